@@ -1,0 +1,149 @@
+"""The Fokker-Planck equation of a crack.
+
+In the damage z the drift is 1 − η, with η = ½ ω g′, and η grows without bound as the crack runs
+away. The solver is given y = z + ∫ η dz instead, which is the mean passage time to first order.
+There the drift is 1 − η² + ½ ε η_z and the diffusion ε (1 + η)², with ε = ω/λ: the same equation,
+but so nearly constant that a few steps solve it. Multiplying C by c multiplies the speed, ε and η by c.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline, PchipInterpolator, PPoly, make_interp_spline
+
+from fpsolve.fatigue.damage import Damage
+from fpsolve.pde.coordinate import Coordinate
+from fpsolve.pde.equation import Coefficients, Dynamics
+from fpsolve.quadrature import Array, floats, gauss_panels, subdivide
+
+
+@dataclass(frozen=True)
+class CrackModel:
+    """The noise terms at c = 1, tabulated at the damages `z`."""
+
+    damage: Damage
+    shifts: Array
+    """∫ η dz at the damage's own nodes."""
+    z: Array
+    terms: Array
+    """Rows of ∫ η dz, η, η_z and ε."""
+    averaged: bool
+    """Whether the noise terms are averages over stretches of the life, as they are for a rough law."""
+
+    @classmethod
+    def of(cls, damage: Damage, start: float) -> "CrackModel":
+        """`start` is the initial length, or a typical one."""
+        growth = damage.growth
+        z, logs = _flat(damage.z), _flat(damage.logs)
+        rates, noises = damage.rates.ravel(), damage.noises.ravel() / growth.cycle_rate
+        shifts = _shift(damage.z.ravel(), rates, noises, growth.ito).reshape(damage.z.shape)
+        shifts -= np.interp(0.0, z, _flat(shifts))
+        variances = np.cumsum(np.append(0.0, np.diff(damage.z.ravel())[::-1] * (noises[1:] + noises[:-1])[::-1] / 2))
+        variances = _flat(-variances[::-1].reshape(damage.z.shape))
+        life = -float(np.interp(np.log(start), logs, z))
+        spread = np.sqrt(max(np.interp(0.0, z, variances) - np.interp(-life, z, variances), 0.0))
+        if growth.smooth and not damage.kinked.any() and (damage.rates > 0).all():
+            terms = _smooth_terms(damage, _flat(shifts))
+            eta, bend = (abs(np.interp(0.0, z, row)) for row in terms[1:3])
+            # The solver cannot follow noise that changes far within the density's own width.
+            if bend * spread <= 20 * eta or eta * np.interp(0.0, z, terms[3]) <= 1e-9 * spread:
+                return cls(damage, shifts, z, terms, averaged=False)
+        knots = _coarse_knots(z, logs, life, spread)
+        shift, variance = (PchipInterpolator(knots, np.interp(knots, z, row)) for row in (_flat(shifts), variances))
+        at = subdivide(knots, 8)
+        terms = floats([shift(at), shift(at, 1), np.gradient(shift(at, 1), at), np.maximum(variance(at, 1), 0.0)])
+        return cls(damage, shift(np.clip(damage.z, knots[0], knots[-1])), at, terms, averaged=True)
+
+    def dynamics(self, start: float | None = None, speed: float = 1.0) -> Dynamics:
+        """The `length-dependent` equation with C times `speed`, guided for a point start if one is given."""
+        shift, eta, bend, noise = speed * self.terms
+        table = speed * np.stack([1 - eta**2 + noise * bend / 2, noise * (1 + eta) ** 2], axis=-1)
+        y = self.z + shift
+        rising = np.append(True, y[1:] > np.maximum.accumulate(y)[:-1])
+        spline = (PchipInterpolator if self.averaged else CubicSpline)(y[rising], table[rising])
+        coefficients, coordinate = _saturating(spline), self.damage.coordinate(speed * self.shifts)
+        if start is None:
+            return Dynamics(coefficients, coordinate)
+        origin = float(coordinate.z(start))
+
+        def guide(times: Array) -> tuple[Array, Array]:
+            return origin + speed * times, spread_along(coefficients, origin, speed, times)
+
+        return Dynamics(coefficients, coordinate, guide=guide)
+
+    def mean_path(self, start: float) -> tuple[Dynamics, float]:
+        """The `mean-path` equation, in the length itself, and the last time at which it is defined."""
+        path = self.damage.coordinate()
+        origin = float(path.z(start))
+        noise = PchipInterpolator(self.z, self.terms[3])
+
+        def coefficients(length: Array, t: Array) -> tuple[Array, Array]:
+            drift = path.x_and_slope(origin + t)[1]
+            diffusion = noise(np.minimum(origin + t, self.z[-1])) * drift**2
+            return np.broadcast_to(drift, length.shape), np.broadcast_to(diffusion, length.shape)
+
+        def guide(times: Array) -> tuple[Array, Array]:
+            return path.x(origin + times), spread_along(coefficients, 0.0, 0.0, times)
+
+        return Dynamics(coefficients, Coordinate(), guide=guide), path.trusted - origin
+
+
+def spread_along(coefficients: Coefficients, origin: float, speed: float, times: Array) -> Array:
+    """The square root of the diffusion integrated along a straight path, from time 0 to each time."""
+    t, weights = gauss_panels(times, 3)
+    gains = (coefficients(origin + speed * t, t)[1] * weights).sum(axis=1)
+    return floats(np.sqrt(np.append(0.0, np.cumsum(gains))))
+
+
+def _flat(nodes: Array) -> Array:
+    return np.append(nodes[:, :-1], nodes[-1, -1])
+
+
+def _shift(z: Array, rates: Array, noises: Array, ito: bool) -> Array:
+    """∫ η dz = ∫ ½ ε d(ln g), which counts the jumps of g too."""
+    if not ito:
+        return np.zeros(len(z))
+    growing = (rates[1:] > 0) & (rates[:-1] > 0)
+    steps = np.diff(np.log(np.where(rates > 0, rates, 1.0))) * (noises[1:] + noises[:-1]) / 4 * growing
+    # Where a single cycle doubles g, the crack fails within that cycle, and its noise is moot.
+    steps[(steps > np.diff(z) / 2) & (np.abs(z[1:]) < 10 * noises[1:])] = 0.0
+    return np.append(0.0, np.cumsum(steps))
+
+
+def _smooth_terms(damage: Damage, shifts: Array) -> Array:
+    logs, cycle_rate = _flat(damage.logs), damage.growth.cycle_rate
+    pace = np.log(np.exp(logs) / _flat(damage.rates) / cycle_rate)
+    knots = np.append(True, np.diff(logs) > 1e-7)  # Closer nodes would only add rounding to the slopes.
+    slopes = make_interp_spline(logs[knots], pace[knots], k=5)
+    noises = _flat(damage.noises) / cycle_rate
+    eta = noises / 2 * (1 - slopes(logs, 1)) / np.exp(pace) * damage.growth.ito
+    bend = make_interp_spline(logs[knots], eta[knots], k=3)(logs, 1) / np.exp(pace)
+    return floats([shifts, eta, bend, noises])
+
+
+def _coarse_knots(z: Array, logs: Array, life: float, spread: float) -> Array:
+    """Knots at the start and the limit, between which a rough law's noise is averaged."""
+    gap = max(life / 50, 3 * spread)
+    knots = [0.0]
+    for candidate in np.interp(np.arange(np.interp(0.0, z, logs), logs[0], -0.1), logs, z):
+        if candidate <= -life < knots[-1]:
+            knots.append(-life)
+        if knots[-1] - candidate > gap and abs(candidate + life) > gap:
+            knots.append(float(candidate))
+    ends = [z[0], -life, *([z[-1]] if z[-1] > gap else [])]
+    return np.unique([*knots, *ends])
+
+
+def _saturating(spline: PPoly) -> Coefficients:
+    """Coefficients that level off smoothly above the table, where they hardly affect Q."""
+    bottom, top = spline.x[0], spline.x[-1]
+    value, slope = spline(top), spline(top, 1)
+    reach = min(0.4 * max(top, 0.0), 0.3 * (value / np.maximum(np.abs(slope), 1e-300)).min())
+
+    def coefficients(y: Array, t: Array) -> tuple[Array, Array]:
+        table = spline(np.clip(y, bottom, top))
+        if reach > 0 and y.max() > top:
+            table += (reach * np.tanh(np.maximum(y - top, 0.0) / reach))[..., None] * slope
+        return table[..., 0], table[..., 1]
+
+    return coefficients

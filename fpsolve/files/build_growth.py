@@ -1,0 +1,144 @@
+"""From [material], [geometry] and [loading] to how the crack grows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fpsolve.distributions import Uncertain, median
+from fpsolve.errors import InputError
+from fpsolve.fatigue import geometry, growth
+from fpsolve.fatigue.cycles import CycleSum
+from fpsolve.fatigue.laws import Forman, Law, PowerLaw
+from fpsolve.fatigue.loading import LOWEST_CLOSURE_RATIO, NarrowBand, Spectrum
+from fpsolve.files import schema
+from fpsolve.files.inputs import Inputs
+from fpsolve.files.quantities import uncertain
+from fpsolve.files.units import Units
+from fpsolve.quadrature import floats
+
+_LAW_KEYS = {
+    "paris": ("C m", "threshold"),
+    "walker": ("C m gamma", "threshold"),
+    "forman": ("C m Kc", "threshold"),
+    "table": ("table", "C threshold"),
+    "curve": ("table", "C"),
+}
+_GEOMETRY_KEYS = {"polynomial": ("width coefficients", ""), "table": ("table", "width")}
+
+
+def check_keys(section: schema.Section, name: str, choice: str, needed: str, optional: str) -> None:
+    """Refuse a key that a choice needs and lacks, or that it would ignore."""
+    given = section.model_fields_set
+    for key in needed.split():
+        if key not in given:
+            raise InputError(f"{name}.{key} is missing, which {choice} needs; add it")
+    for key in sorted(given - {*needed.split(), *optional.split()}):
+        raise InputError(f"{name}.{key} has no meaning with {choice}; remove it")
+
+
+@dataclass(frozen=True)
+class Grown:
+    growth: growth.Growth
+    geometry: geometry.Geometry
+    coefficient: Uncertain
+    units: Units
+    law: Law | None
+    loading: Spectrum | NarrowBand | None
+    cycle_sum: CycleSum | None
+    notes: list[str]
+
+
+def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Inputs) -> Grown:
+    needed, optional = _LAW_KEYS[material.law]
+    check_keys(material, "material", f'law = "{material.law}"', needed, f"{optional} law rate_unit K_unit")
+    shape, notes = _geometry(keys.geometry, inputs)
+    loading = _loading(keys.loading, material.law, inputs)
+    cycles = loading.cycles if isinstance(loading, Spectrum) else keys.loading.flight_cycles
+    if loading is None and cycles is None and inputs.units.time != "cycles":
+        cycles = 1.0  # A growth curve in flights knows no cycles, so a flight stands for one.
+    units = replace(inputs.units, flight_cycles=cycles)
+    inputs = replace(inputs, units=units)
+    cycle_rate = 1 / units.factor("cycles", "time", f'units.time = "{units.time}"')
+    coefficient = uncertain(material.C or 1.0, "material.C", inputs, "number")
+    noise = keys.model.noise
+    if isinstance(noise, str) and not isinstance(loading, Spectrum):
+        raise InputError(f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it')
+    if loading is None:
+        assert material.table is not None
+        times, lengths = inputs.growth_curve(material.table)
+        grows = growth.along_curve(times * cycle_rate / median(coefficient), lengths, shape, noise or 0.0, cycle_rate)
+        return Grown(grows, shape, coefficient, units, None, None, None, notes)
+    law, cycle_sum = _law(material, median(coefficient), inputs), None
+    if isinstance(loading, NarrowBand):
+        if material.law != "paris" or material.threshold or not isinstance(law, PowerLaw):
+            raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
+        grows = growth.under_narrow_band(law, loading, shape, noise, cycle_rate)
+    else:
+        noise = "poisson" if noise is None else noise
+        grows = growth.under_spectrum(law, loading, shape, noise, cycle_rate)
+        cycle_sum = _cycle_sum(law, loading, noise)
+        if len(loading.closure) > 1 and loading.ratios.min() < LOWEST_CLOSURE_RATIO:
+            notes.append(f"a cycle has R = {loading.ratios.min():.3g}; below R = -1, closure is held at its value there")
+    return Grown(grows, shape, coefficient, units, law, loading, cycle_sum, notes)
+
+
+def _cycle_sum(law: Law, spectrum: Spectrum, noise: growth.Noise) -> CycleSum | None:
+    if not isinstance(law, PowerLaw) or law.threshold or not isinstance(noise, str) or not spectrum.opens.any():
+        return None
+    if noise == "equivalent-cycle":
+        return CycleSum(np.ones(1), np.ones(1), fixed=False)
+    steps = law.unit_growth(spectrum)
+    return CycleSum(steps / (spectrum.shares @ steps or 1.0), spectrum.shares, noise == "fixed-count")
+
+
+def _law(material: schema.Material, coefficient: float, inputs: Inputs) -> Law:
+    rate = inputs.units.factor(material.rate_unit, "rate", "material.rate_unit")
+    intensity = inputs.units.factor(material.K_unit, "K", "material.K_unit")
+    threshold = material.threshold * intensity
+    if material.table is not None:
+        table = inputs.rates(material.table, material.rate_unit or "", material.K_unit or "")
+        return replace(table, coefficient=coefficient, threshold=threshold)
+    assert material.m is not None
+    if material.Kc is not None:  # Forman's denominator is a K too.
+        return Forman(coefficient * rate / intensity ** (material.m - 1), material.m, material.Kc * intensity, threshold)
+    gamma = 1.0 if material.gamma is None else material.gamma
+    return PowerLaw(coefficient * rate / intensity**material.m, material.m, gamma, threshold)
+
+
+def _geometry(keys: schema.GeometryKeys, inputs: Inputs) -> tuple[geometry.Geometry, list[str]]:
+    if not isinstance(keys.factor, str):
+        check_keys(keys, "geometry", "a constant factor", "", "factor width")
+        return replace(geometry.constant(keys.factor), longest=keys.width or np.inf), []
+    needed, optional = _GEOMETRY_KEYS.get(keys.factor, ("width", ""))
+    check_keys(keys, "geometry", f'factor = "{keys.factor}"', needed, f"{optional} factor")
+    if keys.table is not None:
+        return inputs.geometry(keys.table, keys.width)
+    assert keys.width is not None
+    if keys.coefficients is not None:
+        return geometry.polynomial(keys.coefficients, keys.width), []
+    return (geometry.centre_crack if keys.factor == "centre-crack" else geometry.edge_crack)(keys.width), []
+
+
+def _loading(keys: schema.Loading, law: str, inputs: Inputs) -> Spectrum | NarrowBand | None:
+    if law == "curve":
+        check_keys(keys, "loading", 'law = "curve"', "", "flight_hours flight_cycles")
+        return None
+    sources = [name for name in ("spectrum", "history", "narrow_band") if getattr(keys, name) is not None]
+    if len(sources) != 1:
+        raise InputError(f"[loading] needs one of spectrum, history and narrow_band, but has {' and '.join(sources) or 'none'}")
+    if keys.narrow_band is not None:
+        check_keys(keys, "loading", "narrow_band", "narrow_band", "scale flight_hours flight_cycles")
+        return NarrowBand(keys.narrow_band.rms * keys.scale, keys.narrow_band.bandwidth)
+    check_keys(keys, "loading", f"a {sources[0]}", sources[0], "scale flight_hours closure closure_on driver compression")
+    if keys.history is not None:
+        high, low, count, slowing = inputs.history(keys.history)
+    elif isinstance(keys.spectrum, list):
+        high, low, count, slowing = floats([(r.max, r.min, r.count, r.retardation) for r in keys.spectrum]).T
+        for row in np.flatnonzero(low > high):
+            raise InputError(f"loading.spectrum[{row + 1}]: min {low[row]:g} is above max {high[row]:g}; swap them")
+    else:
+        high, low, count, slowing = inputs.spectrum(keys.spectrum)
+    if not count.any():
+        raise InputError("loading.spectrum has no cycles: every count is zero")
+    options = tuple(keys.closure), keys.closure_on, keys.driver, keys.compression
+    return Spectrum(high * keys.scale, low * keys.scale, count, slowing, *options)

@@ -1,0 +1,1 @@
+"""A solved density and what follows from it: exceedance and passage time. It knows nothing of cracks."""

@@ -1,0 +1,152 @@
+"""The distribution of the time to failure."""
+
+import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsolve.errors import AccuracyWarning, InputError
+from fpsolve.pde.goal import FLOOR
+from fpsolve.quadrature import Array, floats
+
+CERTAIN = 1e-9
+"""Failure is all but certain once less than this survives."""
+
+
+@dataclass(frozen=True)
+class Odds:
+    """Q, 1 − Q, f and the absolute error of Q, at some times."""
+
+    failed: Array
+    surviving: Array
+    density: Array
+    error: Array
+
+
+class Passage(ABC):
+    """The time to failure, with the vectorised methods of a scipy.stats distribution.
+
+    Times run from 0 to `until`, and on from there only if failure is certain by then.
+    A value whose error estimate is far above the tolerance comes with an `AccuracyWarning`.
+    """
+
+    until: float
+    tolerance: float
+    _chunk = 512
+
+    @abstractmethod
+    def _odds(self, times: Array) -> Odds:
+        """The odds at a flat array of times, none past `until`."""
+
+    @abstractmethod
+    def _landmarks(self) -> Array:
+        """Rising times from 0 to `until`, close enough that no feature of Q hides between them."""
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """The probability of failure by time t, Q(t)."""
+        return self._checked(t).failed[()]
+
+    def sf(self, t: ArrayLike) -> Any:
+        """The reliability R(t) = 1 − Q(t)."""
+        return self._checked(t).surviving[()]
+
+    def pdf(self, t: ArrayLike) -> Any:
+        """The first-passage density f(t), per unit of time."""
+        return self._checked(t).density[()]
+
+    def error(self, t: ArrayLike) -> Any:
+        """An estimate of the absolute numerical error of `cdf(t)`."""
+        return self._at(t).error[()]
+
+    def hazard(self, t: ArrayLike) -> Any:
+        """f/R, per unit of time. NaN where so little survives that R is lost in its error."""
+        odds = self._checked(t)
+        known = odds.surviving > np.maximum(30 * odds.error, FLOOR)
+        return np.where(known, odds.density / np.where(known, odds.surviving, 1.0), np.nan)[()]
+
+    def nines(self, t: ArrayLike) -> Any:
+        """Reliability as a count of nines, −log10 Q. Infinite where Q is lost in its error."""
+        odds = self._at(t)
+        known = odds.failed > odds.error
+        return np.where(known, -np.log10(np.where(known, odds.failed, 1.0)), np.inf)[()]
+
+    def ppf(self, probability: ArrayLike) -> Any:
+        """The first time at which Q reaches a probability. NaN if it does not by `until`."""
+        wanted = floats(probability)
+        if not ((wanted > 0) & (wanted < 1)).all():
+            raise InputError(f"a probability must lie between 0 and 1, not {probability}; 99.9% is 0.999")
+        found = times_at(self, wanted.ravel())
+        reached = found[np.isfinite(found)]
+        odds = self._at(reached)
+        self._checked(reached[odds.error > self.tolerance * odds.density * reached])
+        return found.reshape(wanted.shape)[()]
+
+    @cached_property
+    def _scan(self) -> tuple[Array, Array]:
+        times = self._landmarks()
+        return times, self._at(times).failed
+
+    def _at(self, t: ArrayLike) -> Odds:
+        times = floats(t)
+        flat = times.ravel()
+        if not (flat >= 0).all():
+            raise InputError(f"a time must be 0 or more, not {flat[~(flat >= 0)][0]:g}")
+        starts = range(0, len(flat), self._chunk)
+        chunks = [self._odds(np.minimum(flat[i : i + self._chunk], self.until)) for i in starts]
+        failed, surviving, density, error = (
+            np.concatenate([np.empty(0), *(getattr(odds, name) for odds in chunks)])
+            for name in ("failed", "surviving", "density", "error")
+        )
+        late = flat > self.until * (1 + 1e-12)
+        if (np.abs(surviving[late]) > np.maximum(10 * CERTAIN, error[late])).any():
+            raise InputError(
+                f"time {flat.max():g} is past the end of the solution at {self.until:g}; "
+                "solve again with a later `until`"
+            )
+        error[late] += np.abs(surviving[late])
+        density[late] = 0.0
+        return Odds(*(values.reshape(times.shape) for values in (failed, surviving, density, error)))
+
+    def _checked(self, t: ArrayLike) -> Odds:
+        odds = self._at(t)
+        doubt = odds.error / np.maximum(np.abs(odds.failed), FLOOR)
+        if (doubt > max(self.tolerance * 3, min(100 * self.tolerance, 1e-3))).any():
+            warnings.warn(
+                f"at time {floats(t).flat[doubt.argmax()]:g} the probability has an estimated relative error "
+                f"of {doubt.max():.1g}; solve again for that time and limit",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+        return odds
+
+
+def odds_at(passage: Passage, t: ArrayLike) -> Odds:
+    """Everything about the times t at once, with no warning: for the layers that build on a passage."""
+    return passage._at(t)
+
+
+def landmarks_of(passage: Passage) -> Array:
+    return passage._landmarks()
+
+
+def times_at(passage: Passage, probabilities: Array) -> Array:
+    """`Passage.ppf` with no checks: Newton's method on ln Q, kept inside a shrinking bracket."""
+    times, failed = passage._scan
+    after = np.searchsorted(np.maximum.accumulate(failed), probabilities)
+    low, high = times[np.maximum(after - 1, 0)], times[np.minimum(after, len(times) - 1)]
+    found = (low + high) / 2
+    for _ in range(100):
+        odds = passage._at(found)
+        early = odds.failed < probabilities
+        low, high = np.where(early, found, low), np.where(early, high, found)
+        with np.errstate(all="ignore"):
+            step = found - np.log(odds.failed / probabilities) * odds.failed / odds.density
+        step = np.where((step >= low) & (step <= high), step, (low + high) / 2)
+        found, moved = step, np.abs(step - found)
+        if (moved <= 1e-12 * found).all():
+            break
+    return np.where(after < len(times), found, np.nan)

@@ -1,0 +1,16 @@
+"""Sizes past which fpsolve refuses. docs/case-file.md lists them for users."""
+
+CASE_BYTES = 10_000_000
+TABLE_BYTES = 500_000_000
+TABLE_ROWS = 20_000_000
+FORMULA_CHARACTERS = 2_000
+FORMULA_DEPTH = 100
+NODES = 100_000
+STEPS = 1_000_000
+NODE_STEPS = 80_000_000
+"""Nodes times steps in one pass of the error control."""
+OUTPUT_TIMES = 10_000
+INSPECTIONS = 200
+CRACKS = 1_000
+SWEEP_ROWS = 1_000_000
+TOLERANCES = (1e-12, 0.1)

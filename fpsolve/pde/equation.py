@@ -1,0 +1,146 @@
+"""The equation as users give it, and as the solver sees it in the coordinate z."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsolve.errors import InputError
+from fpsolve.pde.coordinate import Coordinate
+from fpsolve.quadrature import Array, floats
+
+Coefficient = float | Callable[[Array, Array], ArrayLike]
+Coefficients = Callable[[Array, Array], tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class FokkerPlanck:
+    """The equation u_t = −(α u)_x + ½ (β u)_xx − k u.
+
+    Each coefficient is a number or a function of (x, t). Functions are called with arrays
+    that broadcast against each other.
+
+    Parameters
+    ----------
+    drift
+        α, in units of x per unit of time.
+    diffusion
+        β, in units of x² per unit of time: the rate at which variance grows. Never negative.
+    rate
+        k, per unit of time: the rate at which density is removed. What it removes has failed.
+    """
+
+    drift: Coefficient
+    diffusion: Coefficient
+    rate: Coefficient | None = None
+
+
+class Removal(Protocol):
+    """A rate that removes density, on nodes z shaped (time, node) at times t shaped (time, 1).
+
+    Results are shaped (time, node), or (time, density, node) for several rates at once.
+    """
+
+    def rate(self, z: Array, t: Array) -> Array: ...
+
+    def exposure(self, z: Array, t: Array) -> Array:
+        """The rate integrated along each node's path, from each time to the next."""
+
+
+@dataclass(frozen=True)
+class PointwiseRemoval:
+    function: Callable[[Array, Array], Array]
+
+    def rate(self, z: Array, t: Array) -> Array:
+        return self.function(z, t)
+
+    def exposure(self, z: Array, t: Array) -> Array:
+        # The trapezoid rule is symmetric in time, so its error extrapolates with Crank-Nicolson's.
+        rates = self.function(z, t)
+        return floats((rates[:-1] + rates[1:]) * np.diff(t, axis=0) / 2)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """An equation in z. `coefficients(z, t)` gives its drift and diffusion there.
+
+    A model that knows roughly where its density will be says so through `guide`, which maps
+    times to the centre and width of a density that starts from a point.
+    """
+
+    coefficients: Coefficients
+    coordinate: Coordinate = field(default_factory=Coordinate)
+    removal: Removal | None = None
+    guide: Callable[[Array], tuple[Array, Array]] | None = None
+
+
+def evaluate(name: str, coefficient: Coefficient, x: Array, t: ArrayLike) -> Array:
+    """A user's coefficient on the shape of x, refused unless it is finite and of a possible sign."""
+    with np.errstate(all="ignore"):
+        values = np.empty(x.shape)
+        values[...] = _call(coefficient, x, floats(t)) if callable(coefficient) else coefficient
+    good = np.isfinite(values) if name == "drift" else (values >= 0) & (values < np.inf)
+    if not good.all():
+        where = np.unravel_index(np.argmin(good), x.shape)
+        raise InputError(
+            f"{name} is {values[where]:g} at x = {x[where]:g}, t = {np.broadcast_to(t, x.shape)[where]:g}; "
+            f"it must be finite{'' if name == 'drift' else ' and not negative'} wherever the density "
+            "can go: correct it, or keep the density away with a wall"
+        )
+    return values
+
+
+def _call(function: Callable[[Array, Array], ArrayLike], x: Array, t: Array) -> ArrayLike:
+    try:
+        return function(x, t)
+    except InputError:
+        raise
+    except (TypeError, ValueError):  # Written for scalars, with `math` or `if`.
+        return floats(np.vectorize(function, otypes=[float])(x, t))
+
+
+def transform(equation: FokkerPlanck, coordinate: Coordinate) -> Dynamics:
+    """The equation in z, by Itô's rule."""
+
+    def coefficients(z: Array, t: Array) -> tuple[Array, Array]:
+        if coordinate.kind == "linear":
+            return evaluate("drift", equation.drift, z, t), evaluate("diffusion", equation.diffusion, z, t)
+        x, slope = coordinate.x_and_slope(z)
+        diffusion = evaluate("diffusion", equation.diffusion, x, t) / slope**2
+        drift = evaluate("drift", equation.drift, x, t) / slope
+        return drift - diffusion * coordinate.bend(z) / 2, diffusion
+
+    if (rate := equation.rate) is None:
+        return Dynamics(coefficients, coordinate)
+    removal = PointwiseRemoval(lambda z, t: evaluate("rate", rate, coordinate.x(z), t))
+    return Dynamics(coefficients, coordinate, removal)
+
+
+def natural_coordinate(
+    equation: FokkerPlanck, lowest: float, centre: float, until: float
+) -> Coordinate | None:
+    """A coordinate in which the diffusion varies little, so that the density stays compact.
+
+    `lowest` and `centre` are the start's lower end and its median. None means that the density
+    cannot pass x = 0 but may come up against it, as it does under a diffusion proportional to x.
+    """
+    diffusion = equation.diffusion
+    if not callable(diffusion):
+        return Coordinate()
+
+    def probe(function: Coefficient, x: ArrayLike) -> Array:
+        with np.errstate(all="ignore"):
+            values = _call(function, floats(x), floats(until / 2)) if callable(function) else function
+        return np.broadcast_to(floats(values), np.shape(x))
+
+    at_zero, near_zero, at_centre = probe(diffusion, floats([0.0, 1e-4, 1.0]) * centre)
+    if lowest >= 0 and at_zero == 0 < at_centre and probe(equation.drift, [0.0])[0] >= 0:
+        return Coordinate("log") if near_zero < 1e-7 * at_centre else None
+    if at_centre > 0:
+        distances = np.sqrt(at_centre * until) * np.geomspace(1e-3, 10, 40)
+        doubled = np.minimum(probe(diffusion, centre - distances), probe(diffusion, centre + distances))
+        if (doubled > 2 * at_centre).any():
+            return Coordinate("sinh", centre, float(distances[np.argmax(doubled > 2 * at_centre)]))
+    return Coordinate()

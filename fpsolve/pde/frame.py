@@ -1,0 +1,108 @@
+"""The moving frame z = centre + width p, which keeps the grid on the density.
+
+A frame only has to be near the density: the equation is transformed exactly, whatever it does.
+Frames and meshes run on the clock s = √(t − start), in which a point spreads smoothly.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+from scipy.interpolate import PPoly, make_interp_spline
+
+from fpsolve.errors import ToleranceError
+from fpsolve.pde.equation import Coefficients
+from fpsolve.quadrature import Array, floats
+
+POINT_WIDTH = 1e-9
+"""A point that never spreads is given this width, as a share of its distance from z = 0."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`path(s)` gives the centre and the width, on its last axis."""
+
+    path: PPoly
+    start: float = 0.0
+
+    @classmethod
+    def steady(cls, centre: float, width: float, speed: float = 0.0, start: float = 0.0) -> "Frame":
+        """A frame of constant width and speed."""
+        powers = floats([[speed, 0.0], [0.0, 0.0], [centre, width]])
+        return cls(PPoly.construct_fast(powers[:, None], floats([0.0, 1.0])), start)
+
+    @classmethod
+    def along(cls, guide: Callable[[Array], tuple[Array, Array]], until: float) -> "Frame":
+        """A smooth frame through the centres and widths that `guide` gives for an array of times."""
+        for intervals in (32, 128, 512, 2048, 8192):
+            clock = np.linspace(0, np.sqrt(until), 2 * intervals + 1)
+            centre, width = guide(np.minimum(clock**2, until))
+            if not width.any():
+                width = width + POINT_WIDTH * (np.abs(centre).max() or 1.0)
+            samples = np.stack([centre, width], axis=-1)
+            spline = make_interp_spline(clock[::2], samples[::2], k=5)
+            miss = np.abs(spline(clock[1::2]) - samples[1::2]).max(axis=-1)
+            if (miss <= 1e-3 * width[1::2]).all():
+                spline = make_interp_spline(clock, samples, k=5)
+                knots = np.unique(spline.t)
+                powers = [spline(knots[:-1], k) / np.prod(np.arange(1.0, k + 1)) for k in range(5, -1, -1)]
+                return cls(PPoly.construct_fast(np.stack(powers), knots))
+        raise ToleranceError("the density moves too abruptly for a smooth frame to follow it")
+
+    def carried(self, origin: float, speed: float, start: float) -> "Frame":
+        """This frame, begun at another time and carried from `origin` at a steady speed."""
+        powers, knots = self.path.c.copy(), self.path.x[:-1]
+        powers[-3:, :, 0] += [np.full(len(knots), speed), 2 * speed * knots, origin + speed * knots**2]
+        return Frame(PPoly.construct_fast(powers, self.path.x), start)
+
+    def clock(self, t: Array) -> Array:
+        return floats(np.sqrt(np.maximum(t - self.start, 0.0)))
+
+    def time(self, clock: Array) -> Array:
+        return self.start + clock**2
+
+    def at(self, clock: Array, derivative: int = 0) -> tuple[Array, Array]:
+        """Centre and width, or their derivatives in s, as columns."""
+        values = self.path(clock, derivative)
+        return values[..., :1], values[..., 1:]
+
+    def nodes(self, clock: Array, points: Array) -> Array:
+        centre, width = self.at(clock)
+        return floats(centre + width * points)
+
+
+def track_edges(
+    coefficients: Coefficients,
+    span: Array,
+    reach: float,
+    times: Array,
+    walls: tuple[float, float] = (-np.inf, np.inf),
+) -> tuple[Array, Array]:
+    """Where the two edges of the density go, given its lower edge, median and upper edge at t = 0.
+
+    Each edge moves as the point `reach` standard deviations out in a Gaussian would, with the
+    drift and diffusion found at the edge itself. That is exact for linear equations.
+    """
+    sides = floats([-reach, 0.0, reach])
+
+    def slopes(state: Array, t: float) -> tuple[float, float, float]:
+        low, high = max(state[0], 0.0) ** 0.5, max(state[2], 0.0) ** 0.5
+        z = np.minimum(np.maximum(state[1] + sides * (low, 0.0, high), walls[0]), walls[1])
+        a, b = coefficients(z, floats(min(t, times[-1])))
+        return b[0] + 2 * low * (a[1] - a[0]) / reach, a[1], b[2] + 2 * high * (a[2] - a[1]) / reach
+
+    start = floats([((span[1] - span[0]) / reach) ** 2, span[1], ((span[2] - span[1]) / reach) ** 2])
+    a, b = coefficients(np.full(len(times), span[1]), times)
+    variance = start[0] + start[2] + b.max() * times[1]
+    scale = np.sqrt(variance) or POINT_WIDTH * (abs(span[1]) + np.abs(a).max() * times[-1]) or 1.0
+    small = 1e-6 * floats([scale**2, scale, scale**2])
+    with warnings.catch_warnings(action="error", category=ODEintWarning), np.errstate(all="ignore"):
+        try:
+            rtol = floats([1e-7, 1e-10 if variance else 1e-13, 1e-7])
+            states = odeint(slopes, start, times, rtol=rtol, atol=small, mxstep=5000, hmax=times[-1] / 8)
+        except ODEintWarning:
+            raise ToleranceError("the density runs away to infinity; stop it with an absorbing wall") from None
+    low, high = np.sqrt(np.maximum(states[:, ::2], 0.0)).T
+    return states[:, 1] - reach * low, states[:, 1] + reach * high

@@ -1,0 +1,96 @@
+"""The numbers that `run` and `report` show, as one JSON-ready dictionary."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import ndtr
+
+from fpsolve.files.archive import Record
+from fpsolve.history.passage import Passage, odds_at
+from fpsolve.quadrature import Array, floats
+from fpsolve.risk.assessment import Assessment, flight_risk
+
+DEFAULT_RELIABILITIES = (0.5, 0.99, 0.999, 0.9999999)
+
+
+def number(value: Any) -> float | None:
+    return float(value) if value is not None and np.isfinite(value) else None
+
+
+def report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
+    found, units = record.assessment, record.units
+    passage, notes = found.passage, list(found.notes)
+    lives: list[dict[str, Any]] = []
+    if passage is not None:
+        wanted = reliability or (() if at else DEFAULT_RELIABILITIES)
+        times = passage.ppf(1 - floats(wanted))
+        lives = [{"reliability": r, "time": number(t)} for r, t in zip(wanted, times, strict=True) if reliability or t >= 0]
+        if unreached := [life["reliability"] for life in lives if life["time"] is None]:
+            notes.append(f"the reliability stays above {max(unreached):.12g} up to time {passage.until:g}, where the solution ends")
+    end = passage.until if passage else found.history.until if found.history else 0.0
+    times = floats(at or sorted({life["time"] for life in lives if life["time"] is not None}) or end * np.arange(1, 5) / 4)
+    columns = {"time": times, **_odds(record, times), **_moments(found, times), **_stages(found, times)}
+    if found.closed_form is not None and found.limit is not None:
+        columns["closed_form"] = _closed_form(found.closed_form, found.limit, times)
+    output = {
+        "title": record.case.data.get("title", "") if record.case else "",
+        "limit": number(found.limit),
+        "deterministic_life": number(found.deterministic_life),
+        "lives": lives,
+        "points": [{name: number(column[row]) for name, column in columns.items()} for row in range(len(times))],
+        "units": {name: getattr(units, name) or None for name in ("length", "stress", "time")},
+        "diagnostics": found.diagnostics,
+        "warnings": notes,
+    }
+    if found.initiation is not None and found.growth is not None:
+        output["stages"] = _shares(found.initiation.time_at(np.log(2)), found.growth)
+    if found.inspections is not None:
+        pairs = zip(found.inspections.times, found.inspections.found, strict=True)
+        output["inspections"] = [{"time": float(time), "found": float(share)} for time, share in pairs]
+    return output
+
+
+def _odds(record: Record, times: Array) -> dict[str, Array]:
+    passage, unknown = record.assessment.passage, np.full(len(times), np.nan)
+    names = ("failure_probability", "failure_probability_error", "failure_density", "hazard", "reliability", "nines")
+    if passage is None:
+        return dict.fromkeys(names, unknown)
+    odds = odds_at(passage, times)
+    # Within its error of 0 or 1, rounding can put a probability on the wrong side; the error column covers the move.
+    failed, surviving = (np.where(np.abs(p - p.clip(0, 1)) <= odds.error, p.clip(0, 1), p) for p in (passage.cdf(times), odds.surviving))
+    columns = dict(zip(names, (failed, odds.error, odds.density, passage.hazard(times), surviving, passage.nines(times)), strict=True))
+    flight = record.units.flight
+    return {**columns, "single_flight_probability": flight_risk(record.assessment, times, flight) if flight else unknown}
+
+
+def _moments(found: Assessment, times: Array) -> dict[str, Array]:
+    moments = np.full((2, len(times)), np.nan)
+    if found.growth is None and found.cracks == 1:
+        if found.history is not None:
+            solved = times <= found.history.until * (1 + 1e-12)
+            moments[:, solved] = found.history.mean(times[solved]), found.history.std(times[solved])
+        elif found.snapshots is not None:
+            kept = np.isin(times, found.snapshots.times)
+            moments[:, kept] = found.moments[:, np.searchsorted(found.snapshots.times, times[kept])]
+    return {"mean": moments[0], "std": moments[1]}
+
+
+def _stages(found: Assessment, times: Array) -> dict[str, Array]:
+    stages = {}
+    if found.initiation is not None:
+        stages["initiation_probability"] = found.initiation.cdf(times)
+    if found.growth is not None:
+        stages["growth_probability"] = odds_at(found.growth, times).failed
+    return stages
+
+
+def _shares(initiation: float, growth: Passage) -> dict[str, Any]:
+    medians = {"initiation": initiation, "growth": float(growth.ppf(0.5))}
+    return {name: {"median_time": number(time), "share": number(time / sum(medians.values()))} for name, time in medians.items()}
+
+
+def _closed_form(path: Array, limit: float, times: Array) -> Array:
+    mean, variance = CubicSpline(path[0], path[1:], axis=1, extrapolate=False)(times)
+    return floats(ndtr((mean - limit) / np.sqrt(np.maximum(variance, 1e-300))))

@@ -1,0 +1,1 @@
+"""Ways of failing, scatter, inspection and fitting. It knows nothing of files."""

@@ -1,0 +1,60 @@
+"""What an assessment finds."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fpsolve.history.density import DensityHistory, Snapshots
+from fpsolve.history.passage import Passage, odds_at
+from fpsolve.pde.goal import FLOOR
+from fpsolve.quadrature import Array
+from fpsolve.risk.initiation import Initiation
+
+
+@dataclass(frozen=True)
+class Inspections:
+    times: Array
+    found: Array
+    """The share of all parts in which a crack is found, at each time."""
+    retires: bool
+    missed: Snapshots
+    """The density just after each inspection, of the parts in which it found nothing."""
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """One solve gives a `history`; a population gives `snapshots`, with `moments` at their times."""
+
+    passage: Passage | None
+    diagnostics: dict[str, Any]
+    limit: float | None = None
+    """The limit, or its median."""
+    deterministic_life: float | None = None
+    history: DensityHistory | None = None
+    snapshots: Snapshots | None = None
+    moments: Array = field(default_factory=lambda: np.empty((2, 0)))
+    cracks: int = 1
+    initiation: Initiation | None = None
+    growth: Passage | None = None
+    """The passage of a crack from its initiation, where there is such a stage."""
+    inspections: Inspections | None = None
+    mean_crack: Array | None = None
+    """Rows of time and ln l for the crack that grows at the mean rate."""
+    closed_form: Array | None = None
+    """For `mean-path`: rows of time, mean and variance of the Gaussian, by quadrature."""
+    notes: tuple[str, ...] = ()
+
+
+def flight_risk(found: Assessment, times: Array, flight: float) -> Array:
+    """The chance of failing in one flight of this duration, for a part that is still in service.
+
+    Parts retired by an inspection do not fly, so they are left out of the denominator.
+    """
+    assert found.passage is not None
+    odds = odds_at(found.passage, times)
+    flying = odds.surviving
+    if found.inspections is not None and found.inspections.retires:
+        flying = flying - (times[:, None] > found.inspections.times) @ found.inspections.found
+    known = flying > np.maximum(30 * odds.error, FLOOR)
+    return np.where(known, -np.expm1(-np.maximum(odds.density, 0.0) * flight / np.where(known, flying, 1.0)), np.nan)

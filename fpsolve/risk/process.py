@@ -1,0 +1,86 @@
+"""The passage time of a general equation."""
+
+from typing import Any
+
+import numpy as np
+
+from fpsolve.distributions import median
+from fpsolve.errors import InputError, ToleranceError
+from fpsolve.history.density import DensityHistory
+from fpsolve.history.passage import Passage, odds_at, times_at
+from fpsolve.pde.equation import evaluate
+from fpsolve.pde.goal import FLOOR
+from fpsolve.pde.solver import Settings, solve
+from fpsolve.quadrature import floats
+from fpsolve.risk.assessment import Assessment
+from fpsolve.risk.part import Process, Request
+
+
+def assess_process(process: Process, request: Request) -> Assessment:
+    walls = [wall for wall in (process.lower, process.upper) if wall is not None and wall.kind == "absorbing"]
+    fails = process.limit is not None or bool(walls) or process.equation.rate is not None
+    if not fails and request.reliability:
+        raise InputError("report.reliability needs something to fail by: give equation.limit, a rate or an absorbing wall")
+    until = request.until or max(request.at, default=0.0)
+    if not request.until and (request.reliability or not until):
+        if not fails:
+            raise InputError("with no limit there is no failure to run until; set report.until")
+        until = _horizon(process, request, until, [wall.at for wall in walls])
+    if until > process.last_time:
+        raise InputError(f"time {until:g} is past the end of the coefficients' table at {process.last_time:g}; extend the table")
+    tolerance = request.tolerance or 1e-6
+    since = min((t for t in request.at if t > 0), default=until / 30)
+    for _ in range(3):
+        history = _solve(process, until, tolerance, since, FLOOR, request.overrides)
+        passage = history.first_passage(process.limit) if fails else None
+        early = _unmet_lives(passage, request, since)
+        if early is None or request.overrides:
+            return Assessment(passage, history.diagnostics, process.limit, history=history)
+        since = early / 2
+    raise ToleranceError(f"the tolerance cannot be met for the life near time {early:g}; loosen model.tolerance")
+
+
+def _solve(
+    process: Process, until: float, tolerance: float, since: float, floor: float, overrides: dict[str, Any]
+) -> DensityHistory:
+    settings = Settings(
+        tolerance, process.limit, process.absorbing, process.lower, process.upper, since=since, floor=floor, **overrides
+    )
+    return DensityHistory(solve(process.equation, process.initial, until, settings))
+
+
+def _unmet_lives(passage: Passage | None, request: Request, since: float) -> float | None:
+    """The earliest life that came before the error control began to bind, and shows it."""
+    if passage is None:
+        return None
+    lives = times_at(passage, 1 - floats(request.reliability))
+    lives = lives[(lives > 0) & (lives < since)]
+    odds = odds_at(passage, lives)
+    unmet = lives[odds.error > passage.tolerance * np.maximum(odds.failed, odds.density * lives)]
+    return float(unmet.min()) if len(unmet) else None
+
+
+def _horizon(process: Process, request: Request, least: float, walls: list[float]) -> float:
+    """A time by which failure is all but certain, or has stopped becoming likelier, from rough solves."""
+    equation, start = process.equation, median(process.initial)
+    at = floats([start])
+    distance = min((abs(level - start) for level in [process.limit, *walls] if level is not None), default=np.inf)
+    paces = [
+        abs(evaluate("drift", equation.drift, at, 0.0)[0]) / distance,
+        evaluate("diffusion", equation.diffusion, at, 0.0)[0] / distance**2,
+        evaluate("rate", equation.rate or 0.0, at, 0.0)[0],
+    ] if distance > 0 else [0.0]
+    until = max(least, 1 / max(paces) if max(paces) > 0 else 1.0)
+    wanted, failed = 1 - min(request.reliability, default=1e-3), 0.0
+    for _ in range(10):
+        until = min(until, process.last_time)
+        passage = _solve(process, until, 1e-2, until / 4, 1e-4, {}).first_passage(process.limit)
+        previous, failed = failed, float(odds_at(passage, until).failed)
+        if failed > wanted + 0.1 * min(wanted, 1 - wanted):
+            return max(least, min(until, 1.2 * float(times_at(passage, floats([(wanted + failed) / 2]))[0])))
+        if until >= process.last_time or 1e-4 < failed < previous * 1.02:
+            return until
+        until *= 2.5
+    if failed < 1e-4:
+        raise InputError(f"failure is still unlikely at time {until:g}; set report.until to say how far to go")
+    return until / 2.5
