@@ -1,0 +1,51 @@
+"""Fatigue crack growth risk from the Fokker-Planck equation.
+
+Names are imported when first used, so that the command's help needs no numerical library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fpsolve.errors import AccuracyWarning, InputError, ToleranceError
+from fpsolve.version import __version__
+
+if TYPE_CHECKING:
+    from fpsolve.api import load, run, solve
+    from fpsolve.calibrate import Fit, fit, fit_initiation, remaining_life
+    from fpsolve.decide import Plan, inspection_interval, largest_safe_crack, plan_inspections
+    from fpsolve.exact import ClosedForm, cycle_by_cycle
+    from fpsolve.fleet.study import Fleet, sweep
+    from fpsolve.history.passage import Passage
+    from fpsolve.pde.equation import FokkerPlanck
+    from fpsolve.pde.solver import Wall
+    from fpsolve.result import History, Result
+
+__all__ = [
+    "AccuracyWarning", "ClosedForm", "Fit", "Fleet", "FokkerPlanck", "History", "InputError", "Passage", "Plan", "Result",
+    "ToleranceError", "Wall", "__version__", "cycle_by_cycle", "fit", "fit_initiation", "inspection_interval",
+    "largest_safe_crack", "load", "plan_inspections", "remaining_life", "run", "solve", "sweep",
+]
+
+_HOMES = {
+    "api": ("load", "run", "solve"),
+    "calibrate": ("Fit", "fit", "fit_initiation", "remaining_life"),
+    "decide": ("Plan", "inspection_interval", "largest_safe_crack", "plan_inspections"),
+    "exact": ("ClosedForm", "cycle_by_cycle"),
+    "fleet.study": ("Fleet", "sweep"),
+    "history.passage": ("Passage",),
+    "pde.equation": ("FokkerPlanck",),
+    "pde.solver": ("Wall",),
+    "result": ("History", "Result"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"fpsolve.{module}"), name)
+        raise AttributeError(f"module 'fpsolve' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,6 @@
 """The numbers that `run` and `report` show, as one JSON-ready dictionary."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +8,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
+from fpsolve.distributions import median
+from fpsolve.errors import InputError
+from fpsolve.fatigue.loading import Spectrum
 from fpsolve.files.archive import Record
+from fpsolve.files.build import Built
 from fpsolve.history.passage import Passage, odds_at
 from fpsolve.quadrature import Array, floats
 from fpsolve.risk.assessment import Assessment, flight_risk
@@ -16,7 +21,7 @@ DEFAULT_RELIABILITIES = (0.5, 0.99, 0.999, 0.9999999)
 
 
 def number(value: Any) -> float | None:
-    return float(value) if value is not None and np.isfinite(value) else None
+    return float(value) if value is not None and math.isfinite(value) else None
 
 
 def report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
@@ -94,3 +99,30 @@ def _shares(initiation: float, growth: Passage) -> dict[str, Any]:
 def _closed_form(path: Array, limit: float, times: Array) -> Array:
     mean, variance = CubicSpline(path[0], path[1:], axis=1, extrapolate=False)(times)
     return floats(ndtr((mean - limit) / np.sqrt(np.maximum(variance, 1e-300))))
+
+
+def spectrum_report(built: Built) -> dict[str, Any]:
+    """The weighted spectrum, with each level's share of the growth at the initial length."""
+    part, grown = built.part, built.grown
+    if grown is None or grown.law is None or not isinstance(spectrum := grown.loading, Spectrum):
+        raise InputError("this case has no spectrum; that needs loading.spectrum or loading.history")
+    start = floats([median(part.initial)])
+    growth, noise = (float(value[0]) for value in part.growth.per_cycle(start))
+    steps = grown.law.response(spectrum).levels(part.geometry.intensity(start))
+    columns = {
+        "max": spectrum.maximum,
+        "min": spectrum.minimum,
+        "count": spectrum.count,
+        "share": spectrum.shares,
+        "ratio": np.where(spectrum.opens, spectrum.ratios, np.nan),
+        "closure": np.where(spectrum.opens, spectrum.closure_factors, np.nan),
+        "retardation": spectrum.retardation,
+        "damage_share": spectrum.shares * steps / (growth or 1.0),
+    }
+    return {
+        "levels": [dict(zip(columns, map(number, row), strict=True)) for row in zip(*(c.tolist() for c in columns.values()), strict=True)],
+        "cycles_per_flight": spectrum.cycles,
+        "growth_per_cycle": growth,
+        "noise": noise,
+        "units": {name: getattr(built.units, name) for name in ("length", "stress", "time")},
+    }

@@ -1,6 +1,6 @@
 """Growth laws, each reduced to the mean and mean square growth per cycle under a spectrum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from fpsolve.errors import InputError
 from fpsolve.fatigue.loading import Spectrum
 from fpsolve.quadrature import Array, floats
+from fpsolve.watch import watch
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Response:
     """
 
     moments: Callable[[Array], tuple[Array, Array]]
+    levels: Callable[[Array], Array]
+    """Each level's Δl at one κ."""
     smooth: bool
     lowest: float = 0.0
     highest: float = np.inf
@@ -55,7 +58,10 @@ class PowerLaw:
             scale = intensity**self.exponent
             return means[active] * scale, squares[active] * scale**2
 
-        return Response(moments, smooth=not self.threshold)
+        def levels(intensity: Array) -> Array:
+            return floats(growth * intensity**self.exponent * (stresses * intensity >= self.threshold))
+
+        return Response(moments, levels, smooth=not self.threshold)
 
 
 @dataclass(frozen=True)
@@ -75,7 +81,7 @@ class Forman:
             return floats(self.coefficient * ranges**self.exponent / margin)
 
         highest = float((critical / stresses).min(initial=np.inf))
-        return Response(_summed(growth, spectrum, self.threshold), not self.threshold, 0.0, highest, True)
+        return Response(*_summed(growth, spectrum, self.threshold), not self.threshold, 0.0, highest, True)
 
 
 @dataclass(frozen=True)
@@ -107,7 +113,7 @@ class RateTable:
         uncovered = first > self.threshold * (1 + 1e-9)
         lowest = float((first / stresses)[uncovered].max(initial=0.0))
         highest = float((last / stresses).min(initial=np.inf))
-        return Response(_summed(growth, spectrum, self.threshold), False, lowest, highest)
+        return Response(*_summed(growth, spectrum, self.threshold), False, lowest, highest)
 
     def _level_curves(self, ratios: Array) -> tuple[Array, Callable[..., Array]]:
         """Rates (as logarithms) that all curves span, and a function for each level's ln ΔK at them."""
@@ -137,23 +143,30 @@ class RateTable:
 
 def _summed(
     growth: Callable[[Array, slice], Array], spectrum: Spectrum, threshold: float
-) -> Callable[[Array], tuple[Array, Array]]:
-    """Moments from `growth(ΔK, levels)`, for ΔK shaped (κ, level), in blocks of bounded size."""
+) -> tuple[Callable[[Array], tuple[Array, Array]], Callable[[Array], Array]]:
+    """`Response.moments` and `Response.levels` from `growth(ΔK, levels)`, for ΔK shaped (κ, level), in blocks of bounded size."""
     stresses, shares, factors = (a[spectrum.opens] for a in (spectrum.stresses, spectrum.shares, spectrum.rate_factors))
 
+    def blocks(intensity: Array) -> Iterator[tuple[slice, Array]]:
+        size = max(200_000 // intensity.size, 1)
+        for first in range(0, len(stresses), size):
+            levels = slice(first, first + size)
+            ranges = intensity.reshape(-1, 1) * stresses[levels]
+            yield levels, np.where(ranges >= threshold, growth(ranges, levels) * factors[levels], 0.0)
+
     def moments(intensity: Array) -> tuple[Array, Array]:
-        column = intensity.reshape(-1, 1)
-        mean, square = np.zeros((2, len(column)))
-        block = max(200_000 // len(column), 1)
-        for first in range(0, len(stresses), block):
-            levels = slice(first, first + block)
-            ranges = column * stresses[levels]
-            steps = np.where(ranges >= threshold, growth(ranges, levels) * factors[levels], 0.0)
+        mean, square = np.zeros((2, intensity.size))
+        for levels, steps in watch(blocks(intensity), None, "summing levels"):
             mean += steps @ shares[levels]
             square += steps**2 @ shares[levels]
         return mean.reshape(intensity.shape), square.reshape(intensity.shape)
 
-    return moments
+    def each_level(intensity: Array) -> Array:
+        found = np.zeros(len(spectrum.count))
+        found[spectrum.opens] = np.concatenate([np.empty(0), *(steps[0] for _, steps in blocks(intensity))])
+        return found
+
+    return moments, each_level
 
 
 Law = PowerLaw | Forman | RateTable

@@ -1,5 +1,6 @@
 """From [material], [geometry] and [loading] to how the crack grows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,6 +47,8 @@ class Grown:
     loading: Spectrum | NarrowBand | None
     cycle_sum: CycleSum | None
     notes: list[str]
+    at_exponent: Callable[[float], growth.Growth] | None = None
+    """The growth with C = 1, as the case quotes it, and another m."""
 
 
 def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Inputs) -> Grown:
@@ -68,18 +71,25 @@ def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Input
         times, lengths = inputs.growth_curve(material.table)
         grows = growth.along_curve(times * cycle_rate / median(coefficient), lengths, shape, noise or 0.0, cycle_rate)
         return Grown(grows, shape, coefficient, units, None, None, None, notes)
+    if isinstance(loading, NarrowBand) and (material.law != "paris" or material.threshold):
+        raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
+    named_noise = "poisson" if noise is None else noise
+
+    def under(law: Law) -> growth.Growth:
+        if isinstance(loading, NarrowBand):
+            assert isinstance(law, PowerLaw)
+            return growth.under_narrow_band(law, loading, shape, noise, cycle_rate)
+        return growth.under_spectrum(law, loading, shape, named_noise, cycle_rate)
+
+    def at_exponent(exponent: float) -> growth.Growth:
+        return under(replace(law, coefficient=1.0) if material.table else _law(material.model_copy(update={"m": exponent}), 1.0, inputs))
+
     law, cycle_sum = _law(material, median(coefficient), inputs), None
-    if isinstance(loading, NarrowBand):
-        if material.law != "paris" or material.threshold or not isinstance(law, PowerLaw):
-            raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
-        grows = growth.under_narrow_band(law, loading, shape, noise, cycle_rate)
-    else:
-        noise = "poisson" if noise is None else noise
-        grows = growth.under_spectrum(law, loading, shape, noise, cycle_rate)
-        cycle_sum = _cycle_sum(law, loading, noise)
+    if isinstance(loading, Spectrum):
+        cycle_sum = _cycle_sum(law, loading, named_noise)
         if len(loading.closure) > 1 and loading.ratios.min() < LOWEST_CLOSURE_RATIO:
             notes.append(f"a cycle has R = {loading.ratios.min():.3g}; below R = -1, closure is held at its value there")
-    return Grown(grows, shape, coefficient, units, law, loading, cycle_sum, notes)
+    return Grown(under(law), shape, coefficient, units, law, loading, cycle_sum, notes, at_exponent)
 
 
 def _cycle_sum(law: Law, spectrum: Spectrum, noise: growth.Noise) -> CycleSum | None:

@@ -59,17 +59,19 @@ class Header:
     """The index of the first line after it."""
 
 
-def find_header(lines: Sequence[str], name_of: Namer, nameless: bool) -> Header | None:
+def find_header(lines: Sequence[str], name_of: Namer, nameless: bool, first: bool = False) -> Header | None:
     """The line that names most of the wanted columns, before the numbers begin.
 
-    If `nameless`, a lone column may have any name or none.
+    If `nameless`, a lone column may have any name or none. With `first`, rows may hold no numbers,
+    so the first line that names a column in a cell of its own is taken.
     """
     best, most = None, 0.0
     for index, line in enumerate(lines):
         bare = line.lstrip("#/ ") if is_comment(line) else line
         for separator in _SEPARATORS:
             cells = split(bare, separator)
-            if any(is_number(cell) for cell in cells):
+            numbered = len(cells) > 2 and separator != SPACES and best is None and name_of(cells[0])[0]
+            if any(is_number(cell) for cell in cells) and not numbered:  # Specimens may be named by numbers.
                 if best is not None and separator == best.separator and not is_comment(line):
                     return best
                 continue
@@ -82,6 +84,8 @@ def find_header(lines: Sequence[str], name_of: Namer, nameless: bool) -> Header 
             if named and score > most:
                 separator = separator if len(cells) > 1 else _separator_below(lines[index + 1 :])
                 best, most = Header(cells, separator, index + 1), score
+        if first and most > 0.9:
+            break
     return best or (_any_header(lines) if nameless else None)
 
 

@@ -107,7 +107,7 @@ class Table:
         raise InputError(f"{self.file} has no column {header!r}; its columns are {', '.join(self.headers)}")
 
 
-def read_table(raw: bytes, file: str, name_of: Namer, wanted: str, nameless: bool = False, sheet: str | None = None) -> Table:
+def read_table(raw: bytes, file: str, name_of: Namer, wanted: str, nameless: bool = False, sheet: str | None = None, first: bool = False) -> Table:
     """`wanted` describes the columns, for the message if no header has them."""
     workbook = raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     sheets = dict(_sheets(raw, file, sheet)) if workbook else {"": text.decode(raw, file)}
@@ -119,7 +119,7 @@ def read_table(raw: bytes, file: str, name_of: Namer, wanted: str, nameless: boo
         top = content[:2_000_000].split("\n", HEADER_LINES)[:HEADER_LINES]
         if max(map(len, top)) > 100_000:
             raise InputError(f"{file} has a line of more than 100,000 characters; put one row on each line")
-        if header := find_header(top, name_of, nameless):
+        if header := find_header(top, name_of, nameless, first):
             found.append((title, content, top, replace(header, separator="\t") if workbook else header))
     if len(found) != 1:
         if found:

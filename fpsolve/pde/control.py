@@ -76,7 +76,7 @@ def converge(problem: Problem, start: Callable[[Grid], Array], effort: Effort, g
         # One error can mask the other while it is large, so the first forecasts are not believed.
         forecast = max(space, 1) ** (1 / ORDER) * max(time, 1) ** (1 / 4) if attempt >= 3 else 1
         stalled = attempt >= 5 and min(history[-3:]) > min(history[:-3]) / 2
-        effort = _refined(effort, field, allowed, space * wanted[0], time * wanted[1])
+        effort = _refined(effort, field, in_time, allowed, space * wanted[0], time * wanted[1])
         work = effort.grid.nodes * 2 * effort.steps
         too_large = effort.grid.nodes > limits.NODES or effort.steps > limits.STEPS
         if stalled or too_large or work * max(forecast / 100, 1) > limits.NODE_STEPS:
@@ -143,41 +143,52 @@ def _clipped_mass(field: Field, in_space: Field, allowed: Allowance) -> float:
     return clipped
 
 
-def _refined(effort: Effort, field: Field, allowed: Allowance, space: float, time: float) -> Effort:
+def _refined(effort: Effort, field: Field, in_time: Field, allowed: Allowance, space: float, time: float) -> Effort:
     # While one error is very large it inflates the estimate of the other.
     if space > 0.5 and (time < 100 or space > 10 * time):
         growth = np.clip((space / 0.3) ** (1 / ORDER), 1.15, 2.5)
         effort = replace(effort, grid=effort.grid.with_cells(effort.grid.cells * growth))
     if time > 0.5:
-        growth = np.clip((time / 0.3) ** (1 / 4), 1.3, 4.0 if space < 100 * time else 1.5)
+        growth = np.clip((time / 0.3) ** (1 / 4), 1.3, (3.0 if time > 1e5 else 4.0) if space < 100 * time else 1.5)
         intervals = np.ceil(effort.steps / 4 * growth)
         substeps = int(np.ceil(intervals / MOST_SAVED))
-        mesh = _equidistributed(field, allowed, int(np.ceil(intervals / substeps)))
+        mesh = _equidistributed(field.mesh, _needs(field, in_time, allowed), int(np.ceil(intervals / substeps)))
         effort = replace(effort, mesh=mesh, substeps=substeps)
     return effort
 
 
-def _equidistributed(field: Field, allowed: Allowance, intervals: int) -> Array:
-    """A mesh that gives each step about the same share of the error.
+def _needs(field: Field, in_time: Field, allowed: Allowance) -> Array:
+    """The share of the steps that each pair of saved intervals should get.
 
-    A probability that bends by a share r of itself in one step gets a relative error like r².
+    A probability that bends by a share r of itself in one step gets a relative error like r²,
+    unless it is straight in t. An error in f arises where it shows, so it is used directly.
     """
+    mesh, times = field.mesh[::2], field.times
+    along = ((times[1::2] - times[:-2:2]) / np.diff(times[::2]))[:, None]
     needs = []
-    for values, bound in ((_failed(field), allowed.failed), (field.tails[0], allowed.below)):
-        trio = np.stack([values[:-2:2], values[1::2], values[2::2]])
-        scale = np.maximum.reduce([bound[:-2:2], bound[1::2], bound[2::2]])
-        with np.errstate(all="ignore"):
-            errors = (trio[0] - 2 * trio[1] + trio[2]) ** 2 / np.abs(trio).max(axis=0) / scale
-        needs.append(np.nan_to_num(errors, posinf=0.0).max(axis=1) ** (1 / 4))
-    mesh = field.mesh[::2]
+    with np.errstate(all="ignore"):
+        for values, bound in ((_failed(field), allowed.failed), (field.tails[0], allowed.below)):
+            before, middle, after = trio = np.stack([values[:-2:2], values[1::2], values[2::2]])
+            bend = np.minimum(*(np.abs(before + share * (after - before) - middle) for share in (0.5, along)))
+            errors = bend**2 / np.abs(trio).max(axis=0) / np.maximum.reduce([bound[:-2:2], bound[1::2], bound[2::2]])
+            needs.append(np.nan_to_num(errors, posinf=0.0).max(axis=1) ** (1 / 4))
+        flow = np.nan_to_num(np.abs(in_time.flow / allowed.flow), posinf=0.0).max(axis=1) * allowed.binding
     need = np.maximum(*needs) + 1e-300
     # Before the goal binds, steps matter only through the error that they hand on.
     early = ~allowed.binding[2::2]
     need[early] = np.minimum(need[early], (need / np.diff(mesh))[~early].max() * np.diff(mesh)[early])
-    even = np.diff(mesh) / (mesh[-1] - mesh[0])
-    counts = intervals * (0.7 * need / need.sum() + 0.2 * even + 0.1 / len(even))
+    need /= need.sum()
+    if flow.max() >= _excess(in_time, allowed):
+        local = np.maximum(flow[1::2], flow[2::2]) ** (1 / 4)
+        need = (need + local / local.sum()) / 2
+    return floats(need)
+
+
+def _equidistributed(saved: Array, needs: Array, intervals: int) -> Array:
+    mesh, middles = saved[::2], saved[1::2]
+    counts = intervals * (0.8 * needs + 0.15 * np.diff(mesh) / np.ptp(mesh) + 0.05 / len(needs))
     # Limit how fast the step may grow with distance, so that interpolation in time stays sound.
-    middles, step = field.mesh[1::2], np.diff(mesh) / counts
+    step = np.diff(mesh) / counts
     step = (step + 0.25 * np.abs(middles[:, None] - middles)).min(axis=1)
     fine = subdivide(mesh, 8)
     progress = np.append(0.0, np.cumsum(np.diff(fine) / np.interp((fine[:-1] + fine[1:]) / 2, middles, step)))
@@ -187,4 +198,4 @@ import os; DEBUG=os.environ.get("DEBUG")
 def _where(error, allowed):
     below = error.tails[0] + error.states.escaped[:, None]
     r=np.array([np.abs(f/b)*allowed.binding[:,None] for f,b in ((_failed(error), allowed.failed), (below, allowed.below), (error.flow, allowed.flow))])
-    k,i,j=np.unravel_index(np.nanargmax(r),r.shape); return f"{'FBf'[k]} t={error.times[i]:.3g} n={j/error.grid.cells:.2f}"
+    k,i,j=np.unravel_index(np.nanargmax(r),r.shape); return f"{np.nanmax(r,axis=(1,2)).round(1)} {'FBf'[k]} t={error.times[i]:.3g} n={j/error.grid.cells:.2f}"

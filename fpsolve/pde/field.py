@@ -155,7 +155,7 @@ def scaled_flows(problem: Problem, grid: Grid, mesh: Array, q: Array) -> Array:
     if grid.ends[1] == "driven":
         # A one-sided derivative would magnify the ripple that Crank-Nicolson leaves at a driven end.
         # The same flux is the rate at which the mass changes.
-        gain = make_interp_spline(mesh, q @ grid.weights, k=7)(mesh[1:], 1) / (2 * mesh[1:, None])
+        gain = make_interp_spline(mesh[::2], q[::2] @ grid.weights, k=7)(mesh[1:], 1) / (2 * mesh[1:, None])
         flow[1:, :, -1] = -gain * width[1:] ** 2
     if removal is not None:
         rates = removal.rate(z, times[:, None])

@@ -64,13 +64,22 @@ def at_another_limit(found: Assessment, limit: float) -> Assessment:
     return replace(found, passage=passage, growth=growth, limit=limit, deterministic_life=life)
 
 
-def _one_crack(part: Part, request: Request) -> Assessment:
+def cautions(part: Part) -> tuple[str, ...]:
+    """What `assess` would warn of, without solving."""
+    return _cautions(part, *_prepare(part)[1:])
+
+
+def _prepare(part: Part) -> tuple[Limit, CrackModel, float | None, float | None]:
+    """The limit, the model, and either the deterministic life or the length at which the crack stops."""
     limit = effective_limit(part)
-    model = crack_model(part, limit)
-    start = median(part.initial)
-    arrest = model.damage.arrest(start, median(limit))
-    life = None if arrest else float(np.diff(model.damage.coordinate().z([start, median(limit)]))[0])
-    notes = _cautions(part, model, life, arrest)
+    model, ends = crack_model(part, limit), (median(part.initial), median(limit))
+    arrest = model.damage.arrest(*ends)
+    return limit, model, None if arrest else float(np.diff(model.damage.coordinate().z(ends))[0]), arrest
+
+
+def _one_crack(part: Part, request: Request) -> Assessment:
+    limit, model, life, arrest = _prepare(part)
+    start, notes = median(part.initial), _cautions(part, model, life, arrest)
     if part.scattered or arrest:
         found = _population(part, limit, model, request, life)
     else:

@@ -72,7 +72,10 @@ class Population:
         self.layouts = [self._layout(part.initial, self.initiation is not None)]
         if self.repaired is not None:
             self.layouts.append(self._layout(self.repaired, False))
-        self.smeared = is_random(part.coefficient) and any(layout.sharp for layout in self.layouts)
+        # A point that noise has spread over the gap between members needs no help.
+        blurred = [isinstance(layout.start, int | float) and self._blend(layout.start) > 0.4 and not self.initiation for layout in self.layouts]
+        sharp = (layout.sharp and not blur for layout, blur in zip(self.layouts, blurred, strict=True))
+        self.smeared = is_random(part.coefficient) and any(sharp)
         self.nodes = 0
 
     def first_resolution(self) -> Resolution:

@@ -1,0 +1,47 @@
+"""The `fpsolve` command. Each command imports what it needs, so that `--help` is instant."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from fpsolve.cli import calibrate, decide, results, tools
+from fpsolve.cli.output import warn
+from fpsolve.errors import InputError, ToleranceError
+from fpsolve.version import __version__
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="fpsolve")
+def command() -> None:
+    """Fatigue crack growth risk from the Fokker-Planck equation.
+
+    Start with `fpsolve example strip`, then `fpsolve run strip.toml --plot strip.png`.
+    """
+
+
+for _module in (results, decide, calibrate, tools):
+    for _command in _module.COMMANDS:
+        command.add_command(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 0; 2 for bad input; 1 if the tolerance cannot be met or a file cannot be written."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are too small to gain from threads.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+
+    def show(message: Warning | str, *_: Any) -> None:
+        warn(str(message))
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            command(arguments, prog_name="fpsolve")
+    except (InputError, ToleranceError, OSError, MemoryError) as error:
+        click.echo(f"error: {str(error) or 'out of memory'}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,118 @@
+"""Commands that make a result and read it: run, report, plot and posterior."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fpsolve.cli import options
+from fpsolve.cli.output import print_report, warn
+from fpsolve.errors import InputError
+
+if TYPE_CHECKING:
+    from fpsolve.result import Result
+
+
+def deliver(result: "Result", output: Path | None, figure: Path | None, as_json: bool) -> None:
+    report = result.report()
+    if output is not None:
+        result.save(output)
+    if figure is not None:
+        result.plot(figure)
+    print_report(report, as_json)
+    if not as_json and (written := [str(path) for path in (output, figure) if path]):
+        click.echo(f"\nWrote {' and '.join(written)}")
+
+
+def _open(archive: Path, limit: float | None = None) -> "Result":
+    from fpsolve.files.archive import read
+    from fpsolve.result import Result
+
+    result = Result(read(archive))
+    return result if limit is None else result.at_limit(limit)
+
+
+def _write_csv(path: Path, header: list[str], rows: Any) -> None:
+    from fpsolve.files.atomic import write_atomically
+    from fpsolve.files.sheet import as_csv
+
+    if path.suffix.lower() not in (".csv", ".txt"):
+        raise InputError(f"{path}: a table's name must end in .csv or .txt")
+    if path.is_file() and path.stat().st_size and not path.read_bytes().startswith(as_csv(header[:2], []).strip()):
+        raise InputError(f"{path} exists and is another kind of table, so it is left alone; choose another name")
+    write_atomically(path, as_csv(header, rows))
+
+
+_archive = click.argument("archive", type=options.PATH)
+_limit = click.option("--limit", type=float, help="Another crossing limit.")
+
+
+@click.command()
+@options.case
+@options.archive
+@options.figure
+@options.overrides
+@options.as_json
+def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[str, Any], as_json: bool) -> None:
+    """Solve a case, print its lives and probabilities, and write its archive.
+
+    The archive is named after CASE, in this folder, unless -o says otherwise. CASE may itself be an archive.
+    """
+    from fpsolve import api
+    from fpsolve.files.container import check_replaceable
+
+    source = api.open_case(case, overrides)
+    if output is None:
+        output = Path(case.stem + ("-again.h5" if case.suffix == ".h5" else ".h5"))
+        check_replaceable(output)
+    deliver(api.run_case(source), output, figure, as_json)
+
+
+@click.command()
+@_archive
+@_limit
+@click.option("--at", type=float, multiple=True, help="A time to report.")
+@click.option("--reliability", type=float, multiple=True, help="A reliability at which to give the life.")
+@options.as_json
+@click.option("--csv", "table", type=options.PATH, help="Write the times given with --at, or else the whole curve, as CSV.")
+def report(archive: Path, limit: float | None, at: tuple[float, ...], reliability: tuple[float, ...], as_json: bool, table: Path | None) -> None:
+    """Answer from an archive, without solving again."""
+    from fpsolve.history.passage import landmarks_of
+
+    result = _open(archive, limit)
+    found = result.report(at, reliability)
+    if table is not None:
+        failing = found["points"][0]["failure_probability"] is not None
+        points = found["points"] if at or not failing else result.report(landmarks_of(result.passage).tolist())["points"]
+        _write_csv(table, list(points[0]), (point.values() for point in points))
+    print_report(found, as_json)
+
+
+@click.command()
+@_archive
+@click.option("-o", "--output", type=options.PATH, required=True, help="The figure: .png, .svg or .pdf.")
+@_limit
+@click.option("--level", type=click.FloatRange(0, 1, min_open=True), help="Mark a single-flight probability of failure.")
+def plot(archive: Path, output: Path, limit: float | None, level: float | None) -> None:
+    """Draw the figure of an archive."""
+    _open(archive, limit).plot(output, level)
+
+
+@click.command()
+@_archive
+@click.option("-o", "--output", type=options.PATH, required=True, help="The table to write.")
+@click.option("--inspection", type=int, default=1, show_default=True, help="Which one, counted from 1.")
+def posterior(archive: Path, output: Path, inspection: int) -> None:
+    """Write the crack distribution after an inspection that found nothing.
+
+    Start a further run from it with crack.initial = { distribution = "table", file = "OUTPUT" }.
+    """
+    result = _open(archive)
+    found, summary = result.after_inspection(inspection), result.report([0.0])
+    header = [f"length [{summary['units']['length']}]", "density"]
+    _write_csv(output, header, zip(found.values.tolist(), found.pdf(found.values).tolist(), strict=True))
+    if summary["diagnostics"]["values_of_C"] > 1:
+        warn("a further run draws C afresh, and forgets that the longer cracks have the larger C; that understates its risk")
+
+
+COMMANDS = (run, report, plot, posterior)

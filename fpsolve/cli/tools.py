@@ -1,0 +1,88 @@
+"""Commands that help around a run: example, spectrum and verify."""
+
+import difflib
+import re
+import sys
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fpsolve.cli import options
+from fpsolve.cli.output import print_json, print_table, warn
+from fpsolve.errors import InputError
+
+_PACKAGE = Path(__file__).parent.parent
+CASES = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parent / "cases"
+"""A wheel holds the cases inside the package, and a checkout beside it."""
+
+
+@click.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """List the bundled cases, or write one here to edit."""
+    from fpsolve.files.atomic import write_atomically
+
+    cases = {path.stem: path.read_text(encoding="utf-8") for path in sorted(CASES.glob("*.toml"))}
+    if name is None:
+        for stem, text in cases.items():
+            click.echo(f"{stem:14}{tomllib.loads(text)['title']}")
+        return
+    if (name := name.removesuffix(".toml")) not in cases:
+        near = difflib.get_close_matches(name, cases, 1)
+        raise InputError(f"there is no example {name!r}; " + (f"did you mean {near[0]!r}?" if near else "`fpsolve example` lists them"))
+    tables = [table for table in dict.fromkeys(re.findall(r"[\w-]+\.csv", cases[name])) if (CASES / table).exists()]
+    files = {Path(file): (CASES / file).read_bytes() for file in (f"{name}.toml", *tables)}
+    for path, content in files.items():
+        if path.exists() and not (path.is_file() and path.read_bytes() == content):
+            raise InputError(f"{path} exists and differs from the example, so it is left alone; move it first")
+    for path, content in files.items():
+        write_atomically(path, content)
+    click.echo(f"Wrote {', '.join(map(str, files))}. Next: fpsolve run {name}.toml --plot {name}.png")
+
+
+@click.command()
+@options.case
+@options.overrides
+@options.as_json
+def spectrum(case: Path, overrides: dict[str, Any], as_json: bool) -> None:
+    """Show the weighted spectrum, level by level."""
+    from fpsolve.api import open_case
+    from fpsolve.files.build import build
+    from fpsolve.report import spectrum_report
+
+    built = build(open_case(case, overrides))
+    found = spectrum_report(built)
+    for message in built.notes:
+        warn(message)
+    if as_json:
+        print_json(found)
+        return
+    stress = built.units.stress
+    headings = {"max": f"max ({stress})", "min": f"min ({stress})", "count": "count", "share": "P", "ratio": "R", "closure": "U"}
+    headings |= {"retardation": "c", "damage_share": "share of growth"}
+    print_table(found["levels"], {key: (heading, ".5g") for key, heading in headings.items()})
+    click.echo(
+        f"\n{found['cycles_per_flight']:.8g} cycles in a flight. At the initial length: "
+        f"{found['growth_per_cycle']:.5g} {built.units.length} per cycle, noise {found['noise']:.5g}."
+    )
+
+
+@click.command()
+@options.as_json
+def verify(as_json: bool) -> None:
+    """Compare the installed solver with exact solutions. The exit status is 1 on a miss."""
+    from fpsolve.verify import checks
+
+    done = []
+    for check in checks():
+        done.append({**vars(check), "passed": check.passed})
+        if not as_json:
+            click.echo(f"{'ok  ' if check.passed else 'MISS'} {check.name:42} error {check.error:.1e}, allowed {check.allowed:g}")
+    if as_json:
+        print_json({"checks": done})
+    sys.exit(0 if all(check["passed"] for check in done) else 1)
+
+
+COMMANDS = (example, spectrum, verify)

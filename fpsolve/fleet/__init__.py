@@ -1,0 +1,1 @@
+"""Many variants of one case, spread over processes or a Dask cluster."""

@@ -1,0 +1,43 @@
+"""The record of finished rows: one JSON line each, appended as soon as the row's archive is safe."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+
+class Journal:
+    """Only each row's place in the file is held in memory. Its last line counts."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._offsets = file, dict[str, int]()
+        file.seek(0)
+        offset, line = 0, b"\n"
+        for line in file:
+            try:
+                self._offsets[json.loads(line)["stem"]] = offset
+            except (ValueError, KeyError, TypeError):  # Torn by a kill; that row is simply done again.
+                pass
+            offset += len(line)
+        if not line.endswith(b"\n"):
+            file.write(b"\n")
+
+    def get(self, stem: str) -> dict[str, Any]:
+        if stem not in self._offsets:
+            return {}
+        self._file.seek(self._offsets[stem])
+        entry: dict[str, Any] = json.loads(self._file.readline())
+        return entry
+
+    def add(self, stem: str, entry: dict[str, Any]) -> None:
+        line = json.dumps({"stem": stem, **entry}).encode() + b"\n"
+        self._file.write(line)
+        self._file.flush()
+        self._offsets[stem] = self._file.tell() - len(line)
+
+
+@contextmanager
+def open_journal(folder: Path) -> Iterator[Journal]:
+    with (folder / "journal.jsonl").open("a+b") as file:
+        yield Journal(file)
