@@ -46,9 +46,9 @@ def _case(initial: float, limit: float, coefficient: float, **tables: Any) -> di
     }
 
 
-def _against(form: ClosedForm, history: DensityHistory, limit: float, rarest: float = 1e-12) -> float:
-    """B, A, the density, Q, f and the life, from Q = `rarest` to 0.9."""
-    reliability = floats([1 - rarest, 1 - 1e3 * rarest, 0.5, 0.1])
+def _against(form: ClosedForm, history: DensityHistory, limit: float) -> float:
+    """B, A, the density, Q, f and the life, from Q = 1e-12 to 0.9."""
+    reliability = floats([1 - 1e-12, 1 - 1e-6, 0.5, 0.1])
     t, passage = form.life(limit, reliability), history.first_passage(limit)
     return _worst(
         (history.mean(t) - form.initial_length, form.increment(t)),
@@ -85,10 +85,18 @@ def _closed_forms() -> Iterator[Check]:
     solution = solver.solve(Dynamics(coefficients, guide=off_guide), 10.0, until, Settings(limit=25))
     yield Check("m = 2, frame off on purpose", _against(weighted, DensityHistory(solution), 25))
 
-    brief = replace(weighted, growth=300 * weighted.growth)  # A fixed grid cannot carry a narrow density far.
-    case = _case(10, 25, 1.5e-6, model={**model, "grid": "fixed", "tolerance": 1e-4}, loading={"closure": [0.55, 0.33, 0.12]})
-    case["report"] = {"until": float(brief.life(25, 0.05))}
-    yield Check("m = 2, fixed grid, tolerance 1e-4", _against(brief, run(case).history, 25, 1e-9), 1e-4)
+    # A fixed grid cannot carry a narrow density far, so this one is wide and starts late.
+    wide, wait = replace(weighted, noise=300.0), 5000.0
+
+    def later_drift(x: Array, t: Array) -> Array:
+        return floats(wide.growth * (10 + wide.increment(t + wait)))
+
+    equation = FokkerPlanck(later_drift, lambda x, t: wide.noise * later_drift(x, t) ** 2)
+    start, t = Normal(10 + wide.increment(wait), np.sqrt(wide.variance(wait))), wide.life(25, [1 - 1e-5, 0.99, 0.5])
+    history = solve(equation, start, t[-1] - wait, grid="fixed", floor=1e-6)
+    passage = history.first_passage(25.0)
+    pairs = (passage.cdf, wide.exceedance), (passage.pdf, wide.failure_density)
+    yield Check("m = 2, fixed grid", _worst(*((found(t - wait), exact(25, t)) for found, exact in pairs)))
 
 
 def _passage(passage: Passage, t: Array, failed: Array, density: Array) -> float:

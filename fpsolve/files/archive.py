@@ -44,7 +44,7 @@ def overall_density(assessment: Assessment, times: Any = ()) -> Snapshots:
         assert assessment.snapshots is not None
         return assessment.snapshots
     until = assessment.history.until
-    return snapshots(assessment.history, np.union1d(np.linspace(0, until, 41), [t for t in times[:200] if t <= until]))
+    return snapshots(assessment.history, np.union1d(np.linspace(0, until, 41).clip(1e-3 * until), [t for t in times[:200] if t <= until]))
 
 
 def encode(record: Record) -> bytes:

@@ -187,13 +187,14 @@ class Snapshots:
 
 
 def snapshots(history: DensityHistory, times: Array) -> Snapshots:
-    """The density on the solver's own nodes, as far up as they have a meaning."""
+    """The density on nodes spaced like the solver's, as far up as they have a meaning."""
     solution = history._solution
     times = times[np.greater(*history._range(times)[::-1])[:, 0] & (times > 0)]
     low, high = history._range(times)
     high = np.minimum(high, solution.coordinate.trusted)
     keep = (high > low)[:, 0]
-    z = (low + (high - low) * np.linspace(0, 1, solution.free.grid.nodes))[keep]
+    points = solution.free.grid.points
+    z = (low + (high - low) * (points - points[0]) / np.ptp(points))[keep]
     x, slope = solution.coordinate.x_and_slope(z)
     density = history._density_in_z(z, times[keep]) / slope if keep.any() else x
     return Snapshots(times[keep], x, density)

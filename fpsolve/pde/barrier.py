@@ -49,7 +49,7 @@ def correction(dynamics: Dynamics, free: Field, limit: float, goal: TailGoal) ->
 
     def allowance(field: Field) -> Allowance:
         unabsorbed = free.read(np.full((len(field.mesh), 1), limit), field.times)
-        failed = np.abs(unabsorbed.above + field.tails[1][:, :1])
+        failed = np.abs(unabsorbed.above + field.above[:, :1])
         flow = np.full(field.flow.shape, np.inf)
         flow[:, -1:] = goal.rtol * flow_allowance(
             unabsorbed.flow - field.flow[:, -1:], failed, field.times[:, None], goal.floor

@@ -116,11 +116,11 @@ def _solve_with_errors(
 
 
 def _failed(field: Field) -> Array:
-    return floats(field.tails[1] + field.states.removed[:, None])
+    return floats(field.above + field.states.removed[:, None])
 
 
 def _excess(error: Field, allowed: Allowance) -> float:
-    below = error.tails[0] + error.states.escaped[:, None]
+    below = error.below + error.states.escaped[:, None]
     pairs = ((_failed(error), allowed.failed), (below, allowed.below), (error.flow, allowed.flow))
     with np.errstate(over="ignore", invalid="ignore"):
         worst = np.max([np.abs(found / bound)[allowed.binding].max() for found, bound in pairs])
@@ -167,7 +167,7 @@ def _needs(field: Field, in_time: Field, allowed: Allowance) -> Array:
     along = ((times[1::2] - times[:-2:2]) / np.diff(times[::2]))[:, None]
     needs = []
     with np.errstate(all="ignore"):
-        for values, bound in ((_failed(field), allowed.failed), (field.tails[0], allowed.below)):
+        for values, bound in ((_failed(field), allowed.failed), (field.below, allowed.below)):
             before, middle, after = trio = np.stack([values[:-2:2], values[1::2], values[2::2]])
             bend = np.minimum(*(np.abs(before + share * (after - before) - middle) for share in (0.5, along)))
             errors = bend**2 / np.abs(trio).max(axis=0) / np.maximum.reduce([bound[:-2:2], bound[1::2], bound[2::2]])
@@ -196,6 +196,6 @@ def _equidistributed(saved: Array, needs: Array, intervals: int) -> Array:
 
 import os; DEBUG=os.environ.get("DEBUG")
 def _where(error, allowed):
-    below = error.tails[0] + error.states.escaped[:, None]
+    below = error.below + error.states.escaped[:, None]
     r=np.array([np.abs(f/b)*allowed.binding[:,None] for f,b in ((_failed(error), allowed.failed), (below, allowed.below), (error.flow, allowed.flow))])
     k,i,j=np.unravel_index(np.nanargmax(r),r.shape); return f"{np.nanmax(r,axis=(1,2)).round(1)} {'FBf'[k]} t={error.times[i]:.3g} n={j/error.grid.cells:.2f}"

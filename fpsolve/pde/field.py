@@ -36,8 +36,12 @@ class Field:
         return floats(np.maximum(self.frame.at(self.frame.clock(times))[1], 1e-100))  # A point has none.
 
     @cached_property
-    def tails(self) -> tuple[Array, Array]:
-        return self.grid.tails(self.states.q)
+    def below(self) -> Array:
+        return self.grid.below(self.states.q)
+
+    @cached_property
+    def above(self) -> Array:
+        return self.grid.above(self.states.q)
 
     @property
     def times(self) -> Array:
@@ -98,11 +102,11 @@ class Reading:
 
     @cached_property
     def below(self) -> Array:
-        return self._sample(self._field.tails[0])
+        return self._sample(self._field.below)
 
     @cached_property
     def above(self) -> Array:
-        return self._sample(self._field.tails[1])
+        return self._sample(self._field.above)
 
     @cached_property
     def removed(self) -> Array:
@@ -148,7 +152,9 @@ def scaled_flows(problem: Problem, grid: Grid, mesh: Array, q: Array) -> Array:
     times, (centre, width) = frame.time(mesh), frame.at(mesh)
     z = centre + width * grid.points
     a, b = problem.dynamics.coefficients(z, times[:, None])
-    flow = ((a * width)[:, None] * q - grid.derivative(q * (b / grid.slopes)[:, None]) / 2) / grid.slopes
+    flow = grid.derivative(q * (b / grid.slopes)[:, None])
+    flow *= -0.5 / grid.slopes
+    flow += (a * width / grid.slopes)[:, None] * q
     for end, node in zip(grid.ends, (0, -1), strict=True):
         if end in ("open", "reflecting"):
             flow[..., node] = 0.0
@@ -159,6 +165,5 @@ def scaled_flows(problem: Problem, grid: Grid, mesh: Array, q: Array) -> Array:
         flow[1:, :, -1] = -gain * width[1:] ** 2
     if removal is not None:
         rates = removal.rate(z, times[:, None])
-        losses = grid.cell_masses(rates.reshape(len(q), -1, grid.nodes) * q)
-        flow[..., 1:] += np.cumsum(losses, axis=-1) * width[:, None] ** 2
+        flow += grid.below(rates.reshape(len(q), -1, grid.nodes) * q) * width[:, None] ** 2
     return floats(flow)

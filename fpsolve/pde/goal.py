@@ -44,7 +44,7 @@ class TailGoal:
     sweep: bool = False
 
     def __call__(self, field: Field) -> Allowance:
-        below, above = field.tails
+        below, above = field.below, field.above
         failed = np.abs(above + field.states.removed[:, None])
         below = np.abs(below + field.states.escaped[:, None])
         z = field.frame.nodes(field.mesh, field.grid.points)

@@ -95,13 +95,17 @@ class Grid:
             cells[..., 1 - HALF :] = q[..., -ORDER:] @ rules[HALF:].T
         return cells
 
-    def tails(self, q: Array) -> tuple[Array, Array]:
-        """The mass below and the mass above each node, each summed from its own far end."""
-        cells = self.cell_masses(q)
-        below, above = np.zeros(q.shape), np.zeros(q.shape)
-        np.cumsum(cells, axis=-1, out=below[..., 1:])
-        np.cumsum(cells[..., ::-1], axis=-1, out=above[..., -2::-1])
-        return below, above
+    def below(self, q: Array) -> Array:
+        """The mass below each node."""
+        masses = np.zeros(q.shape)
+        np.cumsum(self.cell_masses(q), axis=-1, out=masses[..., 1:])
+        return masses
+
+    def above(self, q: Array) -> Array:
+        """The mass above each node, summed from the far end so that a small tail keeps its digits."""
+        masses = np.zeros(q.shape)
+        np.cumsum(self.cell_masses(q)[..., ::-1], axis=-1, out=masses[..., -2::-1])
+        return masses
 
     def derivative(self, q: Array) -> Array:
         slope = _convolve(q, stencils.derivative_weights(1), HALF)

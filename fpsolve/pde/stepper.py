@@ -65,10 +65,10 @@ def march(problem: Problem, grid: Grid, mesh: Array, q: Array, every: int = 1) -
         driven = problem.boundary(frame.time(mesh)) * frame.at(mesh)[1][:, 0] * grid.slopes[-1]
 
     halves = subdivide(mesh, 2)
-    exposures = _exposures(problem, grid, halves)
+    losses = _losses(problem, grid, halves)
     for step, band in enumerate(_bands(problem, grid, mesh)):
         if removal is not None:
-            q, taken = _remove(q, taken, next(exposures), grid)
+            q, taken = _remove(q, taken, next(losses), grid)
         if problem.source is not None:
             times = frame.time(halves[2 * step : 2 * step + 3])
             q = q + problem.source(times[0], times[1])
@@ -83,7 +83,7 @@ def march(problem: Problem, grid: Grid, mesh: Array, q: Array, every: int = 1) -
         if problem.source is not None:
             q = q + problem.source(times[1], times[2])
         if removal is not None:
-            q, taken = _remove(q, taken, next(exposures), grid)
+            q, taken = _remove(q, taken, next(losses), grid)
         if (step + 1) % every == 0:
             saved[(step + 1) // every], removed[(step + 1) // every] = q, taken
 
@@ -100,19 +100,22 @@ def extrapolate(fine: Array, coarse: Array) -> Array:
     return np.asarray(fine + (fine - coarse) / 3)
 
 
-def _exposures(problem: Problem, grid: Grid, halves: Array) -> Iterator[Array]:
-    frame, count = problem.frame, 2 * max(CHUNK // grid.nodes, 1)
+def _losses(problem: Problem, grid: Grid, halves: Array) -> Iterator[Array]:
+    """The relative change that removal makes at each node, in each half step."""
+    frame, count = problem.frame, 2 * max(CHUNK // grid.nodes // 2, 1)
     if (removal := problem.dynamics.removal) is not None:
         for first in range(0, len(halves) - 1, count):
             clock = halves[first : first + count + 1]
-            yield from removal.exposure(frame.nodes(clock, grid.points), frame.time(clock)[:, None])
+            losses = removal.exposure(frame.nodes(clock, grid.points), frame.time(clock)[:, None])
+            np.expm1(np.negative(losses, out=losses), out=losses)
+            for end, node in zip(grid.ends, (0, -1), strict=True):
+                if end == "absorbing":  # That node holds what has left already.
+                    losses[..., node] = 0.0
+            yield from losses
 
 
-def _remove(q: Array, taken: Array, exposure: Array, grid: Grid) -> tuple[Array, Array]:
-    change = q * np.expm1(-exposure)
-    for end, node in zip(grid.ends, (0, -1), strict=True):
-        if end == "absorbing":
-            change[..., node] = 0.0
+def _remove(q: Array, taken: Array, loss: Array, grid: Grid) -> tuple[Array, Array]:
+    change = q * loss
     return q + change, taken - change @ grid.weights
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fpsolve.files.archive import Record, overall_density
-from fpsolve.history.density import Snapshots, snapshots
+from fpsolve.history.density import Snapshots, snapshots, solution_of
 from fpsolve.history.passage import Passage, landmarks_of, odds_at, times_at
 from fpsolve.plots.canvas import BLUE, GREY, RED, canvas, draw_bands, label, quantiles
 from fpsolve.quadrature import Array, floats
@@ -43,7 +43,10 @@ def draw(record: Record, path: Path, flight_level: float | None = None, total_le
 
 
 def _growth(axes: Any, found: Assessment, density: Snapshots) -> None:
-    whole = found.history is None and found.inspections is None
+    whole = found.inspections is None
+    if found.history is not None:
+        solution = solution_of(found.history)
+        whole = solution.absorbing_limit is None and not (solution.free.states.removed + solution.free.states.escaped).any()
     curves = draw_bands(axes, density, whole)
     if found.limit is not None:
         axes.axhline(found.limit, color=RED, ls="--", lw=1, label="limit")
@@ -54,7 +57,7 @@ def _growth(axes: Any, found: Assessment, density: Snapshots) -> None:
             axes.set_ylim(max(shown.min(), 1e-5 * found.limit) / 1.5, 2 * found.limit)
         elif shown.max() > 1.3 * found.limit and found.history is None:
             axes.set_ylim(shown.min() * 0.9, 1.3 * found.limit)
-    axes.set_title("Growth" if found.cracks == 1 else "Growth of the largest crack")
+    axes.set_title("Growth" + " of the largest crack" * (found.cracks > 1) + ", in the parts that remain" * (not whole))
     axes.legend(loc="best")
 
 
@@ -64,8 +67,9 @@ def _densities(axes: Any, found: Assessment, density: Snapshots, unit: str) -> b
         passage = found.growth or found.passage
         times = times_at(passage, floats([1e-9, 1e-3, 0.5, 0.97])) if passage else np.empty(0)
         times = np.unique(times[(times > 0) & (times <= found.history.until)])
-        spread = len(times) > 2 and times[0] > 0.02 * times[-1]
-        density = snapshots(found.history, times if spread else found.history.until * floats([0.1, 0.3, 0.6, 0.85]))
+        if len(times) < 3 or times[0] < 0.02 * times[-1]:
+            times = (times[-1] if len(times) == 4 else found.history.until) * floats([0.2, 0.4, 0.6, 0.85])
+        density = snapshots(found.history, times)
     else:
         alive = np.flatnonzero((np.trapezoid(density.density, density.x) > 0.02) & (density.times > 0))
         rows = alive[np.unique((np.linspace(0.2, 1, 4) * (len(alive) - 1)).round().astype(int))] if len(alive) else alive

@@ -52,11 +52,13 @@ class Slice:
 
     member: Member
     smeared: bool
+    times: Array
     ages: Array
     grid: Grid
     centre: Array
     width: Array
     q: Array
+    weight: float = 1.0
 
 
 class Cohort:
@@ -70,8 +72,10 @@ class Cohort:
         self._origin = float(dynamics.coordinate.z(median(start)))
         self._point = isinstance(start, int | float) and initiation is None
         self._noise = float(dynamics.coefficients(floats([self._origin, 0.0]), floats(0.0))[1].max())
+        # Flaws this far past the limit never come back, so larger ones can start from here.
+        self._ceiling = member.limits.max() + 16 * layout.spacing + 40 * self._noise / member.speed
         if self._point:
-            self.grid = Grid(-REACH, REACH, round(64 * fineness))
+            self.grid = Grid(-REACH, REACH, max(round(64 * fineness), 36))
             self._problem = self._point_problem()
         else:
             self.grid, knee = self._wide_grid(fineness, initiation)
@@ -79,14 +83,14 @@ class Cohort:
             self._problem = Problem(dynamics, frame, rigid=self._noise == 0)
         if initiation is not None:
             self._problem = replace(self._problem, source=lambda *span: self._born(initiation, *span))
-        self.q, self._failed, self._below = np.zeros((1, self.grid.nodes)), np.zeros(1), np.zeros(1)
+        self.q, self._failed, self._unbroken = np.zeros((1, self.grid.nodes)), np.zeros(1), np.zeros(1)
         self._smeared = member.kernel is not None and layout.sharp
 
     def add(self, shares: Array, time: float) -> None:
         """Start these shares of the parts, one for each toughness, from the layout's distribution."""
         centre = self._centre(time)
         coordinate = self.member.dynamics.coordinate
-        unit = standard_normal(self.grid) if self._point else project(self._layout.start, coordinate, self.grid, centre, 1.0)
+        unit = standard_normal(self.grid) if self._point else project(self._layout.start, coordinate, self.grid, centre, 1.0, self._ceiling - centre)
         self.q = self.q + shares[:, None] * unit
 
     def advance(self, times: Array, steps: int) -> tuple[Array, Array, Field]:
@@ -102,15 +106,16 @@ class Cohort:
         if steps > 1 and not problem.rigid:
             states = states.map(extrapolate, march(problem, grid, subdivide(mesh, steps // 2), q, steps // 2))
         field = Field(grid, problem.frame, mesh, states, scaled_flows(problem, grid, mesh, states.q))
-        failed, density, below = self._at_limit(field, times)
-        self.q, self._below = states.q[-1], below[-1]
+        failed, density = self._at_limit(field, times)
+        self.q = states.q[-1]
+        self._unbroken = self.q.sum(axis=1) + states.removed[-1] - failed[-1]
         return failed - self._failed, density, field
 
     def inspect(self, miss: Array, time: float) -> Array:
         """Keep what is missed, given the chance of that at each node. Returns the shares found unbroken."""
         self.q = self.q * miss
-        self._failed, _, below = self._at_limit(self.instant(self.q, time), floats([time]))[:, 0]
-        return floats(self._below - below)
+        self._failed = self._at_limit(self.instant(self.q, time), floats([time]))[0, 0]
+        return floats(self._unbroken - (self.q.sum(axis=1) - self._failed))
 
     def lengths(self, time: float) -> Array:
         frame = self._problem.frame
@@ -124,13 +129,13 @@ class Cohort:
         q = field.states.q
         mean = q[:, 0] * weights.sum() if q.shape[1] == 1 else np.einsum("tkn,k->tn", q, weights)
         centre, width = field.frame.at(field.frame.clock(times))
-        return Slice(self.member, self._smeared, times - self.birth, self.grid, centre, width, field.interpolate(mean, times))
+        return Slice(self.member, self._smeared, times, times - self.birth, self.grid, centre, width, field.interpolate(mean, times))
 
     def _at_limit(self, field: Field, times: Array) -> Array:
-        """Beyond the limit or removed, the flow of that, and below the limit: each (time, toughness)."""
+        """What is beyond the limit or removed, and the flow of that: each (time, toughness)."""
         levels = np.tile(self.member.limits[:, None], (len(times), 1, 1))
         reading = field.read(levels, times)
-        values = floats([reading.failed, reading.flow, reading.below])[..., 0]
+        values = floats([reading.failed, reading.flow])[..., 0]
         if self._smeared and (kernel := self.member.kernel) is not None:
             ages = (times - self.birth)[:, None, None]
             gaps = levels - self._landmarks(times)[:, None]
@@ -138,7 +143,7 @@ class Cohort:
             if near.any():
                 extra, weights = kernel.rule(gaps[near], ages[near])
                 reading = field.read(levels[near] - extra * ages[near], times[near])
-                values[:, near] = (floats([reading.failed, reading.flow + extra * reading.density, reading.below]) * weights).sum(axis=-1)
+                values[:, near] = (floats([reading.failed, reading.flow + extra * reading.density]) * weights).sum(axis=-1)
         return values
 
     def _landmarks(self, times: Array) -> Array:
@@ -175,7 +180,7 @@ class Cohort:
         travel = member.speed * (member.until - self.birth)
         bottom, top = coordinate.z(np.maximum(at_score(layout.start, [-5.5, 8.5]), 1e-300))
         room = 14 * spacing + REACH * np.sqrt(self._noise * (member.until - self.birth))
-        top = min(top + room, member.limits.max() + 16 * spacing + 40 * self._noise / member.speed)
+        top = min(top, self._ceiling) + room
         # Cracks that start later, by initiation or repair, start further back on a moving grid.
         later = travel if initiation is not None or (self.birth > 0 and not layout.sharp) else 0.0
         bottom = max(bottom, coordinate.inner.x[0], -1e12 * travel) - later - room

@@ -9,16 +9,16 @@ from fpsolve.quadrature import Array, floats
 from fpsolve.risk.cohort import Slice
 from fpsolve.risk.scatter import speed_at
 
-Pieces = list[tuple[float, Array, Slice]]
 _HERMITE = np.sqrt(3) * floats([-1, 0, 1]), floats([1, 4, 1]) / 6
 
 
-def overall(pieces: Pieces, model: CrackModel, longest: float, nodes: int) -> Snapshots:
+def overall(pieces: list[Slice], model: CrackModel, longest: float, nodes: int) -> Snapshots:
     """The density up to the length `longest`, on nodes that at each time gather where it lies."""
-    times = np.unique(np.concatenate([np.empty(0), *(at for _, at, _ in pieces)]))
+    times = np.unique(np.concatenate([np.empty(0), *(piece.times for piece in pieces)]))
     marks: list[list[Array]] = [[] for _ in times]
-    heaviest = max((weight for weight, _, _ in pieces), default=0.0)
-    for weight, at, piece in pieces:
+    heaviest = max((piece.weight for piece in pieces), default=0.0)
+    for piece in pieces:
+        weight, at = piece.weight, piece.times
         if len(at) and weight > 1e-9 * heaviest:
             for row, found in zip(np.searchsorted(times, at), _marks(piece, weight / heaviest), strict=True):
                 marks[row].append(found)
@@ -28,7 +28,8 @@ def overall(pieces: Pieces, model: CrackModel, longest: float, nodes: int) -> Sn
     z = floats([coordinate.z(x) for coordinate in maps])
     slopes = floats([1 / coordinate.x_and_slope(at)[1] for coordinate, at in zip(maps, z, strict=True)])
     density = np.zeros(x.shape)
-    for weight, at, piece in pieces:
+    for piece in pieces:
+        weight, at = piece.weight, piece.times
         if len(at) and abs(weight) > 1e-13:
             rows = np.searchsorted(times, at)
             own, slope = (a[0, rows] + piece.member.speed * (a[1, rows] - a[0, rows]) for a in (z, slopes))
@@ -36,10 +37,11 @@ def overall(pieces: Pieces, model: CrackModel, longest: float, nodes: int) -> Sn
     return Snapshots(times, x, density)
 
 
-def moments(pieces: Pieces, times: Array, longest: float) -> Array:
+def moments(pieces: list[Slice], times: Array, longest: float) -> Array:
     """The mean and standard deviation of the length, shaped (2, time). NaN if cracks are past `longest`."""
     sums = np.zeros((4, len(times)))
-    for weight, at, piece in pieces:
+    for piece in pieces:
+        weight, at = piece.weight, piece.times
         rows = np.flatnonzero(np.isin(at, times))
         coordinate = piece.member.dynamics.coordinate
         x = np.minimum(coordinate.x(piece.centre[rows] + piece.width[rows] * piece.grid.points), 2 * longest)

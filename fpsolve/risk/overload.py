@@ -9,7 +9,7 @@ from fpsolve.quadrature import Array, floats
 from fpsolve.risk.fracture import fracture_rates
 from fpsolve.risk.part import Part
 
-NEGLIGIBLE_RATE = 1e-26
+NEGLIGIBLE_RATE = 1e-20
 """Per life. Lengths at which every toughness has a lower rate are skipped."""
 
 
@@ -55,7 +55,7 @@ class Overload:
         exposure *= (np.diff(t, axis=0) / np.where(moving, travel, 1.0))[:, None]
         if not moving.all():  # The difference of H has lost its digits, and the rate has not changed.
             exposure = np.where(moving[:, None], exposure, self.rate(z[1:], t) * np.diff(t, axis=0)[:, None])
-        return np.maximum(exposure, 0.0, out=exposure)
+        return np.clip(exposure, 0.0, 100.0, out=exposure)
 
     def _look_up(self, logs: Array, z: Array, before: Array | float) -> Array:
         values = np.empty((len(z), len(logs), z.shape[1]))
@@ -63,7 +63,10 @@ class Overload:
         values[..., :first] = before
         place = np.interp(z[:, first:], self.z, np.arange(len(self.z)))
         left = np.minimum(place.astype(int), len(self.z) - 2)
-        low = logs.take(left, axis=1)
-        low += (place - left) * (logs.take(left + 1, axis=1) - low)
-        np.exp(low.transpose(1, 0, 2), out=values[..., first:])
+        share, rises = place - left, logs[:, 1:] - logs[:, :-1]
+        for column, (own, rise) in enumerate(zip(logs, rises, strict=True)):  # One at a time stays in cache.
+            found = rise.take(left)
+            found *= share
+            found += own.take(left)
+            np.exp(found, out=values[:, column, first:])
         return values

@@ -52,9 +52,10 @@ class Tally:
     failed: Array
     density: Array
     found: Array
-    slices: list[tuple[float, Array, Slice]] = field(default_factory=list)
-    """The weight, the times and the density, for each cohort in each stage."""
-    missed: list[tuple[float, Array, Slice]] = field(default_factory=list)
+    slices: list[Slice] = field(default_factory=list)
+    """The density of each cohort in each stage."""
+    missed: list[Slice] = field(default_factory=list)
+    """The same just after each inspection, before any repair."""
 
 
 class Population:
@@ -80,8 +81,8 @@ class Population:
 
     def first_resolution(self) -> Resolution:
         scale = (self.tolerance / 1e-3) ** (1 / 8)
-        material = (0.35 if self.smeared else min(0.55 if len(self.inspections) else 0.75, self._blend())) * scale
-        return Resolution(material, 0.5 if is_random(self.limit) else 0.7 * scale)
+        material = (0.35 if self.smeared else min(0.7 if len(self.inspections) else 0.9, self._blend())) * scale
+        return Resolution(material, 0.5 if is_random(self.limit) else 0.85 * scale, 0.65 if self.part.overload else 1.0)
 
     def material_scores(self, spacing: float) -> Array:
         return lattice(spacing, self.tolerance, 1) if is_random(self.part.coefficient) else np.zeros(1)
@@ -110,7 +111,7 @@ class Population:
             for cohort in cohorts:
                 more, faster, solved = cohort.advance(times, resolution.steps)
                 gained, flow = gained + more, flow + faster
-                tally.slices.append((1.0, kept, cohort.slice(solved, kept, weights)))
+                tally.slices.append(cohort.slice(solved, kept, weights))
             failed.append(before + gained)
             density.append(flow)
             before = failed[-1][-1]
@@ -127,7 +128,7 @@ class Population:
         found = np.zeros(1)
         for cohort in cohorts:
             found = found + cohort.inspect(self.part.inspection.miss(cohort.lengths(time[0])), time[0])
-            tally.missed.append((1.0, time, cohort.slice(cohort.instant(cohort.q, time[0]), time, weights)))
+            tally.missed.append(cohort.slice(cohort.instant(cohort.q, time[0]), time, weights))
         return found
 
     def _repair(self, cohorts: list[Cohort], found: Array, time: float, resolution: Resolution) -> None:
@@ -154,7 +155,7 @@ class Population:
         assert self.part.fracture is not None
         toughness = self.part.fracture.toughness
         values = at_score(toughness, self.toughness_scores(spacing) if is_random(toughness) else np.zeros(1))
-        step = 0.004 * np.sqrt(self.tolerance / 1e-3) / fineness**2
+        step = 0.002 * np.sqrt(self.tolerance / 1e-3) / fineness**2
         return rate_table(self.part, values, self.dynamics(1.0).coordinate, self.until, step)
 
     @cached_property
