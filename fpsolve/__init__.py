@@ -21,9 +21,30 @@ if TYPE_CHECKING:
     from fpsolve.result import History, Result
 
 __all__ = [
-    "AccuracyWarning", "ClosedForm", "Fit", "Fleet", "FokkerPlanck", "History", "InputError", "Passage", "Plan", "Result",
-    "ToleranceError", "Wall", "__version__", "cycle_by_cycle", "fit", "fit_initiation", "inspection_interval",
-    "largest_safe_crack", "load", "plan_inspections", "remaining_life", "run", "solve", "sweep",
+    "AccuracyWarning",
+    "ClosedForm",
+    "Fit",
+    "Fleet",
+    "FokkerPlanck",
+    "History",
+    "InputError",
+    "Passage",
+    "Plan",
+    "Result",
+    "ToleranceError",
+    "Wall",
+    "__version__",
+    "cycle_by_cycle",
+    "fit",
+    "fit_initiation",
+    "inspection_interval",
+    "largest_safe_crack",
+    "load",
+    "plan_inspections",
+    "remaining_life",
+    "run",
+    "solve",
+    "sweep",
 ]
 
 _HOMES = {

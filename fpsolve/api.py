@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fpsolve.distributions import Distribution, Tabulated, Uncertain, is_random
 from fpsolve.errors import AccuracyWarning, InputError
 from fpsolve.files import archive
-from fpsolve.files.build import Built, build
+from fpsolve.files.build import build
 from fpsolve.files.case import Case
 from fpsolve.files.container import is_hdf5
 from fpsolve.history.density import solution_of
@@ -75,7 +75,9 @@ def solve(
     ToleranceError
         If the tolerance cannot be met within the limits on work.
     """
-    settings = Settings(rtol, absorbing, absorbing is not None, lower, upper, grid, nodes, steps, since, floor)
+    settings = Settings(
+        rtol, absorbing, absorbing is not None, lower, upper, grid, nodes, steps, since, floor
+    )
     solution = solver.solve(equation, _start(initial), until, settings)
     if not solution.diagnostics["tolerance_met"]:
         warnings.warn(_UNMET, AccuracyWarning, stacklevel=2)
@@ -89,7 +91,9 @@ def _start(initial: Any) -> Uncertain:
     try:
         return Tabulated.from_density(*initial) if isinstance(initial, tuple | list) else float(initial)
     except TypeError:
-        raise InputError(f"initial is {initial!r:.60}; give a number, a distribution or (x, density)") from None
+        raise InputError(
+            f"initial is {initial!r:.60}; give a number, a distribution or (x, density)"
+        ) from None
 
 
 def run(case: CaseLike, overrides: Mapping[str, Any] | None = None) -> Result:
@@ -116,15 +120,20 @@ def open_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> C
     return case.with_values(overrides or {})
 
 
-def run_case(case: Case, built: Built | None = None) -> Result:
-    built = built or build(case)
+def run_case(case: Case) -> Result:
+    built = build(case)
     subject, request = built.subject, built.request
-    if isinstance(subject, Part):
-        if subject.inspection and not (subject.inspection.every or built.keys.inspection and built.keys.inspection.at is not None):
-            raise InputError("[inspection] has neither `at` nor `every`; add one, or let `fpsolve plan` find the times")
-        found = assess(subject, request if request.at or request.reliability else replace(request, reliability=DEFAULT_RELIABILITIES))
-    else:
-        found = assess_process(subject, request)
+    if not (request.at or request.reliability) and (isinstance(subject, Part) or subject.fails):
+        request = replace(request, reliability=DEFAULT_RELIABILITIES)
+    if (
+        (inspection := built.keys.inspection) is not None
+        and inspection.at is None
+        and inspection.every is None
+    ):
+        raise InputError(
+            "[inspection] has neither `at` nor `every`; add one, or let `fpsolve plan` find the times"
+        )
+    found = assess(subject, request) if isinstance(subject, Part) else assess_process(subject, request)
     notes = (*built.notes, *found.notes, *([] if found.diagnostics["tolerance_met"] else [_UNMET]))
     return Result(archive.Record(replace(found, notes=notes), built.units, case))
 

@@ -46,8 +46,13 @@ class Fit:
 
     def save(self, path: PathLike) -> None:
         """Write the fitted case as TOML, with its paths leading from there to the same tables."""
-        lines = [f"# {name}: {e.value:.5g}, 95% interval {e.lower:.5g} to {e.upper:.5g}\n" for name, e in self.estimates.items()]
-        text = "# Fitted by fpsolve.\n" + "".join(lines) + "\n" + self._case.moved_to(Path(path).parent).toml()
+        lines = [
+            f"# {name}: {e.value:.5g}, 95% interval {e.lower:.5g} to {e.upper:.5g}\n"
+            for name, e in self.estimates.items()
+        ]
+        text = (
+            "# Fitted by fpsolve.\n" + "".join(lines) + "\n" + self._case.moved_to(Path(path).parent).toml()
+        )
         write_atomically(Path(path), text.encode())
 
     def plot(self, path: PathLike) -> None:
@@ -66,7 +71,9 @@ def _readings(built: Built, data: PathLike) -> tuple[list[growth.Specimen], list
     lengths = np.concatenate([specimen.lengths for specimen in specimens])
     grows.require(f"the length in {data}", lengths.min(), lengths.max())
     if lengths.max() >= grows.longest.length:
-        raise InputError(f"{data} has a length of {lengths.max():g}, past {grows.longest.cause}; check its unit")
+        raise InputError(
+            f"{data} has a length of {lengths.max():g}, past {grows.longest.cause}; check its unit"
+        )
     return specimens, notes
 
 
@@ -88,13 +95,17 @@ def fit(case: CaseLike, data: PathLike, *, hold_m: bool = False) -> Fit:
     if material is None or built.grown is None or built.grown.at_exponent is None:
         raise InputError('fitting needs a case with a growth law, not an [equation] or law = "curve"')
     specimens, notes = _readings(built, data)
-    found = growth.fit_growth(specimens, built.grown.at_exponent, material.m or 3.0, hold_m or material.m is None)
+    found = growth.fit_growth(
+        specimens, built.grown.at_exponent, material.m or 3.0, hold_m or material.m is None
+    )
     named = {"m": found.exponent, "C": found.coefficient, "scatter": found.scatter, "noise": found.noise}
     coefficient: Any = found.coefficient.value
     if found.scatter is not None and found.scatter.value > 1e-3 * found.scatter.upper:
         coefficient = {"distribution": "lognormal", "median": coefficient, "sigma": found.scatter.value}
     elif found.scatter is not None:
-        notes.append(f"no scatter of C shows beyond the noise, so the case has none; it may be up to {found.scatter.upper:.2g}")
+        notes.append(
+            f"no scatter of C shows beyond the noise, so the case has none; it may be up to {found.scatter.upper:.2g}"
+        )
     values = {"material.C": coefficient, "model.noise": found.noise.value, "model.coefficients": None}
     values["material.m"] = found.exponent.value if found.exponent else material.m
     diagnostics = {
@@ -114,7 +125,9 @@ def fit_initiation(case: CaseLike, data: PathLike) -> Fit:
     times, started, clear = read_initiations(Path(data), built.units)
     rate, ageing = initiation.fit_initiation(times, started, clear, built.part.growth.cycle_rate)
     fitted = source.with_values({"initiation.rate": rate.value, "initiation.ageing": ageing.value})
-    return Fit({"rate": rate, "ageing": ageing}, {"parts": len(times), "initiated": int(started.sum())}, (), fitted)
+    return Fit(
+        {"rate": rate, "ageing": ageing}, {"parts": len(times), "initiated": int(started.sum())}, (), fitted
+    )
 
 
 def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, Any] | None = None) -> Result:
@@ -129,15 +142,25 @@ def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, A
     if len(specimens) > 1:
         raise InputError(f"{readings} has {len(specimens)} specimens; give one part's readings")
     if isinstance(prior, int | float):
-        raise InputError("material.C is a fixed number, which readings cannot update; fit several specimens, or give it a distribution")
+        raise InputError(
+            "material.C is a fixed number, which readings cannot update; fit several specimens, or give it a distribution"
+        )
     mean, spread, score = growth.updated_coefficient(prior, built.part.growth, specimens[0])
     coefficient = {"distribution": "lognormal", "median": float(np.exp(mean)), "sigma": spread}
-    values: dict[str, Any] = {"material.C": coefficient, "crack.initial": specimens[0].lengths[-1], "initiation": None}
+    values: dict[str, Any] = {
+        "material.C": coefficient,
+        "crack.initial": specimens[0].lengths[-1],
+        "initiation": None,
+    }
     if not (built.request.at or built.request.reliability):
         values["report.reliability"] = [0.999, 0.95, 0.5, 0.05]
     if abs(score) > 3.5:
-        notes.append(f"this part grows {abs(score):.1f} standard deviations from the case's C, which may not describe it")
+        notes.append(
+            f"this part grows {abs(score):.1f} standard deviations from the case's C, which may not describe it"
+        )
     record = record_of(run_case(source.with_values(values)))
     found = record.assessment
     diagnostics = {**found.diagnostics, "updated_C": coefficient["median"], "updated_scatter": spread}
-    return Result(replace(record, assessment=replace(found, notes=(*notes, *found.notes), diagnostics=diagnostics)))
+    return Result(
+        replace(record, assessment=replace(found, notes=(*notes, *found.notes), diagnostics=diagnostics))
+    )

@@ -50,3 +50,10 @@ def subdivide(mesh: Array, parts: int) -> Array:
     """The mesh with each interval cut into equal parts."""
     inner = mesh[:-1, None] + np.diff(mesh)[:, None] * (np.arange(parts) / parts)
     return np.append(inner.ravel(), mesh[-1])
+
+
+def level_off(values: Array, start: float, reach: float) -> Array:
+    """The values up to `start`. Above it they bend over, with six smooth derivatives, towards start + reach."""
+    past = np.clip(values - start, 0.0, 1e30 * reach)
+    cube = (past / reach) ** 3
+    return floats(np.minimum(values, start) + past / np.cbrt(np.sqrt(1 + cube * cube)))

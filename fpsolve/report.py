@@ -1,6 +1,7 @@
 """The numbers that `run` and `report` show, as one JSON-ready dictionary."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,10 +10,11 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
 from fpsolve.distributions import median
-from fpsolve.errors import InputError
+from fpsolve.errors import AccuracyWarning, InputError
 from fpsolve.fatigue.loading import Spectrum
 from fpsolve.files.archive import Record
 from fpsolve.files.build import Built
+from fpsolve.history.curve import Curve
 from fpsolve.history.passage import Passage, odds_at
 from fpsolve.quadrature import Array, floats
 from fpsolve.risk.assessment import Assessment, flight_risk
@@ -25,17 +27,38 @@ def number(value: Any) -> float | None:
 
 
 def report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
+    """Doubts about accuracy join the report's own warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        output = _report(record, at, reliability)
+    output["warnings"] += dict.fromkeys(str(warning.message) for warning in caught)
+    return output
+
+
+def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
     found, units = record.assessment, record.units
     passage, notes = found.passage, list(found.notes)
     lives: list[dict[str, Any]] = []
     if passage is not None:
         wanted = reliability or (() if at else DEFAULT_RELIABILITIES)
         times = passage.ppf(1 - floats(wanted))
-        lives = [{"reliability": r, "time": number(t)} for r, t in zip(wanted, times, strict=True) if reliability or t >= 0]
+        lives = [
+            {"reliability": r, "time": number(t)}
+            for r, t in zip(wanted, times, strict=True)
+            if reliability or t >= 0
+        ]
         if unreached := [life["reliability"] for life in lives if life["time"] is None]:
-            notes.append(f"the reliability stays above {max(unreached):.12g} up to time {passage.until:g}, where the solution ends")
+            notes.append(
+                f"the reliability stays above {max(unreached):.12g} up to time {passage.until:g}, where the solution ends"
+            )
     end = passage.until if passage else found.history.until if found.history else 0.0
-    times = floats(at or sorted({life["time"] for life in lives if life["time"] is not None}) or end * np.arange(1, 5) / 4)
+    # With no noise Q is a step, and its value at the step itself says nothing.
+    reached = {
+        life["time"]
+        for life in lives
+        if life["time"] is not None and (isinstance(passage, Curve) or found.diagnostics["spreads"])
+    }
+    times = floats(at or sorted(reached) or end * np.arange(1, 5) / 4)
     columns = {"time": times, **_odds(record, times), **_moments(found, times), **_stages(found, times)}
     if found.closed_form is not None and found.limit is not None:
         columns["closed_form"] = _closed_form(found.closed_form, found.limit, times)
@@ -44,7 +67,9 @@ def report(record: Record, at: Sequence[float], reliability: Sequence[float]) ->
         "limit": number(found.limit),
         "deterministic_life": number(found.deterministic_life),
         "lives": lives,
-        "points": [{name: number(column[row]) for name, column in columns.items()} for row in range(len(times))],
+        "points": [
+            {name: number(column[row]) for name, column in columns.items()} for row in range(len(times))
+        ],
         "units": {name: getattr(units, name) or None for name in ("length", "stress", "time")},
         "diagnostics": found.diagnostics,
         "warnings": notes,
@@ -59,15 +84,34 @@ def report(record: Record, at: Sequence[float], reliability: Sequence[float]) ->
 
 def _odds(record: Record, times: Array) -> dict[str, Array]:
     passage, unknown = record.assessment.passage, np.full(len(times), np.nan)
-    names = ("failure_probability", "failure_probability_error", "failure_density", "hazard", "reliability", "nines")
+    names = (
+        "failure_probability",
+        "failure_probability_error",
+        "failure_density",
+        "hazard",
+        "reliability",
+        "nines",
+    )
     if passage is None:
         return dict.fromkeys(names, unknown)
     odds = odds_at(passage, times)
     # Within its error of 0 or 1, rounding can put a probability on the wrong side; the error column covers the move.
-    failed, surviving = (np.where(np.abs(p - p.clip(0, 1)) <= odds.error, p.clip(0, 1), p) for p in (passage.cdf(times), odds.surviving))
-    columns = dict(zip(names, (failed, odds.error, odds.density, passage.hazard(times), surviving, passage.nines(times)), strict=True))
+    failed, surviving = (
+        np.where(np.abs(p - p.clip(0, 1)) <= odds.error, p.clip(0, 1), p)
+        for p in (passage.cdf(times), odds.surviving)
+    )
+    columns = dict(
+        zip(
+            names,
+            (failed, odds.error, odds.density, passage.hazard(times), surviving, passage.nines(times)),
+            strict=True,
+        )
+    )
     flight = record.units.flight
-    return {**columns, "single_flight_probability": flight_risk(record.assessment, times, flight) if flight else unknown}
+    return {
+        **columns,
+        "single_flight_probability": flight_risk(record.assessment, times, flight) if flight else unknown,
+    }
 
 
 def _moments(found: Assessment, times: Array) -> dict[str, Array]:
@@ -93,7 +137,10 @@ def _stages(found: Assessment, times: Array) -> dict[str, Array]:
 
 def _shares(initiation: float, growth: Passage) -> dict[str, Any]:
     medians = {"initiation": initiation, "growth": float(growth.ppf(0.5))}
-    return {name: {"median_time": number(time), "share": number(time / sum(medians.values()))} for name, time in medians.items()}
+    return {
+        name: {"median_time": number(time), "share": number(time / sum(medians.values()))}
+        for name, time in medians.items()
+    }
 
 
 def _closed_form(path: Array, limit: float, times: Array) -> Array:
@@ -120,7 +167,10 @@ def spectrum_report(built: Built) -> dict[str, Any]:
         "damage_share": spectrum.shares * steps / (growth or 1.0),
     }
     return {
-        "levels": [dict(zip(columns, map(number, row), strict=True)) for row in zip(*(c.tolist() for c in columns.values()), strict=True)],
+        "levels": [
+            dict(zip(columns, map(number, row), strict=True))
+            for row in zip(*(c.tolist() for c in columns.values()), strict=True)
+        ],
         "cycles_per_flight": spectrum.cycles,
         "growth_per_cycle": growth,
         "noise": noise,

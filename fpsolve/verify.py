@@ -36,7 +36,10 @@ def _worst(*pairs: tuple[Any, Any]) -> float:
 
 
 def _case(initial: float, limit: float, coefficient: float, **tables: Any) -> dict[str, Any]:
-    levels = [{"max": high, "min": low, "count": count} for high, low, count in zip(PEAKS, TROUGHS, COUNTS, strict=True)]
+    levels = [
+        {"max": high, "min": low, "count": count}
+        for high, low, count in zip(PEAKS, TROUGHS, COUNTS, strict=True)
+    ]
     return {
         "units": {"length": "mm", "stress": "MPa"},
         "material": {"C": coefficient, "m": 2},
@@ -62,13 +65,22 @@ def _against(form: ClosedForm, history: DensityHistory, limit: float) -> float:
 
 def _closed_forms() -> Iterator[Check]:
     ratios = TROUGHS / PEAKS
-    weighted = ClosedForm.weighted_spectrum(10, 5e-9, PEAKS - TROUGHS, COUNTS, 0.55 + 0.33 * ratios + 0.12 * ratios**2)
+    weighted = ClosedForm.weighted_spectrum(
+        10, 5e-9, PEAKS - TROUGHS, COUNTS, 0.55 + 0.33 * ratios + 0.12 * ratios**2
+    )
     model = {"coefficients": "mean-path", "noise": "equivalent-cycle"}
     history = run(_case(10, 25, 5e-9, model=model, loading={"closure": [0.55, 0.33, 0.12]})).history
     yield Check("m = 2, weighted spectrum, moving frame", _against(weighted, history, 25))
 
     peak = ClosedForm.peak_stress(1, 1e-9, PEAKS, COUNTS, factor=1.12)
-    case = _case(1, 12, 1e-9, model={"coefficients": "mean-path"}, loading={"driver": "peak"}, geometry={"factor": 1.12})
+    case = _case(
+        1,
+        12,
+        1e-9,
+        model={"coefficients": "mean-path"},
+        loading={"driver": "peak"},
+        geometry={"factor": 1.12},
+    )
     yield Check("m = 2, peak stress with ω, moving frame", _against(peak, run(case).history, 12))
 
     # In the right frame a Gaussian stands still whatever the scheme does. These two make it move.
@@ -92,7 +104,10 @@ def _closed_forms() -> Iterator[Check]:
         return floats(wide.growth * (10 + wide.increment(t + wait)))
 
     equation = FokkerPlanck(later_drift, lambda x, t: wide.noise * later_drift(x, t) ** 2)
-    start, t = Normal(10 + wide.increment(wait), np.sqrt(wide.variance(wait))), wide.life(25, [1 - 1e-5, 0.99, 0.5])
+    start, t = (
+        Normal(10 + wide.increment(wait), np.sqrt(wide.variance(wait))),
+        wide.life(25, [1 - 1e-5, 0.99, 0.5]),
+    )
     history = solve(equation, start, t[-1] - wait, grid="fixed", floor=1e-6)
     passage = history.first_passage(25.0)
     pairs = (passage.cdf, wide.exceedance), (passage.pdf, wide.failure_density)
@@ -123,16 +138,22 @@ def _general() -> Iterator[Check]:
     t = floats([0.02, 0.1, 1.0, 5.0])
     failed = ndtr((t - 1) / np.sqrt(t)) + np.exp(2 + log_ndtr(-(t + 1) / np.sqrt(t)))
     passage = solve(FokkerPlanck(1.0, 1.0), 0.0, 5.0, absorbing=1.0, since=0.02).first_passage()
-    yield Check("inverse Gaussian", _passage(passage, t, failed, normal_density((1 - t) / np.sqrt(t)) / t**1.5))
+    yield Check(
+        "inverse Gaussian", _passage(passage, t, failed, normal_density((1 - t) / np.sqrt(t)) / t**1.5)
+    )
 
     history = solve(FokkerPlanck(lambda x, t: x - x**3, 1.0), -1.0, 60.0, lower=Wall(-1.5), upper=Wall(1.2))
     x, weights = (a.ravel() for a in gauss_panels(np.linspace(-1.5, 1.2, 11), 6))
     shape = np.exp(x**2 - x**4 / 2)
-    yield Check("double well between reflecting walls", _worst((history.density(x, 60.0), shape / (weights @ shape))))
+    yield Check(
+        "double well between reflecting walls", _worst((history.density(x, 60.0), shape / (weights @ shape)))
+    )
 
     equation, exact_density = manufactured()
     history, x = solve(equation, Normal(0.0, 1.0), 1.0), floats([-4, -1, 1, 3, 7])
-    yield Check("manufactured, coefficients in x and t", _worst((history.density(x, 1.0), exact_density(x, 1.0))))
+    yield Check(
+        "manufactured, coefficients in x and t", _worst((history.density(x, 1.0), exact_density(x, 1.0)))
+    )
     yield Check("conservation of mass", history.diagnostics["mass_error"], 1e-10)
 
 

@@ -26,11 +26,20 @@ def _show(found: "Fit", output: Path | None, as_json: bool) -> None:
     if as_json:
         print_json({"estimates": estimates, "diagnostics": found.diagnostics, "warnings": found.warnings})
         return
-    columns = {"name": ("", ""), "value": ("estimate", ".5g"), "lower": ("95% from", ".5g"), "upper": ("to", ".5g")}
+    columns = {
+        "name": ("", ""),
+        "value": ("estimate", ".5g"),
+        "lower": ("95% from", ".5g"),
+        "upper": ("to", ".5g"),
+    }
     print_table([{"name": name, **estimate} for name, estimate in estimates.items()], columns)
     if "block" in found.diagnostics:
-        trend = ", ".join(f"{block}: {noise:.3g}" for block, noise in found.diagnostics["noise_by_block"].items())
-        click.echo(f"\nIncrements were merged in blocks of {found.diagnostics['block']}. Noise by block: {trend}.")
+        trend = ", ".join(
+            f"{block}: {noise:.3g}" for block, noise in found.diagnostics["noise_by_block"].items()
+        )
+        click.echo(
+            f"\nIncrements were merged in blocks of {found.diagnostics['block']}. Noise by block: {trend}."
+        )
 
 
 @click.command()
@@ -40,7 +49,9 @@ def _show(found: "Fit", output: Path | None, as_json: bool) -> None:
 @click.option("--hold-m", is_flag=True, help="Keep the case's m.")
 @options.figure
 @options.as_json
-def fit(case: Path, data: Path, output: Path | None, hold_m: bool, figure: Path | None, as_json: bool) -> None:
+def fit(
+    case: Path, data: Path, output: Path | None, hold_m: bool, figure: Path | None, as_json: bool
+) -> None:
     """Estimate m, C, the scatter of C and the noise from lengths against cycles."""
     from fpsolve import calibrate
 
@@ -69,14 +80,18 @@ def fit_initiation(case: Path, data: Path, output: Path | None, as_json: bool) -
 @options.figure
 @options.overrides
 @options.as_json
-def remaining(case: Path, data: Path, output: Path | None, figure: Path | None, overrides: dict[str, Any], as_json: bool) -> None:
+def remaining(
+    case: Path, data: Path, output: Path | None, figure: Path | None, overrides: dict[str, Any], as_json: bool
+) -> None:
     """Update C with one part's readings, and give the life that remains after the last."""
     from fpsolve.calibrate import remaining_life
 
     result = remaining_life(case, data, overrides)
     if not as_json:
         found = result.report([0.0])["diagnostics"]
-        click.echo(f"This part's C: median {found['updated_C']:.5g}, scatter {found['updated_scatter']:.3g}. Times count from its last reading.")
+        click.echo(
+            f"This part's C: median {found['updated_C']:.5g}, scatter {found['updated_scatter']:.3g}. Times count from its last reading."
+        )
     deliver(result, output, figure, as_json)
 
 

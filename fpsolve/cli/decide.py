@@ -36,7 +36,11 @@ def interval(case: Path, reliability: float, overrides: dict[str, Any], as_json:
     if as_json:
         print_json({"reliability": reliability, "interval": time, "units": units})
     else:
-        click.echo(f"Inspect within {time:.7g} {units['time']}." if time < float("inf") else "No failure: the crack never reaches its limit.")
+        click.echo(
+            f"Inspect within {time:.7g} {units['time']}."
+            if time < float("inf")
+            else "No failure: the crack never reaches its limit."
+        )
 
 
 @click.command("safe-crack")
@@ -67,7 +71,9 @@ def safe_crack(case: Path, time: float, reliability: float, overrides: dict[str,
 @options.figure
 @options.overrides
 @options.as_json
-def plan(case: Path, until: float, output: Path | None, figure: Path | None, as_json: bool, **request: Any) -> None:
+def plan(
+    case: Path, until: float, output: Path | None, figure: Path | None, as_json: bool, **request: Any
+) -> None:
     """Find inspection times that keep the risk under a level. The exit status is 1 if none can."""
     from fpsolve.decide import plan_inspections
 
@@ -78,28 +84,45 @@ def plan(case: Path, until: float, output: Path | None, figure: Path | None, as_
         found.plot(figure)
     report, risk = found.result.report(), f"the {found.kind} risk under {found.level:g}"
     if as_json:
-        report["plan"] = {name: getattr(found, name) for name in ("feasible", "times", "kind", "level", "peak")}
+        report["plan"] = {
+            name: getattr(found, name) for name in ("feasible", "times", "kind", "level", "peak")
+        }
     elif not found.feasible:
-        click.echo(f"No schedule was found that keeps {risk}: even {len(found.times)} evenly spaced inspections let it reach {found.peak:.3g}.")
+        click.echo(
+            f"No schedule was found that keeps {risk}: even {len(found.times)} evenly spaced inspections let it reach {found.peak:.3g}."
+        )
     else:
-        when = "Inspections at " + ", ".join(f"{time:.6g}" for time in found.times) + " keep" if found.times else "No inspection is needed to keep"
+        when = (
+            "Inspections at " + ", ".join(f"{time:.6g}" for time in found.times) + " keep"
+            if found.times
+            else "No inspection is needed to keep"
+        )
         click.echo(f"{when} {risk}; it peaks at {found.peak:.3g}.\n")
     if as_json or found.feasible:
         print_report(report, as_json)
     sys.exit(0 if found.feasible else 1)
 
 
-def _grid(context: click.Context, parameter: click.Parameter, settings: tuple[str, ...]) -> dict[str, list[Any]]:
+def _grid(
+    context: click.Context, parameter: click.Parameter, settings: tuple[str, ...]
+) -> dict[str, list[Any]]:
     from fpsolve.files.case import parse_value
     from fpsolve.limits import SWEEP_ROWS
 
     grid = {}
     for key, text in map(options.split_setting, settings):
-        match [parse_value(part) for part in text.split(":")], parse_value(text if text.startswith("[") else f"[{text}]"):
-            case [int() | float() as first, int() | float() as last, int(count)], _ if 2 <= count <= SWEEP_ROWS:
+        match (
+            [parse_value(part) for part in text.split(":")],
+            parse_value(text if text.startswith("[") else f"[{text}]"),
+        ):
+            case [int() | float() as first, int() | float() as last, int(count)], _ if (
+                2 <= count <= SWEEP_ROWS
+            ):
                 grid[key] = [first + (last - first) * step / (count - 1) for step in range(count)]
             case [int() | float(), _, *_], _:
-                raise click.BadParameter(f"{text!r} is not FIRST:LAST:COUNT, with a count from 2 to {SWEEP_ROWS:,}")
+                raise click.BadParameter(
+                    f"{text!r} is not FIRST:LAST:COUNT, with a count from 2 to {SWEEP_ROWS:,}"
+                )
             case _, list(values):
                 grid[key] = values
             case _:
@@ -109,9 +132,19 @@ def _grid(context: click.Context, parameter: click.Parameter, settings: tuple[st
 
 @click.command()
 @options.case
-@click.option("-o", "--output", "folder", type=options.PATH, required=True, help="The folder for the results.")
-@click.option("--table", type=options.PATH, help="One part on each row, under headers that are dotted case keys.")
-@click.option("--vary", multiple=True, metavar="KEY=VALUES", callback=_grid, help="A list a,b,c or a range FIRST:LAST:COUNT.")
+@click.option(
+    "-o", "--output", "folder", type=options.PATH, required=True, help="The folder for the results."
+)
+@click.option(
+    "--table", type=options.PATH, help="One part on each row, under headers that are dotted case keys."
+)
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=VALUES",
+    callback=_grid,
+    help="A list a,b,c or a range FIRST:LAST:COUNT.",
+)
 @click.option("--archives/--no-archives", default=True, help="Keep an archive for each row (the default).")
 @click.option("--workers", type=int, help="Local processes. By default, one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
@@ -125,12 +158,20 @@ def sweep(case: Path, folder: Path, as_json: bool, **request: Any) -> None:
     if as_json:
         print_json(asdict(fleet))
     else:
-        click.echo(f"{fleet.rows} rows, of which {fleet.reused} were already done. See {folder / 'summary.csv'} and summary.png.\n")
-        columns = {"time": ("time", ".7g"), "expected": ("expected failures", ".5g"), "any": ("chance of at least one", ".5g")}
+        click.echo(
+            f"{fleet.rows} rows, of which {fleet.reused} were already done. See {folder / 'summary.csv'} and summary.png.\n"
+        )
+        columns = {
+            "time": ("time", ".7g"),
+            "expected": ("expected failures", ".5g"),
+            "any": ("chance of at least one", ".5g"),
+        }
         lines = zip(fleet.times, fleet.expected_failures, fleet.chance_of_any, strict=True)
         print_table([dict(zip(columns, line, strict=True)) for line in lines], columns)
     if fleet.bad:
-        warn(f"{fleet.bad} of the rows could not be run, and the fleet's figures leave them out; summary.csv says why")
+        warn(
+            f"{fleet.bad} of the rows could not be run, and the fleet's figures leave them out; summary.csv says why"
+        )
     sys.exit(1 if fleet.bad else 0)
 
 

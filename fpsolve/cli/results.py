@@ -38,8 +38,14 @@ def _write_csv(path: Path, header: list[str], rows: Any) -> None:
 
     if path.suffix.lower() not in (".csv", ".txt"):
         raise InputError(f"{path}: a table's name must end in .csv or .txt")
-    if path.is_file() and path.stat().st_size and not path.read_bytes().startswith(as_csv(header[:2], []).strip()):
-        raise InputError(f"{path} exists and is another kind of table, so it is left alone; choose another name")
+    if (
+        path.is_file()
+        and path.stat().st_size
+        and not path.read_bytes().startswith(as_csv(header[:2], []).strip())
+    ):
+        raise InputError(
+            f"{path} exists and is another kind of table, so it is left alone; choose another name"
+        )
     write_atomically(path, as_csv(header, rows))
 
 
@@ -53,7 +59,9 @@ _limit = click.option("--limit", type=float, help="Another crossing limit.")
 @options.figure
 @options.overrides
 @options.as_json
-def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[str, Any], as_json: bool) -> None:
+def run(
+    case: Path, output: Path | None, figure: Path | None, overrides: dict[str, Any], as_json: bool
+) -> None:
     """Solve a case, print its lives and probabilities, and write its archive.
 
     The archive is named after CASE, in this folder, unless -o says otherwise. CASE may itself be an archive.
@@ -74,8 +82,20 @@ def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[st
 @click.option("--at", type=float, multiple=True, help="A time to report.")
 @click.option("--reliability", type=float, multiple=True, help="A reliability at which to give the life.")
 @options.as_json
-@click.option("--csv", "table", type=options.PATH, help="Write the times given with --at, or else the whole curve, as CSV.")
-def report(archive: Path, limit: float | None, at: tuple[float, ...], reliability: tuple[float, ...], as_json: bool, table: Path | None) -> None:
+@click.option(
+    "--csv",
+    "table",
+    type=options.PATH,
+    help="Write the times given with --at, or else the whole curve, as CSV.",
+)
+def report(
+    archive: Path,
+    limit: float | None,
+    at: tuple[float, ...],
+    reliability: tuple[float, ...],
+    as_json: bool,
+    table: Path | None,
+) -> None:
     """Answer from an archive, without solving again."""
     from fpsolve.history.passage import landmarks_of
 
@@ -83,7 +103,11 @@ def report(archive: Path, limit: float | None, at: tuple[float, ...], reliabilit
     found = result.report(at, reliability)
     if table is not None:
         failing = found["points"][0]["failure_probability"] is not None
-        points = found["points"] if at or not failing else result.report(landmarks_of(result.passage).tolist())["points"]
+        points = (
+            found["points"]
+            if at or not failing
+            else result.report(landmarks_of(result.passage).tolist())["points"]
+        )
         _write_csv(table, list(points[0]), (point.values() for point in points))
     print_report(found, as_json)
 
@@ -92,7 +116,9 @@ def report(archive: Path, limit: float | None, at: tuple[float, ...], reliabilit
 @_archive
 @click.option("-o", "--output", type=options.PATH, required=True, help="The figure: .png, .svg or .pdf.")
 @_limit
-@click.option("--level", type=click.FloatRange(0, 1, min_open=True), help="Mark a single-flight probability of failure.")
+@click.option(
+    "--level", type=click.FloatRange(0, 1, min_open=True), help="Mark a single-flight probability of failure."
+)
 def plot(archive: Path, output: Path, limit: float | None, level: float | None) -> None:
     """Draw the figure of an archive."""
     _open(archive, limit).plot(output, level)
@@ -112,7 +138,9 @@ def posterior(archive: Path, output: Path, inspection: int) -> None:
     header = [f"length [{summary['units']['length']}]", "density"]
     _write_csv(output, header, zip(found.values.tolist(), found.pdf(found.values).tolist(), strict=True))
     if summary["diagnostics"]["values_of_C"] > 1:
-        warn("a further run draws C afresh, and forgets that the longer cracks have the larger C; that understates its risk")
+        warn(
+            "a further run draws C afresh, and forgets that the longer cracks have the larger C; that understates its risk"
+        )
 
 
 COMMANDS = (run, report, plot, posterior)

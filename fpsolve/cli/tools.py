@@ -31,12 +31,19 @@ def example(name: str | None) -> None:
         return
     if (name := name.removesuffix(".toml")) not in cases:
         near = difflib.get_close_matches(name, cases, 1)
-        raise InputError(f"there is no example {name!r}; " + (f"did you mean {near[0]!r}?" if near else "`fpsolve example` lists them"))
-    tables = [table for table in dict.fromkeys(re.findall(r"[\w-]+\.csv", cases[name])) if (CASES / table).exists()]
+        raise InputError(
+            f"there is no example {name!r}; "
+            + (f"did you mean {near[0]!r}?" if near else "`fpsolve example` lists them")
+        )
+    tables = [
+        table for table in dict.fromkeys(re.findall(r"[\w-]+\.csv", cases[name])) if (CASES / table).exists()
+    ]
     files = {Path(file): (CASES / file).read_bytes() for file in (f"{name}.toml", *tables)}
     for path, content in files.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
-            raise InputError(f"{path} exists and differs from the example, so it is left alone; move it first")
+            raise InputError(
+                f"{path} exists and differs from the example, so it is left alone; move it first"
+            )
     for path, content in files.items():
         write_atomically(path, content)
     click.echo(f"Wrote {', '.join(map(str, files))}. Next: fpsolve run {name}.toml --plot {name}.png")
@@ -60,7 +67,14 @@ def spectrum(case: Path, overrides: dict[str, Any], as_json: bool) -> None:
         print_json(found)
         return
     stress = built.units.stress
-    headings = {"max": f"max ({stress})", "min": f"min ({stress})", "count": "count", "share": "P", "ratio": "R", "closure": "U"}
+    headings = {
+        "max": f"max ({stress})",
+        "min": f"min ({stress})",
+        "count": "count",
+        "share": "P",
+        "ratio": "R",
+        "closure": "U",
+    }
     headings |= {"retardation": "c", "damage_share": "share of growth"}
     print_table(found["levels"], {key: (heading, ".5g") for key, heading in headings.items()})
     click.echo(
@@ -79,7 +93,9 @@ def verify(as_json: bool) -> None:
     for check in checks():
         done.append({**vars(check), "passed": check.passed})
         if not as_json:
-            click.echo(f"{'ok  ' if check.passed else 'MISS'} {check.name:42} error {check.error:.1e}, allowed {check.allowed:g}")
+            click.echo(
+                f"{'ok  ' if check.passed else 'MISS'} {check.name:42} error {check.error:.1e}, allowed {check.allowed:g}"
+            )
     if as_json:
         print_json({"checks": done})
     sys.exit(0 if all(check["passed"] for check in done) else 1)

@@ -60,4 +60,6 @@ class CycleSum:
         if abs(score) < 1e-2:  # At the mean the formula is 0/0; its limit has the skewness.
             third = self.shares @ (steps - self.fixed) ** 3
             return float(ndtr(-score) - normal_density(0.0) * third / (6 * variance**1.5 * np.sqrt(cycles)))
-        return float(ndtr(-score) + normal_density(score) * (1 / (tilt * np.sqrt(cycles * variance)) - 1 / score))
+        return float(
+            ndtr(-score) + normal_density(score) * (1 / (tilt * np.sqrt(cycles * variance)) - 1 / score)
+        )

@@ -51,7 +51,9 @@ class Damage:
         if not np.isfinite(starts).all() or not (spans > 0).any():
             raise InputError("the growth rate overflows; check C, m and the units")
         distinct = starts + spans * 0.1 > starts
-        return cls(growth, logs[distinct], offsets[distinct], starts[distinct], *(a[distinct] for a in pieces[2:]))
+        return cls(
+            growth, logs[distinct], offsets[distinct], starts[distinct], *(a[distinct] for a in pieces[2:])
+        )
 
     @property
     def z(self) -> Array:
@@ -100,7 +102,7 @@ def _top(growth: Growth, limit: float) -> float:
     except InputError:  # A fitted polynomial may turn negative past the lengths that matter.
         return _top(_ending_at(growth, float(np.sqrt(end * limit))), limit)
     damage = np.append(0.0, np.cumsum((pace[1:] + pace[:-1]) * np.diff(logs)))
-    return float(np.exp(np.interp(0.7 * damage[-1], damage, logs)))
+    return float(np.exp(np.interp(0.8 * damage[-1], damage, logs)))
 
 
 def _ending_at(growth: Growth, length: float) -> Growth:
@@ -117,7 +119,9 @@ def _integrate(growth: Growth, edges: Array, log_limit: float) -> list[Array]:
         logs = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, DEGREE + 1)
         logs[:, -1] = high
         points, weights = gauss_panels(logs, 3)
-        offsets = np.pad(np.cumsum((_pace(growth, points)[0] * weights).sum(axis=-1), axis=1), ((0, 0), (1, 0)))
+        offsets = np.pad(
+            np.cumsum((_pace(growth, points)[0] * weights).sum(axis=-1), axis=1), ((0, 0), (1, 0))
+        )
         inset = logs + 1e-13 * floats([1, 0, 0, 0, 0, -1])  # The ends see this piece's side of a known jump.
         pace, rates, noises = _pace(growth, inset)
         doubt = np.abs(pace @ _NEWTON_COTES * (high - low) - offsets[:, -1])
@@ -126,7 +130,10 @@ def _integrate(growth: Growth, edges: Array, log_limit: float) -> list[Array]:
             remaining = np.cumsum(growing[::-1])[::-1] + 1e-3 * offsets[:, -1] * (rates > 0).all(axis=1)
             remaining = np.maximum(remaining, np.append(remaining[1:], 0.0))
         scale = remaining[np.searchsorted(edges, low, "right") - 1] + 10 * offsets[:, -1]
-        split = doubt > tolerance * scale
+        steep = (
+            np.abs(np.log(pace[:, -1] / pace[:, 0])) > 0.12
+        )  # The map's slope needs this, though its values do not.
+        split = (doubt > tolerance * scale) | (steep & (depth < 5) & (high > log_limit - 9))
         if depth == 47 or split.sum() > 200:  # Hundreds of kinks are each too small to matter.
             split[:] = False
         split &= high - low > 1e-12

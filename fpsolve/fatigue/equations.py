@@ -6,7 +6,7 @@ There the drift is 1 − η² + ½ ε η_z and the diffusion ε (1 + η)², with
 but so nearly constant that a few steps solve it. Multiplying C by c multiplies the speed, ε and η by c.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator, PPoly, make_interp_spline
@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline, PchipInterpolator, PPoly, make_interp
 from fpsolve.fatigue.damage import Damage
 from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.equation import Coefficients, Dynamics
-from fpsolve.quadrature import Array, floats, gauss_panels, subdivide
+from fpsolve.quadrature import Array, floats, gauss_panels, level_off, subdivide
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,10 @@ class CrackModel:
     """Rows of ∫ η dz, η, η_z and ε."""
     averaged: bool
     """Whether the noise terms are averages over stretches of the life, as they are for a rough law."""
+    trusted: float = np.inf
+    """The damage past which the terms are made to level off."""
+    blur: float = 0.0
+    """How far, in time, averaging may have moved the crossing of the limit."""
 
     @classmethod
     def of(cls, damage: Damage, start: float) -> "CrackModel":
@@ -38,21 +42,40 @@ class CrackModel:
         rates, noises = damage.rates.ravel(), damage.noises.ravel() / growth.cycle_rate
         shifts = _shift(damage.z.ravel(), rates, noises, growth.ito).reshape(damage.z.shape)
         shifts -= np.interp(0.0, z, _flat(shifts))
-        variances = np.cumsum(np.append(0.0, np.diff(damage.z.ravel())[::-1] * (noises[1:] + noises[:-1])[::-1] / 2))
+        variances = np.cumsum(
+            np.append(0.0, np.diff(damage.z.ravel())[::-1] * (noises[1:] + noises[:-1])[::-1] / 2)
+        )
         variances = _flat(-variances[::-1].reshape(damage.z.shape))
+        limit = int(np.abs(z).argmin())
         life = -float(np.interp(np.log(start), logs, z))
         spread = np.sqrt(max(np.interp(0.0, z, variances) - np.interp(-life, z, variances), 0.0))
+        eta = (_flat(shifts)[limit] - _flat(shifts)[limit - 1]) / (z[limit] - z[limit - 1])
+        noise = _flat(damage.noises)[limit] / growth.cycle_rate
         if growth.smooth and not damage.kinked.any() and (damage.rates > 0).all():
             terms = _smooth_terms(damage, _flat(shifts))
-            eta, bend = (abs(np.interp(0.0, z, row)) for row in terms[1:3])
-            # The solver cannot follow noise that changes far within the density's own width.
-            if bend * spread <= 20 * eta or eta * np.interp(0.0, z, terms[3]) <= 1e-9 * spread:
-                return cls(damage, shifts, z, terms, averaged=False)
+            eta = terms[1, limit]
+            sharpness = abs(terms[2, limit]) * spread / max(abs(eta), 1e-300)
+            # The solver cannot follow noise terms that change well within the density's own width.
+            if sharpness <= (2 if eta > 0.02 else 6) or abs(eta) * noise <= 1e-8 * spread:
+                return cls(
+                    damage, shifts, z, terms, False, max(z[-1] / 2, min(0.875 * z[-1], z[-1] - 3 * spread))
+                )
         knots = _coarse_knots(z, logs, life, spread)
-        shift, variance = (PchipInterpolator(knots, np.interp(knots, z, row)) for row in (_flat(shifts), variances))
+        shift, variance = (
+            PchipInterpolator(knots, np.interp(knots, z, row)) for row in (_flat(shifts), variances)
+        )
         at = subdivide(knots, 8)
-        terms = floats([shift(at), shift(at, 1), np.gradient(shift(at, 1), at), np.maximum(variance(at, 1), 0.0)])
-        return cls(damage, shift(np.clip(damage.z, knots[0], knots[-1])), at, terms, averaged=True)
+        terms = floats(
+            [shift(at), shift(at, 1), np.gradient(shift(at, 1), at), np.maximum(variance(at, 1), 0.0)]
+        )
+        return cls(
+            damage,
+            shift(np.clip(damage.z, knots[0], knots[-1])),
+            at,
+            terms,
+            True,
+            blur=1.5 * noise * min(abs(eta), 1.0),
+        )
 
     def dynamics(self, start: float | None = None, speed: float = 1.0) -> Dynamics:
         """The `length-dependent` equation with C times `speed`, guided for a point start if one is given."""
@@ -61,7 +84,14 @@ class CrackModel:
         y = self.z + shift
         rising = np.append(True, y[1:] > np.maximum.accumulate(y)[:-1])
         spline = (PchipInterpolator if self.averaged else CubicSpline)(y[rising], table[rising])
-        coefficients, coordinate = _saturating(spline), self.damage.coordinate(speed * self.shifts)
+        coordinate = self.damage.coordinate(speed * self.shifts)
+        coordinate = replace(
+            coordinate,
+            trusted=float(np.interp(self.trusted, self.z, y))
+            if self.trusted < self.z[-1]
+            else coordinate.trusted,
+        )
+        coefficients = _saturating(spline, coordinate.trusted)
         if start is None:
             return Dynamics(coefficients, coordinate)
         origin = float(coordinate.z(start))
@@ -69,7 +99,7 @@ class CrackModel:
         def guide(times: Array) -> tuple[Array, Array]:
             return origin + speed * times, spread_along(coefficients, origin, speed, times)
 
-        return Dynamics(coefficients, coordinate, guide=guide)
+        return Dynamics(coefficients, coordinate, guide=guide, blur=self.blur)
 
     def mean_path(self, start: float) -> tuple[Dynamics, float]:
         """The `mean-path` equation, in the length itself, and the last time at which it is defined."""
@@ -134,16 +164,14 @@ def _coarse_knots(z: Array, logs: Array, life: float, spread: float) -> Array:
     return np.unique([*knots, *ends])
 
 
-def _saturating(spline: PPoly) -> Coefficients:
-    """Coefficients that level off smoothly above the table, where they hardly affect Q."""
-    bottom, top = spline.x[0], spline.x[-1]
-    value, slope = spline(top), spline(top, 1)
-    reach = min(0.4 * max(top, 0.0), 0.3 * (value / np.maximum(np.abs(slope), 1e-300)).min())
+def _saturating(spline: PPoly, trusted: float) -> Coefficients:
+    """Coefficients that level off smoothly from `trusted` to the top of the table. There they do not affect Q."""
+    bottom, reach = spline.x[0], spline.x[-1] - trusted
 
     def coefficients(y: Array, t: Array) -> tuple[Array, Array]:
-        table = spline(np.clip(y, bottom, top))
-        if reach > 0 and y.max() > top:
-            table += (reach * np.tanh(np.maximum(y - top, 0.0) / reach))[..., None] * slope
+        if y.max() > trusted:
+            y = level_off(y, trusted, reach) if reach > 0 else np.minimum(y, spline.x[-1])
+        table = spline(np.maximum(y, bottom))
         return table[..., 0], table[..., 1]
 
     return coefficients

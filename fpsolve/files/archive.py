@@ -44,7 +44,10 @@ def overall_density(assessment: Assessment, times: Any = ()) -> Snapshots:
         assert assessment.snapshots is not None
         return assessment.snapshots
     until = assessment.history.until
-    return snapshots(assessment.history, np.union1d(np.linspace(0, until, 41).clip(1e-3 * until), [t for t in times[:200] if t <= until]))
+    return snapshots(
+        assessment.history,
+        np.union1d(np.linspace(0, until, 41).clip(1e-3 * until), [t for t in times[:200] if t <= until]),
+    )
 
 
 def encode(record: Record) -> bytes:
@@ -93,7 +96,14 @@ def _put_density(group: h5py.Group, density: Snapshots, units: Units, time_name:
     name, per = ("crack length", f"1/{units.length}") if units.length else ("x", "1")
     for dataset in (
         put(group, "x", density.x, units=units.length or "1", long_name=name),
-        put(group, "density", density.density, units=per, long_name=f"probability density of {name}", coordinates="x"),
+        put(
+            group,
+            "density",
+            density.density,
+            units=per,
+            long_name=f"probability density of {name}",
+            coordinates="x",
+        ),
     ):
         dataset.dims[0].attach_scale(time)
         dataset.dims[1].attach_scale(node)
@@ -102,7 +112,9 @@ def _put_density(group: h5py.Group, density: Snapshots, units: Units, time_name:
 def _put_series(group: h5py.Group, names: Any, columns: Any, units: Units) -> None:
     for name, values in zip(names, columns, strict=True):
         unit = f"1/{units.time}" if name == "failure_density" and units.time else "1"
-        put(group, name, values, units=unit, long_name=name.replace("_", " ")).dims[0].attach_scale(group["time"])
+        put(group, name, values, units=unit, long_name=name.replace("_", " ")).dims[0].attach_scale(
+            group["time"]
+        )
 
 
 def _put_curve(group: h5py.Group, passage: Passage, units: Units) -> None:
@@ -115,7 +127,13 @@ def _put_curve(group: h5py.Group, passage: Passage, units: Units) -> None:
 def _put_solution(group: h5py.Group, solution: Solution) -> None:
     coordinate = solution.coordinate
     scalars = {name: getattr(coordinate, name) for name in ("kind", "origin", "scale", "trusted")}
-    group.attrs["settings"] = json.dumps({"coordinate": scalars, "absorbing_limit": solution.absorbing_limit, "diagnostics": solution.diagnostics})
+    group.attrs["settings"] = json.dumps(
+        {
+            "coordinate": scalars,
+            "absorbing_limit": solution.absorbing_limit,
+            "diagnostics": solution.diagnostics,
+        }
+    )
     if coordinate.inner is not None:
         put(group, "map_knots", coordinate.inner.x)
         put(group, "map_powers", coordinate.inner.c)
@@ -123,8 +141,17 @@ def _put_solution(group: h5py.Group, solution: Solution) -> None:
         if field is not None:
             part = group.create_group(name)
             part.attrs["settings"] = json.dumps({"grid": asdict(field.grid), "start": field.frame.start})
-            arrays = {"frame_knots": field.frame.path.x, "frame_powers": field.frame.path.c, "mesh": field.mesh}
-            for key, values in {**arrays, **vars(field.states), "scaled_flow": field.scaled_flow, "error": field.error}.items():
+            arrays = {
+                "frame_knots": field.frame.path.x,
+                "frame_powers": field.frame.path.c,
+                "mesh": field.mesh,
+            }
+            for key, values in {
+                **arrays,
+                **vars(field.states),
+                "scaled_flow": field.scaled_flow,
+                "error": field.error,
+            }.items():
                 put(part, key, values)
 
 
@@ -138,7 +165,9 @@ def read(path: Path) -> Record:
             passage = history.first_passage(summary["limit"])
         inspections = None
         if (group := file.get("inspections")) is not None:
-            inspections = Inspections(group["time"][()], group["found"][()], bool(group.attrs["retires"]), _density(group))
+            inspections = Inspections(
+                group["time"][()], group["found"][()], bool(group.attrs["retires"]), _density(group)
+            )
         summary["notes"] = tuple(summary["notes"])
         assessment = Assessment(
             passage,
@@ -153,7 +182,9 @@ def read(path: Path) -> Record:
         case = None
         if "case" in file:
             case = Case.parse(file["case/toml"][()].tobytes().decode(), f"the case in {path}", Path())
-            case.tables.update({table.attrs["file"]: table[()].tobytes() for table in file["case/tables"].values()})
+            case.tables.update(
+                {table.attrs["file"]: table[()].tobytes() for table in file["case/tables"].values()}
+            )
         return Record(assessment, Units(**summary["units"]), case)
 
 
@@ -168,15 +199,23 @@ def _curve(group: h5py.Group) -> Curve:
 
 def _solution(group: h5py.Group) -> Solution:
     settings = json.loads(group.attrs["settings"])
-    inner = PPoly.construct_fast(group["map_powers"][()], group["map_knots"][()]) if "map_knots" in group else None
+    inner = (
+        PPoly.construct_fast(group["map_powers"][()], group["map_knots"][()])
+        if "map_knots" in group
+        else None
+    )
     returned = _field(group["returned"]) if "returned" in group else None
     coordinate = Coordinate(inner=inner, **settings["coordinate"])
-    return Solution(coordinate, _field(group["free"]), returned, settings["absorbing_limit"], settings["diagnostics"])
+    return Solution(
+        coordinate, _field(group["free"]), returned, settings["absorbing_limit"], settings["diagnostics"]
+    )
 
 
 def _field(group: h5py.Group) -> Field:
     settings = json.loads(group.attrs["settings"])
     grid = Grid(**{**settings["grid"], "ends": tuple(settings["grid"]["ends"])})
-    frame = Frame(PPoly.construct_fast(group["frame_powers"][()], group["frame_knots"][()]), settings["start"])
+    frame = Frame(
+        PPoly.construct_fast(group["frame_powers"][()], group["frame_knots"][()]), settings["start"]
+    )
     states = States(*(group[name][()] for name in ("q", "removed", "escaped")))
     return Field(grid, frame, group["mesh"][()], states, group["scaled_flow"][()], group["error"][()])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fpsolve.distributions import Uncertain, is_random, median
+from fpsolve.distributions import Uncertain, corners, is_random, median
 from fpsolve.errors import InputError
 from fpsolve.fatigue.laws import PowerLaw
 from fpsolve.fatigue.loading import NarrowBand
@@ -51,15 +51,21 @@ def build(case: Case) -> Built:
     report, model = keys.report, keys.model
     check_reliabilities(report.reliability, "report.reliability")
     if report.until is not None and max(report.at, default=0.0) > report.until:
-        raise InputError(f"report.at = {max(report.at):g} is past report.until = {report.until:g}; raise report.until")
-    overrides = {key: value for key in ("grid", "nodes", "steps") if (value := getattr(model, key)) is not None}
+        raise InputError(
+            f"report.at = {max(report.at):g} is past report.until = {report.until:g}; raise report.until"
+        )
+    overrides = {
+        key: value for key in ("grid", "nodes", "steps") if (value := getattr(model, key)) is not None
+    }
     request = Request(tuple(report.at), tuple(report.reliability), report.until, model.tolerance, overrides)
     time = keys.units.time or ("" if keys.equation else "cycles")
     units = Units(keys.units.length or "", keys.units.stress or "", time, None, keys.loading.flight_hours)
     if keys.equation is not None:
         return Built(_process(keys, keys.equation, Inputs(case, units)), request, units, keys)
     if keys.material is None or keys.crack is None:
-        raise InputError(f"[{'crack' if keys.material else 'material'}] is missing; add it, or give an [equation]")
+        raise InputError(
+            f"[{'crack' if keys.material else 'material'}] is missing; add it, or give an [equation]"
+        )
     if not (units.length and units.stress):
         raise InputError('units.length and units.stress are required for a crack, such as "mm" and "MPa"')
     grown = build_growth(keys, keys.material, Inputs(case, units))
@@ -74,13 +80,20 @@ def _part(keys: schema.CaseKeys, crack: schema.Crack, grown: Grown, inputs: Inpu
     if limit is None and keys.fracture is None and not (keys.material and keys.material.law == "forman"):
         raise InputError("crack.limit is missing; add it, or a [fracture] table with the toughness")
     initial = uncertain(first, "crack.initial", inputs, "length")
-    for key, length in (("crack.initial", max([median(initial), *others])), ("crack.limit", median(limit or 0.0))):
+    for key, length in (
+        ("crack.initial", max([median(initial), *others])),
+        ("crack.limit", median(limit or 0.0)),
+    ):
         if keys.geometry.width and length > keys.geometry.width:
-            raise InputError(f"{key} = {length:g} is beyond geometry.width = {keys.geometry.width:g}; correct one of them")
+            raise InputError(
+                f"{key} = {length:g} is beyond geometry.width = {keys.geometry.width:g}; correct one of them"
+            )
     initiation = None
     if (start := keys.initiation) is not None:
         if not (start.rate or start.ageing):
-            raise InputError("initiation.rate and initiation.ageing are both zero, so no crack ever starts; set one")
+            raise InputError(
+                "initiation.rate and initiation.ageing are both zero, so no crack ever starts; set one"
+            )
         initiation = Initiation(start.rate, start.ageing, grown.growth.cycle_rate, start.combine)
     return Part(
         grown.growth,
@@ -104,18 +117,32 @@ def _fracture(keys: schema.CaseKeys, grown: Grown, inputs: Inputs) -> Fracture |
     if keys.material.law == "curve" and "factor" not in keys.geometry.model_fields_set:
         raise InputError('[fracture] with law = "curve" needs the geometry: set geometry.factor')
     toughness = uncertain(fracture.toughness, "fracture.toughness", inputs, "K", keys.material.K_unit or "")
-    stress = None if fracture.stress is None else uncertain(fracture.stress, "fracture.stress", inputs, "stress")
+    stress = (
+        None if fracture.stress is None else uncertain(fracture.stress, "fracture.stress", inputs, "stress")
+    )
     if not isinstance(stress, int | float):
         check_keys(fracture, "fracture", "a random stress", "toughness", "stress")
     if isinstance(loading := grown.loading, NarrowBand):
         if not (stress is None or isinstance(stress, int | float)):
-            raise InputError("a random fracture.stress and loading.narrow_band both give the peaks; remove one")
-        return Fracture(toughness, stress, fracture.safety_factor, lambda s: grown.growth.cycle_rate * loading.crossing_rate(s))
+            raise InputError(
+                "a random fracture.stress and loading.narrow_band both give the peaks; remove one"
+            )
+        return Fracture(
+            toughness,
+            stress,
+            fracture.safety_factor,
+            lambda s: grown.growth.cycle_rate * loading.crossing_rate(s),
+        )
     if stress is None:
-        raise InputError("fracture.stress is missing; give the stress to be carried, or the distribution of a flight's largest")
+        raise InputError(
+            "fracture.stress is missing; give the stress to be carried, or the distribution of a flight's largest"
+        )
     if isinstance(stress, int | float):
         return Fracture(toughness, stress, fracture.safety_factor)
-    return Fracture(toughness, overload=exceedance_rate(stress, 1 / inputs.units.factor("flights", "time", "a random fracture.stress")))
+    flights = 1 / inputs.units.factor("flights", "time", "a random fracture.stress")
+    return Fracture(
+        toughness, overload=exceedance_rate(stress, flights), abrupt=bool((corners(stress) > 0).any())
+    )
 
 
 def _inspection(keys: schema.InspectionKeys, inputs: Inputs) -> Inspection:
@@ -124,7 +151,13 @@ def _inspection(keys: schema.InspectionKeys, inputs: Inputs) -> Inspection:
     if len(set(keys.at or [])) < len(keys.at or []):
         raise InputError(f"inspection.at = {keys.at} has a time twice; remove one")
     repaired: Uncertain | None = None
-    check_keys(keys, "inspection", f'found = "{keys.found}"', "repaired" * (keys.found == "repair"), "at every pod found")
+    check_keys(
+        keys,
+        "inspection",
+        f'found = "{keys.found}"',
+        "repaired" * (keys.found == "repair"),
+        "at every pod found",
+    )
     if keys.found == "repair":
         repaired = uncertain(keys.repaired, "inspection.repaired", inputs, "length")
     return Inspection(chance_of_missing(keys.pod, inputs), tuple(sorted(keys.at or [])), keys.every, repaired)
@@ -135,13 +168,22 @@ def _refuse_combinations(part: Part) -> None:
     scatter = "a random flaw, a random C, a random toughness under overloads, or [inspection]"
     random_limit = is_random(part.limit) or is_random(toughness)
     refusals = (
-        (part.mean_path and part.scattered, f'coefficients = "mean-path" follows one path, so it cannot take {scatter}; use "length-dependent"'),
+        (
+            part.mean_path and part.scattered,
+            f'coefficients = "mean-path" follows one path, so it cannot take {scatter}; use "length-dependent"',
+        ),
         (
             part.absorbing and (part.scattered or random_limit or part.overload is not None),
             f'barrier = "absorbing" cannot take a random limit, a rate of fracture, {scatter}; use "crossing", as cracks never shrink',
         ),
-        (is_random(part.limit) and is_random(toughness), "a random crack.limit and a random fracture.toughness are two models of one thing; keep one"),
-        (bool(part.others and part.inspection), "several cracks in crack.initial are not independent under [inspection]; run each on its own"),
+        (
+            is_random(part.limit) and is_random(toughness),
+            "a random crack.limit and a random fracture.toughness are two models of one thing; keep one",
+        ),
+        (
+            bool(part.others and part.inspection),
+            "several cracks in crack.initial are not independent under [inspection]; run each on its own",
+        ),
         (
             bool(part.inspection and part.initiation and part.initiation.combine == "parallel"),
             'combine = "parallel" has no crack length for [inspection] to find; use "sequential"',
@@ -159,11 +201,19 @@ def _implausible(part: Part, grown: Grown) -> list[str]:
     metre, remedy = grown.units.factor("m", "length", ""), "check material.C, rate_unit and K_unit"
     start = float(part.growth.per_cycle(floats([median(part.initial)]))[0][0]) / metre
     if start > 1e-4 or 0 < start < 1e-16:
-        return [f"growth of {start:.2g} m per cycle at the initial length is physically implausible; {remedy}"]
+        return [
+            f"growth of {start:.2g} m per cycle at the initial length is physically implausible; {remedy}"
+        ]
     if isinstance(grown.law, PowerLaw):
-        typical = grown.law.coefficient * (10 * grown.units.factor("MPa*sqrt(m)", "K", "")) ** grown.law.exponent / metre
+        typical = (
+            grown.law.coefficient
+            * (10 * grown.units.factor("MPa*sqrt(m)", "K", "")) ** grown.law.exponent
+            / metre
+        )
         if not 3e-10 < typical < 3e-6:
-            return [f"growth of {typical:.2g} m per cycle at ΔK = 10 MPa√m is implausible for a metal; {remedy}"]
+            return [
+                f"growth of {typical:.2g} m per cycle at ΔK = 10 MPa√m is implausible for a metal; {remedy}"
+            ]
     return []
 
 
@@ -179,17 +229,31 @@ def _process(keys: schema.CaseKeys, equation: schema.Equation, inputs: Inputs) -
             f"equation.limit = {equation.limit:g} is not above equation.initial; for passage downwards use "
             'lower_wall = { at = …, kind = "absorbing" }'
         )
-    (drift, diffusion, rate), ends = zip(*(_coefficient(getattr(equation, n), n, inputs) for n in ("drift", "diffusion", "rate")), strict=True)
+    (drift, diffusion, rate), ends = zip(
+        *(_coefficient(getattr(equation, n), n, inputs) for n in ("drift", "diffusion", "rate")), strict=True
+    )
     lower, upper = (wall and Wall(wall.at, wall.kind) for wall in (equation.lower_wall, equation.upper_wall))
     absorbing = equation.limit is not None and keys.model.barrier != "crossing"
-    return Process(FokkerPlanck(drift, diffusion, rate), initial, equation.limit, absorbing, lower or None, upper or None, min(ends))
+    return Process(
+        FokkerPlanck(drift, diffusion, rate),
+        initial,
+        equation.limit,
+        absorbing,
+        lower or None,
+        upper or None,
+        min(ends),
+    )
 
 
 def _coefficient(keys: Any, name: str, inputs: Inputs) -> tuple[Coefficient | None, float]:
     """A coefficient, and the last time for which it is known."""
     key = f"equation.{name}"
     if isinstance(keys, str):
-        keys = schema.Series(file=schema.TableFile(file=keys)) if names_a_table(keys) else formula.parse(keys, key)
+        keys = (
+            schema.Series(file=schema.TableFile(file=keys))
+            if names_a_table(keys)
+            else formula.parse(keys, key)
+        )
     if not isinstance(keys, schema.Series):
         if name != "drift" and isinstance(keys, int | float) and keys < 0:
             raise InputError(f"{key} = {keys:g} is negative; it must be 0 or more")

@@ -65,14 +65,20 @@ def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Input
     coefficient = uncertain(material.C or 1.0, "material.C", inputs, "number")
     noise = keys.model.noise
     if isinstance(noise, str) and not isinstance(loading, Spectrum):
-        raise InputError(f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it')
+        raise InputError(
+            f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it'
+        )
     if loading is None:
         assert material.table is not None
         times, lengths = inputs.growth_curve(material.table)
-        grows = growth.along_curve(times * cycle_rate / median(coefficient), lengths, shape, noise or 0.0, cycle_rate)
+        grows = growth.along_curve(
+            times * cycle_rate / median(coefficient), lengths, shape, noise or 0.0, cycle_rate
+        )
         return Grown(grows, shape, coefficient, units, None, None, None, notes)
     if isinstance(loading, NarrowBand) and (material.law != "paris" or material.threshold):
-        raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
+        raise InputError(
+            'loading.narrow_band needs law = "paris" with no threshold; use a history for other laws'
+        )
     named_noise = "poisson" if noise is None else noise
 
     def under(law: Law) -> growth.Growth:
@@ -82,18 +88,29 @@ def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Input
         return growth.under_spectrum(law, loading, shape, named_noise, cycle_rate)
 
     def at_exponent(exponent: float) -> growth.Growth:
-        return under(replace(law, coefficient=1.0) if material.table else _law(material.model_copy(update={"m": exponent}), 1.0, inputs))
+        return under(
+            replace(law, coefficient=1.0)
+            if material.table
+            else _law(material.model_copy(update={"m": exponent}), 1.0, inputs)
+        )
 
     law, cycle_sum = _law(material, median(coefficient), inputs), None
     if isinstance(loading, Spectrum):
         cycle_sum = _cycle_sum(law, loading, named_noise)
         if len(loading.closure) > 1 and loading.ratios.min() < LOWEST_CLOSURE_RATIO:
-            notes.append(f"a cycle has R = {loading.ratios.min():.3g}; below R = -1, closure is held at its value there")
+            notes.append(
+                f"a cycle has R = {loading.ratios.min():.3g}; below R = -1, closure is held at its value there"
+            )
     return Grown(under(law), shape, coefficient, units, law, loading, cycle_sum, notes, at_exponent)
 
 
 def _cycle_sum(law: Law, spectrum: Spectrum, noise: growth.Noise) -> CycleSum | None:
-    if not isinstance(law, PowerLaw) or law.threshold or not isinstance(noise, str) or not spectrum.opens.any():
+    if (
+        not isinstance(law, PowerLaw)
+        or law.threshold
+        or not isinstance(noise, str)
+        or not spectrum.opens.any()
+    ):
         return None
     if noise == "equivalent-cycle":
         return CycleSum(np.ones(1), np.ones(1), fixed=False)
@@ -110,7 +127,9 @@ def _law(material: schema.Material, coefficient: float, inputs: Inputs) -> Law:
         return replace(table, coefficient=coefficient, threshold=threshold)
     assert material.m is not None
     if material.Kc is not None:  # Forman's denominator is a K too.
-        return Forman(coefficient * rate / intensity ** (material.m - 1), material.m, material.Kc * intensity, threshold)
+        return Forman(
+            coefficient * rate / intensity ** (material.m - 1), material.m, material.Kc * intensity, threshold
+        )
     gamma = 1.0 if material.gamma is None else material.gamma
     return PowerLaw(coefficient * rate / intensity**material.m, material.m, gamma, threshold)
 
@@ -135,17 +154,27 @@ def _loading(keys: schema.Loading, law: str, inputs: Inputs) -> Spectrum | Narro
         return None
     sources = [name for name in ("spectrum", "history", "narrow_band") if getattr(keys, name) is not None]
     if len(sources) != 1:
-        raise InputError(f"[loading] needs one of spectrum, history and narrow_band, but has {' and '.join(sources) or 'none'}")
+        raise InputError(
+            f"[loading] needs one of spectrum, history and narrow_band, but has {' and '.join(sources) or 'none'}"
+        )
     if keys.narrow_band is not None:
         check_keys(keys, "loading", "narrow_band", "narrow_band", "scale flight_hours flight_cycles")
         return NarrowBand(keys.narrow_band.rms * keys.scale, keys.narrow_band.bandwidth)
-    check_keys(keys, "loading", f"a {sources[0]}", sources[0], "scale flight_hours closure closure_on driver compression")
+    check_keys(
+        keys,
+        "loading",
+        f"a {sources[0]}",
+        sources[0],
+        "scale flight_hours closure closure_on driver compression",
+    )
     if keys.history is not None:
         high, low, count, slowing = inputs.history(keys.history)
     elif isinstance(keys.spectrum, list):
         high, low, count, slowing = floats([(r.max, r.min, r.count, r.retardation) for r in keys.spectrum]).T
         for row in np.flatnonzero(low > high):
-            raise InputError(f"loading.spectrum[{row + 1}]: min {low[row]:g} is above max {high[row]:g}; swap them")
+            raise InputError(
+                f"loading.spectrum[{row + 1}]: min {low[row]:g} is above max {high[row]:g}; swap them"
+            )
     else:
         high, low, count, slowing = inputs.spectrum(keys.spectrum)
     if not count.any():

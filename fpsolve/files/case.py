@@ -47,7 +47,9 @@ class Case:
             if self.folder is None:
                 raise InputError(f"{name} is not among the case's tables")
             path = self.folder / name
-            self.tables[name] = read_bytes(path if os.path.lexists(path) else self.folder / name.replace("\\", "/"), limits.TABLE_BYTES)
+            self.tables[name] = read_bytes(
+                path if os.path.lexists(path) else self.folder / name.replace("\\", "/"), limits.TABLE_BYTES
+            )
         return self.tables[name]
 
     def standalone(self) -> "Case":
@@ -75,7 +77,9 @@ class Case:
         data = _plain(self.data)
         for holder, key in _files(data):
             if not Path(holder[key]).is_absolute():
-                holder[key] = Path(os.path.relpath(((self.folder or Path()) / holder[key]).resolve(), folder.resolve())).as_posix()
+                holder[key] = Path(
+                    os.path.relpath(((self.folder or Path()) / holder[key]).resolve(), folder.resolve())
+                ).as_posix()
         return Case(data, folder=folder)
 
     def toml(self) -> str:
@@ -99,7 +103,9 @@ def _files(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     for key, value in data.items():
         if isinstance(value, dict):
             yield from _files(value)
-        elif isinstance(value, str) and (key in _FILE_KEYS or (key in ("drift", "diffusion", "rate") and names_a_table(value))):
+        elif isinstance(value, str) and (
+            key in _FILE_KEYS or (key in ("drift", "diffusion", "rate") and names_a_table(value))
+        ):
             yield data, key
 
 
@@ -126,7 +132,12 @@ def _keys_of(distribution: Any, name: str) -> dict[str, Any] | None:
     if name not in ("norm", "lognorm", "weibull_min", "gumbel_r", "uniform"):
         return None
     shapes = (distribution.dist.shapes or "").split()
-    given = {"loc": 0.0, "scale": 1.0, **dict(zip([*shapes, "loc", "scale"], distribution.args, strict=False)), **distribution.kwds}
+    given = {
+        "loc": 0.0,
+        "scale": 1.0,
+        **dict(zip([*shapes, "loc", "scale"], distribution.args, strict=False)),
+        **distribution.kwds,
+    }
     location, scale, *shape = (float(given[key]) for key in ("loc", "scale", *shapes))
     if shape and location:
         return None

@@ -50,7 +50,9 @@ def opened(path: Path) -> Iterator[h5py.File]:
     # A file with a broken seal is damaged somewhere, and HDF5 is not safe against that.
     version = None if not whole and raw[-_TRAILER:].startswith(_SEAL) else _version(io.BytesIO(raw))
     if version is not None and version > FORMAT_VERSION:
-        raise InputError(f"{path} has the newer archive format {version}; upgrade fpsolve, which reads up to {FORMAT_VERSION}")
+        raise InputError(
+            f"{path} has the newer archive format {version}; upgrade fpsolve, which reads up to {FORMAT_VERSION}"
+        )
     if not whole:
         raise InputError(
             f"{path} is damaged, cut short or altered, or is not an fpsolve archive of format {FORMAT_VERSION} "

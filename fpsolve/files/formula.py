@@ -72,7 +72,9 @@ def _compile(node: ast.expr, depth: int) -> Formula | float:
             raise ValueError("write a power with **, not ^")
         case ast.Name(id=name) | ast.Call(func=ast.Name(id=name)):
             near = difflib.get_close_matches(name.lower(), ["x", "t", *_FUNCTIONS], 1)
-            raise ValueError(f"{name!r} is not known; " + (f"did you mean {near[0]!r}?" if near else _ALLOWED))
+            raise ValueError(
+                f"{name!r} is not known; " + (f"did you mean {near[0]!r}?" if near else _ALLOWED)
+            )
         case _:
             raise ValueError(f"{ast.unparse(node)[:40]!r} is not allowed; {_ALLOWED}")
     parts = [_compile(operand, depth + 1) for operand in operands]

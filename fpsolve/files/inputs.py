@@ -45,11 +45,19 @@ class Inputs:
     case: Case
     units: Units
 
-    def open(self, source: TableFile, columns: Mapping[str, str], wanted: str, nameless: bool = False) -> Table:
-        table = read_table(self.case.table(source.file), source.file, namer(columns), wanted, nameless, source.sheet)
+    def open(
+        self, source: TableFile, columns: Mapping[str, str], wanted: str, nameless: bool = False
+    ) -> Table:
+        table = read_table(
+            self.case.table(source.file), source.file, namer(columns), wanted, nameless, source.sheet
+        )
         if source.column and not nameless:
-            raise InputError(f"{source.file}: `column` chooses a column of a history; this table's are found by name")
-        return table.where({key: str(value) for key, value in source.where.items()}) if source.where else table
+            raise InputError(
+                f"{source.file}: `column` chooses a column of a history; this table's are found by name"
+            )
+        return (
+            table.where({key: str(value) for key, value in source.where.items()}) if source.where else table
+        )
 
     def spectrum(self, source: TableFile) -> tuple[Array, Array, Array, Array]:
         """Maximum, minimum, count and retardation."""
@@ -64,11 +72,15 @@ class Inputs:
         high, low = forms[0]
         table.require(low <= high, "min {} is above max {}; swap them", low, high)
         for other in forms[1:]:
-            agree = np.abs(floats(other) - [high, low]).max(axis=0) <= 0.02 * np.maximum(np.abs(high), np.abs(low))
+            agree = np.abs(floats(other) - [high, low]).max(axis=0) <= 0.02 * np.maximum(
+                np.abs(high), np.abs(low)
+            )
             table.require(agree, "its columns describe two different cycles; keep one pair of them")
         count = table.numbers("count", "number", self.units)
         table.require(count >= 0, "count {} is negative", count)
-        slowing = table.numbers("retardation", "number", self.units) if table.has("retardation") else 1 + 0 * count
+        slowing = (
+            table.numbers("retardation", "number", self.units) if table.has("retardation") else 1 + 0 * count
+        )
         table.require(slowing >= 0, "retardation {} is negative", slowing)
         return high, low, count, slowing
 
@@ -77,7 +89,13 @@ class Inputs:
         for name in {"amplitude", "range"} & stress.keys():
             table.require(stress[name] >= 0, name + " {} is negative", stress[name])
         forms = [(stress["max"], stress["min"])] if table.has("max", "min") else []
-        half = stress["amplitude"] if table.has("amplitude") else stress["range"] / 2 if table.has("range") else None
+        half = (
+            stress["amplitude"]
+            if table.has("amplitude")
+            else stress["range"] / 2
+            if table.has("range")
+            else None
+        )
         if half is not None and table.has("mean"):
             forms.append((stress["mean"] + half, stress["mean"] - half))
         if not forms and table.has("R") and (half is not None or table.has("max")):
@@ -97,7 +115,9 @@ class Inputs:
                 f"{source.file} has the columns {', '.join(table.headers)}; "
                 'name one "stress", or choose with { file = "…", column = "…" }'
             )
-        column = table.headed(source.column) if source.column else "stress" if table.has("stress") else others[0]
+        column = (
+            table.headed(source.column) if source.column else "stress" if table.has("stress") else others[0]
+        )
         if len(table.gaps) and len(table.headers) == 1:
             raise InputError(
                 f"{source.file}, line {table.gaps[0]}: a gap in the history, where a peak may be missing; "
@@ -106,13 +126,20 @@ class Inputs:
         stresses = table.numbers(column, "stress", self.units)
         del table
         try:
-            high, low, count = count_cycles(stresses, lambda points, total: watch(points, total, "counting cycles"))
+            high, low, count = count_cycles(
+                stresses, lambda points, total: watch(points, total, "counting cycles")
+            )
         except InputError as error:
             raise InputError(f"{source.file}: {error}") from None
         return high, low, count, np.ones(len(count))
 
     def geometry(self, source: TableFile, width: float | None) -> tuple[geometry.Geometry, list[str]]:
-        columns = {"length": LENGTH, "l/b": "ab aw lw", "factor": "mk beta y f geometryfactor", "K/sigma": "koversigma ks"}
+        columns = {
+            "length": LENGTH,
+            "l/b": "ab aw lw",
+            "factor": "mk beta y f geometryfactor",
+            "K/sigma": "koversigma ks",
+        }
         table = self.open(source, columns, "length (or l/b), and factor or K/sigma")
         if table.has("l/b") and not table.has("length"):
             if width is None:
@@ -131,11 +158,18 @@ class Inputs:
         if len(distinct) < len(lengths):
             line = table.lines[np.argmax(np.diff(lengths) == 0) + 1]
             notes.append(f"{source.file}, line {line}: a length is repeated; its largest {name} is used")
-        return (geometry.intensity_table if name == "K/sigma" else geometry.factor_table)(distinct, largest), notes
+        return (geometry.intensity_table if name == "K/sigma" else geometry.factor_table)(
+            distinct, largest
+        ), notes
 
     def rates(self, source: TableFile, rate_unit: str, k_unit: str) -> RateTable:
-        table = self.open(source, {"dK": "deltak", "dadN": "rate dldn", "R": RATIO}, "dK, dadN and (optionally) R")
-        ranges, rates = table.numbers("dK", "K", self.units, k_unit), table.numbers("dadN", "rate", self.units, rate_unit)
+        table = self.open(
+            source, {"dK": "deltak", "dadN": "rate dldn", "R": RATIO}, "dK, dadN and (optionally) R"
+        )
+        ranges, rates = (
+            table.numbers("dK", "K", self.units, k_unit),
+            table.numbers("dadN", "rate", self.units, rate_unit),
+        )
         table.require((ranges > 0) & (rates > 0), "dK {} and dadN {} must both be positive", ranges, rates)
         ratios = table.numbers("R", "number", self.units) if table.has("R") else np.zeros(len(rates))
         curves = []
@@ -145,7 +179,9 @@ class Inputs:
             rises = (np.diff(ranges[rows]) > 0) & (np.diff(rates[rows]) > 0)
             if len(rows) < 2 or not rises.all():
                 row = rows[np.argmin(rises) + 1] if len(rows) > 1 else rows[0]
-                raise table.error(row, f"at R = {ratio:g} there must be two rows or more, with dadN rising as dK does")
+                raise table.error(
+                    row, f"at R = {ratio:g} there must be two rows or more, with dadN rising as dK does"
+                )
             curves.append((ranges[rows], rates[rows]))
         return RateTable(np.unique(ratios) if table.has("R") else None, tuple(curves))
 
@@ -160,7 +196,11 @@ class Inputs:
         return times, lengths
 
     def distribution(self, source: TableFile, kind: Kind, unit: str = "") -> Tabulated:
-        columns = {"value": f"{LENGTH} length x c k kc toughness stress limit", "density": "pdf", "cdf": "cumulative"}
+        columns = {
+            "value": f"{LENGTH} length x c k kc toughness stress limit",
+            "density": "pdf",
+            "cdf": "cumulative",
+        }
         table = self.open(source, columns, "value, and density or cdf")
         values = table.numbers("value", kind, self.units, unit)
         _rising(table, values, "value", signed=True)
@@ -171,20 +211,34 @@ class Inputs:
             factor = self.units.factor(table.units[table.index("value")] or unit, kind, source.file)
             return Tabulated.from_density(values, table.numbers(name, "number", self.units) / factor)
         except InputError as error:
-            raise InputError(f"{source.file}: {error}".replace(f"{source.file}: {source.file}", source.file)) from None
+            raise InputError(
+                f"{source.file}: {error}".replace(f"{source.file}: {source.file}", source.file)
+            ) from None
 
     def pod(self, source: TableFile) -> tuple[Array, Array]:
         table = self.open(source, {"length": f"{LENGTH} value", "pod": "probability p cdf"}, "length and pod")
-        lengths, chances = table.numbers("length", "length", self.units), table.numbers("pod", "number", self.units)
+        lengths, chances = (
+            table.numbers("length", "length", self.units),
+            table.numbers("pod", "number", self.units),
+        )
         _rising(table, lengths, "length")
-        table.require((chances >= 0) & (chances <= 1), "pod {} is not from 0 to 1; for per cent, head it pod [%]", chances)
+        table.require(
+            (chances >= 0) & (chances <= 1),
+            "pod {} is not from 0 to 1; for per cent, head it pod [%]",
+            chances,
+        )
         return lengths, chances
 
     def series(self, source: TableFile, name: str) -> tuple[Array, Array]:
         """Times and the values of a coefficient."""
         spellings = {"drift": "alpha α", "diffusion": "beta β", "rate": "k", "value": "values"}
         table = self.open(source, {**TIMES, **spellings}, f"t and {name}")
-        times, values = times_in(table, self.units), table.numbers(name if table.has(name) or not table.has("value") else "value", "number", self.units)
+        times, values = (
+            times_in(table, self.units),
+            table.numbers(
+                name if table.has(name) or not table.has("value") else "value", "number", self.units
+            ),
+        )
         _rising(table, times, "t")
         table.require((values >= 0) | (name == "drift"), name + " {} is negative", values)
         return times, values
@@ -197,6 +251,7 @@ def _rising(table: Table, values: Array, name: str, strictly: bool = True, signe
     compare: Callable[[Array, Array], Array] = np.greater if strictly else np.greater_equal
     table.require(
         np.append(True, compare(values[1:], values[:-1])),
-        name + ' {} does not rise from the row before; sort the rows, or choose some with {{ file = "…", where = {{ … }} }}',
+        name
+        + ' {} does not rise from the row before; sort the rows, or choose some with {{ file = "…", where = {{ … }} }}',
         values,
     )

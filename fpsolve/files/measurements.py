@@ -22,7 +22,9 @@ _YES, _NO = ("1", "yes", "y", "true"), ("0", "no", "n", "false")
 def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Specimen], list[str]]:
     """Readings from a long table, or from a wide one with a column for each specimen; and notes on them."""
     columns = {"specimen": "id panel part test sample name coupon", "length": LENGTH, **TIMES}
-    table = read_table(read_bytes(path, limits.TABLE_BYTES), str(path), namer(columns), "specimen, length and cycles")
+    table = read_table(
+        read_bytes(path, limits.TABLE_BYTES), str(path), namer(columns), "specimen, length and cycles"
+    )
     timed = any(table.has(name) for name in TIMES)
     rows = np.arange(len(table.lines))
     series: dict[str, tuple[Array, Array, Array]] = {}
@@ -30,29 +32,44 @@ def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Sp
         times, lengths = times_in(table, units), table.numbers("length", "length", units)
         names = np.asarray(table.cells("specimen") if table.has("specimen") else ["1"] * len(rows))
         table.require(names != "", "the specimen is not named")
-        series = {str(name): (rows[names == name], times[names == name], lengths[names == name]) for name in dict.fromkeys(names)}
+        series = {
+            str(name): (rows[names == name], times[names == name], lengths[names == name])
+            for name in dict.fromkeys(names)
+        }
     elif table.has("specimen") or None not in table.names:
-        raise InputError(f"{path} has the columns {', '.join(table.headers)}; it needs both length and cycles")
+        raise InputError(
+            f"{path} has the columns {', '.join(table.headers)}; it needs both length and cycles"
+        )
     else:
         shared = times_in(table, units) if timed else table.numbers("length", "length", units)
         for index in (index for index, name in enumerate(table.names) if name is None):
             own = table.numbers(index, "length" if timed else "time", units, gaps=True)
             read = np.isfinite(own)
             pair = (shared[read], own[read]) if timed else (own[read], shared[read])
-            series[f"{table.headers[index]}" + " " * (table.headers[:index].count(table.headers[index]))] = (rows[read], *pair)
-    specimens = [_specimen(table, name, *found, cycle_rate) for name, found in series.items() if len(found[0]) > 1]
+            series[f"{table.headers[index]}" + " " * (table.headers[:index].count(table.headers[index]))] = (
+                rows[read],
+                *pair,
+            )
+    specimens = [
+        _specimen(table, name, *found, cycle_rate) for name, found in series.items() if len(found[0]) > 1
+    ]
     if not specimens:
         raise InputError(f"{path} has no specimen with two readings")
     lone = [name for name, found in series.items() if len(found[0]) < 2]
     return specimens, [f"specimen {name} has fewer than two readings and is left out" for name in lone]
 
 
-def _specimen(table: Table, name: str, rows: Array, times: Array, lengths: Array, cycle_rate: float) -> Specimen:
+def _specimen(
+    table: Table, name: str, rows: Array, times: Array, lengths: Array, cycle_rate: float
+) -> Specimen:
     order = np.argsort(times, kind="stable")
     rows, times, lengths = rows[order], times[order], lengths[order]
     for bad, why in (
         (lengths <= 0, "a length that is not positive"),
-        (np.append(False, np.diff(times) == 0), "two readings at one time; if they are of two specimens, add a column `specimen`"),
+        (
+            np.append(False, np.diff(times) == 0),
+            "two readings at one time; if they are of two specimens, add a column `specimen`",
+        ),
         (lengths < (1 - READING_ERROR) * np.maximum.accumulate(lengths), "a length far below an earlier one"),
         ((rows == rows[-1]) & (lengths <= lengths[0]), "no growth from its first reading to its last"),
     ):
@@ -63,7 +80,12 @@ def _specimen(table: Table, name: str, rows: Array, times: Array, lengths: Array
 
 def read_initiations(path: Path, units: Units) -> tuple[Array, Array, Array]:
     """Times, whether a crack had started by each, and the last time at which it had not."""
-    columns = {**TIMES, "initiated": "event cracked started observed status", "censored": "runout", "last_clear": "clear"}
+    columns = {
+        **TIMES,
+        "initiated": "event cracked started observed status",
+        "censored": "runout",
+        "last_clear": "clear",
+    }
     table = read_table(read_bytes(path, limits.TABLE_BYTES), str(path), namer(columns), "time and initiated")
     times = times_in(table, units)
     table.require(times > 0, "time {} is not positive", times)

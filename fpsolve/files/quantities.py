@@ -39,7 +39,9 @@ class _Scaled:
         return self.base.isf(p) * self.factor
 
 
-def uncertain(keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", signed: bool = False) -> Uncertain:
+def uncertain(
+    keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", signed: bool = False
+) -> Uncertain:
     """A number or distribution that is given in `unit`, in the case's units."""
     factor = inputs.units.factor(unit, kind, key)
     if isinstance(keys, int | float):
@@ -54,7 +56,9 @@ def uncertain(keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", s
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
     if not signed and (weight := float(found.cdf(0.0))) > REAL_WEIGHT:
-        raise InputError(f"{key} has probability {weight:.2g} at or below zero; use a lognormal or a Weibull distribution")
+        raise InputError(
+            f"{key} has probability {weight:.2g} at or below zero; use a lognormal or a Weibull distribution"
+        )
     return found
 
 
@@ -91,8 +95,14 @@ def chance_of_missing(keys: Any, inputs: Inputs) -> Callable[[Array], Array]:
         lengths, chances = inputs.pod(source)
     elif isinstance(keys, schema.TabulatedKeys):
         lengths, chances = floats(keys.values or []), floats(keys.cdf or [])
-        if not (1 < len(lengths) == len(chances) and (np.diff(lengths) > 0).all() and 0 <= chances.min() <= chances.max() <= 1):
-            raise InputError("inspection.pod: a table needs rising `values`, and as many probabilities from 0 to 1 in `cdf`")
+        if not (
+            1 < len(lengths) == len(chances)
+            and (np.diff(lengths) > 0).all()
+            and 0 <= chances.min() <= chances.max() <= 1
+        ):
+            raise InputError(
+                "inspection.pod: a table needs rising `values`, and as many probabilities from 0 to 1 in `cdf`"
+            )
     else:
         curve = uncertain(keys, "inspection.pod", inputs, "length", signed=True)
         assert not isinstance(curve, int | float)
@@ -105,9 +115,13 @@ def exceedance_rate(largest: Distribution, flights: float) -> Callable[[Array], 
 
     def rate(strength: Array) -> Array:
         if isinstance(largest, Gumbel):
-            return floats(-largest.logcdf(np.maximum(strength, largest.location - 60 * largest.scale)) * flights)
+            return floats(
+                -largest.logcdf(np.maximum(strength, largest.location - 60 * largest.scale)) * flights
+            )
         above = largest.sf(strength)
-        logs = np.where(above < 0.5, np.log1p(-np.minimum(above, 0.5)), np.log(np.maximum(largest.cdf(strength), 1e-300)))
+        logs = np.where(
+            above < 0.5, np.log1p(-np.minimum(above, 0.5)), np.log(np.maximum(largest.cdf(strength), 1e-300))
+        )
         return floats(-logs * flights)
 
     return rate

@@ -26,7 +26,9 @@ class TableFile(Section):
     where: dict[str, str | int] = {}
 
 
-File = Annotated[TableFile, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)]
+File = Annotated[
+    TableFile, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
+]
 
 
 class NormalKeys(Section):
@@ -85,7 +87,9 @@ def _one_of(expected: str, **members: Any) -> Any:
     for form, member in members.items():
         tagged = Annotated[member, Tag(f"<{form}>")]
         union = tagged if union is None else union | tagged
-    return Annotated[union, Discriminator(_form, custom_error_type="form", custom_error_message=f"it must be {expected}")]
+    return Annotated[
+        union, Discriminator(_form, custom_error_type="form", custom_error_message=f"it must be {expected}")
+    ]
 
 
 _RANDOM = f'{{ distribution = "…", … }}, one of {", ".join(FAMILIES)}'
@@ -113,10 +117,22 @@ _Cracks = _one_of(
     list=Annotated[list[Positive], Field(min_length=1, max_length=limits.CRACKS)],
     **_RANDOM_FORMS,
 )
-_Pod = _one_of(f"a probability, a file or {_RANDOM}", number=Annotated[float, Field(gt=0, le=1)], text=File, keys=File, **_RANDOM_FORMS)
-_Factor = _one_of("a number or a name", number=Positive, text=Literal["polynomial", "centre-crack", "edge-crack", "table"])
-_Noise = _one_of("a number or a name", number=NotNegative, text=Literal["poisson", "fixed-count", "equivalent-cycle"])
-_Spectrum = _one_of("a file or a list of levels", text=File, keys=File, list=Annotated[list[Level], Field(min_length=1)])
+_Pod = _one_of(
+    f"a probability, a file or {_RANDOM}",
+    number=Annotated[float, Field(gt=0, le=1)],
+    text=File,
+    keys=File,
+    **_RANDOM_FORMS,
+)
+_Factor = _one_of(
+    "a number or a name", number=Positive, text=Literal["polynomial", "centre-crack", "edge-crack", "table"]
+)
+_Noise = _one_of(
+    "a number or a name", number=NotNegative, text=Literal["poisson", "fixed-count", "equivalent-cycle"]
+)
+_Spectrum = _one_of(
+    "a file or a list of levels", text=File, keys=File, list=Annotated[list[Level], Field(min_length=1)]
+)
 _Coefficient = _one_of("a formula, a number or a table", number=float, text=str, keys=Series)
 
 # Type checkers cannot follow unions that are built at run time, so to them these fields are Any.

@@ -61,12 +61,16 @@ class Table:
             if not (gaps and cell.lower() in ("", "na", "n/a", "#n/a", "nan")):
                 found = f"{cell!r} is not a finite number" if cell else "the cell is empty"
                 raise self.error(row, f"{found} in column {self.headers[index] or index + 1!r}; correct it")
-        return values * units.factor(self.units[index] or unit, kind, f"{self.file}, column {self.headers[index]!r}")
+        return values * units.factor(
+            self.units[index] or unit, kind, f"{self.file}, column {self.headers[index]!r}"
+        )
 
     @cached_property
     def mark(self) -> str:
         """The decimal mark."""
-        worded = [c for c, name in zip(self.columns, self.names, strict=True) if name not in ("name", "specimen")]
+        worded = [
+            c for c, name in zip(self.columns, self.names, strict=True) if name not in ("name", "specimen")
+        ]
         cells = [cell for column in worded if not isinstance(column, np.ndarray) for cell in column]
 
         def refuse(index: int, why: str) -> InputError:
@@ -97,7 +101,10 @@ class Table:
             keep &= np.asarray(self.cells(self.headed(header))) == value
         if not keep.any():
             raise InputError(f"{self.file} has no row where {dict(wanted)}")
-        columns = [np.asarray(c)[keep] if isinstance(c, np.ndarray) else np.asarray(c)[keep].tolist() for c in self.columns]
+        columns = [
+            np.asarray(c)[keep] if isinstance(c, np.ndarray) else np.asarray(c)[keep].tolist()
+            for c in self.columns
+        ]
         return replace(self, columns=columns, lines=self.lines[keep])
 
     def headed(self, header: str) -> int:
@@ -107,7 +114,15 @@ class Table:
         raise InputError(f"{self.file} has no column {header!r}; its columns are {', '.join(self.headers)}")
 
 
-def read_table(raw: bytes, file: str, name_of: Namer, wanted: str, nameless: bool = False, sheet: str | None = None, first: bool = False) -> Table:
+def read_table(
+    raw: bytes,
+    file: str,
+    name_of: Namer,
+    wanted: str,
+    nameless: bool = False,
+    sheet: str | None = None,
+    first: bool = False,
+) -> Table:
     """`wanted` describes the columns, for the message if no header has them."""
     workbook = raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     sheets = dict(_sheets(raw, file, sheet)) if workbook else {"": text.decode(raw, file)}
@@ -124,15 +139,23 @@ def read_table(raw: bytes, file: str, name_of: Namer, wanted: str, nameless: boo
     if len(found) != 1:
         if found:
             names = ", ".join(repr(title) for title, *_ in found)
-            raise InputError(f'{file} has such a table on the sheets {names}; choose with {{ file = "…", sheet = "…" }}')
+            raise InputError(
+                f'{file} has such a table on the sheets {names}; choose with {{ file = "…", sheet = "…" }}'
+            )
         raise InputError(f"{file} has no header with the columns {wanted}")
     return _parse(file, *found[0][1:], name_of)
 
 
 def _parse(file: str, content: str, top: list[str], header: Header, name_of: Namer) -> Table:
-    headers, start = header.cells[: 1 + max((i for i, c in enumerate(header.cells) if c), default=0)], header.body
+    headers, start = (
+        header.cells[: 1 + max((i for i, c in enumerate(header.cells) if c), default=0)],
+        header.body,
+    )
     names, units = (list(part) for part in zip(*map(name_of, headers), strict=True))
-    below = [cell.strip("[]()") if cell[:1] in "[(" else cell for cell in split("".join(top[start : start + 1]), header.separator)]
+    below = [
+        cell.strip("[]()") if cell[:1] in "[(" else cell
+        for cell in split("".join(top[start : start + 1]), header.separator)
+    ]
     if any(below) and all(not cell or (is_unit(cell) and cell != "1") for cell in below):  # A row of units.
         units = [own or given for own, given in zip(units, below + [""] * len(units), strict=False)]
         start += 1
@@ -156,13 +179,17 @@ def _plain_numbers(body: str, separator: str, width: int) -> Array | None:
     try:
         with warnings.catch_warnings(action="error"):
             source = io.TextIOWrapper(io.BytesIO(body.encode()), encoding="utf-8")
-            values = np.loadtxt(source, delimiter=None if separator == SPACES else separator, ndmin=2, comments=None)
+            values = np.loadtxt(
+                source, delimiter=None if separator == SPACES else separator, ndmin=2, comments=None
+            )
     except (ValueError, Warning):
         return None
     return values if values.shape == (body.count("\n") + 1, width) else None
 
 
-def _cells(file: str, body: str, start: int, separator: str, headers: list[str]) -> tuple[list[list[str]], Array, Array]:
+def _cells(
+    file: str, body: str, start: int, separator: str, headers: list[str]
+) -> tuple[list[list[str]], Array, Array]:
     columns: list[list[str]] = [[] for _ in headers]
     lines, gaps = array("q"), array("q")
     rows = (match[0] for match in re.finditer(r"^.*$", body, re.MULTILINE))
@@ -177,7 +204,9 @@ def _cells(file: str, body: str, start: int, separator: str, headers: list[str])
             hint = "; with decimal commas, separate the columns by semicolons" if separator == "," else ""
             if headers == [""]:
                 hint = "; add a header to say whether these are columns or decimal commas"
-            raise InputError(f"{file}, line {number}: {len(cells)} cells, where {len(headers)} were expected{hint}")
+            raise InputError(
+                f"{file}, line {number}: {len(cells)} cells, where {len(headers)} were expected{hint}"
+            )
         for column, cell in zip(columns, cells + [""] * len(headers), strict=False):
             column.append(cell)
         lines.append(number)
@@ -194,7 +223,10 @@ def _sheets(raw: bytes, file: str, sheet: str | None) -> Iterator[tuple[str, str
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        if raw.startswith(b"PK") and sum(i.file_size for i in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > limits.TABLE_BYTES:
+        if (
+            raw.startswith(b"PK")
+            and sum(i.file_size for i in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > limits.TABLE_BYTES
+        ):
             raise InputError(f"{file} unpacks to more than {limits.TABLE_BYTES:,} bytes, which is the limit")
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         if sheet is not None and sheet not in book.sheet_names:
@@ -204,7 +236,9 @@ def _sheets(raw: bytes, file: str, sheet: str | None) -> Iterator[tuple[str, str
             first = min((i for row in rows for i, cell in enumerate(row) if cell != ""), default=0)
             yield title, "\n".join("\t".join(map(_cell_text, row[first:])) for row in rows)
     except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"{file} is not a workbook that can be read ({error}); save it again, or as CSV") from None
+        raise InputError(
+            f"{file} is not a workbook that can be read ({error}); save it again, or as CSV"
+        ) from None
 
 
 def _cell_text(cell: object) -> str:

@@ -99,7 +99,14 @@ def sweep(
         bad, times, risks = summarise(base, rows, journal, output, units)
     with np.errstate(divide="ignore"):
         chances = -np.expm1(np.nansum(np.log1p(-risks), axis=0))
-    return Fleet(len(rows), reused[0], bad, times, tuple(np.nansum(risks, axis=0).tolist()), tuple(np.abs(chances).tolist()))
+    return Fleet(
+        len(rows),
+        reused[0],
+        bad,
+        times,
+        tuple(np.nansum(risks, axis=0).tolist()),
+        tuple(np.abs(chances).tolist()),
+    )
 
 
 def _units(base: Case) -> Units:
@@ -108,7 +115,17 @@ def _units(base: Case) -> Units:
         return build(base).units
     except InputError:
         given = base.data.get("units")
-        return Units(**{k: str(v) for k, v in {"time": "cycles", **given}.items() if k in ("length", "stress", "time")}) if isinstance(given, dict) else Units()
+        return (
+            Units(
+                **{
+                    k: str(v)
+                    for k, v in {"time": "cycles", **given}.items()
+                    if k in ("length", "stress", "time")
+                }
+            )
+            if isinstance(given, dict)
+            else Units()
+        )
 
 
 def _with_report(base: Case, rows: Rows) -> Case:
@@ -116,7 +133,9 @@ def _with_report(base: Case, rows: Rows) -> Case:
     asked = base.data.get("report", {})
     if not isinstance(asked, dict):
         raise InputError("report must be a table of keys")
-    values: dict[str, Any] = {key: np.atleast_1d(asked[key[7:]]) for key in ("report.at", "report.reliability") if key[7:] in asked}
+    values: dict[str, Any] = {
+        key: np.atleast_1d(asked[key[7:]]) for key in ("report.at", "report.reliability") if key[7:] in asked
+    }
     if not asked.get("at") and "report.at" not in rows.keys:
         values.setdefault("report.reliability", DEFAULT_RELIABILITIES)
         try:
@@ -127,7 +146,9 @@ def _with_report(base: Case, rows: Rows) -> Case:
     return base.with_values(values)
 
 
-def _jobs(base: Case, rows: Rows, folder: Path, archives: bool, journal: Journal, reused: list[int]) -> Iterator[Job]:
+def _jobs(
+    base: Case, rows: Rows, folder: Path, archives: bool, journal: Journal, reused: list[int]
+) -> Iterator[Job]:
     own = dict(base.tables)
     for row in watch(rows, len(rows), "rows", delay=0.0):
         path = folder / f"{row.stem}.h5"

@@ -16,7 +16,9 @@ from fpsolve.fleet.rows import Rows
 from fpsolve.quadrature import Array
 
 
-def summarise(base: Case, rows: Rows, journal: Journal, folder: Path, units: Units) -> tuple[int, tuple[float | None, ...], Array]:
+def summarise(
+    base: Case, rows: Rows, journal: Journal, folder: Path, units: Units
+) -> tuple[int, tuple[float | None, ...], Array]:
     """Write both files. Returns the number of bad rows, the times, and Q shaped (row, time)."""
     times, reliabilities = (_asked(base, rows, key) for key in ("at", "reliability"))
     risks, lives = np.full((len(rows), len(times)), np.nan), np.full((len(rows), len(reliabilities)), np.nan)
@@ -34,7 +36,10 @@ def summarise(base: Case, rows: Rows, journal: Journal, folder: Path, units: Uni
                 index + 1,
                 row.name,
                 "error" if bad[index] else "ok",
-                *(json.dumps(value, default=str) if isinstance(value, list | dict) else value for value in values),
+                *(
+                    json.dumps(value, default=str) if isinstance(value, list | dict) else value
+                    for value in values
+                ),
                 entry.get("deterministic_life"),
                 *found,
                 *(value for point in points for value in point[1:]),
@@ -63,7 +68,9 @@ def _asked(base: Case, rows: Rows, key: str) -> tuple[float | None, ...]:
     own = {**rows.columns, **rows.grid}.get(f"report.{key}")
     if own is None:
         return tuple(value if isinstance(value, int | float) else None for value in asked)
-    return (None,) * max(len(asked) if value is None else len(value) if isinstance(value, list) else 1 for value in own)
+    return (None,) * max(
+        len(asked) if value is None else len(value) if isinstance(value, list) else 1 for value in own
+    )
 
 
 def _labels(values: tuple[float | None, ...]) -> list[str]:

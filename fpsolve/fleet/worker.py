@@ -1,6 +1,5 @@
 """One row's work. A job carries its tables and an outcome its archive, so workers need no shared disk."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from fpsolve.api import run_case
-from fpsolve.errors import AccuracyWarning, InputError, ToleranceError
+from fpsolve.errors import InputError, ToleranceError
 from fpsolve.files.archive import encode
 from fpsolve.files.case import Case
 from fpsolve.result import record_of
@@ -36,16 +35,16 @@ def _use_one_thread() -> None:
 def work(job: Job) -> Outcome:
     _use_one_thread()
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AccuracyWarning)
-            result = run_case(job.case)
-            report = result.report()
-        doubts = {str(warning.message) for warning in caught if warning.category is AccuracyWarning}
+        result = run_case(job.case)
+        report = result.report()
         entry = {
             "deterministic_life": report["deterministic_life"],
             "lives": [life["time"] for life in report["lives"]],
-            "points": [[p["time"], p["failure_probability"], p["failure_probability_error"]] for p in report["points"]],
-            "warnings": "; ".join([*report["warnings"], *doubts]),
+            "points": [
+                [p["time"], p["failure_probability"], p["failure_probability_error"]]
+                for p in report["points"]
+            ],
+            "warnings": "; ".join(report["warnings"]),
         }
         return Outcome(entry, encode(record_of(result)) if job.archive else None)
     except (InputError, ToleranceError) as error:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fpsolve.distributions import Limit, Quantiles, at_score, is_random, normal_density, score_of
 from fpsolve.errors import InputError
 from fpsolve.history.passage import Odds, Passage
+from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.field import passing_times
 from fpsolve.pde.solver import Solution
 from fpsolve.quadrature import Array, floats, gauss_panels
@@ -222,7 +223,10 @@ class _Exceedance(Passage):
         if self._limit is None:
             return self._absorbed(times)
         if not isinstance(self._limit, int | float):
-            z, weights = self._limit_rule(self._limit, times)
+            marks = free.frame.nodes(
+                free.frame.clock(times), free.grid.points[:: max(free.grid.cells // 20, 1)]
+            )
+            z, weights = limit_rule(self._limit, solution.coordinate, marks)
         else:
             z, weights = np.full((len(times), 1), solution.coordinate.z(self._limit)), np.ones(1)
         reading = free.read(z, times)
@@ -230,6 +234,7 @@ class _Exceedance(Passage):
         failed, surviving, flow = reading.failed, reading.below + escaped, reading.flow
         travel = np.abs(free.frame.at(free.mesh[[0, -1]])[0]).max()
         error = free.read_error(z, times) + ROUNDING * (np.abs(failed) + np.abs(reading.density) * travel)
+        error += np.abs(flow) * solution.diagnostics["model_time_error"]
         if z.shape[1] > 1:  # A random limit adds its quadrature's error, and may reach past what is trusted.
             error += 3e-8 * np.abs(failed) + np.abs(reading.above) * (z > solution.coordinate.trusted)
         if solution.returned is not None:
@@ -250,11 +255,13 @@ class _Exceedance(Passage):
         error = free.read_error(ends, times) @ sides + ROUNDING * (np.abs(failed) + sides[0] * 1e-3)
         return Odds(failed, reading.below[:, 1], reading.flow @ (sides * [-1, 1]), error)
 
-    def _limit_rule(self, limit: Quantiles, times: Array) -> tuple[Array, Array]:
-        """Quadrature over a random limit, with panels that resolve both it and the density."""
-        free, coordinate = self._solution.free, self._solution.coordinate
-        marks = free.frame.nodes(free.frame.clock(times), free.grid.points[:: max(free.grid.cells // 20, 1)])
-        scores = np.clip(score_of(limit, coordinate.x(marks)), -9.0, 9.0)
-        fixed = np.tile(np.linspace(-9.0, 9.0, 19), (len(times), 1))
-        score, weights = (a.reshape(len(times), -1) for a in gauss_panels(np.sort(np.hstack([scores, fixed])), 5))
-        return coordinate.z(at_score(limit, score)), weights * normal_density(score)
+
+def limit_rule(limit: Quantiles, coordinate: Coordinate, marks: Array) -> tuple[Array, Array]:
+    """Levels and weights that average over a random limit, for each row of `marks`.
+
+    The panels resolve both the limit's distribution and a density that is smooth between the marks.
+    """
+    scores = np.clip(score_of(limit, coordinate.x(marks)), -9.0, 9.0)
+    breaks = np.sort(np.hstack([scores, np.tile(np.linspace(-9.0, 9.0, 19), (len(marks), 1))]))
+    score, weights = (a.reshape(len(marks), -1) for a in gauss_panels(breaks, 5))
+    return coordinate.z(at_score(limit, score)), weights * normal_density(score)

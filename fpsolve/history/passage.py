@@ -117,7 +117,7 @@ class Passage(ABC):
         if (doubt > max(self.tolerance * 3, min(100 * self.tolerance, 1e-3))).any():
             warnings.warn(
                 f"at time {floats(t).flat[doubt.argmax()]:g} the probability has an estimated relative error "
-                f"of {doubt.max():.1g}; solve again for that time and limit",
+                f"of {doubt.max():.1g}, above the tolerance",
                 AccuracyWarning,
                 stacklevel=3,
             )

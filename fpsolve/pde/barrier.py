@@ -16,7 +16,7 @@ from fpsolve.pde.frame import Frame
 from fpsolve.pde.goal import Allowance, TailGoal, flow_allowance
 from fpsolve.pde.grid import Grid
 from fpsolve.pde.stepper import Problem
-from fpsolve.quadrature import Array
+from fpsolve.quadrature import Array, level_off
 
 
 def correction(dynamics: Dynamics, free: Field, limit: float, goal: TailGoal) -> Outcome | None:
@@ -39,6 +39,8 @@ def correction(dynamics: Dynamics, free: Field, limit: float, goal: TailGoal) ->
     active = (passed > negligible) & (passed < 1 - 1e-9) & (b > 0)
     steepness = 2 * np.abs(a[active]) / b[active] + front[active] + 1 / width[active, 0]
     layer = 1 / steepness.max(initial=1 / width.max())
+    if passed[0] > negligible:  # A start that overlaps the limit puts a jump there.
+        layer /= 300
     depth = (limit - (centre + width * free.grid.points[0]).min()) / layer
     stretch, spacing = 3.0, 0.33 * (goal.rtol / 1e-6) ** (1 / 8)
     grid = replace(Grid.stretched(-stretch - depth, -stretch, stretch, spacing), ends=("open", "driven"))
@@ -58,8 +60,25 @@ def correction(dynamics: Dynamics, free: Field, limit: float, goal: TailGoal) ->
         return Allowance(allowed, allowed, flow, np.append(field.times[1:], np.inf) >= goal.since)
 
     mesh = _first_mesh(frame.clock(times), passed, goal)
-    problem = Problem(dynamics, frame, boundary)
-    return converge(problem, lambda on: np.zeros(on.nodes), Effort(grid, mesh), allowance)
+
+    def start(on: Grid) -> Array:
+        return np.append(
+            np.zeros(on.cells), boundary(times[:1]) * layer * on.slopes[-1] * (passed[0] > negligible)
+        )
+
+    return converge(Problem(dynamics, frame, boundary), start, Effort(grid, mesh), allowance)
+
+
+def tamed(dynamics: Dynamics, limit: float, reach: float) -> Dynamics:
+    """The equation with its coefficients levelling off within `reach` past an absorbing limit.
+
+    What the free solution does there cancels in u − w, so it may as well not run away.
+    """
+
+    def coefficients(z: Array, t: Array) -> tuple[Array, Array]:
+        return dynamics.coefficients(level_off(z, limit, reach), t)
+
+    return replace(dynamics, coefficients=coefficients)
 
 
 def _first_mesh(clock: Array, passed: Array, goal: TailGoal) -> Array:

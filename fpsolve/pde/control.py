@@ -53,11 +53,12 @@ class Outcome:
     """The estimated error over the allowed error, where it is largest."""
     steps: int
     band_solves: int
+    rigid: bool
 
 
 def converge(problem: Problem, start: Callable[[Grid], Array], effort: Effort, goal: Goal) -> Outcome:
     """Solve to the goal, or as well as a resolution that is held allows."""
-    band_solves, history = 0, []
+    band_solves, history, last_space = 0, [], np.inf
     for attempt in range(PASSES):
         q = start(effort.grid)
         mesh = effort.mesh if effort.hold_mesh else damped(effort.mesh, problem, effort.grid, q)
@@ -67,16 +68,20 @@ def converge(problem: Problem, start: Callable[[Grid], Array], effort: Effort, g
         allowed = goal(field)
         space, time = _excess(in_space, allowed), _excess(in_time, allowed)
         clipped = _clipped_mass(field, in_space, allowed)
-        if DEBUG: print("   ", field.grid.nodes, effort.steps, f"{space:.2g} {time:.2g}", _where(in_space, allowed), _where(in_time, allowed), field.grid.last)
         wanted = (space > 0.5 and not effort.hold_grid, time > 0.5 and not effort.hold_mesh)
         if space + time <= 1 or not any(wanted):
             error = clipped + sum(np.abs(_failed(part)) for part in (in_space, in_time))
-            return Outcome(replace(field, error=error), space + time, effort.steps, band_solves)
+            return Outcome(
+                replace(field, error=error), space + time, effort.steps, band_solves, problem.rigid
+            )
         history.append(space + time)
         # One error can mask the other while it is large, so the first forecasts are not believed.
         forecast = max(space, 1) ** (1 / ORDER) * max(time, 1) ** (1 / 4) if attempt >= 3 else 1
         stalled = attempt >= 5 and min(history[-3:]) > min(history[:-3]) / 2
-        effort = _refined(effort, field, in_time, allowed, space * wanted[0], time * wanted[1])
+        # A large error in time inflates the estimate in space, unless more steps have left that unchanged.
+        believed = time < 100 or space > 10 * time or last_space / 2 < space < 2 * last_space
+        effort = _refined(effort, field, in_time, allowed, space * wanted[0] * believed, time * wanted[1])
+        last_space = space
         work = effort.grid.nodes * 2 * effort.steps
         too_large = effort.grid.nodes > limits.NODES or effort.steps > limits.STEPS
         if stalled or too_large or work * max(forecast / 100, 1) > limits.NODE_STEPS:
@@ -143,16 +148,21 @@ def _clipped_mass(field: Field, in_space: Field, allowed: Allowance) -> float:
     return clipped
 
 
-def _refined(effort: Effort, field: Field, in_time: Field, allowed: Allowance, space: float, time: float) -> Effort:
-    # While one error is very large it inflates the estimate of the other.
-    if space > 0.5 and (time < 100 or space > 10 * time):
+def _refined(
+    effort: Effort, field: Field, in_time: Field, allowed: Allowance, space: float, time: float
+) -> Effort:
+    if space > 0.5:
         growth = np.clip((space / 0.3) ** (1 / ORDER), 1.15, 2.5)
         effort = replace(effort, grid=effort.grid.with_cells(effort.grid.cells * growth))
     if time > 0.5:
-        growth = np.clip((time / 0.3) ** (1 / 4), 1.3, (3.0 if time > 1e5 else 4.0) if space < 100 * time else 1.5)
+        growth = np.clip(
+            (time / 0.3) ** (1 / 4), 1.3, (3.0 if time > 1e5 else 4.0) if space < 100 * time else 1.5
+        )
         intervals = np.ceil(effort.steps / 4 * growth)
         substeps = int(np.ceil(intervals / MOST_SAVED))
-        mesh = _equidistributed(field.mesh, _needs(field, in_time, allowed), int(np.ceil(intervals / substeps)))
+        mesh = _equidistributed(
+            field.mesh, _needs(field, in_time, allowed), int(np.ceil(intervals / substeps))
+        )
         effort = replace(effort, mesh=mesh, substeps=substeps)
     return effort
 
@@ -170,7 +180,11 @@ def _needs(field: Field, in_time: Field, allowed: Allowance) -> Array:
         for values, bound in ((_failed(field), allowed.failed), (field.below, allowed.below)):
             before, middle, after = trio = np.stack([values[:-2:2], values[1::2], values[2::2]])
             bend = np.minimum(*(np.abs(before + share * (after - before) - middle) for share in (0.5, along)))
-            errors = bend**2 / np.abs(trio).max(axis=0) / np.maximum.reduce([bound[:-2:2], bound[1::2], bound[2::2]])
+            errors = (
+                bend**2
+                / np.abs(trio).max(axis=0)
+                / np.maximum.reduce([bound[:-2:2], bound[1::2], bound[2::2]])
+            )
             needs.append(np.nan_to_num(errors, posinf=0.0).max(axis=1) ** (1 / 4))
         flow = np.nan_to_num(np.abs(in_time.flow / allowed.flow), posinf=0.0).max(axis=1) * allowed.binding
     need = np.maximum(*needs) + 1e-300
@@ -193,9 +207,3 @@ def _equidistributed(saved: Array, needs: Array, intervals: int) -> Array:
     fine = subdivide(mesh, 8)
     progress = np.append(0.0, np.cumsum(np.diff(fine) / np.interp((fine[:-1] + fine[1:]) / 2, middles, step)))
     return floats(np.interp(np.linspace(0, progress[-1], intervals + 1), progress, fine))
-
-import os; DEBUG=os.environ.get("DEBUG")
-def _where(error, allowed):
-    below = error.below + error.states.escaped[:, None]
-    r=np.array([np.abs(f/b)*allowed.binding[:,None] for f,b in ((_failed(error), allowed.failed), (below, allowed.below), (error.flow, allowed.flow))])
-    k,i,j=np.unravel_index(np.nanargmax(r),r.shape); return f"{np.nanmax(r,axis=(1,2)).round(1)} {'FBf'[k]} t={error.times[i]:.3g} n={j/error.grid.cells:.2f}"

@@ -74,6 +74,8 @@ class Dynamics:
     coordinate: Coordinate = field(default_factory=Coordinate)
     removal: Removal | None = None
     guide: Callable[[Array], tuple[Array, Array]] | None = None
+    blur: float = 0.0
+    """An error in time that the model itself brings, which the error estimates must carry."""
 
 
 def evaluate(name: str, coefficient: Coefficient, x: Array, t: ArrayLike) -> Array:

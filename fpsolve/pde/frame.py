@@ -20,6 +20,10 @@ POINT_WIDTH = 1e-9
 """A point that never spreads is given this width, as a share of its distance from z = 0."""
 
 
+class RunAway(ToleranceError):
+    """The density reaches infinity in a finite time."""
+
+
 @dataclass(frozen=True)
 class Frame:
     """`path(s)` gives the centre and the width, on its last axis."""
@@ -103,6 +107,6 @@ def track_edges(
             rtol = floats([1e-7, 1e-10 if variance else 1e-13, 1e-7])
             states = odeint(slopes, start, times, rtol=rtol, atol=small, mxstep=5000, hmax=times[-1] / 8)
         except ODEintWarning:
-            raise ToleranceError("the density runs away to infinity; stop it with an absorbing wall") from None
+            raise RunAway("the density runs away to infinity; stop it with an absorbing wall") from None
     low, high = np.sqrt(np.maximum(states[:, ::2], 0.0)).T
     return states[:, 1] - reach * low, states[:, 1] + reach * high

@@ -6,14 +6,14 @@ from typing import Any, Literal
 import numpy as np
 
 from fpsolve import limits
-from fpsolve.distributions import Uncertain, at_score, corners
+from fpsolve.distributions import Uncertain, at_score, corners, median
 from fpsolve.errors import InputError, ToleranceError
-from fpsolve.pde.barrier import correction
+from fpsolve.pde.barrier import correction, tamed
 from fpsolve.pde.control import MOST_SAVED, Effort, NarrowFrame, Outcome, converge
 from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.equation import Dynamics, FokkerPlanck, natural_coordinate, transform
 from fpsolve.pde.field import Field
-from fpsolve.pde.frame import Frame, track_edges
+from fpsolve.pde.frame import Frame, RunAway, track_edges
 from fpsolve.pde.goal import FLOOR, TailGoal
 from fpsolve.pde.grid import End, Grid
 from fpsolve.pde.start import project, standard_normal
@@ -60,7 +60,9 @@ class _NoTravel(Exception):
     """The density soon fills all the room it will ever need, so a moving frame has nothing to gain."""
 
 
-def solve(equation: FokkerPlanck | Dynamics, initial: Uncertain, until: float, settings: Settings) -> Solution:
+def solve(
+    equation: FokkerPlanck | Dynamics, initial: Uncertain, until: float, settings: Settings
+) -> Solution:
     _check(initial, until, settings)
     if isinstance(equation, FokkerPlanck):
         lowest, centre = at_score(initial, [-40.0, 0.0])
@@ -74,7 +76,15 @@ def solve(equation: FokkerPlanck | Dynamics, initial: Uncertain, until: float, s
         raise InputError('walls, and a rate with an absorbing limit, need a fixed grid; use grid = "auto"')
     if not needs_fixed and settings.grid != "fixed":
         try:
-            return _attempt(equation, initial, until, settings, fixed=False)
+            try:
+                return _attempt(equation, initial, until, settings, fixed=False)
+            except RunAway:
+                if not settings.absorbing or settings.limit is None:
+                    raise
+                start, limit = equation.coordinate.z([median(initial), settings.limit])
+                return _attempt(
+                    tamed(equation, limit, (limit - start) / 2), initial, until, settings, fixed=False
+                )
         except _NoTravel:
             pass
         except ToleranceError:
@@ -117,7 +127,9 @@ def _check(initial: Uncertain, until: float, settings: Settings) -> None:
             raise InputError(f"the limit {settings.limit:g} is beyond the upper wall; move one of them")
 
 
-def _attempt(dynamics: Dynamics, initial: Uncertain, until: float, settings: Settings, fixed: bool) -> Solution:
+def _attempt(
+    dynamics: Dynamics, initial: Uncertain, until: float, settings: Settings, fixed: bool
+) -> Solution:
     coordinate = dynamics.coordinate
     limit = None if settings.limit is None else float(coordinate.z(settings.limit))
     corrected = settings.absorbing and not fixed
@@ -142,11 +154,13 @@ def _attempt(dynamics: Dynamics, initial: Uncertain, until: float, settings: Set
     q = free.field.states.q[free.field.times >= since]
     diagnostics = {
         "grid": "fixed" if fixed else "moving",
+        "spreads": not free.rigid,
         "nodes": free.field.grid.nodes,
         "steps": free.steps,
         "band_solves": free.band_solves + (returned.band_solves if returned else 0),
         "tolerance": settings.rtol,
         "tolerance_met": free.excess <= 1,
+        "model_time_error": dynamics.blur,
         "mass_error": free.field.mass_error,
         "negative_mass": float(np.maximum(-q, 0).sum(axis=1).max(initial=0.0)),
     }
@@ -180,7 +194,9 @@ def _solve_moving(
     centre, width = (float(value[0]) for value in frame.at(floats(0.0)))
     rigid = point and width > 1e-3 * frame.at(frame.clock(floats(until)))[1][0]
 
-    if settings.grid == "auto" and dynamics.guide is None and not rigid:
+    # A start that overlaps an absorbing limit needs the correction's fine grid there.
+    overlaps = settings.absorbing and goal.limit is not None and span[2] > goal.limit
+    if settings.grid == "auto" and dynamics.guide is None and not (rigid or overlaps):
         edges = frame.nodes(frame.clock(np.linspace(goal.since, until, 33)), floats([-reach, reach]))
         if goal.since <= until / 10 and np.ptp(edges) < 2.2 * np.diff(edges).min():
             raise _NoTravel

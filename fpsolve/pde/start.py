@@ -21,7 +21,14 @@ def spread(grid: Grid, p: Array, masses: Array) -> Array:
     return floats(np.bincount(indices.ravel(), shares.ravel(), grid.nodes) / grid.weights)
 
 
-def project(initial: Uncertain, coordinate: Coordinate, grid: Grid, centre: float, width: float, ceiling: float = np.inf) -> Array:
+def project(
+    initial: Uncertain,
+    coordinate: Coordinate,
+    grid: Grid,
+    centre: float,
+    width: float,
+    ceiling: float = np.inf,
+) -> Array:
     """q for a start, on the nodes z = centre + width p. What lies above p = `ceiling` is put there.
 
     A density that the grid resolves is sampled. Any other is spread by its moments, so that
@@ -32,7 +39,9 @@ def project(initial: Uncertain, coordinate: Coordinate, grid: Grid, centre: floa
     x, slope = coordinate.x_and_slope(centre + width * grid.points)
     bends = corners(initial)
     bends = bends[(bends > x[0]) & (bends < x[-1])]
-    if not len(bends) and (ceiling > grid.points[-1] or initial.sf(coordinate.x(centre + width * ceiling)) < 1e-18):
+    if not len(bends) and (
+        ceiling > grid.points[-1] or initial.sf(coordinate.x(centre + width * ceiling)) < 1e-18
+    ):
         sampled = initial.pdf(x) * slope * width * grid.slopes
         if abs(sampled @ grid.weights - 1) < 1e-11:
             return floats(sampled)
@@ -41,7 +50,9 @@ def project(initial: Uncertain, coordinate: Coordinate, grid: Grid, centre: floa
     # Whatever lies past an end of the grid is kept, just inside that end.
     margin = stencils.ORDER if grid.ends == ("open", "open") else 0
     outside = floats([initial.cdf(x[0]), initial.sf(x[-1])])
-    p = np.clip(np.append(p, grid.points[[0, -1]]), grid.points[margin], min(grid.points[-1 - margin], ceiling))
+    p = np.clip(
+        np.append(p, grid.points[[0, -1]]), grid.points[margin], min(grid.points[-1 - margin], ceiling)
+    )
     return spread(grid, p, np.append(masses, outside))
 
 

@@ -1,16 +1,19 @@
 """Cracks that share a value of C and a grid, followed from one inspection to the next."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from fpsolve.distributions import Distribution, Uncertain, at_score, corners, median
+from fpsolve.distributions import Quantiles, Uncertain, at_score, median
 from fpsolve.fatigue.equations import spread_along
+from fpsolve.history.density import limit_rule
 from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.field import TIME_POINTS, Field, scaled_flows
 from fpsolve.pde.frame import POINT_WIDTH, Frame
 from fpsolve.pde.grid import Grid
 from fpsolve.pde.start import project, spread, standard_normal
+from fpsolve.pde.stencils import HALF, ORDER
 from fpsolve.pde.stepper import Problem, States, damped, extrapolate, march
 from fpsolve.quadrature import Array, floats, gauss_panels, subdivide
 from fpsolve.risk.initiation import Initiation
@@ -31,6 +34,8 @@ class Member:
     """The number of densities to carry: one for each toughness, where that changes the density."""
     until: float
     kernel: Kernel | None
+    random_limit: Quantiles | None
+    """A limit to average over as the density is read. `limits` then only give its range."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,12 @@ class Cohort:
     """Holds the state `q`, shaped (toughness, node), and moves it on one stage at a time."""
 
     def __init__(
-        self, member: Member, layout: Layout, birth: float, fineness: float, initiation: Initiation | None = None
+        self,
+        member: Member,
+        layout: Layout,
+        birth: float,
+        fineness: float,
+        initiation: Initiation | None = None,
     ) -> None:
         self.member, self.birth, self._layout = member, birth, layout
         start, dynamics = layout.start, member.dynamics
@@ -90,7 +100,11 @@ class Cohort:
         """Start these shares of the parts, one for each toughness, from the layout's distribution."""
         centre = self._centre(time)
         coordinate = self.member.dynamics.coordinate
-        unit = standard_normal(self.grid) if self._point else project(self._layout.start, coordinate, self.grid, centre, 1.0, self._ceiling - centre)
+        unit = (
+            standard_normal(self.grid)
+            if self._point
+            else project(self._layout.start, coordinate, self.grid, centre, 1.0, self._ceiling - centre)
+        )
         self.q = self.q + shares[:, None] * unit
 
     def advance(self, times: Array, steps: int) -> tuple[Array, Array, Field]:
@@ -123,16 +137,33 @@ class Cohort:
 
     def instant(self, q: Array, time: float) -> Field:
         frame, nothing = self._problem.frame, np.zeros((1, len(q)))
-        return Field(self.grid, frame, frame.clock(floats([time])), States(q[None], nothing, nothing), 0 * q[None])
+        return Field(
+            self.grid, frame, frame.clock(floats([time])), States(q[None], nothing, nothing), 0 * q[None]
+        )
 
     def slice(self, field: Field, times: Array, weights: Array) -> Slice:
         q = field.states.q
         mean = q[:, 0] * weights.sum() if q.shape[1] == 1 else np.einsum("tkn,k->tn", q, weights)
         centre, width = field.frame.at(field.frame.clock(times))
-        return Slice(self.member, self._smeared, times, times - self.birth, self.grid, centre, width, field.interpolate(mean, times))
+        return Slice(
+            self.member,
+            self._smeared,
+            times,
+            times - self.birth,
+            self.grid,
+            centre,
+            width,
+            field.interpolate(mean, times),
+        )
 
     def _at_limit(self, field: Field, times: Array) -> Array:
         """What is beyond the limit or removed, and the flow of that: each (time, toughness)."""
+        if (limit := self.member.random_limit) is not None:
+            levels, weights = (
+                a[:, None] for a in limit_rule(limit, self.member.dynamics.coordinate, self._landmarks(times))
+            )
+            reading = field.read(levels, times)
+            return floats((floats([reading.failed, reading.flow]) * weights).sum(axis=-1))
         levels = np.tile(self.member.limits[:, None], (len(times), 1, 1))
         reading = field.read(levels, times)
         values = floats([reading.failed, reading.flow])[..., 0]
@@ -143,7 +174,9 @@ class Cohort:
             if near.any():
                 extra, weights = kernel.rule(gaps[near], ages[near])
                 reading = field.read(levels[near] - extra * ages[near], times[near])
-                values[:, near] = (floats([reading.failed, reading.flow + extra * reading.density]) * weights).sum(axis=-1)
+                values[:, near] = (
+                    floats([reading.failed, reading.flow + extra * reading.density]) * weights
+                ).sum(axis=-1)
         return values
 
     def _landmarks(self, times: Array) -> Array:
@@ -153,9 +186,14 @@ class Cohort:
             return frame.nodes(frame.clock(times), _SCORES)
         ages = (times - self.birth)[:, None]
         blur = np.hypot(np.sqrt(self._noise * ages), self.grid.spacing / 2) * _SCORES[1:-1]
-        places = self.member.dynamics.coordinate.z(np.maximum(at_score(start, [-6, -3, -1, 0, 1, 2, 3, 4, 5, 6, 7.5]), 1e-300))
+        places = self.member.dynamics.coordinate.z(
+            np.maximum(at_score(start, [-6, -3, -1, 0, 1, 2, 3, 4, 5, 6, 7.5]), 1e-300)
+        )
         places = np.clip(places, -1e30, 1e30)
-        return floats(np.hstack([np.tile(places, (len(times), 1)), places[0] + blur, places[-1] + blur]) + self.member.speed * ages)
+        return floats(
+            np.hstack([np.tile(places, (len(times), 1)), places[0] + blur, places[-1] + blur])
+            + self.member.speed * ages
+        )
 
     def _centre(self, time: float) -> float:
         frame = self._problem.frame
@@ -184,7 +222,9 @@ class Cohort:
         # Cracks that start later, by initiation or repair, start further back on a moving grid.
         later = travel if initiation is not None or (self.birth > 0 and not layout.sharp) else 0.0
         bottom = max(bottom, coordinate.inner.x[0], -1e12 * travel) - later - room
-        knee = max(member.limits.min() - layout.depth - travel - room, bottom, float(coordinate.z(layout.even_to)))
+        knee = max(
+            member.limits.min() - layout.depth - travel - room, bottom, float(coordinate.z(layout.even_to))
+        )
         stretch = 8 * spacing
         knee = min(knee, top - 24 * spacing) - 2 * stretch
         lower = min(bottom - knee, 0.0) * 4 - stretch
@@ -200,15 +240,28 @@ class Cohort:
         shares, centres = weights * initiation.pdf(times), self._centre(0.0) + member.speed * times
         if isinstance(start, int | float):
             return spread(self.grid, self._origin - centres, shares)
-        if len(bends := corners(start)[corners(start) > 0]):
-            return _spread_flaws(self.grid, start, coordinate.z(bends), member.dynamics, centres, shares)
-        lengths, slopes = coordinate.x_and_slope(centres[:, None] + self.grid.points)
-        return floats(shares @ (start.pdf(lengths) * slopes) * self.grid.slopes)
+        if not self._layout.sharp:
+            lengths, slopes = coordinate.x_and_slope(centres[:, None] + self.grid.points)
+            return floats(shares @ (start.pdf(lengths) * slopes) * self.grid.slopes)
+        # Flaws and birth times are each spread on an even lattice, where their sum is a convolution.
+        lattice, flaws = self._flaws
+        cells = int(np.ptp(centres) / lattice.spacing) + 2 * ORDER
+        ages = Grid(0.0, cells * lattice.spacing, cells)
+        last_centre = centres[-1] + HALF * lattice.spacing
+        masses = np.convolve(flaws, spread(ages, last_centre - centres, shares))
+        return spread(
+            self.grid, lattice.first - last_centre + lattice.spacing * np.arange(len(masses)), masses
+        )
 
-
-def _spread_flaws(grid: Grid, start: Distribution, bends: Array, dynamics: Dynamics, centres: Array, shares: Array) -> Array:
-    """Flaws with a rough density, born when the grid's centre is at each of `centres`."""
-    lowest = max(float(dynamics.coordinate.z(start.ppf(1e-9))), centres[0] + grid.points[0])
-    z, weights = gauss_panels(np.union1d(np.arange(lowest, bends[-1], 2 * grid.spacing), bends), 3)
-    lengths, slopes = dynamics.coordinate.x_and_slope(z.ravel())
-    return spread(grid, z.ravel() - centres[:, None], np.outer(shares, weights.ravel() * start.pdf(lengths) * slopes))
+    @cached_property
+    def _flaws(self) -> tuple[Grid, Array]:
+        """The start on an even lattice in z, with the grid's spacing."""
+        coordinate, spacing = self.member.dynamics.coordinate, self.grid.spacing
+        bottom, top = coordinate.z(np.maximum(at_score(self._layout.start, [-5.5, 8.5]), 1e-300))
+        bottom, top = (
+            max(bottom, -3 * self.member.speed * self.member.until + min(self._origin, 0.0)),
+            min(top, self._ceiling),
+        )
+        first, cells = bottom - (ORDER + 1) * spacing, int((top - bottom) / spacing) + 2 * ORDER + 3
+        lattice = Grid(first, first + cells * spacing, cells)
+        return lattice, project(self._layout.start, coordinate, lattice, 0.0, 1.0)

@@ -17,11 +17,13 @@ from fpsolve.risk.part import Part, Request
 
 def safe_interval(part: Part, reliability: float, tolerance: float | None) -> float:
     """The time at which the reliability falls to the value given, or infinity if the crack never fails."""
-    found = assess(_found_now(part), Request(reliability=(reliability,), tolerance=tolerance))
+    found = assess(_found_now(part), Request(reliability=(reliability,), tolerance=tolerance, density=False))
     assert found.passage is not None
     life = float(found.passage.ppf(1 - reliability))
     if np.isnan(life) and found.deterministic_life is not None:
-        raise InputError(f"the reliability is still above {reliability:g} at time {found.passage.until:g}; ask for a higher one")
+        raise InputError(
+            f"the reliability is still above {reliability:g} at time {found.passage.until:g}; ask for a higher one"
+        )
     return np.inf if np.isnan(life) else life
 
 
@@ -34,7 +36,10 @@ def safe_length(part: Part, interval: float, reliability: float, tolerance: floa
         """Positive where the crack is safe: ln(life/interval), or past twice the interval a measure of Q."""
         length = float(np.exp(log_length))
         trial = replace(part, initial=length, others=(length,) * len(part.others))
-        passage = assess(trial, Request((interval,), (), 1.25 * interval if trial.overload else None, tolerance)).passage
+        passage = assess(
+            trial,
+            Request((interval,), (), 1.25 * interval if trial.overload else None, tolerance, density=False),
+        ).passage
         assert passage is not None
         if trial.overload:  # Q changes gently with the length, and the rest of the life is not needed.
             return float(np.log((1 - reliability) / max(odds_at(passage, interval).failed, 1e-30)))
@@ -50,7 +55,9 @@ def safe_length(part: Part, interval: float, reliability: float, tolerance: floa
         low, high = high, min(high + 0.7, (high + top) / 2)
     while margin(low) <= 0:
         if low <= bottom:
-            raise InputError(f"no crack down to length {np.exp(low):g} lasts {interval:g} at that reliability; shorten the interval")
+            raise InputError(
+                f"no crack down to length {np.exp(low):g} lasts {interval:g} at that reliability; shorten the interval"
+            )
         low, high = max(low - 0.7, bottom), low
     precision = (tolerance or (1e-4 if part.scattered else 1e-6)) / 10
     return float(np.exp(brentq(margin, low, high, xtol=precision) - precision))
@@ -60,5 +67,7 @@ def _found_now(part: Part) -> Part:
     """A crack that has been found has started, and the question is when to look next."""
     for name, stage in (("initiation", part.initiation), ("inspection", part.inspection)):
         if stage is not None:
-            raise InputError(f"this question is about a crack that exists now and is not yet inspected; remove [{name}]")
+            raise InputError(
+                f"this question is about a crack that exists now and is not yet inspected; remove [{name}]"
+            )
     return part

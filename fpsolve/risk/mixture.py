@@ -1,6 +1,7 @@
 """The overall density of crack length in a population, from its members' densities."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from fpsolve.fatigue.equations import CrackModel
 from fpsolve.history.density import Snapshots
@@ -54,7 +55,7 @@ def moments(pieces: list[Slice], times: Array, longest: float) -> Array:
 
 def _marks(piece: Slice, weight: float) -> list[Array]:
     """Logarithms of lengths at which this piece has mass that matters, for each of its times."""
-    points, q = piece.grid.points[::4], piece.q[:, ::4]
+    points, q = piece.grid.points[::4], maximum_filter1d(np.abs(piece.q), 9)[:, ::4]
     x = piece.member.dynamics.coordinate.x(piece.centre + piece.width * points)
     return [np.log(row[mass * weight > 1e-12]) for row, mass in zip(x, q, strict=True)]
 
@@ -82,11 +83,15 @@ def _density(piece: Slice, z: Array) -> Array:
     density[inside] = values / (width[rows, 0] * grid.place(position)[1])
     if piece.smeared and kernel is not None:
         gap = np.diff(speed_at(kernel.coefficient, kernel.score + kernel.spacing * floats([-0.5, 0.5])))
-        mass = np.maximum(piece.q.sum(axis=1, keepdims=True), 1e-300)
+        mass = np.maximum(piece.q.sum(axis=1, keepdims=True), 1e-30)
         mean = (piece.q * grid.points).sum(axis=1, keepdims=True) / mass
-        spread = np.sqrt(np.abs((piece.q * (grid.points - mean) ** 2).sum(axis=1, keepdims=True)) / mass) * width
+        spread = (
+            np.sqrt(np.abs((piece.q * (grid.points - mean) ** 2).sum(axis=1, keepdims=True)) / mass) * width
+        )
         # Where it is narrower than the gap between members, three points stand for it.
         narrow = (spread[:, 0] < 0.7 * gap * piece.ages) & (mass[:, 0] > 1e-30)
         points = (piece.centre + width * mean + spread * _HERMITE[0])[narrow, None]
-        density[narrow] = mass[narrow] * (kernel.spread(z[narrow, :, None] - points, piece.ages[narrow, None, None]) @ _HERMITE[1])
+        density[narrow] = mass[narrow] * (
+            kernel.spread(z[narrow, :, None] - points, piece.ages[narrow, None, None]) @ _HERMITE[1]
+        )
     return density

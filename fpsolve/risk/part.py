@@ -26,6 +26,8 @@ class Fracture:
     stress: float | None = None
     safety_factor: float = 1.0
     overload: Callable[[Array], Array] | None = None
+    abrupt: bool = False
+    """Whether that rate has corners, as it has if the stress is bounded."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,9 @@ class Inspection:
     repaired: Uncertain | None = None
 
     def times(self, until: float) -> Array:
-        times = np.asarray(self.at) if self.every is None else self.every * np.arange(1, until / self.every + 1)
+        times = (
+            np.asarray(self.at) if self.every is None else self.every * np.arange(1, until / self.every + 1)
+        )
         return np.asarray(times[times < until * (1 - 1e-9)], dtype=float)
 
 
@@ -68,8 +72,15 @@ class Part:
     @property
     def scattered(self) -> bool:
         """Whether one solve cannot describe it: parts differ in more than their limit, or are inspected."""
-        random_rate = self.fracture is not None and self.overload is not None and is_random(self.fracture.toughness)
-        return is_random(self.initial) or is_random(self.coefficient) or random_rate or self.inspection is not None
+        random_rate = (
+            self.fracture is not None and self.overload is not None and is_random(self.fracture.toughness)
+        )
+        return (
+            is_random(self.initial)
+            or is_random(self.coefficient)
+            or random_rate
+            or self.inspection is not None
+        )
 
 
 @dataclass(frozen=True)
@@ -85,6 +96,14 @@ class Process:
     last_time: float = np.inf
     """Where a table of coefficients ends."""
 
+    @property
+    def absorbing_walls(self) -> list[float]:
+        return [wall.at for wall in (self.lower, self.upper) if wall is not None and wall.kind == "absorbing"]
+
+    @property
+    def fails(self) -> bool:
+        return self.limit is not None or bool(self.absorbing_walls) or self.equation.rate is not None
+
 
 @dataclass(frozen=True)
 class Request:
@@ -94,3 +113,5 @@ class Request:
     tolerance: float | None = None
     overrides: dict[str, int | str] = field(default_factory=dict)
     """The solver's `grid`, `nodes` and `steps`, where the user has set them."""
+    density: bool = True
+    """Whether a population's overall density is wanted, or only its time to failure."""

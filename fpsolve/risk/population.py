@@ -64,7 +64,10 @@ class Population:
         self.inspections = part.inspection.times(until) if part.inspection else np.empty(0)
         self.repaired = part.inspection.repaired if part.inspection and len(self.inspections) else None
         toughness = part.fracture.toughness if part.fracture and part.overload else None
-        self.toughness_varies = is_random(toughness) or is_random(limit)
+        # A repaired part keeps its limit, and a kernel needs a level to aim at. Otherwise one reading serves all limits.
+        by_column = self.repaired is not None or is_random(part.coefficient)
+        self._averaged_limit = None if by_column or isinstance(limit, int | float) else limit
+        self.toughness_varies = is_random(toughness) or (is_random(limit) and by_column)
         self.initiation: Initiation | None = None
         if part.initiation and part.initiation.combine == "sequential" and part.inspection:
             self.initiation = part.initiation
@@ -74,15 +77,22 @@ class Population:
         if self.repaired is not None:
             self.layouts.append(self._layout(self.repaired, False))
         # A point that noise has spread over the gap between members needs no help.
-        blurred = [isinstance(layout.start, int | float) and self._blend(layout.start) > 0.4 and not self.initiation for layout in self.layouts]
+        blurred = [
+            isinstance(layout.start, int | float) and self._blend(layout.start) > 0.4 and not self.initiation
+            for layout in self.layouts
+        ]
         sharp = (layout.sharp and not blur for layout, blur in zip(self.layouts, blurred, strict=True))
         self.smeared = is_random(part.coefficient) and any(sharp)
         self.nodes = 0
 
     def first_resolution(self) -> Resolution:
         scale = (self.tolerance / 1e-3) ** (1 / 8)
-        material = (0.35 if self.smeared else min(0.7 if len(self.inspections) else 0.9, self._blend())) * scale
-        return Resolution(material, 0.5 if is_random(self.limit) else 0.85 * scale, 0.65 if self.part.overload else 1.0)
+        material = (
+            0.35 if self.smeared else min(0.7 if len(self.inspections) else 0.9, self._blend())
+        ) * scale
+        return Resolution(
+            material, 0.5 if is_random(self.limit) else 0.85 * scale, 0.65 if self.part.overload else 1.0
+        )
 
     def material_scores(self, spacing: float) -> Array:
         return lattice(spacing, self.tolerance, 1) if is_random(self.part.coefficient) else np.zeros(1)
@@ -92,12 +102,20 @@ class Population:
 
     def kernel(self, score: float, spacing: float) -> Kernel | None:
         coefficient = self.part.coefficient
-        return Kernel(coefficient, score, spacing) if self.smeared and not isinstance(coefficient, int | float) else None
+        return (
+            Kernel(coefficient, score, spacing)
+            if self.smeared and not isinstance(coefficient, int | float)
+            else None
+        )
 
-    def follow(self, score: float, kernel: Kernel | None, resolution: Resolution, schedule: Schedule) -> Tally:
+    def follow(
+        self, score: float, kernel: Kernel | None, resolution: Resolution, schedule: Schedule
+    ) -> Tally:
         """One member, from the start to the end."""
         scores = self.toughness_scores(resolution.toughness)
-        active = score**2 * (score > 0) + scores**2 * (scores < 0) <= (score_range(self.tolerance)[1] + 0.5) ** 2
+        active = (
+            score**2 * (score > 0) + scores**2 * (scores < 0) <= (score_range(self.tolerance)[1] + 0.5) ** 2
+        )
         active |= scores == 0
         member = self._member(score, kernel, resolution, active)
         weights = trapezoid_weights(scores)[active]
@@ -143,13 +161,15 @@ class Population:
         dynamics, columns = self.dynamics(speed), 1
         scores = self.toughness_scores(resolution.toughness)[active]
         lengths = at_score(self.limit, np.minimum(scores, FAR) if is_random(self.limit) else np.zeros(1))
+        if self._averaged_limit is not None:
+            lengths = at_score(self.limit, [-8.0, FAR])
         if self.part.overload is not None:
             levels, log_rates = self._rate_table(resolution.toughness, resolution.fineness)
             log_rates = log_rates[active] if len(log_rates) > 1 else log_rates
             removal = Overload.of(dynamics.coordinate.z(levels), log_rates, 2 * speed * self.until)
             dynamics, columns = replace(dynamics, removal=removal), len(log_rates)
         limits = np.maximum(dynamics.coordinate.z(lengths), -1e30)
-        return Member(dynamics, speed, limits, columns, self.until, kernel)
+        return Member(dynamics, speed, limits, columns, self.until, kernel, self._averaged_limit)
 
     def _rates(self, spacing: float, fineness: float) -> tuple[Array, Array]:
         assert self.part.fracture is not None
@@ -170,7 +190,9 @@ class Population:
         middle = table.log_integrals[np.abs(self.toughness_scores(1.0)).argmin() if len(log_rates) > 1 else 0]
         cut = np.interp([-3.0, 0.0], middle, table.z)
         begins = np.interp(np.log(1e-3), table.log_integrals.max(axis=0), table.z)
-        return float(np.diff(cut)[0] / 3) if cut[1] < limit and cut[1] > cut[0] else np.inf, max(limit - begins, 0.0)
+        return float(np.diff(cut)[0] / 3) if cut[1] < limit and cut[1] > cut[0] else np.inf, max(
+            limit - begins, 0.0
+        )
 
     def _widths(self, start: Uncertain) -> tuple[Array, Array, Array]:
         """At scores of the start that lie below the limit: the score, the damage per unit score, the damage to go."""
@@ -196,7 +218,9 @@ class Population:
         front, depth = self._front
         scale = (self.tolerance / 1e-3) ** (1 / 8)
         spacing = min((widths * 0.8 / np.maximum(scores, 2.5)).min(), front, self.until / 40) * scale
-        reached = to_go[0] if not initiated and isinstance(start, int | float) else min(self.until, 4 * to_go[0])
+        reached = (
+            to_go[0] if not initiated and isinstance(start, int | float) else min(self.until, 4 * to_go[0])
+        )
         spacing = max(spacing, reached / (300 if sharp and is_random(self.part.coefficient) else 1500))
         plain = not (rough or self.part.overload or self.part.inspection)
         return Layout(start, spacing, sharp, depth, max(float(at_score(start, -1.5)), 0.0) if plain else 0.0)

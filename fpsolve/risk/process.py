@@ -17,17 +17,20 @@ from fpsolve.risk.part import Process, Request
 
 
 def assess_process(process: Process, request: Request) -> Assessment:
-    walls = [wall for wall in (process.lower, process.upper) if wall is not None and wall.kind == "absorbing"]
-    fails = process.limit is not None or bool(walls) or process.equation.rate is not None
+    walls, fails = process.absorbing_walls, process.fails
     if not fails and request.reliability:
-        raise InputError("report.reliability needs something to fail by: give equation.limit, a rate or an absorbing wall")
+        raise InputError(
+            "report.reliability needs something to fail by: give equation.limit, a rate or an absorbing wall"
+        )
     until = request.until or max(request.at, default=0.0)
     if not request.until and (request.reliability or not until):
         if not fails:
             raise InputError("with no limit there is no failure to run until; set report.until")
-        until = _horizon(process, request, until, [wall.at for wall in walls])
+        until = _horizon(process, request, until, walls)
     if until > process.last_time:
-        raise InputError(f"time {until:g} is past the end of the coefficients' table at {process.last_time:g}; extend the table")
+        raise InputError(
+            f"time {until:g} is past the end of the coefficients' table at {process.last_time:g}; extend the table"
+        )
     tolerance = request.tolerance or 1e-6
     since = min((t for t in request.at if t > 0), default=until / 30)
     for _ in range(3):
@@ -37,14 +40,23 @@ def assess_process(process: Process, request: Request) -> Assessment:
         if early is None or request.overrides:
             return Assessment(passage, history.diagnostics, process.limit, history=history)
         since = early / 2
-    raise ToleranceError(f"the tolerance cannot be met for the life near time {early:g}; loosen model.tolerance")
+    raise ToleranceError(
+        f"the tolerance cannot be met for the life near time {early:g}; loosen model.tolerance"
+    )
 
 
 def _solve(
     process: Process, until: float, tolerance: float, since: float, floor: float, overrides: dict[str, Any]
 ) -> DensityHistory:
     settings = Settings(
-        tolerance, process.limit, process.absorbing, process.lower, process.upper, since=since, floor=floor, **overrides
+        tolerance,
+        process.limit,
+        process.absorbing,
+        process.lower,
+        process.upper,
+        since=since,
+        floor=floor,
+        **overrides,
     )
     return DensityHistory(solve(process.equation, process.initial, until, settings))
 
@@ -64,14 +76,20 @@ def _horizon(process: Process, request: Request, least: float, walls: list[float
     """A time by which failure is all but certain, or has stopped becoming likelier, from rough solves."""
     equation, start = process.equation, median(process.initial)
     at = floats([start])
-    distance = min((abs(level - start) for level in [process.limit, *walls] if level is not None), default=np.inf)
-    paces = [
-        abs(evaluate("drift", equation.drift, at, 0.0)[0]) / distance,
-        evaluate("diffusion", equation.diffusion, at, 0.0)[0] / distance**2,
-        evaluate("rate", equation.rate or 0.0, at, 0.0)[0],
-    ] if distance > 0 else [0.0]
+    distance = min(
+        (abs(level - start) for level in [process.limit, *walls] if level is not None), default=np.inf
+    )
+    paces = (
+        [
+            abs(evaluate("drift", equation.drift, at, 0.0)[0]) / distance,
+            evaluate("diffusion", equation.diffusion, at, 0.0)[0] / distance**2,
+            evaluate("rate", equation.rate or 0.0, at, 0.0)[0],
+        ]
+        if distance > 0
+        else [0.0]
+    )
     until = max(least, 1 / max(paces) if max(paces) > 0 else 1.0)
-    wanted, failed = 1 - min(request.reliability, default=1e-3), 0.0
+    wanted, failed = 1 - min([*request.reliability, 1.0 if request.at else 1e-3]), 0.0
     for _ in range(10):
         until = min(until, process.last_time)
         passage = _solve(process, until, 1e-2, until / 4, 1e-4, {}).first_passage(process.limit)
@@ -82,5 +100,7 @@ def _horizon(process: Process, request: Request, least: float, walls: list[float
             return until
         until *= 2.5
     if failed < 1e-4:
-        raise InputError(f"failure is still unlikely at time {until:g}; set report.until to say how far to go")
+        raise InputError(
+            f"failure is still unlikely at time {until:g}; set report.until to say how far to go"
+        )
     return until / 2.5

@@ -17,7 +17,9 @@ from fpsolve.risk.population import Population, Resolution, Tally
 from fpsolve.risk.schedule import first_schedule, schedule_of
 
 PASSES = 14
-MOST_WORK = 5e8
+UNASKED_FLOOR = 1e-9
+"""At times that were not asked for, smaller probabilities are held to an absolute error."""
+MOST_WORK = 2e8
 """Nodes × steps × values of C × toughnesses in one pass."""
 
 
@@ -31,7 +33,9 @@ class Converged:
 def converge(population: Population, request: Request) -> Converged:
     tolerance, resolution = population.tolerance, population.first_resolution()
     mixer = Mixer(population, first_schedule(population, request.at))
-    if is_random(population.part.coefficient):  # A cheap pass is enough to show where the curve needs more times.
+    if is_random(
+        population.part.coefficient
+    ):  # A cheap pass is enough to show where the curve needs more times.
         tally = mixer.mix(_cheaper(resolution), 2)
         curve = Curve(mixer.schedule.times, tally.failed, tally.density, 0 * tally.failed, tolerance)
         mixer = _with_more_times(mixer, np.minimum(curve.unresolved(tolerance / 2), 4), request)
@@ -46,13 +50,14 @@ def converge(population: Population, request: Request) -> Converged:
             curve = _curve(times, tally, errors, tolerance)
             shares, excess = _judge(curve, errors, request)
             parts = curve.unresolved(tolerance / 2)
-            sparse = np.mean(parts > 2) > 0.1 or np.mean(parts > 1) > 0.25
+            sparse = len(times) < 500 + 20 * len(population.inspections) and (
+                np.mean(parts > 2) > 0.1 or np.mean(parts > 1) > 0.25
+            )
             if excess <= 1 and not sparse:
                 return Converged(curve, tally, _diagnostics(mixer, resolution))
             # A staircase, from too few values of C, would ask for times that the true curve does not need.
             if shares[2:].max() < 30 and (sparse or excess > 1.1 * shares.sum() or shares.sum() < 0.95):
                 mixer = _with_more_times(mixer, parts, request)
-        if DEBUG: print("   ", resolution, len(times), len(mixer.schedule.times), population.nodes, shares.round(2), excess, population.smeared)
         resolution = _refined(resolution, shares)
         idle = idle + 1 if 1 < previous < 1.2 * excess else 0
         if idle == 4 or _work(mixer, resolution) > MOST_WORK or population.nodes > 30_000:
@@ -64,7 +69,11 @@ def converge(population: Population, request: Request) -> Converged:
 
 
 def _with_more_times(mixer: Mixer, parts: Array, request: Request) -> Mixer:
-    return Mixer(mixer.population, schedule_of(cut(mixer.schedule.times, parts), request.at)) if parts.max() > 1 else mixer
+    return (
+        Mixer(mixer.population, schedule_of(cut(mixer.schedule.times, parts), request.at))
+        if parts.max() > 1
+        else mixer
+    )
 
 
 def _cheaper(resolution: Resolution) -> Resolution:
@@ -73,7 +82,9 @@ def _cheaper(resolution: Resolution) -> Resolution:
 
 def _curve(times: Array, tally: Tally, errors: Array, tolerance: float) -> Curve:
     relative = errors.sum(axis=0)[: len(times)] + tolerance / 20  # The last term is for the lattices' ends.
-    return Curve(times, tally.failed, tally.density, relative * np.maximum(np.abs(tally.failed), FLOOR), tolerance)
+    return Curve(
+        times, tally.failed, tally.density, relative * np.maximum(np.abs(tally.failed), FLOOR), tolerance
+    )
 
 
 def _judge(curve: Curve, errors: Array, request: Request) -> tuple[Array, float]:
@@ -90,8 +101,16 @@ def _judge(curve: Curve, errors: Array, request: Request) -> tuple[Array, float]
     scale = np.maximum(np.abs(odds.failed), FLOOR)
     slack = np.maximum(asked * odds.density / scale / 30 * (np.arange(len(asked)) >= len(at)), 1.0)
     after = np.minimum(np.searchsorted(curve.times, asked), count - 1)
-    near = np.maximum(errors[:, after], errors[:, np.maximum(after - (curve.times[after] > asked), 0)]) / slack
-    binding = np.hstack([near, errors[:, count:], np.quantile(errors[:, :count], 0.85, axis=1)[:, None]])
+    near = (
+        np.maximum(errors[:, after], errors[:, np.maximum(after - (curve.times[after] > asked), 0)]) / slack
+    )
+    unasked = errors[:, :count] * np.minimum(np.maximum(np.abs(curve.failed), FLOOR) / UNASKED_FLOOR, 1.0)
+    # Each time weighs by the share of the span, and of the failures, that lies around it.
+    weights = np.gradient(curve.times / curve.until) + np.abs(np.gradient(curve.failed)) / max(
+        np.ptp(curve.failed), FLOOR
+    )
+    most = [np.quantile(row, 0.9, weights=weights, method="inverted_cdf") for row in unasked]
+    binding = np.column_stack([near, errors[:, count:], most])
     excess = max(binding.sum(axis=0).max() / 0.95, (odds.error / scale / slack).max(initial=0.0))
     return binding.max(axis=1) / curve.tolerance, float(excess / curve.tolerance)
 
@@ -118,7 +137,10 @@ def _quadrature_errors(mixer: Mixer, resolution: Resolution) -> Array:
     That is right for a rule of second order, and high for one that converges exponentially.
     """
     population, fine, errors = mixer.population, mixer.mix(resolution), []
-    for material, toughness in ((1 + is_random(population.part.coefficient), 1), (1, 1 + population.toughness_varies)):
+    for material, toughness in (
+        (1 + is_random(population.part.coefficient), 1),
+        (1, 1 + population.toughness_varies),
+    ):
         half, quarter = (mixer.mix(resolution, material**power, toughness**power) for power in (1, 2))
         last, previous = _gap(fine, half), _gap(half, quarter)
         ratio = np.minimum(last / np.maximum(previous, 1e-300), 1.0)
@@ -158,4 +180,3 @@ def _diagnostics(mixer: Mixer, resolution: Resolution) -> dict[str, float | bool
         "tolerance": population.tolerance,
         "tolerance_met": True,
     }
-import os; DEBUG=os.environ.get("DEBUG")

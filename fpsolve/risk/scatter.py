@@ -27,7 +27,9 @@ def score_range(tolerance: float) -> tuple[float, float]:
 def lattice(spacing: float, tolerance: float, danger: int) -> Array:
     """Scores at multiples of the spacing. `danger` is the sign of the dangerous side."""
     safe, dangerous = score_range(tolerance)
-    return floats(danger * spacing * np.arange(-np.floor(safe / spacing + 0.3), np.floor(dangerous / spacing + 0.3) + 1))
+    return floats(
+        danger * spacing * np.arange(-np.floor(safe / spacing + 0.3), np.floor(dangerous / spacing + 0.3) + 1)
+    )
 
 
 def trapezoid_weights(scores: Array) -> Array:

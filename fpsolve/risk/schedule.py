@@ -35,7 +35,8 @@ def _arrivals(population: Population, births: Array) -> Array:
             ends = dynamics.coordinate.z([float(at_score(layout.start, 8.0)), median(population.limit)])
             life = max(ends[1] - ends[0], 0.0)
             noise = dynamics.coefficients(ends, floats(0.0))[1].mean()
-            blur = max(np.sqrt(noise * life), 1e-9 * population.until)
+            least = 1e-9 if isinstance(layout.start, int | float) else 1e-3
+            blur = max(np.sqrt(noise * life), least * population.until)
             arrivals.append((starts[:, None] + life + blur * np.arange(-8.75, 9, 0.5)).ravel())
     times = np.concatenate(arrivals)
     return times[times > 0]

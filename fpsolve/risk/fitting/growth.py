@@ -47,18 +47,29 @@ def damages(growth: Growth, lengths: Array) -> Array:
     points, weights = gauss_panels(grid, 3)
     rates = growth.per_cycle(points)[0]
     if not (rates > 0).all():
-        raise InputError(f"the case gives no growth at length {points[~(rates > 0)][0]:g}, but the readings do")
+        raise InputError(
+            f"the case gives no growth at length {points[~(rates > 0)][0]:g}, but the readings do"
+        )
     return floats(np.append(0.0, np.cumsum((weights / rates).sum(axis=1)))[np.searchsorted(grid, lengths)])
 
 
 class _Likelihood:
     """Parameters are m, the mean of ln C less a reference that follows m, the scatter of ln C, and ln ω."""
 
-    def __init__(self, specimens: Sequence[Specimen], growth_at: Callable[[float], Growth], block: int) -> None:
-        rows = [np.round(np.linspace(0, len(s.cycles) - 1, max(round((len(s.cycles) - 1) / block), 1) + 1)).astype(int) for s in specimens]
+    def __init__(
+        self, specimens: Sequence[Specimen], growth_at: Callable[[float], Growth], block: int
+    ) -> None:
+        rows = [
+            np.round(
+                np.linspace(0, len(s.cycles) - 1, max(round((len(s.cycles) - 1) / block), 1) + 1)
+            ).astype(int)
+            for s in specimens
+        ]
         self._owner = np.concatenate([np.full(len(r) - 1, i) for i, r in enumerate(rows)])
         self._spans = np.concatenate([np.diff(s.cycles[r]) for s, r in zip(specimens, rows, strict=True)])
-        self._ends = np.hstack([[s.lengths[r[:-1]], s.lengths[r[1:]]] for s, r in zip(specimens, rows, strict=True)])
+        self._ends = np.hstack(
+            [[s.lengths[r[:-1]], s.lengths[r[1:]]] for s, r in zip(specimens, rows, strict=True)]
+        )
         self._counts, self._cycles = np.bincount(self._owner), np.bincount(self._owner, self._spans)
         self._at_lengths = _read_at_fixed_lengths(specimens) and bool((np.diff(self._ends, axis=0) > 0).all())
         self._growth_at, self.statistics = growth_at, lru_cache(8)(self._statistics)
@@ -86,12 +97,18 @@ class _Likelihood:
         peak = centre + (np.log(rates) - centre) * (cycles / noise) / precision
         for _ in range(3):
             ratio = rates * np.exp(-peak)
-            slope = (squares * np.exp(-2 * peak) + cycles * ratio * (ratio - 1)) / noise - counts - (peak - centre) / variance
+            slope = (
+                (squares * np.exp(-2 * peak) + cycles * ratio * (ratio - 1)) / noise
+                - counts
+                - (peak - centre) / variance
+            )
             peak = peak + np.clip(slope / precision, -0.5, 0.5)
         logs = peak + _NODES / np.sqrt(precision)
         fit = (squares * np.exp(-2 * logs) + cycles * (rates * np.exp(-logs) - 1) ** 2) / noise
         terms = -counts * (logs + log_noise / 2) - (fit + (logs - centre) ** 2 / variance - _NODES**2) / 2
-        return -float((logsumexp(terms, axis=1, b=_WEIGHTS) - np.log(precision[:, 0] * variance) / 2).sum() + jacobian)
+        return -float(
+            (logsumexp(terms, axis=1, b=_WEIGHTS) - np.log(precision[:, 0] * variance) / 2).sum() + jacobian
+        )
 
     def guess(self, exponent: float) -> tuple[Array, Array]:
         """Moment estimates at this m, and rough standard errors that scale the search."""
@@ -99,8 +116,15 @@ class _Likelihood:
         noise = max((squares / rates**2).sum() / self.freedom, 1e-12 * self._cycles.mean())
         own = np.sqrt(noise / self._cycles.mean())
         spread, count = max(np.log(rates).std(), own), len(rates)
-        errors = [4 * own / np.sqrt(count), spread / np.sqrt(count), spread / np.sqrt(2 * count), np.sqrt(2 / self.freedom)]
-        return floats([exponent, np.log(rates).mean(), spread * 0.8 * (count > 1), np.log(noise)]), floats(errors)
+        errors = [
+            4 * own / np.sqrt(count),
+            spread / np.sqrt(count),
+            spread / np.sqrt(2 * count),
+            np.sqrt(2 / self.freedom),
+        ]
+        return floats([exponent, np.log(rates).mean(), spread * 0.8 * (count > 1), np.log(noise)]), floats(
+            errors
+        )
 
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
@@ -120,13 +144,21 @@ def _minimise(likelihood: _Likelihood, start: Array, steps: Array, free: list[in
         parameters[free] += offsets * steps[free]
         return floats(np.clip(parameters, [0.3, -50, -5, -40], [20, 50, 5, 40]))
 
-    found = minimize(lambda at: likelihood.cost(place(at)), np.zeros(len(free)), method="BFGS", jac="3-point", options={"gtol": 1e-4, "finite_diff_rel_step": 1e-3})
+    found = minimize(
+        lambda at: likelihood.cost(place(at)),
+        np.zeros(len(free)),
+        method="BFGS",
+        jac="3-point",
+        options={"gtol": 1e-4, "finite_diff_rel_step": 1e-3},
+    )
     return place(found.x), float(found.fun)
 
 
 def _best(likelihood: _Likelihood, exponent: float, free: list[int]) -> tuple[Array, Array]:
     if 0 in free:  # The exponent that leaves the least noise is close to the best one.
-        trials = minimize_scalar(lambda m: likelihood.guess(m)[0][3], bounds=(0.3, 20), method="bounded", options={"xatol": 1e-7})
+        trials = minimize_scalar(
+            lambda m: likelihood.guess(m)[0][3], bounds=(0.3, 20), method="bounded", options={"xatol": 1e-7}
+        )
         exponent = float(trials.x)
     start, steps = likelihood.guess(exponent)
     best = _minimise(likelihood, start, steps, free)[0]
@@ -134,17 +166,23 @@ def _best(likelihood: _Likelihood, exponent: float, free: list[int]) -> tuple[Ar
     return best, steps
 
 
-def fit_growth(specimens: Sequence[Specimen], growth_at: Callable[[float], Growth], exponent: float, hold: bool) -> GrowthFit:
+def fit_growth(
+    specimens: Sequence[Specimen], growth_at: Callable[[float], Growth], exponent: float, hold: bool
+) -> GrowthFit:
     """`growth_at(m)` is the growth with C = 1. With `hold`, m stays at `exponent`."""
     free = [index for index, varies in enumerate((not hold, True, len(specimens) > 1, True)) if varies]
     increments = np.mean([len(specimen.cycles) - 1 for specimen in specimens])
     ladder = [_Likelihood(specimens, growth_at, 1)]
     if ladder[0].freedom < 3:
-        raise InputError("there are too few readings to fit: three more are needed than two for each specimen")
+        raise InputError(
+            "there are too few readings to fit: three more are needed than two for each specimen"
+        )
     while increments / 2 ** len(ladder) >= FEWEST_BLOCKS - 1:
         ladder.append(_Likelihood(specimens, growth_at, 2 ** len(ladder)))
     fits = [_best(likelihood, exponent, free) for likelihood in ladder]
-    level, settled = _plateau(floats([best[3] for best, _ in fits]), floats([rung.freedom for rung in ladder]))
+    level, settled = _plateau(
+        floats([best[3] for best, _ in fits]), floats([rung.freedom for rung in ladder])
+    )
     likelihood, (best, steps) = ladder[level], fits[level]
     if not 0.31 < best[0] < 19.9:
         raise InputError("the readings do not fix m; hold it, or check their columns and units")
@@ -157,9 +195,14 @@ def fit_growth(specimens: Sequence[Specimen], growth_at: Callable[[float], Growt
     covariance[np.ix_(varying, varying)] = _covariance(likelihood, best, steps, varying)
     reference, shifted = (likelihood.statistics(best[0] + change)[0] for change in (0.0, 1e-4))
     gradient = floats([(shifted - reference) / 1e-4, 1, 0, 0])
-    within, between = quantile(likelihood.freedom - 1), quantile(len(specimens) - 1 if 2 in free else likelihood.freedom)
+    within, between = (
+        quantile(likelihood.freedom - 1),
+        quantile(len(specimens) - 1 if 2 in free else likelihood.freedom),
+    )
     # ln C moves with m, which the increments fix, and with the specimens' mean, which their number does.
-    log_error = np.sqrt(within**2 * gradient @ covariance @ gradient + (between**2 - within**2) * covariance[1, 1])
+    log_error = np.sqrt(
+        within**2 * gradient @ covariance @ gradient + (between**2 - within**2) * covariance[1, 1]
+    )
     sides = floats([0, -1, 1])
     scatter, notes = None, []
     if 2 in free:
@@ -167,7 +210,9 @@ def fit_growth(specimens: Sequence[Specimen], growth_at: Callable[[float], Growt
         cost = lambda value: _minimise(likelihood, np.where(np.arange(4) == 2, value, best), steps, others)[1]  # noqa: E731
         scatter = profile_interval(cost, float(best[2]), float(steps[2]), between**2 / 2)
     else:
-        notes.append("with one specimen the scatter of C cannot be estimated; the fitted case has none, so it understates the risk")
+        notes.append(
+            "with one specimen the scatter of C cannot be estimated; the fitted case has none, so it understates the risk"
+        )
     if not settled:
         notes.append("the noise had not stopped changing at the longest blocks that these readings allow")
     return GrowthFit(
@@ -198,13 +243,20 @@ def _plateau(log_noises: Array, freedoms: Array) -> tuple[int, bool]:
 def _covariance(likelihood: _Likelihood, best: Array, steps: Array, free: list[int]) -> Array:
     moves = 0.3 * np.diag(steps)[free]
     corners = [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]
-    curvature = floats([[sum(w * likelihood.cost(best + i * a + j * b) for i, j, w in corners) for a in moves] for b in moves])
+    curvature = floats(
+        [
+            [sum(w * likelihood.cost(best + i * a + j * b) for i, j, w in corners) for a in moves]
+            for b in moves
+        ]
+    )
     if (np.linalg.eigvalsh(curvature) <= 0).any():
         raise InputError("the readings do not fix the parameters; hold m, or add readings")
     return floats(np.linalg.inv(curvature / 4 / 0.3**2) * np.outer(steps[free], steps[free]))
 
 
-def updated_coefficient(prior: Distribution, growth: Growth, specimen: Specimen) -> tuple[float, float, float]:
+def updated_coefficient(
+    prior: Distribution, growth: Growth, specimen: Specimen
+) -> tuple[float, float, float]:
     """The mean and standard deviation of ln C given one part's readings, and how unusual the part is, in scores.
 
     `growth` is at the prior's median. The first and last readings carry all that the long-run
@@ -220,4 +272,8 @@ def updated_coefficient(prior: Distribution, growth: Growth, specimen: Specimen)
         raise InputError("these readings are impossible under the case's C; check their units, or fit again")
     mean = float(np.average(logs, weights=weights))
     low, middle, high = np.log(at_score(prior, [-1.0, 0.0, 1.0]))
-    return mean, float(np.sqrt(np.average((logs - mean) ** 2, weights=weights))), float((np.log(rate) - middle) / np.hypot((high - low) / 2, error))
+    return (
+        mean,
+        float(np.sqrt(np.average((logs - mean) ** 2, weights=weights))),
+        float((np.log(rate) - middle) / np.hypot((high - low) / 2, error)),
+    )

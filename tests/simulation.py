@@ -1,0 +1,74 @@
+"""A Monte Carlo simulation of cracked parts that shares no code with fpsolve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_simpson
+
+
+def draw(quantity, size, rng):
+    return (
+        quantity.rvs(size, random_state=rng) if hasattr(quantity, "rvs") else np.full(size, float(quantity))
+    )
+
+
+@dataclass
+class Simulation:
+    """Quantities are numbers or frozen scipy distributions. Rates are per unit of time."""
+
+    growth: Callable  # dl/dt at speed 1
+    lengths: tuple  # the range of lengths to tabulate
+    initial: object
+    limit: object
+    noise: float = 0.0  # the variance of the damage per unit of time; Itô
+    speed: object = 1.0
+    toughness: object = 1.0
+    fracture: Callable | None = None  # (length, toughness) -> rate
+    inspections: tuple = ()
+    pod: Callable | None = None
+    repaired: object = None
+    birth: Callable | None = None  # (size, rng) -> initiation times
+
+    def run(self, times, paths, steps=1, seed=0):
+        """Q at each time, its standard error, and the share found at each inspection."""
+        rng = np.random.default_rng(seed)
+        logs = np.linspace(*np.log(self.lengths), 40_001)
+        rates = self.growth(np.exp(logs))
+        damage = cumulative_simpson(np.exp(logs) / rates, x=logs, initial=0)
+
+        def to_damage(length):
+            return np.interp(np.log(np.maximum(length, 1e-300)), logs, damage)
+
+        speed, toughness = draw(self.speed, paths, rng), draw(self.toughness, paths, rng)
+        z, end = to_damage(draw(self.initial, paths, rng)), to_damage(draw(self.limit, paths, rng))
+        born = self.birth(paths, rng) if self.birth else np.zeros(paths)
+        flying, failed = np.ones(paths), np.zeros(paths)
+        marks = np.unique([0, *times, *self.inspections, *np.linspace(0, max(times), steps + 1)])
+        results, found = {}, []
+        for before, now in zip(marks, marks[1:], strict=False):
+            span = np.clip(now - born, 0, now - before)
+            moved = z + speed * (span + np.sqrt(self.noise * span) * rng.standard_normal(paths))
+            gain = np.interp(np.minimum(moved, end), damage, np.log(rates)) - np.interp(
+                np.minimum(z, end), damage, np.log(rates)
+            )
+            moved -= speed * self.noise * gain / 2
+            breaks = np.zeros(paths)
+            for share in (0.2113, 0.7887) if self.fracture else ():
+                breaks += (
+                    self.fracture(np.exp(np.interp(z + share * (moved - z), damage, logs)), toughness)
+                    * span
+                    / 2
+                )
+            z = moved
+            lost = flying * np.where((z >= end) & (span > 0), 1.0, -np.expm1(-breaks))
+            flying, failed = flying - lost, failed + lost
+            results[now] = failed.mean(), failed.std() / np.sqrt(paths)
+            if now in self.inspections:
+                chance = self.pod(np.exp(np.interp(z, damage, logs))) * (born < now)
+                found.append((flying * chance).mean())
+                if self.repaired is None:
+                    flying = flying * (1 - chance)
+                else:
+                    z = np.where(rng.random(paths) < chance, to_damage(draw(self.repaired, paths, rng)), z)
+        return *np.array([results[time] for time in times]).T, np.array(found)
