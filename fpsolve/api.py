@@ -75,9 +75,7 @@ def solve(
     ToleranceError
         If the tolerance cannot be met within the limits on work.
     """
-    settings = Settings(
-        rtol, absorbing, absorbing is not None, lower, upper, grid, nodes, steps, since, floor
-    )
+    settings = Settings(rtol, absorbing, absorbing is not None, lower, upper, grid, nodes, steps, since, floor)
     solution = solver.solve(equation, _start(initial), until, settings)
     if not solution.diagnostics["tolerance_met"]:
         warnings.warn(_UNMET, AccuracyWarning, stacklevel=2)
@@ -91,9 +89,7 @@ def _start(initial: Any) -> Uncertain:
     try:
         return Tabulated.from_density(*initial) if isinstance(initial, tuple | list) else float(initial)
     except TypeError:
-        raise InputError(
-            f"initial is {initial!r:.60}; give a number, a distribution or (x, density)"
-        ) from None
+        raise InputError(f"initial is {initial!r:.60}; give a number, a distribution or (x, density)") from None
 
 
 def run(case: CaseLike, overrides: Mapping[str, Any] | None = None) -> Result:
@@ -125,14 +121,8 @@ def run_case(case: Case) -> Result:
     subject, request = built.subject, built.request
     if not (request.at or request.reliability) and (isinstance(subject, Part) or subject.fails):
         request = replace(request, reliability=DEFAULT_RELIABILITIES)
-    if (
-        (inspection := built.keys.inspection) is not None
-        and inspection.at is None
-        and inspection.every is None
-    ):
-        raise InputError(
-            "[inspection] has neither `at` nor `every`; add one, or let `fpsolve plan` find the times"
-        )
+    if (inspection := built.keys.inspection) is not None and inspection.at is None and inspection.every is None:
+        raise InputError("[inspection] has neither `at` nor `every`; add one, or let `fpsolve plan` find the times")
     found = assess(subject, request) if isinstance(subject, Part) else assess_process(subject, request)
     notes = (*built.notes, *found.notes, *([] if found.diagnostics["tolerance_met"] else [_UNMET]))
     return Result(archive.Record(replace(found, notes=notes), built.units, case))

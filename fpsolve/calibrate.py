@@ -50,9 +50,7 @@ class Fit:
             f"# {name}: {e.value:.5g}, 95% interval {e.lower:.5g} to {e.upper:.5g}\n"
             for name, e in self.estimates.items()
         ]
-        text = (
-            "# Fitted by fpsolve.\n" + "".join(lines) + "\n" + self._case.moved_to(Path(path).parent).toml()
-        )
+        text = "# Fitted by fpsolve.\n" + "".join(lines) + "\n" + self._case.moved_to(Path(path).parent).toml()
         write_atomically(Path(path), text.encode())
 
     def plot(self, path: PathLike) -> None:
@@ -71,9 +69,7 @@ def _readings(built: Built, data: PathLike) -> tuple[list[growth.Specimen], list
     lengths = np.concatenate([specimen.lengths for specimen in specimens])
     grows.require(f"the length in {data}", lengths.min(), lengths.max())
     if lengths.max() >= grows.longest.length:
-        raise InputError(
-            f"{data} has a length of {lengths.max():g}, past {grows.longest.cause}; check its unit"
-        )
+        raise InputError(f"{data} has a length of {lengths.max():g}, past {grows.longest.cause}; check its unit")
     return specimens, notes
 
 
@@ -95,9 +91,7 @@ def fit(case: CaseLike, data: PathLike, *, hold_m: bool = False) -> Fit:
     if material is None or built.grown is None or built.grown.at_exponent is None:
         raise InputError('fitting needs a case with a growth law, not an [equation] or law = "curve"')
     specimens, notes = _readings(built, data)
-    found = growth.fit_growth(
-        specimens, built.grown.at_exponent, material.m or 3.0, hold_m or material.m is None
-    )
+    found = growth.fit_growth(specimens, built.grown.at_exponent, material.m or 3.0, hold_m or material.m is None)
     named = {"m": found.exponent, "C": found.coefficient, "scatter": found.scatter, "noise": found.noise}
     coefficient: Any = found.coefficient.value
     if found.scatter is not None and found.scatter.value > 1e-3 * found.scatter.upper:
@@ -125,9 +119,7 @@ def fit_initiation(case: CaseLike, data: PathLike) -> Fit:
     times, started, clear = read_initiations(Path(data), built.units)
     rate, ageing = initiation.fit_initiation(times, started, clear, built.part.growth.cycle_rate)
     fitted = source.with_values({"initiation.rate": rate.value, "initiation.ageing": ageing.value})
-    return Fit(
-        {"rate": rate, "ageing": ageing}, {"parts": len(times), "initiated": int(started.sum())}, (), fitted
-    )
+    return Fit({"rate": rate, "ageing": ageing}, {"parts": len(times), "initiated": int(started.sum())}, (), fitted)
 
 
 def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, Any] | None = None) -> Result:
@@ -143,7 +135,8 @@ def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, A
         raise InputError(f"{readings} has {len(specimens)} specimens; give one part's readings")
     if isinstance(prior, int | float):
         raise InputError(
-            "material.C is a fixed number, which readings cannot update; fit several specimens, or give it a distribution"
+            "material.C is a fixed number, which readings cannot update; "
+            "fit several specimens, or give it a distribution"
         )
     mean, spread, score = growth.updated_coefficient(prior, built.part.growth, specimens[0])
     coefficient = {"distribution": "lognormal", "median": float(np.exp(mean)), "sigma": spread}
@@ -161,6 +154,4 @@ def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, A
     record = record_of(run_case(source.with_values(values)))
     found = record.assessment
     diagnostics = {**found.diagnostics, "updated_C": coefficient["median"], "updated_scatter": spread}
-    return Result(
-        replace(record, assessment=replace(found, notes=(*notes, *found.notes), diagnostics=diagnostics))
-    )
+    return Result(replace(record, assessment=replace(found, notes=(*notes, *found.notes), diagnostics=diagnostics)))

@@ -30,9 +30,7 @@ def inspection_interval(case: CaseLike, reliability: float, overrides: Overrides
     return decisions.safe_interval(built.part, reliability, built.request.tolerance)
 
 
-def largest_safe_crack(
-    case: CaseLike, interval: float, reliability: float, overrides: Overrides = None
-) -> float:
+def largest_safe_crack(case: CaseLike, interval: float, reliability: float, overrides: Overrides = None) -> float:
     """The largest initial length that lasts an interval at a reliability. Several cracks all get that length."""
     check_reliabilities([reliability], "reliability")
     _require_positive("interval", interval)
@@ -68,9 +66,7 @@ class Plan:
         from fpsolve.plots.result import draw
 
         single = self.kind == "single-flight"
-        draw(
-            record_of(self.result), Path(path), self.level if single else None, None if single else self.level
-        )
+        draw(record_of(self.result), Path(path), self.level if single else None, None if single else self.level)
 
 
 def plan_inspections(
@@ -105,12 +101,8 @@ def plan_inspections(
     _require_positive("until", until)
     source = open_case(case, overrides)
     built = build(source)
-    flight = (
-        np.nan if single_flight is None else built.units.factor("flights", "time", "a single-flight risk")
-    )
-    target = planning.Target(
-        "cumulative" if single_flight is None else "single-flight", level, until, flight, most
-    )
+    flight = np.nan if single_flight is None else built.units.factor("flights", "time", "a single-flight risk")
+    target = planning.Target("cumulative" if single_flight is None else "single-flight", level, until, flight, most)
     feasible, times, found, peak = planning.plan(built.part, target, built.request.tolerance)
     report = {"until": until, "at": [*times, until]}
     planned = source.with_values({"inspection.at": times, "inspection.every": None, "report": report})

@@ -47,7 +47,7 @@ def at_score(quantity: Limit, score: ArrayLike) -> Array:
 def score_of(distribution: Quantiles, value: ArrayLike) -> Array:
     """The inverse of `at_score`."""
     below, above = distribution.cdf(value), distribution.sf(value)
-    return np.where(below < above, ndtri(below), -ndtri(above))
+    return floats(np.where(below < above, ndtri(below), -ndtri(above)))
 
 
 def median(quantity: Limit) -> float:
@@ -183,8 +183,7 @@ class Tabulated:
         values, cdf = _columns(values, cdf)
         if cdf[0] != 0 or cdf[-1] != 1 or (np.diff(cdf) < 0).any():
             raise InputError(
-                f"the tabulated cdf runs from {cdf[0]:g} to {cdf[-1]:.12g}; it must go from 0 to 1 "
-                "and never fall"
+                f"the tabulated cdf runs from {cdf[0]:g} to {cdf[-1]:.12g}; it must go from 0 to 1 and never fall"
             )
         density = np.diff(cdf) / np.diff(values)
         return cls(values, density, density)

@@ -65,9 +65,7 @@ class ClosedForm:
     ) -> "ClosedForm":
         """The 2009 and 2010 form, from each level's peak stress and count."""
         square, fourth = (np.average(floats(peaks) ** power, weights=floats(counts)) for power in (2, 4))
-        return cls(
-            initial_length, float(C * np.pi * factor**2 * square), float(fourth / square**2), cycle_rate
-        )
+        return cls(initial_length, float(C * np.pi * factor**2 * square), float(fourth / square**2), cycle_rate)
 
     def increment(self, t: ArrayLike) -> Any:
         """B(t), the mean growth since time 0."""
@@ -116,14 +114,7 @@ def cycle_by_cycle(case: CaseLike, t: ArrayLike, overrides: Mapping[str, Any] | 
     """
     part = build(open_case(case, overrides)).part
     limit = effective_limit(part)
-    if (
-        part.cycle_sum is None
-        or part.scattered
-        or part.others
-        or part.overload
-        or part.initiation
-        or is_random(limit)
-    ):
+    if part.cycle_sum is None or part.scattered or part.others or part.overload or part.initiation or is_random(limit):
         raise InputError(
             "cycle_by_cycle needs one known crack under a spectrum, a fixed limit, the Paris or Walker law "
             "with no threshold, and a named noise"

@@ -54,6 +54,7 @@ def subdivide(mesh: Array, parts: int) -> Array:
 
 def level_off(values: Array, start: float, reach: float) -> Array:
     """The values up to `start`. Above it they bend over, with six smooth derivatives, towards start + reach."""
-    past = np.clip(values - start, 0.0, 1e30 * reach)
-    cube = (past / reach) ** 3
-    return floats(np.minimum(values, start) + past / np.cbrt(np.sqrt(1 + cube * cube)))
+    levelled, above = np.array(values, dtype=float), values > start
+    past = np.minimum((levelled[above] - start) / reach, 1e30)
+    levelled[above] = start + reach * past / np.cbrt(np.sqrt(1 + (past * past * past) ** 2))
+    return levelled

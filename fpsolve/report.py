@@ -43,13 +43,12 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
         wanted = reliability or (() if at else DEFAULT_RELIABILITIES)
         times = passage.ppf(1 - floats(wanted))
         lives = [
-            {"reliability": r, "time": number(t)}
-            for r, t in zip(wanted, times, strict=True)
-            if reliability or t >= 0
+            {"reliability": r, "time": number(t)} for r, t in zip(wanted, times, strict=True) if reliability or t >= 0
         ]
         if unreached := [life["reliability"] for life in lives if life["time"] is None]:
             notes.append(
-                f"the reliability stays above {max(unreached):.12g} up to time {passage.until:g}, where the solution ends"
+                f"the reliability stays above {max(unreached):.12g} up to time {passage.until:g}, where the solution "
+                "ends"
             )
     end = passage.until if passage else found.history.until if found.history else 0.0
     # With no noise Q is a step, and its value at the step itself says nothing.
@@ -67,9 +66,7 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
         "limit": number(found.limit),
         "deterministic_life": number(found.deterministic_life),
         "lives": lives,
-        "points": [
-            {name: number(column[row]) for name, column in columns.items()} for row in range(len(times))
-        ],
+        "points": [{name: number(column[row]) for name, column in columns.items()} for row in range(len(times))],
         "units": {name: getattr(units, name) or None for name in ("length", "stress", "time")},
         "diagnostics": found.diagnostics,
         "warnings": notes,
@@ -97,8 +94,7 @@ def _odds(record: Record, times: Array) -> dict[str, Array]:
     odds = odds_at(passage, times)
     # Within its error of 0 or 1, rounding can put a probability on the wrong side; the error column covers the move.
     failed, surviving = (
-        np.where(np.abs(p - p.clip(0, 1)) <= odds.error, p.clip(0, 1), p)
-        for p in (passage.cdf(times), odds.surviving)
+        np.where(np.abs(p - p.clip(0, 1)) <= odds.error, p.clip(0, 1), p) for p in (passage.cdf(times), odds.surviving)
     )
     columns = dict(
         zip(

@@ -63,9 +63,7 @@ class Result:
     def history(self) -> History:
         """The density of the length (since initiation; of the largest crack, if there are several)."""
         if self._record.assessment.history is None:
-            raise InputError(
-                "a case with scatter or inspections is many solves; its overall density is in the archive"
-            )
+            raise InputError("a case with scatter or inspections is many solves; its overall density is in the archive")
         return History(solution_of(self._record.assessment.history))
 
     @property
@@ -101,9 +99,7 @@ class Result:
         density = np.maximum(density, 0.0)  # Interpolation ripples around zero outside the density.
         share = np.trapezoid(density, lengths)
         if not share > 1e-9:
-            raise InputError(
-                f"all but {share:.1g} of the parts have failed or been found by inspection {number}"
-            )
+            raise InputError(f"all but {share:.1g} of the parts have failed or been found by inspection {number}")
         return Tabulated.from_density(lengths, density / share)
 
     def report(self, at: Sequence[float] = (), reliability: Sequence[float] = ()) -> dict[str, Any]:

@@ -37,8 +37,7 @@ def _worst(*pairs: tuple[Any, Any]) -> float:
 
 def _case(initial: float, limit: float, coefficient: float, **tables: Any) -> dict[str, Any]:
     levels = [
-        {"max": high, "min": low, "count": count}
-        for high, low, count in zip(PEAKS, TROUGHS, COUNTS, strict=True)
+        {"max": high, "min": low, "count": count} for high, low, count in zip(PEAKS, TROUGHS, COUNTS, strict=True)
     ]
     return {
         "units": {"length": "mm", "stress": "MPa"},
@@ -65,9 +64,7 @@ def _against(form: ClosedForm, history: DensityHistory, limit: float) -> float:
 
 def _closed_forms() -> Iterator[Check]:
     ratios = TROUGHS / PEAKS
-    weighted = ClosedForm.weighted_spectrum(
-        10, 5e-9, PEAKS - TROUGHS, COUNTS, 0.55 + 0.33 * ratios + 0.12 * ratios**2
-    )
+    weighted = ClosedForm.weighted_spectrum(10, 5e-9, PEAKS - TROUGHS, COUNTS, 0.55 + 0.33 * ratios + 0.12 * ratios**2)
     model = {"coefficients": "mean-path", "noise": "equivalent-cycle"}
     history = run(_case(10, 25, 5e-9, model=model, loading={"closure": [0.55, 0.33, 0.12]})).history
     yield Check("m = 2, weighted spectrum, moving frame", _against(weighted, history, 25))
@@ -138,22 +135,16 @@ def _general() -> Iterator[Check]:
     t = floats([0.02, 0.1, 1.0, 5.0])
     failed = ndtr((t - 1) / np.sqrt(t)) + np.exp(2 + log_ndtr(-(t + 1) / np.sqrt(t)))
     passage = solve(FokkerPlanck(1.0, 1.0), 0.0, 5.0, absorbing=1.0, since=0.02).first_passage()
-    yield Check(
-        "inverse Gaussian", _passage(passage, t, failed, normal_density((1 - t) / np.sqrt(t)) / t**1.5)
-    )
+    yield Check("inverse Gaussian", _passage(passage, t, failed, normal_density((1 - t) / np.sqrt(t)) / t**1.5))
 
     history = solve(FokkerPlanck(lambda x, t: x - x**3, 1.0), -1.0, 60.0, lower=Wall(-1.5), upper=Wall(1.2))
     x, weights = (a.ravel() for a in gauss_panels(np.linspace(-1.5, 1.2, 11), 6))
     shape = np.exp(x**2 - x**4 / 2)
-    yield Check(
-        "double well between reflecting walls", _worst((history.density(x, 60.0), shape / (weights @ shape)))
-    )
+    yield Check("double well between reflecting walls", _worst((history.density(x, 60.0), shape / (weights @ shape))))
 
     equation, exact_density = manufactured()
     history, x = solve(equation, Normal(0.0, 1.0), 1.0), floats([-4, -1, 1, 3, 7])
-    yield Check(
-        "manufactured, coefficients in x and t", _worst((history.density(x, 1.0), exact_density(x, 1.0)))
-    )
+    yield Check("manufactured, coefficients in x and t", _worst((history.density(x, 1.0), exact_density(x, 1.0))))
     yield Check("conservation of mass", history.diagnostics["mass_error"], 1e-10)
 
 

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import cumulative_simpson
 
 
 def draw(quantity, size, rng):
-    return (
-        quantity.rvs(size, random_state=rng) if hasattr(quantity, "rvs") else np.full(size, float(quantity))
-    )
+    return quantity.rvs(size, random_state=rng) if hasattr(quantity, "rvs") else np.full(size, float(quantity))
 
 
 @dataclass
@@ -46,7 +45,7 @@ class Simulation:
         flying, failed = np.ones(paths), np.zeros(paths)
         marks = np.unique([0, *times, *self.inspections, *np.linspace(0, max(times), steps + 1)])
         results, found = {}, []
-        for before, now in zip(marks, marks[1:], strict=False):
+        for before, now in pairwise(marks):
             span = np.clip(now - born, 0, now - before)
             moved = z + speed * (span + np.sqrt(self.noise * span) * rng.standard_normal(paths))
             gain = np.interp(np.minimum(moved, end), damage, np.log(rates)) - np.interp(
@@ -55,11 +54,7 @@ class Simulation:
             moved -= speed * self.noise * gain / 2
             breaks = np.zeros(paths)
             for share in (0.2113, 0.7887) if self.fracture else ():
-                breaks += (
-                    self.fracture(np.exp(np.interp(z + share * (moved - z), damage, logs)), toughness)
-                    * span
-                    / 2
-                )
+                breaks += self.fracture(np.exp(np.interp(z + share * (moved - z), damage, logs)), toughness) * span / 2
             z = moved
             lost = flying * np.where((z >= end) & (span > 0), 1.0, -np.expm1(-breaks))
             flying, failed = flying - lost, failed + lost

@@ -34,12 +34,8 @@ def _show(found: "Fit", output: Path | None, as_json: bool) -> None:
     }
     print_table([{"name": name, **estimate} for name, estimate in estimates.items()], columns)
     if "block" in found.diagnostics:
-        trend = ", ".join(
-            f"{block}: {noise:.3g}" for block, noise in found.diagnostics["noise_by_block"].items()
-        )
-        click.echo(
-            f"\nIncrements were merged in blocks of {found.diagnostics['block']}. Noise by block: {trend}."
-        )
+        trend = ", ".join(f"{block}: {noise:.3g}" for block, noise in found.diagnostics["noise_by_block"].items())
+        click.echo(f"\nIncrements were merged in blocks of {found.diagnostics['block']}. Noise by block: {trend}.")
 
 
 @click.command()
@@ -49,9 +45,7 @@ def _show(found: "Fit", output: Path | None, as_json: bool) -> None:
 @click.option("--hold-m", is_flag=True, help="Keep the case's m.")
 @options.figure
 @options.as_json
-def fit(
-    case: Path, data: Path, output: Path | None, hold_m: bool, figure: Path | None, as_json: bool
-) -> None:
+def fit(case: Path, data: Path, output: Path | None, hold_m: bool, figure: Path | None, as_json: bool) -> None:
     """Estimate m, C, the scatter of C and the noise from lengths against cycles."""
     from fpsolve import calibrate
 
@@ -90,7 +84,8 @@ def remaining(
     if not as_json:
         found = result.report([0.0])["diagnostics"]
         click.echo(
-            f"This part's C: median {found['updated_C']:.5g}, scatter {found['updated_scatter']:.3g}. Times count from its last reading."
+            f"This part's C: median {found['updated_C']:.5g}, scatter {found['updated_scatter']:.3g}. "
+            "Times count from its last reading."
         )
     deliver(result, output, figure, as_json)
 

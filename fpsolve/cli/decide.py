@@ -71,9 +71,7 @@ def safe_crack(case: Path, time: float, reliability: float, overrides: dict[str,
 @options.figure
 @options.overrides
 @options.as_json
-def plan(
-    case: Path, until: float, output: Path | None, figure: Path | None, as_json: bool, **request: Any
-) -> None:
+def plan(case: Path, until: float, output: Path | None, figure: Path | None, as_json: bool, **request: Any) -> None:
     """Find inspection times that keep the risk under a level. The exit status is 1 if none can."""
     from fpsolve.decide import plan_inspections
 
@@ -84,12 +82,11 @@ def plan(
         found.plot(figure)
     report, risk = found.result.report(), f"the {found.kind} risk under {found.level:g}"
     if as_json:
-        report["plan"] = {
-            name: getattr(found, name) for name in ("feasible", "times", "kind", "level", "peak")
-        }
+        report["plan"] = {name: getattr(found, name) for name in ("feasible", "times", "kind", "level", "peak")}
     elif not found.feasible:
         click.echo(
-            f"No schedule was found that keeps {risk}: even {len(found.times)} evenly spaced inspections let it reach {found.peak:.3g}."
+            f"No schedule was found that keeps {risk}: "
+            f"even {len(found.times)} evenly spaced inspections let it reach {found.peak:.3g}."
         )
     else:
         when = (
@@ -103,9 +100,7 @@ def plan(
     sys.exit(0 if found.feasible else 1)
 
 
-def _grid(
-    context: click.Context, parameter: click.Parameter, settings: tuple[str, ...]
-) -> dict[str, list[Any]]:
+def _grid(context: click.Context, parameter: click.Parameter, settings: tuple[str, ...]) -> dict[str, list[Any]]:
     from fpsolve.files.case import parse_value
     from fpsolve.limits import SWEEP_ROWS
 
@@ -115,14 +110,10 @@ def _grid(
             [parse_value(part) for part in text.split(":")],
             parse_value(text if text.startswith("[") else f"[{text}]"),
         ):
-            case [int() | float() as first, int() | float() as last, int(count)], _ if (
-                2 <= count <= SWEEP_ROWS
-            ):
+            case [int() | float() as first, int() | float() as last, int(count)], _ if 2 <= count <= SWEEP_ROWS:
                 grid[key] = [first + (last - first) * step / (count - 1) for step in range(count)]
             case [int() | float(), _, *_], _:
-                raise click.BadParameter(
-                    f"{text!r} is not FIRST:LAST:COUNT, with a count from 2 to {SWEEP_ROWS:,}"
-                )
+                raise click.BadParameter(f"{text!r} is not FIRST:LAST:COUNT, with a count from 2 to {SWEEP_ROWS:,}")
             case _, list(values):
                 grid[key] = values
             case _:
@@ -132,12 +123,8 @@ def _grid(
 
 @click.command()
 @options.case
-@click.option(
-    "-o", "--output", "folder", type=options.PATH, required=True, help="The folder for the results."
-)
-@click.option(
-    "--table", type=options.PATH, help="One part on each row, under headers that are dotted case keys."
-)
+@click.option("-o", "--output", "folder", type=options.PATH, required=True, help="The folder for the results.")
+@click.option("--table", type=options.PATH, help="One part on each row, under headers that are dotted case keys.")
 @click.option(
     "--vary",
     multiple=True,
@@ -159,7 +146,8 @@ def sweep(case: Path, folder: Path, as_json: bool, **request: Any) -> None:
         print_json(asdict(fleet))
     else:
         click.echo(
-            f"{fleet.rows} rows, of which {fleet.reused} were already done. See {folder / 'summary.csv'} and summary.png.\n"
+            f"{fleet.rows} rows, of which {fleet.reused} were already done. "
+            f"See {folder / 'summary.csv'} and summary.png.\n"
         )
         columns = {
             "time": ("time", ".7g"),
@@ -169,9 +157,7 @@ def sweep(case: Path, folder: Path, as_json: bool, **request: Any) -> None:
         lines = zip(fleet.times, fleet.expected_failures, fleet.chance_of_any, strict=True)
         print_table([dict(zip(columns, line, strict=True)) for line in lines], columns)
     if fleet.bad:
-        warn(
-            f"{fleet.bad} of the rows could not be run, and the fleet's figures leave them out; summary.csv says why"
-        )
+        warn(f"{fleet.bad} of the rows could not be run, and the fleet's figures leave them out; summary.csv says why")
     sys.exit(1 if fleet.bad else 0)
 
 

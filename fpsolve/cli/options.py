@@ -15,9 +15,7 @@ def split_setting(setting: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
-def _settings(
-    context: click.Context, parameter: click.Parameter, settings: tuple[str, ...]
-) -> dict[str, Any]:
+def _settings(context: click.Context, parameter: click.Parameter, settings: tuple[str, ...]) -> dict[str, Any]:
     from fpsolve.files.case import parse_value
 
     return {key: parse_value(value) for key, value in map(split_setting, settings)}
@@ -50,8 +48,6 @@ overrides = click.option(
     help="Set a case key to a TOML value.",
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-figure = click.option(
-    "--plot", "figure", type=PATH, callback=_figure, help="Draw the figure: .png, .svg or .pdf."
-)
+figure = click.option("--plot", "figure", type=PATH, callback=_figure, help="Draw the figure: .png, .svg or .pdf.")
 archive = click.option("-o", "--output", type=PATH, callback=_archive, help="The archive to write.")
 reliability = click.option("--reliability", type=float, required=True, help="Such as 0.9999.")

@@ -38,14 +38,8 @@ def _write_csv(path: Path, header: list[str], rows: Any) -> None:
 
     if path.suffix.lower() not in (".csv", ".txt"):
         raise InputError(f"{path}: a table's name must end in .csv or .txt")
-    if (
-        path.is_file()
-        and path.stat().st_size
-        and not path.read_bytes().startswith(as_csv(header[:2], []).strip())
-    ):
-        raise InputError(
-            f"{path} exists and is another kind of table, so it is left alone; choose another name"
-        )
+    if path.is_file() and path.stat().st_size and not path.read_bytes().startswith(as_csv(header[:2], []).strip()):
+        raise InputError(f"{path} exists and is another kind of table, so it is left alone; choose another name")
     write_atomically(path, as_csv(header, rows))
 
 
@@ -59,9 +53,7 @@ _limit = click.option("--limit", type=float, help="Another crossing limit.")
 @options.figure
 @options.overrides
 @options.as_json
-def run(
-    case: Path, output: Path | None, figure: Path | None, overrides: dict[str, Any], as_json: bool
-) -> None:
+def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[str, Any], as_json: bool) -> None:
     """Solve a case, print its lives and probabilities, and write its archive.
 
     The archive is named after CASE, in this folder, unless -o says otherwise. CASE may itself be an archive.
@@ -104,9 +96,7 @@ def report(
     if table is not None:
         failing = found["points"][0]["failure_probability"] is not None
         points = (
-            found["points"]
-            if at or not failing
-            else result.report(landmarks_of(result.passage).tolist())["points"]
+            found["points"] if at or not failing else result.report(landmarks_of(result.passage).tolist())["points"]
         )
         _write_csv(table, list(points[0]), (point.values() for point in points))
     print_report(found, as_json)
@@ -139,7 +129,8 @@ def posterior(archive: Path, output: Path, inspection: int) -> None:
     _write_csv(output, header, zip(found.values.tolist(), found.pdf(found.values).tolist(), strict=True))
     if summary["diagnostics"]["values_of_C"] > 1:
         warn(
-            "a further run draws C afresh, and forgets that the longer cracks have the larger C; that understates its risk"
+            "a further run draws C afresh, and forgets that the longer cracks have the larger C; "
+            "that understates its risk"
         )
 
 

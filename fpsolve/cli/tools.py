@@ -35,15 +35,11 @@ def example(name: str | None) -> None:
             f"there is no example {name!r}; "
             + (f"did you mean {near[0]!r}?" if near else "`fpsolve example` lists them")
         )
-    tables = [
-        table for table in dict.fromkeys(re.findall(r"[\w-]+\.csv", cases[name])) if (CASES / table).exists()
-    ]
+    tables = [table for table in dict.fromkeys(re.findall(r"[\w-]+\.csv", cases[name])) if (CASES / table).exists()]
     files = {Path(file): (CASES / file).read_bytes() for file in (f"{name}.toml", *tables)}
     for path, content in files.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
-            raise InputError(
-                f"{path} exists and differs from the example, so it is left alone; move it first"
-            )
+            raise InputError(f"{path} exists and differs from the example, so it is left alone; move it first")
     for path, content in files.items():
         write_atomically(path, content)
     click.echo(f"Wrote {', '.join(map(str, files))}. Next: fpsolve run {name}.toml --plot {name}.png")
@@ -94,7 +90,8 @@ def verify(as_json: bool) -> None:
         done.append({**vars(check), "passed": check.passed})
         if not as_json:
             click.echo(
-                f"{'ok  ' if check.passed else 'MISS'} {check.name:42} error {check.error:.1e}, allowed {check.allowed:g}"
+                f"{'ok  ' if check.passed else 'MISS'} {check.name:42} error {check.error:.1e}, allowed "
+                f"{check.allowed:g}"
             )
     if as_json:
         print_json({"checks": done})

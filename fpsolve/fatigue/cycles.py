@@ -1,6 +1,7 @@
 """The difference equation itself, of which the Fokker-Planck equation is the limit of many small cycles."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,7 +45,7 @@ class CycleSum:
         return floats(np.vectorize(lambda count: self._tail(steps, target, count), otypes=[float])(cycles))
 
     def _tail(self, steps: Array, target: float, cycles: float) -> float:
-        def cumulants(tilt: float) -> tuple[float, float, float]:
+        def cumulants(tilt: float) -> tuple[Any, Any, Any]:
             weights = self.shares * np.exp(tilt * steps)
             excess, first, second = self.shares @ np.expm1(tilt * steps), weights @ steps, weights @ steps**2
             if not self.fixed:
@@ -60,6 +61,4 @@ class CycleSum:
         if abs(score) < 1e-2:  # At the mean the formula is 0/0; its limit has the skewness.
             third = self.shares @ (steps - self.fixed) ** 3
             return float(ndtr(-score) - normal_density(0.0) * third / (6 * variance**1.5 * np.sqrt(cycles)))
-        return float(
-            ndtr(-score) + normal_density(score) * (1 / (tilt * np.sqrt(cycles * variance)) - 1 / score)
-        )
+        return float(ndtr(-score) + normal_density(score) * (1 / (tilt * np.sqrt(cycles * variance)) - 1 / score))

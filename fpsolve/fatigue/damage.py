@@ -51,9 +51,7 @@ class Damage:
         if not np.isfinite(starts).all() or not (spans > 0).any():
             raise InputError("the growth rate overflows; check C, m and the units")
         distinct = starts + spans * 0.1 > starts
-        return cls(
-            growth, logs[distinct], offsets[distinct], starts[distinct], *(a[distinct] for a in pieces[2:])
-        )
+        return cls(growth, logs[distinct], offsets[distinct], starts[distinct], *(a[distinct] for a in pieces[2:]))
 
     @property
     def z(self) -> Array:
@@ -119,9 +117,7 @@ def _integrate(growth: Growth, edges: Array, log_limit: float) -> list[Array]:
         logs = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, DEGREE + 1)
         logs[:, -1] = high
         points, weights = gauss_panels(logs, 3)
-        offsets = np.pad(
-            np.cumsum((_pace(growth, points)[0] * weights).sum(axis=-1), axis=1), ((0, 0), (1, 0))
-        )
+        offsets = np.pad(np.cumsum((_pace(growth, points)[0] * weights).sum(axis=-1), axis=1), ((0, 0), (1, 0)))
         inset = logs + 1e-13 * floats([1, 0, 0, 0, 0, -1])  # The ends see this piece's side of a known jump.
         pace, rates, noises = _pace(growth, inset)
         doubt = np.abs(pace @ _NEWTON_COTES * (high - low) - offsets[:, -1])
@@ -130,9 +126,7 @@ def _integrate(growth: Growth, edges: Array, log_limit: float) -> list[Array]:
             remaining = np.cumsum(growing[::-1])[::-1] + 1e-3 * offsets[:, -1] * (rates > 0).all(axis=1)
             remaining = np.maximum(remaining, np.append(remaining[1:], 0.0))
         scale = remaining[np.searchsorted(edges, low, "right") - 1] + 10 * offsets[:, -1]
-        steep = (
-            np.abs(np.log(pace[:, -1] / pace[:, 0])) > 0.12
-        )  # The map's slope needs this, though its values do not.
+        steep = np.abs(np.log(pace[:, -1] / pace[:, 0])) > 0.12  # The map's slope needs this, though its values do not.
         split = (doubt > tolerance * scale) | (steep & (depth < 5) & (high > log_limit - 9))
         if depth == 47 or split.sum() > 200:  # Hundreds of kinks are each too small to matter.
             split[:] = False

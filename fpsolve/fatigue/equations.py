@@ -42,9 +42,7 @@ class CrackModel:
         rates, noises = damage.rates.ravel(), damage.noises.ravel() / growth.cycle_rate
         shifts = _shift(damage.z.ravel(), rates, noises, growth.ito).reshape(damage.z.shape)
         shifts -= np.interp(0.0, z, _flat(shifts))
-        variances = np.cumsum(
-            np.append(0.0, np.diff(damage.z.ravel())[::-1] * (noises[1:] + noises[:-1])[::-1] / 2)
-        )
+        variances = np.cumsum(np.append(0.0, np.diff(damage.z.ravel())[::-1] * (noises[1:] + noises[:-1])[::-1] / 2))
         variances = _flat(-variances[::-1].reshape(damage.z.shape))
         limit = int(np.abs(z).argmin())
         life = -float(np.interp(np.log(start), logs, z))
@@ -57,24 +55,18 @@ class CrackModel:
             sharpness = abs(terms[2, limit]) * spread / max(abs(eta), 1e-300)
             # The solver cannot follow noise terms that change well within the density's own width.
             if sharpness <= (2 if eta > 0.02 else 6) or abs(eta) * noise <= 1e-8 * spread:
-                return cls(
-                    damage, shifts, z, terms, False, max(z[-1] / 2, min(0.875 * z[-1], z[-1] - 3 * spread))
-                )
+                return cls(damage, shifts, z, terms, False, max(z[-1] / 2, min(0.875 * z[-1], z[-1] - 3 * spread)))
         knots = _coarse_knots(z, logs, life, spread)
-        shift, variance = (
-            PchipInterpolator(knots, np.interp(knots, z, row)) for row in (_flat(shifts), variances)
-        )
+        shift, variance = (PchipInterpolator(knots, np.interp(knots, z, row)) for row in (_flat(shifts), variances))
         at = subdivide(knots, 8)
-        terms = floats(
-            [shift(at), shift(at, 1), np.gradient(shift(at, 1), at), np.maximum(variance(at, 1), 0.0)]
-        )
+        terms = floats([shift(at), shift(at, 1), np.gradient(shift(at, 1), at), np.maximum(variance(at, 1), 0.0)])
         return cls(
             damage,
             shift(np.clip(damage.z, knots[0], knots[-1])),
             at,
             terms,
             True,
-            blur=1.5 * noise * min(abs(eta), 1.0),
+            blur=1.5 * float(variance(0.0, 1)) * min(abs(eta), 1.0),
         )
 
     def dynamics(self, start: float | None = None, speed: float = 1.0) -> Dynamics:
@@ -87,9 +79,7 @@ class CrackModel:
         coordinate = self.damage.coordinate(speed * self.shifts)
         coordinate = replace(
             coordinate,
-            trusted=float(np.interp(self.trusted, self.z, y))
-            if self.trusted < self.z[-1]
-            else coordinate.trusted,
+            trusted=float(np.interp(self.trusted, self.z, y)) if self.trusted < self.z[-1] else coordinate.trusted,
         )
         coefficients = _saturating(spline, coordinate.trusted)
         if start is None:

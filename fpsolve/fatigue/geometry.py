@@ -33,9 +33,7 @@ class Geometry:
     def length_at(self, intensity: ArrayLike, start: float) -> Array:
         """The first length from `start` on at which κ reaches a value, or infinity if it never does."""
         wanted = floats(intensity)
-        lengths = np.union1d(
-            np.geomspace(start, min(self.longest, LONGEST), 4000), self.knots[self.knots > start]
-        )
+        lengths = np.union1d(np.geomspace(start, min(self.longest, LONGEST), 4000), self.knots[self.knots > start])
         after = np.searchsorted(np.maximum.accumulate(self.intensity(lengths)), wanted)
         low, high = lengths[np.maximum(after - 1, 0)], lengths[np.minimum(after, len(lengths) - 1)]
         below, above = self.intensity(low), self.intensity(high)
@@ -61,9 +59,7 @@ def polynomial(coefficients: Sequence[float], width: float) -> Geometry:
 
 def centre_crack(half_width: float) -> Geometry:
     """Feddersen's secant formula. The length is the half length."""
-    return Geometry(
-        lambda length: np.sqrt(np.pi * length / np.cos(np.pi * length / 2 / half_width)), half_width
-    )
+    return Geometry(lambda length: np.sqrt(np.pi * length / np.cos(np.pi * length / 2 / half_width)), half_width)
 
 
 def edge_crack(width: float) -> Geometry:
@@ -79,9 +75,7 @@ def edge_crack(width: float) -> Geometry:
 
 def factor_table(lengths: Array, factors: Array) -> Geometry:
     """M_k, linear between rows."""
-    return Geometry(
-        lambda at: np.interp(at, lengths, factors) * np.sqrt(np.pi * at), lengths[-1], lengths[0], lengths
-    )
+    return Geometry(lambda at: np.interp(at, lengths, factors) * np.sqrt(np.pi * at), lengths[-1], lengths[0], lengths)
 
 
 def intensity_table(lengths: Array, intensities: Array) -> Geometry:

@@ -58,23 +58,17 @@ class Growth:
 
 def _geometry_bounds(geometry: Geometry) -> tuple[Bound, Bound]:
     if geometry.tabulated:
-        return Bound(geometry.shortest, "geometry.table starts"), Bound(
-            geometry.longest, "geometry.table ends"
-        )
+        return Bound(geometry.shortest, "geometry.table starts"), Bound(geometry.longest, "geometry.table ends")
     return Bound(0.0), Bound(min(geometry.longest, LONGEST), "the edge of the part", failure=True)
 
 
-def under_spectrum(
-    law: Law, spectrum: Spectrum, geometry: Geometry, noise: Noise, cycle_rate: float
-) -> Growth:
+def under_spectrum(law: Law, spectrum: Spectrum, geometry: Geometry, noise: Noise, cycle_rate: float) -> Growth:
     response = law.response(spectrum)
 
     def per_cycle(length: Array) -> tuple[Array, Array]:
         intensity = geometry.intensity(length)
         if (intensity < 0).any():
-            raise InputError(
-                f"the geometry factor is negative at length {length[intensity < 0][0]:g}; correct it"
-            )
+            raise InputError(f"the geometry factor is negative at length {length[intensity < 0][0]:g}; correct it")
         mean, square = response.moments(intensity)
         if not isinstance(noise, str) or noise == "equivalent-cycle":
             return mean, np.full(mean.shape, 1.0 if isinstance(noise, str) else noise)
@@ -85,9 +79,7 @@ def under_spectrum(
     if response.lowest > 0 or response.highest < np.inf:
         low, high = geometry.length_at([response.lowest, response.highest], max(geometry.shortest, 1e-15))
         if response.lowest > geometry.intensity(geometry.shortest):
-            cause = (
-                "a cycle's ΔK falls below material.table (set material.threshold to where the table starts)"
-            )
+            cause = "a cycle's ΔK falls below material.table (set material.threshold to where the table starts)"
             shortest = Bound(float(low), cause)
         if high < longest.length:
             cause = "Forman's law gives unstable growth" if response.unstable else "ΔK leaves material.table"

@@ -74,9 +74,7 @@ class Forman:
     threshold: float = 0.0
 
     def response(self, spectrum: Spectrum) -> Response:
-        stresses, critical = (
-            a[spectrum.opens] for a in (spectrum.stresses, (1 - spectrum.ratios) * self.toughness)
-        )
+        stresses, critical = (a[spectrum.opens] for a in (spectrum.stresses, (1 - spectrum.ratios) * self.toughness))
 
         def growth(ranges: Array, levels: slice) -> Array:
             margin = np.maximum(critical[levels] - ranges, 1e-12 * critical[levels])
@@ -146,10 +144,8 @@ class RateTable:
 def _summed(
     growth: Callable[[Array, slice], Array], spectrum: Spectrum, threshold: float
 ) -> tuple[Callable[[Array], tuple[Array, Array]], Callable[[Array], Array]]:
-    """`Response.moments` and `Response.levels` from `growth(ΔK, levels)`, for ΔK shaped (κ, level), in blocks of bounded size."""
-    stresses, shares, factors = (
-        a[spectrum.opens] for a in (spectrum.stresses, spectrum.shares, spectrum.rate_factors)
-    )
+    """`Response.moments` and `Response.levels` from `growth(ΔK, levels)`, with ΔK shaped (κ, level)."""
+    stresses, shares, factors = (a[spectrum.opens] for a in (spectrum.stresses, spectrum.shares, spectrum.rate_factors))
 
     def blocks(intensity: Array) -> Iterator[tuple[slice, Array]]:
         size = max(200_000 // intensity.size, 1)

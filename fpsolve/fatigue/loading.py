@@ -112,9 +112,7 @@ class NarrowBand:
         """ω: the long-run variance of the damage per cycle, over its mean squared."""
         orders = np.arange(1.0, 20_001.0)
         laguerre = np.cumprod((orders - 1 - exponent / 2) / orders)
-        return float(
-            (laguerre**2 * np.sqrt(np.pi / (2 * orders))).sum() / (np.sqrt(2) * np.pi * self.bandwidth)
-        )
+        return float((laguerre**2 * np.sqrt(np.pi / (2 * orders))).sum() / (np.sqrt(2) * np.pi * self.bandwidth))
 
     def crossing_rate(self, level: Array) -> Array:
         """How often per cycle the stress exceeds a level, held at its maximum for low levels."""

@@ -112,9 +112,7 @@ def _put_density(group: h5py.Group, density: Snapshots, units: Units, time_name:
 def _put_series(group: h5py.Group, names: Any, columns: Any, units: Units) -> None:
     for name, values in zip(names, columns, strict=True):
         unit = f"1/{units.time}" if name == "failure_density" and units.time else "1"
-        put(group, name, values, units=unit, long_name=name.replace("_", " ")).dims[0].attach_scale(
-            group["time"]
-        )
+        put(group, name, values, units=unit, long_name=name.replace("_", " ")).dims[0].attach_scale(group["time"])
 
 
 def _put_curve(group: h5py.Group, passage: Passage, units: Units) -> None:
@@ -182,9 +180,7 @@ def read(path: Path) -> Record:
         case = None
         if "case" in file:
             case = Case.parse(file["case/toml"][()].tobytes().decode(), f"the case in {path}", Path())
-            case.tables.update(
-                {table.attrs["file"]: table[()].tobytes() for table in file["case/tables"].values()}
-            )
+            case.tables.update({table.attrs["file"]: table[()].tobytes() for table in file["case/tables"].values()})
         return Record(assessment, Units(**summary["units"]), case)
 
 
@@ -199,23 +195,15 @@ def _curve(group: h5py.Group) -> Curve:
 
 def _solution(group: h5py.Group) -> Solution:
     settings = json.loads(group.attrs["settings"])
-    inner = (
-        PPoly.construct_fast(group["map_powers"][()], group["map_knots"][()])
-        if "map_knots" in group
-        else None
-    )
+    inner = PPoly.construct_fast(group["map_powers"][()], group["map_knots"][()]) if "map_knots" in group else None
     returned = _field(group["returned"]) if "returned" in group else None
     coordinate = Coordinate(inner=inner, **settings["coordinate"])
-    return Solution(
-        coordinate, _field(group["free"]), returned, settings["absorbing_limit"], settings["diagnostics"]
-    )
+    return Solution(coordinate, _field(group["free"]), returned, settings["absorbing_limit"], settings["diagnostics"])
 
 
 def _field(group: h5py.Group) -> Field:
     settings = json.loads(group.attrs["settings"])
     grid = Grid(**{**settings["grid"], "ends": tuple(settings["grid"]["ends"])})
-    frame = Frame(
-        PPoly.construct_fast(group["frame_powers"][()], group["frame_knots"][()]), settings["start"]
-    )
+    frame = Frame(PPoly.construct_fast(group["frame_powers"][()], group["frame_knots"][()]), settings["start"])
     states = States(*(group[name][()] for name in ("q", "removed", "escaped")))
     return Field(grid, frame, group["mesh"][()], states, group["scaled_flow"][()], group["error"][()])

@@ -51,21 +51,15 @@ def build(case: Case) -> Built:
     report, model = keys.report, keys.model
     check_reliabilities(report.reliability, "report.reliability")
     if report.until is not None and max(report.at, default=0.0) > report.until:
-        raise InputError(
-            f"report.at = {max(report.at):g} is past report.until = {report.until:g}; raise report.until"
-        )
-    overrides = {
-        key: value for key in ("grid", "nodes", "steps") if (value := getattr(model, key)) is not None
-    }
+        raise InputError(f"report.at = {max(report.at):g} is past report.until = {report.until:g}; raise report.until")
+    overrides = {key: value for key in ("grid", "nodes", "steps") if (value := getattr(model, key)) is not None}
     request = Request(tuple(report.at), tuple(report.reliability), report.until, model.tolerance, overrides)
     time = keys.units.time or ("" if keys.equation else "cycles")
     units = Units(keys.units.length or "", keys.units.stress or "", time, None, keys.loading.flight_hours)
     if keys.equation is not None:
         return Built(_process(keys, keys.equation, Inputs(case, units)), request, units, keys)
     if keys.material is None or keys.crack is None:
-        raise InputError(
-            f"[{'crack' if keys.material else 'material'}] is missing; add it, or give an [equation]"
-        )
+        raise InputError(f"[{'crack' if keys.material else 'material'}] is missing; add it, or give an [equation]")
     if not (units.length and units.stress):
         raise InputError('units.length and units.stress are required for a crack, such as "mm" and "MPa"')
     grown = build_growth(keys, keys.material, Inputs(case, units))
@@ -91,9 +85,7 @@ def _part(keys: schema.CaseKeys, crack: schema.Crack, grown: Grown, inputs: Inpu
     initiation = None
     if (start := keys.initiation) is not None:
         if not (start.rate or start.ageing):
-            raise InputError(
-                "initiation.rate and initiation.ageing are both zero, so no crack ever starts; set one"
-            )
+            raise InputError("initiation.rate and initiation.ageing are both zero, so no crack ever starts; set one")
         initiation = Initiation(start.rate, start.ageing, grown.growth.cycle_rate, start.combine)
     return Part(
         grown.growth,
@@ -117,16 +109,12 @@ def _fracture(keys: schema.CaseKeys, grown: Grown, inputs: Inputs) -> Fracture |
     if keys.material.law == "curve" and "factor" not in keys.geometry.model_fields_set:
         raise InputError('[fracture] with law = "curve" needs the geometry: set geometry.factor')
     toughness = uncertain(fracture.toughness, "fracture.toughness", inputs, "K", keys.material.K_unit or "")
-    stress = (
-        None if fracture.stress is None else uncertain(fracture.stress, "fracture.stress", inputs, "stress")
-    )
+    stress = None if fracture.stress is None else uncertain(fracture.stress, "fracture.stress", inputs, "stress")
     if not isinstance(stress, int | float):
         check_keys(fracture, "fracture", "a random stress", "toughness", "stress")
     if isinstance(loading := grown.loading, NarrowBand):
         if not (stress is None or isinstance(stress, int | float)):
-            raise InputError(
-                "a random fracture.stress and loading.narrow_band both give the peaks; remove one"
-            )
+            raise InputError("a random fracture.stress and loading.narrow_band both give the peaks; remove one")
         return Fracture(
             toughness,
             stress,
@@ -140,9 +128,7 @@ def _fracture(keys: schema.CaseKeys, grown: Grown, inputs: Inputs) -> Fracture |
     if isinstance(stress, int | float):
         return Fracture(toughness, stress, fracture.safety_factor)
     flights = 1 / inputs.units.factor("flights", "time", "a random fracture.stress")
-    return Fracture(
-        toughness, overload=exceedance_rate(stress, flights), abrupt=bool((corners(stress) > 0).any())
-    )
+    return Fracture(toughness, overload=exceedance_rate(stress, flights), abrupt=bool((corners(stress) > 0).any()))
 
 
 def _inspection(keys: schema.InspectionKeys, inputs: Inputs) -> Inspection:
@@ -174,7 +160,8 @@ def _refuse_combinations(part: Part) -> None:
         ),
         (
             part.absorbing and (part.scattered or random_limit or part.overload is not None),
-            f'barrier = "absorbing" cannot take a random limit, a rate of fracture, {scatter}; use "crossing", as cracks never shrink',
+            f'barrier = "absorbing" cannot take a random limit, a rate of fracture, {scatter}; '
+            'use "crossing", as cracks never shrink',
         ),
         (
             is_random(part.limit) and is_random(toughness),
@@ -201,19 +188,13 @@ def _implausible(part: Part, grown: Grown) -> list[str]:
     metre, remedy = grown.units.factor("m", "length", ""), "check material.C, rate_unit and K_unit"
     start = float(part.growth.per_cycle(floats([median(part.initial)]))[0][0]) / metre
     if start > 1e-4 or 0 < start < 1e-16:
-        return [
-            f"growth of {start:.2g} m per cycle at the initial length is physically implausible; {remedy}"
-        ]
+        return [f"growth of {start:.2g} m per cycle at the initial length is physically implausible; {remedy}"]
     if isinstance(grown.law, PowerLaw):
         typical = (
-            grown.law.coefficient
-            * (10 * grown.units.factor("MPa*sqrt(m)", "K", "")) ** grown.law.exponent
-            / metre
+            grown.law.coefficient * (10 * grown.units.factor("MPa*sqrt(m)", "K", "")) ** grown.law.exponent / metre
         )
         if not 3e-10 < typical < 3e-6:
-            return [
-                f"growth of {typical:.2g} m per cycle at ΔK = 10 MPa√m is implausible for a metal; {remedy}"
-            ]
+            return [f"growth of {typical:.2g} m per cycle at ΔK = 10 MPa√m is implausible for a metal; {remedy}"]
     return []
 
 
@@ -249,11 +230,7 @@ def _coefficient(keys: Any, name: str, inputs: Inputs) -> tuple[Coefficient | No
     """A coefficient, and the last time for which it is known."""
     key = f"equation.{name}"
     if isinstance(keys, str):
-        keys = (
-            schema.Series(file=schema.TableFile(file=keys))
-            if names_a_table(keys)
-            else formula.parse(keys, key)
-        )
+        keys = schema.Series(file=schema.TableFile(file=keys)) if names_a_table(keys) else formula.parse(keys, key)
     if not isinstance(keys, schema.Series):
         if name != "drift" and isinstance(keys, int | float) and keys < 0:
             raise InputError(f"{key} = {keys:g} is negative; it must be 0 or more")

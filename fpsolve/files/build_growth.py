@@ -9,6 +9,7 @@ from fpsolve.distributions import Uncertain, median
 from fpsolve.errors import InputError
 from fpsolve.fatigue import geometry, growth
 from fpsolve.fatigue.cycles import CycleSum
+from fpsolve.fatigue.growth import Growth
 from fpsolve.fatigue.laws import Forman, Law, PowerLaw
 from fpsolve.fatigue.loading import LOWEST_CLOSURE_RATIO, NarrowBand, Spectrum
 from fpsolve.files import schema
@@ -39,7 +40,7 @@ def check_keys(section: schema.Section, name: str, choice: str, needed: str, opt
 
 @dataclass(frozen=True)
 class Grown:
-    growth: growth.Growth
+    growth: Growth
     geometry: geometry.Geometry
     coefficient: Uncertain
     units: Units
@@ -47,7 +48,7 @@ class Grown:
     loading: Spectrum | NarrowBand | None
     cycle_sum: CycleSum | None
     notes: list[str]
-    at_exponent: Callable[[float], growth.Growth] | None = None
+    at_exponent: Callable[[float], Growth] | None = None
     """The growth with C = 1, as the case quotes it, and another m."""
 
 
@@ -65,29 +66,23 @@ def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Input
     coefficient = uncertain(material.C or 1.0, "material.C", inputs, "number")
     noise = keys.model.noise
     if isinstance(noise, str) and not isinstance(loading, Spectrum):
-        raise InputError(
-            f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it'
-        )
+        raise InputError(f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it')
     if loading is None:
         assert material.table is not None
         times, lengths = inputs.growth_curve(material.table)
-        grows = growth.along_curve(
-            times * cycle_rate / median(coefficient), lengths, shape, noise or 0.0, cycle_rate
-        )
+        grows = growth.along_curve(times * cycle_rate / median(coefficient), lengths, shape, noise or 0.0, cycle_rate)
         return Grown(grows, shape, coefficient, units, None, None, None, notes)
     if isinstance(loading, NarrowBand) and (material.law != "paris" or material.threshold):
-        raise InputError(
-            'loading.narrow_band needs law = "paris" with no threshold; use a history for other laws'
-        )
-    named_noise = "poisson" if noise is None else noise
+        raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
+    named_noise: growth.Noise = "poisson" if noise is None else noise
 
-    def under(law: Law) -> growth.Growth:
+    def under(law: Law) -> Growth:
         if isinstance(loading, NarrowBand):
             assert isinstance(law, PowerLaw)
             return growth.under_narrow_band(law, loading, shape, noise, cycle_rate)
         return growth.under_spectrum(law, loading, shape, named_noise, cycle_rate)
 
-    def at_exponent(exponent: float) -> growth.Growth:
+    def at_exponent(exponent: float) -> Growth:
         return under(
             replace(law, coefficient=1.0)
             if material.table
@@ -105,12 +100,7 @@ def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Input
 
 
 def _cycle_sum(law: Law, spectrum: Spectrum, noise: growth.Noise) -> CycleSum | None:
-    if (
-        not isinstance(law, PowerLaw)
-        or law.threshold
-        or not isinstance(noise, str)
-        or not spectrum.opens.any()
-    ):
+    if not isinstance(law, PowerLaw) or law.threshold or not isinstance(noise, str) or not spectrum.opens.any():
         return None
     if noise == "equivalent-cycle":
         return CycleSum(np.ones(1), np.ones(1), fixed=False)
@@ -172,9 +162,7 @@ def _loading(keys: schema.Loading, law: str, inputs: Inputs) -> Spectrum | Narro
     elif isinstance(keys.spectrum, list):
         high, low, count, slowing = floats([(r.max, r.min, r.count, r.retardation) for r in keys.spectrum]).T
         for row in np.flatnonzero(low > high):
-            raise InputError(
-                f"loading.spectrum[{row + 1}]: min {low[row]:g} is above max {high[row]:g}; swap them"
-            )
+            raise InputError(f"loading.spectrum[{row + 1}]: min {low[row]:g} is above max {high[row]:g}; swap them")
     else:
         high, low, count, slowing = inputs.spectrum(keys.spectrum)
     if not count.any():

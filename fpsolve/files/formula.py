@@ -72,14 +72,12 @@ def _compile(node: ast.expr, depth: int) -> Formula | float:
             raise ValueError("write a power with **, not ^")
         case ast.Name(id=name) | ast.Call(func=ast.Name(id=name)):
             near = difflib.get_close_matches(name.lower(), ["x", "t", *_FUNCTIONS], 1)
-            raise ValueError(
-                f"{name!r} is not known; " + (f"did you mean {near[0]!r}?" if near else _ALLOWED)
-            )
+            raise ValueError(f"{name!r} is not known; " + (f"did you mean {near[0]!r}?" if near else _ALLOWED))
         case _:
             raise ValueError(f"{ast.unparse(node)[:40]!r} is not allowed; {_ALLOWED}")
     parts = [_compile(operand, depth + 1) for operand in operands]
     if not any(map(callable, parts)):
-        return _finite(float(function(*parts)), node)  # type: ignore[arg-type]
+        return _finite(float(function(*parts)), node)
     return lambda x, t: function(*(part(x, t) if callable(part) else part for part in parts))
 
 

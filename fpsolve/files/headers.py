@@ -25,9 +25,7 @@ def _unbracketed_unit(text: str) -> bool:
 
 def namer(columns: Mapping[str, str]) -> Namer:
     """`columns` maps each name to its other spellings, with spaces between them."""
-    names = {
-        simple(spelling): name for name, others in columns.items() for spelling in (name, *others.split())
-    }
+    names = {simple(spelling): name for name, others in columns.items() for spelling in (name, *others.split())}
 
     def name_and_unit(cell: str) -> tuple[str | None, str]:
         bracketed = re.fullmatch(r"(.*?)\s*[\[({](.*)[\])}]", cell)
@@ -39,9 +37,7 @@ def namer(columns: Mapping[str, str]) -> Namer:
             if simple(cell[: gap.start()]) in names and _unbracketed_unit(cell[gap.end() :]):
                 return names[simple(cell[: gap.start()])], cell[gap.end() :]
         tail = re.split(r"[\s_]", cell)[-1]
-        return None, bracketed[2].strip() if bracketed else tail if _unbracketed_unit(
-            tail
-        ) and tail != cell else ""
+        return None, bracketed[2].strip() if bracketed else tail if _unbracketed_unit(tail) and tail != cell else ""
 
     return name_and_unit
 
@@ -99,13 +95,7 @@ def find_header(lines: Sequence[str], name_of: Namer, nameless: bool, first: boo
 
 def _separator_below(lines: Sequence[str]) -> str:
     """For a lone column: commas are decimal commas, unless they only trail."""
-    return (
-        ","
-        if any(line.rstrip().endswith(",") for line in lines[:3])
-        else ";"
-        if ";" in "".join(lines[:3])
-        else "\t"
-    )
+    return "," if any(line.rstrip().endswith(",") for line in lines[:3]) else ";" if ";" in "".join(lines[:3]) else "\t"
 
 
 def _any_header(lines: Sequence[str]) -> Header | None:
@@ -118,8 +108,6 @@ def _any_header(lines: Sequence[str]) -> Header | None:
             continue
         if above is None:
             return Header([""], ";" if ";" in line else ",", index)
-        separator = next(
-            (s for s in _SEPARATORS[:-1] if s in above and s in line), _separator_below(lines[index:])
-        )
+        separator = next((s for s in _SEPARATORS[:-1] if s in above and s in line), _separator_below(lines[index:]))
         return Header(split(above, separator), separator, index)
     return None

@@ -45,19 +45,11 @@ class Inputs:
     case: Case
     units: Units
 
-    def open(
-        self, source: TableFile, columns: Mapping[str, str], wanted: str, nameless: bool = False
-    ) -> Table:
-        table = read_table(
-            self.case.table(source.file), source.file, namer(columns), wanted, nameless, source.sheet
-        )
+    def open(self, source: TableFile, columns: Mapping[str, str], wanted: str, nameless: bool = False) -> Table:
+        table = read_table(self.case.table(source.file), source.file, namer(columns), wanted, nameless, source.sheet)
         if source.column and not nameless:
-            raise InputError(
-                f"{source.file}: `column` chooses a column of a history; this table's are found by name"
-            )
-        return (
-            table.where({key: str(value) for key, value in source.where.items()}) if source.where else table
-        )
+            raise InputError(f"{source.file}: `column` chooses a column of a history; this table's are found by name")
+        return table.where({key: str(value) for key, value in source.where.items()}) if source.where else table
 
     def spectrum(self, source: TableFile) -> tuple[Array, Array, Array, Array]:
         """Maximum, minimum, count and retardation."""
@@ -72,15 +64,11 @@ class Inputs:
         high, low = forms[0]
         table.require(low <= high, "min {} is above max {}; swap them", low, high)
         for other in forms[1:]:
-            agree = np.abs(floats(other) - [high, low]).max(axis=0) <= 0.02 * np.maximum(
-                np.abs(high), np.abs(low)
-            )
+            agree = np.abs(floats(other) - [high, low]).max(axis=0) <= 0.02 * np.maximum(np.abs(high), np.abs(low))
             table.require(agree, "its columns describe two different cycles; keep one pair of them")
         count = table.numbers("count", "number", self.units)
         table.require(count >= 0, "count {} is negative", count)
-        slowing = (
-            table.numbers("retardation", "number", self.units) if table.has("retardation") else 1 + 0 * count
-        )
+        slowing = table.numbers("retardation", "number", self.units) if table.has("retardation") else 1 + 0 * count
         table.require(slowing >= 0, "retardation {} is negative", slowing)
         return high, low, count, slowing
 
@@ -89,13 +77,7 @@ class Inputs:
         for name in {"amplitude", "range"} & stress.keys():
             table.require(stress[name] >= 0, name + " {} is negative", stress[name])
         forms = [(stress["max"], stress["min"])] if table.has("max", "min") else []
-        half = (
-            stress["amplitude"]
-            if table.has("amplitude")
-            else stress["range"] / 2
-            if table.has("range")
-            else None
-        )
+        half = stress["amplitude"] if table.has("amplitude") else stress["range"] / 2 if table.has("range") else None
         if half is not None and table.has("mean"):
             forms.append((stress["mean"] + half, stress["mean"] - half))
         if not forms and table.has("R") and (half is not None or table.has("max")):
@@ -115,9 +97,7 @@ class Inputs:
                 f"{source.file} has the columns {', '.join(table.headers)}; "
                 'name one "stress", or choose with { file = "…", column = "…" }'
             )
-        column = (
-            table.headed(source.column) if source.column else "stress" if table.has("stress") else others[0]
-        )
+        column = table.headed(source.column) if source.column else "stress" if table.has("stress") else others[0]
         if len(table.gaps) and len(table.headers) == 1:
             raise InputError(
                 f"{source.file}, line {table.gaps[0]}: a gap in the history, where a peak may be missing; "
@@ -126,9 +106,7 @@ class Inputs:
         stresses = table.numbers(column, "stress", self.units)
         del table
         try:
-            high, low, count = count_cycles(
-                stresses, lambda points, total: watch(points, total, "counting cycles")
-            )
+            high, low, count = count_cycles(stresses, lambda points, total: watch(points, total, "counting cycles"))
         except InputError as error:
             raise InputError(f"{source.file}: {error}") from None
         return high, low, count, np.ones(len(count))
@@ -158,14 +136,10 @@ class Inputs:
         if len(distinct) < len(lengths):
             line = table.lines[np.argmax(np.diff(lengths) == 0) + 1]
             notes.append(f"{source.file}, line {line}: a length is repeated; its largest {name} is used")
-        return (geometry.intensity_table if name == "K/sigma" else geometry.factor_table)(
-            distinct, largest
-        ), notes
+        return (geometry.intensity_table if name == "K/sigma" else geometry.factor_table)(distinct, largest), notes
 
     def rates(self, source: TableFile, rate_unit: str, k_unit: str) -> RateTable:
-        table = self.open(
-            source, {"dK": "deltak", "dadN": "rate dldn", "R": RATIO}, "dK, dadN and (optionally) R"
-        )
+        table = self.open(source, {"dK": "deltak", "dadN": "rate dldn", "R": RATIO}, "dK, dadN and (optionally) R")
         ranges, rates = (
             table.numbers("dK", "K", self.units, k_unit),
             table.numbers("dadN", "rate", self.units, rate_unit),
@@ -179,9 +153,7 @@ class Inputs:
             rises = (np.diff(ranges[rows]) > 0) & (np.diff(rates[rows]) > 0)
             if len(rows) < 2 or not rises.all():
                 row = rows[np.argmin(rises) + 1] if len(rows) > 1 else rows[0]
-                raise table.error(
-                    row, f"at R = {ratio:g} there must be two rows or more, with dadN rising as dK does"
-                )
+                raise table.error(row, f"at R = {ratio:g} there must be two rows or more, with dadN rising as dK does")
             curves.append((ranges[rows], rates[rows]))
         return RateTable(np.unique(ratios) if table.has("R") else None, tuple(curves))
 
@@ -211,9 +183,7 @@ class Inputs:
             factor = self.units.factor(table.units[table.index("value")] or unit, kind, source.file)
             return Tabulated.from_density(values, table.numbers(name, "number", self.units) / factor)
         except InputError as error:
-            raise InputError(
-                f"{source.file}: {error}".replace(f"{source.file}: {source.file}", source.file)
-            ) from None
+            raise InputError(f"{source.file}: {error}".replace(f"{source.file}: {source.file}", source.file)) from None
 
     def pod(self, source: TableFile) -> tuple[Array, Array]:
         table = self.open(source, {"length": f"{LENGTH} value", "pod": "probability p cdf"}, "length and pod")
@@ -235,9 +205,7 @@ class Inputs:
         table = self.open(source, {**TIMES, **spellings}, f"t and {name}")
         times, values = (
             times_in(table, self.units),
-            table.numbers(
-                name if table.has(name) or not table.has("value") else "value", "number", self.units
-            ),
+            table.numbers(name if table.has(name) or not table.has("value") else "value", "number", self.units),
         )
         _rising(table, times, "t")
         table.require((values >= 0) | (name == "drift"), name + " {} is negative", values)

@@ -22,9 +22,7 @@ _YES, _NO = ("1", "yes", "y", "true"), ("0", "no", "n", "false")
 def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Specimen], list[str]]:
     """Readings from a long table, or from a wide one with a column for each specimen; and notes on them."""
     columns = {"specimen": "id panel part test sample name coupon", "length": LENGTH, **TIMES}
-    table = read_table(
-        read_bytes(path, limits.TABLE_BYTES), str(path), namer(columns), "specimen, length and cycles"
-    )
+    table = read_table(read_bytes(path, limits.TABLE_BYTES), str(path), namer(columns), "specimen, length and cycles")
     timed = any(table.has(name) for name in TIMES)
     rows = np.arange(len(table.lines))
     series: dict[str, tuple[Array, Array, Array]] = {}
@@ -37,9 +35,7 @@ def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Sp
             for name in dict.fromkeys(names)
         }
     elif table.has("specimen") or None not in table.names:
-        raise InputError(
-            f"{path} has the columns {', '.join(table.headers)}; it needs both length and cycles"
-        )
+        raise InputError(f"{path} has the columns {', '.join(table.headers)}; it needs both length and cycles")
     else:
         shared = times_in(table, units) if timed else table.numbers("length", "length", units)
         for index in (index for index, name in enumerate(table.names) if name is None):
@@ -50,18 +46,14 @@ def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Sp
                 rows[read],
                 *pair,
             )
-    specimens = [
-        _specimen(table, name, *found, cycle_rate) for name, found in series.items() if len(found[0]) > 1
-    ]
+    specimens = [_specimen(table, name, *found, cycle_rate) for name, found in series.items() if len(found[0]) > 1]
     if not specimens:
         raise InputError(f"{path} has no specimen with two readings")
     lone = [name for name, found in series.items() if len(found[0]) < 2]
     return specimens, [f"specimen {name} has fewer than two readings and is left out" for name in lone]
 
 
-def _specimen(
-    table: Table, name: str, rows: Array, times: Array, lengths: Array, cycle_rate: float
-) -> Specimen:
+def _specimen(table: Table, name: str, rows: Array, times: Array, lengths: Array, cycle_rate: float) -> Specimen:
     order = np.argsort(times, kind="stable")
     rows, times, lengths = rows[order], times[order], lengths[order]
     for bad, why in (

@@ -39,9 +39,7 @@ class _Scaled:
         return self.base.isf(p) * self.factor
 
 
-def uncertain(
-    keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", signed: bool = False
-) -> Uncertain:
+def uncertain(keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", signed: bool = False) -> Uncertain:
     """A number or distribution that is given in `unit`, in the case's units."""
     factor = inputs.units.factor(unit, kind, key)
     if isinstance(keys, int | float):
@@ -115,9 +113,7 @@ def exceedance_rate(largest: Distribution, flights: float) -> Callable[[Array], 
 
     def rate(strength: Array) -> Array:
         if isinstance(largest, Gumbel):
-            return floats(
-                -largest.logcdf(np.maximum(strength, largest.location - 60 * largest.scale)) * flights
-            )
+            return floats(-largest.logcdf(np.maximum(strength, largest.location - 60 * largest.scale)) * flights)
         above = largest.sf(strength)
         logs = np.where(
             above < 0.5, np.log1p(-np.minimum(above, 0.5)), np.log(np.maximum(largest.cdf(strength), 1e-300))

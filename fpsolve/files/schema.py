@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationError
 
@@ -26,9 +26,7 @@ class TableFile(Section):
     where: dict[str, str | int] = {}
 
 
-File = Annotated[
-    TableFile, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
-]
+File = Annotated[TableFile, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)]
 
 
 class NormalKeys(Section):
@@ -79,13 +77,15 @@ def _form(value: object) -> str:
     """Which member of a union a value is meant for. The marks keep these names out of messages."""
     if isinstance(value, dict):
         return f"<{value.get('distribution', 'keys')}>"
-    return "<object>" if is_random(value) else {str: "<text>", list: "<list>"}.get(type(value), "<number>")
+    if is_random(value):
+        return "<object>"
+    return "<text>" if isinstance(value, str) else "<list>" if isinstance(value, list) else "<number>"
 
 
 def _one_of(expected: str, **members: Any) -> Any:
     union: Any = None
     for form, member in members.items():
-        tagged = Annotated[member, Tag(f"<{form}>")]
+        tagged: Any = Annotated[member, Tag(f"<{form}>")]
         union = tagged if union is None else union | tagged
     return Annotated[
         union, Discriminator(_form, custom_error_type="form", custom_error_message=f"it must be {expected}")
@@ -109,38 +109,31 @@ class Series(Section):
     values: list[float] | None = None
 
 
-_Uncertain = _one_of(f"a number or {_RANDOM}", number=Positive, **_RANDOM_FORMS)
-_Start = _one_of(f"a number or {_RANDOM}", number=float, **_RANDOM_FORMS)
-_Cracks = _one_of(
+UncertainKey: Any = _one_of(f"a number or {_RANDOM}", number=Positive, **_RANDOM_FORMS)
+StartKey: Any = _one_of(f"a number or {_RANDOM}", number=float, **_RANDOM_FORMS)
+CracksKey: Any = _one_of(
     f"a number, a list of numbers, or {_RANDOM}",
     number=Positive,
     list=Annotated[list[Positive], Field(min_length=1, max_length=limits.CRACKS)],
     **_RANDOM_FORMS,
 )
-_Pod = _one_of(
+PodKey: Any = _one_of(
     f"a probability, a file or {_RANDOM}",
     number=Annotated[float, Field(gt=0, le=1)],
     text=File,
     keys=File,
     **_RANDOM_FORMS,
 )
-_Factor = _one_of(
+FactorKey: Any = _one_of(
     "a number or a name", number=Positive, text=Literal["polynomial", "centre-crack", "edge-crack", "table"]
 )
-_Noise = _one_of(
+NoiseKey: Any = _one_of(
     "a number or a name", number=NotNegative, text=Literal["poisson", "fixed-count", "equivalent-cycle"]
 )
-_Spectrum = _one_of(
+SpectrumKey: Any = _one_of(
     "a file or a list of levels", text=File, keys=File, list=Annotated[list[Level], Field(min_length=1)]
 )
-_Coefficient = _one_of("a formula, a number or a table", number=float, text=str, keys=Series)
-
-# Type checkers cannot follow unions that are built at run time, so to them these fields are Any.
-if TYPE_CHECKING:
-    UncertainKey = StartKey = CracksKey = PodKey = FactorKey = NoiseKey = SpectrumKey = CoefficientKey = Any
-else:
-    UncertainKey, StartKey, CracksKey, PodKey = _Uncertain, _Start, _Cracks, _Pod
-    FactorKey, NoiseKey, SpectrumKey, CoefficientKey = _Factor, _Noise, _Spectrum, _Coefficient
+CoefficientKey: Any = _one_of("a formula, a number or a table", number=float, text=str, keys=Series)
 
 
 class UnitsKeys(Section):

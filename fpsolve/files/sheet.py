@@ -17,8 +17,7 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     writer = csv.writer(buffer)
     writer.writerow(header)
     writer.writerows(
-        [f"'{cell}" if isinstance(cell, str) and _INTERPRETED.match(cell) else cell for cell in row]
-        for row in rows
+        [f"'{cell}" if isinstance(cell, str) and _INTERPRETED.match(cell) else cell for cell in row] for row in rows
     )
     text = buffer.getvalue()
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")

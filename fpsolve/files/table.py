@@ -56,21 +56,17 @@ class Table:
         index = self.index(name)
         column = self.columns[index]
         values = column if isinstance(column, np.ndarray) else text.to_numbers(column, self.mark)
-        for row in np.flatnonzero(~np.isfinite(values)):
+        for row in map(int, np.flatnonzero(~np.isfinite(values))):
             cell = str(column[row])
             if not (gaps and cell.lower() in ("", "na", "n/a", "#n/a", "nan")):
                 found = f"{cell!r} is not a finite number" if cell else "the cell is empty"
                 raise self.error(row, f"{found} in column {self.headers[index] or index + 1!r}; correct it")
-        return values * units.factor(
-            self.units[index] or unit, kind, f"{self.file}, column {self.headers[index]!r}"
-        )
+        return values * units.factor(self.units[index] or unit, kind, f"{self.file}, column {self.headers[index]!r}")
 
     @cached_property
     def mark(self) -> str:
         """The decimal mark."""
-        worded = [
-            c for c, name in zip(self.columns, self.names, strict=True) if name not in ("name", "specimen")
-        ]
+        worded = [c for c, name in zip(self.columns, self.names, strict=True) if name not in ("name", "specimen")]
         cells = [cell for column in worded if not isinstance(column, np.ndarray) for cell in column]
 
         def refuse(index: int, why: str) -> InputError:
@@ -102,8 +98,7 @@ class Table:
         if not keep.any():
             raise InputError(f"{self.file} has no row where {dict(wanted)}")
         columns = [
-            np.asarray(c)[keep] if isinstance(c, np.ndarray) else np.asarray(c)[keep].tolist()
-            for c in self.columns
+            np.asarray(c)[keep] if isinstance(c, np.ndarray) else np.asarray(c)[keep].tolist() for c in self.columns
         ]
         return replace(self, columns=columns, lines=self.lines[keep])
 
@@ -179,9 +174,7 @@ def _plain_numbers(body: str, separator: str, width: int) -> Array | None:
     try:
         with warnings.catch_warnings(action="error"):
             source = io.TextIOWrapper(io.BytesIO(body.encode()), encoding="utf-8")
-            values = np.loadtxt(
-                source, delimiter=None if separator == SPACES else separator, ndmin=2, comments=None
-            )
+            values = np.loadtxt(source, delimiter=None if separator == SPACES else separator, ndmin=2, comments=None)
     except (ValueError, Warning):
         return None
     return values if values.shape == (body.count("\n") + 1, width) else None
@@ -204,9 +197,7 @@ def _cells(
             hint = "; with decimal commas, separate the columns by semicolons" if separator == "," else ""
             if headers == [""]:
                 hint = "; add a header to say whether these are columns or decimal commas"
-            raise InputError(
-                f"{file}, line {number}: {len(cells)} cells, where {len(headers)} were expected{hint}"
-            )
+            raise InputError(f"{file}, line {number}: {len(cells)} cells, where {len(headers)} were expected{hint}")
         for column, cell in zip(columns, cells + [""] * len(headers), strict=False):
             column.append(cell)
         lines.append(number)
@@ -236,9 +227,7 @@ def _sheets(raw: bytes, file: str, sheet: str | None) -> Iterator[tuple[str, str
             first = min((i for row in rows for i, cell in enumerate(row) if cell != ""), default=0)
             yield title, "\n".join("\t".join(map(_cell_text, row[first:])) for row in rows)
     except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{file} is not a workbook that can be read ({error}); save it again, or as CSV"
-        ) from None
+        raise InputError(f"{file} is not a workbook that can be read ({error}); save it again, or as CSV") from None
 
 
 def _cell_text(cell: object) -> str:

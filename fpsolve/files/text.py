@@ -18,9 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+(?=$|[.,]\d*$)") for mark in ".,' "
-}
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+(?=$|[.,]\d*$)") for mark in ".,' "}
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -60,9 +58,7 @@ def tidy(text: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in some style, or a spelt-out missing one."""
-    return bool(
-        re.fullmatch(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?%?|[+-]?(nan|inf)|#?n/?a", cell, re.IGNORECASE)
-    )
+    return bool(re.fullmatch(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?%?|[+-]?(nan|inf)|#?n/?a", cell, re.IGNORECASE))
 
 
 def decimal_mark(cells: Sequence[str], semicolons: bool, refuse: Callable[[int, str], InputError]) -> str:
@@ -86,9 +82,7 @@ def decimal_mark(cells: Sequence[str], semicolons: bool, refuse: Callable[[int, 
         return next(iter(certain))
     usual, unusual = (",", ".") if semicolons else (".", ",")
     if unusual in doubtful:
-        raise refuse(
-            doubtful[unusual], f"is ambiguous: {unusual!r} may mark decimals or thousands; write it without"
-        )
+        raise refuse(doubtful[unusual], f"is ambiguous: {unusual!r} may mark decimals or thousands; write it without")
     return usual
 
 

@@ -37,14 +37,10 @@ def to_si(text: str, kind: Kind) -> float | None:
     plain = _plain(text)
     roots = {form: size**0.5 for name, size in _LENGTHS.items() for form in (f"sqrt{name}", f"{name}half")}
     if kind == "K":
-        return {stress + root: a * b for stress, a in _STRESSES.items() for root, b in roots.items()}.get(
-            plain
-        )
+        return {stress + root: a * b for stress, a in _STRESSES.items() for root, b in roots.items()}.get(plain)
     if kind == "rate":
         return _LENGTHS.get(re.sub(r"/cyc(les?)?$", "", plain)) if "/" in plain else None
-    return {"length": _LENGTHS, "stress": _STRESSES, "K/stress": roots, "number": _NUMBERS}.get(kind, {}).get(
-        plain
-    )
+    return {"length": _LENGTHS, "stress": _STRESSES, "K/stress": roots, "number": _NUMBERS}.get(kind, {}).get(plain)
 
 
 def time_unit(text: str) -> str | None:
@@ -79,9 +75,7 @@ class Units:
         if not text:
             return 1.0
         if kind == "time" and (unit := time_unit(text)):
-            return (
-                1.0 if unit == self.time else self.per_flight(self.time, where) / self.per_flight(unit, where)
-            )
+            return 1.0 if unit == self.time else self.per_flight(self.time, where) / self.per_flight(unit, where)
         size = to_si(text, kind)
         if size is None:
             raise InputError(f"{where}: {text!r} is not a unit of {kind}; use {_EXAMPLES[kind]}")

@@ -30,9 +30,7 @@ def _prepare_worker() -> None:
 
 @contextmanager
 def local_pool(workers: int | None) -> Iterator[tuple[Executor, int]]:
-    count = workers or (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    count = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
     executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare_worker)
     try:
         yield executor, count
@@ -54,9 +52,7 @@ def dask_pool(address: str) -> Iterator[tuple[Executor, int]]:
         try:
             client.wait_for_workers(1, timeout=60)
         except TimeoutError:
-            raise InputError(
-                f"the scheduler at {address} has had no worker for a minute; start one"
-            ) from None
+            raise InputError(f"the scheduler at {address} has had no worker for a minute; start one") from None
         yield client.get_executor(pure=False), sum(client.nthreads().values())
 
 

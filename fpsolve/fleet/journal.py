@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,10 +15,8 @@ class Journal:
         file.seek(0)
         offset, line = 0, b"\n"
         for line in file:
-            try:
+            with suppress(ValueError, KeyError, TypeError):  # Torn by a kill; that row is simply done again.
                 self._offsets[json.loads(line)["stem"]] = offset
-            except (ValueError, KeyError, TypeError):  # Torn by a kill; that row is simply done again.
-                pass
             offset += len(line)
         if not line.endswith(b"\n"):
             file.write(b"\n")

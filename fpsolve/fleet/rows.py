@@ -51,9 +51,7 @@ class Rows:
         }
         rows = cls(names, columns, grid)
         if not rows.keys or not len(rows):
-            raise InputError(
-                "there is nothing to sweep; give a table whose headers are case keys, or values to vary"
-            )
+            raise InputError("there is nothing to sweep; give a table whose headers are case keys, or values to vary")
         if len(rows) > limits.SWEEP_ROWS:
             raise InputError(f"the sweep has {len(rows):,} rows; the limit is {limits.SWEEP_ROWS:,}")
         if len(set(rows.keys)) < len(rows.keys):
@@ -75,9 +73,7 @@ class Rows:
             name = self.names[index] or f"row-{number}"
             repeats = taken[name.casefold()] = taken.get(name.casefold(), -1) + 1
             stem = name
-            if repeats or not _SAFE.fullmatch(
-                name
-            ):  # No plain name has a tilde, so these cannot clash with one.
+            if repeats or not _SAFE.fullmatch(name):  # No plain name has a tilde, so these cannot clash with one.
                 digest = hashlib.sha256(f"{repeats}/{name}".encode(errors="replace")).hexdigest()[:16]
                 stem = re.sub(r"[^A-Za-z0-9]+", "_", name)[:40] + "~" + digest
             yield Row(name, stem, values | dict(zip(self.grid, point, strict=True)))
@@ -101,9 +97,7 @@ def _name_and_unit(cell: str) -> tuple[str | None, str]:
 
 def _read(path: Path, units: Units) -> tuple[list[str], dict[str, list[Any]]]:
     raw = text.read_bytes(path, limits.TABLE_BYTES)
-    table = read_table(
-        raw, str(path), _name_and_unit, "that are dotted case keys, such as crack.initial", first=True
-    )
+    table = read_table(raw, str(path), _name_and_unit, "that are dotted case keys, such as crack.initial", first=True)
     columns = {}
     for index, (header, name) in enumerate(zip(table.headers, table.names, strict=True)):
         if name != "name" and (header or any(table.cells(index))):
@@ -125,19 +119,11 @@ def _values(table: Table, index: int, key: str, units: Units) -> list[Any]:
             raise InputError(f"{table.file}: {key} takes no unit in its header; give it as the case does")
         factor = units.factor(unit, kind, f"{table.file}, column {key}")
     values: list[Any] = []
-    for row, (cell, number) in enumerate(
-        zip(cells, text.to_numbers(cells, table.mark).tolist(), strict=True)
-    ):
+    for row, (cell, number) in enumerate(zip(cells, text.to_numbers(cells, table.mark).tolist(), strict=True)):
         if math.isnan(number) and unit and cell.startswith(("[", "{")):
             raise table.error(row, f"{cell} cannot take the unit in its header; give it in the case's units")
         whole = key in ("model.nodes", "model.steps") and number.is_integer()
         values.append(
-            int(number)
-            if whole
-            else number * factor
-            if not math.isnan(number)
-            else parse_value(cell)
-            if cell
-            else None
+            int(number) if whole else number * factor if not math.isnan(number) else parse_value(cell) if cell else None
         )
     return values

@@ -115,17 +115,8 @@ def _units(base: Case) -> Units:
         return build(base).units
     except InputError:
         given = base.data.get("units")
-        return (
-            Units(
-                **{
-                    k: str(v)
-                    for k, v in {"time": "cycles", **given}.items()
-                    if k in ("length", "stress", "time")
-                }
-            )
-            if isinstance(given, dict)
-            else Units()
-        )
+        given = given if isinstance(given, dict) else {}
+        return Units(str(given.get("length", "")), str(given.get("stress", "")), str(given.get("time", "cycles")))
 
 
 def _with_report(base: Case, rows: Rows) -> Case:
@@ -146,9 +137,7 @@ def _with_report(base: Case, rows: Rows) -> Case:
     return base.with_values(values)
 
 
-def _jobs(
-    base: Case, rows: Rows, folder: Path, archives: bool, journal: Journal, reused: list[int]
-) -> Iterator[Job]:
+def _jobs(base: Case, rows: Rows, folder: Path, archives: bool, journal: Journal, reused: list[int]) -> Iterator[Job]:
     own = dict(base.tables)
     for row in watch(rows, len(rows), "rows", delay=0.0):
         path = folder / f"{row.stem}.h5"

@@ -36,10 +36,7 @@ def summarise(
                 index + 1,
                 row.name,
                 "error" if bad[index] else "ok",
-                *(
-                    json.dumps(value, default=str) if isinstance(value, list | dict) else value
-                    for value in values
-                ),
+                *(json.dumps(value, default=str) if isinstance(value, list | dict) else value for value in values),
                 entry.get("deterministic_life"),
                 *found,
                 *(value for point in points for value in point[1:]),
@@ -68,9 +65,7 @@ def _asked(base: Case, rows: Rows, key: str) -> tuple[float | None, ...]:
     own = {**rows.columns, **rows.grid}.get(f"report.{key}")
     if own is None:
         return tuple(value if isinstance(value, int | float) else None for value in asked)
-    return (None,) * max(
-        len(asked) if value is None else len(value) if isinstance(value, list) else 1 for value in own
-    )
+    return (None,) * max(len(asked) if value is None else len(value) if isinstance(value, list) else 1 for value in own)
 
 
 def _labels(values: tuple[float | None, ...]) -> list[str]:

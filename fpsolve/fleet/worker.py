@@ -40,10 +40,7 @@ def work(job: Job) -> Outcome:
         entry = {
             "deterministic_life": report["deterministic_life"],
             "lives": [life["time"] for life in report["lives"]],
-            "points": [
-                [p["time"], p["failure_probability"], p["failure_probability_error"]]
-                for p in report["points"]
-            ],
+            "points": [[p["time"], p["failure_probability"], p["failure_probability_error"]] for p in report["points"]],
             "warnings": "; ".join(report["warnings"]),
         }
         return Outcome(entry, encode(record_of(result)) if job.archive else None)

@@ -72,7 +72,7 @@ class Curve(Passage):
             slopes = np.clip(slopes, -4 * np.abs(rise), 4 * np.abs(rise))
             bulge = (1 - share) * (slopes[0] - rise) - share * (slopes[1] - rise)
             found = values[0] + share * (rise + (1 - share) * bulge)
-            return np.where(logged, np.exp(found), found)
+            return floats(np.where(logged, np.exp(found), found))
 
     def _density(self, left: Array, share: Array, times: Array) -> Array:
         stage = self._stage[left]
@@ -89,7 +89,7 @@ class Curve(Passage):
             smooth = np.exp(logs[0])
         ends = self.density[[left, left + 1]]
         usable &= smooth <= 2 * ends.max(axis=0)
-        return np.where(usable, smooth, (1 - share) * ends[0] + share * ends[1])
+        return floats(np.where(usable, smooth, (1 - share) * ends[0] + share * ends[1]))
 
     def _interpolation_errors(self) -> Array:
         """The relative error in each gap, from how well each time is predicted by its neighbours."""

@@ -214,7 +214,7 @@ class _Exceedance(Passage):
     def _landmarks(self) -> Array:
         free, coordinate = self._solution.free, self._solution.coordinate
         scores = [0.0] if isinstance(self._limit, float) else [-7.0, -3.0, 0.0, 3.0]
-        levels = [] if self._limit is None else coordinate.z(at_score(self._limit, scores))
+        levels = np.empty(0) if self._limit is None else coordinate.z(at_score(self._limit, scores))
         parts = [passing_times(free, level)[:: len(levels)] for level in levels]
         return np.unique(np.concatenate([free.times, *parts]))
 
@@ -223,9 +223,7 @@ class _Exceedance(Passage):
         if self._limit is None:
             return self._absorbed(times)
         if not isinstance(self._limit, int | float):
-            marks = free.frame.nodes(
-                free.frame.clock(times), free.grid.points[:: max(free.grid.cells // 20, 1)]
-            )
+            marks = free.frame.nodes(free.frame.clock(times), free.grid.points[:: max(free.grid.cells // 20, 1)])
             z, weights = limit_rule(self._limit, solution.coordinate, marks)
         else:
             z, weights = np.full((len(times), 1), solution.coordinate.z(self._limit)), np.ones(1)

@@ -78,7 +78,7 @@ class Passage(ABC):
         """The first time at which Q reaches a probability. NaN if it does not by `until`."""
         wanted = floats(probability)
         if not ((wanted > 0) & (wanted < 1)).all():
-            raise InputError(f"a probability must lie between 0 and 1, not {probability}; 99.9% is 0.999")
+            raise InputError(f"a probability must lie between 0 and 1, not {wanted}; 99.9% is 0.999")
         found = times_at(self, wanted.ravel())
         reached = found[np.isfinite(found)]
         odds = self._at(reached)

@@ -23,9 +23,7 @@ class Series(Passage):
         log_surviving, hazard, doubt = np.zeros((3, len(times)))
         for passage, count in self._members:
             odds = odds_at(passage, times)
-            surviving = np.maximum(
-                odds.surviving, 1e-30
-            )  # Past certain failure it is rounding, of either sign.
+            surviving = np.maximum(odds.surviving, 1e-30)  # Past certain failure it is rounding, of either sign.
             log_surviving += count * np.where(
                 odds.failed < 0.5, np.log1p(-np.minimum(odds.failed, 0.5)), np.log(surviving)
             )

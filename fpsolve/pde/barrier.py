@@ -62,9 +62,7 @@ def correction(dynamics: Dynamics, free: Field, limit: float, goal: TailGoal) ->
     mesh = _first_mesh(frame.clock(times), passed, goal)
 
     def start(on: Grid) -> Array:
-        return np.append(
-            np.zeros(on.cells), boundary(times[:1]) * layer * on.slopes[-1] * (passed[0] > negligible)
-        )
+        return np.append(np.zeros(on.cells), boundary(times[:1]) * layer * on.slopes[-1] * (passed[0] > negligible))
 
     return converge(Problem(dynamics, frame, boundary), start, Effort(grid, mesh), allowance)
 

@@ -70,10 +70,8 @@ def converge(problem: Problem, start: Callable[[Grid], Array], effort: Effort, g
         clipped = _clipped_mass(field, in_space, allowed)
         wanted = (space > 0.5 and not effort.hold_grid, time > 0.5 and not effort.hold_mesh)
         if space + time <= 1 or not any(wanted):
-            error = clipped + sum(np.abs(_failed(part)) for part in (in_space, in_time))
-            return Outcome(
-                replace(field, error=error), space + time, effort.steps, band_solves, problem.rigid
-            )
+            error = np.abs(_failed(in_space)) + np.abs(_failed(in_time)) + clipped
+            return Outcome(replace(field, error=error), space + time, effort.steps, band_solves, problem.rigid)
         history.append(space + time)
         # One error can mask the other while it is large, so the first forecasts are not believed.
         forecast = max(space, 1) ** (1 / ORDER) * max(time, 1) ** (1 / 4) if attempt >= 3 else 1
@@ -148,21 +146,15 @@ def _clipped_mass(field: Field, in_space: Field, allowed: Allowance) -> float:
     return clipped
 
 
-def _refined(
-    effort: Effort, field: Field, in_time: Field, allowed: Allowance, space: float, time: float
-) -> Effort:
+def _refined(effort: Effort, field: Field, in_time: Field, allowed: Allowance, space: float, time: float) -> Effort:
     if space > 0.5:
         growth = np.clip((space / 0.3) ** (1 / ORDER), 1.15, 2.5)
         effort = replace(effort, grid=effort.grid.with_cells(effort.grid.cells * growth))
     if time > 0.5:
-        growth = np.clip(
-            (time / 0.3) ** (1 / 4), 1.3, (3.0 if time > 1e5 else 4.0) if space < 100 * time else 1.5
-        )
+        growth = np.clip((time / 0.3) ** (1 / 4), 1.3, (3.0 if time > 1e5 else 4.0) if space < 100 * time else 1.5)
         intervals = np.ceil(effort.steps / 4 * growth)
         substeps = int(np.ceil(intervals / MOST_SAVED))
-        mesh = _equidistributed(
-            field.mesh, _needs(field, in_time, allowed), int(np.ceil(intervals / substeps))
-        )
+        mesh = _equidistributed(field.mesh, _needs(field, in_time, allowed), int(np.ceil(intervals / substeps)))
         effort = replace(effort, mesh=mesh, substeps=substeps)
     return effort
 
@@ -180,11 +172,7 @@ def _needs(field: Field, in_time: Field, allowed: Allowance) -> Array:
         for values, bound in ((_failed(field), allowed.failed), (field.below, allowed.below)):
             before, middle, after = trio = np.stack([values[:-2:2], values[1::2], values[2::2]])
             bend = np.minimum(*(np.abs(before + share * (after - before) - middle) for share in (0.5, along)))
-            errors = (
-                bend**2
-                / np.abs(trio).max(axis=0)
-                / np.maximum.reduce([bound[:-2:2], bound[1::2], bound[2::2]])
-            )
+            errors = bend**2 / np.abs(trio).max(axis=0) / np.maximum.reduce([bound[:-2:2], bound[1::2], bound[2::2]])
             needs.append(np.nan_to_num(errors, posinf=0.0).max(axis=1) ** (1 / 4))
         flow = np.nan_to_num(np.abs(in_time.flow / allowed.flow), posinf=0.0).max(axis=1) * allowed.binding
     need = np.maximum(*needs) + 1e-300

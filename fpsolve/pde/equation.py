@@ -120,9 +120,7 @@ def transform(equation: FokkerPlanck, coordinate: Coordinate) -> Dynamics:
     return Dynamics(coefficients, coordinate, removal)
 
 
-def natural_coordinate(
-    equation: FokkerPlanck, lowest: float, centre: float, until: float
-) -> Coordinate | None:
+def natural_coordinate(equation: FokkerPlanck, lowest: float, centre: float, until: float) -> Coordinate | None:
     """A coordinate in which the diffusion varies little, so that the density stays compact.
 
     `lowest` and `centre` are the start's lower end and its median. None means that the density

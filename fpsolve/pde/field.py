@@ -84,13 +84,9 @@ class Reading:
 
     def __init__(self, field: Field, z: Array, times: Array) -> None:
         self._field, self._times = field, times
-        position, self._inside, self._cell = (
-            a.reshape(z.shape) for a in field.locate(z.reshape(len(z), -1), times)
-        )
+        position, self._inside, self._cell = (a.reshape(z.shape) for a in field.locate(z.reshape(len(z), -1), times))
         indices, weights = stencils.interpolation_stencils(position, field.grid.nodes)
-        if (
-            not self._inside.all()
-        ):  # Off the grid the end value holds exactly, without its neighbours' rounding.
+        if not self._inside.all():  # Off the grid the end value holds exactly, without its neighbours' rounding.
             ends = indices == np.where(position > 0, field.grid.cells, 0)[..., None]
             weights = np.where(self._inside[..., None], weights, ends)
         self._indices, self._weights = indices, weights
@@ -133,15 +129,11 @@ class Reading:
         """Interpolate in time first if there are many levels, and last if there are few."""
         many = self._indices.shape[-2] * stencils.ORDER > table.shape[-1] / 4
         table, rows = (
-            (self._blend(table[self._rows]), np.arange(len(self._rows))[:, None])
-            if many
-            else (table, self._rows)
+            (self._blend(table[self._rows]), np.arange(len(self._rows))[:, None]) if many else (table, self._rows)
         )
         starts = np.arange(0, table.size, table.shape[-1]).reshape(table.shape[:-1])[rows]
         picked = table.take(starts[..., None, None] + self._indices[:, None])
-        return floats(
-            np.einsum("...s,...s->...", picked[:, 0] if many else self._blend(picked), self._weights)
-        )
+        return floats(np.einsum("...s,...s->...", picked[:, 0] if many else self._blend(picked), self._weights))
 
 
 def passing_times(free: Field, limit: float) -> Array:

@@ -65,10 +65,15 @@ class Frame:
         return floats(np.sqrt(np.maximum(t - self.start, 0.0)))
 
     def time(self, clock: Array) -> Array:
-        return self.start + clock**2
+        return floats(self.start + clock**2)
 
     def at(self, clock: Array, derivative: int = 0) -> tuple[Array, Array]:
         """Centre and width, or their derivatives in s, as columns."""
+        if len(self.path.c) == 3:  # A steady frame, read so often that PPoly's own overhead would show.
+            (speed, _), _, (centre, width) = self.path.c[:, 0]
+            column = clock[..., None]
+            moved = 2 * speed * column if derivative else centre + speed * column**2
+            return moved, np.full(column.shape, 0.0 if derivative else width)
         values = self.path(clock, derivative)
         return values[..., :1], values[..., 1:]
 

@@ -79,6 +79,4 @@ def flow_allowance(flow: Array, failed: Array, times: Array, floor: float) -> Ar
     """The scale of an error in f: f itself, kept off zero, and once most have failed a share of its peak."""
     share = np.minimum(np.maximum(failed, floor), np.maximum(1 - failed, 1e-3))
     peak = np.abs(flow[times[:, 0] > 0]).max()
-    return floats(
-        3 * (np.abs(flow) + share / np.maximum(times, 1e-9 * times.max()) + 1e-3 * peak * (failed > 0.5))
-    )
+    return floats(3 * (np.abs(flow) + share / np.maximum(times, 1e-9 * times.max()) + 1e-3 * peak * (failed > 0.5)))

@@ -132,4 +132,4 @@ def _convolve(q: Array, weights: Array, padding: int) -> Array:
 
 def _unstretch(p: Array, stretch: float) -> Array:
     swell = wrightomega(-p / stretch)
-    return np.where(swell < 1, p + stretch * swell, -stretch * np.log(np.maximum(swell, 1.0)))
+    return floats(np.where(swell < 1, p + stretch * swell, -stretch * np.log(np.maximum(swell, 1.0))))

@@ -60,9 +60,7 @@ class _NoTravel(Exception):
     """The density soon fills all the room it will ever need, so a moving frame has nothing to gain."""
 
 
-def solve(
-    equation: FokkerPlanck | Dynamics, initial: Uncertain, until: float, settings: Settings
-) -> Solution:
+def solve(equation: FokkerPlanck | Dynamics, initial: Uncertain, until: float, settings: Settings) -> Solution:
     _check(initial, until, settings)
     if isinstance(equation, FokkerPlanck):
         lowest, centre = at_score(initial, [-40.0, 0.0])
@@ -82,9 +80,7 @@ def solve(
                 if not settings.absorbing or settings.limit is None:
                     raise
                 start, limit = equation.coordinate.z([median(initial), settings.limit])
-                return _attempt(
-                    tamed(equation, limit, (limit - start) / 2), initial, until, settings, fixed=False
-                )
+                return _attempt(tamed(equation, limit, (limit - start) / 2), initial, until, settings, fixed=False)
         except _NoTravel:
             pass
         except ToleranceError:
@@ -127,9 +123,7 @@ def _check(initial: Uncertain, until: float, settings: Settings) -> None:
             raise InputError(f"the limit {settings.limit:g} is beyond the upper wall; move one of them")
 
 
-def _attempt(
-    dynamics: Dynamics, initial: Uncertain, until: float, settings: Settings, fixed: bool
-) -> Solution:
+def _attempt(dynamics: Dynamics, initial: Uncertain, until: float, settings: Settings, fixed: bool) -> Solution:
     coordinate = dynamics.coordinate
     limit = None if settings.limit is None else float(coordinate.z(settings.limit))
     corrected = settings.absorbing and not fixed

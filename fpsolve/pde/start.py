@@ -39,9 +39,7 @@ def project(
     x, slope = coordinate.x_and_slope(centre + width * grid.points)
     bends = corners(initial)
     bends = bends[(bends > x[0]) & (bends < x[-1])]
-    if not len(bends) and (
-        ceiling > grid.points[-1] or initial.sf(coordinate.x(centre + width * ceiling)) < 1e-18
-    ):
+    if not len(bends) and (ceiling > grid.points[-1] or initial.sf(coordinate.x(centre + width * ceiling)) < 1e-18):
         sampled = initial.pdf(x) * slope * width * grid.slopes
         if abs(sampled @ grid.weights - 1) < 1e-11:
             return floats(sampled)
@@ -50,9 +48,7 @@ def project(
     # Whatever lies past an end of the grid is kept, just inside that end.
     margin = stencils.ORDER if grid.ends == ("open", "open") else 0
     outside = floats([initial.cdf(x[0]), initial.sf(x[-1])])
-    p = np.clip(
-        np.append(p, grid.points[[0, -1]]), grid.points[margin], min(grid.points[-1 - margin], ceiling)
-    )
+    p = np.clip(np.append(p, grid.points[[0, -1]]), grid.points[margin], min(grid.points[-1 - margin], ceiling))
     return spread(grid, p, np.append(masses, outside))
 
 
@@ -63,7 +59,7 @@ def _atoms(
     edges = coordinate.x(centre + width * breaks)
     below, above = initial.cdf(edges), initial.sf(edges)
     exact = np.where(below[1:] < 0.5, np.diff(below), -np.diff(above))
-    p, weights = gauss_panels(breaks, 5)
+    p, weights = gauss_panels(breaks, 4)
     x, slope = coordinate.x_and_slope(centre + width * p)
     shares = initial.pdf(x) * slope * weights
     shares = np.where(shares.sum(axis=1, keepdims=True) > 0, shares, 1.0)

@@ -71,9 +71,7 @@ def quantiles(density: Snapshots, shares: Array, whole: bool) -> Array:
     cells = (density.density[:, 1:] + density.density[:, :-1]) / 2 * np.diff(density.x)
     rows = np.maximum.accumulate(np.pad(np.cumsum(cells, axis=1), ((0, 0), (1, 0))), axis=1)
     found = [
-        np.interp(shares * (1.0 if whole else row[-1]), row, x, right=np.nan)
-        if row[-1] > 1e-6
-        else shares * np.nan
+        np.interp(shares * (1.0 if whole else row[-1]), row, x, right=np.nan) if row[-1] > 1e-6 else shares * np.nan
         for row, x in zip(rows, density.x, strict=True)
     ]
     return floats(found).reshape(len(rows), len(shares)).T

@@ -25,9 +25,7 @@ def draw(record: Record, specimens: Sequence[Specimen], path: Path) -> None:
             rising = np.maximum.accumulate(specimen.lengths)
             # Each specimen's clock starts when it passes the case's initial length.
             times = (specimen.cycles - np.interp(start, rising, specimen.cycles)) * per_cycle
-            growth.plot(
-                times, specimen.lengths, color=GREY, lw=0.5, alpha=0.7, label=None if index else "readings"
-            )
+            growth.plot(times, specimen.lengths, color=GREY, lw=0.5, alpha=0.7, label=None if index else "readings")
             ends.append((np.interp(limit, rising, times), rising[-1] >= limit * (1 - 1e-9)))
         draw_bands(growth, density, whole=True)
         growth.axhline(limit, color=RED, ls="--", lw=1, label="limit")
@@ -45,12 +43,8 @@ def draw(record: Record, specimens: Sequence[Specimen], path: Path) -> None:
         times = np.linspace(min(first, ages[0]), min(max(last, ages[-1]), found.passage.until), 300)
         lives.plot(times, odds_at(found.passage, times).failed, color=BLUE, label="predicted")
         measured = 1 - np.cumprod(1 - failed / np.arange(len(ages), 0, -1))
-        lives.step(
-            [times[0], *ages], [0, *measured], where="post", color=GREY, label="measured (Kaplan-Meier)"
-        )
+        lives.step([times[0], *ages], [0, *measured], where="post", color=GREY, label="measured (Kaplan-Meier)")
         if not failed.all():
-            lives.plot(
-                ages[failed == 0], measured[failed == 0], "|", color=GREY, label="stopped before the limit"
-            )
+            lives.plot(ages[failed == 0], measured[failed == 0], "|", color=GREY, label="stopped before the limit")
         lives.set(title=f"Life to {limit:g} {units.length}", xlabel=time, ylabel="Probability of failure")
         lives.legend(loc="upper left")

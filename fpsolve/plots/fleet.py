@@ -39,9 +39,7 @@ def draw_ranking(
         worst.set_yticks(np.arange(len(top)), [literal(names[row]) for row in top], parse_math=False)
         worst.invert_yaxis()
         worst.set(title="The parts at most risk", xlabel=name)
-        everything.plot(
-            np.arange(1, len(order) + 1), values[order], ".-" if len(order) < 100 else "-", color=BLUE
-        )
+        everything.plot(np.arange(1, len(order) + 1), values[order], ".-" if len(order) < 100 else "-", color=BLUE)
         everything.set(title=f"All {len(order)} parts", xlabel="Rank", ylabel=name)
         everything.xaxis.get_major_locator().set_params(integer=True)
         if by_risk and len(order):
@@ -63,15 +61,11 @@ def draw_trend(
     numeric = all(isinstance(value, int | float) for value in values)
     x = np.asarray(values, dtype=float) if numeric else np.arange(len(values))
     order = np.argsort(x)
-    names = [
-        f"R = {value:.12g}" if value else f"life {index}" for index, value in enumerate(reliabilities, 1)
-    ]
+    names = [f"R = {value:.12g}" if value else f"life {index}" for index, value in enumerate(reliabilities, 1)]
     heading, lines = "Life", dict(zip(names, lives[:, 0].T, strict=True))
     if others:
         strictest = int(np.argmax([value or 0.0 for value in reliabilities]))
-        settings = itertools.product(
-            *([f"{name} = {value}" for value in options] for name, options in others)
-        )
+        settings = itertools.product(*([f"{name} = {value}" for value in options] for name, options in others))
         heading, lines = (
             f"Life at {names[strictest]}",
             dict(zip(map(", ".join, settings), lives[:, :, strictest].T, strict=True)),

@@ -13,9 +13,7 @@ from fpsolve.quadrature import Array, floats
 from fpsolve.risk.assessment import Assessment, flight_risk
 
 
-def draw(
-    record: Record, path: Path, flight_level: float | None = None, total_level: float | None = None
-) -> None:
+def draw(record: Record, path: Path, flight_level: float | None = None, total_level: float | None = None) -> None:
     found, units = record.assessment, record.units
     title = str(record.case.data.get("title", "")) if record.case else ""
     length = label("Crack length" if units.length else "x", units.length)
@@ -23,9 +21,7 @@ def draw(
     with canvas(path, title, 2 if found.passage else 1, 2) as axes:
         density = overall_density(found)
         _growth(axes[0], found, density)
-        axes[0].set(
-            xlabel=label("Time since initiation", units.time) if found.growth else time, ylabel=length
-        )
+        axes[0].set(xlabel=label("Time since initiation", units.time) if found.growth else time, ylabel=length)
         logged = _densities(axes[1], found, density, units.time)
         axes[1].set(
             xlabel=length,
@@ -49,9 +45,7 @@ def draw(
         else:
             axes[3].plot(times, odds.density, color=BLUE)
             axes[3].fill_between(times, odds.density, color=BLUE, alpha=0.15, lw=0)
-            axes[3].set(
-                title="First-passage density", xlabel=time, ylabel=label("f(t)", units.time, per=True)
-            )
+            axes[3].set(title="First-passage density", xlabel=time, ylabel=label("f(t)", units.time, per=True))
         for inspection in found.inspections.times if found.inspections else ():
             for panel in axes[2:]:
                 panel.axvline(inspection, color=GREY, lw=0.6, ls=":")
@@ -62,8 +56,7 @@ def _growth(axes: Any, found: Assessment, density: Snapshots) -> None:
     if found.history is not None:
         solution = solution_of(found.history)
         whole = (
-            solution.absorbing_limit is None
-            and not (solution.free.states.removed + solution.free.states.escaped).any()
+            solution.absorbing_limit is None and not (solution.free.states.removed + solution.free.states.escaped).any()
         )
     curves = draw_bands(axes, density, whole)
     if found.limit is not None:
@@ -77,9 +70,7 @@ def _growth(axes: Any, found: Assessment, density: Snapshots) -> None:
             axes.set_ylim(max(shown.min(), 1e-5 * found.limit) / 1.5, 2 * found.limit)
         elif shown.max() > 1.3 * found.limit and found.history is None:
             axes.set_ylim(shown.min() * 0.9, 1.3 * found.limit)
-    axes.set_title(
-        "Growth" + " of the largest crack" * (found.cracks > 1) + ", in the parts that remain" * (not whole)
-    )
+    axes.set_title("Growth" + " of the largest crack" * (found.cracks > 1) + ", in the parts that remain" * (not whole))
     axes.legend(loc="best")
 
 
@@ -95,19 +86,13 @@ def _densities(axes: Any, found: Assessment, density: Snapshots, unit: str) -> b
     else:
         alive = np.flatnonzero((np.trapezoid(density.density, density.x) > 0.02) & (density.times > 0))
         rows = (
-            alive[np.unique((np.linspace(0.2, 1, 4) * (len(alive) - 1)).round().astype(int))]
-            if len(alive)
-            else alive
+            alive[np.unique((np.linspace(0.2, 1, 4) * (len(alive) - 1)).round().astype(int))] if len(alive) else alive
         )
         density = Snapshots(density.times[rows], density.x[rows], density.density[rows])
     ends = quantiles(density, floats([2e-4 if found.history else 0.01, 1 - 2e-4]), whole=False)
     ends = ends[np.isfinite(ends)]
     axes.set_title("Density at several times")
-    if (
-        not found.diagnostics.get("spreads", True)
-        or not len(ends)
-        or np.ptp(ends) < 1e-7 * np.abs(ends).max()
-    ):
+    if not found.diagnostics.get("spreads", True) or not len(ends) or np.ptp(ends) < 1e-7 * np.abs(ends).max():
         _say(axes, "nothing spreads: there is one length at each time")
         return False
     logged = bool(0 < 10 * ends.min() < ends.max() and found.deterministic_life)

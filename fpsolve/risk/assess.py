@@ -83,9 +83,7 @@ def _prepare(part: Part) -> tuple[Limit, CrackModel, float | None, float | None]
     arrest = model.damage.arrest(*ends)
     life = None if arrest else float(np.diff(model.damage.coordinate().z(ends))[0])
     if life is not None and life * part.growth.cycle_rate > 1e20:
-        raise InputError(
-            f"a life of {life:.2g} is physically implausible; check material.C, rate_unit and K_unit"
-        )
+        raise InputError(f"a life of {life:.2g} is physically implausible; check material.C, rate_unit and K_unit")
     return limit, model, life, arrest
 
 
@@ -125,9 +123,7 @@ def _certain(passage: Passage) -> bool:
 
 def _single(part: Part, limit: Limit, model: CrackModel, request: Request) -> Assessment:
     start = median(part.initial)
-    part = (
-        part if model.terms[3].any() else replace(part, mean_path=False)
-    )  # With no noise the two models are one.
+    part = part if model.terms[3].any() else replace(part, mean_path=False)  # With no noise the two models are one.
     dynamics, last = model.mean_path(start) if part.mean_path else (model.dynamics(start), np.inf)
     origin, level = model.damage.coordinate().z([start, float(at_score(limit, FAR))])
     life = level - origin
@@ -145,18 +141,14 @@ def _single(part: Part, limit: Limit, model: CrackModel, request: Request) -> As
         toughness, coordinate = median(part.fracture.toughness), dynamics.coordinate
         dynamics = replace(
             dynamics,
-            removal=PointwiseRemoval(
-                lambda z, t: fracture_rates(part, toughness, np.maximum(coordinate.x(z), 0.0))
-            ),
+            removal=PointwiseRemoval(lambda z, t: fracture_rates(part, toughness, np.maximum(coordinate.x(z), 0.0))),
         )
     tolerance = request.tolerance or (1e-4 if model.averaged else 1e-6)
     overrides: dict[str, Any] = request.overrides
     fixed_limit = limit if isinstance(limit, float) else None
     since = min([until / 100, *(t for t in request.at if t > 0)])
     unlimited = breaks_first(part, limit) and not part.mean_path
-    settings = Settings(
-        tolerance, np.inf if unlimited else fixed_limit, part.absorbing, since=since, **overrides
-    )
+    settings = Settings(tolerance, np.inf if unlimited else fixed_limit, part.absorbing, since=since, **overrides)
     history = DensityHistory(solve(dynamics, start, until, settings))
     passage = history.first_passage(None if unlimited else limit)
     if request.tolerance and not overrides and history.diagnostics["spreads"] and request.tolerance < 1e-6:
@@ -186,12 +178,11 @@ def _single(part: Part, limit: Limit, model: CrackModel, request: Request) -> As
     )
 
 
-def _population(
-    part: Part, limit: Limit, model: CrackModel, request: Request, life: float | None
-) -> Assessment:
+def _population(part: Part, limit: Limit, model: CrackModel, request: Request, life: float | None) -> Assessment:
     if request.overrides:
         raise InputError(
-            f"model.{next(iter(request.overrides))} applies to a single solve; with scatter or inspections, set model.tolerance"
+            f"model.{next(iter(request.overrides))} applies to a single solve; "
+            "with scatter or inspections, set model.tolerance"
         )
     hard = part.overload or not part.growth.smooth or (part.initiation and part.inspection)
     tolerance = request.tolerance or (1e-3 if hard else 1e-4)
@@ -204,15 +195,14 @@ def _population(
             > limits.INSPECTIONS + 1
         ):
             raise InputError(
-                f"there are more than {limits.INSPECTIONS} inspections up to time {until:g}; set report.until, or inspect less often"
+                f"there are more than {limits.INSPECTIONS} inspections up to time {until:g}; "
+                "set report.until, or inspect less often"
             )
         population = Population(part, limit, model, until, tolerance)
         solved = converge(population, request)
         ends = odds_at(solved.curve, [until / 2, until]).failed
         stalled = (
-            life is None
-            or (ends[0] > 0 and ends[1] < 1.01 * ends[0])
-            or (part.inspection and part.inspection.every)
+            life is None or (ends[0] > 0 and ends[1] < 1.01 * ends[0]) or (part.inspection and part.inspection.every)
         )
         if request.until or ends[1] >= wanted or stalled or attempt == 3:
             break
@@ -231,13 +221,9 @@ def _with_densities(population: Population, solved: Converged, wanted: bool) -> 
     inspections = None
     if part.inspection is not None:
         missed = mixture.overall(solved.tally.missed, model, longest, 1000)
-        inspections = Inspections(
-            population.inspections, solved.tally.found, part.inspection.repaired is None, missed
-        )
+        inspections = Inspections(population.inspections, solved.tally.found, part.inspection.repaired is None, missed)
     moments = mixture.moments(solved.tally.slices, snapshots.times, longest)
-    return Assessment(
-        solved.curve, solved.diagnostics, snapshots=snapshots, moments=moments, inspections=inspections
-    )
+    return Assessment(solved.curve, solved.diagnostics, snapshots=snapshots, moments=moments, inspections=inspections)
 
 
 def _horizon(part: Part, limit: Limit, model: CrackModel, request: Request, life: float | None) -> float:
@@ -259,22 +245,16 @@ def _horizon(part: Part, limit: Limit, model: CrackModel, request: Request, life
     slowest = np.diff(coordinate.z([flaw, float(at_score(limit, 3.2))]))[0] / speed_at(part.coefficient, -3.2)
     waiting = part.initiation.time_at(3.0) if part.initiation else 0.0
     noise = float(model.dynamics().coefficients(floats([-life / 2]), floats(0.0))[1][0])
-    return float(
-        max(asked, 1.1 * last_inspection, min(1.02 * slowest + 7 * np.sqrt(noise * life), 4 * life) + waiting)
-    )
+    return float(max(asked, 1.1 * last_inspection, min(1.02 * slowest + 7 * np.sqrt(noise * life), 4 * life) + waiting))
 
 
 def _cautions(part: Part, model: CrackModel, life: float | None, arrest: float | None) -> tuple[str, ...]:
     notes = []
     if part.mean_path:
-        notes.append(
-            "mean-path coefficients understate the spread, on the unsafe side: prefer length-dependent"
-        )
+        notes.append("mean-path coefficients understate the spread, on the unsafe side: prefer length-dependent")
     if arrest is not None:
         which = "the median flaw" if is_random(part.initial) else "the crack"
-        where = (
-            "does not grow" if arrest <= median(part.initial) * (1 + 1e-6) else f"stops at length {arrest:g}"
-        )
+        where = "does not grow" if arrest <= median(part.initial) * (1 + 1e-6) else f"stops at length {arrest:g}"
         notes.append(f"no failure by growth: {which} {where}")
     if model.averaged and part.growth.smooth and arrest is None:
         notes.append("the crack all but runs away at the limit, so the noise of its last cycles was averaged")

@@ -57,6 +57,4 @@ def flight_risk(found: Assessment, times: Array, flight: float) -> Array:
     if found.inspections is not None and found.inspections.retires:
         flying = flying - (times[:, None] > found.inspections.times) @ found.inspections.found
     known = flying > np.maximum(30 * odds.error, FLOOR)
-    return np.where(
-        known, -np.expm1(-np.maximum(odds.density, 0.0) * flight / np.where(known, flying, 1.0)), np.nan
-    )
+    return np.where(known, -np.expm1(-np.maximum(odds.density, 0.0) * flight / np.where(known, flying, 1.0)), np.nan)

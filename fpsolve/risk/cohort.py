@@ -84,6 +84,7 @@ class Cohort:
         self._noise = float(dynamics.coefficients(floats([self._origin, 0.0]), floats(0.0))[1].max())
         # Flaws this far past the limit never come back, so larger ones can start from here.
         self._ceiling = member.limits.max() + 16 * layout.spacing + 40 * self._noise / member.speed
+        self._room = 14 * layout.spacing + REACH * np.sqrt(self._noise * (member.until - birth))
         if self._point:
             self.grid = Grid(-REACH, REACH, max(round(64 * fineness), 36))
             self._problem = self._point_problem()
@@ -109,6 +110,7 @@ class Cohort:
 
     def advance(self, times: Array, steps: int) -> tuple[Array, Array, Field]:
         """Go through a stage: what has failed in it and f, both shaped (time, toughness), and the field."""
+        self._drop_dead_nodes(times[0])
         problem, grid = self._problem, self.grid
         q = np.broadcast_to(self.q, (max(self.member.columns, len(self.q)), grid.nodes))
         mesh = problem.frame.clock(times)
@@ -137,9 +139,7 @@ class Cohort:
 
     def instant(self, q: Array, time: float) -> Field:
         frame, nothing = self._problem.frame, np.zeros((1, len(q)))
-        return Field(
-            self.grid, frame, frame.clock(floats([time])), States(q[None], nothing, nothing), 0 * q[None]
-        )
+        return Field(self.grid, frame, frame.clock(floats([time])), States(q[None], nothing, nothing), 0 * q[None])
 
     def slice(self, field: Field, times: Array, weights: Array) -> Slice:
         q = field.states.q
@@ -155,6 +155,17 @@ class Cohort:
             width,
             field.interpolate(mean, times),
         )
+
+    def _drop_dead_nodes(self, time: float) -> None:
+        """Nodes that have passed the limit and been emptied by fracture need no more work."""
+        if self._point or self.member.dynamics.removal is None:
+            return
+        grid = self.grid
+        needed = (np.abs(self.q).max(axis=0) > 1e-25) | (grid.points + self._centre(time) < self._ceiling)
+        cells = max(grid.cells - int(np.argmax(needed[::-1])) + int(self._room / grid.spacing), 4 * ORDER)
+        if cells < grid.cells:
+            self.grid = replace(grid, last=grid.first + cells * grid.spacing, cells=cells)
+            self.q = self.q[:, : cells + 1]
 
     def _at_limit(self, field: Field, times: Array) -> Array:
         """What is beyond the limit or removed, and the flow of that: each (time, toughness)."""
@@ -174,9 +185,9 @@ class Cohort:
             if near.any():
                 extra, weights = kernel.rule(gaps[near], ages[near])
                 reading = field.read(levels[near] - extra * ages[near], times[near])
-                values[:, near] = (
-                    floats([reading.failed, reading.flow + extra * reading.density]) * weights
-                ).sum(axis=-1)
+                values[:, near] = (floats([reading.failed, reading.flow + extra * reading.density]) * weights).sum(
+                    axis=-1
+                )
         return values
 
     def _landmarks(self, times: Array) -> Array:
@@ -217,14 +228,12 @@ class Cohort:
         assert coordinate.inner is not None
         travel = member.speed * (member.until - self.birth)
         bottom, top = coordinate.z(np.maximum(at_score(layout.start, [-5.5, 8.5]), 1e-300))
-        room = 14 * spacing + REACH * np.sqrt(self._noise * (member.until - self.birth))
+        room = self._room
         top = min(top, self._ceiling) + room
         # Cracks that start later, by initiation or repair, start further back on a moving grid.
         later = travel if initiation is not None or (self.birth > 0 and not layout.sharp) else 0.0
         bottom = max(bottom, coordinate.inner.x[0], -1e12 * travel) - later - room
-        knee = max(
-            member.limits.min() - layout.depth - travel - room, bottom, float(coordinate.z(layout.even_to))
-        )
+        knee = max(member.limits.min() - layout.depth - travel - room, bottom, float(coordinate.z(layout.even_to)))
         stretch = 8 * spacing
         knee = min(knee, top - 24 * spacing) - 2 * stretch
         lower = min(bottom - knee, 0.0) * 4 - stretch
@@ -249,9 +258,7 @@ class Cohort:
         ages = Grid(0.0, cells * lattice.spacing, cells)
         last_centre = centres[-1] + HALF * lattice.spacing
         masses = np.convolve(flaws, spread(ages, last_centre - centres, shares))
-        return spread(
-            self.grid, lattice.first - last_centre + lattice.spacing * np.arange(len(masses)), masses
-        )
+        return spread(self.grid, lattice.first - last_centre + lattice.spacing * np.arange(len(masses)), masses)
 
     @cached_property
     def _flaws(self) -> tuple[Grid, Array]:

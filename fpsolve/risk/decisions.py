@@ -42,7 +42,7 @@ def safe_length(part: Part, interval: float, reliability: float, tolerance: floa
         ).passage
         assert passage is not None
         if trial.overload:  # Q changes gently with the length, and the rest of the life is not needed.
-            return float(np.log((1 - reliability) / max(odds_at(passage, interval).failed, 1e-30)))
+            return float(np.log((1 - reliability) / max(float(odds_at(passage, interval).failed), 1e-30)))
         life = times_at(passage, floats([1 - reliability]))[0]
         return 1.0 if np.isnan(life) else float(np.log(max(life / interval, 1e-3)))
 

@@ -52,9 +52,7 @@ def effective_limit(part: Part) -> Limit:
     cap = growth.longest.length * (1 - 1e-7) if growth.longest.failure else np.inf
     causes: list[Limit] = [] if part.limit is None else [part.limit]
     if fracture is not None and fracture.stress is not None:
-        causes.append(
-            _permissible(part, fracture.toughness, fracture.stress * np.sqrt(fracture.safety_factor))
-        )
+        causes.append(_permissible(part, fracture.toughness, fracture.stress * np.sqrt(fracture.safety_factor)))
     if not causes:
         causes.append(_certain_fracture(part) if fracture else np.inf)
     cap = min([cap, *(cause for cause in causes if isinstance(cause, int | float))])
@@ -103,9 +101,7 @@ def _certain_fracture(part: Part) -> float:
     speed = float(at_score(part.coefficient, 7.0)) / median(part.coefficient)
     growth = part.growth.per_cycle(lengths)[0] * part.growth.cycle_rate * speed
     rates = fracture_rates(part, float(at_score(part.fracture.toughness, FAR)), lengths)
-    exposure = np.cumsum(
-        np.divide(rates, growth, out=np.zeros(len(rates)), where=growth > 0)[:-1] * np.diff(lengths)
-    )
+    exposure = np.cumsum(np.divide(rates, growth, out=np.zeros(len(rates)), where=growth > 0)[:-1] * np.diff(lengths))
     if exposure[-1] > 60:
         return float(lengths[np.argmax(exposure > 60) + 1])
     return float(lengths[-1] if part.growth.longest.failure else np.inf)
@@ -132,6 +128,4 @@ def crack_model(part: Part, limit: Limit) -> CrackModel:
             f"the limit, {median(limit):g}, is not above crack.initial, {start:g}; the part has failed already. "
             "Check the limit, the toughness and their units"
         )
-    return CrackModel.of(
-        Damage.of(growth, floats([shortest_flaw(part), start, median(limit)]), highest), start
-    )
+    return CrackModel.of(Damage.of(growth, floats([shortest_flaw(part), start, median(limit)]), highest), start)

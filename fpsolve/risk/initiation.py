@@ -56,9 +56,7 @@ class _Initiated(Passage):
     def _landmarks(self) -> Array:
         ages = landmarks_of(self._growth)
         middle = ages[np.abs(self._growth.failed - 0.5).argmin()]
-        times = np.concatenate(
-            [ages[:: 1 + len(ages) // 60], self._births, middle + self._births, [self.until]]
-        )
+        times = np.concatenate([ages[:: 1 + len(ages) // 60], self._births, middle + self._births, [self.until]])
         return np.unique(np.minimum(times, self.until))
 
     def _odds(self, times: Array) -> Odds:
@@ -75,9 +73,7 @@ class _Initiated(Passage):
         # Panels in the crack's age resolve both the growth curve and the initiation density.
         column, ages = times[:, None], self._ages()
         breaks = np.hstack([np.tile(ages, (len(times), 1)), column - self._births, column])
-        age, weights = (
-            a.reshape(len(times), -1) for a in gauss_panels(np.sort(np.clip(breaks, 0, column)), 4)
-        )
+        age, weights = (a.reshape(len(times), -1) for a in gauss_panels(np.sort(np.clip(breaks, 0, column)), 4))
         used = weights > 0
         grown = odds_at(self._growth, age[used])
         weights = (weights * start.pdf(np.maximum(column - age, 0.0)))[used]
@@ -91,9 +87,7 @@ class _Initiated(Passage):
         """Ages between which the growth curve's odds change by at most about a factor of e²."""
         curve = self._growth
         odds = np.log(np.abs(curve.failed) + 1e-20) - np.log(np.abs(1 - curve.failed) + CERTAIN)
-        bands = np.floor(
-            np.append(0.0, np.cumsum(np.abs(np.diff(odds)))) / 1.5 + 8 * curve.times / curve.until
-        )
+        bands = np.floor(np.append(0.0, np.cumsum(np.abs(np.diff(odds)))) / 1.5 + 8 * curve.times / curve.until)
         crossed = np.diff(bands) > 0
         return np.unique(
             [0.0, *curve.times[1:][crossed], curve.times[np.argmax(curve.failed > 1e-20) - 1], curve.until]

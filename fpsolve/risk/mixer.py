@@ -22,9 +22,7 @@ class Mixer:
         population, spacing = self.population, resolution.material * thin_material
         scores = population.material_scores(spacing)
         kernels = [population.kernel(score, spacing) for score in scores]
-        weights = (
-            floats([k.weight for k in kernels if k]) if population.smeared else trapezoid_weights(scores)
-        )
+        weights = floats([k.weight for k in kernels if k]) if population.smeared else trapezoid_weights(scores)
         weights = weights / weights.sum()
         columns = population.toughness_scores(resolution.toughness)
         used = np.round(columns / resolution.toughness) % thin_toughness == 0
@@ -41,14 +39,6 @@ class Mixer:
             weights @ floats([member.failed @ across for member in members]),
             weights @ floats([member.density @ across for member in members]),
             weights @ floats([member.found @ across for member in members]),
-            [
-                replace(piece, weight=w)
-                for w, member in zip(weights, members, strict=True)
-                for piece in member.slices
-            ],
-            [
-                replace(piece, weight=w)
-                for w, member in zip(weights, members, strict=True)
-                for piece in member.missed
-            ],
+            [replace(piece, weight=w) for w, member in zip(weights, members, strict=True) for piece in member.slices],
+            [replace(piece, weight=w) for w, member in zip(weights, members, strict=True) for piece in member.missed],
         )

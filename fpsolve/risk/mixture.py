@@ -85,9 +85,7 @@ def _density(piece: Slice, z: Array) -> Array:
         gap = np.diff(speed_at(kernel.coefficient, kernel.score + kernel.spacing * floats([-0.5, 0.5])))
         mass = np.maximum(piece.q.sum(axis=1, keepdims=True), 1e-30)
         mean = (piece.q * grid.points).sum(axis=1, keepdims=True) / mass
-        spread = (
-            np.sqrt(np.abs((piece.q * (grid.points - mean) ** 2).sum(axis=1, keepdims=True)) / mass) * width
-        )
+        spread = np.sqrt(np.abs((piece.q * (grid.points - mean) ** 2).sum(axis=1, keepdims=True)) / mass) * width
         # Where it is narrower than the gap between members, three points stand for it.
         narrow = (spread[:, 0] < 0.7 * gap * piece.ages) & (mass[:, 0] > 1e-30)
         points = (piece.centre + width * mean + spread * _HERMITE[0])[narrow, None]

@@ -13,17 +13,13 @@ NEGLIGIBLE_RATE = 1e-20
 """Per life. Lengths at which every toughness has a lower rate are skipped."""
 
 
-def rate_table(
-    part: Part, toughness: Array, coordinate: Coordinate, until: float, step: float
-) -> tuple[Array, Array]:
+def rate_table(part: Part, toughness: Array, coordinate: Coordinate, until: float, step: float) -> tuple[Array, Array]:
     """Lengths this far apart in ln l, and the logarithm of the rate at each, shaped (toughness, length)."""
     assert coordinate.inner is not None
     low, high = np.log(coordinate.x(coordinate.inner.x[[0, -1]]))
     lengths = np.exp(np.linspace(low, high, int((high - low) / step) + 2))
     matters = fracture_rates(part, toughness.min(), lengths) * until > NEGLIGIBLE_RATE
-    lengths = lengths[
-        min(max(np.argmax(matters) - 1, 0) if matters.any() else len(lengths), len(lengths) - 2) :
-    ]
+    lengths = lengths[min(max(np.argmax(matters) - 1, 0) if matters.any() else len(lengths), len(lengths) - 2) :]
     return lengths, floats(
         np.log(np.clip(fracture_rates(part, toughness[:, None], lengths), 1e-60 / until, 1e30 / until))
     )

@@ -41,9 +41,7 @@ class Inspection:
     repaired: Uncertain | None = None
 
     def times(self, until: float) -> Array:
-        times = (
-            np.asarray(self.at) if self.every is None else self.every * np.arange(1, until / self.every + 1)
-        )
+        times = np.asarray(self.at) if self.every is None else self.every * np.arange(1, until / self.every + 1)
         return np.asarray(times[times < until * (1 - 1e-9)], dtype=float)
 
 
@@ -72,15 +70,8 @@ class Part:
     @property
     def scattered(self) -> bool:
         """Whether one solve cannot describe it: parts differ in more than their limit, or are inspected."""
-        random_rate = (
-            self.fracture is not None and self.overload is not None and is_random(self.fracture.toughness)
-        )
-        return (
-            is_random(self.initial)
-            or is_random(self.coefficient)
-            or random_rate
-            or self.inspection is not None
-        )
+        random_rate = self.fracture is not None and self.overload is not None and is_random(self.fracture.toughness)
+        return is_random(self.initial) or is_random(self.coefficient) or random_rate or self.inspection is not None
 
 
 @dataclass(frozen=True)

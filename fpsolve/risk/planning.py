@@ -118,8 +118,6 @@ def _due(target: Target, found: Assessment, last: float, to_the_end: bool) -> fl
     if over == 0:
         return last
     pair = slice(over - 1, over + 1)
-    due = np.interp(
-        0.0, np.log(np.maximum(risk[pair], 1e-300) / np.maximum(allowed[pair], 1e-300)), times[pair]
-    )
+    due = np.interp(0.0, np.log(np.maximum(risk[pair], 1e-300) / np.maximum(allowed[pair], 1e-300)), times[pair])
     unit = 10 ** np.floor(np.log10(due) - 3)  # Four figures, rounded down.
     return float(f"{np.floor(due / unit) * unit:.4g}")

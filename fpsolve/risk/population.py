@@ -64,7 +64,7 @@ class Population:
         self.inspections = part.inspection.times(until) if part.inspection else np.empty(0)
         self.repaired = part.inspection.repaired if part.inspection and len(self.inspections) else None
         toughness = part.fracture.toughness if part.fracture and part.overload else None
-        # A repaired part keeps its limit, and a kernel needs a level to aim at. Otherwise one reading serves all limits.
+        # A repaired part keeps its limit, and a kernel needs a level to aim at. Else one reading serves all limits.
         by_column = self.repaired is not None or is_random(part.coefficient)
         self._averaged_limit = None if by_column or isinstance(limit, int | float) else limit
         self.toughness_varies = is_random(toughness) or (is_random(limit) and by_column)
@@ -87,12 +87,8 @@ class Population:
 
     def first_resolution(self) -> Resolution:
         scale = (self.tolerance / 1e-3) ** (1 / 8)
-        material = (
-            0.35 if self.smeared else min(0.7 if len(self.inspections) else 0.9, self._blend())
-        ) * scale
-        return Resolution(
-            material, 0.5 if is_random(self.limit) else 0.85 * scale, 0.65 if self.part.overload else 1.0
-        )
+        material = (0.35 if self.smeared else min(0.75 if len(self.inspections) else 0.9, self._blend())) * scale
+        return Resolution(material, 0.5 if is_random(self.limit) else 0.95 * scale, 0.65 if self.part.overload else 1.0)
 
     def material_scores(self, spacing: float) -> Array:
         return lattice(spacing, self.tolerance, 1) if is_random(self.part.coefficient) else np.zeros(1)
@@ -103,19 +99,13 @@ class Population:
     def kernel(self, score: float, spacing: float) -> Kernel | None:
         coefficient = self.part.coefficient
         return (
-            Kernel(coefficient, score, spacing)
-            if self.smeared and not isinstance(coefficient, int | float)
-            else None
+            Kernel(coefficient, score, spacing) if self.smeared and not isinstance(coefficient, int | float) else None
         )
 
-    def follow(
-        self, score: float, kernel: Kernel | None, resolution: Resolution, schedule: Schedule
-    ) -> Tally:
+    def follow(self, score: float, kernel: Kernel | None, resolution: Resolution, schedule: Schedule) -> Tally:
         """One member, from the start to the end."""
         scores = self.toughness_scores(resolution.toughness)
-        active = (
-            score**2 * (score > 0) + scores**2 * (scores < 0) <= (score_range(self.tolerance)[1] + 0.5) ** 2
-        )
+        active = score**2 * (score > 0) + scores**2 * (scores < 0) <= (score_range(self.tolerance)[1] + 0.5) ** 2
         active |= scores == 0
         member = self._member(score, kernel, resolution, active)
         weights = trapezoid_weights(scores)[active]
@@ -127,6 +117,7 @@ class Population:
             gained, flow = np.zeros((2, len(times), len(weights)))
             kept = times[np.isin(times, schedule.kept) & ((times > times[0]) | (stage == 0))]
             for cohort in cohorts:
+                self.nodes = max(self.nodes, cohort.grid.nodes)
                 more, faster, solved = cohort.advance(times, resolution.steps)
                 gained, flow = gained + more, flow + faster
                 tally.slices.append(cohort.slice(solved, kept, weights))
@@ -136,7 +127,6 @@ class Population:
             if stage < len(self.inspections):
                 found.append(self._inspect(cohorts, times[-1:], weights, tally) + 0 * before)
                 self._repair(cohorts, found[-1], times[-1], resolution)
-        self.nodes = max(self.nodes, *(cohort.grid.nodes for cohort in cohorts))
         tables = np.concatenate(failed), np.concatenate(density), floats(found).reshape(-1, len(weights))
         tally.failed, tally.density, tally.found = (_widen(table, active) for table in tables)
         return tally
@@ -190,9 +180,7 @@ class Population:
         middle = table.log_integrals[np.abs(self.toughness_scores(1.0)).argmin() if len(log_rates) > 1 else 0]
         cut = np.interp([-3.0, 0.0], middle, table.z)
         begins = np.interp(np.log(1e-3), table.log_integrals.max(axis=0), table.z)
-        return float(np.diff(cut)[0] / 3) if cut[1] < limit and cut[1] > cut[0] else np.inf, max(
-            limit - begins, 0.0
-        )
+        return float(np.diff(cut)[0] / 3) if cut[1] < limit and cut[1] > cut[0] else np.inf, max(limit - begins, 0.0)
 
     def _widths(self, start: Uncertain) -> tuple[Array, Array, Array]:
         """At scores of the start that lie below the limit: the score, the damage per unit score, the damage to go."""
@@ -218,9 +206,7 @@ class Population:
         front, depth = self._front
         scale = (self.tolerance / 1e-3) ** (1 / 8)
         spacing = min((widths * 0.8 / np.maximum(scores, 2.5)).min(), front, self.until / 40) * scale
-        reached = (
-            to_go[0] if not initiated and isinstance(start, int | float) else min(self.until, 4 * to_go[0])
-        )
+        reached = to_go[0] if not initiated and isinstance(start, int | float) else min(self.until, 4 * to_go[0])
         spacing = max(spacing, reached / (300 if sharp and is_random(self.part.coefficient) else 1500))
         plain = not (rough or self.part.overload or self.part.inspection)
         return Layout(start, spacing, sharp, depth, max(float(at_score(start, -1.5)), 0.0) if plain else 0.0)

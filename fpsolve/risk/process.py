@@ -40,9 +40,7 @@ def assess_process(process: Process, request: Request) -> Assessment:
         if early is None or request.overrides:
             return Assessment(passage, history.diagnostics, process.limit, history=history)
         since = early / 2
-    raise ToleranceError(
-        f"the tolerance cannot be met for the life near time {early:g}; loosen model.tolerance"
-    )
+    raise ToleranceError(f"the tolerance cannot be met for the life near time {early:g}; loosen model.tolerance")
 
 
 def _solve(
@@ -76,9 +74,7 @@ def _horizon(process: Process, request: Request, least: float, walls: list[float
     """A time by which failure is all but certain, or has stopped becoming likelier, from rough solves."""
     equation, start = process.equation, median(process.initial)
     at = floats([start])
-    distance = min(
-        (abs(level - start) for level in [process.limit, *walls] if level is not None), default=np.inf
-    )
+    distance = min((abs(level - start) for level in [process.limit, *walls] if level is not None), default=np.inf)
     paces = (
         [
             abs(evaluate("drift", equation.drift, at, 0.0)[0]) / distance,
@@ -100,7 +96,5 @@ def _horizon(process: Process, request: Request, least: float, walls: list[float
             return until
         until *= 2.5
     if failed < 1e-4:
-        raise InputError(
-            f"failure is still unlikely at time {until:g}; set report.until to say how far to go"
-        )
+        raise InputError(f"failure is still unlikely at time {until:g}; set report.until to say how far to go")
     return until / 2.5

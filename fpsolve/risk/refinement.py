@@ -33,23 +33,21 @@ class Converged:
 def converge(population: Population, request: Request) -> Converged:
     tolerance, resolution = population.tolerance, population.first_resolution()
     mixer = Mixer(population, first_schedule(population, request.at))
-    if is_random(
-        population.part.coefficient
-    ):  # A cheap pass is enough to show where the curve needs more times.
-        tally = mixer.mix(_cheaper(resolution), 2)
+    if is_random(population.part.coefficient):  # A cheap pass is enough to show where the curve needs more times.
+        tally = mixer.mix(_cheaper(resolution), 3 if population.part.overload else 2)
         curve = Curve(mixer.schedule.times, tally.failed, tally.density, 0 * tally.failed, tolerance)
-        mixer = _with_more_times(mixer, np.minimum(curve.unresolved(tolerance / 2), 4), request)
+        mixer = _with_more_times(mixer, np.minimum(curve.unresolved(tolerance), 4), request)
     excess, idle = np.inf, 0
     for _ in range(PASSES):
         times, previous = mixer.schedule.times, excess
-        # The solver's errors differ little between members, so half of them serve to measure those.
+        # The solver's errors differ little between members, so a few of them serve to measure those.
         errors = np.pad(_solver_errors(mixer, resolution), ((0, 2), (0, 0)))
         shares, excess = _judge(_curve(times, mixer.mix(resolution, 2), errors, tolerance), errors, request)
         if shares.sum() < 0.8 or not is_random(population.part.coefficient):
             tally, errors[2:] = mixer.mix(resolution), _quadrature_errors(mixer, resolution)
             curve = _curve(times, tally, errors, tolerance)
             shares, excess = _judge(curve, errors, request)
-            parts = curve.unresolved(tolerance / 2)
+            parts = curve.unresolved(tolerance / (1 if excess <= 1 else 2))
             sparse = len(times) < 500 + 20 * len(population.inspections) and (
                 np.mean(parts > 2) > 0.1 or np.mean(parts > 1) > 0.25
             )
@@ -70,9 +68,7 @@ def converge(population: Population, request: Request) -> Converged:
 
 def _with_more_times(mixer: Mixer, parts: Array, request: Request) -> Mixer:
     return (
-        Mixer(mixer.population, schedule_of(cut(mixer.schedule.times, parts), request.at))
-        if parts.max() > 1
-        else mixer
+        Mixer(mixer.population, schedule_of(cut(mixer.schedule.times, parts), request.at)) if parts.max() > 1 else mixer
     )
 
 
@@ -82,9 +78,7 @@ def _cheaper(resolution: Resolution) -> Resolution:
 
 def _curve(times: Array, tally: Tally, errors: Array, tolerance: float) -> Curve:
     relative = errors.sum(axis=0)[: len(times)] + tolerance / 20  # The last term is for the lattices' ends.
-    return Curve(
-        times, tally.failed, tally.density, relative * np.maximum(np.abs(tally.failed), FLOOR), tolerance
-    )
+    return Curve(times, tally.failed, tally.density, relative * np.maximum(np.abs(tally.failed), FLOOR), tolerance)
 
 
 def _judge(curve: Curve, errors: Array, request: Request) -> tuple[Array, float]:
@@ -101,9 +95,7 @@ def _judge(curve: Curve, errors: Array, request: Request) -> tuple[Array, float]
     scale = np.maximum(np.abs(odds.failed), FLOOR)
     slack = np.maximum(asked * odds.density / scale / 30 * (np.arange(len(asked)) >= len(at)), 1.0)
     after = np.minimum(np.searchsorted(curve.times, asked), count - 1)
-    near = (
-        np.maximum(errors[:, after], errors[:, np.maximum(after - (curve.times[after] > asked), 0)]) / slack
-    )
+    near = np.maximum(errors[:, after], errors[:, np.maximum(after - (curve.times[after] > asked), 0)]) / slack
     unasked = errors[:, :count] * np.minimum(np.maximum(np.abs(curve.failed), FLOOR) / UNASKED_FLOOR, 1.0)
     # Each time weighs by the share of the span, and of the failures, that lies around it.
     weights = np.gradient(curve.times / curve.until) + np.abs(np.gradient(curve.failed)) / max(
@@ -127,7 +119,7 @@ def _solver_errors(mixer: Mixer, resolution: Resolution) -> Array:
     coarse = _cheaper(resolution)
     thin = 2 if mixer.population.smeared else 4
     in_time = _gap(mixer.mix(coarse, thin), mixer.mix(replace(coarse, steps=2 * coarse.steps), thin))
-    return floats([_gap(mixer.mix(resolution, 2, 2), mixer.mix(coarse, 2)) / 3, 1.5 * in_time])
+    return floats([_gap(mixer.mix(resolution, thin, 2), mixer.mix(coarse, thin)) / 3, 1.5 * in_time])
 
 
 def _quadrature_errors(mixer: Mixer, resolution: Resolution) -> Array:

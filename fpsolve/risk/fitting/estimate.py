@@ -26,6 +26,4 @@ def profile_interval(cost: Callable[[float], float], best: float, step: float, d
 
     lower = 0.0 if excess(0.0) <= 0 else brentq(excess, 0.0, best, xtol=1e-3 * step)
     upper = next((best + step * 2**k for k in range(12) if excess(best + step * 2**k) > 0), None)
-    return Estimate(
-        best, lower, float("inf") if upper is None else brentq(excess, best, upper, xtol=1e-3 * step)
-    )
+    return Estimate(best, lower, float("inf") if upper is None else brentq(excess, best, upper, xtol=1e-3 * step))

@@ -47,29 +47,21 @@ def damages(growth: Growth, lengths: Array) -> Array:
     points, weights = gauss_panels(grid, 3)
     rates = growth.per_cycle(points)[0]
     if not (rates > 0).all():
-        raise InputError(
-            f"the case gives no growth at length {points[~(rates > 0)][0]:g}, but the readings do"
-        )
+        raise InputError(f"the case gives no growth at length {points[~(rates > 0)][0]:g}, but the readings do")
     return floats(np.append(0.0, np.cumsum((weights / rates).sum(axis=1)))[np.searchsorted(grid, lengths)])
 
 
 class _Likelihood:
     """Parameters are m, the mean of ln C less a reference that follows m, the scatter of ln C, and ln ω."""
 
-    def __init__(
-        self, specimens: Sequence[Specimen], growth_at: Callable[[float], Growth], block: int
-    ) -> None:
+    def __init__(self, specimens: Sequence[Specimen], growth_at: Callable[[float], Growth], block: int) -> None:
         rows = [
-            np.round(
-                np.linspace(0, len(s.cycles) - 1, max(round((len(s.cycles) - 1) / block), 1) + 1)
-            ).astype(int)
+            np.round(np.linspace(0, len(s.cycles) - 1, max(round((len(s.cycles) - 1) / block), 1) + 1)).astype(int)
             for s in specimens
         ]
         self._owner = np.concatenate([np.full(len(r) - 1, i) for i, r in enumerate(rows)])
         self._spans = np.concatenate([np.diff(s.cycles[r]) for s, r in zip(specimens, rows, strict=True)])
-        self._ends = np.hstack(
-            [[s.lengths[r[:-1]], s.lengths[r[1:]]] for s, r in zip(specimens, rows, strict=True)]
-        )
+        self._ends = np.hstack([[s.lengths[r[:-1]], s.lengths[r[1:]]] for s, r in zip(specimens, rows, strict=True)])
         self._counts, self._cycles = np.bincount(self._owner), np.bincount(self._owner, self._spans)
         self._at_lengths = _read_at_fixed_lengths(specimens) and bool((np.diff(self._ends, axis=0) > 0).all())
         self._growth_at, self.statistics = growth_at, lru_cache(8)(self._statistics)
@@ -106,9 +98,7 @@ class _Likelihood:
         logs = peak + _NODES / np.sqrt(precision)
         fit = (squares * np.exp(-2 * logs) + cycles * (rates * np.exp(-logs) - 1) ** 2) / noise
         terms = -counts * (logs + log_noise / 2) - (fit + (logs - centre) ** 2 / variance - _NODES**2) / 2
-        return -float(
-            (logsumexp(terms, axis=1, b=_WEIGHTS) - np.log(precision[:, 0] * variance) / 2).sum() + jacobian
-        )
+        return -float((logsumexp(terms, axis=1, b=_WEIGHTS) - np.log(precision[:, 0] * variance) / 2).sum() + jacobian)
 
     def guess(self, exponent: float) -> tuple[Array, Array]:
         """Moment estimates at this m, and rough standard errors that scale the search."""
@@ -122,9 +112,7 @@ class _Likelihood:
             spread / np.sqrt(2 * count),
             np.sqrt(2 / self.freedom),
         ]
-        return floats([exponent, np.log(rates).mean(), spread * 0.8 * (count > 1), np.log(noise)]), floats(
-            errors
-        )
+        return floats([exponent, np.log(rates).mean(), spread * 0.8 * (count > 1), np.log(noise)]), floats(errors)
 
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
@@ -174,15 +162,11 @@ def fit_growth(
     increments = np.mean([len(specimen.cycles) - 1 for specimen in specimens])
     ladder = [_Likelihood(specimens, growth_at, 1)]
     if ladder[0].freedom < 3:
-        raise InputError(
-            "there are too few readings to fit: three more are needed than two for each specimen"
-        )
+        raise InputError("there are too few readings to fit: three more are needed than two for each specimen")
     while increments / 2 ** len(ladder) >= FEWEST_BLOCKS - 1:
         ladder.append(_Likelihood(specimens, growth_at, 2 ** len(ladder)))
     fits = [_best(likelihood, exponent, free) for likelihood in ladder]
-    level, settled = _plateau(
-        floats([best[3] for best, _ in fits]), floats([rung.freedom for rung in ladder])
-    )
+    level, settled = _plateau(floats([best[3] for best, _ in fits]), floats([rung.freedom for rung in ladder]))
     likelihood, (best, steps) = ladder[level], fits[level]
     if not 0.31 < best[0] < 19.9:
         raise InputError("the readings do not fix m; hold it, or check their columns and units")
@@ -200,9 +184,7 @@ def fit_growth(
         quantile(len(specimens) - 1 if 2 in free else likelihood.freedom),
     )
     # ln C moves with m, which the increments fix, and with the specimens' mean, which their number does.
-    log_error = np.sqrt(
-        within**2 * gradient @ covariance @ gradient + (between**2 - within**2) * covariance[1, 1]
-    )
+    log_error = np.sqrt(within**2 * gradient @ covariance @ gradient + (between**2 - within**2) * covariance[1, 1])
     sides = floats([0, -1, 1])
     scatter, notes = None, []
     if 2 in free:
@@ -211,7 +193,8 @@ def fit_growth(
         scatter = profile_interval(cost, float(best[2]), float(steps[2]), between**2 / 2)
     else:
         notes.append(
-            "with one specimen the scatter of C cannot be estimated; the fitted case has none, so it understates the risk"
+            "with one specimen the scatter of C cannot be estimated; "
+            "the fitted case has none, so it understates the risk"
         )
     if not settled:
         notes.append("the noise had not stopped changing at the longest blocks that these readings allow")
@@ -244,19 +227,14 @@ def _covariance(likelihood: _Likelihood, best: Array, steps: Array, free: list[i
     moves = 0.3 * np.diag(steps)[free]
     corners = [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]
     curvature = floats(
-        [
-            [sum(w * likelihood.cost(best + i * a + j * b) for i, j, w in corners) for a in moves]
-            for b in moves
-        ]
+        [[sum(w * likelihood.cost(best + i * a + j * b) for i, j, w in corners) for a in moves] for b in moves]
     )
     if (np.linalg.eigvalsh(curvature) <= 0).any():
         raise InputError("the readings do not fix the parameters; hold m, or add readings")
     return floats(np.linalg.inv(curvature / 4 / 0.3**2) * np.outer(steps[free], steps[free]))
 
 
-def updated_coefficient(
-    prior: Distribution, growth: Growth, specimen: Specimen
-) -> tuple[float, float, float]:
+def updated_coefficient(prior: Distribution, growth: Growth, specimen: Specimen) -> tuple[float, float, float]:
     """The mean and standard deviation of ln C given one part's readings, and how unusual the part is, in scores.
 
     `growth` is at the prior's median. The first and last readings carry all that the long-run

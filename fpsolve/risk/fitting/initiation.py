@@ -13,9 +13,7 @@ from fpsolve.risk.fitting.estimate import CONFIDENCE, Estimate, profile_interval
 from fpsolve.risk.initiation import Initiation
 
 
-def fit_initiation(
-    times: Array, started: Array, clear: Array, cycle_rate: float
-) -> tuple[Estimate, Estimate]:
+def fit_initiation(times: Array, started: Array, clear: Array, cycle_rate: float) -> tuple[Estimate, Estimate]:
     """Where `started`, a crack began after `clear` and by `times`, or at `times` if those are equal."""
     if not started.any():
         raise InputError("no crack started in these records, so the rates cannot be estimated")
@@ -26,9 +24,7 @@ def fit_initiation(
     def cost(rate: float, ageing: float) -> float:
         model = Initiation(rate * scales[0], ageing * scales[1], cycle_rate)
         survived = model.exposure(np.where(between, clear, times))
-        chances = np.append(
-            model.hazard(times[exact]), -np.expm1(survived[between] - model.exposure(times[between]))
-        )
+        chances = np.append(model.hazard(times[exact]), -np.expm1(survived[between] - model.exposure(times[between])))
         return float(survived.sum() - np.log(np.maximum(chances, 1e-300)).sum())
 
     def least(function: Callable[[float], float]) -> tuple[float, float]:
@@ -41,12 +37,7 @@ def fit_initiation(
     )
     step, drop = 1 / np.sqrt(started.sum()), ndtri((1 + CONFIDENCE) / 2) ** 2 / 2
     rate, ageing = (
-        Estimate(
-            *(
-                float(value * scale)
-                for value in astuple(profile_interval(profile, least(profile)[1], step, drop))
-            )
-        )
+        Estimate(*(float(value * scale) for value in astuple(profile_interval(profile, least(profile)[1], step, drop))))
         for profile, scale in zip(profiles, scales, strict=True)
     )
     return rate, ageing
