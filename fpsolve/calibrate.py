@@ -16,6 +16,7 @@ from fpsolve.files.measurements import read_initiations, read_specimens
 from fpsolve.result import PathLike, Result, record_of
 from fpsolve.risk.fitting import growth, initiation
 from fpsolve.risk.fitting.estimate import Estimate
+from fpsolve.risk.fitting.likelihood import Specimen
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Fit:
     diagnostics: Mapping[str, Any]
     warnings: tuple[str, ...]
     _case: Case = field(repr=False)
-    _specimens: tuple[growth.Specimen, ...] = field(default=(), repr=False)
+    _specimens: tuple[Specimen, ...] = field(default=(), repr=False)
 
     @property
     def case(self) -> dict[str, Any]:
@@ -46,6 +47,8 @@ class Fit:
 
     def save(self, path: PathLike) -> None:
         """Write the fitted case as TOML, with its paths leading from there to the same tables."""
+        if Path(path).suffix.lower() != ".toml":
+            raise InputError(f"{path}: a case's name must end in .toml")
         lines = [
             f"# {name}: {e.value:.5g}, 95% interval {e.lower:.5g} to {e.upper:.5g}\n"
             for name, e in self.estimates.items()
@@ -63,7 +66,7 @@ class Fit:
         draw(record_of(run_case(self._case.with_values(growth_alone))), self._specimens, Path(path))
 
 
-def _readings(built: Built, data: PathLike) -> tuple[list[growth.Specimen], list[str]]:
+def _readings(built: Built, data: PathLike) -> tuple[list[Specimen], list[str]]:
     grows = built.part.growth
     specimens, notes = read_specimens(Path(data), built.units, grows.cycle_rate)
     lengths = np.concatenate([specimen.lengths for specimen in specimens])
@@ -105,6 +108,7 @@ def fit(case: CaseLike, data: PathLike, *, hold_m: bool = False) -> Fit:
     diagnostics = {
         "specimens": len(specimens),
         "readings": sum(len(specimen.cycles) for specimen in specimens),
+        "reading_error": found.reading_error,
         "block": found.block,
         "noise_by_block": found.noise_by_block,
     }

@@ -13,7 +13,7 @@ from fpsolve.exact import ClosedForm
 from fpsolve.history.density import DensityHistory
 from fpsolve.history.passage import Passage
 from fpsolve.pde import solver
-from fpsolve.pde.equation import Dynamics, FokkerPlanck
+from fpsolve.pde.equation import Dynamics, FokkerPlanck, Guide
 from fpsolve.pde.solver import Settings, Wall
 from fpsolve.quadrature import Array, floats, gauss_panels
 
@@ -91,7 +91,7 @@ def _closed_forms() -> Iterator[Check]:
         drift = weighted.growth * (10 + weighted.increment(t)) + 0 * x
         return drift, drift**2
 
-    solution = solver.solve(Dynamics(coefficients, guide=off_guide), 10.0, until, Settings(limit=25))
+    solution = solver.solve(Dynamics(coefficients, guide=Guide(off_guide)), 10.0, until, Settings(limit=25))
     yield Check("m = 2, frame off on purpose", _against(weighted, DensityHistory(solution), 25))
 
     # A fixed grid cannot carry a narrow density far, so this one is wide and starts late.

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy import stats
 from scipy.integrate import cumulative_simpson
+
+from tests.support import CLOSURE, COUNTS, MAXIMA, MINIMA
 
 
 def draw(quantity, size, rng):
@@ -67,3 +70,26 @@ class Simulation:
                 else:
                     z = np.where(rng.random(paths) < chance, to_damage(draw(self.repaired, paths, rng)), z)
         return *np.array([results[time] for time in times]).T, np.array(found)
+
+
+def everything_at_once():
+    """The bundled `inspection` case, in flights."""
+    ranges = MAXIMA - MINIMA
+    steps = CLOSURE * ranges**3
+
+    def intensity(length):
+        return np.sqrt(np.pi * length / 1000 / np.cos(np.pi * length / 200))
+
+    return Simulation(
+        growth=lambda length: 3e-8 * (COUNTS @ steps) * intensity(length) ** 3,
+        lengths=(1e-7, 99),
+        initial=stats.weibull_min(1.5, scale=0.3),
+        limit=40,
+        noise=COUNTS @ steps**2 / (COUNTS @ steps) ** 2,
+        speed=stats.lognorm(0.15),
+        toughness=stats.norm(60, 3),
+        fracture=lambda length, toughness: np.exp((200 - toughness / intensity(length)) / 12),
+        inspections=(2000, 4000, 6000, 8000, 10000),
+        pod=stats.lognorm(0.5, scale=1.5).cdf,
+        repaired=stats.weibull_min(1.2, scale=0.2),
+    )

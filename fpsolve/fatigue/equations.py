@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline, PchipInterpolator, PPoly, make_interp
 
 from fpsolve.fatigue.damage import Damage
 from fpsolve.pde.coordinate import Coordinate
-from fpsolve.pde.equation import Coefficients, Dynamics
+from fpsolve.pde.equation import Coefficients, Dynamics, Guide
 from fpsolve.quadrature import Array, floats, gauss_panels, level_off, subdivide
 
 
@@ -84,28 +84,33 @@ class CrackModel:
         coefficients = _saturating(spline, coordinate.trusted)
         if start is None:
             return Dynamics(coefficients, coordinate)
-        origin = float(coordinate.z(start))
-
-        def guide(times: Array) -> tuple[Array, Array]:
-            return origin + speed * times, spread_along(coefficients, origin, speed, times)
-
+        guide = steady_guide(coefficients, float(coordinate.z(start)), speed)
         return Dynamics(coefficients, coordinate, guide=guide, blur=self.blur)
 
     def mean_path(self, start: float) -> tuple[Dynamics, float]:
         """The `mean-path` equation, in the length itself, and the last time at which it is defined."""
-        path = self.damage.coordinate()
+        path, growth = self.damage.coordinate(), self.damage.growth
         origin = float(path.z(start))
         noise = PchipInterpolator(self.z, self.terms[3])
 
         def coefficients(length: Array, t: Array) -> tuple[Array, Array]:
-            drift = path.x_and_slope(origin + t)[1]
+            at, drift = path.x_and_slope(origin + t)
+            if growth.smooth:  # The map's slope ripples in its ninth digit, which a narrow density would feel.
+                drift = growth.cycle_rate * growth.per_cycle(at)[0]
             diffusion = noise(np.minimum(origin + t, self.z[-1])) * drift**2
             return np.broadcast_to(drift, length.shape), np.broadcast_to(diffusion, length.shape)
 
         def guide(times: Array) -> tuple[Array, Array]:
-            return path.x(origin + times), spread_along(coefficients, 0.0, 0.0, times)
+            t, weights = gauss_panels(times, 4)
+            gain, variance = np.pad(np.cumsum((floats(coefficients(t, t)) * weights).sum(axis=-1), axis=1), ((0, 0), (1, 0)))
+            return gain, np.sqrt(variance)
 
-        return Dynamics(coefficients, Coordinate(), guide=guide), path.trusted - origin
+        blur = abs(origin) * (2e-11 if growth.smooth else 1e-8)  # The accuracy of the path itself.
+        return Dynamics(coefficients, Coordinate(), guide=Guide(guide, start), blur=blur), path.trusted - origin
+
+
+def steady_guide(coefficients: Coefficients, origin: float, speed: float) -> Guide:
+    return Guide(lambda times: (0 * times, spread_along(coefficients, origin, speed, times)), origin, speed)
 
 
 def spread_along(coefficients: Coefficients, origin: float, speed: float, times: Array) -> Array:

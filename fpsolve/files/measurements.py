@@ -12,7 +12,7 @@ from fpsolve.files.table import Table, read_table
 from fpsolve.files.text import read_bytes
 from fpsolve.files.units import Units
 from fpsolve.quadrature import Array, floats
-from fpsolve.risk.fitting.growth import Specimen
+from fpsolve.risk.fitting.likelihood import Specimen
 
 READING_ERROR = 0.1
 """A reading may fall short of an earlier one by this share of its length. More is a mistake."""

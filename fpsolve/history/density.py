@@ -259,7 +259,8 @@ def limit_rule(limit: Quantiles, coordinate: Coordinate, marks: Array) -> tuple[
 
     The panels resolve both the limit's distribution and a density that is smooth between the marks.
     """
-    scores = np.clip(score_of(limit, coordinate.x(marks)), -9.0, 9.0)
+    cap = np.full((len(marks), 1), at_score(limit, 9.0) * (1 - 1e-12))  # A limit that is capped bends there.
+    scores = np.clip(score_of(limit, np.hstack([coordinate.x(marks), cap])), -9.0, 9.0)
     breaks = np.sort(np.hstack([scores, np.tile(np.linspace(-9.0, 9.0, 19), (len(marks), 1))]))
     score, weights = (a.reshape(len(marks), -1) for a in gauss_panels(breaks, 5))
     return coordinate.z(at_score(limit, score)), weights * normal_density(score)

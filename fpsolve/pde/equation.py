@@ -63,17 +63,28 @@ class PointwiseRemoval:
 
 
 @dataclass(frozen=True)
+class Guide:
+    """Roughly where a density will be. `spread(t)` gives its centre, less origin + speed t, and its width.
+
+    The steady part stands apart so that a density which travels a million widths keeps its digits.
+    """
+
+    spread: Callable[[Array], tuple[Array, Array]]
+    origin: float = 0.0
+    speed: float = 0.0
+
+
+@dataclass(frozen=True)
 class Dynamics:
     """An equation in z. `coefficients(z, t)` gives its drift and diffusion there.
 
-    A model that knows roughly where its density will be says so through `guide`, which maps
-    times to the centre and width of a density that starts from a point.
+    A model that knows where a density from its starting point will go says so through `guide`.
     """
 
     coefficients: Coefficients
     coordinate: Coordinate = field(default_factory=Coordinate)
     removal: Removal | None = None
-    guide: Callable[[Array], tuple[Array, Array]] | None = None
+    guide: Guide | None = None
     blur: float = 0.0
     """An error in time that the model itself brings, which the error estimates must carry."""
 

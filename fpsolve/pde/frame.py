@@ -4,8 +4,8 @@ A frame only has to be near the density: the equation is transformed exactly, wh
 Frames and meshes run on the clock s = √(t − start), in which a point spreads smoothly.
 """
 
+import math
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.integrate import ODEintWarning, odeint
 from scipy.interpolate import PPoly, make_interp_spline
 
 from fpsolve.errors import ToleranceError
-from fpsolve.pde.equation import Coefficients
+from fpsolve.pde.equation import Coefficients, Guide
 from fpsolve.quadrature import Array, floats
 
 POINT_WIDTH = 1e-9
@@ -38,28 +38,29 @@ class Frame:
         return cls(PPoly.construct_fast(powers[:, None], floats([0.0, 1.0])), start)
 
     @classmethod
-    def along(cls, guide: Callable[[Array], tuple[Array, Array]], until: float) -> "Frame":
-        """A smooth frame through the centres and widths that `guide` gives for an array of times."""
-        for intervals in (32, 128, 512, 2048, 8192):
+    def along(cls, guide: Guide, until: float, start: float = 0.0) -> "Frame":
+        """A smooth frame that follows a guide for the time `until`."""
+        # Primes, so that no mesh samples the spline's ripple always at the same phase, where it would go unseen.
+        for intervals, allowed in ((31, 1e-5), (127, 1e-4), (509, 1e-3), (2039, 1e-3), (8191, 1e-3)):
             clock = np.linspace(0, np.sqrt(until), 2 * intervals + 1)
-            centre, width = guide(np.minimum(clock**2, until))
+            centre, width = guide.spread(np.minimum(clock**2, until))
             if not width.any():
-                width = width + POINT_WIDTH * (np.abs(centre).max() or 1.0)
+                travelled = guide.origin + guide.speed * clock**2 + centre
+                width = width + POINT_WIDTH * (np.abs(travelled).max() or 1.0)
             samples = np.stack([centre, width], axis=-1)
-            spline = make_interp_spline(clock[::2], samples[::2], k=5)
-            miss = np.abs(spline(clock[1::2]) - samples[1::2]).max(axis=-1)
-            if (miss <= 1e-3 * width[1::2]).all():
+            miss = make_interp_spline(clock[::2], samples[::2], k=5)(clock[1::2]) - samples[1::2]
+            if (np.abs(miss).max(axis=-1) <= allowed * width[1::2]).all():
                 spline = make_interp_spline(clock, samples, k=5)
                 knots = np.unique(spline.t)
-                powers = [spline(knots[:-1], k) / np.prod(np.arange(1.0, k + 1)) for k in range(5, -1, -1)]
-                return cls(PPoly.construct_fast(np.stack(powers), knots))
-        raise ToleranceError("the density moves too abruptly for a smooth frame to follow it")
-
-    def carried(self, origin: float, speed: float, start: float) -> "Frame":
-        """This frame, begun at another time and carried from `origin` at a steady speed."""
-        powers, knots = self.path.c.copy(), self.path.x[:-1]
-        powers[-3:, :, 0] += [np.full(len(knots), speed), 2 * speed * knots, origin + speed * knots**2]
-        return Frame(PPoly.construct_fast(powers, self.path.x), start)
+                left = knots[:-1]
+                powers = np.stack([spline(left, k) / math.factorial(k) for k in range(5, -1, -1)])
+                powers[-3:, :, 0] += [
+                    guide.speed + 0 * left,
+                    2 * guide.speed * left,
+                    guide.origin + guide.speed * left**2,
+                ]
+                return cls(PPoly.construct_fast(powers, knots), start)
+        raise ToleranceError("the tolerance cannot be met: the density moves too abruptly for a frame to follow it")
 
     def clock(self, t: Array) -> Array:
         return floats(np.sqrt(np.maximum(t - self.start, 0.0)))

@@ -11,7 +11,7 @@ from fpsolve.errors import InputError, ToleranceError
 from fpsolve.pde.barrier import correction, tamed
 from fpsolve.pde.control import MOST_SAVED, Effort, NarrowFrame, Outcome, converge
 from fpsolve.pde.coordinate import Coordinate
-from fpsolve.pde.equation import Dynamics, FokkerPlanck, natural_coordinate, transform
+from fpsolve.pde.equation import Dynamics, FokkerPlanck, Guide, natural_coordinate, transform
 from fpsolve.pde.field import Field
 from fpsolve.pde.frame import Frame, RunAway, track_edges
 from fpsolve.pde.goal import FLOOR, TailGoal
@@ -140,7 +140,7 @@ def _attempt(dynamics: Dynamics, initial: Uncertain, until: float, settings: Set
         except NarrowFrame:
             continue
     else:
-        raise ToleranceError("the density's tails are too heavy for any grid; bound it with walls")
+        raise ToleranceError("the tolerance cannot be met: the density reaches the edge of every grid; try walls")
     try:
         returned = correction(dynamics, free.field, limit, goal) if corrected and limit is not None else None
     except NarrowFrame:
@@ -184,7 +184,7 @@ def _solve_moving(
         low, high = track_edges(dynamics.coefficients, span, reach, times)
         return (low + high) / 2, (high - low) / (2 * reach)
 
-    frame = Frame.along(dynamics.guide if point and dynamics.guide else guide, until)
+    frame = Frame.along(dynamics.guide if point and dynamics.guide else Guide(guide), until)
     centre, width = (float(value[0]) for value in frame.at(floats(0.0)))
     rigid = point and width > 1e-3 * frame.at(frame.clock(floats(until)))[1][0]
 
@@ -203,7 +203,7 @@ def _solve_moving(
     if dynamics.removal is not None:  # What is removed usually outweighs that tail.
         spacing *= 3
     grid = Grid(-reach, reach, 0).with_cells(max(2 * reach / spacing, 60))
-    return converge(Problem(dynamics, frame, rigid=rigid), start, _effort(grid, until, settings), goal)
+    return converge(Problem(dynamics, frame, rigid=rigid), start, _effort(grid, until, settings, dynamics), goal)
 
 
 def _solve_fixed(
@@ -241,12 +241,12 @@ def _solve_fixed(
 
     if goal.limit is None and ends[1] == "absorbing":
         goal = replace(goal, limit=high)
-    effort = _effort(replace(grid, ends=(ends[0], ends[1])), until, settings)
+    effort = _effort(replace(grid, ends=(ends[0], ends[1])), until, settings, dynamics)
     return converge(Problem(dynamics, frame), start, effort, goal)
 
 
-def _effort(grid: Grid, until: float, settings: Settings) -> Effort:
-    intervals = 8 if settings.steps is None else settings.steps // 4
+def _effort(grid: Grid, until: float, settings: Settings, dynamics: Dynamics) -> Effort:
+    intervals = settings.steps // 4 if settings.steps else 8 if dynamics.removal is None else 28
     substeps = -(-intervals // MOST_SAVED)
     return Effort(
         grid if settings.nodes is None else grid.with_cells(settings.nodes - 1),

@@ -9,7 +9,7 @@ from fpsolve.files.archive import Record, overall_density
 from fpsolve.history.passage import odds_at, times_at
 from fpsolve.plots.canvas import BLUE, GREY, RED, canvas, draw_bands, label, quantiles
 from fpsolve.quadrature import floats
-from fpsolve.risk.fitting.growth import Specimen
+from fpsolve.risk.fitting.likelihood import Specimen
 
 
 def draw(record: Record, specimens: Sequence[Specimen], path: Path) -> None:

@@ -97,8 +97,8 @@ def _one_crack(part: Part, request: Request) -> Assessment:
     if part.initiation and not (part.inspection and part.initiation.combine == "sequential"):
         assert found.passage is not None
         until = request.until or (max(request.at, default=0.0) if not _certain(found.passage) else None)
-        passage = with_initiation(found.passage, part.initiation, until or None)
-        found = replace(found, passage=passage, growth=found.passage)
+        growth = tabulate(found.passage)
+        found = replace(found, passage=with_initiation(growth, part.initiation, until or None), growth=growth)
     if breaks_first(part, limit) and not part.mean_path:
         life = life and _run_away_life(part, start)
     else:
@@ -165,8 +165,8 @@ def _single(part: Part, limit: Limit, model: CrackModel, request: Request) -> As
         and not (part.absorbing or part.overload or part.initiation)
     ):
         times = np.linspace(0, until, 513)
-        mean, spread = dynamics.guide(times)
-        closed_form = floats([times, mean, spread**2])
+        mean, spread = dynamics.guide.spread(times)
+        closed_form = floats([times, start + mean, spread**2])
     path = model.damage.coordinate()
     logs = np.linspace(np.log(start), np.log(path.x(path.trusted)), 400)
     return Assessment(

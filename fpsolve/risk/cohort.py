@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fpsolve.distributions import Quantiles, Uncertain, at_score, median
-from fpsolve.fatigue.equations import spread_along
+from fpsolve.fatigue.equations import steady_guide
 from fpsolve.history.density import limit_rule
 from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.field import TIME_POINTS, Field, scaled_flows
@@ -213,13 +213,12 @@ class Cohort:
     def _point_problem(self) -> Problem:
         dynamics, speed, life = self.member.dynamics, self.member.speed, self.member.until - self.birth
 
-        def guide(times: Array) -> tuple[Array, Array]:
-            return 0 * times, spread_along(dynamics.coefficients, self._origin, speed, times)
-
         if not dynamics.coefficients(floats([self._origin]), floats(0.0))[1][0] > 0:
             width = max(POINT_WIDTH * speed * life, 1e-13 * abs(self._origin))
             return Problem(dynamics, Frame.steady(self._origin, width, speed, self.birth), rigid=True)
-        return Problem(dynamics, Frame.along(guide, life).carried(self._origin, speed, self.birth))
+        return Problem(
+            dynamics, Frame.along(steady_guide(dynamics.coefficients, self._origin, speed), life, self.birth)
+        )
 
     def _wide_grid(self, fineness: float, initiation: Initiation | None) -> tuple[Grid, float]:
         """A grid that moves with the cracks, and the damage at birth below which its nodes spread out."""

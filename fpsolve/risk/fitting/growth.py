@@ -1,33 +1,25 @@
 """m, C, the scatter of C and the noise, from readings of length against cycles.
 
-In the damage z at C = 1, a specimen's increments are Gaussian with mean C ΔN and variance
-C² ω ΔN, and ln C is normal between specimens. Real increments are correlated over short
-distances, so readings are merged into blocks until the estimate of ω stops changing.
+Real increments are correlated over short distances, so readings are merged into blocks until
+the estimate of the noise stops changing.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
-from scipy.special import logsumexp, stdtrit
+from scipy.optimize import minimize
+from scipy.special import stdtrit
 
 from fpsolve.distributions import Distribution, at_score, normal_density
 from fpsolve.errors import InputError
 from fpsolve.fatigue.growth import Growth
-from fpsolve.quadrature import Array, floats, gauss_panels
+from fpsolve.quadrature import Array, floats
 from fpsolve.risk.fitting.estimate import CONFIDENCE, Estimate, profile_interval
+from fpsolve.risk.fitting.likelihood import EXPONENTS, Likelihood, Specimen, damages
 
-FEWEST_BLOCKS = 6
+FEWEST_BLOCKS = 5
 """Per specimen. With fewer, the noise cannot be told from the specimen's own C."""
-
-
-@dataclass(frozen=True)
-class Specimen:
-    name: str
-    cycles: Array
-    lengths: Array
 
 
 @dataclass(frozen=True)
@@ -36,101 +28,17 @@ class GrowthFit:
     coefficient: Estimate
     scatter: Estimate | None
     noise: Estimate
+    reading_error: float
     block: int
     noise_by_block: dict[int, float]
     notes: tuple[str, ...]
 
 
-def damages(growth: Growth, lengths: Array) -> Array:
-    """z at each length, in cycles, from the shortest."""
-    grid = np.union1d(lengths, np.geomspace(lengths.min(), lengths.max(), 40)[1:-1])
-    points, weights = gauss_panels(grid, 3)
-    rates = growth.per_cycle(points)[0]
-    if not (rates > 0).all():
-        raise InputError(f"the case gives no growth at length {points[~(rates > 0)][0]:g}, but the readings do")
-    return floats(np.append(0.0, np.cumsum((weights / rates).sum(axis=1)))[np.searchsorted(grid, lengths)])
-
-
-class _Likelihood:
-    """Parameters are m, the mean of ln C less a reference that follows m, the scatter of ln C, and ln ω."""
-
-    def __init__(self, specimens: Sequence[Specimen], growth_at: Callable[[float], Growth], block: int) -> None:
-        rows = [
-            np.round(np.linspace(0, len(s.cycles) - 1, max(round((len(s.cycles) - 1) / block), 1) + 1)).astype(int)
-            for s in specimens
-        ]
-        self._owner = np.concatenate([np.full(len(r) - 1, i) for i, r in enumerate(rows)])
-        self._spans = np.concatenate([np.diff(s.cycles[r]) for s, r in zip(specimens, rows, strict=True)])
-        self._ends = np.hstack([[s.lengths[r[:-1]], s.lengths[r[1:]]] for s, r in zip(specimens, rows, strict=True)])
-        self._counts, self._cycles = np.bincount(self._owner), np.bincount(self._owner, self._spans)
-        self._at_lengths = _read_at_fixed_lengths(specimens) and bool((np.diff(self._ends, axis=0) > 0).all())
-        self._growth_at, self.statistics = growth_at, lru_cache(8)(self._statistics)
-        self.freedom = len(self._spans) - len(specimens)
-
-    def _statistics(self, exponent: float) -> tuple[float, Array, Array, float]:
-        """The reference ln C; each specimen's mean rate and squared residuals, over it; and the Jacobian."""
-        growth = self._growth_at(exponent)
-        gains = np.diff(damages(growth, self._ends), axis=0)[0]
-        reference = gains.sum() / self._spans.sum()
-        gains /= reference
-        rates = np.bincount(self._owner, gains) / self._cycles
-        squares = np.bincount(self._owner, (gains - rates[self._owner] * self._spans) ** 2 / self._spans)
-        # What is random is the cycles (an inverse Gaussian) or else the length.
-        jacobian = gains if self._at_lengths else 1 / (growth.per_cycle(self._ends[1])[0] * reference)
-        return float(np.log(reference)), rates, squares, float(np.log(jacobian).sum())
-
-    def cost(self, parameters: Array) -> float:
-        """−ln(likelihood), with each specimen's C integrated out by Gauss-Hermite around its peak."""
-        exponent, centre, scatter, log_noise = parameters
-        _, rates, squares, jacobian = self.statistics(float(exponent))
-        noise, variance = np.exp(log_noise), scatter**2 + 1e-18
-        counts, cycles, rates, squares = (a[:, None] for a in (self._counts, self._cycles, rates, squares))
-        precision = cycles / noise + 2 * counts + 1 / variance
-        peak = centre + (np.log(rates) - centre) * (cycles / noise) / precision
-        for _ in range(3):
-            ratio = rates * np.exp(-peak)
-            slope = (
-                (squares * np.exp(-2 * peak) + cycles * ratio * (ratio - 1)) / noise
-                - counts
-                - (peak - centre) / variance
-            )
-            peak = peak + np.clip(slope / precision, -0.5, 0.5)
-        logs = peak + _NODES / np.sqrt(precision)
-        fit = (squares * np.exp(-2 * logs) + cycles * (rates * np.exp(-logs) - 1) ** 2) / noise
-        terms = -counts * (logs + log_noise / 2) - (fit + (logs - centre) ** 2 / variance - _NODES**2) / 2
-        return -float((logsumexp(terms, axis=1, b=_WEIGHTS) - np.log(precision[:, 0] * variance) / 2).sum() + jacobian)
-
-    def guess(self, exponent: float) -> tuple[Array, Array]:
-        """Moment estimates at this m, and rough standard errors that scale the search."""
-        _, rates, squares, _ = self.statistics(exponent)
-        noise = max((squares / rates**2).sum() / self.freedom, 1e-12 * self._cycles.mean())
-        own = np.sqrt(noise / self._cycles.mean())
-        spread, count = max(np.log(rates).std(), own), len(rates)
-        errors = [
-            4 * own / np.sqrt(count),
-            spread / np.sqrt(count),
-            spread / np.sqrt(2 * count),
-            np.sqrt(2 / self.freedom),
-        ]
-        return floats([exponent, np.log(rates).mean(), spread * 0.8 * (count > 1), np.log(noise)]), floats(errors)
-
-
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
-
-
-def _read_at_fixed_lengths(specimens: Sequence[Specimen]) -> bool:
-    def variety(name: str) -> int:
-        steps = np.concatenate([np.diff(getattr(specimen, name)) for specimen in specimens])
-        return len(np.unique((steps / np.abs(steps).mean()).round(6)))
-
-    return variety("lengths") < variety("cycles")
-
-
-def _minimise(likelihood: _Likelihood, start: Array, steps: Array, free: list[int]) -> tuple[Array, float]:
+def _minimise(likelihood: Likelihood, start: Array, steps: Array, free: list[int]) -> tuple[Array, float]:
     def place(offsets: Array) -> Array:
         parameters = start.copy()
         parameters[free] += offsets * steps[free]
-        return floats(np.clip(parameters, [0.3, -50, -5, -40], [20, 50, 5, 40]))
+        return floats(np.clip(parameters, [EXPONENTS[0], -50, -5, -40], [EXPONENTS[1], 50, 5, 40]))
 
     found = minimize(
         lambda at: likelihood.cost(place(at)),
@@ -142,13 +50,8 @@ def _minimise(likelihood: _Likelihood, start: Array, steps: Array, free: list[in
     return place(found.x), float(found.fun)
 
 
-def _best(likelihood: _Likelihood, exponent: float, free: list[int]) -> tuple[Array, Array]:
-    if 0 in free:  # The exponent that leaves the least noise is close to the best one.
-        trials = minimize_scalar(
-            lambda m: likelihood.guess(m)[0][3], bounds=(0.3, 20), method="bounded", options={"xatol": 1e-7}
-        )
-        exponent = float(trials.x)
-    start, steps = likelihood.guess(exponent)
+def _best(likelihood: Likelihood, exponent: float, free: list[int]) -> tuple[Array, Array]:
+    start, steps = likelihood.guess(likelihood.quietest_exponent() if 0 in free else exponent)
     best = _minimise(likelihood, start, steps, free)[0]
     best[2] = abs(best[2])
     return best, steps
@@ -160,11 +63,15 @@ def fit_growth(
     """`growth_at(m)` is the growth with C = 1. With `hold`, m stays at `exponent`."""
     free = [index for index, varies in enumerate((not hold, True, len(specimens) > 1, True)) if varies]
     increments = np.mean([len(specimen.cycles) - 1 for specimen in specimens])
-    ladder = [_Likelihood(specimens, growth_at, 1)]
-    if ladder[0].freedom < 3:
+    finest = Likelihood(specimens, growth_at, 1)
+    if finest.freedom < 3:
         raise InputError("there are too few readings to fit: three more are needed than two for each specimen")
-    while increments / 2 ** len(ladder) >= FEWEST_BLOCKS - 1:
-        ladder.append(_Likelihood(specimens, growth_at, 2 ** len(ladder)))
+    # The m that suits the longest blocks is the one least disturbed by errors of reading.
+    blocks = [2**power for power in range(20) if not power or increments / 2**power >= FEWEST_BLOCKS]
+    misreading = finest.misreading(
+        exponent if hold else Likelihood(specimens, growth_at, blocks[-1]).quietest_exponent()
+    )
+    ladder = [Likelihood(specimens, growth_at, block, misreading) for block in blocks]
     fits = [_best(likelihood, exponent, free) for likelihood in ladder]
     level, settled = _plateau(floats([best[3] for best, _ in fits]), floats([rung.freedom for rung in ladder]))
     likelihood, (best, steps) = ladder[level], fits[level]
@@ -177,7 +84,7 @@ def fit_growth(
     varying = [index for index in free if index != 2 or best[2] > steps[2]]
     covariance = np.zeros((4, 4))
     covariance[np.ix_(varying, varying)] = _covariance(likelihood, best, steps, varying)
-    reference, shifted = (likelihood.statistics(best[0] + change)[0] for change in (0.0, 1e-4))
+    reference, shifted = (likelihood.reference(best[0] + change) for change in (0.0, 1e-4))
     gradient = floats([(shifted - reference) / 1e-4, 1, 0, 0])
     within, between = (
         quantile(likelihood.freedom - 1),
@@ -189,20 +96,27 @@ def fit_growth(
     scatter, notes = None, []
     if 2 in free:
         others = [index for index in free if index != 2]
-        cost = lambda value: _minimise(likelihood, np.where(np.arange(4) == 2, value, best), steps, others)[1]  # noqa: E731
+
+        def cost(value: float) -> float:
+            return _minimise(likelihood, np.where(np.arange(4) == 2, value, best), steps, others)[1]
+
         scatter = profile_interval(cost, float(best[2]), float(steps[2]), between**2 / 2)
     else:
         notes.append(
             "with one specimen the scatter of C cannot be estimated; "
             "the fitted case has none, so it understates the risk"
         )
-    if not settled:
-        notes.append("the noise had not stopped changing at the longest blocks that these readings allow")
+    noise = np.exp(best[3] + sides * within * np.sqrt(covariance[3, 3]))
+    if not settled:  # What correlation hides falls as 1/block, so the last rise is about what remains.
+        remaining = max(2 - np.exp(fits[-2][0][3] - best[3]), 1.0)
+        noise *= [remaining, 1.0, remaining**2]
+        notes.append("the noise had not settled at the longest blocks that these readings allow; it is extrapolated")
     return GrowthFit(
         None if hold else Estimate(*(best[0] + sides * within * np.sqrt(covariance[0, 0])).tolist()),
         Estimate(*np.exp(reference + best[1] + sides * log_error).tolist()),
         scatter,
-        Estimate(*np.exp(best[3] + sides * within * np.sqrt(covariance[3, 3])).tolist()),
+        Estimate(*noise.tolist()),
+        float(np.sqrt(misreading)),
         2**level,
         {2**index: float(np.exp(found[3])) for index, (found, _) in enumerate(fits)},
         tuple(notes),
@@ -223,7 +137,7 @@ def _plateau(log_noises: Array, freedoms: Array) -> tuple[int, bool]:
     return len(log_noises) - 1, len(log_noises) == 1
 
 
-def _covariance(likelihood: _Likelihood, best: Array, steps: Array, free: list[int]) -> Array:
+def _covariance(likelihood: Likelihood, best: Array, steps: Array, free: list[int]) -> Array:
     moves = 0.3 * np.diag(steps)[free]
     corners = [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]
     curvature = floats(

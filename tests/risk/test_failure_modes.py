@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import brentq
+
+import fpsolve
+from fpsolve.risk.initiation import Initiation
+from tests.support import CASES, STRIP, column, crack_case, integral, plate_growth
+
+SCALE = 2 / plate_growth(1.0)
+"""The mean crack takes SCALE / √l to grow from l to infinity."""
+
+
+def life_to(length):
+    return SCALE * (1 - length**-0.5)
+
+
+def test_a_random_toughness_with_a_fixed_limit():
+    toughness, time = stats.norm(1000, 80), 2.8e5
+    case = crack_case(fracture={"toughness": toughness, "stress": 100, "safety_factor": 1.2}, model={"noise": 50})
+
+    def failed(value):
+        limit = min(value**2 / (1.2 * np.pi * 1e4), 30)
+        return toughness.pdf(value) * stats.norm.cdf((time - life_to(limit)) / np.sqrt(50 * time))
+
+    expected = integral(failed, 300, 1700, [np.sqrt(30 * 1.2 * np.pi * 1e4), 880])
+    assert fpsolve.run(case).passage.cdf(time) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "stress", [stats.gumbel_r(150, 10), stats.norm(160, 15), stats.uniform(140, 60)], ids=lambda s: s.dist.name
+)
+def test_overloads_on_a_noiseless_crack_give_the_integral_of_their_rate(stress):
+    case = crack_case(
+        fracture={"toughness": 1300, "stress": stress}, model={"noise": 0}, report={"at": [2.6e5, 2.65e5]}
+    )
+    report = fpsolve.run(case).report()
+
+    def rate(time):
+        return -stress.logcdf(1300 / np.sqrt(np.pi) * (1 - time / SCALE)) / 100
+
+    onset = SCALE * (1 - 200 * np.sqrt(np.pi) / 1300)
+    exposure = np.array([integral(rate, 0, time, [min(onset, time)]) for time in (2.6e5, 2.65e5)])
+    assert column(report, "failure_probability") == pytest.approx(-np.expm1(-exposure), rel=1e-3, abs=1e-15)
+    assert report["points"][1]["single_flight_probability"] == pytest.approx(-np.expm1(-100 * rate(2.65e5)), rel=2e-3)
+
+
+def test_initiation_keeps_its_digits_for_small_ageing():
+    assert Initiation(0.0, 1e-18, 2.0).cdf(np.array(10.0)) == pytest.approx(1e-16, rel=1e-12, abs=0)
+    assert Initiation(0.1, 0.5, 2.0).cdf(np.array(3.0)) == pytest.approx(1 - np.exp(4 * (1 - np.exp(-1.5)) - 6.3))
+
+
+def test_initiation_before_a_noiseless_crack_only_delays_it():
+    report = fpsolve.run(crack_case(initiation={"rate": 1e-6}, model={"noise": 0}, report={"at": [3e5, 1e6]})).report()
+    assert column(report, "failure_probability") == pytest.approx(
+        -np.expm1(-1e-6 * (np.array([3e5, 1e6]) - life_to(30))), rel=1e-6
+    )
+    assert report["stages"]["growth"]["share"] == pytest.approx(life_to(30) / (life_to(30) + 1e6 * np.log(2)))
+
+
+def test_several_cracks_multiply_their_reliabilities():
+    result, time = fpsolve.run(crack_case(model={"noise": 400}), {"crack.initial": [0.97, 1, 0.97]}), 2.7e5
+    lives = SCALE * (np.array([0.97, 1, 0.97]) ** -0.5 - 30**-0.5)
+    expected = 1 - stats.norm.cdf((lives - time) / np.sqrt(400 * time)).prod()
+    assert result.passage.cdf(time) == pytest.approx(expected, rel=1e-6)
+    assert result.passage.nines(time) == pytest.approx(-np.log10(expected))
+
+
+def test_bolotins_two_questions():
+    case, score = crack_case(model={"noise": 400}), stats.norm.isf(1e-6)
+    interval = brentq(lambda t: t + score * np.sqrt(400 * t) - life_to(30), 1, 1e6)
+    assert fpsolve.inspection_interval(case, 1 - 1e-6) == pytest.approx(interval, rel=1e-7)
+    largest = ((1e5 + score * np.sqrt(400 * 1e5)) / SCALE + 30**-0.5) ** -2
+    assert largest * (1 - 1e-6) < fpsolve.largest_safe_crack(case, 1e5, 1 - 1e-6) <= largest
+
+
+def test_the_safe_crack_under_random_loading_is_the_references():
+    assert fpsolve.largest_safe_crack(
+        CASES / "bolotin.toml", 10000, 1 - 5.562378437e-07, {"crack.initial": 2}
+    ) == pytest.approx(0.5, rel=1e-5)
+
+
+RANDOM = stats.lognorm(0.1, scale=1)
+INSPECTED = {"at": [1000], "pod": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"model.coefficients": "mean-path", "crack.initial": RANDOM}, "mean-path"),
+        ({"model.barrier": "absorbing", "inspection": INSPECTED}, "absorbing"),
+        ({"crack.initial": [9, 10], "inspection": INSPECTED}, "several cracks"),
+        ({"initiation": {"rate": 1e-5, "combine": "parallel"}, "inspection": INSPECTED}, "parallel"),
+        ({"crack.limit": stats.norm(25, 1), "fracture": {"toughness": stats.norm(2800, 9), "stress": 100}}, "keep one"),
+        (
+            {"fracture": {"toughness": 2800, "stress": stats.gumbel_r(150, 9), "safety_factor": 2}},
+            "safety_factor has no meaning",
+        ),
+        ({"fracture": {"toughness": 2800}}, "fracture.stress is missing"),
+        ({"inspection": {**INSPECTED, "repaired": 1}}, "repaired has no meaning"),
+        ({"equation": {"drift": 1, "diffusion": 1, "initial": 0}}, r"beside \[equation\]"),
+    ],
+)
+def test_combinations_with_no_meaning_are_refused_by_name(overrides, words):
+    with pytest.raises(fpsolve.InputError, match=words):
+        fpsolve.run(STRIP, overrides)

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import brentq
+
+import fpsolve
+from tests.support import CASES, crack_case, integral
+from tests.synthetic import SCALE, TRUTH, readings, write_long
+
+START = crack_case(material={"C": 5e-12, "m": 2.5})
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.6])
+def test_intervals_hold_the_true_parameters(correlation, tmp_path):
+    fits = [fpsolve.fit(START, write_long(tmp_path / "d.csv", readings(seed, correlation))) for seed in range(6)]
+    for name, truth in TRUTH.items():
+        estimates = [fit.estimates[name] for fit in fits]
+        assert sum(e.lower <= truth <= e.upper for e in estimates) >= 4, name
+        assert np.median([e.value for e in estimates]) == pytest.approx(truth, rel=0.25, abs=0), name
+    naive = np.median([fit.diagnostics["noise_by_block"][1] for fit in fits])
+    assert naive == pytest.approx(300 * (1 - correlation) / (1 + correlation), rel=0.1)
+
+
+def test_reading_errors_and_a_held_exponent(tmp_path):
+    specimens = list(readings(3, reading_error=0.01))
+    assert any((np.diff(lengths) < 0).any() for _, lengths in specimens)
+    fit = fpsolve.fit(crack_case(), write_long(tmp_path / "d.csv", specimens), hold_m=True)
+    assert "m" not in fit.estimates and fit.case["material"]["m"] == 3
+    assert fit.estimates["C"].lower < 1e-12 < fit.estimates["C"].upper
+    assert fit.estimates["noise"].lower < 300 < fit.estimates["noise"].upper
+    assert fit.diagnostics["reading_error"] == pytest.approx(0.01, rel=0.2)
+
+
+def test_long_and_wide_tables_agree(tmp_path):
+    wide = np.loadtxt(CASES / "coupons.csv", delimiter=",", skiprows=2)
+    wide[20:, 3] = np.nan
+    header = "Length [in]," + ",".join(map(str, range(1, 13)))
+    (tmp_path / "wide.csv").write_text(
+        header
+        + "\n"
+        + "".join(f"{r[0] / 25.4:.17g}," + ",".join(map(str, r[1:])).replace("nan", "") + "\n" for r in wide)
+    )
+    long = write_long(
+        tmp_path / "long.csv", [(c[np.isfinite(c)][::-1], wide[np.isfinite(c), 0][::-1]) for c in wide.T[1:]]
+    )
+    one, other = (fpsolve.fit(CASES / "coupons.toml", path).estimates for path in (long, tmp_path / "wide.csv"))
+    assert [e.value for e in one.values()] == pytest.approx([e.value for e in other.values()], rel=1e-4, abs=0)
+    assert one["m"].lower < 3 < one["m"].upper and one["noise"].lower < 300 < one["noise"].upper
+
+
+def test_one_specimen_gives_no_scatter_and_its_case_runs_from_elsewhere(here):
+    (here / "out").mkdir()
+    (here / "levels.csv").write_text("max,min,count\n100,0,1\n")
+    fit = fpsolve.fit(
+        {**START, "loading": {"spectrum": "levels.csv"}}, write_long(here / "d.csv", readings(0, specimens=1))
+    )
+    assert "scatter" not in fit.estimates and "cannot be estimated" in fit.warnings[0]
+    fit.save("out/fitted.toml")
+    assert fpsolve.run("out/fitted.toml").life(0.5) == pytest.approx(SCALE * (1 - 30**-0.5), rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("0,1\n9,2\n20,1.2", "line 4: .* far below"),
+        ("0,1\n9,2\n9,3", "two readings at one time"),
+        ("0,1\n9,2", "too few"),
+    ],
+)
+def test_bad_readings(rows, words, here):
+    (here / "d.csv").write_text("cycles,length\n" + rows)
+    with pytest.raises(fpsolve.InputError, match=words):
+        fpsolve.fit(START, "d.csv")
+
+
+def test_remaining_life_is_bayes_rule(here):
+    (here / "part.csv").write_text("cycles,length\n20000,1\n70000,1.5\n120000,2.5\n")
+    case = crack_case(material={"C": stats.lognorm(0.1, scale=1e-12), "m": 3}, model={"noise": 300})
+    done, left = SCALE * (1 - 2.5**-0.5), SCALE * (2.5**-0.5 - 30**-0.5)
+
+    def weight(c):
+        return stats.lognorm.pdf(c, 0.1) * stats.norm.pdf(done, c * 1e5, c * np.sqrt(300 * 1e5))
+
+    def failed(t):
+        return integral(lambda c: weight(c) * stats.norm.sf(left, c * t, c * np.sqrt(300 * t)), 0.6, 2) / integral(
+            weight, 0.6, 2
+        )
+
+    expected = [brentq(lambda t, q=q: failed(t) - q, 5e4, 3e5) for q in (0.05, 0.5, 0.95)]
+    assert fpsolve.remaining_life(case, "part.csv").life([0.95, 0.5, 0.05]) == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize("at_inspections", [False, True])
+def test_initiation_rates_from_censored_times(at_inspections, here):
+    exposure = np.random.default_rng(2).exponential(size=1500)
+    times = (np.sqrt(4e-6**2 + 2 * 2e-10 * exposure) - 4e-6) / 2e-10
+    seen = np.ceil(times / 2e4) * 2e4 if at_inspections else times
+    rows = [
+        f"{min(b, 1e5)},{int(t < 1e5)},{b - 2e4 if at_inspections and t < 1e5 else ''}"
+        for t, b in zip(times, seen, strict=True)
+    ]
+    (here / "starts.csv").write_text("cycles,initiated,last_clear\n" + "\n".join(rows))
+    fit = fpsolve.fit_initiation(crack_case(), "starts.csv")
+    for name, truth in (("rate", 4e-6), ("ageing", 2e-10)):
+        estimate = fit.estimates[name]
+        assert 0.6 * truth < estimate.lower < truth < estimate.upper < 1.4 * truth
+        assert fit.case["initiation"][name] == estimate.value

@@ -1,0 +1,47 @@
+"""Cases and reference formulas that several tests share."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import quad
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "cases"
+STRIP = CASES / "strip.toml"
+DATA = ROOT / "tests" / "data"
+MAXIMA, MINIMA, COUNTS = np.loadtxt(CASES / "flight.csv", delimiter=",", skiprows=1).T
+SHARES = COUNTS / COUNTS.sum()
+CLOSURE = np.polyval([0.12, 0.33, 0.55], MINIMA / MAXIMA)
+
+
+def strip_factor(length):
+    return np.polyval([1.525, -0.288, 0.128, 1], length / 50)
+
+
+def strip_steps(length):
+    """Each level's growth in one cycle of the strip, on the last axis."""
+    intensity = (strip_factor(length) ** 2 * np.pi * length)[..., None]
+    return 5e-9 * CLOSURE * (MAXIMA - MINIMA) ** 2 * intensity
+
+
+def integral(function, low, high, points=None):
+    return quad(function, low, high, points=points, epsabs=0, epsrel=1e-12, limit=500)[0]
+
+
+def crack_case(**tables):
+    """Constant amplitude on a wide plate, with m = 3, unless `tables` say otherwise."""
+    return {
+        "units": {"length": "mm", "stress": "MPa"},
+        "material": {"C": 1e-12, "m": 3},
+        "loading": {"spectrum": [{"max": 100, "min": 0, "count": 100}]},
+        "crack": {"initial": 1, "limit": 30},
+        **tables,
+    }
+
+
+def plate_growth(length):
+    return 1e-12 * (100 * np.sqrt(np.pi * length)) ** 3
+
+
+def column(report, name):
+    return np.array([point[name] for point in report["points"]], dtype=float)

@@ -1,0 +1,40 @@
+"""Cases whose answers come from closed forms, quadrature and Laplace inversion."""
+
+import json
+
+import numpy as np
+import pytest
+
+import fpsolve
+from tests.support import DATA, column
+
+CASES = sorted((DATA / "acceptance").rglob("*.toml"))
+
+
+def look_up(report, path):
+    for key in path.split("."):
+        report = report[int(key) if isinstance(report, list) else key]
+    return report
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda path: path.stem)
+def test_case_agrees_with_its_reference_and_survives_the_archive(case, tmp_path):
+    result = fpsolve.run(case)
+    report = result.report()
+    for path, (value, tolerance) in json.loads(case.with_suffix(".json").read_text()).items():
+        found = look_up(report, path)
+        assert found == pytest.approx(value, rel=tolerance, abs=0), path
+        if path.endswith("failure_probability") and tolerance <= 1e-5:
+            assert abs(found - value) - 2e-7 * value <= 3 * look_up(report, path + "_error") <= 3e-4 * value
+    assert report["diagnostics"].get("mass_error", 0) < 1e-10
+    result.save(tmp_path / "result.h5")
+    assert fpsolve.load(tmp_path / "result.h5").report() == report
+
+    first, last = column(report, "time")[[0, -1]]
+    inspections = [entry["time"] for entry in report.get("inspections", [])]
+    edges = np.union1d(np.linspace(first, last, 401), inspections)
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    times = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
+    gained = (result.passage.pdf(times) @ weights) @ np.diff(edges) / 2
+    allowed = 3 * report["diagnostics"]["tolerance"] + 1e-5
+    assert gained == pytest.approx(np.diff(result.passage.cdf([first, last]))[0], rel=allowed)

@@ -1,0 +1,48 @@
+"""The manual's examples, run as they are printed."""
+
+import doctest
+import re
+import shlex
+
+import pytest
+
+from fpsolve.files import schema
+from tests.support import ROOT
+
+DOCS = ROOT / "docs"
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", DOCS / "tutorial.md", DOCS / "calibration.md"], ids=lambda p: p.name
+)
+def test_commands_print_what_the_page_shows(page, command):
+    blocks = re.findall(r"```console\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    steps = re.findall(r"^\$ fpsolve (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks), re.MULTILINE)
+    assert steps
+    for line, shown in steps:
+        printed = " ".join(command(*shlex.split(line))[0].split())
+        for expected in shown.splitlines():
+            assert doctest.OutputChecker().check_output(
+                f"...{' '.join(expected.split())}...", printed, doctest.ELLIPSIS
+            ), printed
+
+
+def test_python_examples(command):
+    command("example", "strip")
+    text = (DOCS / "python.md").read_text(encoding="utf-8").replace("```", "")
+    test = doctest.DocTestParser().get_doctest(text, {}, "python.md", None, 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_every_case_key_is_in_the_reference():
+    manual = (DOCS / "case-file.md").read_text(encoding="utf-8")
+    for table in schema.keys_at(()):
+        for key in schema.keys_at((table,)):
+            assert f"`{key}`" in manual, f"{table}.{key}"
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
