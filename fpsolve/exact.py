@@ -120,6 +120,6 @@ def cycle_by_cycle(case: CaseLike, t: ArrayLike, overrides: Mapping[str, Any] | 
             "with no threshold, and a named noise"
         )
     ends, growth = floats([median(part.initial), median(limit)]), part.growth
-    life = -float(Damage.of(growth, ends, ends[1]).coordinate().z(ends[0])) * growth.cycle_rate
+    life = -float(Damage.of(growth, ends, ends[1]).path.z(ends[0])) * growth.cycle_rate
     first, last = growth.per_cycle(ends)[0]
     return part.cycle_sum.exceedance(life, float(np.log(last / first)), floats(t) * growth.cycle_rate)[()]

@@ -4,6 +4,7 @@ It is measured from the limit, so it is negative before failure.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -57,9 +58,13 @@ class Damage:
     def z(self) -> Array:
         return floats(self.starts[:, None] + self.offsets)
 
-    def coordinate(self, shifts: Array | None = None) -> Coordinate:
-        """The map from z, plus a shift given at each node, to the length."""
-        shifts = np.zeros(self.logs.shape) if shifts is None else shifts
+    @cached_property
+    def path(self) -> Coordinate:
+        """The map from z to the length."""
+        return self.coordinate(np.zeros(self.logs.shape))
+
+    def coordinate(self, shifts: Array) -> Coordinate:
+        """The map from z plus a shift, which is given at each node, to the length."""
         offsets = self.offsets + (shifts - shifts[:, :1])
         spans, rises = offsets[:, -1:], self.logs - self.logs[:, :1]
         straight = np.linspace(0, 1, DEGREE + 1)

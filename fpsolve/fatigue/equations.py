@@ -89,7 +89,7 @@ class CrackModel:
 
     def mean_path(self, start: float) -> tuple[Dynamics, float]:
         """The `mean-path` equation, in the length itself, and the last time at which it is defined."""
-        path, growth = self.damage.coordinate(), self.damage.growth
+        path, growth = self.damage.path, self.damage.growth
         origin = float(path.z(start))
         noise = PchipInterpolator(self.z, self.terms[3])
 
@@ -102,7 +102,9 @@ class CrackModel:
 
         def guide(times: Array) -> tuple[Array, Array]:
             t, weights = gauss_panels(times, 4)
-            gain, variance = np.pad(np.cumsum((floats(coefficients(t, t)) * weights).sum(axis=-1), axis=1), ((0, 0), (1, 0)))
+            gain, variance = np.pad(
+                np.cumsum((floats(coefficients(t, t)) * weights).sum(axis=-1), axis=1), ((0, 0), (1, 0))
+            )
             return gain, np.sqrt(variance)
 
         blur = abs(origin) * (2e-11 if growth.smooth else 1e-8)  # The accuracy of the path itself.

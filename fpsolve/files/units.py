@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from scipy import constants
@@ -32,6 +33,7 @@ def _plain(text: str) -> str:
     return text.replace("per", "/")
 
 
+@lru_cache(1024)
 def to_si(text: str, kind: Kind) -> float | None:
     """The size of a unit of any kind but time, or None if it is not one of that kind."""
     plain = _plain(text)
@@ -47,6 +49,7 @@ def time_unit(text: str) -> str | None:
     return _TIMES.get(_plain(text).removesuffix("s"))
 
 
+@lru_cache(1024)
 def is_unit(text: str) -> bool:
     kinds: tuple[Kind, ...] = ("length", "stress", "K", "K/stress", "rate", "number")
     return bool(time_unit(text)) or any(to_si(text, kind) for kind in kinds)

@@ -37,6 +37,7 @@ class Passage(ABC):
     until: float
     tolerance: float
     _chunk = 512
+    _last: tuple[Array, Odds] | None = None
 
     @abstractmethod
     def _odds(self, times: Array) -> Odds:
@@ -91,7 +92,13 @@ class Passage(ABC):
         return times, self._at(times).failed
 
     def _at(self, t: ArrayLike) -> Odds:
-        times = floats(t)
+        """Q, f and the hazard are usually asked for one after another, so the last answer is kept."""
+        times, last = np.array(t, dtype=float), self._last
+        if last is None or not np.array_equal(times, last[0]):
+            last = self._last = times, self._evaluate(times)
+        return Odds(*(values.copy() for values in vars(last[1]).values()))
+
+    def _evaluate(self, times: Array) -> Odds:
         flat = times.ravel()
         if not (flat >= 0).all():
             raise InputError(f"a time must be 0 or more, not {flat[~(flat >= 0)][0]:g}")
@@ -135,10 +142,13 @@ def landmarks_of(passage: Passage) -> Array:
 
 def times_at(passage: Passage, probabilities: Array) -> Array:
     """`Passage.ppf` with no checks: Newton's method on ln Q, kept inside a shrinking bracket."""
+    if not len(probabilities):
+        return probabilities
     times, failed = passage._scan
     after = np.searchsorted(np.maximum.accumulate(failed), probabilities)
     low, high = times[np.maximum(after - 1, 0)], times[np.minimum(after, len(times) - 1)]
-    found = (low + high) / 2
+    logs = np.log(np.maximum.accumulate(np.maximum(failed, 1e-300)))
+    found = np.clip(np.interp(np.log(probabilities), logs, times), low, high)
     for _ in range(100):
         odds = passage._at(found)
         early = odds.failed < probabilities

@@ -83,5 +83,5 @@ def _first_mesh(clock: Array, passed: Array, goal: TailGoal) -> Array:
     """Steps over which the logarithm of what has passed, or of what has not, changes evenly."""
     odds = np.log(np.abs(passed) + 1e-3 * goal.floor) - np.log(np.abs(1 - passed) + 1e-7)
     progress = np.append(0.0, np.cumsum(np.abs(np.diff(odds)))) + 8 * clock / clock[-1]
-    intervals = max(int(progress[-1] * 4 * (1e-6 / goal.rtol) ** (1 / 4)), 8)
+    intervals = max(int(progress[-1] * 4 * (1e-6 / goal.rtol) ** (1 / 4)), 24)
     return np.asarray(np.interp(np.linspace(0, progress[-1], intervals + 1), progress, clock))

@@ -94,8 +94,8 @@ def evaluate(name: str, coefficient: Coefficient, x: Array, t: ArrayLike) -> Arr
     with np.errstate(all="ignore"):
         values = np.empty(x.shape)
         values[...] = _call(coefficient, x, floats(t)) if callable(coefficient) else coefficient
-    good = np.isfinite(values) if name == "drift" else (values >= 0) & (values < np.inf)
-    if not good.all():
+    if not (np.isfinite(values).all() and (name == "drift" or values.min() >= 0)):
+        good = np.isfinite(values) & ((values >= 0) | (name == "drift"))
         where = np.unravel_index(np.argmin(good), x.shape)
         raise InputError(
             f"{name} is {values[where]:g} at x = {x[where]:g}, t = {np.broadcast_to(t, x.shape)[where]:g}; "

@@ -59,7 +59,8 @@ class Field:
 
     def locate(self, z: Array, times: Array) -> tuple[Array, Array, Array]:
         """For z shaped (time, level): node numbers, whether on the grid, and dz per node."""
-        centre, width = self.frame.at(self.frame.clock(times))[0], self.width(times)
+        centre, width = self.frame.at(self.frame.clock(times))
+        width = np.maximum(width, 1e-100)
         with np.errstate(over="ignore"):
             p = (z - centre) / width
         position = self.grid.position(p)
@@ -141,10 +142,10 @@ def passing_times(free: Field, limit: float) -> Array:
     clock = subdivide(free.mesh, 2)
     for _ in range(50):
         position = free.locate(np.full((len(clock), 1), limit), free.frame.time(clock))[0][:, 0]
-        fast = np.abs(np.diff(position)) > free.grid.cells / 100
+        fast = np.abs(np.diff(position)) > free.grid.cells / 60
         if not fast.any():
             break
-        clock = np.union1d(clock, (clock[:-1] + clock[1:])[fast] / 2)
+        clock = np.union1d(clock, clock[:-1][fast, None] + np.diff(clock)[fast, None] * np.arange(1, 4) / 4)
     return free.frame.time(clock)
 
 

@@ -89,11 +89,13 @@ def track_edges(
     reach: float,
     times: Array,
     walls: tuple[float, float] = (-np.inf, np.inf),
+    slack: float = 1.0,
 ) -> tuple[Array, Array]:
     """Where the two edges of the density go, given its lower edge, median and upper edge at t = 0.
 
     Each edge moves as the point `reach` standard deviations out in a Gaussian would, with the
-    drift and diffusion found at the edge itself. That is exact for linear equations.
+    drift and diffusion found at the edge itself. That is exact for linear equations. `slack`
+    loosens the integration.
     """
     sides = floats([-reach, 0.0, reach])
 
@@ -107,10 +109,10 @@ def track_edges(
     a, b = coefficients(np.full(len(times), span[1]), times)
     variance = start[0] + start[2] + b.max() * times[1]
     scale = np.sqrt(variance) or POINT_WIDTH * (abs(span[1]) + np.abs(a).max() * times[-1]) or 1.0
-    small = 1e-6 * floats([scale**2, scale, scale**2])
+    small = 1e-6 * slack * floats([scale**2, scale, scale**2])
     with warnings.catch_warnings(action="error", category=ODEintWarning), np.errstate(all="ignore"):
         try:
-            rtol = floats([1e-7, 1e-10 if variance else 1e-13, 1e-7])
+            rtol = floats([1e-7 * slack, 1e-10 * slack if variance else 1e-13, 1e-7 * slack])
             states = odeint(slopes, start, times, rtol=rtol, atol=small, mxstep=5000, hmax=times[-1] / 8)
         except ODEintWarning:
             raise RunAway("the density runs away to infinity; stop it with an absorbing wall") from None

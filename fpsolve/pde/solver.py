@@ -181,7 +181,9 @@ def _solve_moving(
     span = _span(dynamics, initial, until, reach)
 
     def guide(times: Array) -> tuple[Array, Array]:
-        low, high = track_edges(dynamics.coefficients, span, reach, times)
+        low, high = track_edges(
+            dynamics.coefficients, span, reach, times, slack=float(np.clip(goal.rtol / 1e-5, 1, 100))
+        )
         return (low + high) / 2, (high - low) / (2 * reach)
 
     frame = Frame.along(dynamics.guide if point and dynamics.guide else Guide(guide), until)
@@ -218,7 +220,7 @@ def _solve_fixed(
     if None in walls:
         span = np.clip(_span(dynamics, initial, until, reach), low, high)
         times = until * np.linspace(0, 1, 65) ** 2
-        lows, highs = track_edges(dynamics.coefficients, span, reach, times, (low, high))
+        lows, highs = track_edges(dynamics.coefficients, span, reach, times, (low, high), slack=100)
         # A wall turns back what would have passed it, so the open side needs that much more room.
         room = (highs - lows).max() / 2
         low, high = (

@@ -11,7 +11,7 @@ from fpsolve import limits
 from fpsolve.distributions import Limit, at_score, is_random, median
 from fpsolve.errors import InputError, ToleranceError
 from fpsolve.fatigue.damage import Damage
-from fpsolve.fatigue.equations import CrackModel, spread_along
+from fpsolve.fatigue.equations import CrackModel
 from fpsolve.history.curve import tabulate
 from fpsolve.history.density import DensityHistory
 from fpsolve.history.passage import CERTAIN, Passage, odds_at, times_at
@@ -81,7 +81,7 @@ def _prepare(part: Part) -> tuple[Limit, CrackModel, float | None, float | None]
     limit = effective_limit(part)
     model, ends = crack_model(part, limit), (median(part.initial), median(limit))
     arrest = model.damage.arrest(*ends)
-    life = None if arrest else float(np.diff(model.damage.coordinate().z(ends))[0])
+    life = None if arrest else float(np.diff(model.damage.path.z(ends))[0])
     if life is not None and life * part.growth.cycle_rate > 1e20:
         raise InputError(f"a life of {life:.2g} is physically implausible; check material.C, rate_unit and K_unit")
     return limit, model, life, arrest
@@ -112,7 +112,7 @@ def _run_away_life(part: Part, start: float) -> float | None:
     if not longest.failure:
         return None
     ends = np.minimum(longest.length * (1 - 1e-7), start * floats([1e9, 1e10]))
-    lives = np.diff(Damage.of(part.growth, floats([start, ends[0]]), ends[1]).coordinate().z([start, *ends]))
+    lives = np.diff(Damage.of(part.growth, floats([start, ends[0]]), ends[1]).path.z([start, *ends]))
     return float(lives.sum()) if lives[1] <= 1e-3 * lives[0] else None
 
 
@@ -125,9 +125,10 @@ def _single(part: Part, limit: Limit, model: CrackModel, request: Request) -> As
     start = median(part.initial)
     part = part if model.terms[3].any() else replace(part, mean_path=False)  # With no noise the two models are one.
     dynamics, last = model.mean_path(start) if part.mean_path else (model.dynamics(start), np.inf)
-    origin, level = model.damage.coordinate().z([start, float(at_score(limit, FAR))])
+    path = model.damage.path
+    origin, level = path.z([start, float(at_score(limit, FAR))])
     life = level - origin
-    noise = spread_along(model.dynamics().coefficients, origin, 1.0, np.linspace(0, life, 17))[-1] ** 2 / life
+    noise = np.interp(np.linspace(origin, level, 33), model.z, model.terms[3] * (1 + model.terms[1]) ** 2).mean()
     certain = max((3.4 * np.sqrt(noise) + np.sqrt(3.4**2 * noise + life)) ** 2, 1.02 * life)
     until = request.until or max(certain, min(max(request.at, default=0.0), 3 * certain))
     if part.mean_path and until > last:
@@ -167,7 +168,6 @@ def _single(part: Part, limit: Limit, model: CrackModel, request: Request) -> As
         times = np.linspace(0, until, 513)
         mean, spread = dynamics.guide.spread(times)
         closed_form = floats([times, start + mean, spread**2])
-    path = model.damage.coordinate()
     logs = np.linspace(np.log(start), np.log(path.x(path.trusted)), 400)
     return Assessment(
         tabulate(passage) if is_random(limit) else passage,
@@ -215,7 +215,7 @@ def _with_densities(population: Population, solved: Converged, wanted: bool) -> 
     if not wanted:
         solved = replace(solved, tally=replace(solved.tally, slices=[], missed=[]))
     thinned = part.inspection is not None or part.overload is not None
-    coordinate = model.damage.coordinate()
+    coordinate = model.damage.path
     longest = float(at_score(limit, FAR) if thinned else coordinate.x(coordinate.trusted))
     snapshots = mixture.overall(solved.tally.slices, model, longest, 400)
     inspections = None
@@ -232,7 +232,7 @@ def _horizon(part: Part, limit: Limit, model: CrackModel, request: Request, life
     last_inspection = max(part.inspection.at, default=0.0) if part.inspection else 0.0
     if asked and (part.inspection or part.overload or life is None):
         return asked
-    coordinate = model.damage.coordinate()
+    coordinate = model.damage.path
     if life is None:  # The median crack never fails; larger flaws may.
         scores = np.arange(0.5, 6, 0.5)
         growing = [

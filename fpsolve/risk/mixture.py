@@ -25,7 +25,7 @@ def overall(pieces: list[Slice], model: CrackModel, longest: float, nodes: int) 
                 marks[row].append(found)
     x = floats([_nodes(np.concatenate(found), longest, nodes) for found in marks]).reshape(len(times), nodes)
     # A member's damage, and so its slope, is linear in its speed.
-    maps = model.damage.coordinate(), model.damage.coordinate(model.shifts)
+    maps = model.damage.path, model.damage.coordinate(model.shifts)
     z = floats([coordinate.z(x) for coordinate in maps])
     slopes = floats([1 / coordinate.x_and_slope(at)[1] for coordinate, at in zip(maps, z, strict=True)])
     density = np.zeros(x.shape)
