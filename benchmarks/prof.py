@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
-from scipy.interpolate import PchipInterpolator
 
 import fpsolve
 from benchmarks.measure import best_time
@@ -21,17 +20,13 @@ def table(path, name, *columns):
         return np.array([[float(row[c]) for c in columns] for row in csv.DictReader(file) if row["case"] == name]).T
 
 
-def simulate(folder, name, laws, limit, times, smooth, paths=200_000):
+def simulate(folder, name, laws, limit, times, paths=100_000):
     """Q at each time, which are the inspections and then the end. Flaws are drawn with a fat tail and weighted back."""
     rng = np.random.default_rng(0)
     flights, cracks = table(folder / "prof-growth.csv", name, "flight", "crack")
     geometry = table(folder / "prof-geometry.csv", name, "crack", "K_over_sigma")
     logs = np.linspace(*np.log(cracks[[1, -1]]), 5000)
-    ages = (
-        PchipInterpolator(np.log(cracks[1:]), flights[1:])(logs)
-        if smooth
-        else np.interp(logs, np.log(cracks[1:]), flights[1:])
-    )
+    ages = np.interp(logs, np.log(cracks[1:]), flights[1:])
     curve = np.append(0, ages), np.append(0, np.exp(logs))
 
     def flaws(law):
@@ -84,15 +79,10 @@ def main(folder):
             "report": {"at": times},
         }
         seconds, report = best_time(lambda case=case: fpsolve.run(case).report())
-        (same, error), (straight, _) = (
-            simulate(folder, name, laws, p["critical_crack"], times, smooth) for smooth in (True, False)
-        )
+        simulated = simulate(folder, name, laws, p["critical_crack"], times)
         print(f"{name}, in {seconds:.2f} s")
-        for line in zip(times, column(report, "failure_probability"), same, error, straight, strict=True):
-            print(
-                "  Q({:g}) = {:.3e}; simulated {:.3e} ± {:.0e}; with a log-linear curve {:.3e}".format(*line),
-                flush=True,
-            )
+        for line in zip(times, column(report, "failure_probability"), *simulated, strict=True):
+            print("  Q({:g}) = {:.3e}; simulated {:.3e} ± {:.0e}".format(*line), flush=True)
 
 
 if __name__ == "__main__":

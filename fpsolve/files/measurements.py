@@ -34,11 +34,11 @@ def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Sp
             str(name): (rows[names == name], times[names == name], lengths[names == name])
             for name in dict.fromkeys(names)
         }
-    elif table.has("specimen") or None not in table.names:
+    elif table.has("specimen") or not table.unnamed:
         raise InputError(f"{path} has the columns {', '.join(table.headers)}; it needs both length and cycles")
     else:
         shared = times_in(table, units) if timed else table.numbers("length", "length", units)
-        for index in (index for index, name in enumerate(table.names) if name is None):
+        for index in table.unnamed:
             own = table.numbers(index, "length" if timed else "time", units, gaps=True)
             read = np.isfinite(own)
             pair = (shared[read], own[read]) if timed else (own[read], shared[read])

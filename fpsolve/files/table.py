@@ -36,6 +36,13 @@ class Table:
     gaps: Array
     """The line numbers of empty rows between filled ones."""
 
+    @property
+    def unnamed(self) -> list[int]:
+        """The columns that were not recognised, other than those of remarks and those with nothing in them."""
+        remarks = ("note", "notes", "remark", "remarks", "comment", "comments")
+        others = (index for index, name in enumerate(self.names) if name is None)
+        return [i for i in others if simple(self.headers[i]) not in remarks and (self.headers[i] or any(self.cells(i)))]
+
     def has(self, *names: str) -> bool:
         return all(name in self.names for name in names)
 
@@ -152,7 +159,7 @@ def _parse(file: str, content: str, top: list[str], header: Header, name_of: Nam
         for cell in split("".join(top[start : start + 1]), header.separator)
     ]
     if any(below) and all(not cell or (is_unit(cell) and cell != "1") for cell in below):  # A row of units.
-        units = [own or given for own, given in zip(units, below + [""] * len(units), strict=False)]
+        units = [own or given.strip("-") for own, given in zip(units, below + [""] * len(units), strict=False)]
         start += 1
     body = content[sum(len(line) + 1 for line in top[:start]) :].rstrip()
     plain = _plain_numbers(body, header.separator, len(headers))
@@ -190,11 +197,18 @@ def _cells(
         if is_comment(line):
             continue
         cells = split(line, separator)
+        if line.count('"') % 2 and re.search(r'(^|[\t;,| ])"', line):
+            raise InputError(f"{file}, line {number}: a quotation is not closed; a cell cannot hold a line break")
         if not any(cells):
-            gaps.append(number)
+            if lines or '"' in line:
+                gaps.append(number)
             continue
-        if any(cells[len(headers) :]) or (separator == SPACES and len(cells) < len(headers)):
-            hint = "; with decimal commas, separate the columns by semicolons" if separator == "," else ""
+        if any(cells[len(headers) :]) or len(cells) < (len(headers) if separator == SPACES else min(len(headers), 2)):
+            hint = (
+                "; with decimal commas, separate the columns by semicolons"
+                if separator == "," and len(cells) > 1
+                else ""
+            )
             if headers == [""]:
                 hint = "; add a header to say whether these are columns or decimal commas"
             raise InputError(f"{file}, line {number}: {len(cells)} cells, where {len(headers)} were expected{hint}")
@@ -204,7 +218,7 @@ def _cells(
     if not lines:
         raise InputError(f"{file} has no rows under its header")
     empty = np.asarray(gaps)
-    return columns, np.asarray(lines), empty[(empty > lines[0]) & (empty < lines[-1])]
+    return columns, np.asarray(lines), empty[empty < lines[-1]]
 
 
 def _sheets(raw: bytes, file: str, sheet: str | None) -> Iterator[tuple[str, str]]:

@@ -100,13 +100,16 @@ def _read(path: Path, units: Units) -> tuple[list[str], dict[str, list[Any]]]:
     table = read_table(raw, str(path), _name_and_unit, "that are dotted case keys, such as crack.initial", first=True)
     columns = {}
     for index, (header, name) in enumerate(zip(table.headers, table.names, strict=True)):
-        if name != "name" and (header or any(table.cells(index))):
+        if name not in ("name", None) or index in table.unnamed:
             try:
                 key = case_key(name or header)
             except InputError as error:
                 raise InputError(f"{path}: the column {error}") from None
             columns[key] = _values(table, table.index(name or index), key, units)
-    return table.cells("name") if table.has("name") else [""] * len(table.lines), columns
+    names = table.cells("name") if table.has("name") else [""] * len(table.lines)
+    if names[-1].lower() in ("total", "totals", "sum"):
+        raise table.error(-1, "this looks like a row of totals, not a part; delete or rename it")
+    return names, columns
 
 
 def _values(table: Table, index: int, key: str, units: Units) -> list[Any]:

@@ -102,6 +102,8 @@ def test_a_large_history_takes_the_quick_way_to_the_same_place():
         ("history", "stress\n1\nNaN\n3\n0", "line 3: 'NaN' is not a finite number"),
         ("history", "#N/A\n1\n3\n0", "line 1"),
         ("history", "t,stress\n0,1\n1,\n2,3", "line 3: the cell is empty"),
+        ("history", 'stress\n""\n1\n3', "line 2: a gap"),
+        ("spectrum", 'max,min,count,note\n9,1,1,"two\nlines"', "line 2: a quotation"),
         ("history", "stress\n4\n4\n4", "no cycles"),
         ("history", "1,5\n2,5", "add a header"),
         ("history", "a,b\n1,5\n2,4", "choose with"),
