@@ -245,7 +245,8 @@ def pyddm_model(problem, level):
     def work():
         bound = pyddm.BoundConstant(B=np.ptp(problem.domain) / 2)
         model = pyddm.Model(Drift(), Noise(), bound, Start(), dx=h, dt=problem.until / steps, T_dur=problem.until)
-        solution = model.solve_numerical_cn()
+        # Its Crank-Nicolson solver keeps no final density, so that needs its compiled implicit one.
+        solution = model.solve_numerical_cn() if problem.end is None else model.solve_numerical_c()
         if problem.end is None:  # Each value is a step's mean, so it belongs half a step earlier.
             return np.interp(TIMES, model.t_domain() - model.dt / 2, solution.pdf("correct"))
         return model.x_domain({}) + middle, solution.pdf_undec()

@@ -18,6 +18,8 @@ from fpsolve.risk.fitting import growth, initiation
 from fpsolve.risk.fitting.estimate import Estimate
 from fpsolve.risk.fitting.likelihood import Specimen
 
+_HEADING = "# Fitted by fpsolve."
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -49,11 +51,13 @@ class Fit:
         """Write the fitted case as TOML, with its paths leading from there to the same tables."""
         if Path(path).suffix.lower() != ".toml":
             raise InputError(f"{path}: a case's name must end in .toml")
+        if Path(path).is_file() and Path(path).read_bytes()[: len(_HEADING)] not in (b"", _HEADING.encode()):
+            raise InputError(f"{path} exists and is not a fitted case, so it is left alone; choose another name")
         lines = [
             f"# {name}: {e.value:.5g}, 95% interval {e.lower:.5g} to {e.upper:.5g}\n"
             for name, e in self.estimates.items()
         ]
-        text = "# Fitted by fpsolve.\n" + "".join(lines) + "\n" + self._case.moved_to(Path(path).parent).toml()
+        text = _HEADING + "\n" + "".join(lines) + "\n" + self._case.moved_to(Path(path).parent).toml()
         write_atomically(Path(path), text.encode())
 
     def plot(self, path: PathLike) -> None:
@@ -97,12 +101,14 @@ def fit(case: CaseLike, data: PathLike, *, hold_m: bool = False) -> Fit:
     found = growth.fit_growth(specimens, built.grown.at_exponent, material.m or 3.0, hold_m or material.m is None)
     named = {"m": found.exponent, "C": found.coefficient, "scatter": found.scatter, "noise": found.noise}
     coefficient: Any = found.coefficient.value
-    if found.scatter is not None and found.scatter.value > 1e-3 * found.scatter.upper:
+    if found.scatter is not None and found.scatter.value > 1e-4:
         coefficient = {"distribution": "lognormal", "median": coefficient, "sigma": found.scatter.value}
     elif found.scatter is not None:
         notes.append(
             f"no scatter of C shows beyond the noise, so the case has none; it may be up to {found.scatter.upper:.2g}"
         )
+    if found.scatter is not None and found.scatter.upper > 1:
+        notes.append("so few specimens leave the scatter of C poorly determined")
     values = {"material.C": coefficient, "model.noise": found.noise.value, "model.coefficients": None}
     values["material.m"] = found.exponent.value if found.exponent else material.m
     diagnostics = {
@@ -135,6 +141,8 @@ def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, A
     built = build(source)
     specimens, notes = _readings(built, readings)
     prior = built.part.coefficient
+    if built.part.others:
+        raise InputError("crack.initial lists several cracks, but the readings are of one; give one")
     if len(specimens) > 1:
         raise InputError(f"{readings} has {len(specimens)} specimens; give one part's readings")
     if isinstance(prior, int | float):

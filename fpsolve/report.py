@@ -116,9 +116,9 @@ def _moments(found: Assessment, times: Array) -> dict[str, Array]:
         if found.history is not None:
             solved = times <= found.history.until * (1 + 1e-12)
             moments[:, solved] = found.history.mean(times[solved]), found.history.std(times[solved])
-        elif found.snapshots is not None:
-            kept = np.isin(times, found.snapshots.times)
-            moments[:, kept] = found.moments[:, np.searchsorted(found.snapshots.times, times[kept])]
+        else:
+            kept = np.isin(times, found.moments[0])
+            moments[:, kept] = found.moments[1:, np.searchsorted(found.moments[0], times[kept])]
     return {"mean": moments[0], "std": moments[1]}
 
 

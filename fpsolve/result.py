@@ -83,6 +83,11 @@ class Result:
 
     def at_limit(self, limit: float) -> "Result":
         """The same result for another crossing limit, without solving again."""
+        case, old = self._record.case, self._record.assessment.limit
+        fracture = case.data.get("fracture", {}) if case else {}
+        limited = isinstance(fracture.get("stress"), int | float) and old is not None
+        if limited and (limit > (old or 0.0) or not isinstance(fracture["toughness"], int | float)):
+            raise InputError(f"the toughness may break this part before {limit:g}; run it again with that crack.limit")
         return Result(replace(self._record, assessment=at_another_limit(self._record.assessment, limit)))
 
     def after_inspection(self, number: int = 1) -> Tabulated:
@@ -95,7 +100,7 @@ class Result:
         count = 0 if inspections is None else len(inspections.times)
         if inspections is None or not 1 <= number <= count:
             raise InputError(f"there is no inspection {number}: this result has {count} before its end")
-        lengths, density = inspections.missed.x[number - 1], inspections.missed.density[number - 1]
+        lengths, density = inspections.missed().x[number - 1], inspections.missed().density[number - 1]
         density = np.maximum(density, 0.0)  # Interpolation ripples around zero outside the density.
         share = np.trapezoid(density, lengths)
         if not share > 1e-9:

@@ -106,6 +106,8 @@ def _grid(context: click.Context, parameter: click.Parameter, settings: tuple[st
 
     grid = {}
     for key, text in map(options.split_setting, settings):
+        if key in grid:
+            raise click.BadParameter(f"{key} is varied twice; give all its values at once")
         match (
             [parse_value(part) for part in text.split(":")],
             parse_value(text if text.startswith("[") else f"[{text}]"),

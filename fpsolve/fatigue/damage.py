@@ -49,7 +49,7 @@ class Damage:
         ahead = logs[:, 0] >= np.log(limit) - 1e-14
         spans = offsets[:, -1]
         starts = np.append(-np.cumsum(spans[~ahead][::-1])[::-1], np.cumsum(spans[ahead]) - spans[ahead])
-        if not np.isfinite(starts).all() or not (spans > 0).any():
+        if not np.isfinite(starts).all() or spans.sum() * growth.cycle_rate < 1e-20:
             raise InputError("the growth rate overflows; check C, m and the units")
         distinct = starts + spans * 0.1 > starts
         return cls(growth, logs[distinct], offsets[distinct], starts[distinct], *(a[distinct] for a in pieces[2:]))

@@ -164,6 +164,8 @@ def _coarse_knots(z: Array, logs: Array, life: float, spread: float) -> Array:
 def _saturating(spline: PPoly, trusted: float) -> Coefficients:
     """Coefficients that level off smoothly from `trusted` to the top of the table. There they do not affect Q."""
     bottom, reach = spline.x[0], spline.x[-1] - trusted
+    if not spline.c[:-1].any():  # Noise in the damage leaves them constant.
+        return lambda y, t: (np.full(y.shape, spline.c[-1, 0, 0]), np.full(y.shape, spline.c[-1, 0, 1]))
 
     def coefficients(y: Array, t: Array) -> tuple[Array, Array]:
         if y.max() > trusted:

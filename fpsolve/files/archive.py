@@ -1,7 +1,9 @@
 """The archive's layout. docs/archive.md describes it; what is read here must stay readable for good."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +44,7 @@ def overall_density(assessment: Assessment, times: Any = ()) -> Snapshots:
     """The density that stands at the archive's root: at even times, and at `times` if they were solved for."""
     if assessment.history is None:
         assert assessment.snapshots is not None
-        return assessment.snapshots
+        return assessment.snapshots()
     until = assessment.history.until
     return snapshots(
         assessment.history,
@@ -78,7 +80,7 @@ def _write(file: h5py.File, record: Record) -> None:
             put(file["run"], name, getattr(found, name))
     if (inspections := found.inspections) is not None:
         group = file.create_group("inspections")
-        _put_density(group, inspections.missed, units, "time of the inspection")
+        _put_density(group, inspections.missed(), units, "time of the inspection")
         _put_series(group, ["found"], [inspections.found], units)
         group.attrs["retires"] = int(inspections.retires)
     if record.case is not None:
@@ -184,8 +186,8 @@ def read(path: Path) -> Record:
         return Record(assessment, Units(**summary["units"]), case)
 
 
-def _density(group: h5py.Group) -> Snapshots:
-    return Snapshots(*(group[name][()] for name in ("time", "x", "density")))
+def _density(group: h5py.Group) -> Callable[[], Snapshots]:
+    return partial(Snapshots, *(group[name][()] for name in ("time", "x", "density")))
 
 
 def _curve(group: h5py.Group) -> Curve:

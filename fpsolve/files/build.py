@@ -82,9 +82,13 @@ def _part(keys: schema.CaseKeys, crack: schema.Crack, grown: Grown, inputs: Inpu
             raise InputError(
                 f"{key} = {length:g} is beyond geometry.width = {keys.geometry.width:g}; correct one of them"
             )
+    if min([median(initial), *others]) < 1e-12:
+        raise InputError(
+            f"crack.initial = {min([median(initial), *others]):g} is smaller than any crack; check its unit"
+        )
     initiation = None
     if (start := keys.initiation) is not None:
-        if not (start.rate or start.ageing):
+        if max(start.rate, start.ageing) < 1e-60:
             raise InputError("initiation.rate and initiation.ageing are both zero, so no crack ever starts; set one")
         initiation = Initiation(start.rate, start.ageing, grown.growth.cycle_rate, start.combine)
     return Part(

@@ -58,15 +58,23 @@ def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Input
     shape, notes = _geometry(keys.geometry, inputs)
     loading = _loading(keys.loading, material.law, inputs)
     cycles = loading.cycles if isinstance(loading, Spectrum) else keys.loading.flight_cycles
-    if loading is None and cycles is None and inputs.units.time != "cycles":
-        cycles = 1.0  # A growth curve in flights knows no cycles, so a flight stands for one.
-    units = replace(inputs.units, flight_cycles=cycles)
-    inputs = replace(inputs, units=units)
+    inputs = replace(inputs, units=replace(inputs.units, flight_cycles=cycles))
+    units = inputs.units
+    if loading is None and cycles is None and units.time != "cycles":
+        units = replace(units, flight_cycles=1.0)  # A growth curve in flights knows no cycles; a flight stands for one.
     cycle_rate = 1 / units.factor("cycles", "time", f'units.time = "{units.time}"')
     coefficient = uncertain(material.C or 1.0, "material.C", inputs, "number")
     noise = keys.model.noise
     if isinstance(noise, str) and not isinstance(loading, Spectrum):
         raise InputError(f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it')
+    if material.table is not None and not 0.01 <= median(coefficient) <= 100:
+        notes.append(
+            f"material.C = {median(coefficient):g} multiplies the table's rates, which is implausible; remove it"
+        )
+    if material.law in ("walker", "forman") and keys.loading.driver == "peak":
+        raise InputError(f'law = "{material.law}" has its own effect of R and needs the range; remove loading.driver')
+    if material.law == "forman" and keys.loading.closure_on == "K":
+        raise InputError('closure on K would let law = "forman" outlast its toughness; remove loading.closure_on')
     if loading is None:
         assert material.table is not None
         times, lengths = inputs.growth_curve(material.table)

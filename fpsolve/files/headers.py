@@ -37,7 +37,8 @@ def namer(columns: Mapping[str, str]) -> Namer:
             if simple(cell[: gap.start()]) in names and _unbracketed_unit(cell[gap.end() :]):
                 return names[simple(cell[: gap.start()])], cell[gap.end() :]
         tail = re.split(r"[\s_]", cell)[-1]
-        return None, bracketed[2].strip() if bracketed else tail if _unbracketed_unit(tail) and tail != cell else ""
+        stated = bracketed[2].strip() if bracketed else tail if _unbracketed_unit(tail) and tail != cell else ""
+        return None, stress_unit_in(cell) or stated
 
     return name_and_unit
 
@@ -52,7 +53,14 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "//")) and not re.match(r"\s*#(N/A|[A-Z/0]+[!?])", line)
+    """Not so a spreadsheet's error value, such as #N/A, #NV or #####, which stands where a number should."""
+    return line.lstrip().startswith(("#", "//")) and not re.match(r"\s*(#[A-ZÀ-Ý/0]+[!?]?|#{3,12})\s*($|[\t;,])", line)
+
+
+def stress_unit_in(words: str) -> str:
+    """A unit of stress or force that is named anywhere in some words."""
+    found = re.search(r"(?<![a-z])([mkg]pa|[kp]si|pa|n/mm\^?[2²]|kn|lbf|kips?)(?![a-z])", words, re.IGNORECASE)
+    return found[1] if found else ""
 
 
 @dataclass(frozen=True)
@@ -103,11 +111,12 @@ def _any_header(lines: Sequence[str]) -> Header | None:
     for index, line in enumerate(lines):
         if is_comment(line) or not line.strip(' \t;,"'):
             continue
-        if not all(is_number(cell) for cell in re.split(r'[\s;,"|]+', line) if cell):
+        spoilt = above is None and re.fullmatch(r"[+-]?\d\S*|#\S+", line.strip())  # A bad first value, not a title.
+        if not spoilt and not all(is_number(cell) for cell in re.split(r'[\s;,"|]+', line) if cell):
             above = line
             continue
         if above is None:
-            return Header([""], ";" if ";" in line else ",", index)
+            return Header([""], ";" if ";" in line else SPACES if len(line.split()) > 1 else ",", index)
         separator = next((s for s in _SEPARATORS[:-1] if s in above and s in line), _separator_below(lines[index:]))
         return Header(split(above, separator), separator, index)
     return None

@@ -1,5 +1,6 @@
 """Each kind of table that a case can name: its columns, and what its rows must satisfy."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from fpsolve.fatigue import geometry
 from fpsolve.fatigue.laws import RateTable
 from fpsolve.fatigue.loading import count_cycles
 from fpsolve.files.case import Case
-from fpsolve.files.headers import namer
+from fpsolve.files.headers import namer, simple
 from fpsolve.files.schema import TableFile
 from fpsolve.files.table import Table, read_table
 from fpsolve.files.units import Kind, Units, time_unit
@@ -27,7 +28,7 @@ _SPECTRUM = {
     "amplitude": "amp sa sigmaa stressamplitude alternating",
     "range": "ds dsigma deltas deltasigma stressrange",
     "R": RATIO,
-    "count": "counts n cycles occurrences cyclecount",
+    "count": "counts n cycles occurrences cyclecount numberofcycles noofcycles ncycles cyclesperflight",
     "retardation": "retardationfactor",
 }
 TIMES = {"cycles": "cycle n", "flights": "flight", "hours": "hour flighthours", "time": "t"}
@@ -55,7 +56,13 @@ class Inputs:
         """Maximum, minimum, count and retardation."""
         table = self.open(source, _SPECTRUM, "max and min, mean and amplitude, or range and R; and count")
         table.refuse_misspelt(["retardation", "count"])
-        forms = list(self._level_forms(table))
+        if table.has("count") and simple(table.headers[table.index("count")]) == "n":
+            for index in table.unnamed:  # N may be only the row's number.
+                if re.search("count|cycl|occur|freq|number", table.headers[index], re.IGNORECASE):
+                    raise InputError(
+                        f"{source.file}: either N or {table.headers[index]!r} may be the counts; name one `count`"
+                    )
+        forms = self._level_forms(table)
         if not forms:
             raise InputError(
                 f"{source.file} has the columns {', '.join(table.headers)}; "
@@ -80,7 +87,9 @@ class Inputs:
         half = stress["amplitude"] if table.has("amplitude") else stress["range"] / 2 if table.has("range") else None
         if half is not None and table.has("mean"):
             forms.append((stress["mean"] + half, stress["mean"] - half))
-        if not forms and table.has("R") and (half is not None or table.has("max")):
+        if forms and table.has("R"):
+            forms.append((forms[0][0], forms[0][0] * table.numbers("R", "number", self.units)))
+        elif table.has("R") and (half is not None or table.has("max")):
             ratio = table.numbers("R", "number", self.units)
             table.require((ratio != 1) | (half is None), "R = 1 fixes no stress level; give max and min")
             high = stress["max"] if table.has("max") or half is None else 2 * half / (1 - ratio)

@@ -1,5 +1,6 @@
 """Tables of measured crack lengths and of initiation times."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,16 +24,20 @@ def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Sp
     """Readings from a long table, or from a wide one with a column for each specimen; and notes on them."""
     columns = {"specimen": "id panel part test sample name coupon", "length": LENGTH, **TIMES}
     table = read_table(read_bytes(path, limits.TABLE_BYTES), str(path), namer(columns), "specimen, length and cycles")
+    if table.has("length") and not table.has("specimen") and table.unnamed and any(map(table.has, TIMES)):
+        # Beside other unknown columns, one headed A or L is a specimen, not the symbol for length.
+        names = [None if n == "length" and len(h) == 1 else n for n, h in zip(table.names, table.headers, strict=True)]
+        table = replace(table, names=names)
     timed = any(table.has(name) for name in TIMES)
     rows = np.arange(len(table.lines))
     series: dict[str, tuple[Array, Array, Array]] = {}
     if timed and table.has("length"):
         times, lengths = times_in(table, units), table.numbers("length", "length", units)
-        names = np.asarray(table.cells("specimen") if table.has("specimen") else ["1"] * len(rows))
-        table.require(names != "", "the specimen is not named")
+        labels = np.asarray(table.cells("specimen") if table.has("specimen") else ["1"] * len(rows))
+        table.require(labels != "", "the specimen is not named")
         series = {
-            str(name): (rows[names == name], times[names == name], lengths[names == name])
-            for name in dict.fromkeys(names)
+            str(name): (rows[labels == name], times[labels == name], lengths[labels == name])
+            for name in dict.fromkeys(labels)
         }
     elif table.has("specimen") or not table.unnamed:
         raise InputError(f"{path} has the columns {', '.join(table.headers)}; it needs both length and cycles")
@@ -79,6 +84,7 @@ def read_initiations(path: Path, units: Units) -> tuple[Array, Array, Array]:
         "last_clear": "clear",
     }
     table = read_table(read_bytes(path, limits.TABLE_BYTES), str(path), namer(columns), "time and initiated")
+    table.refuse_misspelt(["last_clear"])
     times = times_in(table, units)
     table.require(times > 0, "time {} is not positive", times)
     name = "censored" if table.has("censored") and not table.has("initiated") else "initiated"

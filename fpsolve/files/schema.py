@@ -201,8 +201,8 @@ class FractureKeys(Section):
 
 
 class InitiationKeys(Section):
-    rate: NotNegative = 0.0
-    ageing: NotNegative = 0.0
+    rate: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    ageing: Annotated[float, Field(ge=0, le=1e6)] = 0.0
     combine: Literal["sequential", "parallel"] = "sequential"
 
 

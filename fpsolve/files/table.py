@@ -14,8 +14,8 @@ import numpy as np
 from fpsolve import limits
 from fpsolve.errors import InputError
 from fpsolve.files import text
-from fpsolve.files.headers import SPACES, Header, Namer, find_header, is_comment, simple, split
-from fpsolve.files.units import Kind, Units, is_unit
+from fpsolve.files.headers import SPACES, Header, Namer, find_header, is_comment, simple, split, stress_unit_in
+from fpsolve.files.units import Kind, Units, is_unit, to_si
 from fpsolve.quadrature import Array
 from fpsolve.watch import watch
 
@@ -35,6 +35,8 @@ class Table:
     separator: str
     gaps: Array
     """The line numbers of empty rows between filled ones."""
+    title_unit: str
+    """A unit of stress that the header, or the lines above it, name."""
 
     @property
     def unnamed(self) -> list[int]:
@@ -62,6 +64,16 @@ class Table:
         """A column in the case's units. `unit` applies if the header gives none. With `gaps`, empty cells are NaN."""
         index = self.index(name)
         column = self.columns[index]
+        if (
+            kind == "stress"
+            and not self.units[index]
+            and to_si(self.title_unit, kind) not in (None, to_si(units.stress, kind))
+        ):
+            raise InputError(
+                f"{self.file} mentions {self.title_unit}, but its column {self.headers[index]!r} has no unit and "
+                "would be "
+                f"read in {units.stress}; give the unit in that column's header"
+            )
         values = column if isinstance(column, np.ndarray) else text.to_numbers(column, self.mark)
         for row in map(int, np.flatnonzero(~np.isfinite(values))):
             cell = str(column[row])
@@ -162,12 +174,13 @@ def _parse(file: str, content: str, top: list[str], header: Header, name_of: Nam
         units = [own or given.strip("-") for own, given in zip(units, below + [""] * len(units), strict=False)]
         start += 1
     body = content[sum(len(line) + 1 for line in top[:start]) :].rstrip()
+    title_unit = stress_unit_in("\n".join(top[: header.body]))
     plain = _plain_numbers(body, header.separator, len(headers))
     if plain is not None:
         lines = np.arange(len(plain)) + start + 1
-        return Table(file, headers, names, units, list(plain.T), lines, header.separator, np.empty(0))
+        return Table(file, headers, names, units, list(plain.T), lines, header.separator, np.empty(0), title_unit)
     columns, lines, gaps = _cells(file, body, start, header.separator, headers)
-    return Table(file, headers, names, units, columns, lines, header.separator, gaps)
+    return Table(file, headers, names, units, columns, lines, header.separator, gaps, title_unit)
 
 
 def _plain_numbers(body: str, separator: str, width: int) -> Array | None:
@@ -194,9 +207,10 @@ def _cells(
     lines, gaps = array("q"), array("q")
     rows = (match[0] for match in re.finditer(r"^.*$", body, re.MULTILINE))
     for number, line in enumerate(watch(rows, body.count("\n") + 1, file), start + 1):
-        if is_comment(line):
-            continue
         cells = split(line, separator)
+        # A full row that starts like "#2" is a row, whose first cell may be a name.
+        if is_comment(line) and not (len(cells) >= len(headers) > 1 and re.match(r"\s*#\d", line)):
+            continue
         if line.count('"') % 2 and re.search(r'(^|[\t;,| ])"', line):
             raise InputError(f"{file}, line {number}: a quotation is not closed; a cell cannot hold a line break")
         if not any(cells):

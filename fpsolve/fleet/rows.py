@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from fpsolve.errors import InputError
 from fpsolve.files import schema, text
 from fpsolve.files.case import names_a_table, parse_value
 from fpsolve.files.table import Table, read_table
-from fpsolve.files.units import Kind, Units
+from fpsolve.files.units import Kind, Units, time_unit
 
 _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("crack.initial", "crack.limit", "geometry.width", "inspection.repaired"), "length"),
@@ -44,7 +44,7 @@ class Rows:
 
     @classmethod
     def of(cls, table: Path | None, vary: Mapping[str, Iterable[Any]], units: Units) -> "Rows":
-        names, columns = _read(table, units) if table else ([""], {})
+        names, columns = _read(table, units, list(vary)) if table else ([""], {})
         grid = {
             case_key(key): [np.asarray(v).item() if isinstance(v, np.generic) else v for v in values]
             for key, values in vary.items()
@@ -95,9 +95,14 @@ def _name_and_unit(cell: str) -> tuple[str | None, str]:
     return (match[1].lower(), match[2] or "") if match and not names_a_table(match[1]) else (None, "")
 
 
-def _read(path: Path, units: Units) -> tuple[list[str], dict[str, list[Any]]]:
+def _read(path: Path, units: Units, varied: list[str]) -> tuple[list[str], dict[str, list[Any]]]:
     raw = text.read_bytes(path, limits.TABLE_BYTES)
     table = read_table(raw, str(path), _name_and_unit, "that are dotted case keys, such as crack.initial", first=True)
+    changed = {key.lower().split(".")[0] for key in (*varied, *table.headers)}
+    if "loading" in changed:  # Each row has its own flight, so none can convert a time for all.
+        units = replace(units, flight_cycles=None, flight_hours=None)
+    if "units" in changed and any(table.units):
+        raise InputError(f"{path}: rows that set their own units cannot take units in the header; remove those")
     columns = {}
     for index, (header, name) in enumerate(zip(table.headers, table.names, strict=True)):
         if name not in ("name", None) or index in table.unnamed:
@@ -120,6 +125,10 @@ def _values(table: Table, index: int, key: str, units: Units) -> list[Any]:
         kind = _KINDS.get(re.sub(r"\.(median|mean|std|scale|location|lower|upper)$", "", key))
         if kind is None:
             raise InputError(f"{table.file}: {key} takes no unit in its header; give it as the case does")
+        if kind == "time" and time_unit(unit) not in (None, units.time) and units.flight_cycles is None:
+            raise InputError(
+                f"{table.file}: the length of a flight is not one for all rows; give {key} in {units.time}"
+            )
         factor = units.factor(unit, kind, f"{table.file}, column {key}")
     values: list[Any] = []
     for row, (cell, number) in enumerate(zip(cells, text.to_numbers(cells, table.mark).tolist(), strict=True)):

@@ -125,7 +125,9 @@ def _with_report(base: Case, rows: Rows) -> Case:
     if not isinstance(asked, dict):
         raise InputError("report must be a table of keys")
     values: dict[str, Any] = {
-        key: np.atleast_1d(asked[key[7:]]) for key in ("report.at", "report.reliability") if key[7:] in asked
+        f"report.{key}": asked[key] if isinstance(asked[key], list) else [asked[key]]
+        for key in ("at", "reliability")
+        if key in asked
     }
     if not asked.get("at") and "report.at" not in rows.keys:
         values.setdefault("report.reliability", DEFAULT_RELIABILITIES)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -207,22 +208,20 @@ def _population(part: Part, limit: Limit, model: CrackModel, request: Request, l
         if request.until or ends[1] >= wanted or stalled or attempt == 3:
             break
         until *= 2
-    return _with_densities(population, solved, request.density)
+    return _with_densities(population, solved)
 
 
-def _with_densities(population: Population, solved: Converged, wanted: bool) -> Assessment:
+def _with_densities(population: Population, solved: Converged) -> Assessment:
     part, limit, model = population.part, population.limit, population.model
-    if not wanted:
-        solved = replace(solved, tally=replace(solved.tally, slices=[], missed=[]))
     thinned = part.inspection is not None or part.overload is not None
     coordinate = model.damage.path
     longest = float(at_score(limit, FAR) if thinned else coordinate.x(coordinate.trusted))
-    snapshots = mixture.overall(solved.tally.slices, model, longest, 400)
+    snapshots = cache(partial(mixture.overall, solved.tally.slices, model, longest, 400))
     inspections = None
     if part.inspection is not None:
-        missed = mixture.overall(solved.tally.missed, model, longest, 1000)
+        missed = cache(partial(mixture.overall, solved.tally.missed, model, longest, 1000))
         inspections = Inspections(population.inspections, solved.tally.found, part.inspection.repaired is None, missed)
-    moments = mixture.moments(solved.tally.slices, snapshots.times, longest)
+    moments = mixture.moments(solved.tally.slices, longest)
     return Assessment(solved.curve, solved.diagnostics, snapshots=snapshots, moments=moments, inspections=inspections)
 
 

@@ -1,5 +1,6 @@
 """What an assessment finds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,13 +19,13 @@ class Inspections:
     found: Array
     """The share of all parts in which a crack is found, at each time."""
     retires: bool
-    missed: Snapshots
+    missed: Callable[[], Snapshots]
     """The density just after each inspection, of the parts in which it found nothing."""
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """One solve gives a `history`; a population gives `snapshots`, with `moments` at their times."""
+    """One solve gives a `history`; a population gives `snapshots`, which are worked out only if wanted."""
 
     passage: Passage | None
     diagnostics: dict[str, Any]
@@ -32,8 +33,9 @@ class Assessment:
     """The limit, or its median."""
     deterministic_life: float | None = None
     history: DensityHistory | None = None
-    snapshots: Snapshots | None = None
-    moments: Array = field(default_factory=lambda: np.empty((2, 0)))
+    snapshots: Callable[[], Snapshots] | None = None
+    moments: Array = field(default_factory=lambda: np.empty((3, 0)))
+    """For a population: rows of time, mean and standard deviation."""
     cracks: int = 1
     initiation: Initiation | None = None
     growth: Passage | None = None

@@ -17,7 +17,7 @@ from fpsolve.risk.part import Part, Request
 
 def safe_interval(part: Part, reliability: float, tolerance: float | None) -> float:
     """The time at which the reliability falls to the value given, or infinity if the crack never fails."""
-    found = assess(_found_now(part), Request(reliability=(reliability,), tolerance=tolerance, density=False))
+    found = assess(_found_now(part), Request(reliability=(reliability,), tolerance=tolerance))
     assert found.passage is not None
     life = float(found.passage.ppf(1 - reliability))
     if np.isnan(life) and found.deterministic_life is not None:
@@ -38,7 +38,7 @@ def safe_length(part: Part, interval: float, reliability: float, tolerance: floa
         trial = replace(part, initial=length, others=(length,) * len(part.others))
         passage = assess(
             trial,
-            Request((interval,), (), 1.25 * interval if trial.overload else None, tolerance, density=False),
+            Request((interval,), (), 1.25 * interval if trial.overload else None, tolerance),
         ).passage
         assert passage is not None
         if trial.overload:  # Q changes gently with the length, and the rest of the life is not needed.

@@ -15,7 +15,7 @@ _HERMITE = np.sqrt(3) * floats([-1, 0, 1]), floats([1, 4, 1]) / 6
 
 def overall(pieces: list[Slice], model: CrackModel, longest: float, nodes: int) -> Snapshots:
     """The density up to the length `longest`, on nodes that at each time gather where it lies."""
-    times = np.unique(np.concatenate([np.empty(0), *(piece.times for piece in pieces)]))
+    times = _times(pieces)
     marks: list[list[Array]] = [[] for _ in times]
     heaviest = max((piece.weight for piece in pieces), default=0.0)
     for piece in pieces:
@@ -38,19 +38,22 @@ def overall(pieces: list[Slice], model: CrackModel, longest: float, nodes: int) 
     return Snapshots(times, x, density)
 
 
-def moments(pieces: list[Slice], times: Array, longest: float) -> Array:
-    """The mean and standard deviation of the length, shaped (2, time). NaN if cracks are past `longest`."""
+def moments(pieces: list[Slice], longest: float) -> Array:
+    """Rows of time, and of the length's mean and standard deviation: NaN if cracks are past `longest`."""
+    times = _times(pieces)
     sums = np.zeros((4, len(times)))
     for piece in pieces:
-        weight, at = piece.weight, piece.times
-        rows = np.flatnonzero(np.isin(at, times))
         coordinate = piece.member.dynamics.coordinate
-        x = np.minimum(coordinate.x(piece.centre[rows] + piece.width[rows] * piece.grid.points), 2 * longest)
+        x = np.minimum(coordinate.x(piece.centre + piece.width * piece.grid.points), 2 * longest)
         terms = [np.ones(x.shape), x, x**2, x > longest]
-        sums[:, np.searchsorted(times, at[rows])] += weight * (piece.q[rows] * terms).sum(axis=-1)
+        sums[:, np.searchsorted(times, piece.times)] += piece.weight * (piece.q * terms).sum(axis=-1)
     known = (np.abs(sums[3]) < 1e-9) & (sums[0] > 1e-6)
     mean, square = sums[1:3] / np.where(known, sums[0], np.nan)
-    return floats([mean, np.sqrt(np.abs(square - mean**2))])
+    return floats([times, mean, np.sqrt(np.abs(square - mean**2))])
+
+
+def _times(pieces: list[Slice]) -> Array:
+    return np.unique(np.concatenate([np.empty(0), *(piece.times for piece in pieces)]))
 
 
 def _marks(piece: Slice, weight: float) -> list[Array]:

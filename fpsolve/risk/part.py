@@ -104,5 +104,3 @@ class Request:
     tolerance: float | None = None
     overrides: dict[str, int | str] = field(default_factory=dict)
     """The solver's `grid`, `nodes` and `steps`, where the user has set them."""
-    density: bool = True
-    """Whether a population's overall density is wanted, or only its time to failure."""

@@ -50,7 +50,7 @@ class _Search:
         return assess(replace(self.part, inspection=replace(self.inspection, at=times, every=None)), request)
 
     def roughly(self, times: Times, until: float) -> Assessment:
-        return self.outcome(times, Request(until=until, tolerance=ROUGH, density=False))
+        return self.outcome(times, Request(until=until, tolerance=ROUGH))
 
     def even(self, count: int) -> Times:
         return tuple((self.target.until * np.arange(1, count + 1) / (count + 1)).tolist())

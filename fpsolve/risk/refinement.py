@@ -33,7 +33,9 @@ class Converged:
 def converge(population: Population, request: Request) -> Converged:
     tolerance, resolution = population.tolerance, population.first_resolution()
     mixer = Mixer(population, first_schedule(population, request.at))
-    if is_random(population.part.coefficient):  # A cheap pass is enough to show where the curve needs more times.
+    if (
+        is_random(population.part.coefficient) and tolerance < 5e-3
+    ):  # A cheap pass is enough to show where the curve needs more times.
         tally = mixer.mix(_cheaper(resolution), 3 if population.part.overload else 2)
         curve = Curve(mixer.schedule.times, tally.failed, tally.density, 0 * tally.failed, tolerance)
         mixer = _with_more_times(mixer, np.minimum(curve.unresolved(tolerance), 4), request)

@@ -25,6 +25,9 @@ from tests.support import CASES, STRIP
         ({"units.time": "hours"}, "set loading.flight_hours"),
         ({"units": None}, "units.length and units.stress are required"),
         ({"material.K_unit": "MPa"}, "not a unit of K"),
+        ({"loading.scale": 1e90}, "overflows"),
+        ({"crack.initial": 1e-300}, "smaller than any crack"),
+        ({"material.law": "forman", "material.Kc": 3000, "loading.driver": "peak"}, "needs the range"),
         ({"material.gamma": 0.5}, "gamma has no meaning"),
         ({"model.tolerance": 1e-30}, "model.tolerance = 1e-30"),
         ({"report.at": list(range(10_001))}, "at most 10000"),
@@ -114,3 +117,17 @@ def test_distributions_agree_with_scipy(own, reference):
         *((name, reference.isf(shares)) for name in ("pdf", "cdf", "sf")),
     ):
         assert getattr(own, name)(at) == pytest.approx(getattr(reference, name)(at), rel=1e-6, abs=0)
+
+
+def test_a_growth_curve_in_cycles_is_not_taken_for_flights(here):
+    (here / "curve.csv").write_text("cycles,length\n0,10\n24000,20\n48000,40\n")
+    overrides = {
+        "material": {"law": "curve", "table": here / "curve.csv"},
+        "loading": {},
+        "units.time": "flights",
+        "report": None,
+    }
+    with pytest.raises(fpsolve.InputError, match="flight_cycles"):
+        fpsolve.run(STRIP, overrides)
+    life = fpsolve.run(STRIP, {**overrides, "loading.flight_cycles": 240}).deterministic_life
+    assert life == pytest.approx(100 * np.log2(2.5))

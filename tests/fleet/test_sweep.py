@@ -30,7 +30,7 @@ def exact_risks(lengths):
 
 
 def test_a_table_gives_each_risk_and_the_fleets(here):
-    names = ["../up", "=1+1", "Twin", "twin", "", "$x_^$"]
+    names = ["../up", "=1+1", "Twin", "twin", "#2", "$x_^$"]
     lengths = [1.0, 1.1, 1.2, 0.9, 1.05, 1.15]
     rows = [f"{name};{length / 10}".replace("0.", "0,") for name, length in zip(names, lengths, strict=True)]
     (here / "rows.csv").write_text("Name;crack.initial [cm]\n" + "\n".join([*rows, "bad;-1"]))
@@ -105,3 +105,9 @@ def test_a_misspelt_column_stops_the_sweep_before_it_starts(here):
     with pytest.raises(fpsolve.InputError, match="did you mean 'initial'"):
         fpsolve.sweep(CASE, "out", table="rows.csv")
     assert not (here / "out").exists()
+
+
+def test_a_time_is_not_converted_with_another_rows_flight(here):
+    (here / "rows.csv").write_text("loading.flight_hours,report.at [hours]\n1,60\n0.5,60\n")
+    with pytest.raises(fpsolve.InputError, match="in cycles"):
+        fpsolve.sweep(STRIP, "out", table="rows.csv", overrides={"loading.flight_hours": 1})

@@ -104,3 +104,10 @@ INSPECTED = {"at": [1000], "pod": 0.5}
 def test_combinations_with_no_meaning_are_refused_by_name(overrides, words):
     with pytest.raises(fpsolve.InputError, match=words):
         fpsolve.run(STRIP, overrides)
+
+
+def test_another_limit_cannot_pass_the_toughness():
+    result = fpsolve.run(crack_case(fracture={"toughness": 100 * np.sqrt(20 * np.pi), "stress": 100}))
+    assert result.at_limit(16).deterministic_life == pytest.approx(life_to(16))
+    with pytest.raises(fpsolve.InputError, match="toughness may break"):
+        result.at_limit(22)

@@ -105,3 +105,14 @@ def test_initiation_rates_from_censored_times(at_inspections, here):
         estimate = fit.estimates[name]
         assert 0.6 * truth < estimate.lower < truth < estimate.upper < 1.4 * truth
         assert fit.case["initiation"][name] == estimate.value
+
+
+def test_two_specimens_named_a_and_b_keep_their_scatter(here):
+    (cycles, first), (_, second) = readings(1, specimens=2, count=30)
+    rows = "".join(f"{n * 0.5},{a},{b**1.5}\n" for n, a, b in list(zip(cycles, first, second, strict=False))[:20])
+    (here / "d.csv").write_text("cycles,A,B\n" + rows)
+    fit = fpsolve.fit(crack_case(), "d.csv", hold_m=True)
+    assert fit.diagnostics["specimens"] == 2 and fit.case["material"]["C"]["sigma"] > 0.05
+    (here / "mine.toml").write_text("title = 'mine'")
+    with pytest.raises(fpsolve.InputError, match="left alone"):
+        fit.save("mine.toml")
