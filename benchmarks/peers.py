@@ -43,6 +43,8 @@ class Problem:
             exact = stats.invgauss.pdf(TIMES, 1)
             return np.abs(answer - exact).max() / exact.max()
         x, density = answer
+        if not np.isfinite(density).all():
+            return np.nan
         if self.steady:
             return np.trapezoid(np.abs(density - self.end.pdf(x)), x)
         far = np.linspace(*(self.end.mean + self.end.std * np.array([6, 9])), 601)
@@ -71,10 +73,10 @@ PROBLEMS = [
         (_SPEED, f"({_SPEED})**2"),
         _crack(500),
         56500,
-        (9.9, 25.7),
+        (9.75, 25.75),
         _crack(57000),
         1e-3,
-        2000,
+        2048,
     ),
     Problem(
         "Ornstein-Uhlenbeck",
@@ -159,7 +161,7 @@ def findiff_operators(problem, level):
 
     def work():
         x, u = problem.nodes(level)
-        order = 8 if problem.end else 6  # At order 8 its one-sided stencils are unstable at a wall.
+        order = 8 if problem.end else 4  # Above order 4 its one-sided stencils are unstable at a wall.
         first, second = (
             (Diff(0, x[1] - x[0], acc=order, periodic=bool(problem.end)) ** k).matrix(x.shape) for k in (1, 2)
         )
@@ -191,7 +193,7 @@ def findiff_operators(problem, level):
 def py_pde(problem, level):
     import pde
 
-    cells = problem.cells * 2**level
+    cells = problem.cells * 2 ** (level + (3 if problem.steady else 1))  # Each level takes long to compile.
     grid = pde.CartesianGrid([problem.domain], cells)
     x, h, (drift, diffusion) = grid.axes_coords[0], np.ptp(problem.domain) / cells, problem.formulas
     carried = "u + x*d_dx(u)" if drift == "-x" else f"-({drift})*d_dx(u)"
@@ -247,8 +249,8 @@ def pyddm_model(problem, level):
         model = pyddm.Model(Drift(), Noise(), bound, Start(), dx=h, dt=problem.until / steps, T_dur=problem.until)
         # Its Crank-Nicolson solver keeps no final density, so that needs its compiled implicit one.
         solution = model.solve_numerical_cn() if problem.end is None else model.solve_numerical_c()
-        if problem.end is None:  # Each value is a step's mean, so it belongs half a step earlier.
-            return np.interp(TIMES, model.t_domain() - model.dt / 2, solution.pdf("correct"))
+        if problem.end is None:
+            return np.interp(TIMES, model.t_domain(), solution.pdf("correct"))
         return model.x_domain({}) + middle, solution.pdf_undec()
 
     return work

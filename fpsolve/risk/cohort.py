@@ -95,6 +95,7 @@ class Cohort:
         if initiation is not None:
             self._problem = replace(self._problem, source=lambda *span: self._born(initiation, *span))
         self.q, self._failed, self._unbroken = np.zeros((1, self.grid.nodes)), np.zeros(1), np.zeros(1)
+        self.mass_error = 0.0
         self._smeared = member.kernel is not None and layout.sharp
 
     def add(self, shares: Array, time: float) -> None:
@@ -124,6 +125,8 @@ class Cohort:
         field = Field(grid, problem.frame, mesh, states, scaled_flows(problem, grid, mesh, states.q))
         failed, density = self._at_limit(field, times)
         self.q = states.q[-1]
+        if problem.source is None:
+            self.mass_error += float(np.abs(self.q.sum(axis=1) + states.removed[-1] - q.sum(axis=1)).max())
         self._unbroken = self.q.sum(axis=1) + states.removed[-1] - failed[-1]
         return failed - self._failed, density, field
 

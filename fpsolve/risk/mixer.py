@@ -39,6 +39,7 @@ class Mixer:
             weights @ floats([member.failed @ across for member in members]),
             weights @ floats([member.density @ across for member in members]),
             weights @ floats([member.found @ across for member in members]),
+            float(np.abs(weights) @ [member.mass_error for member in members]),
             [replace(piece, weight=w) for w, member in zip(weights, members, strict=True) for piece in member.slices],
             [replace(piece, weight=w) for w, member in zip(weights, members, strict=True) for piece in member.missed],
         )

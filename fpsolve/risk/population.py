@@ -52,6 +52,7 @@ class Tally:
     failed: Array
     density: Array
     found: Array
+    mass_error: float = 0.0
     slices: list[Slice] = field(default_factory=list)
     """The density of each cohort in each stage."""
     missed: list[Slice] = field(default_factory=list)
@@ -127,6 +128,7 @@ class Population:
             if stage < len(self.inspections):
                 found.append(self._inspect(cohorts, times[-1:], weights, tally) + 0 * before)
                 self._repair(cohorts, found[-1], times[-1], resolution)
+        tally.mass_error = sum(cohort.mass_error for cohort in cohorts)
         tables = np.concatenate(failed), np.concatenate(density), floats(found).reshape(-1, len(weights))
         tally.failed, tally.density, tally.found = (_widen(table, active) for table in tables)
         return tally

@@ -54,7 +54,7 @@ def converge(population: Population, request: Request) -> Converged:
                 np.mean(parts > 2) > 0.1 or np.mean(parts > 1) > 0.25
             )
             if excess <= 1 and not sparse:
-                return Converged(curve, tally, _diagnostics(mixer, resolution))
+                return Converged(curve, tally, {**_diagnostics(mixer, resolution), "mass_error": tally.mass_error})
             # A staircase, from too few values of C, would ask for times that the true curve does not need.
             if shares[2:].max() < 30 and (sparse or excess > 1.1 * shares.sum() or shares.sum() < 0.95):
                 mixer = _with_more_times(mixer, parts, request)
