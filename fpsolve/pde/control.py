@@ -40,6 +40,8 @@ class Effort:
     substeps: int = 1
     hold_grid: bool = False
     hold_mesh: bool = False
+    budget: float = limits.NODE_STEPS
+    """Nodes times steps in one pass."""
 
     @property
     def steps(self) -> int:
@@ -82,7 +84,7 @@ def converge(problem: Problem, start: Callable[[Grid], Array], effort: Effort, g
         last_space = space
         work = effort.grid.nodes * 2 * effort.steps
         too_large = effort.grid.nodes > limits.NODES or effort.steps > limits.STEPS
-        if stalled or too_large or work * max(forecast / 100, 1) > limits.NODE_STEPS:
+        if stalled or too_large or work * max(forecast / 100, 1) > effort.budget:
             break
     raise ToleranceError(
         f"the tolerance cannot be met: the error estimate is still {min(history):.3g} times too large with "

@@ -56,10 +56,6 @@ class Solution:
     diagnostics: dict[str, Any]
 
 
-class _NoTravel(Exception):
-    """The density soon fills all the room it will ever need, so a moving frame has nothing to gain."""
-
-
 def solve(equation: FokkerPlanck | Dynamics, initial: Uncertain, until: float, settings: Settings) -> Solution:
     _check(initial, until, settings)
     if isinstance(equation, FokkerPlanck):
@@ -81,8 +77,6 @@ def solve(equation: FokkerPlanck | Dynamics, initial: Uncertain, until: float, s
                     raise
                 start, limit = equation.coordinate.z([median(initial), settings.limit])
                 return _attempt(tamed(equation, limit, (limit - start) / 2), initial, until, settings, fixed=False)
-        except _NoTravel:
-            pass
         except ToleranceError:
             if settings.grid == "moving" or equation.guide is not None:
                 raise
@@ -190,12 +184,13 @@ def _solve_moving(
     centre, width = (float(value[0]) for value in frame.at(floats(0.0)))
     rigid = point and width > 1e-3 * frame.at(frame.clock(floats(until)))[1][0]
 
-    # A start that overlaps an absorbing limit needs the correction's fine grid there.
-    overlaps = settings.absorbing and goal.limit is not None and span[2] > goal.limit
-    if settings.grid == "auto" and dynamics.guide is None and not (rigid or overlaps):
+    budget = limits.NODE_STEPS
+    if settings.grid == "auto" and dynamics.guide is None and goal.since <= until / 10:
+        # If the density soon fills all the room that it will need, a fixed grid can do as well,
+        # and the frame is worth only a short try.
         edges = frame.nodes(frame.clock(np.linspace(goal.since, until, 33)), floats([-reach, reach]))
-        if goal.since <= until / 10 and np.ptp(edges) < 2.2 * np.diff(edges).min():
-            raise _NoTravel
+        if np.ptp(edges) < 2.2 * np.diff(edges).min():
+            budget //= 40
 
     def start(grid: Grid) -> Array:
         return standard_normal(grid) if point else project(initial, dynamics.coordinate, grid, centre, width)
@@ -205,7 +200,12 @@ def _solve_moving(
     if dynamics.removal is not None:  # What is removed usually outweighs that tail.
         spacing *= 3
     grid = Grid(-reach, reach, 0).with_cells(max(2 * reach / spacing, 60))
-    return converge(Problem(dynamics, frame, rigid=rigid), start, _effort(grid, until, settings, dynamics), goal)
+    return converge(
+        Problem(dynamics, frame, rigid=rigid),
+        start,
+        replace(_effort(grid, until, settings, dynamics), budget=budget),
+        goal,
+    )
 
 
 def _solve_fixed(

@@ -37,7 +37,7 @@ def assess_single(part: Part, limit: Limit, model: CrackModel, request: Request)
     )
     history = DensityHistory(solve(_with_fracture(dynamics, part), start, until, settings))
     passage = history.first_passage(None if unlimited else limit)
-    if passage.tolerance < 1e-6 and history.diagnostics["spreads"] and not overrides:
+    if passage.tolerance < 1e-6 and history.diagnostics["spreads"] and not (overrides or part.overload):
         _check_rounding(passage)
     plain = mean_path and fixed_limit and not (part.absorbing or part.overload or part.initiation)
     logs = np.linspace(np.log(start), np.log(path.x(path.trusted)), 400)

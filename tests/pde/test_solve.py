@@ -121,3 +121,12 @@ def test_a_tolerance_out_of_reach_raises():
 def test_bad_input(equation, options, words):
     with pytest.raises(InputError, match=words):
         solve(equation, 0.0, 1.0, **options)
+
+
+def test_far_tail_of_a_passage_that_hardly_travels():
+    failed = np.array([2e-12, 1e-7, 0.95])
+    times = np.log1p((2 / stats.norm.ppf(failed / 2)) ** 2 * 2.4 / 0.52) / 2.4
+    history = solve(
+        FokkerPlanck(lambda x, t: -1.2 * x, 0.52), -2.0, times[-1], absorbing=0.0, since=times[0], rtol=1e-7
+    )
+    assert history.first_passage().cdf(times) == pytest.approx(failed, rel=1e-7, abs=0)
