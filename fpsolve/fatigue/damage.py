@@ -51,6 +51,8 @@ class Damage:
         starts = np.append(-np.cumsum(spans[~ahead][::-1])[::-1], np.cumsum(spans[ahead]) - spans[ahead])
         if not np.isfinite(starts).all() or spans.sum() * growth.cycle_rate < 1e-20:
             raise InputError("the growth rate overflows; check C, m and the units")
+        if spans[~ahead][-1] * growth.cycle_rate > 1e30:
+            raise InputError("growth this slow is physically implausible; check material.C, rate_unit and K_unit")
         distinct = starts + spans * 0.1 > starts
         return cls(growth, logs[distinct], offsets[distinct], starts[distinct], *(a[distinct] for a in pieces[2:]))
 

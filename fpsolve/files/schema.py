@@ -128,7 +128,9 @@ FactorKey: Any = _one_of(
     "a number or a name", number=Positive, text=Literal["polynomial", "centre-crack", "edge-crack", "table"]
 )
 NoiseKey: Any = _one_of(
-    "a number or a name", number=NotNegative, text=Literal["poisson", "fixed-count", "equivalent-cycle"]
+    "a number or a name",
+    number=Annotated[float, Field(ge=0, le=1e9)],
+    text=Literal["poisson", "fixed-count", "equivalent-cycle"],
 )
 SpectrumKey: Any = _one_of(
     "a file or a list of levels", text=File, keys=File, list=Annotated[list[Level], Field(min_length=1)]
@@ -266,7 +268,7 @@ def _describe(problem: Mapping[str, Any]) -> str:
         return f"{key} is missing; add it"
     if problem["type"] == "extra_forbidden":
         return f"{key} is not a key; {suggestion(problem['loc'])}"
-    remedy = problem["msg"].replace("Input should", "it must")
+    remedy = problem["msg"].replace("Input should", "it must").replace(str(10**100), "1e100")
     if problem["type"] == "model_type":
         remedy = "it must be a table of keys"
     return f"{key} = {problem['input']!r:.80}: {remedy}"

@@ -76,7 +76,10 @@ class TailGoal:
 
 
 def flow_allowance(flow: Array, failed: Array, times: Array, floor: float) -> Array:
-    """The scale of an error in f: f itself, kept off zero, and once most have failed a share of its peak."""
+    """The scale of an error in f: f itself, kept off zero, and once most have failed a share of its peak.
+
+    A very narrow density passes in a tiny part of t. Its peak then sets how small an f still matters.
+    """
     share = np.minimum(np.maximum(failed, floor), np.maximum(1 - failed, 1e-3))
-    peak = np.abs(flow[times[:, 0] > 0]).max()
-    return floats(3 * (np.abs(flow) + share / np.maximum(times, 1e-9 * times.max()) + 1e-3 * peak * (failed > 0.5)))
+    least = 1e-3 * np.abs(flow[times[:, 0] > 0]).max() * np.where(failed > 0.5, 1.0, floor)
+    return floats(3 * (np.abs(flow) + share / np.maximum(times, 1e-9 * times.max()) + least))

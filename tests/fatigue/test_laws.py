@@ -127,3 +127,15 @@ def test_warnings_for_a_wrong_unit_and_a_short_life():
     assert not fpsolve.run(STRIP).warnings
     assert "implausible" in fpsolve.run(crack_case(), {"material.K_unit": "MPa*sqrt(m)"}).warnings[0]
     assert "too few for the diffusion limit" in fpsolve.run(STRIP, {"loading.scale": 5, "report": None}).warnings[0]
+
+
+@pytest.mark.parametrize("coefficient", [1e-14, 1e-16])
+def test_a_very_long_life_is_lognormal(coefficient):
+    growth = coefficient * np.pi * 100**2
+    life = np.log(30) / growth
+    times = life + np.sqrt(life) * np.array([-7, -3, 1])
+    scores = (times * (1 - growth / 2) - life) / np.sqrt(times)
+    slopes = (1 - growth / 2) / np.sqrt(times) - scores / (2 * times)
+    passage = fpsolve.run(crack_case(), {"material.C": coefficient, "material.m": 2}).passage
+    assert passage.cdf(times) == pytest.approx(stats.norm.cdf(scores), rel=1e-6, abs=0)
+    assert passage.pdf(times) == pytest.approx(stats.norm.pdf(scores) * slopes, rel=1e-6, abs=0)

@@ -26,6 +26,8 @@ from tests.support import CASES, STRIP
         ({"units": None}, "units.length and units.stress are required"),
         ({"material.K_unit": "MPa"}, "not a unit of K"),
         ({"loading.scale": 1e90}, "overflows"),
+        ({"material.C": 1e-300}, "physically implausible"),
+        ({"model.noise": 1e30}, "model.noise = 1e\\+30"),
         ({"crack.initial": 1e-300}, "smaller than any crack"),
         ({"material.law": "forman", "material.Kc": 3000, "loading.driver": "peak"}, "needs the range"),
         ({"material.gamma": 0.5}, "gamma has no meaning"),
