@@ -15,8 +15,9 @@ from fpsolve.errors import ToleranceError
 from fpsolve.pde.field import TIME_POINTS, Field, scaled_flows
 from fpsolve.pde.goal import Allowance, Goal
 from fpsolve.pde.grid import Grid
+from fpsolve.pde.mesh import damped, equidistributed
 from fpsolve.pde.stencils import ORDER
-from fpsolve.pde.stepper import Problem, States, damped, extrapolate, march
+from fpsolve.pde.stepper import Problem, States, extrapolate, march
 from fpsolve.quadrature import Array, floats, interpolation_matrix, subdivide
 
 SAFETY = 3.0
@@ -156,7 +157,7 @@ def _refined(effort: Effort, field: Field, in_time: Field, allowed: Allowance, s
         growth = np.clip((time / 0.3) ** (1 / 4), 1.3, (3.0 if time > 1e5 else 4.0) if space < 100 * time else 1.5)
         intervals = np.ceil(effort.steps / 4 * growth)
         substeps = int(np.ceil(intervals / MOST_SAVED))
-        mesh = _equidistributed(field.mesh, _needs(field, in_time, allowed), int(np.ceil(intervals / substeps)))
+        mesh = equidistributed(field.mesh, _needs(field, in_time, allowed), int(np.ceil(intervals / substeps)))
         effort = replace(effort, mesh=mesh, substeps=substeps)
     return effort
 
@@ -186,14 +187,3 @@ def _needs(field: Field, in_time: Field, allowed: Allowance) -> Array:
         local = np.maximum(flow[1::2], flow[2::2]) ** (1 / 4)
         need = (need + local / local.sum()) / 2
     return floats(need)
-
-
-def _equidistributed(saved: Array, needs: Array, intervals: int) -> Array:
-    mesh, middles = saved[::2], saved[1::2]
-    counts = intervals * (0.8 * needs + 0.15 * np.diff(mesh) / np.ptp(mesh) + 0.05 / len(needs))
-    # Limit how fast the step may grow with distance, so that interpolation in time stays sound.
-    step = np.diff(mesh) / counts
-    step = (step + 0.25 * np.abs(middles[:, None] - middles)).min(axis=1)
-    fine = subdivide(mesh, 8)
-    progress = np.append(0.0, np.cumsum(np.diff(fine) / np.interp((fine[:-1] + fine[1:]) / 2, middles, step)))
-    return floats(np.interp(np.linspace(0, progress[-1], intervals + 1), progress, fine))

@@ -177,26 +177,3 @@ def _band_patterns(ends: tuple[End, End]) -> tuple[Array, list[tuple[slice, Arra
             pattern[column, :2, diagonal + sign * (row - column)] = matrices[:, row, column]
         walls.append((slice(0, WALL_ROWS), pattern) if sign > 0 else (slice(-WALL_ROWS, None), pattern[::-1]))
     return interior, walls
-
-
-def damped(mesh: Array, problem: Problem, grid: Grid, q: Array) -> Array:
-    """The mesh with short first steps put in, so that a rough q does not ring.
-
-    Crank-Nicolson damps a mode only while the step is near the mode's own time. Steps that grow
-    geometrically from the grid's diffusion time pass through all of them.
-    """
-    if np.abs(np.diff(q, 2 * HALF)).max() <= 1e-3 * np.abs(q).max():
-        return mesh
-    frame, clock = problem.frame, mesh[:1]
-    width = frame.at(clock)[1]
-    b = problem.dynamics.coefficients(frame.nodes(clock, grid.points), frame.time(clock)[:, None])[1]
-    occupied = np.abs(q).reshape(-1, grid.nodes).max(axis=0) > 1e-9 * np.abs(q).max()
-    fastest = (b / (width * grid.slopes) ** 2)[0, occupied].max(initial=0.0) if width > 0 else 0.0
-    elapsed = mesh**2 - mesh[0] ** 2
-    if fastest * np.diff(elapsed).max() < 1:
-        return mesh
-    added = 0.3 / fastest * (1.5 ** np.arange(1, 100) - 1)
-    # Each added step is a third of the time so far: they end where the mesh's own are that short.
-    joint = min(np.argmax(np.append(np.diff(elapsed) <= elapsed[:-1] / 2, True)), len(mesh) - 1)
-    added = added[added < elapsed[joint] / 1.2]
-    return np.concatenate([clock, np.sqrt(mesh[0] ** 2 + added), mesh[joint:]])

@@ -12,9 +12,10 @@ from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.field import TIME_POINTS, Field, scaled_flows
 from fpsolve.pde.frame import POINT_WIDTH, Frame
 from fpsolve.pde.grid import Grid
+from fpsolve.pde.mesh import damped
 from fpsolve.pde.start import project, spread, standard_normal
 from fpsolve.pde.stencils import HALF, ORDER
-from fpsolve.pde.stepper import Problem, States, damped, extrapolate, march
+from fpsolve.pde.stepper import Problem, States, extrapolate, march
 from fpsolve.quadrature import Array, floats, gauss_panels, subdivide
 from fpsolve.risk.initiation import Initiation
 from fpsolve.risk.scatter import Kernel
