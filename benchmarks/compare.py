@@ -22,7 +22,7 @@ def ladder(problem, solver):
         if level == 0:
             work()  # Imports and caches are left out.
         seconds, answer = best_time(work, budget=0.5)
-        runs.append((seconds, np.nan_to_num(problem.error(answer), nan=1e9)))
+        runs.append((seconds, problem.error(answer)))
         if seconds > CAP or runs[-1][1] < problem.target:
             break
     return runs
@@ -31,7 +31,7 @@ def ladder(problem, solver):
 def time_to(target, runs):
     """The time at the target error, between the last two runs on log axes; and whether it was reached."""
     (seconds, error), before = runs[-1], runs[-2:-1]
-    if error >= target or not before:
+    if not error < target or not before or np.isnan(before[0][1]):
         return seconds, error < target
     return np.exp(np.interp(np.log(target), np.log([error, before[0][1]]), np.log([seconds, before[0][0]]))), True
 

@@ -6,7 +6,7 @@ import warnings
 
 import fpsolve
 from benchmarks.peers import PROBLEMS, ours
-from benchmarks.speed import ACCEPTANCE, answer
+from benchmarks.speed import answer
 from tests.support import STRIP
 
 PARTS = {
@@ -21,7 +21,6 @@ WORK = {
     "strip": lambda: answer(STRIP),
     "Ornstein-Uhlenbeck": ours(PROBLEMS[1], 4),
     "inverse Gaussian": ours(PROBLEMS[2], 2),
-    "narrow-band-cracks": lambda: answer(ACCEPTANCE / "failure" / "narrow-band-cracks.toml"),
 }
 
 if __name__ == "__main__":

@@ -70,10 +70,6 @@ def scaling():
 def failure_modes():
     for case in sorted((ACCEPTANCE / "failure").glob("*.toml")):
         show(case.stem, best_time(lambda case=case: answer(case))[0], "s", most=0.5)
-        if "narrow" in case.stem:
-            show(
-                "  at a tolerance of 1e-4", best_time(lambda case=case: answer(case, {"model.tolerance": 1e-4}))[0], "s"
-            )
 
 
 def populations():

@@ -25,7 +25,8 @@ def equidistributed(saved: Array, needs: Array, intervals: int) -> Array:
 def following_removal(problem: Problem, until: float, goal: TailGoal, most: int) -> Array:
     """A first mesh that resolves the exposure H at the frame's centre and in its lower tail.
 
-    exp(−H) survives. A step should cover a fixed gain in the logarithm of the rate, and in H while survivors still count.
+    A step should cover a fixed gain in the logarithm of the rate, and in H while the survivors,
+    exp(−H), still count. The constants only save passes: the error control judges the mesh.
     """
     frame, removal = problem.frame, problem.dynamics.removal
     assert removal is not None
