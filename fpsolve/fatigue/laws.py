@@ -42,11 +42,7 @@ class PowerLaw:
     def unit_growth(self, spectrum: Spectrum) -> Array:
         """Each level's growth in one cycle at κ = 1, with no threshold."""
         effective = spectrum.stresses / (1 - spectrum.ratios) ** (1 - self.gamma)
-        with np.errstate(over="ignore"):
-            growth = floats(self.coefficient * spectrum.rate_factors * effective**self.exponent)
-        if not (growth < 1e60).all():
-            raise InputError("the growth rate overflows; check C, m and the units")
-        return growth
+        return floats(self.coefficient * spectrum.rate_factors * effective**self.exponent)
 
     def response(self, spectrum: Spectrum) -> Response:
         stresses, growth = spectrum.stresses, self.unit_growth(spectrum)

@@ -98,6 +98,8 @@ def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Input
         )
 
     law, cycle_sum = _law(material, median(coefficient), inputs), None
+    if isinstance(law, PowerLaw):
+        _refuse_overflow(law, loading)
     if isinstance(loading, Spectrum):
         cycle_sum = _cycle_sum(law, loading, named_noise)
         if len(loading.closure) > 1 and loading.ratios.min() < LOWEST_CLOSURE_RATIO:
@@ -105,6 +107,14 @@ def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Input
                 f"a cycle has R = {loading.ratios.min():.3g}; below R = -1, closure is held at its value there"
             )
     return Grown(under(law), shape, coefficient, units, law, loading, cycle_sum, notes, at_exponent)
+
+
+def _refuse_overflow(law: PowerLaw, loading: Spectrum | NarrowBand) -> None:
+    """Only for the case's own law: a fit tries others with C = 1, whose rates may be huge."""
+    stress = loading.equivalent_range(law.exponent) if isinstance(loading, NarrowBand) else loading.stresses.max()
+    with np.errstate(over="ignore"):
+        if not law.coefficient * np.power(stress, law.exponent) < 1e60:
+            raise InputError("the growth rate overflows; check C, m and the units")
 
 
 def _cycle_sum(law: Law, spectrum: Spectrum, noise: growth.Noise) -> CycleSum | None:

@@ -116,3 +116,13 @@ def test_two_specimens_named_a_and_b_keep_their_scatter(here):
     (here / "mine.toml").write_text("title = 'mine'")
     with pytest.raises(fpsolve.InputError, match="left alone"):
         fit.save("mine.toml")
+
+
+def test_a_fit_in_pascals_is_the_fit_in_megapascals(tmp_path):
+    data = write_long(tmp_path / "d.csv", readings(0))
+    case = crack_case(
+        units={"length": "mm", "stress": "Pa"},
+        material={"C": 5e-27, "m": 2.5},
+        loading={"spectrum": [{"max": 1e8, "min": 0, "count": 100}]},
+    )
+    assert fpsolve.fit(case, data).estimates["m"].value == pytest.approx(fpsolve.fit(START, data).estimates["m"].value)
