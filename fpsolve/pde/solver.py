@@ -201,7 +201,7 @@ def _solve_moving(
     if dynamics.removal is not None:  # What is removed usually outweighs that tail.
         spacing *= 3
     grid = Grid(-reach, reach, 0).with_cells(max(2 * reach / spacing, 60))
-    problem, effort = Problem(dynamics, frame, rigid=rigid), _effort(grid, until, settings)
+    problem, effort = Problem(dynamics, frame, rigid=rigid), _effort(grid, until, settings, dynamics)
     if dynamics.removal is not None and not effort.hold_mesh:
         effort = replace(effort, mesh=following_removal(problem, until, goal, MOST_SAVED))
     return converge(problem, start, replace(effort, budget=budget), goal)
@@ -242,12 +242,12 @@ def _solve_fixed(
 
     if goal.limit is None and ends[1] == "absorbing":
         goal = replace(goal, limit=high)
-    effort = _effort(replace(grid, ends=(ends[0], ends[1])), until, settings)
+    effort = _effort(replace(grid, ends=(ends[0], ends[1])), until, settings, dynamics)
     return converge(Problem(dynamics, frame), start, effort, goal)
 
 
-def _effort(grid: Grid, until: float, settings: Settings) -> Effort:
-    intervals = settings.steps // 4 if settings.steps else 8
+def _effort(grid: Grid, until: float, settings: Settings, dynamics: Dynamics) -> Effort:
+    intervals = settings.steps // 4 if settings.steps else 8 if dynamics.removal is None else 28
     substeps = -(-intervals // MOST_SAVED)
     return Effort(
         grid if settings.nodes is None else grid.with_cells(settings.nodes - 1),
