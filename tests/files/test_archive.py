@@ -65,8 +65,8 @@ def test_archives_of_format_1_still_open_whole(path, here):
     report = result.report()
     for name in ("lives", "points", "inspections"):
         for found, stored in zip(report.get(name, []), expected.get(name, []), strict=True):
-            known = {key: value for key, value in stored.items() if value is not None}
-            assert {key: found[key] for key in known} == pytest.approx(known, rel=1e-6, abs=0)
+            for key, value in stored.items():
+                assert found[key] == (None if value is None else pytest.approx(value, rel=1e-6, abs=0)), key
     result.plot("old.png")
     assert fpsolve.run(path).deterministic_life == pytest.approx(expected["deterministic_life"])
 
