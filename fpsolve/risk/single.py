@@ -28,17 +28,18 @@ def assess_single(part: Part, limit: Limit, model: CrackModel, request: Request)
     unlimited = breaks_first(part, limit) and not part.mean_path
     fixed_limit = np.inf if unlimited else limit if isinstance(limit, float) else None
     overrides: dict[str, Any] = request.overrides
+    since = min([until / 100, *(t for t in request.at if t > 0)])
     settings = Settings(
         request.tolerance or (1e-4 if model.averaged else 1e-6),
         fixed_limit,
         part.absorbing,
-        since=min([until / 100, *(t for t in request.at if t > 0)]),
+        since=since,
         **overrides,
     )
     history = DensityHistory(solve(_with_fracture(dynamics, part), start, until, settings))
     passage = history.first_passage(None if unlimited else limit)
-    if passage.tolerance < 1e-6 and history.diagnostics["spreads"] and not (overrides or part.overload):
-        _check_rounding(passage)
+    if passage.tolerance < 1e-6 and history.diagnostics["spreads"] and not overrides:
+        _check_rounding(passage, since)
     plain = mean_path and fixed_limit and not (part.absorbing or part.overload or part.initiation)
     logs = np.linspace(np.log(start), np.log(path.x(path.trusted)), 400)
     return Assessment(
@@ -74,10 +75,11 @@ def _with_fracture(dynamics: Dynamics, part: Part) -> Dynamics:
     return replace(dynamics, removal=PointwiseRemoval(rate))
 
 
-def _check_rounding(passage: Passage) -> None:
+def _check_rounding(passage: Passage, since: float) -> None:
     """The error control sees the grid and the steps, but a tight tolerance can also founder on rounding."""
-    rare = odds_at(passage, np.nan_to_num(times_at(passage, floats([1e-7])), nan=passage.until))
-    if (doubt := float(rare.error[0]) / 1e-7) > 3 * passage.tolerance:
+    time = np.nan_to_num(times_at(passage, floats([1e-7])), nan=passage.until)
+    rare = odds_at(passage, np.maximum(time, since))
+    if (doubt := float(rare.error[0] / max(rare.failed[0], 1e-7))) > 3 * passage.tolerance:
         raise ToleranceError(f"the tolerance cannot be met: this case can be solved only to {doubt:.0e}; loosen it")
 
 

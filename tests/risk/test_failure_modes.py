@@ -45,6 +45,18 @@ def test_overloads_on_a_noiseless_crack_give_the_integral_of_their_rate(stress):
     assert report["points"][1]["single_flight_probability"] == pytest.approx(-np.expm1(-100 * rate(2.65e5)), rel=2e-3)
 
 
+def test_a_tight_tolerance_is_met_where_overloads_break_parts_from_the_start():
+    stress, time = stats.gumbel_r(150, 40), 1e4
+    case = crack_case(fracture={"toughness": 700, "stress": stress}, model={"noise": 1e-4, "tolerance": 1e-8})
+    exposure = integral(lambda t: -stress.logcdf(700 / np.sqrt(np.pi) * (1 - t / SCALE)) / 100, 0, time)
+    assert fpsolve.run(case).passage.cdf(time) == pytest.approx(-np.expm1(-exposure), rel=1e-8)
+
+
+def test_a_tolerance_lost_in_rounding_is_refused():
+    with pytest.raises(fpsolve.ToleranceError, match="can be solved only to"):
+        fpsolve.run(STRIP, {"model.tolerance": 1e-10})
+
+
 def test_initiation_keeps_its_digits_for_small_ageing():
     assert Initiation(0.0, 1e-18, 2.0).cdf(np.array(10.0)) == pytest.approx(1e-16, rel=1e-12, abs=0)
     assert Initiation(0.1, 0.5, 2.0).cdf(np.array(3.0)) == pytest.approx(1 - np.exp(4 * (1 - np.exp(-1.5)) - 6.3))
