@@ -89,6 +89,7 @@ class Population:
     def first_resolution(self) -> Resolution:
         scale = (self.tolerance / 1e-3) ** (1 / 8)
         material = (0.35 if self.smeared else min(0.75 if len(self.inspections) else 0.9, self._blend())) * scale
+        material = min(material, 0.8)  # Any wider, and the lattices that check it are so coarse that it is halved.
         return Resolution(material, 0.5 if is_random(self.limit) else 0.95 * scale, 0.65 if self.part.overload else 1.0)
 
     def material_scores(self, spacing: float) -> Array:
