@@ -1,5 +1,7 @@
 """The `fpsolve` command. Each command imports what it needs, so that `--help` is instant."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -31,6 +33,7 @@ for _module in (results, decide, calibrate, tools):
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0; 2 for bad input; 1 if the tolerance cannot be met or a file cannot be written."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are too small to gain from threads.
+    atexit.register(gc.freeze)  # Spares the exit a slow search for garbage among the imported modules.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
