@@ -111,10 +111,13 @@ def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Input
 
 def _refuse_overflow(law: PowerLaw, loading: Spectrum | NarrowBand) -> None:
     """Only for the case's own law: a fit tries others with C = 1, whose rates may be huge."""
-    stress = loading.equivalent_range(law.exponent) if isinstance(loading, NarrowBand) else loading.stresses.max()
     with np.errstate(over="ignore"):
-        if not law.coefficient * np.power(stress, law.exponent) < 1e60:
-            raise InputError("the growth rate overflows; check C, m and the units")
+        if isinstance(loading, Spectrum):
+            rate = law.unit_growth(loading).max()
+        else:
+            rate = law.coefficient * np.power(loading.equivalent_range(law.exponent), law.exponent)
+    if not rate < 1e60:
+        raise InputError("the growth rate overflows; check C, m and the units")
 
 
 def _cycle_sum(law: Law, spectrum: Spectrum, noise: growth.Noise) -> CycleSum | None:

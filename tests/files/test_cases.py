@@ -26,6 +26,13 @@ from tests.support import CASES, STRIP
         ({"units": None}, "units.length and units.stress are required"),
         ({"material.K_unit": "MPa"}, "not a unit of K"),
         ({"loading.scale": 1e90}, "overflows"),
+        (
+            {
+                "material": {"law": "walker", "C": 1e-9, "m": 20, "gamma": 0},
+                "loading": {"spectrum": [{"max": 1e10, "min": 1e10 - 1, "count": 1}]},
+            },
+            "overflows",
+        ),
         ({"material.C": 1e-300}, "physically implausible"),
         ({"model.noise": 1e30}, "model.noise = 1e\\+30"),
         ({"crack.initial": 1e-300}, "smaller than any crack"),
