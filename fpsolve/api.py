@@ -124,7 +124,8 @@ def run_case(case: Case) -> Result:
     if (inspection := built.keys.inspection) is not None and inspection.at is None and inspection.every is None:
         raise InputError("[inspection] has neither `at` nor `every`; add one, or let `fpsolve plan` find the times")
     found = assess(subject, request) if isinstance(subject, Part) else assess_process(subject, request)
-    notes = (*built.notes, *found.notes, *([] if found.diagnostics["tolerance_met"] else [_UNMET]))
+    held = bool(request.overrides) and not found.diagnostics["tolerance_met"]
+    notes = (*built.notes, *found.notes, *([_UNMET] if held else []))
     return Result(archive.Record(replace(found, notes=notes), built.units, case))
 
 

@@ -103,8 +103,9 @@ def plan_inspections(
     built = build(source)
     flight = np.nan if single_flight is None else built.units.factor("flights", "time", "a single-flight risk")
     target = planning.Target("cumulative" if single_flight is None else "single-flight", level, until, flight, most)
-    feasible, times, found, peak = planning.plan(built.part, target, built.request.tolerance)
+    schedule = planning.plan(built.part, target, built.request.tolerance)
+    times, found, peak = schedule.times, schedule.assessment, schedule.peak
     report = {"until": until, "at": [*times, until]}
     planned = source.with_values({"inspection.at": times, "inspection.every": None, "report": report})
     result = Result(Record(replace(found, notes=(*built.notes, *found.notes)), built.units, planned))
-    return Plan(feasible, tuple(map(float, times)), target.kind, level, peak, result)
+    return Plan(peak <= level, tuple(map(float, times)), target.kind, level, peak, result)

@@ -66,6 +66,13 @@ def normal_density(score: ArrayLike) -> Array:
     return floats(np.exp(-0.5 * floats(score) ** 2) / np.sqrt(2 * np.pi))
 
 
+def normal_ramp(x: Array) -> tuple[Array, Array, Array]:
+    """The mean of max(x + X, 0) for a standard normal X, and its first two derivatives."""
+    near = np.clip(x, -20.0, 20.0)  # Further out they are settled to 1e-88, and underflow is slow.
+    slope, density = ndtr(near), normal_density(near)
+    return np.maximum(x, near) * slope + density, slope, density
+
+
 @dataclass(frozen=True)
 class Normal:
     mean: float

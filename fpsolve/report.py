@@ -17,7 +17,7 @@ from fpsolve.files.build import Built
 from fpsolve.history.curve import Curve
 from fpsolve.history.passage import Passage, odds_at
 from fpsolve.quadrature import Array, floats
-from fpsolve.risk.assessment import Assessment, flight_risk
+from fpsolve.risk.assessment import Assessment
 
 DEFAULT_RELIABILITIES = (0.5, 0.99, 0.999, 0.9999999)
 
@@ -104,10 +104,8 @@ def _odds(record: Record, times: Array) -> dict[str, Array]:
         )
     )
     flight = record.units.flight
-    return {
-        **columns,
-        "single_flight_probability": flight_risk(record.assessment, times, flight) if flight else unknown,
-    }
+    risk, error = odds.single_flight(flight) if flight else (unknown, unknown)
+    return {**columns, "single_flight_probability": risk, "single_flight_probability_error": error}
 
 
 def _moments(found: Assessment, times: Array) -> dict[str, Array]:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import stats
-from scipy.integrate import cumulative_simpson
+from scipy.integrate import cumulative_trapezoid
 
 from tests.support import CLOSURE, COUNTS, MAXIMA, MINIMA
 
@@ -22,8 +22,8 @@ class Simulation:
     growth: Callable  # dl/dt at speed 1
     lengths: tuple  # the range of lengths to tabulate
     initial: object
-    limit: object
-    noise: float = 0.0  # the variance of the damage per unit of time; Itô
+    limit: object  # or a function of the toughness
+    noise: float = 0.0  # the variance of the damage per unit of time
     speed: object = 1.0
     toughness: object = 1.0
     fracture: Callable | None = None  # (length, toughness) -> rate
@@ -31,19 +31,21 @@ class Simulation:
     pod: Callable | None = None
     repaired: object = None
     birth: Callable | None = None  # (size, rng) -> initiation times
+    ito: bool = True
 
     def run(self, times, paths, steps=1, seed=0):
         """Q at each time, its standard error, and the share found at each inspection."""
         rng = np.random.default_rng(seed)
         logs = np.linspace(*np.log(self.lengths), 40_001)
         rates = self.growth(np.exp(logs))
-        damage = cumulative_simpson(np.exp(logs) / rates, x=logs, initial=0)
+        damage = cumulative_trapezoid(np.exp(logs) / rates, logs, initial=0)
 
         def to_damage(length):
             return np.interp(np.log(np.maximum(length, 1e-300)), logs, damage)
 
         speed, toughness = draw(self.speed, paths, rng), draw(self.toughness, paths, rng)
-        z, end = to_damage(draw(self.initial, paths, rng)), to_damage(draw(self.limit, paths, rng))
+        z = to_damage(draw(self.initial, paths, rng))
+        end = to_damage(self.limit(toughness) if callable(self.limit) else draw(self.limit, paths, rng))
         born = self.birth(paths, rng) if self.birth else np.zeros(paths)
         flying, failed = np.ones(paths), np.zeros(paths)
         marks = np.unique([0, *times, *self.inspections, *np.linspace(0, max(times), steps + 1)])
@@ -54,7 +56,7 @@ class Simulation:
             gain = np.interp(np.minimum(moved, end), damage, np.log(rates)) - np.interp(
                 np.minimum(z, end), damage, np.log(rates)
             )
-            moved -= speed * self.noise * gain / 2
+            moved -= speed * self.noise * gain / 2 * self.ito
             breaks = np.zeros(paths)
             for share in (0.2113, 0.7887) if self.fracture else ():
                 breaks += self.fracture(np.exp(np.interp(z + share * (moved - z), damage, logs)), toughness) * span / 2

@@ -12,6 +12,7 @@ LAYERS = [
     {"pde"},
     {"history"},
     {"fatigue"},
+    {"population"},
     {"risk"},
     {"files"},
     {"report", "plots"},

@@ -85,8 +85,9 @@ def plan(case: Path, until: float, output: Path | None, figure: Path | None, as_
         report["plan"] = {name: getattr(found, name) for name in ("feasible", "times", "kind", "level", "peak")}
     elif not found.feasible:
         click.echo(
-            f"No schedule was found that keeps {risk}: "
-            f"even {len(found.times)} evenly spaced inspections let it reach {found.peak:.3g}."
+            f"No schedule was found that keeps {risk}. Tried: inspecting each time as late as the level allows, "
+            f"and every number of evenly spaced inspections up to {len(found.times)}. "
+            f"That many let it reach {found.peak:.3g}. Uneven schedules of other kinds were not tried."
         )
     else:
         when = (

@@ -17,6 +17,8 @@ from fpsolve.quadrature import Array, floats, gauss_panels
 DEGREE = 5
 DORMANT = 1e-16
 """A crack that does not grow is given this relative growth per cycle, to keep z finite."""
+JUMP_WIDTH, LEAST_JUMP, MOST_JUMPS = 1e-4, 0.02, 24
+"""g jumps in a piece that is narrower than this in ln l, if it changes there by more than this share."""
 _NEWTON_COTES = floats([19, 75, 50, 50, 75, 19]) / 288
 
 
@@ -79,6 +81,14 @@ class Damage:
         knots = np.maximum.accumulate(np.append(knots, knots[-1] + spans[-1]))
         inner = PPoly.construct_fast(np.ascontiguousarray(powers.T[::-1]), knots)
         return Coordinate("log", inner=inner, trusted=knots[-1] + 1e-9 * spans[-1, 0])
+
+    def jumps(self) -> Array:
+        """Lengths at which g jumps, each on its faster side; the largest jumps only, if there are very many."""
+        before, after = self.rates[:, 0], self.rates[:, -1]
+        sizes = np.abs(after - before) / np.maximum(np.maximum(before, after), np.finfo(float).tiny)
+        sizes *= self.logs[:, -1] - self.logs[:, 0] < JUMP_WIDTH
+        largest = np.argsort(-sizes)[: min(MOST_JUMPS, (sizes > LEAST_JUMP).sum())]
+        return floats(np.exp(np.where(after > before, self.logs[:, -1] + 1e-10, self.logs[:, 0] - 1e-10)[largest]))
 
     def arrest(self, start: float, limit: float) -> float | None:
         """The first length from `start` to `limit` at which the crack stops, if there is one."""

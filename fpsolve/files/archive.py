@@ -14,9 +14,9 @@ from scipy.interpolate import PPoly
 from fpsolve.files.case import Case
 from fpsolve.files.container import opened, put, sealed
 from fpsolve.files.units import Units
-from fpsolve.history.curve import Curve, tabulate
+from fpsolve.history.curve import JUST_AFTER, Curve, tabulate
 from fpsolve.history.density import DensityHistory, Snapshots, snapshots, solution_of
-from fpsolve.history.passage import Passage, odds_at
+from fpsolve.history.passage import Odds, Passage, odds_at
 from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.field import Field
 from fpsolve.pde.frame import Frame
@@ -29,6 +29,7 @@ from fpsolve.risk.initiation import Initiation
 _PLAIN = ("diagnostics", "limit", "deterministic_life", "cracks", "notes")
 _ARRAYS = ("moments", "mean_crack", "closed_form")
 _CURVE = ("time", "failure_probability", "failure_density", "failure_probability_error")
+_IN_SERVICE = ("failure_density_error", "in_service", "in_service_error")
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ def _write(file: h5py.File, record: Record) -> None:
     if found.passage is not None:
         _put_curve(file.create_group("curve"), found.passage, units)
         if found.growth is None and (root.times <= found.passage.until).all():
-            odds = odds_at(found.passage, root.times)
+            after = np.append(False, np.diff(root.times) == 0)
+            odds = odds_at(found.passage, root.times * (1 + JUST_AFTER * after))
             _put_series(file, _CURVE[1:], (odds.failed, odds.density, odds.error), units)
     if found.growth is not None:
         _put_curve(file.create_group("growth_curve"), found.growth, units)
@@ -113,14 +115,16 @@ def _put_density(group: h5py.Group, density: Snapshots, units: Units, time_name:
 
 def _put_series(group: h5py.Group, names: Any, columns: Any, units: Units) -> None:
     for name, values in zip(names, columns, strict=True):
-        unit = f"1/{units.time}" if name == "failure_density" and units.time else "1"
+        unit = f"1/{units.time}" if name.startswith("failure_density") and units.time else "1"
         put(group, name, values, units=unit, long_name=name.replace("_", " ")).dims[0].attach_scale(group["time"])
 
 
 def _put_curve(group: h5py.Group, passage: Passage, units: Units) -> None:
     curve = tabulate(passage)
+    odds = curve.odds
     put(group, "time", curve.times, units=units.time or "1", long_name="time").make_scale("time")
-    _put_series(group, _CURVE[1:], (curve.failed, curve.density, curve.errors), units)
+    _put_series(group, _CURVE[1:], (odds.failed, odds.density, odds.error), units)
+    _put_series(group, _IN_SERVICE, (odds.density_error, odds.flying, odds.flying_error), units)
     group.attrs["tolerance"] = curve.tolerance
 
 
@@ -192,7 +196,15 @@ def _density(group: h5py.Group) -> Callable[[], Snapshots]:
 
 def _curve(group: h5py.Group) -> Curve:
     times, failed, density, errors = (group[name][()] for name in _CURVE)
-    return Curve(times, failed, density, errors, float(group.attrs["tolerance"]))
+    if _IN_SERVICE[0] in group:
+        density_errors, flying, flying_errors = (group[name][()] for name in _IN_SERVICE)
+    else:  # Written before these were stored: the error of f is not known.
+        density_errors, flying, flying_errors = np.full(len(times), np.nan), 1 - failed, errors
+        if (inspections := group.file.get("inspections")) is not None and inspections.attrs["retires"]:
+            stages = np.append(0, np.cumsum(np.diff(times) == 0))
+            flying -= np.append(0.0, np.cumsum(inspections["found"][()]))[stages]
+    odds = Odds(failed, 1 - failed, density, errors, density_errors, flying, flying_errors)
+    return Curve(times, odds, float(group.attrs["tolerance"]))
 
 
 def _solution(group: h5py.Group) -> Solution:

@@ -132,7 +132,8 @@ def _fracture(keys: schema.CaseKeys, grown: Grown, inputs: Inputs) -> Fracture |
     if isinstance(stress, int | float):
         return Fracture(toughness, stress, fracture.safety_factor)
     flights = 1 / inputs.units.factor("flights", "time", "a random fracture.stress")
-    return Fracture(toughness, overload=exceedance_rate(stress, flights), abrupt=bool((corners(stress) > 0).any()))
+    bends = corners(stress)
+    return Fracture(toughness, overload=exceedance_rate(stress, flights), corners=tuple(bends[bends > 0]))
 
 
 def _inspection(keys: schema.InspectionKeys, inputs: Inputs) -> Inspection:
@@ -150,7 +151,8 @@ def _inspection(keys: schema.InspectionKeys, inputs: Inputs) -> Inspection:
     )
     if keys.found == "repair":
         repaired = uncertain(keys.repaired, "inspection.repaired", inputs, "length")
-    return Inspection(chance_of_missing(keys.pod, inputs), tuple(sorted(keys.at or [])), keys.every, repaired)
+    miss, bends = chance_of_missing(keys.pod, inputs)
+    return Inspection(miss, tuple(sorted(keys.at or [])), keys.every, repaired, bends)
 
 
 def _refuse_combinations(part: Part) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve.distributions import Distribution, Gumbel, Lognormal, Normal, Tabulated, Uncertain, Weibull
+from fpsolve.distributions import Distribution, Gumbel, Lognormal, Normal, Tabulated, Uncertain, Weibull, at_score, corners
 from fpsolve.errors import InputError
 from fpsolve.files import schema
 from fpsolve.files.inputs import Inputs
@@ -16,6 +16,8 @@ from fpsolve.quadrature import Array, floats
 
 REAL_WEIGHT = 1e-6
 """A positive quantity may have no more probability than this at or below zero."""
+POD_SCORES = (-3.0, 0.0, 3.0, 6.0)
+"""A smooth POD counts as bending at these normal scores, so that a steep one is resolved."""
 
 
 @dataclass(frozen=True)
@@ -84,10 +86,10 @@ def _family(keys: Any) -> Distribution:
     return found
 
 
-def chance_of_missing(keys: Any, inputs: Inputs) -> Callable[[Array], Array]:
-    """1 − POD. A table's POD is zero below its first row, and holds its last value above."""
+def chance_of_missing(keys: Any, inputs: Inputs) -> tuple[Callable[[Array], Array], Array]:
+    """1 − POD, and the lengths at which it bends. A table's POD is zero below its first row, and level above its last."""
     if isinstance(keys, int | float):
-        return lambda lengths: np.full(lengths.shape, 1 - keys)
+        return (lambda lengths: np.full(lengths.shape, 1 - keys)), np.empty(0)
     source = keys if isinstance(keys, schema.TableFile) else getattr(keys, "file", None)
     if source is not None:
         lengths, chances = inputs.pod(source)
@@ -104,8 +106,8 @@ def chance_of_missing(keys: Any, inputs: Inputs) -> Callable[[Array], Array]:
     else:
         curve = uncertain(keys, "inspection.pod", inputs, "length", signed=True)
         assert not isinstance(curve, int | float)
-        return curve.sf
-    return lambda at: floats(1 - np.interp(at, lengths, chances, left=0.0))
+        return curve.sf, np.append(corners(curve), at_score(curve, POD_SCORES))
+    return (lambda at: floats(1 - np.interp(at, lengths, chances, left=0.0))), lengths
 
 
 def exceedance_rate(largest: Distribution, flights: float) -> Callable[[Array], Array]:

@@ -1,127 +1,178 @@
-"""A passage time held as a table, for results that are built from many solves."""
+"""A passage time held as a table, for results that are built from many solves.
+
+Between times, ln Q is the cubic in ln t that has the table's values and slopes, and so is the logarithm
+of the share in service. ln f is the cubic through its four nearest values. A time stands twice where f
+jumps, at an inspection, and nothing is interpolated across it.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from fpsolve.history.passage import Odds, Passage, landmarks_of, odds_at
+from fpsolve.history.passage import SAME_TIME, Odds, Passage, landmarks_of, odds_at
 from fpsolve.pde.goal import FLOOR
 from fpsolve.quadrature import Array, floats
 
 NEGLIGIBLE = 1e-22
 """Logarithms of anything smaller would be of rounding errors."""
+JUST_AFTER = 1e-9
+"""A time that is later than an inspection by this share is on its far side."""
+STEEPEST = 4.0
+"""A slope of more times the chord's belongs to a gap that is still too wide. A monotone cubic's is at most that."""
+MARGIN = 4.0
+"""Errors of interpolation are taken as this many times what a smooth curve would have."""
+DENSITY_SLACK = 10.0
+"""f is a derivative of Q. It is held to this many tolerances, and so are the hazard and the single-flight risk."""
+FAINT = 1e-4
+"""An f that would take the whole time so far to add this share to Q is not worth more times."""
+MOST_PARTS = 8
+"""A gap is cut into no more parts at once, as its error is only a guess while it is so wide."""
+MOST_TIMES = 5000
 
 
 @dataclass
 class Curve(Passage):
-    """Q, f and the error of Q at rising times. A time stands twice where f jumps.
-
-    ln Q is interpolated against ln t from its values and slopes, and ln f from its values.
-    """
-
     times: Array
-    failed: Array
-    density: Array
-    errors: Array
+    odds: Odds
     tolerance: float
     _chunk = 8192
 
     def __post_init__(self) -> None:
         self.until = float(self.times[-1])
         self._stage = np.append(0, np.cumsum(np.diff(self.times) == 0))
-        self._gap_errors = self._interpolation_errors()
+        self._retires = not np.allclose(self.odds.flying, 1 - self.odds.failed, rtol=0, atol=FLOOR)
+
+    def gap_of(self, times: Array) -> tuple[Array, Array]:
+        """The index of the time before each, and the share of the way to the next.
+
+        At an inspection, or within rounding of it, this takes the earlier side: the last flight before it.
+        """
+        left = np.clip(np.searchsorted(self.times, times * (1 - SAME_TIME)) - 1, 0, len(self.times) - 2)
+        return left, np.minimum((times - self.times[left]) / (self.times[left + 1] - self.times[left]), 1.0)
+
+    def unresolved(self, tolerance: float) -> Array:
+        """For each gap between times, into how many parts it should be cut to meet a tolerance."""
+        gaps, density = np.diff(self.times), np.abs(self.odds.density)
+        faint = FAINT * np.maximum(self.odds.failed[1:], FLOOR) / self.times[1:]
+        weight = np.minimum(np.maximum(density[:-1], density[1:]) / faint, 1.0)
+        in_density = self.density_gap_errors * weight / DENSITY_SLACK
+        parts = np.maximum((self.gap_errors / tolerance) ** (1 / 4), (in_density / tolerance) ** (1 / 3))
+        return np.where(gaps > JUST_AFTER * self.until, np.clip(np.ceil(parts), 1, MOST_PARTS), 1).astype(int)
+
+    @cached_property
+    def gap_errors(self) -> Array:
+        """The relative error of Q in the middle of each gap, from how well its neighbours predict each time."""
+        failed, density = self.odds.failed, self.odds.density
+        inner = np.flatnonzero(self._stage[:-2] == self._stage[2:]) + 1
+        defect = np.abs(self._hermite(failed, density, inner - 1, inner + 1, self.times[inner]) - failed[inner])
+        defect /= np.maximum(np.abs(failed[inner]), FLOOR)
+        gaps = np.diff(self.times)
+        errors = np.zeros(len(gaps))
+        for side in (inner - 1, inner):
+            # A cubic's error goes with the square of the product of the distances to its two ends.
+            scale = ((gaps[side] / 2) ** 2 / (gaps[inner - 1] * gaps[inner])) ** 2
+            errors[side] = np.maximum(errors[side], defect * np.minimum(MARGIN * scale, 1.0))
+        return floats(errors)
+
+    @cached_property
+    def density_gap_errors(self) -> Array:
+        """The error of f in the middle of each gap, over its larger end: what the cubic adds to a parabola."""
+        left = np.flatnonzero(np.diff(self.times) > 0)
+        best, rougher = self._densities(left, (self.times[left] + self.times[left + 1]) / 2)
+        errors = np.zeros(len(self.times) - 1)
+        errors[left] = np.abs(best - rougher) / np.maximum(self._ends(self.odds.density, left), NEGLIGIBLE)
+        return errors
 
     def _landmarks(self) -> Array:
         return np.unique(self.times)
 
     def _odds(self, times: Array) -> Odds:
-        # At a jump this takes the earlier side: the risk of the last flight before an inspection.
-        left = np.clip(np.searchsorted(self.times, times) - 1, 0, len(self.times) - 2)
-        failed = self._hermite(left, left + 1, times)
-        share = (times - self.times[left]) / (self.times[left + 1] - self.times[left])
-        relative = self.errors / np.maximum(np.abs(self.failed), NEGLIGIBLE)
-        error = ((1 - share) * relative[left] + share * relative[left + 1]) * np.abs(failed)
-        error = np.minimum(error, np.maximum(self.errors[left], self.errors[left + 1]))
-        error += self._gap_errors[left] * np.maximum(np.abs(failed), FLOOR) * 4 * share * (1 - share)
-        return Odds(failed, 1 - failed, self._density(left, share, times), error + NEGLIGIBLE)
+        table, (left, share) = self.odds, self.gap_of(times)
+        times = np.minimum(times, self.times[left + 1])
+        failed = self._hermite(table.failed, table.density, left, left + 1, times)
+        flying = self._hermite(table.flying, -table.density, left, left + 1, times) if self._retires else 1 - failed
+        density = self._densities(left, times)[0]
 
-    def unresolved(self, tolerance: float) -> Array:
-        """For each gap between times, into how many parts it should be cut to meet a tolerance."""
-        parts = (self._gap_errors / tolerance) ** (1 / 4)
-        # Q can be flat while f recovers from an inspection, so the bend of ln f counts too.
-        floor = np.maximum(FLOOR, 1e-4 * np.abs(self.failed)) / np.maximum(self.times, 1e-9 * self.until)
-        gaps = np.diff(self.times)
-        slopes = np.diff(np.log(np.abs(self.density) + floor)) / np.where(gaps > 0, gaps, np.nan)
-        bends = np.pad(np.nan_to_num(np.abs(np.diff(slopes)) / (gaps[:-1] + gaps[1:]) * 2), 1)
-        bends = np.maximum(bends[:-1], bends[1:]) * gaps**2
-        parts = np.maximum(parts, np.sqrt(bends / (20 * np.sqrt(tolerance))) * (self.times[:-1] > 0))
-        wide = gaps > 1e-11 * self.until
-        return np.where(wide & (parts > 1), np.minimum(np.ceil(1.2 * parts), 8), 1).astype(int)
+        def between(errors: Array, values: Array, found: Array) -> Array:
+            """The table's errors, carried over as shares of the values."""
+            relative = errors / np.maximum(np.abs(values), NEGLIGIBLE)
+            carried = ((1 - share) * relative[left] + share * relative[left + 1]) * np.abs(found)
+            return floats(np.clip(carried, np.minimum(errors[left], errors[left + 1]), self._ends(errors, left)))
 
-    def _hermite(self, left: Array, right: Array, times: Array) -> Array:
+        inside = 4 * share * (1 - share)
+        in_failed = inside * self.gap_errors[left] * np.maximum(np.abs(failed), FLOOR)
+        in_density = inside * self.density_gap_errors[left] * self._ends(table.density, left)
+        in_flying = in_density * (self.times[left + 1] - self.times[left])
+        return Odds(
+            failed,
+            1 - failed,
+            density,
+            between(table.error, table.failed, failed) + in_failed + NEGLIGIBLE,
+            between(table.density_error, table.density, density) + in_density,
+            flying,
+            between(table.flying_error, table.flying, flying) + np.minimum(in_failed, in_flying),
+        )
+
+    @staticmethod
+    def _ends(values: Array, left: Array) -> Array:
+        """The larger size at the two ends of each gap."""
+        return floats(np.maximum(np.abs(values[left]), np.abs(values[left + 1])))
+
+    def _hermite(self, values: Array, slopes: Array, left: Array, right: Array, times: Array) -> Array:
         ends = np.stack([left, right])
-        t, failed, density = self.times[ends], self.failed[ends], self.density[ends]
-        logged = (t[0] > 0) & (failed.min(axis=0) > NEGLIGIBLE)
+        t, values, slopes = self.times[ends], values[ends], slopes[ends]
+        logged = (t[0] > 0) & (values.min(axis=0) > NEGLIGIBLE)
         with np.errstate(all="ignore"):
             span = np.where(logged, np.log1p((t[1] - t[0]) / t[0]), t[1] - t[0])
             share = np.where(logged, np.log1p((times - t[0]) / t[0]), times - t[0]) / span
-            values = np.where(logged, np.log(failed), failed)
-            slopes = np.where(logged, density * t / failed, density) * span
+            slopes = np.where(logged, slopes * t / values, slopes) * span
+            values = np.where(logged, np.log(values), values)
             rise = values[1] - values[0]
-            # Slopes that a monotone cubic could not have belong to a gap that is still too wide.
-            slopes = np.clip(slopes, -4 * np.abs(rise), 4 * np.abs(rise))
+            slopes = np.clip(slopes, -STEEPEST * np.abs(rise), STEEPEST * np.abs(rise))
             bulge = (1 - share) * (slopes[0] - rise) - share * (slopes[1] - rise)
             found = values[0] + share * (rise + (1 - share) * bulge)
             return floats(np.where(logged, np.exp(found), found))
 
-    def _density(self, left: Array, share: Array, times: Array) -> Array:
+    def _densities(self, left: Array, times: Array) -> tuple[Array, Array]:
+        """f, and a value of lower order. Where ln f cannot serve, they are the chord and the nearer end."""
         stage = self._stage[left]
         first, last = np.searchsorted(self._stage, stage), np.searchsorted(self._stage, stage, "right") - 1
+        first += self.times[first] == 0
         indices = np.clip(left - 1, first, np.maximum(last - 3, first))[:, None] + np.arange(4)
-        usable = indices[:, -1] <= last
+        usable = (indices[:, -1] <= last) & (left >= first)
         indices = np.minimum(indices, len(self.times) - 1)
-        near, density = self.times[indices], self.density[indices]
-        usable &= (density.min(axis=1) > 0) & (near[:, 0] > 0)
+        usable &= self.odds.density[indices].min(axis=1) > 0
         with np.errstate(all="ignore"):
-            near, logs = np.log(near / times[:, None]).T, np.log(density).T
+            near, logs = np.log(self.times[indices] / times[:, None]).T, np.log(self.odds.density[indices]).T
             for order in (1, 2, 3):  # Neville's scheme, at the origin.
+                parabolas = logs
                 logs = (near[order:] * logs[:-1] - near[:-order] * logs[1:]) / (near[order:] - near[:-order])
-            smooth = np.exp(logs[0])
-        ends = self.density[[left, left + 1]]
-        usable &= smooth <= 2 * ends.max(axis=0)
-        return floats(np.where(usable, smooth, (1 - share) * ends[0] + share * ends[1]))
-
-    def _interpolation_errors(self) -> Array:
-        """The relative error in each gap, from how well each time is predicted by its neighbours."""
-        inner = np.flatnonzero(self._stage[:-2] == self._stage[2:]) + 1
-        defect = np.abs(self._hermite(inner - 1, inner + 1, self.times[inner]) - self.failed[inner])
-        defect /= np.maximum(np.abs(self.failed[inner]), FLOOR)
-        gaps = np.diff(self.times)
-        errors = np.zeros(len(gaps))
-        for side in (inner - 1, inner):
-            # The error goes with the fourth power of the gap; 4 in place of 16 is the margin.
-            scale = np.minimum(gaps[side] ** 4 / (4 * (gaps[inner - 1] * gaps[inner]) ** 2), 1.0)
-            errors[side] = np.maximum(errors[side], defect * scale)
-        return floats(errors)
+            cubic = np.exp(logs[0])
+            parabola = np.exp(np.where(indices[:, 0] == left, parabolas[0], parabolas[1]))
+        before, after = self.odds.density[[left, left + 1]]
+        usable &= np.maximum(cubic, parabola) <= 2 * np.maximum(before, after)
+        chord = before + (after - before) * (times - self.times[left]) / (self.times[left + 1] - self.times[left])
+        return np.where(usable, cubic, chord), np.where(usable, parabola, before)
 
 
 def cut(times: Array, parts: Array) -> Array:
-    """Times with each gap cut into its number of equal parts."""
+    """Times with each gap cut into its number of parts, which are equal in ln t. From time 0, each part halves it."""
     index = np.repeat(np.arange(len(parts)), parts)
-    offsets = np.arange(len(index)) - np.repeat(np.cumsum(parts) - parts, parts)
-    return np.append(times[index] + np.diff(times)[index] * offsets / parts[index], times[-1])
+    to_go = np.repeat(np.cumsum(parts), parts) - np.arange(len(index))
+    low, high = times[index], times[index + 1]
+    ratio = np.where(low > 0, (low / high) ** (1 / parts[index]), 0.5)
+    return np.append(np.where(to_go == parts[index], low, high * ratio**to_go), times[-1])
 
 
 def tabulate(passage: Passage) -> Curve:
-    """A table from which the passage can be interpolated to a share of its tolerance."""
+    """A table from which the passage can be interpolated to half its tolerance, or with the errors that remain."""
     if isinstance(passage, Curve):
         return passage
     times = landmarks_of(passage)
-    for _ in range(12):
-        odds = odds_at(passage, times)
-        curve = Curve(times, odds.failed, odds.density, odds.error, passage.tolerance)
-        parts = curve.unresolved(passage.tolerance / 3)
-        if parts.max() == 1 or parts.sum() > 5000:
-            break
+    while True:
+        curve = Curve(times, odds_at(passage, times), passage.tolerance)
+        parts = curve.unresolved(passage.tolerance / 2)
+        if parts.max() == 1 or parts.sum() > MOST_TIMES:
+            return curve
         times = cut(times, parts)
-    return curve

@@ -242,7 +242,7 @@ class _Exceedance(Passage):
             # The correction inherits the relative error of the free solution that drives it.
             error += solution.returned.read_error(np.full(z.shape, -np.inf), times)
             error += self.tolerance / 4 * np.abs(returned.below)
-        return Odds(*((values * weights).sum(axis=1) for values in (failed, surviving, flow, error)))
+        return self._with_flow_error(*((values * weights).sum(axis=1) for values in (failed, surviving, flow, error)))
 
     def _absorbed(self, times: Array) -> Odds:
         free = self._solution.free
@@ -251,7 +251,13 @@ class _Exceedance(Passage):
         failed = reading.removed[:, 0] + free.interpolate(free.states.escaped, times)
         sides = floats([free.grid.ends[0] == "absorbing", True])
         error = free.read_error(ends, times) @ sides + ROUNDING * (np.abs(failed) + sides[0] * 1e-3)
-        return Odds(failed, reading.below[:, 1], reading.flow @ (sides * [-1, 1]), error)
+        return self._with_flow_error(failed, reading.below[:, 1], reading.flow @ (sides * [-1, 1]), error)
+
+    def _with_flow_error(self, failed: Array, surviving: Array, flow: Array, error: Array) -> Odds:
+        """f has the relative error of the smaller tail, and on top of that what the error control allows it."""
+        tail = np.maximum(np.minimum(np.abs(failed), np.abs(surviving)), error)
+        relative = np.divide(error, tail, out=np.zeros(tail.shape), where=tail > 0)
+        return Odds.of(failed, surviving, flow, error, np.abs(flow) * (relative + 3 * self.tolerance))
 
 
 def limit_rule(limit: Quantiles, coordinate: Coordinate, marks: Array) -> tuple[Array, Array]:

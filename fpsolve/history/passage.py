@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -13,18 +13,41 @@ from fpsolve.errors import AccuracyWarning, InputError
 from fpsolve.pde.goal import FLOOR
 from fpsolve.quadrature import Array, floats
 
+SAME_TIME = 1e-12
+"""Times within this share of each other are one, but for rounding."""
 CERTAIN = 1e-9
 """Failure is all but certain once less than this survives."""
+KNOWN = 30.0
+"""A probability serves as a denominator only if it is this many times its error."""
 
 
 @dataclass(frozen=True)
 class Odds:
-    """Q, 1 − Q, f and the absolute error of Q, at some times."""
+    """Q, 1 − Q, f and the share still in service at some times, with absolute errors. `error` is that of Q."""
 
     failed: Array
     surviving: Array
     density: Array
     error: Array
+    density_error: Array
+    flying: Array
+    """Neither failed nor retired."""
+    flying_error: Array
+
+    @classmethod
+    def of(cls, failed: Array, surviving: Array, density: Array, error: Array, density_error: Array) -> "Odds":
+        """Where no part is retired."""
+        return cls(failed, surviving, density, error, density_error, surviving, error)
+
+    def single_flight(self, flight: float) -> tuple[Array, Array]:
+        """The chance of failing in a flight of this duration for a part in service, and its absolute error.
+
+        Both are NaN where so few parts are in service that their share is lost in its error.
+        """
+        flying = np.where(self.flying > np.maximum(KNOWN * self.flying_error, FLOOR), self.flying, np.nan)
+        exposure = np.maximum(self.density, 0.0) * flight / flying
+        error = (self.density_error * flight + exposure * self.flying_error) / flying
+        return -np.expm1(-exposure), error * np.exp(-exposure)
 
 
 class Passage(ABC):
@@ -66,7 +89,7 @@ class Passage(ABC):
     def hazard(self, t: ArrayLike) -> Any:
         """f/R, per unit of time. NaN where so little survives that R is lost in its error."""
         odds = self._checked(t)
-        known = odds.surviving > np.maximum(30 * odds.error, FLOOR)
+        known = odds.surviving > np.maximum(KNOWN * odds.error, FLOOR)
         return np.where(known, odds.density / np.where(known, odds.surviving, 1.0), np.nan)[()]
 
     def nines(self, t: ArrayLike) -> Any:
@@ -104,19 +127,16 @@ class Passage(ABC):
             raise InputError(f"a time must be 0 or more, not {flat[~(flat >= 0)][0]:g}")
         starts = range(0, len(flat), self._chunk)
         chunks = [self._odds(np.minimum(flat[i : i + self._chunk], self.until)) for i in starts]
-        failed, surviving, density, error = (
-            np.concatenate([np.empty(0), *(getattr(odds, name) for odds in chunks)])
-            for name in ("failed", "surviving", "density", "error")
-        )
-        late = flat > self.until * (1 + 1e-12)
-        if (np.abs(surviving[late]) > np.maximum(10 * CERTAIN, error[late])).any():
+        odds = Odds(*(np.concatenate([[], *(getattr(part, name.name) for part in chunks)]) for name in fields(Odds)))
+        late = flat > self.until * (1 + SAME_TIME)
+        if (np.abs(odds.surviving[late]) > np.maximum(10 * CERTAIN, odds.error[late])).any():
             raise InputError(
                 f"time {flat.max():g} is past the end of the solution at {self.until:g}; "
                 "solve again with a later `until`"
             )
-        error[late] += np.abs(surviving[late])
-        density[late] = 0.0
-        return Odds(*(values.reshape(times.shape) for values in (failed, surviving, density, error)))
+        odds.error[late] += np.abs(odds.surviving[late])
+        odds.density[late] = 0.0
+        return Odds(*(values.reshape(times.shape) for values in vars(odds).values()))
 
     def _checked(self, t: ArrayLike) -> Odds:
         odds = self._at(t)

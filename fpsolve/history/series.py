@@ -20,7 +20,7 @@ class Series(Passage):
         return np.unique(np.minimum(np.append(landmarks_of(self._members[0][0]), self.until), self.until))
 
     def _odds(self, times: Array) -> Odds:
-        log_surviving, hazard, doubt = np.zeros((3, len(times)))
+        log_surviving, hazard, doubt, hazard_error = np.zeros((4, len(times)))
         for passage, count in self._members:
             odds = odds_at(passage, times)
             surviving = np.maximum(odds.surviving, 1e-30)  # Past certain failure it is rounding, of either sign.
@@ -29,5 +29,7 @@ class Series(Passage):
             )
             hazard += count * odds.density / surviving
             doubt += count * odds.error / surviving
+            hazard_error += count * (odds.density_error + np.abs(odds.density) * odds.error / surviving) / surviving
         surviving = np.exp(log_surviving)
-        return Odds(-np.expm1(log_surviving), surviving, hazard * surviving, doubt * surviving)
+        density_error = (hazard_error + np.abs(hazard) * doubt) * surviving
+        return Odds.of(-np.expm1(log_surviving), surviving, hazard * surviving, doubt * surviving, density_error)

@@ -10,7 +10,7 @@ from fpsolve.history.density import Snapshots, snapshots, solution_of
 from fpsolve.history.passage import Passage, landmarks_of, odds_at, times_at
 from fpsolve.plots.canvas import BLUE, GREY, RED, canvas, draw_bands, label, quantiles
 from fpsolve.quadrature import Array, floats
-from fpsolve.risk.assessment import Assessment, flight_risk
+from fpsolve.risk.assessment import Assessment
 
 
 def draw(record: Record, path: Path, flight_level: float | None = None, total_level: float | None = None) -> None:
@@ -37,7 +37,7 @@ def draw(record: Record, path: Path, flight_level: float | None = None, total_le
             _log_curve(
                 axes[3],
                 times,
-                flight_risk(found, times, units.flight),
+                odds.single_flight(units.flight)[0],
                 flight_level,
                 "Single-flight probability of failure",
             )

@@ -58,10 +58,10 @@ def at_another_limit(found: Assessment, limit: float) -> Assessment:
 
 def cautions(part: Part) -> tuple[str, ...]:
     """What `assess` would warn of, without solving."""
-    return _cautions(part, *_prepare(part)[1:])
+    return _cautions(part, *prepare(part)[1:])
 
 
-def _prepare(part: Part) -> tuple[Limit, CrackModel, float | None, float | None]:
+def prepare(part: Part) -> tuple[Limit, CrackModel, float | None, float | None]:
     """The limit, the model, and either the deterministic life or the length at which the crack stops."""
     limit = effective_limit(part)
     model, ends = crack_model(part, limit), (median(part.initial), median(limit))
@@ -73,9 +73,9 @@ def _prepare(part: Part) -> tuple[Limit, CrackModel, float | None, float | None]
 
 
 def _one_crack(part: Part, request: Request) -> Assessment:
-    limit, model, life, arrest = _prepare(part)
+    limit, model, life, arrest = prepare(part)
     start, notes = median(part.initial), _cautions(part, model, life, arrest)
-    if part.scattered or arrest or (part.fracture and part.fracture.abrupt and not part.mean_path):
+    if part.scattered or arrest or (part.fracture and part.fracture.corners and not part.mean_path):
         found = assess_scattered(part, limit, model, request, life)
     else:
         found = assess_single(part, limit, model, request)
@@ -88,7 +88,7 @@ def _one_crack(part: Part, request: Request) -> Assessment:
         life = life and _run_away_life(part, start)
     else:
         found = replace(found, limit=median(limit))
-    return replace(found, deterministic_life=life, initiation=part.initiation, notes=notes)
+    return replace(found, deterministic_life=life, initiation=part.initiation, notes=(*notes, *found.notes))
 
 
 def _run_away_life(part: Part, start: float) -> float | None:

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from fpsolve.history.density import DensityHistory, Snapshots
-from fpsolve.history.passage import Passage, odds_at
-from fpsolve.pde.goal import FLOOR
+from fpsolve.history.passage import Passage
 from fpsolve.quadrature import Array
 from fpsolve.risk.initiation import Initiation
 
@@ -48,15 +47,3 @@ class Assessment:
     notes: tuple[str, ...] = ()
 
 
-def flight_risk(found: Assessment, times: Array, flight: float) -> Array:
-    """The chance of failing in one flight of this duration, for a part that is still in service.
-
-    Parts retired by an inspection do not fly, so they are left out of the denominator.
-    """
-    assert found.passage is not None
-    odds = odds_at(found.passage, times)
-    flying = odds.surviving
-    if found.inspections is not None and found.inspections.retires:
-        flying = flying - (times[:, None] > found.inspections.times) @ found.inspections.found
-    known = flying > np.maximum(30 * odds.error, FLOOR)
-    return np.where(known, -np.expm1(-np.maximum(odds.density, 0.0) * flight / np.where(known, flying, 1.0)), np.nan)

@@ -5,10 +5,12 @@ from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import ndtri
 
 from fpsolve.distributions import median
 from fpsolve.errors import InputError
 from fpsolve.history.passage import odds_at, times_at
+from fpsolve.pde.goal import FLOOR
 from fpsolve.quadrature import floats
 from fpsolve.risk.assess import assess
 from fpsolve.risk.fracture import effective_limit
@@ -33,16 +35,17 @@ def safe_length(part: Part, interval: float, reliability: float, tolerance: floa
 
     @cache
     def margin(log_length: float) -> float:
-        """Positive where the crack is safe: ln(life/interval), or past twice the interval a measure of Q."""
+        """Positive where the crack is safe: a difference of normal scores, or ln(life/interval)."""
         length = float(np.exp(log_length))
         trial = replace(part, initial=length, others=(length,) * len(part.others))
-        passage = assess(
-            trial,
-            Request((interval,), (), 1.25 * interval if trial.overload else None, tolerance),
-        ).passage
+        if trial.overload or trial.scattered:  # Q changes gently with the length, and the rest of the life is not needed.
+            request = Request((interval,), (), interval, tolerance, whole_curve=False)
+            passage = assess(trial, request).passage
+            assert passage is not None
+            failed = np.clip(odds_at(passage, interval).failed, FLOOR * (1 - reliability), 1 - FLOOR * reliability)
+            return float(ndtri(1 - reliability) - ndtri(failed))
+        passage = assess(trial, Request((interval,), (), None, tolerance)).passage
         assert passage is not None
-        if trial.overload:  # Q changes gently with the length, and the rest of the life is not needed.
-            return float(np.log((1 - reliability) / max(float(odds_at(passage, interval).failed), 1e-30)))
         life = times_at(passage, floats([1 - reliability]))[0]
         return 1.0 if np.isnan(life) else float(np.log(max(life / interval, 1e-3)))
 

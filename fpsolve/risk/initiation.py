@@ -10,6 +10,9 @@ from fpsolve.history.curve import Curve, tabulate
 from fpsolve.history.passage import CERTAIN, Odds, Passage, landmarks_of, odds_at
 from fpsolve.quadrature import Array, floats, gauss_panels
 
+SMALL = 1e-3
+"""Below this μt a series of three terms is good to 2e-11, and above it the closed form to 1e-12."""
+
 
 @dataclass(frozen=True)
 class Initiation:
@@ -26,9 +29,8 @@ class Initiation:
     def exposure(self, t: Array) -> Array:
         """−ln R_1. The paper's form cancels for small μt, so there its series is used."""
         x = self.ageing * floats(t)
-        small = np.minimum(x, 1e-2)
-        series = small / 2 * (1 - small / 3 * (1 - small / 4 * (1 - small / 5 * (1 - small / 6))))
-        aged = np.where(x < 1e-2, series, 1 + np.expm1(-x) / np.maximum(x, 1e-2))
+        small = np.minimum(x, SMALL)
+        aged = np.where(x < SMALL, small * (1 / 2 - small * (1 / 6 - small / 24)), 1 + np.expm1(-x) / np.maximum(x, SMALL))
         return floats((self.rate + self.cycle_rate * aged) * t)
 
     def cdf(self, t: Array) -> Array:
@@ -50,12 +52,12 @@ class _Initiated(Passage):
     def __init__(self, growth: Curve, initiation: Initiation, until: float | None) -> None:
         self._growth, self._initiation, self.tolerance = growth, initiation, growth.tolerance
         self._births = floats([initiation.time_at(level) for level in np.geomspace(1e-3, 25, 24)])
-        self._finishes = 1 - growth.failed[-1] <= max(10 * CERTAIN, growth.errors[-1])
+        self._finishes = growth.odds.surviving[-1] <= max(10 * CERTAIN, growth.odds.error[-1])
         self.until = until or growth.until + (self._births[-1] if self._finishes else 0.0)
 
     def _landmarks(self) -> Array:
         ages = landmarks_of(self._growth)
-        middle = ages[np.abs(self._growth.failed - 0.5).argmin()]
+        middle = ages[np.abs(self._growth.odds.failed - 0.5).argmin()]
         times = np.concatenate([ages[:: 1 + len(ages) // 60], self._births, middle + self._births, [self.until]])
         return np.unique(np.minimum(times, self.until))
 
@@ -64,11 +66,12 @@ class _Initiated(Passage):
         if start.combine == "parallel":
             grown, started = odds_at(self._growth, times), start.cdf(times)
             failed = started * grown.failed
-            return Odds(
+            return Odds.of(
                 failed,
                 1 - failed,
                 start.pdf(times) * grown.failed + started * grown.density,
                 started * grown.error,
+                start.pdf(times) * grown.error + started * grown.density_error,
             )
         # Panels in the crack's age resolve both the growth curve and the initiation density.
         column, ages = times[:, None], self._ages()
@@ -77,18 +80,19 @@ class _Initiated(Passage):
         used = weights > 0
         grown = odds_at(self._growth, age[used])
         weights = (weights * start.pdf(np.maximum(column - age, 0.0)))[used]
-        failed, density, error = (
+        failed, density, error, density_error = (
             np.bincount(np.nonzero(used)[0], weights * values, len(times))
-            for values in (grown.failed, grown.density, grown.error)
+            for values in (grown.failed, grown.density, grown.error, grown.density_error)
         )
-        return Odds(failed, 1 - failed, density + start.pdf(times) * self._growth.failed[0], error)
+        at_once = start.pdf(times) * self._growth.odds.failed[0]
+        return Odds.of(failed, 1 - failed, density + at_once, error, density_error)
 
     def _ages(self) -> Array:
         """Ages between which the growth curve's odds change by at most about a factor of e²."""
         curve = self._growth
-        odds = np.log(np.abs(curve.failed) + 1e-20) - np.log(np.abs(1 - curve.failed) + CERTAIN)
+        odds = np.log(np.abs(curve.odds.failed) + 1e-20) - np.log(np.abs(1 - curve.odds.failed) + CERTAIN)
         bands = np.floor(np.append(0.0, np.cumsum(np.abs(np.diff(odds)))) / 1.5 + 8 * curve.times / curve.until)
         crossed = np.diff(bands) > 0
         return np.unique(
-            [0.0, *curve.times[1:][crossed], curve.times[np.argmax(curve.failed > 1e-20) - 1], curve.until]
+            [0.0, *curve.times[1:][crossed], curve.times[np.argmax(curve.odds.failed > 1e-20) - 1], curve.until]
         )

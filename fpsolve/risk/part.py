@@ -26,8 +26,8 @@ class Fracture:
     stress: float | None = None
     safety_factor: float = 1.0
     overload: Callable[[Array], Array] | None = None
-    abrupt: bool = False
-    """Whether that rate has corners, as it has if the stress is bounded."""
+    corners: tuple[float, ...] = ()
+    """The strengths at which that rate has corners, as it has if the stress is bounded."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class Inspection:
     at: tuple[float, ...] = ()
     every: float | None = None
     repaired: Uncertain | None = None
+    corners: Array = field(default_factory=lambda: np.empty(0))
+    """Lengths at which the POD jumps or bends."""
 
     def times(self, until: float) -> Array:
         times = np.asarray(self.at) if self.every is None else self.every * np.arange(1, until / self.every + 1)
@@ -104,3 +106,5 @@ class Request:
     tolerance: float | None = None
     overrides: dict[str, int | str] = field(default_factory=dict)
     """The solver's `grid`, `nodes` and `steps`, where the user has set them."""
+    whole_curve: bool = True
+    """Whether the tolerance also binds at times that are not asked for."""

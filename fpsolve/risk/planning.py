@@ -1,24 +1,48 @@
-"""Inspection times that keep the risk under a level."""
+"""Inspection times that keep the risk under a level.
 
-from bisect import bisect_left
+Candidates come from a rough forecast, which goes on from the state at the last inspection. First, each inspection
+is put as late as the level allows. Failing that, every number of evenly spaced inspections is tried, for more are
+not always better: they retire the sound parts too. A candidate counts only once a full solve has confirmed it.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import count as count_from
+from functools import partial
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from fpsolve.errors import InputError
-from fpsolve.history.passage import landmarks_of, odds_at
-from fpsolve.quadrature import Array, subdivide
-from fpsolve.risk.assess import assess
-from fpsolve.risk.assessment import Assessment, flight_risk
-from fpsolve.risk.part import Inspection, Part, Request
+from fpsolve.history.curve import JUST_AFTER
+from fpsolve.history.passage import Odds, landmarks_of, odds_at
+from fpsolve.population.control import solve
+from fpsolve.population.forecast import Forecast
+from fpsolve.population.goal import Goal
+from fpsolve.quadrature import Array, floats, subdivide
+from fpsolve.risk.assess import assess, prepare
+from fpsolve.risk.assessment import Assessment
+from fpsolve.risk.draws import describe
+from fpsolve.risk.part import Part, Request
 from fpsolve.watch import watch
 
 Times = tuple[float, ...]
 ROUGH = 1e-2
-"""The tolerance of the search. Whatever it finds is checked at the case's own."""
+"""The tolerance of the forecast."""
 MARGIN = 0.96
+"""Late inspections aim at this share of the level, and a forecast is doubted by as much: four times its tolerance."""
+ATTEMPTS = 3
+"""If a solve shows that late inspections miss the level, they are aimed lower by as much, this many times in all."""
+TRIAL_INSPECTIONS = 4
+"""The forecast takes the resolution that so many even inspections need."""
+LOOKS = 6
+"""Times at which a stretch is examined at once."""
+PRECISION = 0.02
+"""An inspection's time is bracketed to this share of its interval, and then interpolated."""
+FIGURES = 4
+"""It is rounded down to so many significant figures."""
+LEAST_INTERVAL = 0.05
+"""Late inspections are given up once they are closer than this share of the densest even schedule's interval."""
 
 
 @dataclass(frozen=True)
@@ -29,95 +53,101 @@ class Target:
     flight: float
     most: int
 
-    def risk(self, found: Assessment) -> tuple[Array, Array]:
-        """Times through the service life, just after each inspection too, and the risk at each."""
-        assert found.passage is not None
-        times = subdivide(landmarks_of(found.passage), 4)
-        if found.inspections is not None:
-            times = np.union1d(times, found.inspections.times * (1 + 1e-9))
-        if self.kind == "cumulative":
-            return times, odds_at(found.passage, times).failed
-        return times, np.nan_to_num(flight_risk(found, times, self.flight))
+    def risk(self, odds: Odds) -> Array:
+        """Where no part is left in service, there is no risk."""
+        return odds.failed if self.kind == "cumulative" else np.nan_to_num(odds.single_flight(self.flight)[0])
+
+    def even(self, count: int) -> Times:
+        return tuple((self.until * np.arange(1, count + 1) / (count + 1)).tolist())
 
 
 @dataclass(frozen=True)
-class _Search:
-    part: Part
-    inspection: Inspection
-    target: Target
-
-    def outcome(self, times: Times, request: Request) -> Assessment:
-        return assess(replace(self.part, inspection=replace(self.inspection, at=times, every=None)), request)
-
-    def roughly(self, times: Times, until: float) -> Assessment:
-        return self.outcome(times, Request(until=until, tolerance=ROUGH))
-
-    def even(self, count: int) -> Times:
-        return tuple((self.target.until * np.arange(1, count + 1) / (count + 1)).tolist())
-
-    def latest(self) -> Times | None:
-        """Each inspection as late as the level allows, or None if that runs out of room."""
-        target, marks, ahead = self.target, [0.0], self.target.until
-        for _ in watch(count_from(), None, "inspections"):
-            end = min(marks[-1] + ahead, target.until)
-            due = _due(target, self.roughly(tuple(marks[1:]), end), marks[-1], end == target.until)
-            if due is None and end == target.until:
-                return tuple(marks[1:])
-            if due is None:
-                ahead *= 3
-            elif len(marks) > target.most or due - marks[-1] < target.until / target.most / 20:
-                break
-            else:
-                ahead = 1.5 * (due - marks[-1])
-                marks.append(due)
-        return None
-
-    def fewest_even(self) -> Times | None:
-        """The fewest evenly spaced inspections that keep the level, or None if the most allowed do not."""
-
-        def keeps(count: int) -> bool:
-            return bool(
-                self.target.risk(self.roughly(self.even(count), self.target.until))[1].max()
-                <= self.target.level * MARGIN
-            )
-
-        most = self.target.most
-        return self.even(bisect_left(range(most), True, key=keeps)) if keeps(most) else None
+class Schedule:
+    times: Times
+    assessment: Assessment
+    peak: float
+    """The largest risk."""
 
 
-def plan(part: Part, target: Target, tolerance: float | None) -> tuple[bool, Times, Assessment, float]:
-    """Whether the level can be kept; the times, or else the densest tried; their assessment and largest risk."""
-    if part.inspection is None:
+def plan(part: Part, target: Target, tolerance: float | None) -> Schedule:
+    """A schedule that keeps the level, or else the densest even one."""
+    if (inspection := part.inspection) is None:
         raise InputError("planning needs [inspection] with its pod; add it")
-    search = _Search(part, part.inspection, target)
-    times = search.latest()
-    if times is None:  # Inspecting as late as possible has failed, but inspecting early and evenly may not.
-        times = search.fewest_even()
-    if times is None:
-        times, tolerance = search.even(target.most), ROUGH
-    final = search.outcome(times, Request((*times, target.until), until=target.until, tolerance=tolerance))
-    peak = float(target.risk(final)[1].max())
-    return peak <= target.level, times, final, peak
+
+    def solved(times: Times, tolerance: float | None) -> Schedule:
+        request = Request((*times, target.until), until=target.until, tolerance=tolerance)
+        found = assess(replace(part, inspection=replace(inspection, at=times, every=None)), request)
+        assert found.passage is not None
+        marks = np.append(subdivide(landmarks_of(found.passage), LOOKS), floats(times) * (1 + JUST_AFTER))
+        return Schedule(times, found, float(target.risk(odds_at(found.passage, marks)).max()))
+
+    population = describe(part, *prepare(part)[:2], target.until, ROUGH)
+    trial = target.even(TRIAL_INSPECTIONS)
+    resolution = solve(population, floats(trial), Goal(ROUGH, (*trial, target.until), whole_curve=False)).resolution
+    forecast = partial(Forecast, population, resolution)
+    aim = MARGIN * target.level
+    for _ in range(ATTEMPTS):
+        if (times := _latest(forecast(), target, aim)) is None:
+            break
+        if (schedule := solved(times, tolerance)).peak <= target.level:
+            return schedule
+        aim *= MARGIN * target.level / schedule.peak
+    for times in _even_candidates(forecast, target):
+        if (schedule := solved(times, tolerance)).peak <= target.level:
+            return schedule
+    return solved(target.even(target.most), tolerance)
 
 
-def _due(target: Target, found: Assessment, last: float, to_the_end: bool) -> float | None:
-    """The latest time for the next inspection, or None if none is needed as far as `found` goes.
+def _latest(forecast: Forecast, target: Target, aim: float) -> Times | None:
+    """Each inspection as late as the aim allows, or None if that takes too many."""
+    times: list[float] = []
+    for _ in watch(range(target.most + 1), None, "inspections"):
+        last = times[-1] if times else 0.0
+        if (due := _due(forecast, target, aim, last)) is None:
+            return tuple(times)
+        if due - last < LEAST_INTERVAL * target.until / target.most:
+            break
+        forecast.inspect(due)
+        times.append(due)
+    return None
+
+
+def _due(forecast: Forecast, target: Target, aim: float, last: float) -> float | None:
+    """The latest time for the next inspection, or None if no other is needed.
 
     A cumulative risk is spent evenly: by each time, no more than its share of what is left.
     """
-    times, risk = target.risk(found)
-    if to_the_end and risk[times > last].max() <= target.level * (1 + MARGIN) / 2:
+    # The interval may be a thousandth of what is left, so the first look is even in its logarithm.
+    times = last + (target.until - last) * np.append(0.0, np.geomspace(1e-3, 1, 3 * LOOKS))
+    times[0] += JUST_AFTER * times[1]
+    risk = target.risk(forecast.odds(times))
+    if risk.max() <= aim:
         return None
-    times, risk = times[times > last], risk[times > last]
-    allowed = np.full(len(times), target.level * MARGIN)
-    if target.kind == "cumulative":
-        allowed = risk[0] + (allowed - risk[0]) * (times - last) / (target.until - last)
-    if not (risk > allowed).any():
-        return None
-    over = int(np.argmax(risk > allowed))
-    if over == 0:
-        return last
-    pair = slice(over - 1, over + 1)
-    due = np.interp(0.0, np.log(np.maximum(risk[pair], 1e-300) / np.maximum(allowed[pair], 1e-300)), times[pair])
-    unit = 10 ** np.floor(np.log10(due) - 3)  # Four figures, rounded down.
-    return float(f"{np.floor(due / unit) * unit:.4g}")
+    spent = risk[0]
+    while True:
+        allowed = aim + 0 * times
+        if target.kind == "cumulative":
+            allowed = spent + (aim - spent) * (times - last) / (target.until - last)
+        excess = np.log(np.maximum(risk / allowed, np.finfo(float).tiny))
+        if excess[0] > JUST_AFTER or spent > aim:
+            return last
+        over = 1 + int(np.argmax(excess[1:] > 0))
+        pair = slice(over - 1, over + 1)
+        if np.ptp(times[pair]) <= PRECISION * max(times[over] - last, LEAST_INTERVAL * target.until / target.most):
+            due = np.interp(0.0, excess[pair], times[pair])
+            unit = 10 ** (np.floor(np.log10(due)) + 1 - FIGURES)
+            return float(f"{np.floor(due / unit) * unit:.{FIGURES}g}")
+        times = np.linspace(*times[pair], LOOKS)
+        risk = target.risk(forecast.odds(times))
+
+
+def _even_candidates(forecast: Callable[[], Forecast], target: Target) -> Iterator[Times]:
+    """The even schedules that may keep the level, fewest first. Each is followed only until it plainly does not."""
+    for count in watch(range(1, target.most + 1), target.most, "even schedules"):
+        ahead, edges = forecast(), [0.0, *target.even(count), target.until]
+        for last, time in pairwise(edges):
+            if target.risk(ahead.odds(np.linspace(last, time, LOOKS)[1:])).max() > target.level / MARGIN:
+                break
+            ahead.inspect(time)
+        else:
+            yield target.even(count)

@@ -6,20 +6,33 @@ import numpy as np
 
 from fpsolve import limits
 from fpsolve.distributions import Limit, at_score, median
-from fpsolve.errors import InputError
+from fpsolve.errors import InputError, ToleranceError
 from fpsolve.fatigue.equations import CrackModel
 from fpsolve.history.passage import odds_at
-from fpsolve.quadrature import floats
-from fpsolve.risk import mixture
+from fpsolve.population import picture
+from fpsolve.population.control import Solution, solve
+from fpsolve.population.description import Population
+from fpsolve.population.goal import Goal
+from fpsolve.quadrature import Array, floats
 from fpsolve.risk.assessment import Assessment, Inspections
-from fpsolve.risk.fracture import FAR
+from fpsolve.risk.draws import describe, speed_at
 from fpsolve.risk.part import Part, Request
-from fpsolve.risk.population import Population
-from fpsolve.risk.refinement import Converged, converge
-from fpsolve.risk.scatter import speed_at
 
 NEVER_CYCLES = 1e9
 """How long a crack that does not grow is followed, unless a time is asked for."""
+DOUBLINGS = 3
+"""How often the horizon is doubled in search of a life that was asked for."""
+STALLED = 1.01
+"""If Q grows by less than this factor over the second half of the horizon, doubling it is of no use."""
+SLOW_SCORE = 3.2
+"""Unless a time is asked for, the horizon is the life of a part whose flaw, C and limit are each this favourable."""
+MOST_LIVES = 4.0
+"""But it is no more than this many median lives."""
+
+
+def default_tolerance(part: Part) -> float:
+    hard = part.overload or not part.growth.smooth or (part.initiation and part.inspection)
+    return 1e-3 if hard else 1e-4
 
 
 def assess_scattered(part: Part, limit: Limit, model: CrackModel, request: Request, life: float | None) -> Assessment:
@@ -28,43 +41,71 @@ def assess_scattered(part: Part, limit: Limit, model: CrackModel, request: Reque
             f"model.{next(iter(request.overrides))} applies to a single solve; "
             "with scatter or inspections, set model.tolerance"
         )
-    hard = part.overload or not part.growth.smooth or (part.initiation and part.inspection)
-    tolerance = request.tolerance or (1e-3 if hard else 1e-4)
-    until = request.until or _horizon(part, limit, model, request, life)
-    wanted = 1 - min(request.reliability, default=1.0)
-    every = part.inspection and part.inspection.every
-    for attempt in range(4):
-        if every and until / every > limits.INSPECTIONS + 1:
-            raise InputError(
-                f"there are more than {limits.INSPECTIONS} inspections up to time {until:g}; "
-                "set report.until, or inspect less often"
-            )
-        population = Population(part, limit, model, until, tolerance)
-        solved = converge(population, request)
-        ends = odds_at(solved.curve, [until / 2, until]).failed
-        stalled = life is None or (ends[0] > 0 and ends[1] < 1.01 * ends[0]) or every
-        if request.until or ends[1] >= wanted or stalled or attempt == 3:
+    tolerance = request.tolerance or default_tolerance(part)
+    goal = Goal(tolerance, request.at, tuple(1 - floats(request.reliability)), request.whole_curve)
+    first = request.until or _horizon(part, limit, model, request, life)
+    endless = part.inspection is not None and part.inspection.every is not None
+    for until in first * 2.0 ** np.arange(1 if request.until or life is None or endless else DOUBLINGS + 1):
+        population, inspections = describe(part, limit, model, until, tolerance), _inspection_times(part, until)
+        solution = solve(population, inspections, goal)
+        halfway, end = odds_at(solution.curve, [until / 2, until]).failed
+        if end >= max(goal.failed, default=0.0) or 0 < end < STALLED * halfway:
             break
-        until *= 2
-    return _with_densities(population, solved)
+    if solution.excess > 1 and request.tolerance:
+        raise ToleranceError(
+            f"the tolerance of {tolerance:g} cannot be met for this population: the error estimate is still "
+            f"{solution.excess:.3g} times too large. Loosen model.tolerance, or remove it to have the best result"
+        )
+    return _assessment(part, population, inspections, solution, floats(request.at))
 
 
-def _with_densities(population: Population, solved: Converged) -> Assessment:
-    part, limit, model = population.part, population.limit, population.model
-    thinned = part.inspection is not None or part.overload is not None
-    coordinate = model.damage.path
-    longest = float(at_score(limit, FAR) if thinned else coordinate.x(coordinate.trusted))
-    snapshots = cache(partial(mixture.overall, solved.tally.slices, model, longest, 400))
+def _inspection_times(part: Part, until: float) -> Array:
+    if part.inspection is None:
+        return np.empty(0)
+    if part.inspection.every and until / part.inspection.every > limits.INSPECTIONS + 1:
+        raise InputError(
+            f"there are more than {limits.INSPECTIONS} inspections up to time {until:g}; "
+            "set report.until, or inspect less often"
+        )
+    return part.inspection.times(until)
+
+
+def _assessment(part: Part, population: Population, times: Array, solution: Solution, at: Array) -> Assessment:
+    pictures = cache(partial(picture.densities, population, solution.resolution, times, at))
     inspections = None
     if part.inspection is not None:
-        missed = cache(partial(mixture.overall, solved.tally.missed, model, longest, 1000))
-        inspections = Inspections(population.inspections, solved.tally.found, part.inspection.repaired is None, missed)
-    moments = mixture.moments(solved.tally.slices, longest)
-    return Assessment(solved.curve, solved.diagnostics, snapshots=snapshots, moments=moments, inspections=inspections)
+        inspections = Inspections(times, solution.found, part.inspection.repaired is None, lambda: pictures()[1])
+    scores = solution.resolution.lattice.rows(0, solution.resolution.depth).scores
+    values = {name: len(np.unique(column)) for name, column in zip(population.inputs, scores.T, strict=True)}
+    diagnostics = {
+        "grid": "fixed",
+        "nodes": len(solution.fine.grid.logs),
+        "times": len(solution.curve.times),
+        "rows": len(scores),
+        "values_of_C": values.get("material.C", 1),
+        "values_of_toughness": values.get("fracture.toughness", values.get("crack.limit", 1)),
+        "tolerance": solution.curve.tolerance,
+        "tolerance_met": solution.excess <= 1,
+        "mass_error": solution.fine.mass_error,
+    }
+    notes = ()
+    if solution.excess > 1:
+        notes = (
+            f"the default tolerance of {solution.curve.tolerance:g} was not reached: errors are up to "
+            f"{solution.excess:.2g} times what it allows. Each value has its own estimate",
+        )
+    return Assessment(
+        solution.curve,
+        diagnostics,
+        snapshots=lambda: pictures()[0],
+        moments=picture.moments(solution, at),
+        inspections=inspections,
+        notes=notes,
+    )
 
 
 def _horizon(part: Part, limit: Limit, model: CrackModel, request: Request, life: float | None) -> float:
-    """The last time asked for. Failing that, when nearly all have failed, but at most four median lives."""
+    """The last time asked for. Failing that, when nearly all have failed, but at most MOST_LIVES median lives."""
     asked = max(request.at, default=0.0)
     last_inspection = max(part.inspection.at, default=0.0) if part.inspection else 0.0
     if asked and (part.inspection or part.overload or life is None):
@@ -78,8 +119,8 @@ def _horizon(part: Part, limit: Limit, model: CrackModel, request: Request, life
             if flaw < median(limit) and not model.damage.arrest(flaw, median(limit))
         ]
         return float(-2 * coordinate.z(growing[0])) if growing else NEVER_CYCLES / part.growth.cycle_rate
-    flaw = max(float(at_score(part.initial, -3.2)), 1e-300)
-    slowest = np.diff(coordinate.z([flaw, float(at_score(limit, 3.2))]))[0] / speed_at(part.coefficient, -3.2)
+    flaw = max(float(at_score(part.initial, -SLOW_SCORE)), 1e-300)
+    slowest = np.diff(coordinate.z([flaw, float(at_score(limit, SLOW_SCORE))]))[0] / speed_at(part.coefficient, -SLOW_SCORE)
     waiting = part.initiation.time_at(3.0) if part.initiation else 0.0
     noise = float(model.dynamics().coefficients(floats([-life / 2]), floats(0.0))[1][0])
-    return float(max(asked, 1.1 * last_inspection, min(1.02 * slowest + 7 * np.sqrt(noise * life), 4 * life) + waiting))
+    return float(max(asked, 1.1 * last_inspection, min(1.02 * slowest + 7 * np.sqrt(noise * life), MOST_LIVES * life) + waiting))

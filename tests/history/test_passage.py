@@ -4,12 +4,13 @@ from scipy import stats
 
 import fpsolve
 from fpsolve.history.curve import Curve
+from fpsolve.history.passage import Odds
 from tests.support import STRIP
 
 
 def test_a_curve_interpolates_within_its_own_estimate():
     exact, times = stats.weibull_min(8), np.linspace(0, 1.3, 40)
-    curve = Curve(times, exact.cdf(times), exact.pdf(times), 0 * times, 1e-3)
+    curve = Curve(times, Odds.of(exact.cdf(times), exact.sf(times), exact.pdf(times), 0 * times, 0 * times), 1e-3)
     between = np.linspace(0.1, 1.29, 333)
     assert (np.abs(curve.cdf(between) - exact.cdf(between)) <= curve.error(between) + 1e-15).all()
     assert curve.pdf(between) == pytest.approx(exact.pdf(between), rel=1e-3)

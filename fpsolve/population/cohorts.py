@@ -1,0 +1,120 @@
+"""Cracks at the start of a stage between inspections, and where they are after some time.
+
+A cohort answers with its tail T, the mass beyond each arrival of a journey; the density −dT/ds; and the
+flow dT/dτ. Working with the tail conserves mass and keeps the digits of rare, long cracks. With constant
+coefficients, the solution of the Fokker-Planck equation over a whole stage is
+
+    T(s, τ) = E T(s − τ − √V x, 0),    x standard normal.
+
+`ages` picks the journey's ages that belong to the cohort's stage.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsolve.distributions import normal_ramp
+from fpsolve.population.description import Onset
+from fpsolve.population.points import REACH
+from fpsolve.population.track import Journey, Place, Track
+from fpsolve.quadrature import Array, floats
+
+EMPTY = 1e-100
+"""Stands for a tail of zero, whose logarithm is wanted."""
+STEEPEST = 3.0
+"""A cubic is monotone if neither end's slope is more than this times its chord's (Fritsch and Carlson)."""
+
+
+class Spread:
+    """A tail that is known at the nodes, with a monotone cubic of ln T against s between them."""
+
+    def __init__(self, track: Track, tail: Array) -> None:
+        self._track, self._logs = track, np.log(np.maximum(tail, EMPTY))
+        self._mass = tail[:, :1].copy()
+        widths = track.widths[:, :-1]
+        chords = np.diff(self._logs) / widths
+        # The slope at each node is that of the parabola through it and its two nearest nodes.
+        bends = np.diff(chords) / (widths[:, :-1] + widths[:, 1:])
+        self._slopes = np.empty(tail.shape)
+        self._slopes[:, 1:-1] = chords[:, :-1] + bends * widths[:, :-1]
+        self._slopes[:, [0, -1]] = 2 * chords[:, [0, -1]] - self._slopes[:, [1, -2]]
+
+    def at(self, place: Place) -> tuple[Array, Array]:
+        """T and the density −dT/ds. Beyond the top, ln T goes straight on."""
+        node, share = place.node, place.share
+        first, width = self._logs.take(node), self._track.widths.take(node)
+        rise = self._logs.take(node + 1) - first
+        steepest = STEEPEST * rise
+        left = np.minimum(np.maximum(self._slopes.take(node) * width, steepest), 0.0)
+        right = np.minimum(np.maximum(self._slopes.take(node + 1) * width, steepest), 0.0)
+        cubic = (left + right - 2 * rise) * share
+        quadratic = 3 * rise - 2 * left - right + cubic
+        slope = (left + share * (2 * quadratic + cubic)) / width
+        tail = np.exp(first + share * (left + share * quadratic) + slope * place.overshoot)
+        return tail, -slope * tail
+
+    def after(self, journey: Journey, ages: slice) -> tuple[Array, Array, Array]:
+        place, speeds = journey.origins
+        tail, density = self.at(Place(*(values[:, ages] for values in place)))
+        return journey.mean(tail), journey.mean(density), journey.mean(density * speeds[:, ages])
+
+    def whole_tail(self, journey: Journey, ages: slice) -> Array:
+        """T at every node. What noise takes below the grid stays in its first cell, and T never rises."""
+        tail = journey.mean(self.at(Place(*(values[:, ages] for values in journey.origins[0])))[0])
+        tail[..., 0] = self._mass
+        return floats(np.minimum.accumulate(tail, axis=-1))
+
+    def overloads(self, journey: Journey, ages: slice) -> tuple[Array, Array]:
+        return journey.overloads[0][:, ages], journey.overloads[1][:, ages]
+
+
+@dataclass(frozen=True)
+class Newborn:
+    """The cracks that initiate at `origin`, a column of s, from the time `since` on.
+
+    One that initiated an age a ago is beyond a distance d if a + √(ε a) x > d. For each x that
+    gives the least age, and so the tail is the chance of having initiated by that long ago.
+    The origin has a `width` of about a cell, which rounds the corners of that window of time.
+    """
+
+    onset: Onset
+    origin: Array
+    width: Array
+    since: float
+
+    def after(self, journey: Journey, ages: slice) -> tuple[Array, Array, Array]:
+        track, origin = journey.track, self.origin[:, None]
+        distance = np.maximum(journey.arrival - origin, 0.0)
+        variance = track.variance_between(origin, journey.arrival)
+        noise = np.divide(variance, distance, out=np.zeros(distance.shape), where=distance > 0)
+        half = np.sqrt(noise)[:, :, None] * journey.points[:, None] / 2
+        least_age = (np.sqrt(distance[:, :, None] + half**2) - half) ** 2
+        least_age += np.minimum(journey.arrival - origin, 0.0)[:, :, None]
+        width = self.width[:, None, None]
+        closed, closing, _ = normal_ramp(-least_age / width)
+        ahead = (journey.ages[ages, None] - least_age) / width
+        reached = ahead > -REACH
+        width, closed, closing = (np.broadcast_to(values, ahead.shape)[reached] for values in (width, closed, closing))
+        opened, opening, _ = normal_ramp(ahead[reached])
+        latest = self.since + np.maximum(width * (opened - closed), 0.0)
+        before, exposure = self.onset.exposure(floats(self.since)), self.onset.exposure(latest)
+        births = self.onset.hazard(latest) * np.exp(-exposure)
+        values = np.zeros((3, *ahead.shape))
+        values[0][reached] = -np.expm1(before - exposure) * np.exp(-before)
+        values[1][reached], values[2][reached] = births * (opening - closing), births * opening
+        tail, density, flow = journey.mean(values)
+        return tail, density, flow
+
+    def whole_tail(self, journey: Journey, ages: slice) -> Array:
+        return floats(np.minimum.accumulate(self.after(journey, ages)[0], axis=-1))
+
+    def overloads(self, journey: Journey, ages: slice) -> tuple[Array, Array]:
+        """As `Journey.overloads`, but from the origin on."""
+        distance = journey.arrival - self.origin[:, None]
+        span = np.clip(distance, 0.0, journey.ages[ages])
+        start = journey.track.locate(journey.arrival - span)
+        exposure, rate = journey.track.exposure(journey.arrival, journey.end, span, start)
+        return -np.expm1(-exposure), rate * np.exp(-exposure) * (distance > span)
+
+
+Cohort = Spread | Newborn

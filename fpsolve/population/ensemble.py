@@ -1,0 +1,120 @@
+"""All the rows of a lattice on one grid, summed; and the extrapolation from two grids."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fpsolve.population.description import Population
+from fpsolve.population.grid import Grid
+from fpsolve.population.lattice import Lattice
+from fpsolve.population.march import CHUNK, FAILED, FLYING, JUST_BEFORE, March
+from fpsolve.quadrature import Array, floats
+from fpsolve.watch import watch
+
+MOST_CHANGE = 8.0
+"""Two grids that differ by more than this factor are not converging yet, and are extrapolated as if by this."""
+
+
+@dataclass
+class Batch:
+    """Rows that are marched together. Their sums are kept, so that more times cost only those times."""
+
+    march: March
+    weights: Array
+    depths: Array
+    times: Array = field(default_factory=lambda: np.empty(0))
+    sums: Array = field(default_factory=lambda: np.empty(0))
+
+    def read(self, times: Array) -> Array:
+        """The sum over the rows of each depth, shaped (quantity, depth, time)."""
+        if len(new := np.setdiff1d(times, self.times)):
+            by_depth = self.weights * (self.depths == np.arange(self.depths.max() + 1)[:, None])
+            sums = by_depth @ self.march.read(new)
+            sums = np.concatenate([self.sums, sums], axis=-1) if len(self.times) else sums
+            self.times, order = np.unique(np.append(self.times, new), return_index=True)
+            self.sums = sums[..., order]
+        return self.sums[..., np.searchsorted(self.times, times)]
+
+    def forget_after(self, time: float) -> None:
+        self.sums, self.times = self.sums[..., self.times <= time], self.times[self.times <= time]
+
+
+class Ensemble:
+    def __init__(self, population: Population, lattice: Lattice, grid: Grid, noise_points: int) -> None:
+        self._population, self._lattice, self._noise_points = population, lattice, noise_points
+        self.grid, self.depth = grid, -1
+        self.batches: list[Batch] = []
+        self.inspections: list[float] = []
+
+    def deepen(self, depth: int) -> "Ensemble":
+        """Add the rows of further depths, and take them through the inspections so far."""
+        if depth > self.depth:
+            draw = self._lattice.rows(self.depth + 1, depth)
+            size = max(CHUNK // (len(self.grid.logs) * self._noise_points), 1)
+            for first in watch(range(0, len(draw.scores), size), None, "batches of rows"):
+                rows = draw[first : first + size]
+                march = March(self._population, rows, self.grid, self._noise_points)
+                for time in self.inspections:
+                    march.inspect(time)
+                self.batches.append(Batch(march, rows.weights, rows.depths))
+            self.depth = depth
+        return self
+
+    def inspect(self, times: Iterable[float]) -> "Ensemble":
+        """Go on through further inspections."""
+        for time in times:
+            self.inspections.append(time)
+            for batch in self.batches:
+                batch.march.inspect(time)
+                batch.forget_after(time)
+        return self
+
+    def read(self, times: Array, depth: int) -> Array:
+        """The mean over the lattice of this depth, shaped (quantity, time)."""
+        marks, place = np.unique(np.append(times, floats(self.inspections) * (1 - JUST_BEFORE)), return_inverse=True)
+        sums = floats(sum(batch.read(marks)[:, : depth + 1].sum(axis=1) for batch in self.batches))[:, place]
+        earlier = np.append(0.0, np.cumsum(sums[FAILED, len(times) :]))
+        sums[FAILED, : len(times)] += earlier[np.searchsorted(self.inspections, times)]
+        return floats(sums[:, : len(times)] / self.weight(depth))
+
+    def masses(self, times: Array) -> Array:
+        """The mean of `March.masses`, shaped (time, cell)."""
+        sums = sum(
+            np.concatenate([np.tensordot(batch.weights, part, 1) for part in batch.march.masses(times)])
+            for batch in self.batches
+        )
+        return floats(sums / self.weight(self.depth))
+
+    def weight(self, depth: int) -> float:
+        return float(sum(batch.weights @ (batch.depths <= depth) for batch in self.batches))
+
+    @property
+    def work(self) -> float:
+        return sum(batch.march.work for batch in self.batches)
+
+    @property
+    def noisy(self) -> bool:
+        return any(batch.march.track.noisy for batch in self.batches)
+
+    @property
+    def mass_error(self) -> float:
+        """How far the parts that the inspections meet are from those that the readings leave in service."""
+        if not self.inspections:
+            return 0.0
+        met = sum(floats([stage.met for stage in batch.march.stages[1:]]) @ batch.weights for batch in self.batches)
+        return float(np.abs(met / self.weight(self.depth) - self.read(floats(self.inspections), self.depth)[FLYING]).sum())
+
+
+def extrapolate(fine: Array, coarse: Array) -> Array:
+    """Richardson's value from grids of widths h and 2h, for readings with an error in h².
+
+    It is taken in the logarithm, in which a tail's error is nearly linear; and for Q in that of the odds.
+    """
+    fine, coarse = fine.copy(), coarse.copy()
+    for reading in (fine, coarse):
+        reading[FAILED] /= np.maximum(1 - reading[FAILED], np.finfo(float).eps)
+    change = np.divide(fine, coarse, out=np.ones(fine.shape), where=(fine > 0) & (coarse > 0))
+    fine *= np.cbrt(np.clip(change, 1 / MOST_CHANGE, MOST_CHANGE))
+    fine[FAILED] /= 1 + fine[FAILED]
+    return fine

@@ -1,0 +1,31 @@
+"""A population whose inspections are chosen as it goes, at a resolution that a like schedule has shown to serve."""
+
+from dataclasses import replace
+
+from fpsolve.history.passage import Odds
+from fpsolve.population.control import Resolution
+from fpsolve.population.description import Population
+from fpsolve.population.ensemble import Ensemble, extrapolate
+from fpsolve.population.grid import Grid
+from fpsolve.population.march import DENSITY, FAILED, FLYING
+from fpsolve.quadrature import Array
+
+
+class Forecast:
+    """It has no error estimate: whatever is decided from it must be checked by a solve."""
+
+    def __init__(self, population: Population, resolution: Resolution) -> None:
+        lattice, self._depth = replace(resolution.lattice, jumps=None), resolution.depth
+        grids = (Grid.of(population, resolution.level - coarser) for coarser in (0, 1))
+        self._ensembles = [Ensemble(population, lattice, grid, resolution.noise_points) for grid in grids]
+
+    def inspect(self, time: float) -> None:
+        for ensemble in self._ensembles:
+            ensemble.inspect([time])
+
+    def odds(self, times: Array) -> Odds:
+        """At rising times, if there is no further inspection."""
+        reading = extrapolate(*(ensemble.deepen(self._depth).read(times, self._depth) for ensemble in self._ensembles))
+        failed, density, flying = reading[[FAILED, DENSITY, FLYING]]
+        unknown = 0 * failed
+        return Odds(failed, 1 - failed, density, unknown, unknown, flying, unknown)

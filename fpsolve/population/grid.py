@@ -1,0 +1,86 @@
+"""The grid in ln l that all rows share.
+
+A growing crack stretches its density in ln l, so a fixed grid resolves it with few nodes.
+Each level halves every cell of the one before.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from fpsolve.distributions import Uncertain, at_score, is_random
+from fpsolve.population.description import Population
+from fpsolve.quadrature import Array, floats, gauss_panels, subdivide
+
+WIDEST_CELL = 0.2
+"""In ln l, at level 0. A typical POD or rate of fracture changes by a factor of a few over it."""
+CELLS_TO_LIMIT = 12
+"""At level 0, the fewest cells between a start and the limit."""
+NARROWEST_SHARE = 1 / 16
+"""A narrow flaw distribution gets cells of its own width, but no narrower than this share of the usual."""
+REAR_CELLS = 4
+"""Cells stay even this far behind a start's median. Small cracks matter less, so further back they widen."""
+WIDENING = 0.25
+"""By this share from one cell to the next."""
+SAME_LENGTH = 1e-9
+"""Lengths within this share of each other are one, but for rounding."""
+LEAST_STEP = 1e-6
+"""A larger change in the POD, between two such lengths, is a step."""
+SAMPLES = 64
+"""Points between two corners at which the wanted width is sampled."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    logs: Array
+    miss: Array
+    """The mean chance that an inspection misses a crack, in each cell and then beyond the last."""
+    level: int
+    steps: Array
+    """Rows of ln l and of the jump that the chance of a miss makes there."""
+
+    @classmethod
+    def of(cls, population: Population, level: int) -> "Grid":
+        logs = subdivide(_coarsest(population), 2**level)
+        points, weights = gauss_panels(logs, 2)
+        in_cells = np.average(population.miss(np.exp(points)), weights=weights, axis=1)
+        below, above = population.miss(population.corners * floats([[1 - SAME_LENGTH], [1 + SAME_LENGTH]]))
+        steps = np.column_stack([np.log(population.corners), above - below])[np.abs(above - below) > LEAST_STEP]
+        return cls(logs, np.append(in_cells, population.miss(np.exp(logs[-1:]))), level, np.unique(steps, axis=0))
+
+    @cached_property
+    def lengths(self) -> Array:
+        return floats(np.exp(self.logs))
+
+
+def cell_width(start: Uncertain, limit: float) -> float:
+    """The width in ln l of the cells of level 0 that carry the cracks from a start."""
+    middle, upper = np.log(at_score(start, [0.0, 1.0]))
+    to_go = np.log(limit) - middle
+    usual = min(WIDEST_CELL, to_go / CELLS_TO_LIMIT) if to_go > 0 else WIDEST_CELL
+    return float(np.clip(upper - middle, NARROWEST_SHARE * usual, usual) if is_random(start) else usual)
+
+
+def _coarsest(population: Population) -> Array:
+    """Nodes at every corner, and as the starts need them between."""
+    starts = population.starts
+    medians = np.log([float(at_score(start, 0.0)) for start in starts])[:, None]
+    widths = floats([cell_width(start, population.limit) for start in starts])[:, None]
+    rears = medians - REAR_CELLS * widths
+    bottom = min(np.log(population.shortest), rears.min()) - widths.min()
+    top, limit = np.log([population.longest, population.limit])
+    inner = np.log(np.append(population.corners, [population.shortest, population.limit]))
+    corners = np.unique([bottom, *inner[(inner > bottom) & (inner < top)], top])
+    corners = corners[np.append(np.diff(corners) > SAME_LENGTH, True)]
+    nodes = [corners[:1]]
+    for low, high in pairwise(corners):
+        logs = np.linspace(low, high, SAMPLES + 1)
+        middles = (logs[:-1] + logs[1:]) / 2
+        outside = np.maximum(rears - middles, 0.0)
+        past_limit = np.maximum(middles - limit, 0.0)
+        wanted = (np.minimum(widths + WIDENING * past_limit, WIDEST_CELL) + WIDENING * outside).min(axis=0)
+        count = np.append(0.0, np.cumsum(np.diff(logs) / wanted))
+        nodes.append(np.interp(np.linspace(0, count[-1], int(np.ceil(count[-1])) + 1)[1:], count, logs))
+    return np.concatenate(nodes)

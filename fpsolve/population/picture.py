@@ -1,0 +1,79 @@
+"""The overall density of length, and its moments: the weighted sum of the rows, which share one grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fpsolve.distributions import corners
+from fpsolve.history.curve import JUST_AFTER
+from fpsolve.history.density import Snapshots
+from fpsolve.population.control import MOST_ASKED, Resolution, Solution
+from fpsolve.population.description import Population
+from fpsolve.population.ensemble import Ensemble
+from fpsolve.population.grid import Grid
+from fpsolve.population.points import POINT_DEPTH
+from fpsolve.population.track import cell_means
+from fpsolve.quadrature import Array, floats
+
+EVEN_TIMES = 33
+NODES = 1000
+"""The grid is refined to at least so many, where the work allows."""
+VISIBLE_RADIUS = 6.0
+"""Rows further out hold under 1e-7 of the parts, which no picture of the density shows."""
+MOST_WORK = 2e7
+"""Rows times nodes times times: about two seconds."""
+RUN_AWAY = 1e-9
+"""Moments are undefined once more than this share of the parts is beyond the grid."""
+FEWEST = 1e-6
+"""They are also undefined when fewer than this share remains."""
+
+
+def moments(solution: Solution, at: Array) -> Array:
+    """Rows of time, and of the mean and standard deviation of the length in the parts that are left."""
+    times = np.unique(at[:MOST_ASKED])
+    times = times[times <= solution.curve.until]
+    if not len(times):
+        return np.empty((3, 0))
+    sums = []
+    for ensemble in (solution.fine, solution.coarse):
+        masses, logs = ensemble.masses(times * (1 - JUST_AFTER)), ensemble.grid.logs
+        middles = np.exp(cell_means(logs))
+        sums.append(np.column_stack([masses[:, :-1] @ middles[:, None] ** np.arange(3), masses[:, -1]]))
+    total, first, second, _ = (sums[0] + (sums[0] - sums[1]) / 3).T
+    total = np.where((sums[0][:, -1] < RUN_AWAY) & (total > FEWEST), total, np.nan)
+    return floats([times, first / total, np.sqrt(np.maximum(second / total - (first / total) ** 2, 0.0))])
+
+
+def densities(
+    population: Population, resolution: Resolution, inspections: Array, at: Array
+) -> tuple[Snapshots, Snapshots]:
+    """The density at even times, at those asked for and on both sides of each inspection; and of what each missed."""
+    times = np.union1d(np.linspace(0, population.until, EVEN_TIMES), at[:MOST_ASKED])
+    inspected = np.isclose(times[:, None], inspections, rtol=JUST_AFTER, atol=0).any(axis=1)
+    times = np.sort(np.concatenate([times[(times <= population.until) & ~inspected], inspections, inspections]))
+    after = np.append(False, np.diff(times) == 0)
+    ensemble = _ensemble(population, resolution, len(times) + len(inspections)).inspect(inspections)
+    grid = ensemble.grid
+    masses = ensemble.masses(times * (1 + JUST_AFTER * after))[:, :-1]
+    x = np.broadcast_to(np.exp(cell_means(grid.logs)), masses.shape)
+    density = masses / (x * np.diff(grid.logs))
+    missed = density[np.flatnonzero(after) - 1] * grid.miss[:-1]
+    return Snapshots(times, x, density), Snapshots(inspections, x[after], missed)
+
+
+def _ensemble(population: Population, resolution: Resolution, times: int) -> Ensemble:
+    """With the rows that keep a sharp start free of ripples, on as fine a grid as the work allows."""
+    lattice = replace(resolution.lattice, radius=VISIBLE_RADIUS, jumps=None, idle=frozenset())
+
+    def depth_at(level: int) -> int:
+        """At which a row's crack is within a cell of the next row's, or within its own blur."""
+        sharp = any(isinstance(start, int | float) or len(corners(start)) > 1 for start in population.starts)
+        return max(resolution.depth, level + POINT_DEPTH + 1) if sharp else resolution.depth
+
+    def work(level: int) -> float:
+        return len(lattice.rows(0, depth_at(level)).scores) * cells * 2**level * times * resolution.noise_points
+
+    cells, level = len(Grid.of(population, 0).logs), 0
+    while work(level + 1) < MOST_WORK and (level < resolution.level or cells * 2**level < NODES):
+        level += 1
+    return Ensemble(population, lattice, Grid.of(population, level), resolution.noise_points).deepen(depth_at(level))

@@ -1,0 +1,91 @@
+"""Where rows are needed, from a rough look on the coarsest grid."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from fpsolve.pde.goal import FLOOR
+from fpsolve.population.description import Population
+from fpsolve.population.grid import Grid
+from fpsolve.population.lattice import Jumps, Lattice, places
+from fpsolve.population.march import FAILED, JUST_BEFORE, March
+from fpsolve.population.points import Origin
+from fpsolve.population.track import Track
+from fpsolve.quadrature import Array, floats
+
+IDLE = 0.002
+"""A row is idle if it adds less than this share of the tolerance, so that a dozen such rows do not count either."""
+MOST_INTERVALS = 4
+"""A repaired crack that is missed more often than this on its way to the limit is rarely missed at all."""
+LEAST_JUMP = 0.01
+"""A jump in a smaller share of the repairs is left to the even lattice."""
+
+
+def survey(population: Population, inspections: Array, grid: Grid, times: Array) -> Lattice:
+    radius = np.sqrt(-2 * np.log(IDLE * population.tolerance * FLOOR))
+    lattice = Lattice(len(population.inputs), radius)
+    if lattice.inputs:
+        lattice = replace(lattice, idle=_idle(population, lattice, inspections, grid, times))
+    return replace(lattice, jumps=_jumps(population, inspections, grid, radius))
+
+
+def _idle(population: Population, lattice: Lattice, inspections: Array, grid: Grid, times: Array) -> frozenset[tuple[int, ...]]:
+    draw = lattice.rows(0, 1)
+    march = March(population, draw, grid, noise_points=1)
+    for time in inspections:
+        march.inspect(time)
+    parts = np.abs(march.read(times)) * (draw.weights / draw.weights.sum())[:, None]
+    stages = np.searchsorted(inspections, times)
+    ends = parts[FAILED][:, np.diff(stages, append=len(times)) > 0]
+    parts[FAILED] += (np.cumsum(ends, axis=1) - ends)[:, stages]
+    floors = floats([FLOOR, FLOOR / population.until, FLOOR, 1.0])
+    totals = np.maximum(parts.sum(axis=1, keepdims=True), floors[:, None, None])
+    totals[FAILED, :, 1:] = totals[FAILED, :, :-1].copy()  # A row may have led Q at any time since the last.
+    return frozenset(places(draw.scores[(parts / totals).max(axis=(0, 2)) < IDLE * population.tolerance]))
+
+
+def _jumps(population: Population, inspections: Array, grid: Grid, radius: float) -> Jumps | None:
+    """Where the life after a repair to one length is a whole number of intervals.
+
+    A part that is a little slower is repaired again and again, and one that is a little faster fails at the first turn.
+    """
+    length = population.repaired
+    if not (isinstance(length, int | float) and population.scatter and len(inspections)):
+        return None
+    marks = np.concatenate([[0.0], inspections, [population.until]])
+    counts = np.arange(1, min(MOST_INTERVALS, len(inspections)) + 1)
+
+    def origin(scores: Array) -> Origin:
+        rows = population.rows(scores)
+        track = Track(rows, grid, population.until)
+        return Origin(population, track, length, track.at_length(rows.limit), np.ones(len(scores)))
+
+    typical = origin(np.zeros((1, len(population.inputs))))
+    on_the_way = [typical.s + typical.life()[0] * np.arange(1, count) / count for count in counts]
+    missed = floats([population.miss(np.exp(typical.track.log_length(s))).prod() for s in on_the_way])
+    lags = floats([np.median(marks[count:] - marks[:-count]) for count in counts[missed > LEAST_JUMP]])
+
+    def jumps(lines: Array) -> tuple[Array, Array]:
+        def lateness(first: Array, lag: Array, *others: Array) -> Array:
+            return origin(np.column_stack([first, *others])).life()[0] / lag - 1
+
+        others = np.repeat(lines, len(lags), axis=0).T
+        found = find_root(lateness, (-radius, radius), args=(np.tile(lags, len(lines)), *others))
+        centres = np.nan_to_num(found.x, nan=2 * radius)
+        life, spread = origin(np.column_stack([np.minimum(centres, radius), *others])).life()
+        widths = np.where(found.success, np.maximum(spread / life, JUST_BEFORE) / population.scatter, radius)
+        return centres.reshape(len(lines), -1), widths.reshape(len(lines), -1)
+
+    return _remembered(jumps)
+
+
+def _remembered(jumps: Jumps) -> Jumps:
+    known: dict[bytes, tuple[Array, Array]] = {}
+
+    def remembered(lines: Array) -> tuple[Array, Array]:
+        if lines.tobytes() not in known:
+            known[lines.tobytes()] = jumps(lines)
+        return known[lines.tobytes()]
+
+    return remembered
