@@ -45,7 +45,9 @@ def detection(rng):
     """The keys of a POD, and the same as a function."""
     size = rng.uniform(1, 3)
     curve = stats.lognorm(rng.uniform(0.3, 0.9), scale=size)
-    values, cdf = pick(rng, (size * np.array([0.3, 0.6, 1, 1.6, 4]), [0, 0.2, 0.5, 0.8, 0.98]), ([size, 2 * size], [0.9, 0.9]))
+    values, cdf = pick(
+        rng, (size * np.array([0.3, 0.6, 1, 1.6, 4]), [0, 0.2, 0.5, 0.8, 0.98]), ([size, 2 * size], [0.9, 0.9])
+    )
     table = {"distribution": "table", "values": list(values), "cdf": cdf}, lambda x: np.interp(x, values, cdf, left=0)
     return pick(rng, (curve, curve.cdf), (curve, curve.cdf), table)
 
@@ -63,7 +65,11 @@ def draw_population(seed, folder):
     def steps(length):
         """Each level's growth in a cycle, at C = 1."""
         k = intensity(length)[..., None] * ranges
-        shape = {"paris": 1, "walker": (1 - ratios) ** (-0.3 * m), "forman": 1 / np.maximum((1 - ratios) * FORMAN_KC - k, 1e-9)}
+        shape = {
+            "paris": 1,
+            "walker": (1 - ratios) ** (-0.3 * m),
+            "forman": 1 / np.maximum((1 - ratios) * FORMAN_KC - k, 1e-9),
+        }
         return 1000 * k**m * shape[law] * (k >= threshold)
 
     lengths = np.geomspace(0.5, limit, 2000)
@@ -83,7 +89,11 @@ def draw_population(seed, folder):
         "units": {"length": "mm", "stress": "MPa", "time": "flights"},
         "material": material,
         "geometry": geometry,
-        "loading": {"spectrum": [{"max": a, "min": b, "count": n} for a, b, n in zip(scale * MAXIMA, scale * MINIMA, COUNTS, strict=True)]},
+        "loading": {
+            "spectrum": [
+                {"max": a, "min": b, "count": n} for a, b, n in zip(scale * MAXIMA, scale * MINIMA, COUNTS, strict=True)
+            ]
+        },
         "crack": {"initial": flaw(rng), "limit": limit},
         "model": {"noise": noise},
         "report": {"at": until * np.array([0.4, 0.67, 1])},
@@ -104,7 +114,10 @@ def draw_population(seed, folder):
 
 
 def _add_fracture(rng, case, simulation, intensity, stress):
-    mode, critical = pick(rng, None, None, "stress", "overloads"), stress * intensity(simulation.limit * rng.uniform(0.6, 1.2))
+    mode, critical = (
+        pick(rng, None, None, "stress", "overloads"),
+        stress * intensity(simulation.limit * rng.uniform(0.6, 1.2)),
+    )
     toughness = pick(rng, critical, stats.norm(critical, 0.07 * critical))
     if mode == "overloads":
         case["fracture"] = {"toughness": toughness, "stress": stats.gumbel_r(0.85 * stress, 0.05 * stress)}
@@ -114,7 +127,9 @@ def _add_fracture(rng, case, simulation, intensity, stress):
         case["fracture"] = {"toughness": toughness, "stress": stress}
         lengths = np.geomspace(1e-3, simulation.limit, 20_000)
         simulation.toughness = toughness
-        simulation.limit = lambda k: np.exp(np.interp(k, stress * np.maximum.accumulate(intensity(lengths)), np.log(lengths)))
+        simulation.limit = lambda k: np.exp(
+            np.interp(k, stress * np.maximum.accumulate(intensity(lengths)), np.log(lengths))
+        )
 
 
 def _add_inspections(rng, case, simulation, until, life):

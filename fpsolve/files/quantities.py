@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve.distributions import Distribution, Gumbel, Lognormal, Normal, Tabulated, Uncertain, Weibull, at_score, corners
+from fpsolve.distributions import (
+    Distribution,
+    Gumbel,
+    Lognormal,
+    Normal,
+    Tabulated,
+    Uncertain,
+    Weibull,
+    at_score,
+    corners,
+)
 from fpsolve.errors import InputError
 from fpsolve.files import schema
 from fpsolve.files.inputs import Inputs
@@ -87,7 +97,7 @@ def _family(keys: Any) -> Distribution:
 
 
 def chance_of_missing(keys: Any, inputs: Inputs) -> tuple[Callable[[Array], Array], Array]:
-    """1 − POD, and the lengths at which it bends. A table's POD is zero below its first row, and level above its last."""
+    """1 − POD, and the lengths at which it bends. A table's POD is zero below its first row and level past its last."""
     if isinstance(keys, int | float):
         return (lambda lengths: np.full(lengths.shape, 1 - keys)), np.empty(0)
     source = keys if isinstance(keys, schema.TableFile) else getattr(keys, "file", None)

@@ -22,13 +22,19 @@ STEEPEST = 4.0
 """A slope of more times the chord's belongs to a gap that is still too wide. A monotone cubic's is at most that."""
 MARGIN = 4.0
 """Errors of interpolation are taken as this many times what a smooth curve would have."""
-DENSITY_SLACK = 10.0
-"""f is a derivative of Q. It is held to this many tolerances, and so are the hazard and the single-flight risk."""
 FAINT = 1e-4
 """An f that would take the whole time so far to add this share to Q is not worth more times."""
 MOST_PARTS = 8
 """A gap is cut into no more parts at once, as its error is only a guess while it is so wide."""
 MOST_TIMES = 5000
+
+
+def density_tolerance(tolerance: float) -> float:
+    """The tolerance on f, the hazard and the single-flight probability: 1e-2 for one of 1e-3 on Q.
+
+    Where a table or a threshold makes f jump, it converges at half the order of Q.
+    """
+    return float(np.sqrt(tolerance / 10))
 
 
 @dataclass
@@ -56,8 +62,8 @@ class Curve(Passage):
         gaps, density = np.diff(self.times), np.abs(self.odds.density)
         faint = FAINT * np.maximum(self.odds.failed[1:], FLOOR) / self.times[1:]
         weight = np.minimum(np.maximum(density[:-1], density[1:]) / faint, 1.0)
-        in_density = self.density_gap_errors * weight / DENSITY_SLACK
-        parts = np.maximum((self.gap_errors / tolerance) ** (1 / 4), (in_density / tolerance) ** (1 / 3))
+        in_density = self.density_gap_errors * weight / density_tolerance(tolerance)
+        parts = np.maximum((self.gap_errors / tolerance) ** (1 / 4), in_density ** (1 / 3))
         return np.where(gaps > JUST_AFTER * self.until, np.clip(np.ceil(parts), 1, MOST_PARTS), 1).astype(int)
 
     @cached_property

@@ -21,37 +21,52 @@ from fpsolve.quadrature import Array, floats
 
 EMPTY = 1e-100
 """Stands for a tail of zero, whose logarithm is wanted."""
+EDGE = 1.15
+"""The chords of ln T steepen by more than this factor in the last seven cells before an edge."""
 STEEPEST = 3.0
 """A cubic is monotone if neither end's slope is more than this times its chord's (Fritsch and Carlson)."""
 
 
 class Spread:
-    """A tail that is known at the nodes, with a monotone cubic of ln T against s between them."""
+    """A tail that is known at the nodes, with a monotone cubic of ln T against s between them.
+
+    Towards an edge of the density T falls straight to nothing, and its logarithm plunges. There the cubic is of T.
+    """
 
     def __init__(self, track: Track, tail: Array) -> None:
-        self._track, self._logs = track, np.log(np.maximum(tail, EMPTY))
-        self._mass = tail[:, :1].copy()
+        self._track, self._mass = track, tail[:, :1].copy()
+        self._logs = np.log(np.maximum(tail, EMPTY))
         widths = track.widths[:, :-1]
-        chords = np.diff(self._logs) / widths
-        # The slope at each node is that of the parabola through it and its two nearest nodes.
-        bends = np.diff(chords) / (widths[:, :-1] + widths[:, 1:])
+        rises, chords = np.diff(self._logs), np.diff(tail) / widths
+        log_chords = rises / widths
         self._slopes = np.empty(tail.shape)
-        self._slopes[:, 1:-1] = chords[:, :-1] + bends * widths[:, :-1]
-        self._slopes[:, [0, -1]] = 2 * chords[:, [0, -1]] - self._slopes[:, [1, -2]]
+        self._slopes[:, 1:-1] = _parabola(log_chords[:, :-1], log_chords[:, 1:], widths[:, :-1], widths[:, 1:])
+        self._slopes[:, [0, -1]] = 2 * log_chords[:, [0, -1]] - self._slopes[:, [1, -2]]
+        # An edge is where ln T steepens markedly, and by more than T itself flattens.
+        before, own, after = log_chords[:, :-2], log_chords[:, 1:-1], log_chords[:, 2:]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            steepening = np.maximum(own / before, after / own)
+            straighter = steepening * chords[:, 1:-1] / chords[:, :-2] > 1
+        self._edges = np.zeros(tail.shape, dtype=bool)
+        self._edges[:, 1:-2] = straighter & (steepening > EDGE) & (np.minimum(rises[:, 1:-1], rises[:, 2:]) < 1 - EDGE)
 
     def at(self, place: Place) -> tuple[Array, Array]:
         """T and the density −dT/ds. Beyond the top, ln T goes straight on."""
-        node, share = place.node, place.share
-        first, width = self._logs.take(node), self._track.widths.take(node)
-        rise = self._logs.take(node + 1) - first
-        steepest = STEEPEST * rise
-        left = np.minimum(np.maximum(self._slopes.take(node) * width, steepest), 0.0)
-        right = np.minimum(np.maximum(self._slopes.take(node + 1) * width, steepest), 0.0)
-        cubic = (left + right - 2 * rise) * share
-        quadratic = 3 * rise - 2 * left - right + cubic
-        slope = (left + share * (2 * quadratic + cubic)) / width
-        tail = np.exp(first + share * (left + share * quadratic) + slope * place.overshoot)
-        return tail, -slope * tail
+        node, share, overshoot = place
+        logs, slopes, width = self._logs, self._slopes, self._track.widths.take(node)
+        log, slope = _cubic(
+            logs.take(node), logs.take(node + 1), slopes.take(node), slopes.take(node + 1), width, share
+        )
+        tail = np.exp(log + slope * overshoot)
+        density = -slope * tail
+        if (edge := self._edges.take(node)).any():
+            near = node[edge] + np.arange(-1, 3)[:, None]
+            tails, widths = np.exp(logs.take(near)), self._track.widths.take(near[:-1])
+            chords = np.diff(tails, axis=0) / widths
+            left, right = _parabola(chords[:-1], chords[1:], widths[:-1], widths[1:])
+            tail[edge], slope = _cubic(tails[1], tails[2], left, right, widths[1], share[edge])
+            density[edge] = -slope
+        return tail, density
 
     def after(self, journey: Journey, ages: slice) -> tuple[Array, Array, Array]:
         place, speeds = journey.origins
@@ -115,6 +130,22 @@ class Newborn:
         start = journey.track.locate(journey.arrival - span)
         exposure, rate = journey.track.exposure(journey.arrival, journey.end, span, start)
         return -np.expm1(-exposure), rate * np.exp(-exposure) * (distance > span)
+
+
+def _parabola(before: Array, after: Array, width_before: Array, width_after: Array) -> Array:
+    """The slope at a node, of the parabola that has these chords on its two sides."""
+    return floats(before + (after - before) * width_before / (width_before + width_after))
+
+
+def _cubic(first: Array, last: Array, left: Array, right: Array, width: Array, share: Array) -> tuple[Array, Array]:
+    """The value and slope of a falling cubic, from its values and slopes at the ends of a cell."""
+    rise = last - first
+    steepest = STEEPEST * rise
+    left = np.minimum(np.maximum(left * width, steepest), 0.0)
+    right = np.minimum(np.maximum(right * width, steepest), 0.0)
+    cubic = (left + right - 2 * rise) * share
+    quadratic = 3 * rise - 2 * left - right + cubic
+    return first + share * (left + share * quadratic), (left + share * (2 * quadratic + cubic)) / width
 
 
 Cohort = Spread | Newborn

@@ -7,7 +7,7 @@ Each approximation is measured against a rival that differs from the answer in t
     across    the other inputs' lattice, shifted by half its spacing
     noise     twice the points for the noise
 
-The error of interpolating between times is the curve's own estimate.
+They are independent, and add as squares. The error of interpolating between times is the curve's own estimate.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from typing import Literal
 
 import numpy as np
 
-from fpsolve.history.curve import JUST_AFTER, MOST_TIMES, Curve, cut
+from fpsolve.history.curve import JUST_AFTER, MOST_TIMES, Curve, cut, density_tolerance
 from fpsolve.history.passage import Odds
 from fpsolve.pde.goal import FLOOR
 from fpsolve.population.description import Population
@@ -26,7 +26,7 @@ from fpsolve.population.goal import Goal, Judge
 from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Lattice
 from fpsolve.population.march import DENSITY, FAILED, FLYING, FOUND, JUST_BEFORE
-from fpsolve.population.points import POINT_DEPTH
+from fpsolve.population.points import BLUR
 from fpsolve.population.survey import survey
 from fpsolve.quadrature import Array, floats
 
@@ -35,7 +35,7 @@ Source = Literal["grid", "lattice", "across", "noise"]
 CORRECTIONS = {"lattice": 0.0, "noise": 1.0, "across": 1 / 2}
 """The share of its difference from each rival that is added to the answer. The lattice's rival is the worse, the
 noise's is the better, and the mean with the shifted lattice is one of half the spacing."""
-ERRORS = {"lattice": 1 / 2, "noise": 1 / 2, "across": 1 / 6}
+ERRORS = {"lattice": 1 / 2, "noise": 1 / 2, "across": 1 / 4}
 """The share that is then left as error, where a kink or a jump makes each converge at its slowest."""
 UNMEASURED = 0.05
 """The share of the tolerance that is set aside for the rows and flaws that are left out."""
@@ -47,13 +47,15 @@ STAGE_TIMES = 4
 """The fewest gaps in a stage: a cubic and its check need so many."""
 MOST_ASKED = 200
 """Further times that are asked for are interpolated."""
-MOST_WORK = 5e7
+MOST_WORK = 6e7
 """Evaluations of a tail in one solution: some seconds. Work is counted, not timed, so every run gives one answer."""
-CHEAP = 0.1
+URGENCY = {"lattice": 3}
+"""Too few rows show in the grid's estimate as well, so the lattice is refined first unless it errs far less."""
+CHEAP = 0.2
 """Up to this share of that work, a source that breaks the goal is refined without asking which errs most."""
 NEIGHBOUR = 0.25
 """An error is taken as at least this share of those at the times next to it."""
-DEBUG = False
+
 
 @dataclass(frozen=True)
 class Resolution:
@@ -64,17 +66,23 @@ class Resolution:
     noise_points: int = 1
 
     def refined(self, source: Source) -> "Resolution":
-        """With up to twice the work."""
+        """With up to twice the work; or four times, where finer cells take more rows."""
         across = self.lattice.across / 2 ** (1 / max(self.lattice.inputs - 1, 2))
         return {
-            "grid": replace(self, level=self.level + 1),
+            "grid": self.at_level(self.level + 1),
             "lattice": replace(self, depth=self.depth + 1),
             "across": replace(self, lattice=replace(self.lattice, across=across)),
             "noise": replace(self, noise_points=2 * self.noise_points),
         }[source]
 
+    def at_level(self, level: int) -> "Resolution":
+        """With enough rows that each one's points overlap the next one's."""
+        return replace(self, level=level, depth=max(self.depth, self.lattice.smooth_depth(BLUR / 2**level)))
+
     def coarser(self, levels: int) -> "Resolution":
-        return replace(self, level=self.level - levels)
+        """Two levels coarser, the points are blurred so much that half the rows will do."""
+        halved = levels > 1 and self.lattice.point_width < np.inf and self.depth > Resolution.depth
+        return replace(self, level=self.level - levels, depth=self.depth - halved)
 
 
 @dataclass(frozen=True)
@@ -125,7 +133,7 @@ class _Ensembles:
             yield "lattice", coarse, replace(coarse, depth=at.depth - 1)
         # A sum over rows is smooth, so the coarsest grid measures its other errors as well as the finest.
         probe = at.coarser(2) if inputs else at
-        if self.get(probe).noisy:
+        if self.get(probe).gridded and self.get(probe).noisy:
             yield "noise", probe, probe.refined("noise")
         if inputs > 1:
             yield "across", probe, replace(probe, lattice=replace(probe.lattice, shift=0.5))
@@ -135,7 +143,9 @@ class _Ensembles:
         fine, coarse, coarsest = (self.read(at.coarser(levels), times) for levels in range(3))
         answer = extrapolate(fine, coarse)
         shrinking = np.divide(coarsest - coarse, coarse - fine, out=np.zeros(fine.shape), where=coarse != fine)
-        errors: dict[Source, Array] = {"grid": (answer - extrapolate(coarse, coarsest)) / np.clip(shrinking - 1, *DIVISORS)}
+        errors: dict[Source, Array] = {
+            "grid": (answer - extrapolate(coarse, coarsest)) / np.clip(shrinking - 1, *DIVISORS)
+        }
         for source, own, rival in self.rivals(at):
             difference = _carried(self.read(rival, times) - self.read(own, times), self.read(own, times), answer)
             answer = answer + CORRECTIONS[source] * difference
@@ -157,28 +167,30 @@ def solve(population: Population, inspections: Array, goal: Goal) -> Solution:
     """The solution that meets the goal, or else the last one that the limit on work allows."""
     ensembles, times = _Ensembles(population, inspections), _first_times(population.until, inspections, goal)
     resolution = Resolution(survey(population, inspections, ensembles.grid(0), _apart(times)))
-    if population.points and population.scatter:
-        resolution = replace(resolution, depth=resolution.level + POINT_DEPTH)
+    # Where only points move, the grid is almost free, and a level that is usually too coarse can be skipped.
+    only_points = population.scatter and not ensembles.get(resolution.coarser(2)).gridded
+    resolution = resolution.at_level(resolution.level + bool(only_points))
     while True:
         ensembles.forget_before(resolution)
         coarse = ensembles.get(resolution.coarser(1))
-        if ensembles.work < CHEAP * MOST_WORK and (source := ensembles.plainly_unmet(resolution, times, goal)):
+        if (source := ensembles.plainly_unmet(resolution, times, goal)) and ensembles.work < CHEAP * MOST_WORK:
             resolution = resolution.refined(source)
-            if DEBUG: print('   ',source)
             continue
         answer, errors = ensembles.estimate(resolution, times)
-        curve = _curve(times, answer, floats([*errors.values()]).sum(axis=0), goal.tolerance)
+        curve = _curve(times, answer, np.linalg.norm([*errors.values()], axis=0), goal.tolerance)
         judge, fine = Judge(curve, goal), ensembles.get(resolution)
         shares = {source: judge.values(*error) for source, error in errors.items()}
-        in_values, in_times = floats([*shares.values()]).sum(axis=0) + UNMEASURED, judge.interpolation()
+        in_values, in_times = np.linalg.norm([*shares.values()], axis=0) + UNMEASURED, judge.interpolation()
         unmet = in_values + in_times > 1
-        by_values = unmet & ((in_values > 1) | (in_values > 2 * in_times))
-        if DEBUG: print(resolution.level, resolution.depth, resolution.noise_points, round(resolution.lattice.across,2), 'N',len(fine.grid.logs), 'R',sum(len(b.weights) for b in fine.batches), 'T',len(times), {k: (round(float(v.max()),2),int(v.argmax())) for k,v in shares.items()}, round(in_times.max(),2), f"{ensembles.work:.1e}")
-        if ensembles.work + 2 * fine.work < MOST_WORK and by_values.any():
-            resolution = resolution.refined(max(shares, key=lambda source: shares[source][by_values].max()))
+        by_values = unmet & (in_values > np.minimum(1.0, 2 * in_times))
+        largest = {source: URGENCY.get(source, 1) * share[by_values].max(initial=0) for source, share in shares.items()}
+        finer = resolution.refined(max(largest, key=largest.__getitem__))
+        doublings = finer.level - resolution.level + finer.depth - resolution.depth
+        if by_values.any() and ensembles.work + 2 ** max(doublings, 1) * fine.work < MOST_WORK:
+            resolution = finer
             continue
-        by_times = (unmet & (2 * in_times > in_values)).any()
-        parts = np.where(judge.wide_gaps() | by_times, curve.unresolved(goal.tolerance / 2), 1)
+        by_times = (unmet & (2 * in_times >= in_values)).any()
+        parts = np.where(judge.wide_gaps() | by_times, curve.unresolved(goal.tolerance / 4), 1)
         if parts.max() == 1 or parts.sum() > MOST_TIMES or ensembles.work > MOST_WORK:
             found = answer[FOUND, 1:][np.diff(times) == 0]
             return Solution(curve, found, float((in_values + in_times).max()), resolution, fine, coarse)
@@ -214,13 +226,16 @@ def _with_neighbours(differences: Array, answer: Array, times: Array) -> Array:
     errors, same_stage = np.abs(differences), np.diff(times) > 0
     earlier, later = (..., slice(None, -1)), (..., slice(1, None))
     for own, other in ((earlier, later), (later, earlier)):
-        errors[own] = np.maximum(errors[own], _carried(np.abs(differences[other]), answer[other], answer[own]) * same_stage * NEIGHBOUR)
+        errors[own] = np.maximum(
+            errors[own], _carried(np.abs(differences[other]), answer[other], answer[own]) * same_stage * NEIGHBOUR
+        )
     return floats(errors)
 
 
 def _curve(times: Array, answer: Array, errors: Array, tolerance: float) -> Curve:
     failed, density, flying = answer[[FAILED, DENSITY, FLYING]]
     errors = errors + UNMEASURED * tolerance * np.abs(answer)
+    errors[DENSITY] += UNMEASURED * density_tolerance(tolerance) * np.abs(density)
     errors[FAILED] += UNMEASURED * tolerance * FLOOR
     odds = Odds(failed, 1 - failed, density, errors[FAILED], errors[DENSITY], flying, errors[FLYING])
     return Curve(times, odds, tolerance)

@@ -13,7 +13,7 @@ from fpsolve.quadrature import Array
 
 
 class Rows(Protocol):
-    """Lengths are shaped (1, node) or (row, 1), and results (row, node)."""
+    """Lengths are shaped (1, node) or (row, node), and results (row, node)."""
 
     @property
     def limit(self) -> Array:
@@ -46,6 +46,8 @@ class Onset(Protocol):
 class Population:
     inputs: tuple[str, ...]
     """The names of the random inputs. The first should be the one that spreads the life most."""
+    kinks: tuple[float, ...]
+    """For each input, a score at which its effect bends, or else zero."""
     scatter: float
     """The share by which one standard deviation of that first input changes the life."""
     rows: Callable[[Array], Rows]

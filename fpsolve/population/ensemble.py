@@ -12,6 +12,8 @@ from fpsolve.population.march import CHUNK, FAILED, FLYING, JUST_BEFORE, March
 from fpsolve.quadrature import Array, floats
 from fpsolve.watch import watch
 
+FEW_DEPTHS = 2
+"""The rows up to this depth are batched first, for what needs no others."""
 MOST_CHANGE = 8.0
 """Two grids that differ by more than this factor are not converging yet, and are extrapolated as if by this."""
 
@@ -51,6 +53,7 @@ class Ensemble:
         """Add the rows of further depths, and take them through the inspections so far."""
         if depth > self.depth:
             draw = self._lattice.rows(self.depth + 1, depth)
+            draw = draw[np.argsort(draw.depths > FEW_DEPTHS, kind="stable")]
             size = max(CHUNK // (len(self.grid.logs) * self._noise_points), 1)
             for first in watch(range(0, len(draw.scores), size), None, "batches of rows"):
                 rows = draw[first : first + size]
@@ -78,13 +81,13 @@ class Ensemble:
         sums[FAILED, : len(times)] += earlier[np.searchsorted(self.inspections, times)]
         return floats(sums[:, : len(times)] / self.weight(depth))
 
-    def masses(self, times: Array) -> Array:
-        """The mean of `March.masses`, shaped (time, cell)."""
-        sums = sum(
-            np.concatenate([np.tensordot(batch.weights, part, 1) for part in batch.march.masses(times)])
-            for batch in self.batches
-        )
-        return floats(sums / self.weight(self.depth))
+    def masses(self, times: Array, depth: int) -> Array:
+        """The mean of `March.masses` over the lattice of this depth, shaped (time, cell)."""
+        sums = np.zeros((len(times), len(self.grid.logs)))
+        for batch in self.batches:
+            if (weights := batch.weights * (batch.depths <= depth)).any():
+                sums += np.concatenate([np.tensordot(weights, part, 1) for part in batch.march.masses(times)])
+        return sums / self.weight(depth)
 
     def weight(self, depth: int) -> float:
         return float(sum(batch.weights @ (batch.depths <= depth) for batch in self.batches))
@@ -98,12 +101,19 @@ class Ensemble:
         return any(batch.march.track.noisy for batch in self.batches)
 
     @property
+    def gridded(self) -> bool:
+        """Whether anything moves on the grid, as points do not."""
+        return any(stage.cohorts for batch in self.batches for stage in batch.march.stages)
+
+    @property
     def mass_error(self) -> float:
         """How far the parts that the inspections meet are from those that the readings leave in service."""
         if not self.inspections:
             return 0.0
         met = sum(floats([stage.met for stage in batch.march.stages[1:]]) @ batch.weights for batch in self.batches)
-        return float(np.abs(met / self.weight(self.depth) - self.read(floats(self.inspections), self.depth)[FLYING]).sum())
+        return float(
+            np.abs(met / self.weight(self.depth) - self.read(floats(self.inspections), self.depth)[FLYING]).sum()
+        )
 
 
 def extrapolate(fine: Array, coarse: Array) -> Array:

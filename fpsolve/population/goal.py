@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpsolve.history.curve import DENSITY_SLACK, Curve
+from fpsolve.history.curve import Curve, density_tolerance
 from fpsolve.history.passage import odds_at, times_at
 from fpsolve.pde.goal import FLOOR
 from fpsolve.quadrature import Array, floats
@@ -47,7 +47,9 @@ class Judge:
         table = curve.odds
         self._failed = goal.tolerance * np.maximum(table.failed, FLOOR)
         self._flying = np.maximum(table.flying, FEWEST_FLYING)
-        self._density = DENSITY_SLACK * goal.tolerance * np.maximum(table.density, LEAST_HAZARD * self._flying / curve.until)
+        self._density = density_tolerance(goal.tolerance) * np.maximum(
+            table.density, LEAST_HAZARD * self._flying / curve.until
+        )
         self._density *= self._flying / np.maximum(table.flying, FLOOR)
         self._unasked = np.minimum(np.maximum(table.failed, FLOOR) / UNASKED_FLOOR, 1.0) * goal.whole_curve
 

@@ -47,21 +47,33 @@ class Draw:
 
 @dataclass(frozen=True)
 class Lattice:
-    inputs: int
+    kinks: tuple[float, ...]
+    """A score of each input. The lines across the first pass through these, where a shift shows most error."""
     radius: float
     """Rows further out are too rare to count."""
     across: float = ACROSS_SPACING
     shift: float = 0.0
     """Of the other inputs, as a share of their spacing."""
     jumps: Jumps | None = None
+    point_width: float = np.inf
+    """The range of the first input over which cracks of one length go from whole to failed at a given time."""
     idle: frozenset[tuple[int, ...]] = field(default=frozenset(), repr=False)
     """The `places` of rows that count for nothing, and are left out."""
+
+    @property
+    def inputs(self) -> int:
+        return len(self.kinks)
+
+    def smooth_depth(self, blur: float) -> int:
+        """The least depth that sums such cracks without a staircase, once they are blurred by so much more."""
+        return int(np.ceil(np.log2(max(FIRST_SPACING / (ACROSS_SPACING * np.hypot(blur, self.point_width)), 1.0))))
 
     def rows(self, first_depth: int, last_depth: int) -> Draw:
         """The rows that these depths add."""
         if not self.inputs:
             return Draw(np.zeros((1, 0)), np.zeros(1, dtype=int), np.ones(1))[: int(first_depth == 0)]
-        lines = floats(list(product((_steps(self.radius / self.across) + self.shift) * self.across, repeat=self.inputs - 1)))
+        even = (_steps(self.radius / self.across + 1) + self.shift) * self.across
+        lines = floats(list(product(*(even + kink % self.across for kink in self.kinks[1:]))))
         centres, widths = np.zeros((2, len(lines), 0)) if self.jumps is None else self.jumps(lines)
         reach = self.radius + CROWDING * np.arcsinh(2 * self.radius / widths).sum(axis=1).max()
         spacing = FIRST_SPACING / 2**last_depth
@@ -71,7 +83,9 @@ class Lattice:
         along, stretch = _crowded(np.tile(steps * spacing, (len(lines), 1)), centres[:, None], widths[:, None], reach)
         scores = np.column_stack([along.ravel(), np.repeat(lines, len(steps), axis=0)])
         draw = Draw(scores, np.tile(depths, len(lines)), stretch.ravel())[np.linalg.norm(scores, axis=1) <= self.radius]
-        return draw[np.array([place not in self.idle for place in places(draw.scores)], dtype=bool)] if self.idle else draw
+        return (
+            draw[np.array([place not in self.idle for place in places(draw.scores)], dtype=bool)] if self.idle else draw
+        )
 
 
 def places(scores: Array) -> list[tuple[int, ...]]:

@@ -57,8 +57,8 @@ class March:
         self._limit = track.at_length(rows.limit)
         self._front = np.minimum(track.s[:, track.front :], self._limit)
         self._front_place = track.locate(self._front)
-        self.work = float(track.s.size)
-        """About how many tails have been evaluated."""
+        self.work = 3.0 * track.s.size
+        """About how many tails have been evaluated. Laying a track costs as much as three."""
         self._whole_stage: Journey | None = None
         origins = {length: Origin(population, track, length, self._limit, draw.stretch) for length in population.points}
         points = {length: Points.none(origin) for length, origin in origins.items()}
@@ -105,7 +105,7 @@ class March:
     def _begin(
         self, time: float, masses: Array, points: dict[float, Points], met: Array, start: Uncertain | None
     ) -> None:
-        """A stage from what is left of the last. The parts that are missing from that `start` afresh, or are retired."""
+        """A stage from what is left of the last. The parts that it lacks `start` afresh, or are retired."""
         track, onset = self.track, self._population.onset
         counted, cracked = self._beyond_limit(masses), masses.sum(axis=1)
         for own in points.values():
@@ -117,7 +117,9 @@ class March:
             points = {**points, start: points[start].with_new(found[:, None])}
         elif start is not None and not isinstance(start, int | float):
             lengths = track.grid.lengths
-            tail += found[:, None] * np.where(lengths > self._population.shortest * (1 + SAME_LENGTH), start.sf(lengths), 1.0)
+            tail += found[:, None] * np.where(
+                lengths > self._population.shortest * (1 + SAME_LENGTH), start.sf(lengths), 1.0
+            )
         cohorts: list[Cohort] = [Spread(track, tail)] if tail.any() else []
         if onset is not None:
             cohorts.append(Newborn(onset, *self._birthplace, time))
@@ -133,9 +135,10 @@ class March:
         return origin, np.clip(cell, SHARP * population.until, population.until) / 2 ** (self.track.grid.level + 1)
 
     def _count(self, stage: Stage, readings: int, nodes: int) -> None:
-        """A cohort of points costs about two tails for each of its panels."""
+        """New cracks cost about two tails at each node, and a cohort of points two for each of its panels."""
         points = sum(points.mass.shape[1] for points in stage.points.values())
-        self.work += readings * (nodes * (self._noise_points + 1) * len(stage.cohorts) + 2 * len(EDGES) * points)
+        tails = sum(2 if isinstance(cohort, Newborn) else 1 for cohort in stage.cohorts)
+        self.work += readings * (nodes * (self._noise_points + 1) * tails + 2 * len(EDGES) * points)
 
     def _uncracked(self, time: float) -> Array:
         onset = self._population.onset
@@ -177,7 +180,7 @@ class March:
         return survivors
 
     def _beyond_limit(self, masses: Array) -> Array:
-        if not self._limit.any():  # It is the top node.
+        if not (self._limit.any() and masses.any()):  # A limit at s = 0 is the top node.
             return floats(masses[:, -1])
         limit = Place(*(values[:, -1] for values in self._front_place))
         return Spread(self.track, sum_from_top(masses[:, :-1], masses[:, -1])).at(limit)[0]

@@ -9,9 +9,9 @@ from fpsolve.history.curve import JUST_AFTER
 from fpsolve.history.density import Snapshots
 from fpsolve.population.control import MOST_ASKED, Resolution, Solution
 from fpsolve.population.description import Population
-from fpsolve.population.ensemble import Ensemble
+from fpsolve.population.ensemble import FEW_DEPTHS, Ensemble
 from fpsolve.population.grid import Grid
-from fpsolve.population.points import POINT_DEPTH
+from fpsolve.population.points import BLUR
 from fpsolve.population.track import cell_means
 from fpsolve.quadrature import Array, floats
 
@@ -29,18 +29,19 @@ FEWEST = 1e-6
 
 
 def moments(solution: Solution, at: Array) -> Array:
-    """Rows of time, and of the mean and standard deviation of the length in the parts that are left."""
+    """Rows of time, and of the mean and standard deviation of the length in the parts that are left, where defined."""
     times = np.unique(at[:MOST_ASKED])
     times = times[times <= solution.curve.until]
-    if not len(times):
-        return np.empty((3, 0))
-    sums = []
-    for ensemble in (solution.fine, solution.coarse):
-        masses, logs = ensemble.masses(times * (1 - JUST_AFTER)), ensemble.grid.logs
-        middles = np.exp(cell_means(logs))
-        sums.append(np.column_stack([masses[:, :-1] @ middles[:, None] ** np.arange(3), masses[:, -1]]))
-    total, first, second, _ = (sums[0] + (sums[0] - sums[1]) / 3).T
-    total = np.where((sums[0][:, -1] < RUN_AWAY) & (total > FEWEST), total, np.nan)
+    sums: list[Array] = []
+    for ensemble in (solution.coarse, solution.fine):
+        masses = np.zeros((0, len(ensemble.grid.logs)))
+        if len(times):
+            masses = ensemble.masses(times * (1 - JUST_AFTER), FEW_DEPTHS)
+        defined = (masses[:, -1] < RUN_AWAY) & (masses.sum(axis=1) > FEWEST)
+        powers = np.exp(cell_means(ensemble.grid.logs))[:, None] ** np.arange(3)
+        times, sums = times[defined], [moment[defined] for moment in (*sums, masses[:, :-1] @ powers)]
+    coarse, fine = sums
+    total, first, second = (fine + (fine - coarse) / 3).T
     return floats([times, first / total, np.sqrt(np.maximum(second / total - (first / total) ** 2, 0.0))])
 
 
@@ -54,7 +55,7 @@ def densities(
     after = np.append(False, np.diff(times) == 0)
     ensemble = _ensemble(population, resolution, len(times) + len(inspections)).inspect(inspections)
     grid = ensemble.grid
-    masses = ensemble.masses(times * (1 + JUST_AFTER * after))[:, :-1]
+    masses = ensemble.masses(times * (1 + JUST_AFTER * after), ensemble.depth)[:, :-1]
     x = np.broadcast_to(np.exp(cell_means(grid.logs)), masses.shape)
     density = masses / (x * np.diff(grid.logs))
     missed = density[np.flatnonzero(after) - 1] * grid.miss[:-1]
@@ -66,12 +67,12 @@ def _ensemble(population: Population, resolution: Resolution, times: int) -> Ens
     lattice = replace(resolution.lattice, radius=VISIBLE_RADIUS, jumps=None, idle=frozenset())
 
     def depth_at(level: int) -> int:
-        """At which a row's crack is within a cell of the next row's, or within its own blur."""
         sharp = any(isinstance(start, int | float) or len(corners(start)) > 1 for start in population.starts)
-        return max(resolution.depth, level + POINT_DEPTH + 1) if sharp else resolution.depth
+        edges = replace(lattice, point_width=min(lattice.point_width, BLUR)) if sharp else lattice
+        return max(resolution.depth, edges.smooth_depth(BLUR / 2**level))
 
-    def work(level: int) -> float:
-        return len(lattice.rows(0, depth_at(level)).scores) * cells * 2**level * times * resolution.noise_points
+    def work(level: int) -> int:
+        return len(lattice.rows(0, depth_at(level)).scores) * (cells << level) * times * resolution.noise_points
 
     cells, level = len(Grid.of(population, 0).logs), 0
     while work(level + 1) < MOST_WORK and (level < resolution.level or cells * 2**level < NODES):

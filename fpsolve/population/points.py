@@ -23,8 +23,6 @@ from fpsolve.quadrature import Array, floats
 
 BLUR = 1 / 6
 """At level 0, as a share of the scatter that the first input gives the life."""
-POINT_DEPTH = 2
-"""With so many depths more than levels, the blur of one row reaches nearly halfway to the next."""
 SHARP = 1e-9
 """The width of a cohort that nothing spreads, as a share of the horizon."""
 REACH = 8.5
@@ -46,7 +44,9 @@ class Origin:
         self.limit, self.nodes = limit, np.minimum(track.s, limit)
         self.broken = self.broken_by(self.nodes)
         """Between nodes it is straight, with `slopes` that change by `bends`."""
-        self.slopes = np.diff(self.broken, append=self.broken[:, -1:]) / np.maximum(np.diff(self.nodes, append=0.0), np.finfo(float).tiny)
+        self.slopes = np.diff(self.broken, append=self.broken[:, -1:]) / np.maximum(
+            np.diff(self.nodes, append=0.0), np.finfo(float).tiny
+        )
         self.last_bend = (self.broken < 1).sum(axis=1)[:, None, None]
         self.bends = np.diff(self.slopes, prepend=0.0)
 
@@ -54,8 +54,12 @@ class Origin:
         """Each row's median life, and how far noise and overloads spread it."""
         track, failed = self.track, np.append(self.broken, np.ones((len(self.s), 1)), axis=1)
         nodes = np.append(self.nodes, self.nodes[:, -1:], axis=1)
-        median, late = floats([np.interp([0.5, ndtr(1.0)], *row) for row in zip(failed, nodes, strict=True)]).T[..., None]
-        return np.maximum(median - self.s, SHARP)[:, 0], np.hypot(late - median, np.sqrt(track.variance_between(self.s, median)))[:, 0]
+        median, late = floats([np.interp([0.5, ndtr(1.0)], *row) for row in zip(failed, nodes, strict=True)]).T[
+            ..., None
+        ]
+        return np.maximum(median - self.s, SHARP)[:, 0], np.hypot(
+            late - median, np.sqrt(track.variance_between(self.s, median))
+        )[:, 0]
 
     def broken_by(self, s: Array) -> Array:
         return -np.expm1(-self.track.exposure_from(self.s, s)) if self.track.breaks else np.zeros(s.shape)
@@ -110,6 +114,8 @@ class Points:
         noise = track.variance_between(origin.s, mean)
         noise_share = noise / (noise + (population.scatter * age_now) ** 2 + SHARP**2 * population.until**2)
         handed = misfit * noise_share**1.5 > population.tolerance
+        if population.scatter:  # A cohort that is narrower than its cell would make the sum over rows rough.
+            handed &= noise > track.widths.take(track.locate(mean).node) ** 2
 
         missed, first, second = np.moveaxis((miss * SHARES) @ SCORES[:, None] ** np.arange(3), -1, 0)
         shift = first / missed
@@ -143,9 +149,13 @@ class Points:
         by_widening = -by_moving * score / width
         if origin.track.breaks:
             # The mean of a broken line is its value at the mean, plus a term for each bend within reach.
-            first, own, last = np.moveaxis(origin.track.locate(mean[..., None] + width[..., None] * [-REACH, 0, REACH]).node, -1, 0)
+            first, own, last = np.moveaxis(
+                origin.track.locate(mean[..., None] + width[..., None] * [-REACH, 0, REACH]).node, -1, 0
+            )
             inside = (mean > origin.nodes.take(own)) & (mean <= origin.limit[..., None])
-            share += origin.broken.take(own) + origin.slopes.take(own) * (np.minimum(mean, origin.limit[..., None]) - origin.nodes.take(own)).clip(0)
+            share += origin.broken.take(own) + origin.slopes.take(own) * (
+                np.minimum(mean, origin.limit[..., None]) - origin.nodes.take(own)
+            ).clip(0)
             by_moving += origin.slopes.take(own) * inside
             last = np.minimum(last, first - first % origin.nodes.shape[1] + origin.last_bend)
             counts = ((last - first + 2).clip(0) * (self.mass[..., None] > 0)).ravel()
@@ -154,12 +164,23 @@ class Points:
             spread, bend = width.take(pair), origin.bends.take(node)
             scores = (mean.take(pair) - origin.nodes.take(node)) / spread
             ramp, tail, density = normal_ramp(-np.abs(scores))
-            for total, terms in (share, spread * ramp), (by_moving, np.where(scores > 0, -tail, tail)), (by_widening, density / spread):
+            for total, terms in (
+                (share, spread * ramp),
+                (by_moving, np.where(scores > 0, -tail, tail)),
+                (by_widening, density / spread),
+            ):
                 total += np.bincount(pair, bend * terms, counts.size).reshape(mean.shape)
+            if not origin.population.scatter:  # No sum over rows evens out the line's error, so within a cell use none.
+                exposure, rate = origin.track.exposure_from(origin.s[..., None], mean), origin.track.fracture_rate(mean)
+                within = (first == last) & inside & (score < -REACH)
+                share, by_moving = (
+                    np.where(within, -np.expm1(-exposure), share),
+                    np.where(within, rate * np.exp(-exposure), by_moving),
+                )
         return share, by_moving + growth / 2 * by_widening
 
     def _miss(self, edges: Array) -> Array:
-        """The chance of a miss in the panels between some ln l. A step counts by the share of a panel that is past it."""
+        """The chance of a miss in the panels between some ln l. A step counts by the share of a panel past it."""
         middles = cell_means(edges)
         miss = self.origin.population.miss(np.exp(middles))
         for place, jump in self.origin.track.grid.steps:

@@ -1,6 +1,7 @@
 """Where rows are needed, from a rough look on the coarsest grid."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
@@ -24,13 +25,22 @@ LEAST_JUMP = 0.01
 
 def survey(population: Population, inspections: Array, grid: Grid, times: Array) -> Lattice:
     radius = np.sqrt(-2 * np.log(IDLE * population.tolerance * FLOOR))
-    lattice = Lattice(len(population.inputs), radius)
+    lattice = Lattice(population.kinks, radius)
     if lattice.inputs:
         lattice = replace(lattice, idle=_idle(population, lattice, inspections, grid, times))
+    if population.scatter and population.points:
+        lives = [
+            _origin(population, grid, length, np.zeros((1, lattice.inputs))).life() for length in population.points
+        ]
+        lattice = replace(
+            lattice, point_width=min(float(spread[0] / life[0]) for life, spread in lives) / population.scatter
+        )
     return replace(lattice, jumps=_jumps(population, inspections, grid, radius))
 
 
-def _idle(population: Population, lattice: Lattice, inspections: Array, grid: Grid, times: Array) -> frozenset[tuple[int, ...]]:
+def _idle(
+    population: Population, lattice: Lattice, inspections: Array, grid: Grid, times: Array
+) -> frozenset[tuple[int, ...]]:
     draw = lattice.rows(0, 1)
     march = March(population, draw, grid, noise_points=1)
     for time in inspections:
@@ -55,12 +65,7 @@ def _jumps(population: Population, inspections: Array, grid: Grid, radius: float
         return None
     marks = np.concatenate([[0.0], inspections, [population.until]])
     counts = np.arange(1, min(MOST_INTERVALS, len(inspections)) + 1)
-
-    def origin(scores: Array) -> Origin:
-        rows = population.rows(scores)
-        track = Track(rows, grid, population.until)
-        return Origin(population, track, length, track.at_length(rows.limit), np.ones(len(scores)))
-
+    origin = partial(_origin, population, grid, length)
     typical = origin(np.zeros((1, len(population.inputs))))
     on_the_way = [typical.s + typical.life()[0] * np.arange(1, count) / count for count in counts]
     missed = floats([population.miss(np.exp(typical.track.log_length(s))).prod() for s in on_the_way])
@@ -78,6 +83,12 @@ def _jumps(population: Population, inspections: Array, grid: Grid, radius: float
         return centres.reshape(len(lines), -1), widths.reshape(len(lines), -1)
 
     return _remembered(jumps)
+
+
+def _origin(population: Population, grid: Grid, length: float, scores: Array) -> Origin:
+    rows = population.rows(scores)
+    track = Track(rows, grid, population.until)
+    return Origin(population, track, length, track.at_length(rows.limit), np.ones(len(scores)))
 
 
 def _remembered(jumps: Jumps) -> Jumps:

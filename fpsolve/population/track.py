@@ -107,7 +107,7 @@ class Track:
         return floats(self._variance.take(place.node) + self.noise.take(place.node) * (s - self.s.take(place.node)))
 
     def variance_between(self, start: Array, end: Array) -> Array:
-        return np.maximum(self.variance(end, self.locate(end)) - self.variance(start, self.locate(start)), 0.0)
+        return floats(self.variance(end, self.locate(end)) - self.variance(start, self.locate(start))).clip(0)
 
     def exposure(self, arrival: Array, end: Place, span: Array, start: Place) -> tuple[Array, Array]:
         """H over the `span` from `start` to `end`, and k at `start`."""
@@ -117,9 +117,12 @@ class Track:
         return np.maximum(exposure, 0.0), rate
 
     def exposure_from(self, origin: Array, arrival: Array) -> Array:
-        """H on the way from a column of origins. It is zero below them."""
+        """H on the way from some origins. It is zero below them."""
         span = np.maximum(arrival - origin, 0.0)
-        return self.exposure(arrival, self.locate(arrival), span, self.locate(arrival - span))[0]
+        return self.exposure(np.minimum(arrival, 0.0), self.locate(arrival), span, self.locate(arrival - span))[0]
+
+    def fracture_rate(self, s: Array) -> Array:
+        return self._rows.fracture_rate(np.exp(self.log_length(s)).reshape(len(s), -1)).reshape(s.shape)
 
     def _to_next_node(self, node: Array, distance: Array) -> tuple[Array, Array]:
         """H over the last stretch of a cell, in which ln k is straight; and k where the stretch begins."""
@@ -140,7 +143,7 @@ class Track:
 
     @cached_property
     def _exposure(self) -> Array:
-        """H from the bottom. No crack crosses more of a cell than the horizon, and leaving out the rest saves digits."""
+        """H from the bottom. No crack crosses more of a cell than the horizon: leaving out the rest saves digits."""
         cells = self._offsets + np.arange(self.s.shape[1] - 1)
         gains = self._to_next_node(cells, np.full(cells.shape, self._until))[0]
         return np.cumsum(np.append(0 * gains[:, :1], gains, axis=1), axis=1)

@@ -45,5 +45,3 @@ class Assessment:
     closed_form: Array | None = None
     """For `mean-path`: rows of time, mean and variance of the Gaussian, by quadrature."""
     notes: tuple[str, ...] = ()
-
-

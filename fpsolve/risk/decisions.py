@@ -38,7 +38,9 @@ def safe_length(part: Part, interval: float, reliability: float, tolerance: floa
         """Positive where the crack is safe: a difference of normal scores, or ln(life/interval)."""
         length = float(np.exp(log_length))
         trial = replace(part, initial=length, others=(length,) * len(part.others))
-        if trial.overload or trial.scattered:  # Q changes gently with the length, and the rest of the life is not needed.
+        if (
+            trial.overload or trial.scattered
+        ):  # Q changes gently with the length, and the rest of the life is not needed.
             request = Request((interval,), (), interval, tolerance, whole_curve=False)
             passage = assess(trial, request).passage
             assert passage is not None

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from fpsolve.distributions import Limit, Uncertain, at_score, corners, is_random, median
+from fpsolve.distributions import Limit, Uncertain, at_score, corners, is_random, median, score_of
 from fpsolve.fatigue.equations import CrackModel
 from fpsolve.population.description import Population
 from fpsolve.quadrature import Array, floats
@@ -70,7 +70,9 @@ def describe(part: Part, limit: Limit, model: CrackModel, until: float, toleranc
     names = tuple(name for name, random in quantities.items() if random)
 
     def draws(inputs: tuple[str, ...], scores: Array) -> Draws:
-        score = dict.fromkeys(quantities, np.zeros((len(scores), 1))) | dict(zip(inputs, scores.T[..., None], strict=True))
+        score = dict.fromkeys(quantities, np.zeros((len(scores), 1))) | dict(
+            zip(inputs, scores.T[..., None], strict=True)
+        )
         return Draws(
             part,
             model,
@@ -94,6 +96,7 @@ def describe(part: Part, limit: Limit, model: CrackModel, until: float, toleranc
         kinds.append(part.geometry.length_at(median(toughness) / floats(part.fracture.corners), shortest_flaw(part)))
     return Population(
         inputs=names,
+        kinks=tuple(_capped_from(limit) if name == strength else 0.0 for name in names),
         scatter=min(scatters.max(initial=0.0), 1.0),
         rows=partial(draws, names),
         initial=part.initial,
@@ -109,10 +112,19 @@ def describe(part: Part, limit: Limit, model: CrackModel, until: float, toleranc
     )
 
 
+def _capped_from(limit: Limit) -> float:
+    """The score from which a random limit is held at a fixed one, or else zero."""
+    highest = at_score(limit, FAR)
+    if isinstance(limit, int | float) or at_score(limit, FAR - 1) < highest:
+        return 0.0
+    return float(np.clip(score_of(limit, highest * (1 - 1e-12)), -FAR, FAR))
+
+
 def _corners(start: Uncertain) -> Array:
     return floats([start]) if isinstance(start, int | float) else corners(start)
 
 
 def _few(lengths: Array) -> Array:
     """The first, the last, and evenly many between."""
-    return lengths[np.unique(np.linspace(0, len(lengths) - 1, min(len(lengths), MOST_CORNERS)).round().astype(int))]
+    chosen = np.linspace(0, len(lengths) - 1, min(len(lengths), MOST_CORNERS))
+    return floats(lengths[chosen.round().astype(int)])

@@ -30,7 +30,9 @@ class Initiation:
         """−ln R_1. The paper's form cancels for small μt, so there its series is used."""
         x = self.ageing * floats(t)
         small = np.minimum(x, SMALL)
-        aged = np.where(x < SMALL, small * (1 / 2 - small * (1 / 6 - small / 24)), 1 + np.expm1(-x) / np.maximum(x, SMALL))
+        aged = np.where(
+            x < SMALL, small * (1 / 2 - small * (1 / 6 - small / 24)), 1 + np.expm1(-x) / np.maximum(x, SMALL)
+        )
         return floats((self.rate + self.cycle_rate * aged) * t)
 
     def cdf(self, t: Array) -> Array:

@@ -137,7 +137,7 @@ def _due(forecast: Forecast, target: Target, aim: float, last: float) -> float |
             due = np.interp(0.0, excess[pair], times[pair])
             unit = 10 ** (np.floor(np.log10(due)) + 1 - FIGURES)
             return float(f"{np.floor(due / unit) * unit:.{FIGURES}g}")
-        times = np.linspace(*times[pair], LOOKS)
+        times = np.linspace(times[over - 1], times[over], LOOKS)
         risk = target.risk(forecast.odds(times))
 
 

@@ -88,7 +88,7 @@ def _assessment(part: Part, population: Population, times: Array, solution: Solu
         "tolerance_met": solution.excess <= 1,
         "mass_error": solution.fine.mass_error,
     }
-    notes = ()
+    notes: tuple[str, ...] = ()
     if solution.excess > 1:
         notes = (
             f"the default tolerance of {solution.curve.tolerance:g} was not reached: errors are up to "
@@ -120,7 +120,11 @@ def _horizon(part: Part, limit: Limit, model: CrackModel, request: Request, life
         ]
         return float(-2 * coordinate.z(growing[0])) if growing else NEVER_CYCLES / part.growth.cycle_rate
     flaw = max(float(at_score(part.initial, -SLOW_SCORE)), 1e-300)
-    slowest = np.diff(coordinate.z([flaw, float(at_score(limit, SLOW_SCORE))]))[0] / speed_at(part.coefficient, -SLOW_SCORE)
+    slowest = np.diff(coordinate.z([flaw, float(at_score(limit, SLOW_SCORE))]))[0] / speed_at(
+        part.coefficient, -SLOW_SCORE
+    )
     waiting = part.initiation.time_at(3.0) if part.initiation else 0.0
     noise = float(model.dynamics().coefficients(floats([-life / 2]), floats(0.0))[1][0])
-    return float(max(asked, 1.1 * last_inspection, min(1.02 * slowest + 7 * np.sqrt(noise * life), MOST_LIVES * life) + waiting))
+    return float(
+        max(asked, 1.1 * last_inspection, min(1.02 * slowest + 7 * np.sqrt(noise * life), MOST_LIVES * life) + waiting)
+    )
