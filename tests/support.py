@@ -45,3 +45,9 @@ def plate_growth(length):
 
 def column(report, name):
     return np.array([point[name] for point in report["points"]], dtype=float)
+
+
+def look_up(report, path):
+    for key in path.split("."):
+        report = report[int(key) if isinstance(report, list) else key]
+    return report

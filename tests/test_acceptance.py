@@ -6,15 +6,9 @@ import numpy as np
 import pytest
 
 import fpsolve
-from tests.support import DATA, column
+from tests.support import DATA, column, look_up
 
-CASES = sorted((DATA / "acceptance").rglob("*.toml"))
-
-
-def look_up(report, path):
-    for key in path.split("."):
-        report = report[int(key) if isinstance(report, list) else key]
-    return report
+CASES = [case for kind in ("core", "failure", "risk") for case in sorted((DATA / "acceptance" / kind).glob("*.toml"))]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda path: path.stem)

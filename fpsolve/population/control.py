@@ -37,6 +37,8 @@ CORRECTIONS = {"lattice": 0.0, "noise": 1.0, "across": 1 / 2}
 noise's is the better, and the mean with the shifted lattice is one of half the spacing."""
 ERRORS = {"lattice": 1 / 2, "noise": 1 / 2, "across": 1 / 4}
 """The share that is then left as error, where a kink or a jump makes each converge at its slowest."""
+UNSEEN_JUMPS = 0.15
+"""The share of its tolerance that is added to the error of f, for small jumps that all rivals may step over alike."""
 UNMEASURED = 0.05
 """The share of the tolerance that is set aside for the rows and flaws that are left out."""
 DIVISORS = (1.5, 8.0)
@@ -235,7 +237,7 @@ def _with_neighbours(differences: Array, answer: Array, times: Array) -> Array:
 def _curve(times: Array, answer: Array, errors: Array, tolerance: float) -> Curve:
     failed, density, flying = answer[[FAILED, DENSITY, FLYING]]
     errors = errors + UNMEASURED * tolerance * np.abs(answer)
-    errors[DENSITY] += UNMEASURED * density_tolerance(tolerance) * np.abs(density)
+    errors[DENSITY] += UNSEEN_JUMPS * density_tolerance(tolerance) * np.abs(density)
     errors[FAILED] += UNMEASURED * tolerance * FLOOR
     odds = Odds(failed, 1 - failed, density, errors[FAILED], errors[DENSITY], flying, errors[FLYING])
     return Curve(times, odds, tolerance)

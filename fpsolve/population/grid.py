@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fpsolve.distributions import Uncertain, at_score, is_random
+from fpsolve.distributions import Distribution, Uncertain, at_score, corners, is_random, normal_density
 from fpsolve.population.description import Population
 from fpsolve.quadrature import Array, floats, gauss_panels, subdivide
 
@@ -28,6 +28,8 @@ SAME_LENGTH = 1e-9
 """Lengths within this share of each other are one, but for rounding."""
 LEAST_STEP = 1e-6
 """A larger change in the POD, between two such lengths, is a step."""
+BLUR_OFFSETS = np.linspace(-2, 2, 17)
+"""In cells. They span four standard deviations of the blur on each side."""
 SAMPLES = 64
 """Points between two corners at which the wanted width is sampled."""
 
@@ -54,6 +56,16 @@ class Grid:
     def lengths(self) -> Array:
         return floats(np.exp(self.logs))
 
+    def flaws(self, population: Population, start: Distribution) -> Array:
+        """The share of a start that is beyond each node.
+
+        An edge in its density would make the sum over rows rough. So, like a point, it is blurred by about a cell.
+        """
+        blur = cell_width(start, population.limit) / 2**self.level * bool(population.scatter and corners(start).any())
+        lengths = np.exp(self.logs[:, None] + blur * BLUR_OFFSETS)
+        tails = np.where(lengths > population.shortest * (1 + SAME_LENGTH), start.sf(lengths), 1.0)
+        return floats(np.average(tails, weights=normal_density(2 * BLUR_OFFSETS), axis=1))
+
 
 def cell_width(start: Uncertain, limit: float) -> float:
     """The width in ln l of the cells of level 0 that carry the cracks from a start."""
@@ -69,13 +81,13 @@ def _coarsest(population: Population) -> Array:
     medians = np.log([float(at_score(start, 0.0)) for start in starts])[:, None]
     widths = floats([cell_width(start, population.limit) for start in starts])[:, None]
     rears = medians - REAR_CELLS * widths
-    bottom = min(np.log(population.shortest), rears.min()) - widths.min()
+    bottom = min(np.log(population.shortest), rears.min()) - BLUR_OFFSETS[-1] * widths.max()
     top, limit = np.log([population.longest, population.limit])
     inner = np.log(np.append(population.corners, [population.shortest, population.limit]))
-    corners = np.unique([bottom, *inner[(inner > bottom) & (inner < top)], top])
-    corners = corners[np.append(np.diff(corners) > SAME_LENGTH, True)]
-    nodes = [corners[:1]]
-    for low, high in pairwise(corners):
+    ends = np.unique([bottom, *inner[(inner > bottom) & (inner < top)], top])
+    ends = ends[np.append(np.diff(ends) > SAME_LENGTH, True)]
+    nodes = [ends[:1]]
+    for low, high in pairwise(ends):
         logs = np.linspace(low, high, SAMPLES + 1)
         middles = (logs[:-1] + logs[1:]) / 2
         outside = np.maximum(rears - middles, 0.0)

@@ -17,7 +17,7 @@ from fpsolve.distributions import Uncertain, median
 from fpsolve.history.passage import SAME_TIME
 from fpsolve.population.cohorts import Cohort, Newborn, Spread
 from fpsolve.population.description import Population
-from fpsolve.population.grid import SAME_LENGTH, Grid, cell_width
+from fpsolve.population.grid import Grid, cell_width
 from fpsolve.population.lattice import Draw
 from fpsolve.population.points import EDGES, SHARP, Origin, Points
 from fpsolve.population.track import Journey, Place, Track, cell_means, sum_from_top
@@ -116,10 +116,7 @@ class March:
         if isinstance(start, int | float) and found.any():
             points = {**points, start: points[start].with_new(found[:, None])}
         elif start is not None and not isinstance(start, int | float):
-            lengths = track.grid.lengths
-            tail += found[:, None] * np.where(
-                lengths > self._population.shortest * (1 + SAME_LENGTH), start.sf(lengths), 1.0
-            )
+            tail += found[:, None] * track.grid.flaws(self._population, start)
         cohorts: list[Cohort] = [Spread(track, tail)] if tail.any() else []
         if onset is not None:
             cohorts.append(Newborn(onset, *self._birthplace, time))

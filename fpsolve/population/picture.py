@@ -69,7 +69,7 @@ def _ensemble(population: Population, resolution: Resolution, times: int) -> Ens
     def depth_at(level: int) -> int:
         sharp = any(isinstance(start, int | float) or len(corners(start)) > 1 for start in population.starts)
         edges = replace(lattice, point_width=min(lattice.point_width, BLUR)) if sharp else lattice
-        return max(resolution.depth, edges.smooth_depth(BLUR / 2**level))
+        return max(min(resolution.depth, level + 1), FEW_DEPTHS, edges.smooth_depth(BLUR / 2**level))
 
     def work(level: int) -> int:
         return len(lattice.rows(0, depth_at(level)).scores) * (cells << level) * times * resolution.noise_points

@@ -88,7 +88,7 @@ class Points:
 
     def failures(self, ages: Array) -> tuple[Array, Array]:
         """The mass that has failed after each further age, and its rate, shaped (row, time)."""
-        shares, rates = self._failed(*self._moved(ages))
+        shares, rates = self._failed(*self._moved(ages, failing=True))
         return np.einsum("rc,rct->rt", self.mass, shares), np.einsum("rc,rct->rt", self.mass, rates)
 
     def masses(self, ages: Array) -> Array:
@@ -127,17 +127,19 @@ class Points:
         kept = self.mass.any(axis=0)
         return replace(self, **{name: getattr(self, name)[:, kept] for name in ("mass", "mean", "variance", "age")})
 
-    def _moved(self, ages: Array) -> tuple[Array, Array, Array]:
-        """The mean, the variance and its rate of growth."""
+    def _moved(self, ages: Array, failing: bool = False) -> tuple[Array, Array, Array]:
+        """The mean, the variance and its rate of growth. A `failing` crack has met the noise of all the way."""
         track, blur = self.origin.track, self.origin.blur
         start, before = self.mean[..., None], self.age[..., None]
         mean = start + ages
         variance = self.variance[..., None] + blur**2 * ages * (2 * before + ages)
         growth = 2 * blur**2 * (before + ages)
         if track.noisy:
-            place = track.locate(mean)
-            variance += np.maximum(track.variance(mean, place) - track.variance(start, track.locate(start)), 0.0)
-            growth += track.noise.take(place.node)
+            end = np.maximum(
+                self.origin.limit[..., None] if failing else mean, start + np.sqrt(self.variance[..., None])
+            )
+            noise = track.variance_between(start, end) / np.maximum(end - start, np.finfo(float).tiny)
+            variance, growth = variance + noise * ages, growth + noise
         return mean, variance, growth
 
     def _failed(self, mean: Array, variance: Array, growth: Array) -> tuple[Array, Array]:

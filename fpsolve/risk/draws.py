@@ -84,7 +84,8 @@ def describe(part: Part, limit: Limit, model: CrackModel, until: float, toleranc
 
     steps = draws(names, np.vstack([np.zeros(len(names)), np.eye(len(names))]))
     lives = (steps.passage(steps.limit) - steps.passage(steps.flaw))[:, 0]
-    scatters = np.abs(lives[1:] / lives[0] - 1)
+    # The time to initiation smooths what the flaw does, so the flaw never needs the fine spacing of the first input.
+    scatters = np.abs(lives[1:] / lives[0] - 1) * [name != "crack.initial" for name in names]
     names = tuple(names[index] for index in np.argsort(-scatters, kind="stable"))
     path, repaired = model.damage.path, inspection.repaired if inspection else None
     # Where nothing thins the density, it is followed past the limit, so that its moments exist.
