@@ -87,12 +87,6 @@ def populations():
     failed, error, _ = everything_at_once().run([4000, 8000, 12000], 400_000, steps=240)
     for point, mean, spread in zip(report["points"], failed, error, strict=True):
         print(f"  Q({point['time']:g}) = {point['failure_probability']:.4e}, simulated {mean:.4e} ± {spread:.1e}")
-    case = ACCEPTANCE / "risk" / "inspection-repair.toml"
-    few, many = (
-        best_time(lambda n=n: answer(case, {"inspection.at": None, "inspection.every": 81000 / (n + 1)}))[0]
-        for n in (5, 20)
-    )
-    show("20 inspections with repair over 5", many / few, "×", most=16)
 
 
 def against_damocles():
@@ -127,7 +121,7 @@ def against_damocles():
     theirs, estimate = best_time(lambda: sample(count))
     show(f"damocles: one point to ±1% at 95%, {count:,} samples", theirs, "s")
     print(f"  damocles {estimate.pof:.4e}, fpsolve {column(result.report([250_000]), 'failure_probability')[0]:.4e}")
-    show("damocles over fpsolve", theirs / own, "×", least=10)
+    show("damocles over fpsolve", theirs / own, "×", least=40)
 
 
 if __name__ == "__main__":

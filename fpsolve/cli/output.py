@@ -56,6 +56,10 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
         if stage["share"] is not None:
             click.echo(f"Median time in {name}: {stage['median_time']:.6g} {units['time']} ({stage['share']:.1%})")
     by_flight = "inspections" in report or units["time"] == "flights"
+    per_flight = {
+        "single_flight_probability": ("per flight", ".3e"),
+        "single_flight_probability_error": ("error", ".0e"),
+    }
     points = {
         "time": (f"time{time}", ".7g"),
         "failure_probability": ("Q", ".5e"),
@@ -63,7 +67,7 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
         "failure_probability_error": ("error", ".0e"),
         "nines": ("nines", ".2f"),
         "failure_density": ("f", ".4e"),
-        **({"single_flight_probability": ("per flight", ".3e")} if by_flight else {"hazard": ("hazard", ".3e")}),
+        **(per_flight if by_flight else {"hazard": ("hazard", ".3e")}),
         "initiation_probability": ("initiated", ".3e"),
         "growth_probability": ("growth alone", ".3e"),
         "mean": (f"mean{length}", ".5g"),
