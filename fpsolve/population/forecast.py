@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from fpsolve.history.passage import Odds
-from fpsolve.population.control import Resolution
 from fpsolve.population.description import Population
 from fpsolve.population.ensemble import Ensemble, extrapolate
+from fpsolve.population.estimate import Resolution
 from fpsolve.population.grid import Grid
 from fpsolve.population.march import DENSITY, FAILED, FLYING
 from fpsolve.quadrature import Array

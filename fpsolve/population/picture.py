@@ -7,9 +7,10 @@ import numpy as np
 from fpsolve.distributions import corners
 from fpsolve.history.curve import JUST_AFTER
 from fpsolve.history.density import Snapshots
-from fpsolve.population.control import MOST_ASKED, Resolution, Solution
+from fpsolve.population.control import MOST_ASKED, Solution
 from fpsolve.population.description import Population
 from fpsolve.population.ensemble import FEW_DEPTHS, Ensemble
+from fpsolve.population.estimate import Resolution
 from fpsolve.population.grid import Grid
 from fpsolve.population.points import BLUR
 from fpsolve.population.track import cell_means
