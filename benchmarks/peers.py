@@ -16,7 +16,7 @@ from scipy.linalg import expm
 from scipy.linalg.lapack import dgtsv, dgttrf, dgttrs
 
 import fpsolve
-from fpsolve.distributions import Normal
+from fpsolve.core.distributions import Normal
 
 TIMES = np.linspace(0.05, 5, 100)
 

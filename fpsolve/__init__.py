@@ -6,19 +6,19 @@ Names are imported when first used, so that the command's help needs no numerica
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fpsolve.errors import AccuracyWarning, InputError, ToleranceError
+from fpsolve.core.errors import AccuracyWarning, InputError, ToleranceError
 from fpsolve.version import __version__
 
 if TYPE_CHECKING:
-    from fpsolve.api import load, run, solve
-    from fpsolve.calibrate import Fit, fit, fit_initiation, remaining_life
-    from fpsolve.decide import Plan, inspection_interval, largest_safe_crack, plan_inspections
-    from fpsolve.exact import ClosedForm, cycle_by_cycle
-    from fpsolve.fleet.study import Fleet, sweep
-    from fpsolve.history.passage import Passage
+    from fpsolve.api.calibrate import Fit, fit, fit_initiation, remaining_life
+    from fpsolve.api.decide import Plan, inspection_interval, largest_safe_crack, plan_inspections
+    from fpsolve.api.result import History, Result
+    from fpsolve.api.run import load, run, solve
+    from fpsolve.core.passage import Passage
     from fpsolve.pde.equation import FokkerPlanck
     from fpsolve.pde.solver import Wall
-    from fpsolve.result import History, Result
+    from fpsolve.sweeps.study import Fleet, sweep
+    from fpsolve.verification.exact import ClosedForm, cycle_by_cycle
 
 __all__ = [
     "AccuracyWarning",
@@ -48,15 +48,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ("load", "run", "solve"),
-    "calibrate": ("Fit", "fit", "fit_initiation", "remaining_life"),
-    "decide": ("Plan", "inspection_interval", "largest_safe_crack", "plan_inspections"),
-    "exact": ("ClosedForm", "cycle_by_cycle"),
-    "fleet.study": ("Fleet", "sweep"),
-    "history.passage": ("Passage",),
+    "api.run": ("load", "run", "solve"),
+    "api.calibrate": ("Fit", "fit", "fit_initiation", "remaining_life"),
+    "api.decide": ("Plan", "inspection_interval", "largest_safe_crack", "plan_inspections"),
+    "verification.exact": ("ClosedForm", "cycle_by_cycle"),
+    "sweeps.study": ("Fleet", "sweep"),
+    "core.passage": ("Passage",),
     "pde.equation": ("FokkerPlanck",),
     "pde.solver": ("Wall",),
-    "result": ("History", "Result"),
+    "api.result": ("History", "Result"),
 }
 
 if not TYPE_CHECKING:

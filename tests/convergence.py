@@ -7,7 +7,7 @@ from fpsolve.pde.equation import transform
 from fpsolve.pde.frame import Frame
 from fpsolve.pde.grid import Grid
 from fpsolve.pde.stepper import Problem, extrapolate, march
-from fpsolve.verify import manufactured
+from fpsolve.verification.checks import manufactured
 
 EQUATION, EXACT = manufactured()
 

@@ -18,7 +18,7 @@ from pydantic import BaseModel
 
 import fpsolve
 from fpsolve.cli import command
-from fpsolve.files.schema import CaseKeys
+from fpsolve.io.case.schema import CaseKeys
 from tests.support import DATA
 
 PROMISES = DATA / "promises.txt"

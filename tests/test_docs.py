@@ -6,7 +6,7 @@ import shlex
 
 import pytest
 
-from fpsolve.files import schema
+from fpsolve.io.case import schema
 from tests.support import ROOT
 
 DOCS = ROOT / "docs"

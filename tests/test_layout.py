@@ -8,18 +8,17 @@ import fpsolve
 from tests.support import ROOT
 
 LAYERS = [
-    {"errors", "limits", "version", "watch", "quadrature", "distributions"},
+    {"version"},
+    {"core"},
     {"pde"},
-    {"history"},
-    {"fatigue"},
+    {"model"},
     {"population"},
     {"risk"},
-    {"files"},
-    {"report", "plots"},
-    {"result"},
+    {"fitting"},
+    {"io"},
+    {"reports"},
     {"api"},
-    {"calibrate", "decide", "exact", "fleet"},
-    {"verify"},
+    {"sweeps", "verification"},
     {"cli"},
     {"__init__", "__main__"},
 ]

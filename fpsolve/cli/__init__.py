@@ -12,7 +12,7 @@ import click
 
 from fpsolve.cli import calibrate, decide, results, tools
 from fpsolve.cli.output import warn
-from fpsolve.errors import InputError, ToleranceError
+from fpsolve.core.errors import InputError, ToleranceError
 from fpsolve.version import __version__
 
 

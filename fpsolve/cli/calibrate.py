@@ -11,7 +11,7 @@ from fpsolve.cli.output import print_json, print_table, warn
 from fpsolve.cli.results import deliver
 
 if TYPE_CHECKING:
-    from fpsolve.calibrate import Fit
+    from fpsolve.api.calibrate import Fit
 
 _data = click.argument("data", type=options.PATH)
 _fitted = click.option("-o", "--output", type=options.PATH, help="The fitted case to write.")
@@ -47,7 +47,7 @@ def _show(found: "Fit", output: Path | None, as_json: bool) -> None:
 @options.as_json
 def fit(case: Path, data: Path, output: Path | None, hold_m: bool, figure: Path | None, as_json: bool) -> None:
     """Estimate m, C, the scatter of C and the noise from lengths against cycles."""
-    from fpsolve import calibrate
+    from fpsolve.api import calibrate
 
     found = calibrate.fit(case, data, hold_m=hold_m)
     _show(found, output, as_json)
@@ -62,7 +62,7 @@ def fit(case: Path, data: Path, output: Path | None, hold_m: bool, figure: Path 
 @options.as_json
 def fit_initiation(case: Path, data: Path, output: Path | None, as_json: bool) -> None:
     """Estimate the initiation rates from censored initiation times."""
-    from fpsolve import calibrate
+    from fpsolve.api import calibrate
 
     _show(calibrate.fit_initiation(case, data), output, as_json)
 
@@ -78,7 +78,7 @@ def remaining(
     case: Path, data: Path, output: Path | None, figure: Path | None, overrides: dict[str, Any], as_json: bool
 ) -> None:
     """Update C with one part's readings, and give the life that remains after the last."""
-    from fpsolve.calibrate import remaining_life
+    from fpsolve.api.calibrate import remaining_life
 
     result = remaining_life(case, data, overrides)
     if not as_json:

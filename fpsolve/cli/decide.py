@@ -13,8 +13,8 @@ from fpsolve.cli.output import print_json, print_report, print_table, warn
 
 def _units(case: Path, overrides: dict[str, Any]) -> dict[str, str]:
     """The case's units, having passed on its warnings."""
-    from fpsolve.api import open_case
-    from fpsolve.files.build import build
+    from fpsolve.api.run import open_case
+    from fpsolve.io.case.build import build
     from fpsolve.risk.assess import cautions
 
     built = build(open_case(case, overrides))
@@ -30,7 +30,7 @@ def _units(case: Path, overrides: dict[str, Any]) -> dict[str, str]:
 @options.as_json
 def interval(case: Path, reliability: float, overrides: dict[str, Any], as_json: bool) -> None:
     """How long may this crack fly before the next inspection?"""
-    from fpsolve.decide import inspection_interval
+    from fpsolve.api.decide import inspection_interval
 
     units, time = _units(case, overrides), inspection_interval(case, reliability, overrides)
     if as_json:
@@ -51,7 +51,7 @@ def interval(case: Path, reliability: float, overrides: dict[str, Any], as_json:
 @options.as_json
 def safe_crack(case: Path, time: float, reliability: float, overrides: dict[str, Any], as_json: bool) -> None:
     """What is the largest crack that is safe for an interval?"""
-    from fpsolve.decide import largest_safe_crack
+    from fpsolve.api.decide import largest_safe_crack
 
     length = largest_safe_crack(case, time, reliability, overrides)
     units = _units(case, {**overrides, "crack.initial": length})
@@ -73,7 +73,7 @@ def safe_crack(case: Path, time: float, reliability: float, overrides: dict[str,
 @options.as_json
 def plan(case: Path, until: float, output: Path | None, figure: Path | None, as_json: bool, **request: Any) -> None:
     """Find inspection times that keep the risk under a level. The exit status is 1 if none can."""
-    from fpsolve.decide import plan_inspections
+    from fpsolve.api.decide import plan_inspections
 
     found = plan_inspections(case, until, **request)
     if output is not None:
@@ -102,8 +102,8 @@ def plan(case: Path, until: float, output: Path | None, figure: Path | None, as_
 
 
 def _grid(context: click.Context, parameter: click.Parameter, settings: tuple[str, ...]) -> dict[str, list[Any]]:
-    from fpsolve.files.case import parse_value
-    from fpsolve.limits import SWEEP_ROWS
+    from fpsolve.core.limits import SWEEP_ROWS
+    from fpsolve.io.case.case import parse_value
 
     grid = {}
     for key, text in map(options.split_setting, settings):
@@ -142,7 +142,7 @@ def _grid(context: click.Context, parameter: click.Parameter, settings: tuple[st
 @options.as_json
 def sweep(case: Path, folder: Path, as_json: bool, **request: Any) -> None:
     """Run a case for each part of a fleet, or over a grid of values. The exit status is 1 if a row is bad."""
-    from fpsolve.fleet import study
+    from fpsolve.sweeps import study
 
     fleet = study.sweep(case, folder, **request)
     if as_json:

@@ -16,7 +16,7 @@ def split_setting(setting: str) -> tuple[str, str]:
 
 
 def _settings(context: click.Context, parameter: click.Parameter, settings: tuple[str, ...]) -> dict[str, Any]:
-    from fpsolve.files.case import parse_value
+    from fpsolve.io.case.case import parse_value
 
     return {key: parse_value(value) for key, value in map(split_setting, settings)}
 
@@ -24,7 +24,7 @@ def _settings(context: click.Context, parameter: click.Parameter, settings: tupl
 def _figure(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
     """A wrong name is refused before the work, not after it."""
     if path is not None:
-        from fpsolve.plots.canvas import check_figure_path
+        from fpsolve.reports.figures.canvas import check_figure_path
 
         check_figure_path(path)
     return path
@@ -32,7 +32,7 @@ def _figure(context: click.Context, parameter: click.Parameter, path: Path | Non
 
 def _archive(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
     if path is not None:
-        from fpsolve.files.container import check_replaceable
+        from fpsolve.io.archive.container import check_replaceable
 
         check_replaceable(path)
     return path

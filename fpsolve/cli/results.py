@@ -7,10 +7,10 @@ import click
 
 from fpsolve.cli import options
 from fpsolve.cli.output import print_report, warn
-from fpsolve.errors import InputError
+from fpsolve.core.errors import InputError
 
 if TYPE_CHECKING:
-    from fpsolve.result import Result
+    from fpsolve.api.result import Result
 
 
 def deliver(result: "Result", output: Path | None, figure: Path | None, as_json: bool) -> None:
@@ -25,16 +25,16 @@ def deliver(result: "Result", output: Path | None, figure: Path | None, as_json:
 
 
 def _open(archive: Path, limit: float | None = None) -> "Result":
-    from fpsolve.files.archive import read
-    from fpsolve.result import Result
+    from fpsolve.api.result import Result
+    from fpsolve.io.archive.record import read
 
     result = Result(read(archive))
     return result if limit is None else result.at_limit(limit)
 
 
 def _write_csv(path: Path, header: list[str], rows: Any) -> None:
-    from fpsolve.files.atomic import write_atomically
-    from fpsolve.files.sheet import as_csv
+    from fpsolve.io.atomic import write_atomically
+    from fpsolve.io.tables.write import as_csv
 
     if path.suffix.lower() not in (".csv", ".txt"):
         raise InputError(f"{path}: a table's name must end in .csv or .txt")
@@ -58,14 +58,14 @@ def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[st
 
     The archive is named after CASE, in this folder, unless -o says otherwise. CASE may itself be an archive.
     """
-    from fpsolve import api
-    from fpsolve.files.container import check_replaceable
+    from fpsolve.api.run import open_case, run_case
+    from fpsolve.io.archive.container import check_replaceable
 
-    source = api.open_case(case, overrides)
+    source = open_case(case, overrides)
     if output is None:
         output = Path(case.stem + ("-again.h5" if case.suffix == ".h5" else ".h5"))
         check_replaceable(output)
-    deliver(api.run_case(source), output, figure, as_json)
+    deliver(run_case(source), output, figure, as_json)
 
 
 @click.command()
@@ -89,7 +89,7 @@ def report(
     table: Path | None,
 ) -> None:
     """Answer from an archive, without solving again."""
-    from fpsolve.history.passage import landmarks_of
+    from fpsolve.core.passage import landmarks_of
 
     result = _open(archive, limit)
     found = result.report(at, reliability)

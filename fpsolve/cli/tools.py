@@ -11,7 +11,7 @@ import click
 
 from fpsolve.cli import options
 from fpsolve.cli.output import print_json, print_table, warn
-from fpsolve.errors import InputError
+from fpsolve.core.errors import InputError
 
 _PACKAGE = Path(__file__).parent.parent
 CASES = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parent / "cases"
@@ -22,7 +22,7 @@ CASES = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parent
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
     """List the bundled cases, or write one here to edit."""
-    from fpsolve.files.atomic import write_atomically
+    from fpsolve.io.atomic import write_atomically
 
     cases = {path.stem: path.read_text(encoding="utf-8") for path in sorted(CASES.glob("*.toml"))}
     if name is None:
@@ -51,9 +51,9 @@ def example(name: str | None) -> None:
 @options.as_json
 def spectrum(case: Path, overrides: dict[str, Any], as_json: bool) -> None:
     """Show the weighted spectrum, level by level."""
-    from fpsolve.api import open_case
-    from fpsolve.files.build import build
-    from fpsolve.report import spectrum_report
+    from fpsolve.api.run import open_case
+    from fpsolve.io.case.build import build
+    from fpsolve.reports.numbers import spectrum_report
 
     built = build(open_case(case, overrides))
     found = spectrum_report(built)
@@ -83,7 +83,7 @@ def spectrum(case: Path, overrides: dict[str, Any], as_json: bool) -> None:
 @options.as_json
 def verify(as_json: bool) -> None:
     """Compare the installed solver with exact solutions. The exit status is 1 on a miss."""
-    from fpsolve.verify import checks
+    from fpsolve.verification.checks import checks
 
     done = []
     for check in checks():

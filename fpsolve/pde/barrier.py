@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fpsolve.core.quadrature import Array, level_off
 from fpsolve.pde.control import Effort, Outcome, converge
 from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.field import Field, passing_times
@@ -16,7 +17,6 @@ from fpsolve.pde.frame import Frame
 from fpsolve.pde.goal import Allowance, TailGoal, flow_allowance
 from fpsolve.pde.grid import Grid
 from fpsolve.pde.stepper import Problem
-from fpsolve.quadrature import Array, level_off
 
 
 def correction(dynamics: Dynamics, free: Field, limit: float, goal: TailGoal) -> Outcome | None:

@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fpsolve import limits
-from fpsolve.errors import ToleranceError
+from fpsolve.core import limits
+from fpsolve.core.errors import ToleranceError
+from fpsolve.core.quadrature import Array, floats, interpolation_matrix, subdivide
 from fpsolve.pde.field import TIME_POINTS, Field, scaled_flows
 from fpsolve.pde.goal import Allowance, Goal
 from fpsolve.pde.grid import Grid
 from fpsolve.pde.mesh import damped, equidistributed
 from fpsolve.pde.stencils import ORDER
 from fpsolve.pde.stepper import Problem, States, extrapolate, march
-from fpsolve.quadrature import Array, floats, interpolation_matrix, subdivide
 
 SAFETY = 3.0
 """Differences are divided by this. Smooth problems would allow 15 in time and 25 in space;

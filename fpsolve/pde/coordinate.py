@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from fpsolve.quadrature import Array, floats
+from fpsolve.core.quadrature import Array, floats
 
 
 @dataclass(frozen=True)

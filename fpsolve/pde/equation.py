@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve.errors import InputError
+from fpsolve.core.errors import InputError
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.pde.coordinate import Coordinate
-from fpsolve.quadrature import Array, floats
 
 Coefficient = float | Callable[[Array, Array], ArrayLike]
 Coefficients = Callable[[Array, Array], tuple[Array, Array]]

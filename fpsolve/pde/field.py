@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from fpsolve.core.quadrature import Array, floats, lagrange_stencils, subdivide
 from fpsolve.pde import stencils
 from fpsolve.pde.frame import Frame
 from fpsolve.pde.grid import Grid
 from fpsolve.pde.stepper import Problem, States
-from fpsolve.quadrature import Array, floats, lagrange_stencils, subdivide
 
 TIME_POINTS = 6
 """Saved states that each interpolation in time uses."""

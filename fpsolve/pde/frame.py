@@ -12,9 +12,9 @@ import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 from scipy.interpolate import PPoly, make_interp_spline
 
-from fpsolve.errors import ToleranceError
+from fpsolve.core.errors import ToleranceError
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.pde.equation import Coefficients, Guide
-from fpsolve.quadrature import Array, floats
 
 POINT_WIDTH = 1e-9
 """A point that never spreads is given this width, as a share of its distance from z = 0."""

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from fpsolve.core.passage import FLOOR
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.pde.field import Field
-from fpsolve.quadrature import Array, floats
 
-FLOOR = 1e-12
-"""Probabilities are relatively accurate down to this, and absolutely accurate below it."""
 LAX = 30.0
 """With a limit given, other levels are held to this multiple of the tolerance."""
 

@@ -10,9 +10,9 @@ from typing import Literal
 import numpy as np
 from scipy.special import wrightomega
 
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.pde import stencils
 from fpsolve.pde.stencils import HALF, ORDER
-from fpsolve.quadrature import Array, floats
 
 End = Literal["open", "reflecting", "absorbing", "driven"]
 """Past an open end the density is taken as zero. At a driven end its value is prescribed."""

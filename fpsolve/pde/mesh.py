@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from fpsolve.core.quadrature import Array, floats, subdivide
 from fpsolve.pde.goal import TailGoal
 from fpsolve.pde.grid import Grid
 from fpsolve.pde.stencils import HALF
 from fpsolve.pde.stepper import Problem
-from fpsolve.quadrature import Array, floats, subdivide
 
 
 def equidistributed(saved: Array, needs: Array, intervals: int) -> Array:

@@ -5,21 +5,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fpsolve import limits
-from fpsolve.distributions import Uncertain, at_score, corners, median
-from fpsolve.errors import InputError, ToleranceError
+from fpsolve.core import limits
+from fpsolve.core.distributions import Uncertain, at_score, corners, median
+from fpsolve.core.errors import InputError, ToleranceError
+from fpsolve.core.passage import FLOOR
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.pde.barrier import correction, tamed
 from fpsolve.pde.control import MOST_SAVED, Effort, NarrowFrame, Outcome, converge
 from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.equation import Dynamics, FokkerPlanck, Guide, natural_coordinate, transform
 from fpsolve.pde.field import Field
 from fpsolve.pde.frame import Frame, RunAway, track_edges
-from fpsolve.pde.goal import FLOOR, TailGoal
+from fpsolve.pde.goal import TailGoal
 from fpsolve.pde.grid import End, Grid
 from fpsolve.pde.mesh import following_removal
 from fpsolve.pde.start import project, standard_normal
 from fpsolve.pde.stepper import Problem
-from fpsolve.quadrature import Array, floats
 
 
 @dataclass(frozen=True)

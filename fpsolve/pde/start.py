@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fpsolve.distributions import Distribution, Uncertain, corners, normal_density
+from fpsolve.core.distributions import Distribution, Uncertain, corners, normal_density
+from fpsolve.core.quadrature import Array, floats, gauss_panels
 from fpsolve.pde import stencils
 from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.grid import Grid
-from fpsolve.quadrature import Array, floats, gauss_panels
 
 
 def standard_normal(grid: Grid) -> Array:

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from fpsolve.quadrature import Array, floats, gauss_panels, lagrange_stencils
+from fpsolve.core.quadrature import Array, floats, gauss_panels, lagrange_stencils
 
 ORDER = 8
 HALF = ORDER // 2

@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 from scipy.linalg.lapack import dgbsv
 
-from fpsolve.errors import ToleranceError
+from fpsolve.core.errors import ToleranceError
+from fpsolve.core.quadrature import Array, subdivide
 from fpsolve.pde import stencils
 from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.frame import Frame
 from fpsolve.pde.grid import End, Grid
 from fpsolve.pde.stencils import HALF, WALL_ROWS
-from fpsolve.quadrature import Array, subdivide
 
 CHUNK = 8192
 """Nodes times steps assembled at once: enough to hide Python's overhead, few enough to stay in cache."""

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpsolve.distributions import normal_ramp
+from fpsolve.core.distributions import normal_ramp
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.description import Onset
 from fpsolve.population.points import REACH
 from fpsolve.population.track import Journey, Place, Track
-from fpsolve.quadrature import Array, floats
 
 EMPTY = 1e-100
 """Stands for a tail of zero, whose logarithm is wanted."""

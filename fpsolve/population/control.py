@@ -7,16 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpsolve.history.curve import JUST_AFTER, MOST_TIMES, Curve, cut, density_tolerance
-from fpsolve.history.passage import Odds
-from fpsolve.pde.goal import FLOOR
+from fpsolve.core.curve import JUST_AFTER, MOST_TIMES, Curve, cut, density_tolerance
+from fpsolve.core.passage import FLOOR, Probabilities
+from fpsolve.core.quadrature import Array
 from fpsolve.population.description import Population
 from fpsolve.population.ensemble import Ensemble
 from fpsolve.population.estimate import Estimator, Resolution, Source, apart
 from fpsolve.population.goal import Goal, Judge
 from fpsolve.population.march import DENSITY, FAILED, FLYING, FOUND
 from fpsolve.population.survey import survey
-from fpsolve.quadrature import Array
 
 UNSEEN_JUMPS = 0.15
 """The share of its tolerance that is added to the error of f, for small jumps that all rivals may step over alike."""
@@ -109,5 +108,5 @@ def _curve(times: Array, answer: Array, errors: Array, tolerance: float) -> Curv
     errors = errors + UNMEASURED * tolerance * np.abs(answer)
     errors[DENSITY] += UNSEEN_JUMPS * density_tolerance(tolerance) * np.abs(density)
     errors[FAILED] += UNMEASURED * tolerance * FLOOR
-    odds = Odds(failed, 1 - failed, density, errors[FAILED], errors[DENSITY], flying, errors[FLYING])
-    return Curve(times, odds, tolerance)
+    chances = Probabilities(failed, 1 - failed, density, errors[FAILED], errors[DENSITY], flying, errors[FLYING])
+    return Curve(times, chances, tolerance)

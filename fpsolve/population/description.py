@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from fpsolve.distributions import Uncertain
-from fpsolve.quadrature import Array
+from fpsolve.core.distributions import Uncertain
+from fpsolve.core.quadrature import Array
 
 
 class Rows(Protocol):

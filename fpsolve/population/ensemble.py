@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.watch import watch
 from fpsolve.population.description import Population
 from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Lattice
 from fpsolve.population.march import CHUNK, FAILED, FLYING, JUST_BEFORE, March
-from fpsolve.quadrature import Array, floats
-from fpsolve.watch import watch
 
 FEW_DEPTHS = 2
 """The rows up to this depth are batched first, for what needs no others."""

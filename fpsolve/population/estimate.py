@@ -15,14 +15,14 @@ from typing import Literal
 
 import numpy as np
 
-from fpsolve.history.curve import JUST_AFTER
+from fpsolve.core.curve import JUST_AFTER
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.description import Population
 from fpsolve.population.ensemble import Ensemble, extrapolate
 from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Lattice
 from fpsolve.population.march import JUST_BEFORE
 from fpsolve.population.points import BLUR
-from fpsolve.quadrature import Array, floats
 
 Source = Literal["grid", "lattice", "across", "noise"]
 

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from fpsolve.history.passage import Odds
+from fpsolve.core.passage import Probabilities
+from fpsolve.core.quadrature import Array
 from fpsolve.population.description import Population
 from fpsolve.population.ensemble import Ensemble, extrapolate
 from fpsolve.population.estimate import Resolution
 from fpsolve.population.grid import Grid
 from fpsolve.population.march import DENSITY, FAILED, FLYING
-from fpsolve.quadrature import Array
 
 
 class Forecast:
@@ -23,9 +23,9 @@ class Forecast:
         for ensemble in self._ensembles:
             ensemble.inspect([time])
 
-    def odds(self, times: Array) -> Odds:
+    def probabilities(self, times: Array) -> Probabilities:
         """At rising times, if there is no further inspection."""
         reading = extrapolate(*(ensemble.deepen(self._depth).read(times, self._depth) for ensemble in self._ensembles))
         failed, density, flying = reading[[FAILED, DENSITY, FLYING]]
         unknown = 0 * failed
-        return Odds(failed, 1 - failed, density, unknown, unknown, flying, unknown)
+        return Probabilities(failed, 1 - failed, density, unknown, unknown, flying, unknown)

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpsolve.history.curve import Curve, density_tolerance
-from fpsolve.history.passage import odds_at, times_at
-from fpsolve.pde.goal import FLOOR
-from fpsolve.quadrature import Array, floats
+from fpsolve.core.curve import Curve, density_tolerance
+from fpsolve.core.passage import FLOOR, probabilities_at, times_at
+from fpsolve.core.quadrature import Array, floats
 
 LEAST_HAZARD = 1e-10
 """Per horizon, which is 1e-12 in each of a hundred flights. A smaller hazard is held to an absolute error."""
@@ -40,11 +39,11 @@ class Judge:
         at = floats([time for time in goal.at if time <= curve.until])
         lives = times_at(curve, floats(goal.failed))
         lives = lives[np.isfinite(lives)]
-        odds = odds_at(curve, lives)
-        steepness = lives * odds.density / np.maximum(odds.failed, FLOOR)
+        chances = probabilities_at(curve, lives)
+        steepness = lives * chances.density / np.maximum(chances.failed, FLOOR)
         self._slack = np.append(np.ones(len(at)), np.maximum(LIFE_PRECISION * steepness, 1.0))
         self._left, self._share = curve.gap_of(np.append(at, lives))
-        table = curve.odds
+        table = curve.probabilities
         self._failed = goal.tolerance * np.maximum(table.failed, FLOOR)
         self._flying = np.maximum(table.flying, FEWEST_FLYING)
         self._density = density_tolerance(goal.tolerance) * np.maximum(
@@ -56,7 +55,7 @@ class Judge:
     def values(self, failed: Array, density: Array, flying: Array, found: Array) -> Array:
         """For absolute errors at the curve's own times."""
         in_failed = failed / self._failed
-        in_hazard = (density + np.abs(self._curve.odds.density) * flying / self._flying) / self._density
+        in_hazard = (density + np.abs(self._curve.probabilities.density) * flying / self._flying) / self._density
         asked = [(1 - self._share) * e[self._left] + self._share * e[self._left + 1] for e in (in_failed, in_hazard)]
         unasked = in_failed * self._unasked
         most = self._most((unasked[:-1] + unasked[1:]) / 2)
@@ -70,11 +69,11 @@ class Judge:
 
     def wide_gaps(self) -> Array:
         """The gaps that are too wide, whether or not the tolerance binds there."""
-        at_ends = np.maximum(self._curve.odds.error / self._failed, 1.0)
+        at_ends = np.maximum(self._curve.probabilities.error / self._failed, 1.0)
         return np.asarray(self._gaps()[0] * self._unasked[1:] > WIDEST_GAP * np.maximum(at_ends[:-1], at_ends[1:]))
 
     def _gaps(self) -> tuple[Array, Array]:
-        curve, density = self._curve, np.abs(self._curve.odds.density)
+        curve, density = self._curve, np.abs(self._curve.probabilities.density)
         in_density = curve.density_gap_errors * np.maximum(density[:-1], density[1:])
         return curve.gap_errors / self._goal.tolerance, in_density / np.maximum(self._density[:-1], self._density[1:])
 

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from fpsolve.distributions import Distribution, Uncertain, at_score, corners, is_random, normal_density
+from fpsolve.core.distributions import Distribution, Uncertain, at_score, corners, is_random, normal_density
+from fpsolve.core.quadrature import Array, floats, gauss_panels, subdivide
 from fpsolve.population.description import Population
-from fpsolve.quadrature import Array, floats, gauss_panels, subdivide
 
 WIDEST_CELL = 0.2
 """In ln l, at level 0. A typical POD or rate of fracture changes by a factor of a few over it."""

@@ -13,7 +13,7 @@ from itertools import product
 
 import numpy as np
 
-from fpsolve.quadrature import Array, floats
+from fpsolve.core.quadrature import Array, floats
 
 FIRST_SPACING = 1.6
 """Of the first input, at depth 0. That alone sums a Gaussian to 1e-3, and only serves to check depth 1."""

@@ -13,15 +13,15 @@ from functools import cached_property
 
 import numpy as np
 
-from fpsolve.distributions import Uncertain, median
-from fpsolve.history.passage import SAME_TIME
+from fpsolve.core.distributions import Uncertain, median
+from fpsolve.core.passage import SAME_TIME
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.cohorts import Cohort, Newborn, Spread
 from fpsolve.population.description import Population
 from fpsolve.population.grid import Grid, cell_width
 from fpsolve.population.lattice import Draw
 from fpsolve.population.points import EDGES, SHARP, Origin, Points
 from fpsolve.population.track import Journey, Place, Track, cell_means, sum_from_top
-from fpsolve.quadrature import Array, floats
 
 FAILED, DENSITY, FLYING, FOUND = range(4)
 """The first axis of a reading: Q, f, the share still in service, and the share found at the last inspection."""

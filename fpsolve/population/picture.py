@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fpsolve.distributions import corners
-from fpsolve.history.curve import JUST_AFTER
-from fpsolve.history.density import Snapshots
+from fpsolve.core.curve import JUST_AFTER
+from fpsolve.core.distributions import corners
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.pde.history import Snapshots
 from fpsolve.population.control import MOST_ASKED, Solution
 from fpsolve.population.description import Population
 from fpsolve.population.ensemble import FEW_DEPTHS, Ensemble
@@ -14,7 +15,6 @@ from fpsolve.population.estimate import Resolution
 from fpsolve.population.grid import Grid
 from fpsolve.population.points import BLUR
 from fpsolve.population.track import cell_means
-from fpsolve.quadrature import Array, floats
 
 EVEN_TIMES = 33
 NODES = 1000

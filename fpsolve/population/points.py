@@ -16,10 +16,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from fpsolve.distributions import normal_density, normal_ramp
+from fpsolve.core.distributions import normal_density, normal_ramp
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.description import Population
 from fpsolve.population.track import Track, cell_means
-from fpsolve.quadrature import Array, floats
 
 BLUR = 1 / 6
 """At level 0, as a share of the scatter that the first input gives the life."""

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from fpsolve.pde.goal import FLOOR
+from fpsolve.core.passage import FLOOR
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.description import Population
 from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Jumps, Lattice, places
 from fpsolve.population.march import FAILED, JUST_BEFORE, March
 from fpsolve.population.points import Origin
 from fpsolve.population.track import Track
-from fpsolve.quadrature import Array, floats
 
 IDLE = 0.002
 """A row is idle if it adds less than this share of the tolerance, so that a dozen such rows do not count either."""

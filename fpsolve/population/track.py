@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_hermitenorm
 
-from fpsolve.distributions import normal_density
+from fpsolve.core.distributions import normal_density
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.description import Rows
 from fpsolve.population.grid import Grid
-from fpsolve.quadrature import Array, floats
 
 STILL = 1e10
 """Horizons per unit of ln l. A slower crack is taken to be this slow, so that s keeps its digits."""

@@ -1,1 +1,1 @@
-"""Ways of failing, scatter, inspection and fitting. It knows nothing of files."""
+"""Choosing an engine for a part, and the decisions that follow from its risk."""

@@ -6,20 +6,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from fpsolve.distributions import Limit, is_random, median
-from fpsolve.errors import InputError
-from fpsolve.fatigue.damage import Damage
-from fpsolve.fatigue.equations import CrackModel
-from fpsolve.history.curve import tabulate
-from fpsolve.history.passage import CERTAIN, Passage, odds_at
-from fpsolve.history.series import Series
-from fpsolve.quadrature import floats
+from fpsolve.core.curve import tabulate
+from fpsolve.core.distributions import Limit, is_random, median
+from fpsolve.core.errors import InputError
+from fpsolve.core.passage import CERTAIN, Passage, probabilities_at
+from fpsolve.core.quadrature import floats
+from fpsolve.core.series import Series
+from fpsolve.model.damage import Damage
+from fpsolve.model.fracture import breaks_first, crack_model, effective_limit
+from fpsolve.model.noise import NoiseTerms
+from fpsolve.model.part import Part, Request
 from fpsolve.risk.assessment import Assessment
-from fpsolve.risk.fracture import breaks_first, crack_model, effective_limit
 from fpsolve.risk.initiation import with_initiation
-from fpsolve.risk.part import Part, Request
-from fpsolve.risk.scattered import assess_scattered
-from fpsolve.risk.single import assess_single
+from fpsolve.risk.known_crack import assess_known_crack
+from fpsolve.risk.population import assess_population
 
 
 def assess(part: Part, request: Request) -> Assessment:
@@ -61,7 +61,7 @@ def cautions(part: Part) -> tuple[str, ...]:
     return _cautions(part, *prepare(part)[1:])
 
 
-def prepare(part: Part) -> tuple[Limit, CrackModel, float | None, float | None]:
+def prepare(part: Part) -> tuple[Limit, NoiseTerms, float | None, float | None]:
     """The limit, the model, and either the deterministic life or the length at which the crack stops."""
     limit = effective_limit(part)
     model, ends = crack_model(part, limit), (median(part.initial), median(limit))
@@ -75,10 +75,10 @@ def prepare(part: Part) -> tuple[Limit, CrackModel, float | None, float | None]:
 def _one_crack(part: Part, request: Request) -> Assessment:
     limit, model, life, arrest = prepare(part)
     start, notes = median(part.initial), _cautions(part, model, life, arrest)
-    if part.scattered or arrest or (part.fracture and part.fracture.corners and not part.mean_path):
-        found = assess_scattered(part, limit, model, request, life)
+    if part.is_population or arrest or (part.fracture and part.fracture.corners and not part.mean_path):
+        found = assess_population(part, limit, model, request, life)
     else:
-        found = assess_single(part, limit, model, request)
+        found = assess_known_crack(part, limit, model, request)
     if part.initiation and not (part.inspection and part.initiation.combine == "sequential"):
         assert found.passage is not None
         until = request.until or (max(request.at, default=0.0) if not _certain(found.passage) else None)
@@ -102,11 +102,11 @@ def _run_away_life(part: Part, start: float) -> float | None:
 
 
 def _certain(passage: Passage) -> bool:
-    odds = odds_at(passage, passage.until)
-    return bool(odds.surviving <= max(10 * CERTAIN, odds.error))
+    chances = probabilities_at(passage, passage.until)
+    return bool(chances.surviving <= max(10 * CERTAIN, chances.error))
 
 
-def _cautions(part: Part, model: CrackModel, life: float | None, arrest: float | None) -> tuple[str, ...]:
+def _cautions(part: Part, model: NoiseTerms, life: float | None, arrest: float | None) -> tuple[str, ...]:
     notes = []
     if part.mean_path:
         notes.append("mean-path coefficients understate the spread, on the unsafe side: prefer length-dependent")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fpsolve.history.density import DensityHistory, Snapshots
-from fpsolve.history.passage import Passage
-from fpsolve.quadrature import Array
+from fpsolve.core.passage import Passage
+from fpsolve.core.quadrature import Array
+from fpsolve.pde.history import DensityHistory, Snapshots
 from fpsolve.risk.initiation import Initiation
 
 

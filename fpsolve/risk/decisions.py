@@ -7,14 +7,13 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from fpsolve.distributions import median
-from fpsolve.errors import InputError
-from fpsolve.history.passage import odds_at, times_at
-from fpsolve.pde.goal import FLOOR
-from fpsolve.quadrature import floats
+from fpsolve.core.distributions import median
+from fpsolve.core.errors import InputError
+from fpsolve.core.passage import FLOOR, probabilities_at, times_at
+from fpsolve.core.quadrature import floats
+from fpsolve.model.fracture import effective_limit
+from fpsolve.model.part import Part, Request
 from fpsolve.risk.assess import assess
-from fpsolve.risk.fracture import effective_limit
-from fpsolve.risk.part import Part, Request
 
 
 def safe_interval(part: Part, reliability: float, tolerance: float | None) -> float:
@@ -39,12 +38,14 @@ def safe_length(part: Part, interval: float, reliability: float, tolerance: floa
         length = float(np.exp(log_length))
         trial = replace(part, initial=length, others=(length,) * len(part.others))
         if (
-            trial.overload or trial.scattered
+            trial.overload or trial.is_population
         ):  # Q changes gently with the length, and the rest of the life is not needed.
             request = Request((interval,), (), interval, tolerance, whole_curve=False)
             passage = assess(trial, request).passage
             assert passage is not None
-            failed = np.clip(odds_at(passage, interval).failed, FLOOR * (1 - reliability), 1 - FLOOR * reliability)
+            failed = np.clip(
+                probabilities_at(passage, interval).failed, FLOOR * (1 - reliability), 1 - FLOOR * reliability
+            )
             return float(ndtri(1 - reliability) - ndtri(failed))
         passage = assess(trial, Request((interval,), (), None, tolerance)).passage
         assert passage is not None
@@ -64,7 +65,7 @@ def safe_length(part: Part, interval: float, reliability: float, tolerance: floa
                 f"no crack down to length {np.exp(low):g} lasts {interval:g} at that reliability; shorten the interval"
             )
         low, high = max(low - 0.7, bottom), low
-    precision = (tolerance or (1e-4 if part.scattered else 1e-6)) / 10
+    precision = (tolerance or (1e-4 if part.is_population else 1e-6)) / 10
     return float(np.exp(brentq(margin, low, high, xtol=precision) - precision))
 
 

@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from fpsolve.distributions import Limit, Uncertain, at_score, corners, is_random, median, score_of
-from fpsolve.fatigue.equations import CrackModel
+from fpsolve.core.distributions import Limit, Uncertain, at_score, corners, is_random, median, score_of
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.fracture import FAR, fracture_rates, shortest_flaw
+from fpsolve.model.noise import NoiseTerms
+from fpsolve.model.part import Part
 from fpsolve.population.description import Population
-from fpsolve.quadrature import Array, floats
-from fpsolve.risk.fracture import FAR, fracture_rates, shortest_flaw
-from fpsolve.risk.part import Part
 
 SLOWEST = 1e-4
 """A normal C is negative far out. There it is held at this share of its median."""
@@ -33,7 +33,7 @@ class Draws:
     """Each array is a column, with a value for each row."""
 
     part: Part
-    model: CrackModel
+    model: NoiseTerms
     speed: Array
     toughness: Array
     limit: Array
@@ -56,7 +56,7 @@ class Draws:
         return fracture_rates(self.part, self.toughness, lengths)
 
 
-def describe(part: Part, limit: Limit, model: CrackModel, until: float, tolerance: float) -> Population:
+def describe(part: Part, limit: Limit, model: NoiseTerms, until: float, tolerance: float) -> Population:
     inspection = part.inspection
     onset = part.initiation if inspection else None
     toughness = part.fracture.toughness if part.fracture and part.overload else 1.0

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import brentq
 
-from fpsolve.history.curve import Curve, tabulate
-from fpsolve.history.passage import CERTAIN, Odds, Passage, landmarks_of, odds_at
-from fpsolve.quadrature import Array, floats, gauss_panels
+from fpsolve.core.curve import Curve, tabulate
+from fpsolve.core.passage import CERTAIN, Passage, Probabilities, landmarks_of, probabilities_at
+from fpsolve.core.quadrature import Array, floats, gauss_panels
 
 SMALL = 1e-3
 """Below this μt a series of three terms is good to 2e-11, and above it the closed form to 1e-12."""
@@ -54,21 +54,21 @@ class _Initiated(Passage):
     def __init__(self, growth: Curve, initiation: Initiation, until: float | None) -> None:
         self._growth, self._initiation, self.tolerance = growth, initiation, growth.tolerance
         self._births = floats([initiation.time_at(level) for level in np.geomspace(1e-3, 25, 24)])
-        self._finishes = growth.odds.surviving[-1] <= max(10 * CERTAIN, growth.odds.error[-1])
+        self._finishes = growth.probabilities.surviving[-1] <= max(10 * CERTAIN, growth.probabilities.error[-1])
         self.until = until or growth.until + (self._births[-1] if self._finishes else 0.0)
 
     def _landmarks(self) -> Array:
         ages = landmarks_of(self._growth)
-        middle = ages[np.abs(self._growth.odds.failed - 0.5).argmin()]
+        middle = ages[np.abs(self._growth.probabilities.failed - 0.5).argmin()]
         times = np.concatenate([ages[:: 1 + len(ages) // 60], self._births, middle + self._births, [self.until]])
         return np.unique(np.minimum(times, self.until))
 
-    def _odds(self, times: Array) -> Odds:
+    def _probabilities(self, times: Array) -> Probabilities:
         start = self._initiation
         if start.combine == "parallel":
-            grown, started = odds_at(self._growth, times), start.cdf(times)
+            grown, started = probabilities_at(self._growth, times), start.cdf(times)
             failed = started * grown.failed
-            return Odds.of(
+            return Probabilities.of(
                 failed,
                 1 - failed,
                 start.pdf(times) * grown.failed + started * grown.density,
@@ -80,21 +80,28 @@ class _Initiated(Passage):
         breaks = np.hstack([np.tile(ages, (len(times), 1)), column - self._births, column])
         age, weights = (a.reshape(len(times), -1) for a in gauss_panels(np.sort(np.clip(breaks, 0, column)), 4))
         used = weights > 0
-        grown = odds_at(self._growth, age[used])
+        grown = probabilities_at(self._growth, age[used])
         weights = (weights * start.pdf(np.maximum(column - age, 0.0)))[used]
         failed, density, error, density_error = (
             np.bincount(np.nonzero(used)[0], weights * values, len(times))
             for values in (grown.failed, grown.density, grown.error, grown.density_error)
         )
-        at_once = start.pdf(times) * self._growth.odds.failed[0]
-        return Odds.of(failed, 1 - failed, density + at_once, error, density_error)
+        at_once = start.pdf(times) * self._growth.probabilities.failed[0]
+        return Probabilities.of(failed, 1 - failed, density + at_once, error, density_error)
 
     def _ages(self) -> Array:
         """Ages between which the growth curve's odds change by at most about a factor of e²."""
         curve = self._growth
-        odds = np.log(np.abs(curve.odds.failed) + 1e-20) - np.log(np.abs(1 - curve.odds.failed) + CERTAIN)
+        odds = np.log(np.abs(curve.probabilities.failed) + 1e-20) - np.log(
+            np.abs(1 - curve.probabilities.failed) + CERTAIN
+        )
         bands = np.floor(np.append(0.0, np.cumsum(np.abs(np.diff(odds)))) / 1.5 + 8 * curve.times / curve.until)
         crossed = np.diff(bands) > 0
         return np.unique(
-            [0.0, *curve.times[1:][crossed], curve.times[np.argmax(curve.odds.failed > 1e-20) - 1], curve.until]
+            [
+                0.0,
+                *curve.times[1:][crossed],
+                curve.times[np.argmax(curve.probabilities.failed > 1e-20) - 1],
+                curve.until,
+            ]
         )

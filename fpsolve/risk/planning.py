@@ -13,18 +13,18 @@ from typing import Literal
 
 import numpy as np
 
-from fpsolve.errors import InputError
-from fpsolve.history.curve import JUST_AFTER
-from fpsolve.history.passage import Odds, landmarks_of, odds_at
+from fpsolve.core.curve import JUST_AFTER
+from fpsolve.core.errors import InputError
+from fpsolve.core.passage import Probabilities, landmarks_of, probabilities_at
+from fpsolve.core.quadrature import Array, floats, subdivide
+from fpsolve.core.watch import watch
+from fpsolve.model.part import Part, Request
 from fpsolve.population.control import solve
 from fpsolve.population.forecast import Forecast
 from fpsolve.population.goal import Goal
-from fpsolve.quadrature import Array, floats, subdivide
 from fpsolve.risk.assess import assess, prepare
 from fpsolve.risk.assessment import Assessment
 from fpsolve.risk.draws import describe
-from fpsolve.risk.part import Part, Request
-from fpsolve.watch import watch
 
 Times = tuple[float, ...]
 ROUGH = 1e-2
@@ -53,9 +53,9 @@ class Target:
     flight: float
     most: int
 
-    def risk(self, odds: Odds) -> Array:
+    def risk(self, chances: Probabilities) -> Array:
         """Where no part is left in service, there is no risk."""
-        return odds.failed if self.kind == "cumulative" else np.nan_to_num(odds.single_flight(self.flight)[0])
+        return chances.failed if self.kind == "cumulative" else np.nan_to_num(chances.single_flight(self.flight)[0])
 
     def even(self, count: int) -> Times:
         return tuple((self.until * np.arange(1, count + 1) / (count + 1)).tolist())
@@ -79,7 +79,7 @@ def plan(part: Part, target: Target, tolerance: float | None) -> Schedule:
         found = assess(replace(part, inspection=replace(inspection, at=times, every=None)), request)
         assert found.passage is not None
         marks = np.append(subdivide(landmarks_of(found.passage), LOOKS), floats(times) * (1 + JUST_AFTER))
-        return Schedule(times, found, float(target.risk(odds_at(found.passage, marks)).max()))
+        return Schedule(times, found, float(target.risk(probabilities_at(found.passage, marks)).max()))
 
     population = describe(part, *prepare(part)[:2], target.until, ROUGH)
     trial = target.even(TRIAL_INSPECTIONS)
@@ -120,7 +120,7 @@ def _due(forecast: Forecast, target: Target, aim: float, last: float) -> float |
     # The interval may be a thousandth of what is left, so the first look is even in its logarithm.
     times = last + (target.until - last) * np.append(0.0, np.geomspace(1e-3, 1, 3 * LOOKS))
     times[0] += JUST_AFTER * times[1]
-    risk = target.risk(forecast.odds(times))
+    risk = target.risk(forecast.probabilities(times))
     if risk.max() <= aim:
         return None
     spent = risk[0]
@@ -138,7 +138,7 @@ def _due(forecast: Forecast, target: Target, aim: float, last: float) -> float |
             unit = 10 ** (np.floor(np.log10(due)) + 1 - FIGURES)
             return float(f"{np.floor(due / unit) * unit:.{FIGURES}g}")
         times = np.linspace(times[over - 1], times[over], LOOKS)
-        risk = target.risk(forecast.odds(times))
+        risk = target.risk(forecast.probabilities(times))
 
 
 def _even_candidates(forecast: Callable[[], Forecast], target: Target) -> Iterator[Times]:
@@ -146,7 +146,7 @@ def _even_candidates(forecast: Callable[[], Forecast], target: Target) -> Iterat
     for count in watch(range(1, target.most + 1), target.most, "even schedules"):
         ahead, edges = forecast(), [0.0, *target.even(count), target.until]
         for last, time in pairwise(edges):
-            if target.risk(ahead.odds(np.linspace(last, time, LOOKS)[1:])).max() > target.level / MARGIN:
+            if target.risk(ahead.probabilities(np.linspace(last, time, LOOKS)[1:])).max() > target.level / MARGIN:
                 break
             ahead.inspect(time)
         else:

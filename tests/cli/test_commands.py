@@ -111,5 +111,5 @@ def test_verify_fails_when_the_scheme_is_wrong(command, monkeypatch):
         return interior * [[1], [1.00001], [1]], walls
 
     monkeypatch.setattr(stepper, "_band_patterns", too_much_diffusion)
-    monkeypatch.setattr("fpsolve.verify._general", list)
+    monkeypatch.setattr("fpsolve.verification.checks._general", list)
     assert "MISS" in command("verify", status=1)[0]

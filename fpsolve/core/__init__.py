@@ -1,0 +1,1 @@
+"""What every layer shares: distributions, passage times, quadrature, roots, errors and limits."""

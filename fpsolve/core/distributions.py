@@ -1,0 +1,244 @@
+"""Distributions of uncertain quantities.
+
+They have the methods of a frozen scipy.stats distribution, which is accepted in their place.
+They exist because importing scipy.stats takes longer than a whole run.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from fpsolve.core.errors import InputError
+from fpsolve.core.quadrature import Array, floats
+
+
+class Quantiles(Protocol):
+    def cdf(self, x: ArrayLike, /) -> Array: ...
+    def sf(self, x: ArrayLike, /) -> Array: ...
+    def ppf(self, p: ArrayLike, /) -> Array: ...
+    def isf(self, p: ArrayLike, /) -> Array: ...
+
+
+class Distribution(Quantiles, Protocol):
+    def pdf(self, x: ArrayLike, /) -> Array: ...
+
+
+Uncertain = float | Distribution
+Limit = float | Quantiles
+
+
+def is_random(quantity: object) -> bool:
+    return hasattr(quantity, "ppf")
+
+
+def at_score(quantity: Limit, score: ArrayLike) -> Array:
+    """The value that lies as far into the distribution as a standard normal score does."""
+    score = floats(score)
+    if isinstance(quantity, int | float):
+        return np.full(score.shape, float(quantity))
+    tail = ndtr(-np.abs(score))
+    return np.where(score < 0, quantity.ppf(tail), quantity.isf(tail))
+
+
+def score_of(distribution: Quantiles, value: ArrayLike) -> Array:
+    """The inverse of `at_score`."""
+    below, above = distribution.cdf(value), distribution.sf(value)
+    return floats(np.where(below < above, ndtri(below), -ndtri(above)))
+
+
+def median(quantity: Limit) -> float:
+    return float(at_score(quantity, 0.0))
+
+
+def corners(distribution: Distribution) -> Array:
+    """Where the density may jump or bend."""
+    if isinstance(distribution, Tabulated):
+        return distribution.values
+    ends = floats([distribution.ppf(0.0), distribution.isf(0.0)])
+    return floats(ends[np.isfinite(ends)])
+
+
+def normal_density(score: ArrayLike) -> Array:
+    return floats(np.exp(-0.5 * floats(score) ** 2) / np.sqrt(2 * np.pi))
+
+
+def normal_ramp(x: Array) -> tuple[Array, Array, Array]:
+    """The mean of max(x + X, 0) for a standard normal X, and its first two derivatives."""
+    near = np.clip(x, -20.0, 20.0)  # Further out they are settled to 1e-88, and underflow is slow.
+    slope, density = ndtr(near), normal_density(near)
+    return np.maximum(x, near) * slope + density, slope, density
+
+
+@dataclass(frozen=True)
+class Normal:
+    mean: float
+    std: float
+
+    def pdf(self, x: ArrayLike) -> Array:
+        return normal_density((floats(x) - self.mean) / self.std) / self.std
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return floats(ndtr((floats(x) - self.mean) / self.std))
+
+    def sf(self, x: ArrayLike) -> Array:
+        return floats(ndtr((self.mean - floats(x)) / self.std))
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return floats(self.mean + self.std * ndtri(p))
+
+    def isf(self, p: ArrayLike) -> Array:
+        return floats(self.mean - self.std * ndtri(p))
+
+
+def _log(x: ArrayLike) -> Array:
+    """The logarithm, with minus infinity at and below zero."""
+    with np.errstate(divide="ignore"):
+        return floats(np.log(np.maximum(x, 0.0)))
+
+
+class _Exponentiated:
+    """A distribution given by that of its logarithm, `sign` times which is `inner`."""
+
+    inner: Distribution
+    sign = 1
+
+    def pdf(self, x: ArrayLike) -> Array:
+        positive = floats(x) > 0
+        safe = np.where(positive, x, 1.0)
+        return np.where(positive, self.inner.pdf(self.sign * np.log(safe)) / safe, 0.0)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return self.inner.cdf(_log(x)) if self.sign > 0 else self.inner.sf(-_log(x))
+
+    def sf(self, x: ArrayLike) -> Array:
+        return self.inner.sf(_log(x)) if self.sign > 0 else self.inner.cdf(-_log(x))
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return floats(np.exp(self.inner.ppf(p) if self.sign > 0 else -self.inner.isf(p)))
+
+    def isf(self, p: ArrayLike) -> Array:
+        return floats(np.exp(self.inner.isf(p) if self.sign > 0 else -self.inner.ppf(p)))
+
+
+class Lognormal(_Exponentiated):
+    def __init__(self, median: float, sigma: float) -> None:
+        self.inner = Normal(np.log(median), sigma)
+
+
+class Weibull(_Exponentiated):
+    sign = -1
+
+    def __init__(self, shape: float, scale: float) -> None:
+        self.inner = Gumbel(-np.log(scale), 1 / shape)
+
+
+@dataclass(frozen=True)
+class Gumbel:
+    """The distribution of largest values."""
+
+    location: float
+    scale: float
+
+    def logcdf(self, x: ArrayLike) -> Array:
+        return floats(-np.exp(np.minimum((self.location - floats(x)) / self.scale, 700.0)))
+
+    def pdf(self, x: ArrayLike) -> Array:
+        return floats(-self.logcdf(x) * self.cdf(x) / self.scale)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return floats(np.exp(self.logcdf(x)))
+
+    def sf(self, x: ArrayLike) -> Array:
+        return floats(-np.expm1(self.logcdf(x)))
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return self.location - self.scale * _log(-_log(p))
+
+    def isf(self, p: ArrayLike) -> Array:
+        with np.errstate(divide="ignore"):
+            return self.location - self.scale * _log(-np.log1p(-floats(p)))
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """A density that runs straight from `left` to `right` across each cell between `values`."""
+
+    values: Array
+    left: Array
+    right: Array
+
+    @classmethod
+    def uniform(cls, lower: float, upper: float) -> "Tabulated":
+        return cls.from_cdf([lower, upper], [0.0, 1.0])
+
+    @classmethod
+    def from_density(cls, values: ArrayLike, density: ArrayLike) -> "Tabulated":
+        values, density = _columns(values, density)
+        if (density < 0).any():
+            raise InputError(f"the tabulated density is negative ({density.min():g}); it must be 0 or more")
+        area = np.trapezoid(density, values)
+        if abs(area - 1) > 0.01:  # Rounded tables miss 1 a little; more than that is a mistake.
+            raise InputError(f"the tabulated density has area {area:g}, not 1; divide it by its area")
+        return cls(values, density[:-1] / area, density[1:] / area)
+
+    @classmethod
+    def from_cdf(cls, values: ArrayLike, cdf: ArrayLike) -> "Tabulated":
+        values, cdf = _columns(values, cdf)
+        if cdf[0] != 0 or cdf[-1] != 1 or (np.diff(cdf) < 0).any():
+            raise InputError(
+                f"the tabulated cdf runs from {cdf[0]:g} to {cdf[-1]:.12g}; it must go from 0 to 1 and never fall"
+            )
+        density = np.diff(cdf) / np.diff(values)
+        return cls(values, density, density)
+
+    @cached_property
+    def _cumulative(self) -> Array:
+        return np.append(0.0, np.cumsum((self.left + self.right) / 2 * np.diff(self.values)))
+
+    @cached_property
+    def _slopes(self) -> Array:
+        return floats((self.right - self.left) / np.diff(self.values))
+
+    @cached_property
+    def _mirror(self) -> "Tabulated":
+        """The distribution of minus the quantity, which gives upper tails without cancellation."""
+        return Tabulated(-self.values[::-1], self.right[::-1], self.left[::-1])
+
+    def _cell(self, x: ArrayLike) -> tuple[Array, Array]:
+        x = np.clip(x, self.values[0], self.values[-1])
+        cell = np.minimum(np.searchsorted(self.values, x, side="right") - 1, len(self.left) - 1)
+        return cell, x - self.values[cell]
+
+    def pdf(self, x: ArrayLike) -> Array:
+        cell, into = self._cell(x)
+        inside = (floats(x) >= self.values[0]) & (floats(x) <= self.values[-1])
+        return np.where(inside, self.left[cell] + self._slopes[cell] * into, 0.0)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        cell, into = self._cell(x)
+        return floats(self._cumulative[cell] + (self.left[cell] + self._slopes[cell] * into / 2) * into)
+
+    def ppf(self, p: ArrayLike) -> Array:
+        cell = np.clip(np.searchsorted(self._cumulative, p) - 1, 0, len(self.left) - 1)
+        rest, left = floats(p) - self._cumulative[cell], self.left[cell]
+        root = left + np.sqrt(np.maximum(left**2 + 2 * self._slopes[cell] * rest, 0.0))
+        return floats(self.values[cell] + 2 * rest / np.where(root > 0, root, 1.0))
+
+    def sf(self, x: ArrayLike) -> Array:
+        return self._mirror.cdf(-floats(x))
+
+    def isf(self, p: ArrayLike) -> Array:
+        return -self._mirror.ppf(p)
+
+
+def _columns(values: ArrayLike, other: ArrayLike) -> tuple[Array, Array]:
+    values, other = floats(values), floats(other)
+    if values.ndim != 1 or values.shape != other.shape or len(values) < 2:
+        raise InputError("a tabulated distribution needs two columns of equal length, with two rows or more")
+    if not (np.isfinite(values).all() and np.isfinite(other).all() and (np.diff(values) > 0).all()):
+        raise InputError("the values of a tabulated distribution must be finite and increasing")
+    return values, other

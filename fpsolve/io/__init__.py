@@ -1,0 +1,1 @@
+"""Files: cases, the tables that they name, and archives."""

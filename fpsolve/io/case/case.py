@@ -1,0 +1,151 @@
+"""A case: its keys, and the bytes of every table that it reads."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from fpsolve.core import limits
+from fpsolve.core.distributions import Tabulated, is_random
+from fpsolve.core.errors import InputError
+from fpsolve.io.text import decode, read_bytes
+
+_FILE_KEYS = ("file", "spectrum", "history", "table", "pod")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
+
+
+@dataclass(frozen=True)
+class Case:
+    """Tables are looked for in `tables`, then in `folder`. With no folder the case stands alone."""
+
+    data: dict[str, Any]
+    tables: dict[str, bytes] = field(default_factory=dict)
+    folder: Path | None = None
+
+    @classmethod
+    def read(cls, path: Path) -> "Case":
+        return cls.parse(decode(read_bytes(path, limits.CASE_BYTES), str(path)), str(path), path.parent)
+
+    @classmethod
+    def parse(cls, source: str, name: str, folder: Path | None) -> "Case":
+        try:
+            return cls(tomllib.loads(source), folder=folder)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{name} is not valid TOML: {error}") from None
+
+    @classmethod
+    def of(cls, data: Mapping[str, Any]) -> "Case":
+        return cls(_plain(data), folder=Path())
+
+    def table(self, name: str) -> bytes:
+        if name not in self.tables:
+            if self.folder is None:
+                raise InputError(f"{name} is not among the case's tables")
+            path = self.folder / name
+            self.tables[name] = read_bytes(
+                path if os.path.lexists(path) else self.folder / name.replace("\\", "/"), limits.TABLE_BYTES
+            )
+        return self.tables[name]
+
+    def standalone(self) -> "Case":
+        """The case with just its own tables, all read."""
+        return Case(self.data, {holder[key]: self.table(holder[key]) for holder, key in _files(self.data)})
+
+    def with_values(self, values: Mapping[str, Any]) -> "Case":
+        """A copy with dotted keys set. None removes a key."""
+        data = _plain(self.data)
+        for key, value in values.items():
+            *tables, last = key.split(".")
+            holder = data
+            for table in tables:
+                holder = holder.setdefault(table, {})
+                if not isinstance(holder, dict):
+                    raise InputError(f"{key} cannot be set: {table} is {holder!r:.40}, not a table of keys")
+            if value is None:
+                holder.pop(last, None)
+            else:
+                holder[last] = _plain(value)
+        return Case(data, self.tables, self.folder)
+
+    def moved_to(self, folder: Path) -> "Case":
+        """A copy whose paths lead to the same files from another folder."""
+        data = _plain(self.data)
+        for holder, key in _files(data):
+            if not Path(holder[key]).is_absolute():
+                holder[key] = Path(
+                    os.path.relpath(((self.folder or Path()) / holder[key]).resolve(), folder.resolve())
+                ).as_posix()
+        return Case(data, folder=folder)
+
+    def toml(self) -> str:
+        return tomli_w.dumps(_plain(self.data, describe=True))
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value. Anything else is taken as text, so that names and paths need no quotes."""
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text
+    return parsed["value"] if len(parsed) == 1 else text
+
+
+def names_a_table(text: str) -> bool:
+    return text.lower().endswith(_TABLE_SUFFIXES)
+
+
+def _files(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    for key, value in data.items():
+        if isinstance(value, dict):
+            yield from _files(value)
+        elif isinstance(value, str) and (
+            key in _FILE_KEYS or (key in ("drift", "diffusion", "rate") and names_a_table(value))
+        ):
+            yield data, key
+
+
+def _plain(value: Any, describe: bool = False) -> Any:
+    """A deep copy in TOML's own types. Distributions become their keys, where a case has keys for them."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item, describe) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, describe) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if is_random(value):
+        name = getattr(getattr(value, "dist", None), "name", type(value).__name__)
+        return _keys_of(value, name) or ({"distribution": f"Python object {name}"} if describe else value)
+    return value
+
+
+def _keys_of(distribution: Any, name: str) -> dict[str, Any] | None:
+    if isinstance(distribution, Tabulated) and np.array_equal(distribution.left[1:], distribution.right[:-1]):
+        density = np.append(distribution.left, distribution.right[-1])
+        return {"distribution": "table", "values": distribution.values.tolist(), "density": density.tolist()}
+    if name not in ("norm", "lognorm", "weibull_min", "gumbel_r", "uniform"):
+        return None
+    shapes = (distribution.dist.shapes or "").split()
+    given = {
+        "loc": 0.0,
+        "scale": 1.0,
+        **dict(zip([*shapes, "loc", "scale"], distribution.args, strict=False)),
+        **distribution.kwds,
+    }
+    location, scale, *shape = (float(given[key]) for key in ("loc", "scale", *shapes))
+    if shape and location:
+        return None
+    families: dict[str, dict[str, Any]] = {
+        "norm": {"distribution": "normal", "mean": location, "std": scale},
+        "lognorm": {"distribution": "lognormal", "median": scale, "sigma": sum(shape)},
+        "weibull_min": {"distribution": "weibull", "shape": sum(shape), "scale": scale},
+        "gumbel_r": {"distribution": "gumbel", "location": location, "scale": scale},
+        "uniform": {"distribution": "uniform", "lower": location, "upper": location + scale},
+    }
+    return families[name]

@@ -1,0 +1,135 @@
+"""From the keys of an uncertain quantity to its distribution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsolve.core.distributions import (
+    Distribution,
+    Gumbel,
+    Lognormal,
+    Normal,
+    Tabulated,
+    Uncertain,
+    Weibull,
+    at_score,
+    corners,
+)
+from fpsolve.core.errors import InputError
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.io.case import schema
+from fpsolve.io.case.inputs import Inputs
+from fpsolve.io.units import Kind
+
+REAL_WEIGHT = 1e-6
+"""A positive quantity may have no more probability than this at or below zero."""
+POD_SCORES = (-3.0, 0.0, 3.0, 6.0)
+"""A smooth POD counts as bending at these normal scores, so that a steep one is resolved."""
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    base: Distribution
+    factor: float
+
+    def pdf(self, x: ArrayLike) -> Array:
+        return self.base.pdf(floats(x) / self.factor) / self.factor
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return self.base.cdf(floats(x) / self.factor)
+
+    def sf(self, x: ArrayLike) -> Array:
+        return self.base.sf(floats(x) / self.factor)
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return self.base.ppf(p) * self.factor
+
+    def isf(self, p: ArrayLike) -> Array:
+        return self.base.isf(p) * self.factor
+
+
+def uncertain(keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", signed: bool = False) -> Uncertain:
+    """A number or distribution that is given in `unit`, in the case's units."""
+    factor = inputs.units.factor(unit, kind, key)
+    if isinstance(keys, int | float):
+        return float(keys) * factor
+    if isinstance(keys, schema.TabulatedKeys) and keys.file is not None:
+        if keys.values or keys.density or keys.cdf:
+            raise InputError(f"{key} has both a file and values; keep one")
+        found: Distribution = inputs.distribution(keys.file, kind, unit)
+    else:
+        try:
+            found = _family(keys) if factor == 1 else _Scaled(_family(keys), factor)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+    if not signed and (weight := float(found.cdf(0.0))) > REAL_WEIGHT:
+        raise InputError(
+            f"{key} has probability {weight:.2g} at or below zero; use a lognormal or a Weibull distribution"
+        )
+    return found
+
+
+def _family(keys: Any) -> Distribution:
+    match keys:
+        case schema.NormalKeys():
+            return Normal(keys.mean, keys.std)
+        case schema.LognormalKeys():
+            return Lognormal(keys.median, keys.sigma)
+        case schema.WeibullKeys():
+            return Weibull(keys.shape, keys.scale)
+        case schema.GumbelKeys():
+            return Gumbel(keys.location, keys.scale)
+        case schema.UniformKeys():
+            if keys.lower >= keys.upper:
+                raise InputError(f"lower = {keys.lower:g} is not below upper = {keys.upper:g}; swap them")
+            return Tabulated.uniform(keys.lower, keys.upper)
+        case schema.TabulatedKeys():
+            if keys.values is None or (keys.density is None) == (keys.cdf is None):
+                raise InputError("a table needs a `file`, or `values` with one of `density` and `cdf`")
+            if keys.cdf is not None:
+                return Tabulated.from_cdf(keys.values, keys.cdf)
+            return Tabulated.from_density(keys.values, keys.density or [])
+    found: Distribution = keys
+    return found
+
+
+def chance_of_missing(keys: Any, inputs: Inputs) -> tuple[Callable[[Array], Array], Array]:
+    """1 − POD, and the lengths at which it bends. A table's POD is zero below its first row and level past its last."""
+    if isinstance(keys, int | float):
+        return (lambda lengths: np.full(lengths.shape, 1 - keys)), np.empty(0)
+    source = keys if isinstance(keys, schema.TableFile) else getattr(keys, "file", None)
+    if source is not None:
+        lengths, chances = inputs.pod(source)
+    elif isinstance(keys, schema.TabulatedKeys):
+        lengths, chances = floats(keys.values or []), floats(keys.cdf or [])
+        if not (
+            1 < len(lengths) == len(chances)
+            and (np.diff(lengths) > 0).all()
+            and 0 <= chances.min() <= chances.max() <= 1
+        ):
+            raise InputError(
+                "inspection.pod: a table needs rising `values`, and as many probabilities from 0 to 1 in `cdf`"
+            )
+    else:
+        curve = uncertain(keys, "inspection.pod", inputs, "length", signed=True)
+        assert not isinstance(curve, int | float)
+        return curve.sf, np.append(corners(curve), at_score(curve, POD_SCORES))
+    return (lambda at: floats(1 - np.interp(at, lengths, chances, left=0.0))), lengths
+
+
+def exceedance_rate(largest: Distribution, flights: float) -> Callable[[Array], Array]:
+    """−ln F(s*) per flight, for the distribution F of a flight's largest stress."""
+
+    def rate(strength: Array) -> Array:
+        if isinstance(largest, Gumbel):
+            return floats(-largest.logcdf(np.maximum(strength, largest.location - 60 * largest.scale)) * flights)
+        above = largest.sf(strength)
+        logs = np.where(
+            above < 0.5, np.log1p(-np.minimum(above, 0.5)), np.log(np.maximum(largest.cdf(strength), 1e-300))
+        )
+        return floats(-logs * flights)
+
+    return rate

@@ -1,0 +1,304 @@
+"""The keys of a case, with the type and range of each."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationError
+
+from fpsolve.core import limits
+from fpsolve.core.distributions import is_random
+from fpsolve.core.errors import InputError
+
+Positive = Annotated[float, Field(gt=0, le=1e100)]
+NotNegative = Annotated[float, Field(ge=0, le=1e100)]
+Listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
+
+
+class TableFile(Section):
+    file: str
+    sheet: str | None = None
+    column: str | None = None
+    where: dict[str, str | int] = {}
+
+
+File = Annotated[TableFile, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)]
+
+
+class NormalKeys(Section):
+    distribution: Literal["normal"]
+    mean: float
+    std: Positive
+
+
+class LognormalKeys(Section):
+    distribution: Literal["lognormal"]
+    median: Positive
+    sigma: Annotated[float, Field(gt=0, le=5)]
+
+
+class WeibullKeys(Section):
+    distribution: Literal["weibull"]
+    shape: Annotated[float, Field(ge=0.1, le=1e4)]
+    scale: Positive
+
+
+class GumbelKeys(Section):
+    distribution: Literal["gumbel"]
+    location: float
+    scale: Positive
+
+
+class UniformKeys(Section):
+    distribution: Literal["uniform"]
+    lower: float
+    upper: float
+
+
+class TabulatedKeys(Section):
+    distribution: Literal["table"]
+    file: File | None = None
+    values: list[float] | None = None
+    density: list[float] | None = None
+    cdf: list[float] | None = None
+
+
+FAMILIES = {
+    get_args(keys.model_fields["distribution"].annotation)[0]: keys
+    for keys in (NormalKeys, LognormalKeys, WeibullKeys, GumbelKeys, UniformKeys, TabulatedKeys)
+}
+
+
+def _form(value: object) -> str:
+    """Which member of a union a value is meant for. The marks keep these names out of messages."""
+    if isinstance(value, dict):
+        return f"<{value.get('distribution', 'keys')}>"
+    if is_random(value):
+        return "<object>"
+    return "<text>" if isinstance(value, str) else "<list>" if isinstance(value, list) else "<number>"
+
+
+def _one_of(expected: str, **members: Any) -> Any:
+    union: Any = None
+    for form, member in members.items():
+        tagged: Any = Annotated[member, Tag(f"<{form}>")]
+        union = tagged if union is None else union | tagged
+    return Annotated[
+        union, Discriminator(_form, custom_error_type="form", custom_error_message=f"it must be {expected}")
+    ]
+
+
+_RANDOM = f'{{ distribution = "…", … }}, one of {", ".join(FAMILIES)}'
+_RANDOM_FORMS = {**FAMILIES, "object": Any}
+
+
+class Level(Section):
+    max: float
+    min: float
+    count: NotNegative
+    retardation: NotNegative = 1.0
+
+
+class Series(Section):
+    file: File | None = None
+    t: list[float] | None = None
+    values: list[float] | None = None
+
+
+UncertainKey: Any = _one_of(f"a number or {_RANDOM}", number=Positive, **_RANDOM_FORMS)
+StartKey: Any = _one_of(f"a number or {_RANDOM}", number=float, **_RANDOM_FORMS)
+CracksKey: Any = _one_of(
+    f"a number, a list of numbers, or {_RANDOM}",
+    number=Positive,
+    list=Annotated[list[Positive], Field(min_length=1, max_length=limits.CRACKS)],
+    **_RANDOM_FORMS,
+)
+PodKey: Any = _one_of(
+    f"a probability, a file or {_RANDOM}",
+    number=Annotated[float, Field(gt=0, le=1)],
+    text=File,
+    keys=File,
+    **_RANDOM_FORMS,
+)
+FactorKey: Any = _one_of(
+    "a number or a name", number=Positive, text=Literal["polynomial", "centre-crack", "edge-crack", "table"]
+)
+NoiseKey: Any = _one_of(
+    "a number or a name",
+    number=Annotated[float, Field(ge=0, le=1e9)],
+    text=Literal["poisson", "fixed-count", "equivalent-cycle"],
+)
+SpectrumKey: Any = _one_of(
+    "a file or a list of levels", text=File, keys=File, list=Annotated[list[Level], Field(min_length=1)]
+)
+CoefficientKey: Any = _one_of("a formula, a number or a table", number=float, text=str, keys=Series)
+
+
+class UnitsKeys(Section):
+    length: Literal["mm", "m", "in"] | None = None
+    stress: Literal["MPa", "Pa", "ksi", "psi"] | None = None
+    time: Literal["cycles", "flights", "hours"] | None = None
+
+
+class Material(Section):
+    law: Literal["paris", "walker", "forman", "table", "curve"] = "paris"
+    C: UncertainKey = None
+    m: Annotated[float, Field(gt=0, le=20)] | None = None
+    gamma: Annotated[float, Field(ge=0, le=1)] | None = None
+    Kc: Positive | None = None
+    threshold: NotNegative = 0.0
+    table: File | None = None
+    rate_unit: str | None = None
+    K_unit: str | None = None
+
+
+class GeometryKeys(Section):
+    factor: FactorKey = 1.0
+    width: Positive | None = None
+    coefficients: Annotated[list[float], Field(min_length=1, max_length=30)] | None = None
+    table: File | None = None
+
+
+class NarrowBandKeys(Section):
+    rms: Positive
+    bandwidth: Annotated[float, Field(gt=0, le=1)]
+
+
+class Loading(Section):
+    spectrum: SpectrumKey = None
+    history: File | None = None
+    narrow_band: NarrowBandKeys | None = None
+    scale: Positive = 1.0
+    flight_hours: Positive | None = None
+    flight_cycles: Positive | None = None
+    closure: Annotated[list[float], Listed, Field(min_length=1, max_length=6)] = [1.0]
+    closure_on: Literal["rate", "K"] = "rate"
+    driver: Literal["range", "peak"] = "range"
+    compression: Literal["count", "ignore"] = "count"
+
+
+class Crack(Section):
+    initial: CracksKey
+    limit: UncertainKey = None
+
+
+class Model(Section):
+    coefficients: Literal["length-dependent", "mean-path"] = "length-dependent"
+    noise: NoiseKey = None
+    barrier: Literal["crossing", "absorbing"] | None = None
+    tolerance: Annotated[float, Field(ge=limits.TOLERANCES[0], le=limits.TOLERANCES[1])] | None = None
+    grid: Literal["auto", "moving", "fixed"] | None = None
+    nodes: Annotated[int, Field(ge=49, le=limits.NODES)] | None = None
+    steps: Annotated[int, Field(ge=24, le=limits.STEPS)] | None = None
+
+
+class FractureKeys(Section):
+    toughness: UncertainKey
+    stress: UncertainKey = None
+    safety_factor: Annotated[float, Field(ge=1)] = 1.0
+
+
+class InitiationKeys(Section):
+    rate: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    ageing: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    combine: Literal["sequential", "parallel"] = "sequential"
+
+
+class InspectionKeys(Section):
+    at: Annotated[list[Positive], Listed, Field(max_length=limits.INSPECTIONS)] | None = None
+    every: Positive | None = None
+    pod: PodKey
+    found: Literal["retire", "repair"] = "retire"
+    repaired: UncertainKey = None
+
+
+class WallKeys(Section):
+    at: float
+    kind: Literal["reflecting", "absorbing"] = "reflecting"
+
+
+class Equation(Section):
+    drift: CoefficientKey
+    diffusion: CoefficientKey
+    rate: CoefficientKey = None
+    initial: StartKey
+    limit: float | None = None
+    lower_wall: WallKeys | None = None
+    upper_wall: WallKeys | None = None
+
+
+class Report(Section):
+    at: Annotated[list[NotNegative], Listed, Field(max_length=limits.OUTPUT_TIMES)] = []
+    reliability: Annotated[list[float], Listed, Field(max_length=limits.OUTPUT_TIMES)] = []
+    until: Positive | None = None
+
+
+class CaseKeys(Section):
+    title: str = ""
+    units: UnitsKeys = Field(default_factory=UnitsKeys)
+    material: Material | None = None
+    geometry: GeometryKeys = Field(default_factory=GeometryKeys)
+    loading: Loading = Field(default_factory=Loading)
+    crack: Crack | None = None
+    model: Model = Field(default_factory=Model)
+    fracture: FractureKeys | None = None
+    initiation: InitiationKeys | None = None
+    inspection: InspectionKeys | None = None
+    equation: Equation | None = None
+    report: Report = Field(default_factory=Report)
+
+
+def validate(data: Mapping[str, Any]) -> CaseKeys:
+    try:
+        return CaseKeys.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing; the misspelling is the one to show first.
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise InputError("\n".join(map(_describe, problems[:5]))) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    path = [part for part in problem["loc"] if not str(part).startswith("<")]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+    if problem["type"] == "missing":
+        return f"{key} is missing; add it"
+    if problem["type"] == "extra_forbidden":
+        return f"{key} is not a key; {suggestion(problem['loc'])}"
+    remedy = problem["msg"].replace("Input should", "it must").replace(str(10**100), "1e100")
+    if problem["type"] == "model_type":
+        remedy = "it must be a table of keys"
+    return f"{key} = {problem['input']!r:.80}: {remedy}"
+
+
+def _section(annotation: Any, form: str | None = None) -> type[Section] | None:
+    """The table of keys that a field can hold, in the given form."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    parts = get_args(annotation)
+    if form and any(isinstance(part, Tag) and part.tag != form for part in parts):
+        return None
+    return next((found for part in parts if (found := _section(part, form))), None)
+
+
+def keys_at(path: tuple[Any, ...]) -> list[str]:
+    """The keys that the table at a path may have."""
+    section: type[Section] | None = CaseKeys
+    for index, part in enumerate(path):
+        if section is not None and part in section.model_fields:
+            form = next((p for p in path[index + 1 : index + 2] if str(p).startswith("<")), None)
+            section = _section(section.model_fields[part].annotation, form)
+    return list(section.model_fields) if section else []
+
+
+def suggestion(path: tuple[Any, ...]) -> str:
+    """The nearest right key to the last one in a path."""
+    known, wrong = {key.lower(): key for key in keys_at(path[:-1])}, str(path[-1])
+    if near := difflib.get_close_matches(wrong.lower(), known, 1):
+        return f"did you mean {known[near[0]]!r}?"
+    if homes := [table for table in CaseKeys.model_fields if wrong in keys_at((table,))]:
+        return f"it belongs under [{homes[0]}]"
+    return f"the keys here are {', '.join(known.values())}"

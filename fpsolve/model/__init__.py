@@ -1,0 +1,1 @@
+"""The part as plain data: laws, geometry, loading, failure and inspection."""

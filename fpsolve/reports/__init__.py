@@ -1,0 +1,1 @@
+"""A result as numbers and as figures."""

@@ -1,0 +1,1 @@
+"""Figures, with one function for each panel."""

@@ -1,0 +1,87 @@
+"""The figure of a sweep: parts ranked by risk, or life against what was varied."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fpsolve.core.quadrature import Array
+from fpsolve.io.units import Units
+from fpsolve.reports.figures.canvas import BLUE, canvas, label, literal
+
+NAMED = 20
+
+
+def draw_ranking(
+    names: Sequence[str],
+    risks: Array,
+    lives: Array,
+    times: Sequence[float | None],
+    units: Units,
+    title: str,
+    path: Path,
+) -> None:
+    """By Q at the latest time, or by the shortest life if no time was asked for."""
+    by_risk, shortest = len(times) > 0, np.fmin.reduce(lives, axis=1, initial=np.nan)
+    if by_risk:
+        latest = int(np.argmax([time or 0.0 for time in times]))
+        values = np.maximum(risks[:, latest], 1e-15)
+        name = "Probability of failure" + (f" by {times[latest]:g} {units.time}" if times[latest] else "")
+        name += "\n(smaller values are drawn at 1e-15)" * bool((values == 1e-15).any())
+    else:
+        values, name = shortest, label("Shortest life", units.time)
+    order = np.lexsort((shortest, -values if by_risk else values))[: np.isfinite(values).sum()]
+    with canvas(path, title, 1, 2) as (worst, everything):
+        top = order[:NAMED]
+        worst.plot(values[top], np.arange(len(top)), "o", color=BLUE, ms=4)
+        worst.set_yticks(np.arange(len(top)), [literal(names[row]) for row in top], parse_math=False)
+        worst.invert_yaxis()
+        worst.set(title="The parts at most risk", xlabel=name)
+        everything.plot(np.arange(1, len(order) + 1), values[order], ".-" if len(order) < 100 else "-", color=BLUE)
+        everything.set(title=f"All {len(order)} parts", xlabel="Rank", ylabel=name)
+        everything.xaxis.get_major_locator().set_params(integer=True)
+        if by_risk and len(order):
+            worst.set_xscale("log" if values[top[0]] > 10 * values[top[-1]] else "linear")
+            everything.set_yscale("log")
+
+
+def draw_trend(
+    grid: Mapping[str, Sequence[Any]],
+    lives: Array,
+    reliabilities: Sequence[float | None],
+    units: Units,
+    title: str,
+    path: Path,
+) -> None:
+    """Against the first key: a line for each reliability, or for each setting of the other keys."""
+    (key, values), *others = grid.items()
+    lives = lives.reshape(len(values), -1, len(reliabilities))
+    numeric = all(isinstance(value, int | float) for value in values)
+    x = np.asarray(values, dtype=float) if numeric else np.arange(len(values))
+    order = np.argsort(x)
+    names = [f"R = {value:.12g}" if value else f"life {index}" for index, value in enumerate(reliabilities, 1)]
+    heading, lines = "Life", dict(zip(names, lives[:, 0].T, strict=True))
+    if others:
+        strictest = int(np.argmax([value or 0.0 for value in reliabilities]))
+        settings = itertools.product(*([f"{name} = {value}" for value in options] for name, options in others))
+        heading, lines = (
+            f"Life at {names[strictest]}",
+            dict(zip(map(", ".join, settings), lives[:, :, strictest].T, strict=True)),
+        )
+    with canvas(path, title, 1, 1) as (axes,):
+        for name, line in lines.items():
+            axes.plot(x[order], line[order], "o-" if len(x) < 40 else "-", ms=3, label=literal(name, 70))
+        if not numeric:
+            axes.set_xticks(x, [literal(str(value), 20) for value in values], parse_math=False)
+        elif 0 < 50 * x.min() < x.max():
+            axes.set_xscale("log")
+        axes.set(title=heading, ylabel=label("Life", units.time))
+        axes.set_xlabel(
+            label(key, units.length if key in ("crack.initial", "crack.limit", "geometry.width") else ""),
+            parse_math=False,
+        )
+        if len(lines) <= 12:
+            for entry in axes.legend().get_texts():
+                entry.set_parse_math(False)

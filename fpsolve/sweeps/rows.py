@@ -1,0 +1,142 @@
+"""The rows of a sweep, from a table or a grid, each with a file name of its own."""
+
+import hashlib
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fpsolve.core import limits
+from fpsolve.core.errors import InputError
+from fpsolve.io import text
+from fpsolve.io.case import schema
+from fpsolve.io.case.case import names_a_table, parse_value
+from fpsolve.io.tables.table import Table, read_table
+from fpsolve.io.units import Kind, Units, time_unit
+
+_KINDS: dict[str, Kind] = {
+    **dict.fromkeys(("crack.initial", "crack.limit", "geometry.width", "inspection.repaired"), "length"),
+    **dict.fromkeys(("fracture.stress", "loading.narrow_band.rms"), "stress"),
+    **dict.fromkeys(("report.at", "report.until", "inspection.at", "inspection.every"), "time"),
+}
+_SAFE = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)(\.|$))[a-z0-9][\w.-]{0,79}", re.ASCII | re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    stem: str
+    """Its archive's name, less the suffix."""
+    values: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Every row of a table, if there is one, with every point of a grid."""
+
+    names: Sequence[str]
+    columns: Mapping[str, Sequence[Any]]
+    grid: Mapping[str, Sequence[Any]]
+
+    @classmethod
+    def of(cls, table: Path | None, vary: Mapping[str, Iterable[Any]], units: Units) -> "Rows":
+        names, columns = _read(table, units, list(vary)) if table else ([""], {})
+        grid = {
+            case_key(key): [np.asarray(v).item() if isinstance(v, np.generic) else v for v in values]
+            for key, values in vary.items()
+        }
+        rows = cls(names, columns, grid)
+        if not rows.keys or not len(rows):
+            raise InputError("there is nothing to sweep; give a table whose headers are case keys, or values to vary")
+        if len(rows) > limits.SWEEP_ROWS:
+            raise InputError(f"the sweep has {len(rows):,} rows; the limit is {limits.SWEEP_ROWS:,}")
+        if len(set(rows.keys)) < len(rows.keys):
+            raise InputError("a key is both a column of the table and varied; keep one")
+        return rows
+
+    @property
+    def keys(self) -> list[str]:
+        return [*self.columns, *self.grid]
+
+    def __len__(self) -> int:
+        return min(len(self.names) * math.prod(map(len, self.grid.values())), 2**62)
+
+    def __iter__(self) -> Iterator[Row]:
+        taken: dict[str, int] = {}
+        pairs = itertools.product(range(len(self.names)), itertools.product(*self.grid.values()))
+        for number, (index, point) in enumerate(pairs, 1):
+            values = {key: column[index] for key, column in self.columns.items() if column[index] is not None}
+            name = self.names[index] or f"row-{number}"
+            repeats = taken[name.casefold()] = taken.get(name.casefold(), -1) + 1
+            stem = name
+            if repeats or not _SAFE.fullmatch(name):  # No plain name has a tilde, so these cannot clash with one.
+                digest = hashlib.sha256(f"{repeats}/{name}".encode(errors="replace")).hexdigest()[:16]
+                stem = re.sub(r"[^A-Za-z0-9]+", "_", name)[:40] + "~" + digest
+            yield Row(name, stem, values | dict(zip(self.grid, point, strict=True)))
+
+
+def case_key(header: str) -> str:
+    """The dotted key that a header names, in any letter case."""
+    parts = header.strip().split(".")
+    for depth, part in enumerate(parts[:2]):
+        known = {key.lower(): key for key in schema.keys_at(tuple(parts[:depth]))}
+        if part.lower() not in known:
+            raise InputError(f"{header} is not a case key; {schema.suggestion(tuple(parts[: depth + 1]))}")
+        parts[depth] = known[part.lower()]
+    return ".".join(parts[:2] + [part.lower() for part in parts[2:]])
+
+
+def _name_and_unit(cell: str) -> tuple[str | None, str]:
+    match = re.fullmatch(r"(name|title|[a-z]+(?:\.[a-z_]+)+)\s*(?:[\[(](.*)[\])])?", cell, re.IGNORECASE)
+    return (match[1].lower(), match[2] or "") if match and not names_a_table(match[1]) else (None, "")
+
+
+def _read(path: Path, units: Units, varied: list[str]) -> tuple[list[str], dict[str, list[Any]]]:
+    raw = text.read_bytes(path, limits.TABLE_BYTES)
+    table = read_table(raw, str(path), _name_and_unit, "that are dotted case keys, such as crack.initial", first=True)
+    changed = {key.lower().split(".")[0] for key in (*varied, *table.headers)}
+    if "loading" in changed:  # Each row has its own flight, so none can convert a time for all.
+        units = replace(units, flight_cycles=None, flight_hours=None)
+    if "units" in changed and any(table.units):
+        raise InputError(f"{path}: rows that set their own units cannot take units in the header; remove those")
+    columns = {}
+    for index, (header, name) in enumerate(zip(table.headers, table.names, strict=True)):
+        if name not in ("name", None) or index in table.unnamed:
+            try:
+                key = case_key(name or header)
+            except InputError as error:
+                raise InputError(f"{path}: the column {error}") from None
+            columns[key] = _values(table, table.index(name or index), key, units)
+    names = table.cells("name") if table.has("name") else [""] * len(table.lines)
+    if names[-1].lower() in ("total", "totals", "sum"):
+        raise table.error(-1, "this looks like a row of totals, not a part; delete or rename it")
+    return names, columns
+
+
+def _values(table: Table, index: int, key: str, units: Units) -> list[Any]:
+    cells, factor = table.cells(index), 1.0
+    if key == "title":
+        return [cell or None for cell in cells]
+    if unit := table.units[index]:
+        kind = _KINDS.get(re.sub(r"\.(median|mean|std|scale|location|lower|upper)$", "", key))
+        if kind is None:
+            raise InputError(f"{table.file}: {key} takes no unit in its header; give it as the case does")
+        if kind == "time" and time_unit(unit) not in (None, units.time) and units.flight_cycles is None:
+            raise InputError(
+                f"{table.file}: the length of a flight is not one for all rows; give {key} in {units.time}"
+            )
+        factor = units.factor(unit, kind, f"{table.file}, column {key}")
+    values: list[Any] = []
+    for row, (cell, number) in enumerate(zip(cells, text.to_numbers(cells, table.mark).tolist(), strict=True)):
+        if math.isnan(number) and unit and cell.startswith(("[", "{")):
+            raise table.error(row, f"{cell} cannot take the unit in its header; give it in the case's units")
+        whole = key in ("model.nodes", "model.steps") and number.is_integer()
+        values.append(
+            int(number) if whole else number * factor if not math.isnan(number) else parse_value(cell) if cell else None
+        )
+    return values

@@ -1,0 +1,162 @@
+"""A sweep from start to summary."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fpsolve.api.result import PathLike
+from fpsolve.api.run import CaseLike, open_case, run_case
+from fpsolve.core.errors import InputError, ToleranceError
+from fpsolve.core.watch import watch
+from fpsolve.io.archive.container import check_replaceable
+from fpsolve.io.atomic import write_atomically
+from fpsolve.io.case.build import build
+from fpsolve.io.case.case import Case
+from fpsolve.io.units import Units
+from fpsolve.reports.numbers import DEFAULT_RELIABILITIES
+from fpsolve.sweeps.executors import dask_pool, local_pool, run_all
+from fpsolve.sweeps.journal import Journal, open_journal
+from fpsolve.sweeps.rows import Rows
+from fpsolve.sweeps.summary import summarise
+from fpsolve.sweeps.worker import Job, Outcome, work
+from fpsolve.version import __version__
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """What a sweep found. The details of each row are in `summary.csv`.
+
+    Attributes
+    ----------
+    rows, reused, bad
+        How many rows there are, how many were already done, and how many could not be run.
+    times
+        The times of the next two. None where each row has its own.
+    expected_failures, chance_of_any
+        Σ Q and 1 − Π (1 − Q) over the rows that ran, taken as independent.
+    """
+
+    rows: int
+    reused: int
+    bad: int
+    times: tuple[float | None, ...]
+    expected_failures: tuple[float, ...]
+    chance_of_any: tuple[float, ...]
+
+
+def sweep(
+    case: CaseLike,
+    folder: PathLike,
+    *,
+    table: PathLike | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    archives: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Fleet:
+    """Run a case once for each row of a table, or point of a grid, and summarise the fleet.
+
+    Rows that `folder` already holds, with unchanged inputs, are not run again. Workers are new
+    processes, so a script must call this under `if __name__ == "__main__":`.
+
+    Parameters
+    ----------
+    table
+        Its headers are dotted case keys, and optionally `name`. An empty cell keeps the case's value.
+    vary
+        Values for dotted keys. Every combination is run, with every row of the table.
+    archives
+        Whether to keep an archive for each row.
+    workers, scheduler
+        The number of local processes (by default, one for each core), or a Dask scheduler's address.
+    """
+    if workers is not None and (scheduler or not 1 <= workers <= 1024):
+        raise InputError("workers must be from 1 to 1024, and has no meaning with a scheduler")
+    base, output = open_case(case, overrides), Path(folder)
+    units = _units(base)
+    rows = Rows.of(None if table is None else Path(table), vary or {}, units)
+    base = _with_report(base, rows)
+    if table is not None and Path(table).resolve() == (output / "summary.csv").resolve():
+        raise InputError(f"{table} would be overwritten by the summary; choose another folder")
+    output.mkdir(parents=True, exist_ok=True)
+    pool = partial(dask_pool, scheduler) if scheduler else partial(local_pool, workers)
+    with open_journal(output) as journal:
+        reused: list[int] = [0]
+        for job, outcome in run_all(pool, work, _jobs(base, rows, output, archives, journal, reused)):
+            if not isinstance(outcome, Outcome):
+                outcome = Outcome({"error": f"{type(outcome).__name__}: {outcome}"})
+            entry = {**outcome.entry, "fingerprint": job.fingerprint}
+            if outcome.archive is not None:
+                write_atomically(output / f"{job.stem}.h5", outcome.archive)
+                entry["archive_bytes"] = len(outcome.archive)
+            journal.add(job.stem, entry)
+        bad, times, risks = summarise(base, rows, journal, output, units)
+    with np.errstate(divide="ignore"):
+        chances = -np.expm1(np.nansum(np.log1p(-risks), axis=0))
+    return Fleet(
+        len(rows),
+        reused[0],
+        bad,
+        times,
+        tuple(np.nansum(risks, axis=0).tolist()),
+        tuple(np.abs(chances).tolist()),
+    )
+
+
+def _units(base: Case) -> Units:
+    """The case may be incomplete until a row fills it in. Its units are then only what it says."""
+    try:
+        return build(base).units
+    except InputError:
+        given = base.data.get("units")
+        given = given if isinstance(given, dict) else {}
+        return Units(str(given.get("length", "")), str(given.get("stress", "")), str(given.get("time", "cycles")))
+
+
+def _with_report(base: Case, rows: Rows) -> Case:
+    """Every row must answer the same questions. With no time given, it is the case's own median life."""
+    asked = base.data.get("report", {})
+    if not isinstance(asked, dict):
+        raise InputError("report must be a table of keys")
+    values: dict[str, Any] = {
+        f"report.{key}": asked[key] if isinstance(asked[key], list) else [asked[key]]
+        for key in ("at", "reliability")
+        if key in asked
+    }
+    if not asked.get("at") and "report.at" not in rows.keys:
+        values.setdefault("report.reliability", DEFAULT_RELIABILITIES)
+        try:
+            life = run_case(base).life(0.5)
+            values["report.at"] = [float(f"{life:.4g}")] if life > 0 else None
+        except (InputError, ToleranceError):  # The rows will say what is wrong, if they do not mend it.
+            pass
+    return base.with_values(values)
+
+
+def _jobs(base: Case, rows: Rows, folder: Path, archives: bool, journal: Journal, reused: list[int]) -> Iterator[Job]:
+    own = dict(base.tables)
+    for row in watch(rows, len(rows), "rows", delay=0.0):
+        path = folder / f"{row.stem}.h5"
+        try:
+            # Each row reads its own tables afresh, so that thousands of them are never held together.
+            case = Case(base.data, dict(own), base.folder).with_values(row.values).standalone()
+            digest = hashlib.sha256(f"{__version__}\n{case.toml()}".encode())
+            for content in case.tables.values():
+                digest.update(hashlib.sha256(content).digest())
+            done = journal.get(row.stem)
+            kept = not archives or (path.is_file() and path.stat().st_size == done.get("archive_bytes"))
+            if done.get("fingerprint") == digest.hexdigest() and "error" not in done and kept:
+                reused[0] += 1
+                continue
+            if archives:
+                check_replaceable(path)
+        except (InputError, OSError) as error:
+            journal.add(row.stem, {"error": str(error)})
+            continue
+        yield Job(row.stem, digest.hexdigest(), case, archives)

@@ -1,0 +1,72 @@
+"""summary.csv and its figure."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fpsolve.core.quadrature import Array
+from fpsolve.io.atomic import write_atomically
+from fpsolve.io.case.case import Case
+from fpsolve.io.tables.write import as_csv
+from fpsolve.io.units import Units
+from fpsolve.sweeps.journal import Journal
+from fpsolve.sweeps.rows import Rows
+
+
+def summarise(
+    base: Case, rows: Rows, journal: Journal, folder: Path, units: Units
+) -> tuple[int, tuple[float | None, ...], Array]:
+    """Write both files. Returns the number of bad rows, the times, and Q shaped (row, time)."""
+    times, reliabilities = (_asked(base, rows, key) for key in ("at", "reliability"))
+    risks, lives = np.full((len(rows), len(times)), np.nan), np.full((len(rows), len(reliabilities)), np.nan)
+    bad = np.zeros(len(rows), dtype=bool)
+
+    def lines() -> Iterator[list[Any]]:
+        for index, row in enumerate(rows):
+            entry = journal.get(row.stem)
+            bad[index] = "error" in entry
+            points = [*entry.get("points", []), *[[None] * 3] * len(times)][: len(times)]
+            found = [*entry.get("lives", []), *[None] * len(reliabilities)][: len(reliabilities)]
+            risks[index], lives[index] = [point[1] for point in points], found
+            values = [row.values.get(key) for key in rows.keys]
+            yield [
+                index + 1,
+                row.name,
+                "error" if bad[index] else "ok",
+                *(json.dumps(value, default=str) if isinstance(value, list | dict) else value for value in values),
+                entry.get("deterministic_life"),
+                *found,
+                *(value for point in points for value in point[1:]),
+                f"{row.stem}.h5" if "archive_bytes" in entry else None,
+                entry.get("error") or entry.get("warnings"),
+            ]
+
+    header = ["row", "name", "status", *rows.keys, "deterministic_life"]
+    header += [f"life_{label}" for label in _labels(reliabilities)]
+    header += [f"failure_probability{part}_{label}" for label in _labels(times) for part in ("", "_error")]
+    write_atomically(folder / "summary.csv", as_csv([*header, "archive", "message"], lines()))
+
+    from fpsolve.reports.figures.fleet import draw_ranking, draw_trend
+
+    title, figure = str(base.data.get("title", "")), folder / "summary.png"
+    if rows.grid and not rows.columns and np.isfinite(lives).any():
+        draw_trend(rows.grid, lives, reliabilities, units, title, figure)
+    else:
+        draw_ranking([row.name for row in rows], risks, lives, times, units, title, figure)
+    return int(bad.sum()), times, risks
+
+
+def _asked(base: Case, rows: Rows, key: str) -> tuple[float | None, ...]:
+    """The times or reliabilities that every row reports, or a None for each place if rows set their own."""
+    asked = base.data.get("report", {}).get(key, [])
+    own = {**rows.columns, **rows.grid}.get(f"report.{key}")
+    if own is None:
+        return tuple(value if isinstance(value, int | float) else None for value in asked)
+    return (None,) * max(len(asked) if value is None else len(value) if isinstance(value, list) else 1 for value in own)
+
+
+def _labels(values: tuple[float | None, ...]) -> list[str]:
+    return [f"#{index}" if value is None else f"at_{value:.12g}" for index, value in enumerate(values, 1)]

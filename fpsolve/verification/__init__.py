@@ -1,0 +1,1 @@
+"""Exact solutions, and the checks of the solver against them."""

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import fpsolve
+from fpsolve.core.curve import Curve
+from fpsolve.core.passage import Probabilities
+from tests.support import STRIP
+
+
+def test_a_curve_interpolates_within_its_own_estimate():
+    exact, times = stats.weibull_min(8), np.linspace(0, 1.3, 40)
+    curve = Curve(
+        times, Probabilities.of(exact.cdf(times), exact.sf(times), exact.pdf(times), 0 * times, 0 * times), 1e-3
+    )
+    between = np.linspace(0.1, 1.29, 333)
+    assert (np.abs(curve.cdf(between) - exact.cdf(between)) <= curve.error(between) + 1e-15).all()
+    assert curve.pdf(between) == pytest.approx(exact.pdf(between), rel=1e-3)
+    assert curve.ppf([1e-7, 0.5]) == pytest.approx(exact.ppf([1e-7, 0.5]), rel=1e-5)
+
+
+def test_shapes_and_refusals():
+    passage = fpsolve.run(STRIP, {"report": {"until": 17000}}).passage
+    assert passage.cdf(np.full((2, 3), 16500.0)).shape == (2, 3)
+    assert np.isscalar(passage.hazard(16500)) and np.isnan(passage.ppf(0.9))
+    for ask, value, words in (
+        (passage.cdf, 18000, "past the end"),
+        (passage.cdf, -1, "0 or more"),
+        (passage.ppf, 99, "0.999"),
+    ):
+        with pytest.raises(fpsolve.InputError, match=words):
+            ask(value)
+
+
+def test_run_away_leaves_moments_and_far_limits_undefined():
+    result = fpsolve.run(STRIP, {"report.at": [16000, 30000]})
+    early, late = result.report()["points"]
+    assert early["mean"] > 22 and late["mean"] is None and late["hazard"] is None
+    assert late["failure_probability"] == pytest.approx(1)
+    with pytest.raises(fpsolve.InputError, match="beyond"):
+        result.at_limit(49)

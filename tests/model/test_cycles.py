@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import fpsolve
+from fpsolve.model.loading import NarrowBand, count_cycles
+from tests.support import SHARES, STRIP, crack_case, strip_steps
+
+ASTM = np.array([-2, 1, -3, 5, -1, 3, -4, 4, -2.0])
+
+
+@pytest.mark.parametrize(
+    "history",
+    [ASTM, np.repeat(ASTM, 3), np.interp(np.arange(0, 8.1, 0.25), np.arange(9), ASTM), np.roll(ASTM[:-1], 3)],
+    ids=["plain", "plateaus", "points between", "another start"],
+)
+def test_a_repeating_history_closes_its_residue(history):
+    high, low, count = count_cycles(history)
+    assert sorted(zip(high - low, count, strict=True)) == [(3, 1), (4, 1), (7, 1), (9, 1)]
+
+
+def test_two_points_are_one_cycle():
+    assert np.array(count_cycles(np.array([0.0, 5.0]))).tolist() == [[5], [0], [1]]
+
+
+def test_narrow_band_moments_agree_with_a_simulated_stress_history():
+    rng, cycles, samples, bandwidth = np.random.default_rng(0), 2**18, 16, 0.05
+    frequency = np.fft.rfftfreq(cycles * samples, 1 / samples)
+    shape = np.exp(-((frequency - 1) ** 2) / (4 * bandwidth**2))
+    stress = np.fft.irfft(shape * (rng.normal(size=len(shape)) + 1j * rng.normal(size=len(shape))))
+    stress /= stress.std()
+    starts = np.flatnonzero((stress[:-1] < 0) & (stress[1:] >= 0))
+    damage = (np.maximum.reduceat(stress, starts) - np.minimum.reduceat(stress, starts)) ** 3
+    batches = np.bincount(starts // (128 * samples), damage)
+    loading = NarrowBand(1.0, bandwidth)
+    assert batches.mean() / 128 == pytest.approx(loading.equivalent_range(3) ** 3, rel=0.04)
+    assert 128 * batches.var() / batches.mean() ** 2 == pytest.approx(loading.noise(3), rel=0.1)
+
+
+def test_saddle_point_agrees_with_counting_identical_cycles():
+    case, needed = crack_case(material={"C": 3e-8, "m": 2}), np.log(30) / np.log1p(3e-4 * np.pi)
+    times = needed - np.sqrt(needed) * np.array([6, 3, 0.5])
+    assert fpsolve.cycle_by_cycle(case, times) == pytest.approx(stats.gamma.cdf(times, needed + 0.5), rel=0.01)
+
+
+def test_both_coefficient_models_against_the_difference_equation():
+    """A strip with a life of 870 cycles, grown one random cycle at a time."""
+    rng, lengths = np.random.default_rng(1), np.full(30_000, 10.0)
+    sizes = strip_steps(np.array(1.0)) / (strip_steps(np.array(1.0)) @ SHARES)
+    for _ in range(790):
+        mean = 20 * 5e-9 * np.pi * 2925.6 * lengths * np.polyval([1.525, -0.288, 0.128, 1], lengths / 50) ** 2
+        lengths += mean * rng.choice(sizes, len(lengths), p=SHARES)
+    overrides = {"material.C": 1e-7, "model.noise": "fixed-count", "report": None}
+    full, narrow = (
+        fpsolve.run(STRIP, {**overrides, "model.coefficients": kind}).history
+        for kind in ("length-dependent", "mean-path")
+    )
+    assert full.mean(790) == pytest.approx(lengths.mean(), rel=2e-3)
+    assert full.std(790) == pytest.approx(lengths.std(), rel=0.02)
+    assert narrow.std(790) < 0.7 * lengths.std()
+    observed = (lengths > 25).mean()
+    assert fpsolve.cycle_by_cycle(STRIP, 790, overrides) == pytest.approx(observed, abs=4 * np.sqrt(observed / 30_000))
