@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.integrate import quad
 
 ROOT = Path(__file__).parent.parent
@@ -12,6 +13,14 @@ DATA = ROOT / "tests" / "data"
 MAXIMA, MINIMA, COUNTS = np.loadtxt(CASES / "flight.csv", delimiter=",", skiprows=1).T
 SHARES = COUNTS / COUNTS.sum()
 CLOSURE = np.polyval([0.12, 0.33, 0.55], MINIMA / MAXIMA)
+
+
+def close(expected, rel=None, abs=0.0):
+    """Equal within a relative tolerance, 1e-6 unless an absolute one is given.
+
+    `pytest.approx` also accepts anything within 1e-12, so in a tail it would check nothing.
+    """
+    return pytest.approx(expected, rel=rel or (0 if abs else 1e-6), abs=abs)  # noqa: TID251
 
 
 def strip_factor(length):

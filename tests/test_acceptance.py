@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fpsolve
-from tests.support import DATA, column, look_up
+from tests.support import DATA, close, column, look_up
 
 CASES = [case for kind in ("core", "failure", "risk") for case in sorted((DATA / "acceptance" / kind).glob("*.toml"))]
 
@@ -17,7 +17,7 @@ def test_case_agrees_with_its_reference_and_survives_the_archive(case, tmp_path)
     report = result.report()
     for path, (value, tolerance) in json.loads(case.with_suffix(".json").read_text()).items():
         found = look_up(report, path)
-        assert found == pytest.approx(value, rel=tolerance, abs=0), path
+        assert found == close(value, rel=tolerance), path
         if path.endswith("failure_probability") and tolerance <= 1e-5:
             assert abs(found - value) - 2e-7 * value <= 3 * look_up(report, path + "_error") <= 3e-4 * value
     assert report["diagnostics"].get("mass_error", 0) < 1e-10
@@ -31,4 +31,4 @@ def test_case_agrees_with_its_reference_and_survives_the_archive(case, tmp_path)
     times = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
     gained = (result.passage.pdf(times) @ weights) @ np.diff(edges) / 2
     allowed = 3 * report["diagnostics"]["tolerance"] + 1e-5
-    assert gained == pytest.approx(np.diff(result.passage.cdf([first, last]))[0], rel=allowed)
+    assert gained == close(np.diff(result.passage.cdf([first, last]))[0], rel=allowed)

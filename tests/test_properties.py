@@ -8,6 +8,7 @@ from scipy.integrate import simpson
 
 import fpsolve
 from tests.random_cases import draw_case
+from tests.support import close
 
 pytestmark = pytest.mark.filterwarnings("ignore::fpsolve.AccuracyWarning")
 
@@ -31,7 +32,7 @@ def test_q_never_falls_and_f_integrates_to_it(seed):
     times = np.linspace(drawn.times[0], drawn.times[-1], 801)
     failed = passage.cdf(times)
     assert (np.diff(failed) > -1e-18).all()
-    assert simpson(passage.pdf(times), x=times) == pytest.approx(failed[-1] - failed[0], rel=1e-5)
+    assert simpson(passage.pdf(times), x=times) == close(failed[-1] - failed[0], rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(200, 208))
@@ -46,4 +47,4 @@ def test_a_change_of_units_changes_nothing(seed):
     other["loading"] = {"spectrum": levels, "flight_hours": 2.5}
     hours = drawn.times * 2.5 / sum(level["count"] for level in levels)
     expected = fpsolve.run(drawn.case).passage.cdf(drawn.times)
-    assert fpsolve.run(other).passage.cdf(hours) == pytest.approx(expected, rel=3e-6, abs=1e-17)
+    assert fpsolve.run(other).passage.cdf(hours) == close(expected, rel=3e-6, abs=1e-17)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fpsolve.api.result import PathLike, Result, record_of
 from fpsolve.api.run import CaseLike, open_case, run_case
+from fpsolve.core.distributions import is_random
 from fpsolve.core.errors import InputError
 from fpsolve.fitting import growth, initiation
 from fpsolve.fitting.estimate import Estimate
@@ -17,6 +18,8 @@ from fpsolve.io.atomic import write_atomically
 from fpsolve.io.case.build import Analysis, build
 from fpsolve.io.case.case import Case
 from fpsolve.io.tables.measurements import read_initiations, read_specimens
+from fpsolve.model.growth import Growth
+from fpsolve.model.mechanics import GrowthByCurve
 
 _HEADING = "# Fitted by fpsolve."
 
@@ -94,11 +97,16 @@ def fit(case: CaseLike, data: PathLike, *, hold_m: bool = False) -> Fit:
     """
     source = open_case(case)
     built = build(source)
-    material = built.keys.material
-    if material is None or built.grown is None or built.grown.at_exponent is None:
-        raise InputError('fitting needs a case with a growth law, not an [equation] or law = "curve"')
+    mechanics = built.part.mechanics
+    if isinstance(mechanics, GrowthByCurve):
+        raise InputError('fitting needs a case with a growth law, not law = "curve"')
+    exponent: float | None = getattr(mechanics.law, "m", None)
+
+    def at_exponent(m: float) -> Growth:
+        return mechanics.with_constants(C=1.0, **({"m": m} if exponent else {})).growth
+
     specimens, notes = _readings(built, data)
-    found = growth.fit_growth(specimens, built.grown.at_exponent, material.m or 3.0, hold_m or material.m is None)
+    found = growth.fit_growth(specimens, at_exponent, exponent or 3.0, hold_m or exponent is None)
     named = {"m": found.exponent, "C": found.coefficient, "scatter": found.scatter, "noise": found.noise}
     coefficient: Any = found.coefficient.value
     if found.scatter is not None and found.scatter.value > 1e-4:
@@ -110,7 +118,7 @@ def fit(case: CaseLike, data: PathLike, *, hold_m: bool = False) -> Fit:
     if found.scatter is not None and found.scatter.upper > 1:
         notes.append("so few specimens leave the scatter of C poorly determined")
     values = {"material.C": coefficient, "model.noise": found.noise.value, "model.coefficients": None}
-    values["material.m"] = found.exponent.value if found.exponent else material.m
+    values["material.m"] = found.exponent.value if found.exponent else exponent
     diagnostics = {
         "specimens": len(specimens),
         "readings": sum(len(specimen.cycles) for specimen in specimens),
@@ -145,7 +153,7 @@ def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, A
         raise InputError("crack.initial lists several cracks, but the readings are of one; give one")
     if len(specimens) > 1:
         raise InputError(f"{readings} has {len(specimens)} specimens; give one part's readings")
-    if isinstance(prior, int | float):
+    if not is_random(prior):
         raise InputError(
             "material.C is a fixed number, which readings cannot update; "
             "fit several specimens, or give it a distribution"

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fpsolve.core import limits
 from fpsolve.core.distributions import Tabulated
 from fpsolve.core.errors import InputError
-from fpsolve.core.passage import Passage
+from fpsolve.core.passage import NoFailure, Passage
 from fpsolve.core.quadrature import floats
 from fpsolve.io.archive.container import check_replaceable
 from fpsolve.io.archive.record import Record, encode
@@ -22,7 +22,7 @@ from fpsolve.io.units import Units
 from fpsolve.pde.history import DensityHistory, solution_of
 from fpsolve.reports.numbers import report
 from fpsolve.risk.assess import at_another_limit
-from fpsolve.risk.assessment import Assessment
+from fpsolve.risk.assessment import Assessment, OneSolve
 
 PathLike = str | os.PathLike[str]
 
@@ -42,8 +42,8 @@ class History(DensityHistory):
     def save(self, path: PathLike) -> None:
         """Write an HDF5 archive. An existing file is replaced only if it is an archive."""
         limit = solution_of(self).absorbing_limit
-        passage = None if limit is None else self.first_passage()
-        _save(Record(Assessment(passage, self.diagnostics, limit, history=self), Units()), path)
+        passage = NoFailure(self.until) if limit is None else self.first_passage()
+        _save(Record(Assessment(passage, OneSolve(self), self.diagnostics, limit), Units()), path)
 
 
 class Result:
@@ -55,7 +55,7 @@ class Result:
     @property
     def passage(self) -> Passage:
         """The distribution of the time to failure."""
-        if self._record.assessment.passage is None:
+        if not self._record.assessment.fails:
             raise InputError("this result has no limit to fail at; ask for one with `at_limit`, or --limit")
         return self._record.assessment.passage
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from fpsolve.api.result import History, PathLike, Result
-from fpsolve.core.distributions import Distribution, Tabulated, Uncertain, is_random
+from fpsolve.core.distributions import Distribution, Fixed, Tabulated, is_distribution
 from fpsolve.core.errors import AccuracyWarning, InputError
 from fpsolve.core.passage import FLOOR
 from fpsolve.io.archive import record as archive
@@ -82,12 +82,12 @@ def solve(
     return History(solution)
 
 
-def _start(initial: Any) -> Uncertain:
-    if is_random(initial):
+def _start(initial: Any) -> Distribution:
+    if is_distribution(initial):
         distribution: Distribution = initial
         return distribution
     try:
-        return Tabulated.from_density(*initial) if isinstance(initial, tuple | list) else float(initial)
+        return Tabulated.from_density(*initial) if isinstance(initial, tuple | list) else Fixed(float(initial))
     except TypeError:
         raise InputError(f"initial is {initial!r:.60}; give a number, a distribution or (x, density)") from None
 

@@ -15,10 +15,11 @@ def _units(case: Path, overrides: dict[str, Any]) -> dict[str, str]:
     """The case's units, having passed on its warnings."""
     from fpsolve.api.run import open_case
     from fpsolve.io.case.build import build
+    from fpsolve.model.crack import Crack
     from fpsolve.risk.assess import cautions
 
     built = build(open_case(case, overrides))
-    for message in (*built.notes, *cautions(built.part)):
+    for message in (*built.notes, *cautions(Crack.of(built.part))):
         warn(message)
     return {name: getattr(built.units, name) for name in ("length", "stress", "time")}
 

@@ -53,7 +53,7 @@ def spectrum(case: Path, overrides: dict[str, Any], as_json: bool) -> None:
     """Show the weighted spectrum, level by level."""
     from fpsolve.api.run import open_case
     from fpsolve.io.case.build import build
-    from fpsolve.reports.numbers import spectrum_report
+    from fpsolve.reports.spectrum import spectrum_report
 
     built = build(open_case(case, overrides))
     found = spectrum_report(built)

@@ -4,6 +4,7 @@ They have the methods of a frozen scipy.stats distribution, which is accepted in
 They exist because importing scipy.stats takes longer than a whole run.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import TINY, Array, floats
 
 
 class Quantiles(Protocol):
@@ -27,19 +28,39 @@ class Distribution(Quantiles, Protocol):
     def pdf(self, x: ArrayLike, /) -> Array: ...
 
 
-Uncertain = float | Distribution
-Limit = float | Quantiles
+@dataclass(frozen=True)
+class Fixed:
+    """A number that is known: the distribution with all its weight there."""
+
+    value: float
+
+    def pdf(self, x: ArrayLike) -> Array:
+        return np.where(floats(x) == self.value, np.inf, 0.0)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return floats(floats(x) >= self.value)
+
+    def sf(self, x: ArrayLike) -> Array:
+        return floats(floats(x) < self.value)
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return np.full(np.shape(p), self.value)
+
+    isf = ppf
 
 
-def is_random(quantity: object) -> bool:
-    return hasattr(quantity, "ppf")
+def is_distribution(given: object) -> bool:
+    """Whether something that a user gave is a distribution, and not a number or a table."""
+    return hasattr(given, "ppf")
 
 
-def at_score(quantity: Limit, score: ArrayLike) -> Array:
+def is_random(quantity: Quantiles) -> bool:
+    return not isinstance(quantity, Fixed)
+
+
+def at_score(quantity: Quantiles, score: ArrayLike) -> Array:
     """The value that lies as far into the distribution as a standard normal score does."""
     score = floats(score)
-    if isinstance(quantity, int | float):
-        return np.full(score.shape, float(quantity))
     tail = ndtr(-np.abs(score))
     return np.where(score < 0, quantity.ppf(tail), quantity.isf(tail))
 
@@ -50,16 +71,21 @@ def score_of(distribution: Quantiles, value: ArrayLike) -> Array:
     return floats(np.where(below < above, ndtri(below), -ndtri(above)))
 
 
-def median(quantity: Limit) -> float:
+def median(quantity: Quantiles) -> float:
     return float(at_score(quantity, 0.0))
 
 
-def corners(distribution: Distribution) -> Array:
+def corners(distribution: Quantiles) -> Array:
     """Where the density may jump or bend."""
     if isinstance(distribution, Tabulated):
         return distribution.values
-    ends = floats([distribution.ppf(0.0), distribution.isf(0.0)])
+    ends = np.unique([distribution.ppf(0.0), distribution.isf(0.0)])
     return floats(ends[np.isfinite(ends)])
+
+
+def has_edges(distribution: Quantiles) -> bool:
+    """Whether a density jumps or bends. A fixed number has no density."""
+    return is_random(distribution) and len(corners(distribution)) > 0
 
 
 def normal_density(score: ArrayLike) -> Array:
@@ -242,3 +268,25 @@ def _columns(values: ArrayLike, other: ArrayLike) -> tuple[Array, Array]:
     if not (np.isfinite(values).all() and np.isfinite(other).all() and (np.diff(values) > 0).all()):
         raise InputError("the values of a tabulated distribution must be finite and increasing")
     return values, other
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """The distribution of min(forward(X), cap), for a rising `forward`."""
+
+    base: Quantiles
+    forward: Callable[[Array], Array]
+    backward: Callable[[Array], Array]
+    cap: float
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return np.where(floats(x) < self.cap, self.base.cdf(self.backward(floats(x))), 1.0)
+
+    def sf(self, x: ArrayLike) -> Array:
+        return np.where(floats(x) < self.cap, self.base.sf(self.backward(floats(x))), 0.0)
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return floats(np.clip(self.forward(self.base.ppf(p)), TINY, self.cap))
+
+    def isf(self, p: ArrayLike) -> Array:
+        return floats(np.clip(self.forward(self.base.isf(p)), TINY, self.cap))

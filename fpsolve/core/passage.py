@@ -10,14 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve.core.errors import AccuracyWarning, InputError
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.core.roots import root
 
 FLOOR = 1e-12
 """Probabilities are relatively accurate down to this, and absolutely accurate below it."""
 SAME_TIME = 1e-12
 """Times within this share of each other are one, but for rounding."""
-CERTAIN = 1e-9
+CERTAIN = 1e-8
 """Failure is all but certain once less than this survives."""
+NOTICEABLE = 1e-3
+"""A larger relative error shows in the digits that people quote, and brings a warning."""
+ALARM = (3.0, 100.0)
+"""But none comes below the first of these multiples of the tolerance, and one always comes above the second."""
 KNOWN = 30.0
 """A probability serves as a denominator only if it is this many times its error."""
 
@@ -132,7 +137,7 @@ class Passage(ABC):
             *(np.concatenate([[], *(getattr(part, name.name) for part in chunks)]) for name in fields(Probabilities))
         )
         late = flat > self.until * (1 + SAME_TIME)
-        if (np.abs(chances.surviving[late]) > np.maximum(10 * CERTAIN, chances.error[late])).any():
+        if (np.abs(chances.surviving[late]) > np.maximum(CERTAIN, chances.error[late])).any():
             raise InputError(
                 f"time {flat.max():g} is past the end of the solution at {self.until:g}; "
                 "solve again with a later `until`"
@@ -144,7 +149,7 @@ class Passage(ABC):
     def _checked(self, t: ArrayLike) -> Probabilities:
         chances = self._at(t)
         doubt = chances.error / np.maximum(np.abs(chances.failed), FLOOR)
-        if (doubt > max(self.tolerance * 3, min(100 * self.tolerance, 1e-3))).any():
+        if (doubt > np.clip(NOTICEABLE, ALARM[0] * self.tolerance, ALARM[1] * self.tolerance)).any():
             warnings.warn(
                 f"at time {floats(t).flat[doubt.argmax()]:g} the probability has an estimated relative error "
                 f"of {doubt.max():.1g}, above the tolerance",
@@ -163,23 +168,40 @@ def landmarks_of(passage: Passage) -> Array:
     return passage._landmarks()
 
 
+def is_certain(passage: Passage) -> bool:
+    """Whether failure is all but certain by the end of the solution, so that Q is known for all later times too."""
+    last = probabilities_at(passage, passage.until)
+    return bool(np.abs(last.surviving) <= max(CERTAIN, last.error))
+
+
 def times_at(passage: Passage, probabilities: Array) -> Array:
-    """`Passage.ppf` with no checks: Newton's method on ln Q, kept inside a shrinking bracket."""
+    """`Passage.ppf` with no checks. The landmarks bracket each time, and ln Q is nearly straight between them."""
     if not len(probabilities):
         return probabilities
     times, failed = passage._scan
     after = np.searchsorted(np.maximum.accumulate(failed), probabilities)
-    low, high = times[np.maximum(after - 1, 0)], times[np.minimum(after, len(times) - 1)]
-    logs = np.log(np.maximum.accumulate(np.maximum(failed, 1e-300)))
-    found = np.clip(np.interp(np.log(probabilities), logs, times), low, high)
-    for _ in range(100):
-        chances = passage._at(found)
-        early = chances.failed < probabilities
-        low, high = np.where(early, found, low), np.where(early, high, found)
-        with np.errstate(all="ignore"):
-            step = found - np.log(chances.failed / probabilities) * chances.failed / chances.density
-        step = np.where((step >= low) & (step <= high), step, (low + high) / 2)
-        found, moved = step, np.abs(step - found)
-        if (moved <= 1e-12 * found).all():
-            break
-    return np.where(after < len(times), found, np.nan)
+    found = np.where(after == 0, times[0], np.nan)
+    between = (after > 0) & (after < len(times))
+
+    def excess(t: Array, wanted: Array) -> Array:
+        return floats(np.log(np.maximum(passage._at(t).failed, TINY) / wanted))
+
+    low, high = times[after[between] - 1], times[after[between]]
+    crossings = root(excess, low, high, probabilities[between], residual=SAME_TIME)
+    # Only rounding can hide the change of sign, when Q is at the wanted value at the landmark itself.
+    nearer = np.where(probabilities[between] > (failed[after[between] - 1] + failed[after[between]]) / 2, high, low)
+    found[between] = np.where(np.isnan(crossings), nearer, crossings)
+    return found
+
+
+class NoFailure(Passage):
+    """Stands where an equation has nothing to fail by. Nothing is known, so every value is NaN."""
+
+    def __init__(self, until: float) -> None:
+        self.until, self.tolerance = until, np.nan
+
+    def _landmarks(self) -> Array:
+        return floats([0.0, self.until])
+
+    def _probabilities(self, times: Array) -> Probabilities:
+        return Probabilities.of(*np.full((5, len(times)), np.nan))

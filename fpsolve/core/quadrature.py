@@ -8,6 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 
+NEARLY = 1e-12
+"""A value is kept short of a pole by this share: far above rounding, and far below any tolerance."""
+TINY = 1e-300
+"""Stands for zero in a logarithm or a divisor."""
+
 
 def floats(values: ArrayLike) -> Array:
     return np.asarray(values, dtype=float)
@@ -58,3 +63,8 @@ def level_off(values: Array, start: float, reach: float) -> Array:
     past = np.minimum((levelled[above] - start) / reach, 1e30)
     levelled[above] = start + reach * past / np.cbrt(np.sqrt(1 + (past * past * past) ** 2))
     return levelled
+
+
+def extrapolated(fine: Array, coarse: Array, order: int = 2) -> Array:
+    """Richardson's value, from results with a spacing and with twice that spacing, whose error is of this order."""
+    return floats(fine + (fine - coarse) / (2**order - 1))

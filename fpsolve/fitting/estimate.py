@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from scipy.optimize import brentq
+from fpsolve.core.roots import scalar_root
 
 CONFIDENCE = 0.95
+FINE = 1e-3
+"""The ends of an interval are found to this share of a standard error."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,6 @@ def profile_interval(cost: Callable[[float], float], best: float, step: float, d
     def excess(value: float) -> float:
         return min(cost(value) - ceiling, 1e6)
 
-    lower = 0.0 if excess(0.0) <= 0 else brentq(excess, 0.0, best, xtol=1e-3 * step)
+    lower = 0.0 if excess(0.0) <= 0 else scalar_root(excess, 0.0, best, FINE * step)
     upper = next((best + step * 2**k for k in range(12) if excess(best + step * 2**k) > 0), None)
-    return Estimate(best, lower, float("inf") if upper is None else brentq(excess, best, upper, xtol=1e-3 * step))
+    return Estimate(best, lower, float("inf") if upper is None else scalar_root(excess, best, upper, FINE * step))

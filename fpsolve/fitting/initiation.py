@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.fitting.estimate import CONFIDENCE, Estimate, profile_interval
-from fpsolve.risk.initiation import Initiation
+from fpsolve.model.initiation import Initiation
 
 
 def fit_initiation(times: Array, started: Array, clear: Array, cycle_rate: float) -> tuple[Estimate, Estimate]:

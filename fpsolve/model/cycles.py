@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from fpsolve.core.distributions import normal_density
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import NEARLY, Array, floats
+from fpsolve.core.roots import scalar_root
+
+STEEPEST_TILT = 30.0
+"""The largest cycle is made at most e^30 times likelier. A tail that needs more is beyond any that is reported."""
+NEAR_THE_MEAN = 1e-2
+"""Within this normal score of the mean, the formula's limit is more accurate than its rounding."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class CycleSum:
         """How many cycles sooner than the diffusion limit this sum fails with a small probability."""
         centred = self.steps - self.fixed
         variance = self.shares @ centred**2
-        if variance < 1e-12:
+        if variance < NEARLY:
             return 0.0
         return float(self.shares @ centred**3 / variance * (ndtri(probability) ** 2 - 1) / 6)
 
@@ -52,13 +57,13 @@ class CycleSum:
                 return excess, first, second
             return np.log1p(excess), first / (1 + excess), second / (1 + excess) - (first / (1 + excess)) ** 2
 
-        bound = 30 / steps.max()
+        bound = STEEPEST_TILT / steps.max()
         if not cycles * cumulants(-bound)[1] < target < cycles * cumulants(bound)[1]:
             return float(cycles > target)
-        tilt = brentq(lambda at: cycles * cumulants(at)[1] - target, -bound, bound, xtol=1e-15)
+        tilt = scalar_root(lambda at: cycles * cumulants(at)[1] - target, -bound, bound, np.finfo(float).eps)
         value, _, variance = cumulants(tilt)
         score = np.sign(tilt) * np.sqrt(max(2 * (tilt * target - cycles * value), 0.0))
-        if abs(score) < 1e-2:  # At the mean the formula is 0/0; its limit has the skewness.
+        if abs(score) < NEAR_THE_MEAN:  # At the mean the formula is 0/0; its limit has the skewness.
             third = self.shares @ (steps - self.fixed) ** 3
             return float(ndtr(-score) - normal_density(0.0) * third / (6 * variance**1.5 * np.sqrt(cycles)))
         return float(ndtr(-score) + normal_density(score) * (1 / (tilt * np.sqrt(cycles * variance)) - 1 / score))

@@ -1,99 +1,134 @@
 """The damage z = ∫ dl / λg: the time that the mean crack takes to reach a length.
 
-It is measured from the limit, so it is negative before failure.
+It is measured from the limit, so it is negative before failure. Its slope against ln l, the pace l/λg, is integrated
+on pieces that are halved until a Gauss rule and a Newton-Cotes rule agree. On each piece ln l is then a quintic in z.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import PPoly
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import Array, floats, gauss_panels
-from fpsolve.model.growth import Growth
+from fpsolve.core.quadrature import NEARLY, TINY, Array, floats, gauss_panels
+from fpsolve.model.growth import SAME_LENGTH, Growth
 from fpsolve.pde.coordinate import Coordinate
 
 DEGREE = 5
+NEWTON_COTES = floats([19, 75, 50, 50, 75, 19]) / 288
+"""The weights of the closed rule on a piece's own nodes."""
+GAUSS_POINTS = 3
+"""Between two nodes: exact to the same degree."""
+SMOOTH_TOLERANCE, ROUGH_TOLERANCE = 1e-11, 1e-9
+"""On each piece, as a share of the life that remains. A kink converges slowly, and its default tolerance is looser."""
+NEAR = 9.0
+"""Within so much of the limit in ln l lie all the cracks that matter, and the map's slope must be good too."""
+FIRST_WIDTHS = (0.2, 0.05)
+"""Of the pieces in ln l, far from the limit and near it."""
+STEEPEST, STEEP_HALVINGS = 0.12, 5
+"""A near piece is halved, up to so often, if ln(pace) changes by more over it. That keeps its slope to 1e-9."""
+KINKED = 1e-3
+"""Rules that differ by more than this share of a piece show that no polynomial fits it."""
+MOST_HALVED = 200
+"""If more pieces than this want halving at once, g has hundreds of kinks, and each is too small to matter."""
+MOST_KNOTS = 2000
+"""Further rows of a table are left to the halving."""
+INSET = NEARLY / 10
+"""A piece's ends are sampled this far inside it, so that they see its own side of a known jump."""
+
 DORMANT = 1e-16
 """A crack that does not grow is given this relative growth per cycle, to keep z finite."""
+LIVES = (1e-20, 1e30)
+"""In cycles. Outside this range the rates have overflowed, or a unit is wrong."""
 JUMP_WIDTH, LEAST_JUMP, MOST_JUMPS = 1e-4, 0.02, 24
 """g jumps in a piece that is narrower than this in ln l, if it changes there by more than this share."""
-_NEWTON_COTES = floats([19, 75, 50, 50, 75, 19]) / 288
+
+FARTHEST = 1e3
+"""The crack is followed to no more than this multiple of the limit."""
+PAST_THE_LIMIT = 0.8
+"""Past the limit it is followed for this share of the time that it has left, which stops short of any pole."""
+TOP_SAMPLES = np.linspace(0, 1, 200)[:-1] ** 2
+"""Shares of that way in ln l. They crowd near the limit, where most of the time is spent."""
+AT_THE_END = 1e-5
+"""A limit within this share of where the model ends leaves no room past it."""
 
 
-@dataclass(frozen=True)
-class Damage:
-    """z on pieces of ln l. Each array is shaped (piece, DEGREE + 1), and pieces share their ends."""
+class Pieces(NamedTuple):
+    """Each array but `kinked` is shaped (piece, DEGREE + 1), and neighbouring pieces share their ends."""
 
-    growth: Growth
     logs: Array
     offsets: Array
     """z from the start of each piece, which keeps its digits where z itself is huge."""
-    starts: Array
     rates: Array
     noises: Array
     kinked: Array
     """Pieces in which g is too rough for a polynomial."""
 
+    def where(self, which: Array) -> "Pieces":
+        return Pieces(*(values[which] for values in self))
+
+
+@dataclass(frozen=True)
+class Damage:
+    growth: Growth
+    pieces: Pieces
+    starts: Array
+    """z at the start of each piece."""
+
     @classmethod
     def of(cls, growth: Growth, marks: Array, limit: float) -> "Damage":
         """Cover the lengths in `marks`, on which z is then exact, and the limit, with room around them."""
-        lowest = max(min(marks.min(), limit) / 2, min(growth.shortest.length, marks.min()))
-        knots = np.log(np.concatenate([marks, [limit], growth.knots[growth.knots > 0][:2000]]))
-        low, high = np.log(lowest), np.log(_top(growth, max(limit, marks.max())))
-        near = np.log(limit) - 9
-        edges = np.concatenate([np.arange(low, near, 0.2), np.arange(max(low, near), high, 0.05)])
-        apart = np.abs(edges[:, None] - np.append(knots, high)).min(axis=1) > 0.01
-        edges = np.unique(np.concatenate([edges[apart], knots[(knots > low) & (knots < high)], [low, high]]))
-        pieces = _integrate(growth, edges, np.log(limit))
-        logs, offsets = pieces[:2]
-        ahead = logs[:, 0] >= np.log(limit) - 1e-14
-        spans = offsets[:, -1]
-        starts = np.append(-np.cumsum(spans[~ahead][::-1])[::-1], np.cumsum(spans[ahead]) - spans[ahead])
-        if not np.isfinite(starts).all() or spans.sum() * growth.cycle_rate < 1e-20:
+        pieces = _integrate(growth, _first_edges(growth, marks, limit), np.log(limit))
+        spans, past = pieces.offsets[:, -1], pieces.logs[:, 0] >= np.log(limit) - INSET
+        to_the_limit = np.cumsum(spans[~past][::-1])[::-1]
+        starts = np.append(-to_the_limit, np.cumsum(spans[past]) - spans[past])
+        if not np.isfinite(starts).all() or spans.sum() * growth.cycle_rate < LIVES[0]:
             raise InputError("the growth rate overflows; check C, m and the units")
-        if spans[~ahead][-1] * growth.cycle_rate > 1e30:
+        if to_the_limit[-1] * growth.cycle_rate > LIVES[1]:
             raise InputError("growth this slow is physically implausible; check material.C, rate_unit and K_unit")
-        distinct = starts + spans * 0.1 > starts
-        return cls(growth, logs[distinct], offsets[distinct], starts[distinct], *(a[distinct] for a in pieces[2:]))
+        distinct = starts + spans / (2 * DEGREE) > starts  # Its nodes differ in z, despite rounding.
+        return cls(growth, pieces.where(distinct), starts[distinct])
 
     @property
     def z(self) -> Array:
-        return floats(self.starts[:, None] + self.offsets)
+        return floats(self.starts[:, None] + self.pieces.offsets)
 
     @cached_property
     def path(self) -> Coordinate:
         """The map from z to the length."""
-        return self.coordinate(np.zeros(self.logs.shape))
+        return self.coordinate(np.zeros(self.pieces.logs.shape))
 
     def coordinate(self, shifts: Array) -> Coordinate:
         """The map from z plus a shift, which is given at each node, to the length."""
-        offsets = self.offsets + (shifts - shifts[:, :1])
-        spans, rises = offsets[:, -1:], self.logs - self.logs[:, :1]
+        logs, offsets = self.pieces.logs, self.pieces.offsets + (shifts - shifts[:, :1])
+        spans, rises = offsets[:, -1:], logs - logs[:, :1]
         straight = np.linspace(0, 1, DEGREE + 1)
-        shares = np.where(self.kinked[:, None], straight, offsets / spans)[:, 1:]
+        shares = np.where(self.pieces.kinked[:, None], straight, offsets / spans)[:, 1:]
         degrees = np.arange(1, DEGREE + 1)
         powers = np.linalg.solve(shares[:, :, None] ** degrees, rises[:, 1:, None])[..., 0]
         with np.errstate(over="ignore"):
-            powers = np.hstack([self.logs[:, :1], powers / spans**degrees])
+            powers = np.hstack([logs[:, :1], powers / spans**degrees])
         knots = self.starts + shifts[:, 0]
         knots = np.maximum.accumulate(np.append(knots, knots[-1] + spans[-1]))
         inner = PPoly.construct_fast(np.ascontiguousarray(powers.T[::-1]), knots)
-        return Coordinate("log", inner=inner, trusted=knots[-1] + 1e-9 * spans[-1, 0])
+        return Coordinate("log", inner=inner, trusted=knots[-1] + SAME_LENGTH * spans[-1, 0])
 
     def jumps(self) -> Array:
         """Lengths at which g jumps, each on its faster side; the largest jumps only, if there are very many."""
-        before, after = self.rates[:, 0], self.rates[:, -1]
-        sizes = np.abs(after - before) / np.maximum(np.maximum(before, after), np.finfo(float).tiny)
-        sizes *= self.logs[:, -1] - self.logs[:, 0] < JUMP_WIDTH
+        (before, after), (low, high) = self.pieces.rates[:, [0, -1]].T, self.pieces.logs[:, [0, -1]].T
+        sizes = np.abs(after - before) / np.maximum(np.maximum(before, after), TINY) * (high - low < JUMP_WIDTH)
         largest = np.argsort(-sizes)[: min(MOST_JUMPS, (sizes > LEAST_JUMP).sum())]
-        return floats(np.exp(np.where(after > before, self.logs[:, -1] + 1e-10, self.logs[:, 0] - 1e-10)[largest]))
+        inside = SAME_LENGTH / 10
+        return floats(np.exp(np.where(after > before, high + inside, low - inside)[largest]))
 
     def arrest(self, start: float, limit: float) -> float | None:
         """The first length from `start` to `limit` at which the crack stops, if there is one."""
-        lengths = np.exp(self.logs)
-        stopped = (self.rates == 0) & (lengths >= start * (1 - 1e-12)) & (lengths < limit)
+        lengths = np.exp(self.pieces.logs)
+        stopped = (self.pieces.rates == 0) & (lengths >= start * (1 - NEARLY)) & (lengths < limit)
         return float(lengths[stopped].min()) if stopped.any() else None
 
 
@@ -106,54 +141,60 @@ def _pace(growth: Growth, logs: Array) -> tuple[Array, Array, Array]:
     return pace, rates, np.where(rates > 0, noises, 0.0)
 
 
+def _first_edges(growth: Growth, marks: Array, limit: float) -> Array:
+    """Even pieces in ln l, but with an edge at each mark and at each of the law's knots."""
+    shortest = max(min(marks.min(), limit) / 2, min(growth.shortest.length, marks.min()))
+    low, high = np.log(shortest), np.log(_top(growth, max(limit, marks.max())))
+    knots = np.log(np.concatenate([marks, [limit], growth.knots[growth.knots > 0][:MOST_KNOTS]]))
+    knots = np.append(knots[(knots > low) & (knots < high)], [low, high])
+    near = max(low, np.log(limit) - NEAR)
+    even = np.concatenate([np.arange(low, near, FIRST_WIDTHS[0]), np.arange(near, high, FIRST_WIDTHS[1])])
+    apart = np.abs(even[:, None] - knots).min(axis=1) > FIRST_WIDTHS[1] / DEGREE
+    return np.union1d(even[apart], knots)
+
+
 def _top(growth: Growth, limit: float) -> float:
     """How far past the limit to follow the crack: most of the way to where it runs away."""
-    end = min(growth.longest.length, 1e3 * limit)
-    if end <= limit * (1 + 1e-5):
-        return limit
-    logs = np.log(limit) + np.log(end / limit) * np.linspace(0, 1, 200)[:-1] ** 2
-    try:
-        pace = _pace(growth, logs)[0]
-    except InputError:  # A fitted polynomial may turn negative past the lengths that matter.
-        return _top(_ending_at(growth, float(np.sqrt(end * limit))), limit)
-    damage = np.append(0.0, np.cumsum((pace[1:] + pace[:-1]) * np.diff(logs)))
-    return float(np.exp(np.interp(0.8 * damage[-1], damage, logs)))
+    end = min(growth.longest.length, FARTHEST * limit)
+    while end > limit * (1 + AT_THE_END):
+        logs = np.log(limit) + np.log(end / limit) * TOP_SAMPLES
+        try:
+            damage = cumulative_trapezoid(_pace(growth, logs)[0], logs, initial=0)
+            return float(np.exp(np.interp(PAST_THE_LIMIT * damage[-1], damage, logs)))
+        except InputError:  # A fitted polynomial may turn negative past the lengths that matter.
+            end = np.sqrt(end * limit)
+    return limit
 
 
-def _ending_at(growth: Growth, length: float) -> Growth:
-    return replace(growth, longest=replace(growth.longest, length=length))
+def _pieces(growth: Growth, low: Array, high: Array) -> tuple[Pieces, Array, Array]:
+    """The pieces between some ln l; by how much the two rules differ on each; and by how much ln(pace) changes."""
+    logs = np.linspace(low, high, DEGREE + 1, axis=1)
+    points, weights = gauss_panels(logs, GAUSS_POINTS)
+    offsets = np.cumulative_sum((_pace(growth, points)[0] * weights).sum(axis=-1), axis=1, include_initial=True)
+    pace, rates, noises = _pace(growth, np.clip(logs, low[:, None] + INSET, high[:, None] - INSET))
+    doubt = np.abs(pace @ NEWTON_COTES * (high - low) - offsets[:, -1])
+    kinked = doubt > KINKED * offsets[:, -1]
+    return Pieces(logs, offsets, rates, noises, kinked), doubt, np.abs(np.log(pace[:, -1] / pace[:, 0]))
 
 
-def _integrate(growth: Growth, edges: Array, log_limit: float) -> list[Array]:
-    """Logs, offsets, rates, noises and kinked, on pieces halved until two rules agree on each."""
+def _integrate(growth: Growth, edges: Array, log_limit: float) -> Pieces:
     low, high = edges[:-1], edges[1:]
-    done: list[list[Array]] = []
-    remaining: Array | None = None
-    tolerance = 1e-11 if growth.smooth else 1e-9
-    for depth in range(48):
-        logs = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, DEGREE + 1)
-        logs[:, -1] = high
-        points, weights = gauss_panels(logs, 3)
-        offsets = np.pad(np.cumsum((_pace(growth, points)[0] * weights).sum(axis=-1), axis=1), ((0, 0), (1, 0)))
-        inset = logs + 1e-13 * floats([1, 0, 0, 0, 0, -1])  # The ends see this piece's side of a known jump.
-        pace, rates, noises = _pace(growth, inset)
-        doubt = np.abs(pace @ _NEWTON_COTES * (high - low) - offsets[:, -1])
-        if remaining is None:
-            growing = offsets[:, -1] * (rates > 0).all(axis=1) * (high <= log_limit + 1e-14)
-            remaining = np.cumsum(growing[::-1])[::-1] + 1e-3 * offsets[:, -1] * (rates > 0).all(axis=1)
-            remaining = np.maximum(remaining, np.append(remaining[1:], 0.0))
-        scale = remaining[np.searchsorted(edges, low, "right") - 1] + 10 * offsets[:, -1]
-        steep = np.abs(np.log(pace[:, -1] / pace[:, 0])) > 0.12  # The map's slope needs this, though its values do not.
-        split = (doubt > tolerance * scale) | (steep & (depth < 5) & (high > log_limit - 9))
-        if depth == 47 or split.sum() > 200:  # Hundreds of kinks are each too small to matter.
-            split[:] = False
-        split &= high - low > 1e-12
-        kinked = doubt > 1e-3 * offsets[:, -1]
-        done.append([a[~split] for a in (logs, offsets, rates, noises, kinked)])
-        if not split.any():
+    pieces, doubt, steepness = _pieces(growth, low, high)
+    growing = pieces.offsets[:, -1] * (pieces.rates > 0).all(axis=1)
+    # Past the limit no life remains, and a piece's own span is the measure.
+    remaining = np.cumsum((growing * (high <= log_limit + INSET))[::-1])[::-1] + growing
+    tolerance = SMOOTH_TOLERANCE if growth.smooth else ROUGH_TOLERANCE
+    done = []
+    for depth in count():
+        scale = remaining[np.searchsorted(edges, low, "right") - 1] + pieces.offsets[:, -1]
+        steep = (steepness > STEEPEST) & (depth < STEEP_HALVINGS) & (high > log_limit - NEAR)
+        halved = ((doubt > tolerance * scale) | steep) & (high - low > NEARLY)
+        halved &= halved.sum() <= MOST_HALVED
+        done.append(pieces.where(~halved))
+        if not halved.any():
             break
-        middle = (low + high)[split] / 2
-        low, high = np.append(low[split], middle), np.append(middle, high[split])
-    pieces = [np.concatenate(parts) for parts in zip(*done, strict=True)]
-    order = np.argsort(pieces[0][:, 0])
-    return [part[order] for part in pieces]
+        middle = (low + high)[halved] / 2
+        low, high = np.append(low[halved], middle), np.append(middle, high[halved])
+        pieces, doubt, steepness = _pieces(growth, low, high)
+    pieces = Pieces(*map(np.concatenate, zip(*done, strict=True)))
+    return pieces.where(np.argsort(pieces.logs[:, 0]))

@@ -10,8 +10,24 @@ from scipy.special import gammaln
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
 
+LAGUERRE_TERMS = 20_000
+"""Terms of the series for a narrow band's noise. They fall as n^−(m + 2.5), so the rest is under 1e-8 of the sum."""
 LOWEST_CLOSURE_RATIO = -1.0
 """Closure polynomials are fitted above this R. Below it, U is held at its value there."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The levels that open the crack, as a growth law needs them."""
+
+    stresses: Array
+    ratios: Array
+    shares: Array
+    """Of all the cycles, those that do no damage included."""
+    rate_factors: Array
+
+    def __getitem__(self, which: slice | Array) -> "Levels":
+        return Levels(self.stresses[which], self.ratios[which], self.shares[which], self.rate_factors[which])
 
 
 @dataclass(frozen=True)
@@ -67,9 +83,9 @@ class Spectrum:
         inside = self.closure_factors if self.closure_on == "K" else 1.0
         return np.where(self.opens, driving * self.retardation * inside, 0.0)
 
-    @property
-    def rate_factors(self) -> Array:
-        return self.closure_factors if self.closure_on == "rate" else np.ones(len(self.count))
+    def levels(self) -> Levels:
+        rate_factors = self.closure_factors if self.closure_on == "rate" else np.ones(len(self.count))
+        return Levels(self.stresses, self.ratios, self.shares, rate_factors)[self.stresses > 0]
 
 
 def count_cycles(
@@ -104,13 +120,14 @@ class NarrowBand:
     rms: float
     bandwidth: float
 
-    def equivalent_range(self, exponent: float) -> float:
-        """The constant range with the same mean of range^m as the Rayleigh envelope."""
-        return float(2 * np.sqrt(2) * self.rms * np.exp(gammaln(1 + exponent / 2) / exponent))
+    def equivalent(self, exponent: float) -> Spectrum:
+        """The one level with the same mean of range^m as the Rayleigh envelope."""
+        stress_range = 2 * np.sqrt(2) * self.rms * np.exp(gammaln(1 + exponent / 2) / exponent)
+        return Spectrum(floats([stress_range]), np.zeros(1), np.ones(1), np.ones(1))
 
     def noise(self, exponent: float) -> float:
         """ω: the long-run variance of the damage per cycle, over its mean squared."""
-        orders = np.arange(1.0, 20_001.0)
+        orders = np.arange(1.0, LAGUERRE_TERMS + 1)
         laguerre = np.cumprod((orders - 1 - exponent / 2) / orders)
         return float((laguerre**2 * np.sqrt(np.pi / (2 * orders))).sum() / (np.sqrt(2) * np.pi * self.bandwidth))
 

@@ -4,31 +4,59 @@ In the damage z the drift is 1 − η, with η = ½ ω g′, and η grows withou
 away. The solver is given y = z + ∫ η dz instead, which is the mean passage time to first order.
 There the drift is 1 − η² + ½ ε η_z and the diffusion ε (1 + η)², with ε = ω/λ: the same equation,
 but so nearly constant that a few steps solve it. Multiplying C by c multiplies the speed, ε and η by c.
+
+Where the law is rough, or the crack all but runs away, these terms change within the density's own width. They are then
+averaged over stretches of the life, in a way that keeps the mean and the variance of the time to the limit.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator, PPoly, make_interp_spline
 
 from fpsolve.core.quadrature import Array, floats, gauss_panels, level_off, subdivide
-from fpsolve.model.damage import Damage
+from fpsolve.model import damage as damages
+from fpsolve.model.damage import DEGREE, Damage
 from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.equation import Coefficients, Dynamics, Guide
+
+SHARPEST, SHARPEST_IF_WEAK, WEAK = 2.0, 6.0, 0.02
+"""The solver can follow an η that changes by this multiple of itself over the density's width: more, if η is weak."""
+INVISIBLE = 1e-8
+"""It need not follow an η that moves the crossing by less than this share of the density's width."""
+STRETCHES, WIDTHS = 50, 3.0
+"""Terms are averaged over no less than this part of the life, and no less than this many of the density's widths."""
+CANDIDATES = 0.1
+"""The spacing in ln l of the places where such a stretch may end."""
+SAMPLES = 8
+"""Of the averaged terms, in each stretch."""
+BLUR = 1.5
+"""Averaging moves the crossing by no more than this multiple of ε η."""
+LEVELLING = (1 / 8, 1 / 2)
+"""The terms level off over `WIDTHS` at the top of the table, within these shares of the way past the limit."""
+LAST_CYCLES = 10.0
+"""In units of ε. Only so near the limit can a single cycle end the life."""
+CLOSEST = 1e-7
+"""In ln l. Closer nodes would only add rounding to the slopes."""
+GAUSS_POINTS = 4
 
 
 @dataclass(frozen=True)
 class NoiseTerms:
-    """The noise terms at c = 1, tabulated at the damages `z`."""
+    """The terms at the median C, tabulated at the damages `z`."""
 
     damage: Damage
-    shifts: Array
+    node_shifts: Array
     """∫ η dz at the damage's own nodes."""
     z: Array
-    terms: Array
-    """Rows of ∫ η dz, η, η_z and ε."""
-    averaged: bool
-    """Whether the noise terms are averages over stretches of the life, as they are for a rough law."""
+    shift: Array
+    """∫ η dz."""
+    eta: Array
+    eta_slope: Array
+    epsilon: Array
+    averaged: bool = False
     trusted: float = np.inf
     """The damage past which the terms are made to level off."""
     blur: float = 0.0
@@ -37,135 +65,141 @@ class NoiseTerms:
     @classmethod
     def of(cls, damage: Damage, start: float) -> "NoiseTerms":
         """`start` is the initial length, or a typical one."""
-        growth = damage.growth
-        z, logs = _flat(damage.z), _flat(damage.logs)
-        rates, noises = damage.rates.ravel(), damage.noises.ravel() / growth.cycle_rate
-        shifts = _shift(damage.z.ravel(), rates, noises, growth.ito).reshape(damage.z.shape)
-        shifts -= np.interp(0.0, z, _flat(shifts))
-        variances = np.cumsum(np.append(0.0, np.diff(damage.z.ravel())[::-1] * (noises[1:] + noises[:-1])[::-1] / 2))
-        variances = _flat(-variances[::-1].reshape(damage.z.shape))
-        limit = int(np.abs(z).argmin())
-        life = -float(np.interp(np.log(start), logs, z))
+        pieces, z = damage.pieces, _flat(damage.z)
+        shifts, variances = _integrals(damage)
+        life = -float(np.interp(np.log(start), _flat(pieces.logs), z))
         spread = np.sqrt(max(np.interp(0.0, z, variances) - np.interp(-life, z, variances), 0.0))
-        eta = (_flat(shifts)[limit] - _flat(shifts)[limit - 1]) / (z[limit] - z[limit - 1])
-        noise = _flat(damage.noises)[limit] / growth.cycle_rate
-        if growth.smooth and not damage.kinked.any() and (damage.rates > 0).all():
-            terms = _smooth_terms(damage, _flat(shifts))
-            eta = terms[1, limit]
-            sharpness = abs(terms[2, limit]) * spread / max(abs(eta), 1e-300)
-            # The solver cannot follow noise terms that change well within the density's own width.
-            if sharpness <= (2 if eta > 0.02 else 6) or abs(eta) * noise <= 1e-8 * spread:
-                return cls(damage, shifts, z, terms, False, max(z[-1] / 2, min(0.875 * z[-1], z[-1] - 3 * spread)))
-        knots = _coarse_knots(z, logs, life, spread)
+        at_limit = int(np.abs(z).argmin())
+        eta = np.diff(_flat(shifts))[at_limit - 1] / np.diff(z)[at_limit - 1]
+        if damage.growth.smooth and not pieces.kinked.any() and (pieces.rates > 0).all():
+            exact = cls._exact(damage, shifts, spread)
+            eta, slope, epsilon = (abs(terms[at_limit]) for terms in (exact.eta, exact.eta_slope, exact.epsilon))
+            gentle = slope * spread <= (SHARPEST if eta > WEAK else SHARPEST_IF_WEAK) * eta
+            if gentle or eta * epsilon <= INVISIBLE * spread:
+                return exact
+        knots = _stretches(z, _flat(pieces.logs), life, spread)
         shift, variance = (PchipInterpolator(knots, np.interp(knots, z, row)) for row in (_flat(shifts), variances))
-        at = subdivide(knots, 8)
-        terms = floats([shift(at), shift(at, 1), np.gradient(shift(at, 1), at), np.maximum(variance(at, 1), 0.0)])
+        at = subdivide(knots, SAMPLES)
         return cls(
             damage,
-            shift(np.clip(damage.z, knots[0], knots[-1])),
-            at,
-            terms,
-            True,
-            blur=1.5 * float(variance(0.0, 1)) * min(abs(eta), 1.0),
+            node_shifts=shift(np.clip(damage.z, knots[0], knots[-1])),
+            z=at,
+            shift=shift(at),
+            eta=shift(at, 1),
+            eta_slope=np.gradient(shift(at, 1), at),
+            epsilon=np.maximum(variance(at, 1), 0.0),
+            averaged=True,
+            blur=BLUR * float(variance(0.0, 1)) * min(abs(eta), 1.0),
         )
 
-    def dynamics(self, start: float | None = None, speed: float = 1.0) -> Dynamics:
-        """The `length-dependent` equation with C times `speed`, guided for a point start if one is given."""
-        shift, eta, bend, noise = speed * self.terms
-        table = speed * np.stack([1 - eta**2 + noise * bend / 2, noise * (1 + eta) ** 2], axis=-1)
-        y = self.z + shift
+    @classmethod
+    def _exact(cls, damage: Damage, shifts: Array, spread: float) -> "NoiseTerms":
+        pieces, growth, z = damage.pieces, damage.growth, _flat(damage.z)
+        logs, epsilon = _flat(pieces.logs), _flat(pieces.noises) / growth.cycle_rate
+        pace = np.exp(logs) / _flat(pieces.rates) / growth.cycle_rate
+        apart = np.append(True, np.diff(logs) > CLOSEST)
+        rate_slope = 1 - make_interp_spline(logs[apart], np.log(pace[apart]), k=DEGREE)(logs, 1)  # d ln g / d ln l
+        eta = epsilon / 2 * rate_slope / pace * growth.ito
+        eta_slope = make_interp_spline(logs[apart], eta[apart])(logs, 1) / pace
+        trusted = z[-1] - np.clip(WIDTHS * spread, LEVELLING[0] * z[-1], LEVELLING[1] * z[-1])
+        return cls(damage, shifts, z, _flat(shifts), eta, eta_slope, epsilon, trusted=trusted)
+
+    def diffusion(self, z: Array) -> Array:
+        """In y, at some damages."""
+        return floats(np.interp(z, self.z, self.epsilon * (1 + self.eta) ** 2))
+
+    def dynamics(self, start: float) -> Dynamics:
+        """The `length-dependent` equation, guided for a crack of this length."""
+        drift = 1 - self.eta**2 + self.epsilon * self.eta_slope / 2
+        table = np.stack([drift, self.diffusion(self.z)], axis=-1)
+        y = self.z + self.shift
         rising = np.append(True, y[1:] > np.maximum.accumulate(y)[:-1])
         spline = (PchipInterpolator if self.averaged else CubicSpline)(y[rising], table[rising])
-        coordinate = self.damage.coordinate(speed * self.shifts)
-        coordinate = replace(
-            coordinate,
-            trusted=float(np.interp(self.trusted, self.z, y)) if self.trusted < self.z[-1] else coordinate.trusted,
-        )
-        coefficients = _saturating(spline, coordinate.trusted)
-        if start is None:
-            return Dynamics(coefficients, coordinate)
-        guide = steady_guide(coefficients, float(coordinate.z(start)), speed)
-        return Dynamics(coefficients, coordinate, guide=guide, blur=self.blur)
+        coordinate = self.damage.coordinate(self.node_shifts)
+        if self.trusted < self.z[-1]:
+            coordinate = replace(coordinate, trusted=float(np.interp(self.trusted, self.z, y)))
+        coefficients, origin = _levelling_off(spline, coordinate.trusted), float(coordinate.z(start))
+
+        def spread(times: Array) -> tuple[Array, Array]:
+            t, weights = gauss_panels(times, GAUSS_POINTS)
+            return 0 * times, np.sqrt(_summed(coefficients(origin + t, t)[1] * weights))
+
+        return Dynamics(coefficients, coordinate, guide=Guide(spread, origin, speed=1.0), blur=self.blur)
 
     def mean_path(self, start: float) -> tuple[Dynamics, float]:
         """The `mean-path` equation, in the length itself, and the last time at which it is defined."""
-        path, growth = self.damage.path, self.damage.growth
+        path, along = self.damage.path, self._along_mean_path(start)
         origin = float(path.z(start))
-        noise = PchipInterpolator(self.z, self.terms[3])
 
         def coefficients(length: Array, t: Array) -> tuple[Array, Array]:
-            at, drift = path.x_and_slope(origin + t)
-            if growth.smooth:  # The map's slope ripples in its ninth digit, which a narrow density would feel.
-                drift = growth.cycle_rate * growth.per_cycle(at)[0]
-            diffusion = noise(np.minimum(origin + t, self.z[-1])) * drift**2
+            drift, diffusion = along(t)
             return np.broadcast_to(drift, length.shape), np.broadcast_to(diffusion, length.shape)
 
-        def guide(times: Array) -> tuple[Array, Array]:
-            t, weights = gauss_panels(times, 4)
-            gain, variance = np.pad(
-                np.cumsum((floats(coefficients(t, t)) * weights).sum(axis=-1), axis=1), ((0, 0), (1, 0))
-            )
-            return gain, np.sqrt(variance)
+        # The path is only as good as the damage, whose errors add up over the pieces.
+        blur = abs(origin) * (
+            2 * damages.SMOOTH_TOLERANCE if self.damage.growth.smooth else 10 * damages.ROUGH_TOLERANCE
+        )
+        guide = Guide(partial(self.mean_path_spread, start), start)
+        return Dynamics(coefficients, Coordinate(), guide=guide, blur=blur), path.trusted - origin
 
-        blur = abs(origin) * (2e-11 if growth.smooth else 1e-8)  # The accuracy of the path itself.
-        return Dynamics(coefficients, Coordinate(), guide=Guide(guide, start), blur=blur), path.trusted - origin
+    def mean_path_spread(self, start: float, times: Array) -> tuple[Array, Array]:
+        """The mean growth and the standard deviation of the `mean-path` Gaussian, at close times from 0."""
+        t, weights = gauss_panels(times, GAUSS_POINTS)
+        drift, diffusion = self._along_mean_path(start)(t)
+        return _summed(drift * weights), np.sqrt(_summed(diffusion * weights))
+
+    def _along_mean_path(self, start: float) -> Callable[[Array], tuple[Array, Array]]:
+        path, growth = self.damage.path, self.damage.growth
+        origin, epsilon = float(path.z(start)), PchipInterpolator(self.z, self.epsilon)
+
+        def along(t: Array) -> tuple[Array, Array]:
+            length, drift = path.x_and_slope(origin + t)
+            if growth.smooth:  # The map's slope ripples in its ninth digit, which a narrow density would feel.
+                drift = growth.cycle_rate * growth.per_cycle(length)[0]
+            return drift, epsilon(np.minimum(origin + t, self.z[-1])) * drift**2
+
+        return along
 
 
-def steady_guide(coefficients: Coefficients, origin: float, speed: float) -> Guide:
-    return Guide(lambda times: (0 * times, spread_along(coefficients, origin, speed, times)), origin, speed)
-
-
-def spread_along(coefficients: Coefficients, origin: float, speed: float, times: Array) -> Array:
-    """The square root of the diffusion integrated along a straight path, from time 0 to each time."""
-    t, weights = gauss_panels(times, 3)
-    gains = (coefficients(origin + speed * t, t)[1] * weights).sum(axis=1)
-    return floats(np.sqrt(np.append(0.0, np.cumsum(gains))))
+def _summed(panels: Array) -> Array:
+    return floats(np.cumulative_sum(panels.sum(axis=-1), include_initial=True))
 
 
 def _flat(nodes: Array) -> Array:
     return np.append(nodes[:, :-1], nodes[-1, -1])
 
 
-def _shift(z: Array, rates: Array, noises: Array, ito: bool) -> Array:
-    """∫ η dz = ∫ ½ ε d(ln g), which counts the jumps of g too."""
-    if not ito:
-        return np.zeros(len(z))
-    growing = (rates[1:] > 0) & (rates[:-1] > 0)
-    steps = np.diff(np.log(np.where(rates > 0, rates, 1.0))) * (noises[1:] + noises[:-1]) / 4 * growing
+def _integrals(damage: Damage) -> tuple[Array, Array]:
+    """∫ η dz = ∫ ½ ε d(ln g), which counts the jumps of g too, at the damage's nodes; and ∫ ε dz, flat."""
+    z, rates = damage.z.ravel(), damage.pieces.rates.ravel()
+    epsilon = damage.pieces.noises.ravel() / damage.growth.cycle_rate
+    mean_epsilon = (epsilon[1:] + epsilon[:-1]) / 2
+    # Summed from the top, since z may be huge at the bottom.
+    variances = -np.cumulative_sum((np.diff(z) * mean_epsilon)[::-1], include_initial=True)[::-1]
+    growing = (rates[1:] > 0) & (rates[:-1] > 0) & damage.growth.ito
+    steps = np.diff(np.log(np.where(rates > 0, rates, 1.0))) * mean_epsilon / 2 * growing
     # Where a single cycle doubles g, the crack fails within that cycle, and its noise is moot.
-    steps[(steps > np.diff(z) / 2) & (np.abs(z[1:]) < 10 * noises[1:])] = 0.0
-    return np.append(0.0, np.cumsum(steps))
+    steps[(steps > np.diff(z) / 2) & (np.abs(z[1:]) < LAST_CYCLES * epsilon[1:])] = 0.0
+    shifts = np.cumulative_sum(steps, include_initial=True)
+    return (shifts - np.interp(0.0, z, shifts)).reshape(damage.z.shape), _flat(variances.reshape(damage.z.shape))
 
 
-def _smooth_terms(damage: Damage, shifts: Array) -> Array:
-    logs, cycle_rate = _flat(damage.logs), damage.growth.cycle_rate
-    pace = np.log(np.exp(logs) / _flat(damage.rates) / cycle_rate)
-    knots = np.append(True, np.diff(logs) > 1e-7)  # Closer nodes would only add rounding to the slopes.
-    slopes = make_interp_spline(logs[knots], pace[knots], k=5)
-    noises = _flat(damage.noises) / cycle_rate
-    eta = noises / 2 * (1 - slopes(logs, 1)) / np.exp(pace) * damage.growth.ito
-    bend = make_interp_spline(logs[knots], eta[knots], k=3)(logs, 1) / np.exp(pace)
-    return floats([shifts, eta, bend, noises])
-
-
-def _coarse_knots(z: Array, logs: Array, life: float, spread: float) -> Array:
-    """Knots at the start and the limit, between which a rough law's noise is averaged."""
-    gap = max(life / 50, 3 * spread)
+def _stretches(z: Array, logs: Array, life: float, spread: float) -> Array:
+    """The ends of the stretches over which a rough law's noise is averaged. The start and the limit are among them."""
+    least = max(life / STRETCHES, WIDTHS * spread)
     knots = [0.0]
-    for candidate in np.interp(np.arange(np.interp(0.0, z, logs), logs[0], -0.1), logs, z):
+    for candidate in np.interp(np.arange(np.interp(0.0, z, logs), logs[0], -CANDIDATES), logs, z):
         if candidate <= -life < knots[-1]:
             knots.append(-life)
-        if knots[-1] - candidate > gap and abs(candidate + life) > gap:
+        if knots[-1] - candidate > least and abs(candidate + life) > least:
             knots.append(float(candidate))
-    ends = [z[0], -life, *([z[-1]] if z[-1] > gap else [])]
+    ends = [z[0], -life, *([z[-1]] if z[-1] > least else [])]
     return np.unique([*knots, *ends])
 
 
-def _saturating(spline: PPoly, trusted: float) -> Coefficients:
+def _levelling_off(spline: PPoly, trusted: float) -> Coefficients:
     """Coefficients that level off smoothly from `trusted` to the top of the table. There they do not affect Q."""
     bottom, reach = spline.x[0], spline.x[-1] - trusted
-    if not spline.c[:-1].any():  # Noise in the damage leaves them constant.
-        return lambda y, t: (np.full(y.shape, spline.c[-1, 0, 0]), np.full(y.shape, spline.c[-1, 0, 1]))
 
     def coefficients(y: Array, t: Array) -> tuple[Array, Array]:
         if y.max() > trusted:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,31 +36,6 @@ class FokkerPlanck:
     rate: Coefficient | None = None
 
 
-class Removal(Protocol):
-    """A rate that removes density, on nodes z shaped (time, node) at times t shaped (time, 1).
-
-    Results are shaped (time, node), or (time, density, node) for several rates at once.
-    """
-
-    def rate(self, z: Array, t: Array) -> Array: ...
-
-    def exposure(self, z: Array, t: Array) -> Array:
-        """The rate integrated along each node's path, from each time to the next."""
-
-
-@dataclass(frozen=True)
-class PointwiseRemoval:
-    function: Callable[[Array, Array], Array]
-
-    def rate(self, z: Array, t: Array) -> Array:
-        return self.function(z, t)
-
-    def exposure(self, z: Array, t: Array) -> Array:
-        # The trapezoid rule is symmetric in time, so its error extrapolates with Crank-Nicolson's.
-        rates = self.function(z, t)
-        return floats((rates[:-1] + rates[1:]) * np.diff(t, axis=0) / 2)
-
-
 @dataclass(frozen=True)
 class Guide:
     """Roughly where a density will be. `spread(t)` gives its centre, less origin + speed t, and its width.
@@ -83,7 +57,7 @@ class Dynamics:
 
     coefficients: Coefficients
     coordinate: Coordinate = field(default_factory=Coordinate)
-    removal: Removal | None = None
+    rate: Callable[[Array, Array], Array] | None = None
     guide: Guide | None = None
     blur: float = 0.0
     """An error in time that the model itself brings, which the error estimates must carry."""
@@ -127,8 +101,7 @@ def transform(equation: FokkerPlanck, coordinate: Coordinate) -> Dynamics:
 
     if (rate := equation.rate) is None:
         return Dynamics(coefficients, coordinate)
-    removal = PointwiseRemoval(lambda z, t: evaluate("rate", rate, coordinate.x(z), t))
-    return Dynamics(coefficients, coordinate, removal)
+    return Dynamics(coefficients, coordinate, lambda z, t: evaluate("rate", rate, coordinate.x(z), t))
 
 
 def natural_coordinate(equation: FokkerPlanck, lowest: float, centre: float, until: float) -> Coordinate | None:

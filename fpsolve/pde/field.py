@@ -151,7 +151,7 @@ def passing_times(free: Field, limit: float) -> Array:
 
 def scaled_flows(problem: Problem, grid: Grid, mesh: Array, q: Array) -> Array:
     """`Field.scaled_flow` for q shaped (time, density, node)."""
-    frame, removal = problem.frame, problem.dynamics.removal
+    frame, removal = problem.frame, problem.dynamics.rate
     times, (centre, width) = frame.time(mesh), frame.at(mesh)
     z = centre + width * grid.points
     a, b = problem.dynamics.coefficients(z, times[:, None])
@@ -167,6 +167,6 @@ def scaled_flows(problem: Problem, grid: Grid, mesh: Array, q: Array) -> Array:
         gain = make_interp_spline(mesh[::2], q[::2] @ grid.weights, k=7)(mesh[1:], 1) / (2 * mesh[1:, None])
         flow[1:, :, -1] = -gain * width[1:] ** 2
     if removal is not None:
-        rates = removal.rate(z, times[:, None])
+        rates = removal(z, times[:, None])
         flow += grid.below(rates.reshape(len(q), -1, grid.nodes) * q) * width[:, None] ** 2
     return floats(flow)

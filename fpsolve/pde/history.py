@@ -1,12 +1,21 @@
 """Questions put to a solved density."""
 
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve.core.distributions import Limit, Quantiles, at_score, is_random, normal_density, score_of
+from fpsolve.core.distributions import (
+    Fixed,
+    Quantiles,
+    at_score,
+    is_distribution,
+    is_random,
+    median,
+    normal_density,
+    score_of,
+)
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage import Passage, Probabilities
 from fpsolve.core.quadrature import Array, floats, gauss_panels
@@ -50,28 +59,25 @@ class DensityHistory:
             slope = solution.coordinate.x_and_slope(np.where(density != 0, z, 0.0))[1]
         return (density / slope).reshape(x.shape)[()]
 
-    def exceedance(self, limit: Limit, t: ArrayLike) -> Any:
+    def exceedance(self, limit: float | Quantiles, t: ArrayLike) -> Any:
         """The probability Q(t) of lying beyond the limit, or of having been removed."""
         return self.first_passage(limit).cdf(t)
 
-    def first_passage(self, limit: Limit | None = None) -> Passage:
+    def first_passage(self, limit: float | Quantiles | None = None) -> Passage:
         """The distribution of the time to pass a limit, which may itself be a distribution.
 
         With no limit, it is the time to be absorbed or removed. A history that was solved with
         an absorbing limit answers for that limit alone.
         """
-        absorbing = self._solution.absorbing_limit
-        if absorbing is not None and limit is not None and limit != absorbing:
+        absorbing, given = self._solution.absorbing_limit, absorbing_default(limit, self._solution.absorbing_limit)
+        if absorbing is not None and given != Fixed(absorbing):
             raise InputError(
                 f"this history was solved with an absorbing limit at {absorbing:g}, and holds nothing "
                 "about any other; solve again with the new limit"
             )
-        limit = absorbing if limit is None else limit
-        if limit is None or is_random(limit):
-            return _Exceedance(self._solution, limit)
-        level = float(cast(float, limit))
-        self._level(floats([level]))
-        return _Exceedance(self._solution, level)
+        if given is not None and not is_random(given):
+            self._level(at_score(given, [0.0]))
+        return _Exceedance(self._solution, given)
 
     def mean(self, t: ArrayLike) -> Any:
         """The mean of x. NaN where run-away leaves it undefined, or nothing remains."""
@@ -201,19 +207,28 @@ def snapshots(history: DensityHistory, times: Array) -> Snapshots:
     return Snapshots(times[keep], x, density)
 
 
+def absorbing_default(limit: Any, default: float | None) -> Quantiles | None:
+    limit = default if limit is None else limit
+    return limit if limit is None or is_distribution(limit) else Fixed(float(limit))
+
+
+def moments_of(history: DensityHistory, times: Array) -> tuple[Array, Array]:
+    return history._moments(times)
+
+
 def solution_of(history: DensityHistory) -> Solution:
     return history._solution
 
 
 class _Exceedance(Passage):
-    def __init__(self, solution: Solution, limit: Limit | None) -> None:
+    def __init__(self, solution: Solution, limit: Quantiles | None) -> None:
         self._solution, self._limit = solution, limit
         self.until = float(solution.free.times[-1])
         self.tolerance = solution.diagnostics["tolerance"]
 
     def _landmarks(self) -> Array:
         free, coordinate = self._solution.free, self._solution.coordinate
-        scores = [0.0] if isinstance(self._limit, float) else [-7.0, -3.0, 0.0, 3.0]
+        scores = [0.0] if self._limit is None or not is_random(self._limit) else [-7.0, -3.0, 0.0, 3.0]
         levels = np.empty(0) if self._limit is None else coordinate.z(at_score(self._limit, scores))
         parts = [passing_times(free, level)[:: len(levels)] for level in levels]
         return np.unique(np.concatenate([free.times, *parts]))
@@ -222,11 +237,11 @@ class _Exceedance(Passage):
         solution, free = self._solution, self._solution.free
         if self._limit is None:
             return self._absorbed(times)
-        if not isinstance(self._limit, int | float):
+        if is_random(self._limit):
             marks = free.frame.nodes(free.frame.clock(times), free.grid.points[:: max(free.grid.cells // 20, 1)])
             z, weights = limit_rule(self._limit, solution.coordinate, marks)
         else:
-            z, weights = np.full((len(times), 1), solution.coordinate.z(self._limit)), np.ones(1)
+            z, weights = np.full((len(times), 1), solution.coordinate.z(median(self._limit))), np.ones(1)
         reading = free.read(z, times)
         escaped = free.interpolate(free.states.escaped, times)[:, None]
         failed, surviving, flow = reading.failed, reading.below + escaped, reading.flow

@@ -14,7 +14,7 @@ def equidistributed(saved: Array, needs: Array, intervals: int) -> Array:
     """A new mesh that gives each pair of saved intervals about its share of `needs`."""
     mesh, middles = saved[::2], saved[1::2]
     counts = intervals * (0.8 * needs + 0.15 * np.diff(mesh) / np.ptp(mesh) + 0.05 / len(needs))
-    # Limit how fast the step may grow with distance, so that interpolation in time stays sound.
+    # Quantiles how fast the step may grow with distance, so that interpolation in time stays sound.
     step = np.diff(mesh) / counts
     step = (step + 0.25 * np.abs(middles[:, None] - middles)).min(axis=1)
     fine = subdivide(mesh, 8)
@@ -28,11 +28,11 @@ def following_removal(problem: Problem, until: float, goal: TailGoal, most: int)
     A step should cover a fixed gain in the logarithm of the rate, and in H while the survivors,
     exp(−H), still count. The constants only save passes: the error control judges the mesh.
     """
-    frame, removal = problem.frame, problem.dynamics.removal
+    frame, removal = problem.frame, problem.dynamics.rate
     assert removal is not None
     clock = np.linspace(0, np.sqrt(until), 513)
     times = frame.time(clock[::2])
-    rates = removal.rate(frame.nodes(clock[::2], floats([-5.0, 0.0])), times[:, None]).T
+    rates = removal(frame.nodes(clock[::2], floats([-5.0, 0.0])), times[:, None]).T
     exposure = cumulative_trapezoid(rates, times, initial=0)
     rises = np.abs(np.diff(np.log(rates * until + goal.floor / 10)))
     needs = (np.diff(12 * np.arctan(exposure / 12)) + rises / (1 + exposure[:, :-1] / 100)).max(axis=0) + 1 / 32

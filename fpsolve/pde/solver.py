@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fpsolve.core import limits
-from fpsolve.core.distributions import Uncertain, at_score, corners, median
+from fpsolve.core.distributions import Distribution, at_score, has_edges, is_random, median
 from fpsolve.core.errors import InputError, ToleranceError
 from fpsolve.core.passage import FLOOR
 from fpsolve.core.quadrature import Array, floats
@@ -58,7 +58,7 @@ class Solution:
     diagnostics: dict[str, Any]
 
 
-def solve(equation: FokkerPlanck | Dynamics, initial: Uncertain, until: float, settings: Settings) -> Solution:
+def solve(equation: FokkerPlanck | Dynamics, initial: Distribution, until: float, settings: Settings) -> Solution:
     _check(initial, until, settings)
     if isinstance(equation, FokkerPlanck):
         lowest, centre = at_score(initial, [-40.0, 0.0])
@@ -67,7 +67,7 @@ def solve(equation: FokkerPlanck | Dynamics, initial: Uncertain, until: float, s
             coordinate, settings = Coordinate(), replace(settings, lower=Wall(0.0))
         equation = transform(equation, coordinate)
     walled = settings.lower is not None or settings.upper is not None
-    needs_fixed = walled or (settings.absorbing and equation.removal is not None)
+    needs_fixed = walled or (settings.absorbing and equation.rate is not None)
     if needs_fixed and settings.grid == "moving":
         raise InputError('walls, and a rate with an absorbing limit, need a fixed grid; use grid = "auto"')
     if not needs_fixed and settings.grid != "fixed":
@@ -88,7 +88,7 @@ def solve(equation: FokkerPlanck | Dynamics, initial: Uncertain, until: float, s
     return _attempt(equation, initial, until, settings, fixed=True)
 
 
-def _check(initial: Uncertain, until: float, settings: Settings) -> None:
+def _check(initial: Distribution, until: float, settings: Settings) -> None:
     for name, value, (least, most) in (
         ("until", until, (1e-100, 1e100)),
         ("the tolerance", settings.rtol, limits.TOLERANCES),
@@ -119,11 +119,11 @@ def _check(initial: Uncertain, until: float, settings: Settings) -> None:
             raise InputError(f"the limit {settings.limit:g} is beyond the upper wall; move one of them")
 
 
-def _attempt(dynamics: Dynamics, initial: Uncertain, until: float, settings: Settings, fixed: bool) -> Solution:
+def _attempt(dynamics: Dynamics, initial: Distribution, until: float, settings: Settings, fixed: bool) -> Solution:
     coordinate = dynamics.coordinate
     limit = None if settings.limit is None else float(coordinate.z(settings.limit))
     corrected = settings.absorbing and not fixed
-    rough = not isinstance(initial, int | float) and len(corners(initial)) > 0
+    rough = has_edges(initial)
     since = until / (10 if rough else 100) if settings.since is None else settings.since
     rtol = settings.rtol / 2 if corrected else settings.rtol
     goal = TailGoal(rtol, since, limit, coordinate.trusted, settings.floor, fixed or rough)
@@ -158,10 +158,10 @@ def _attempt(dynamics: Dynamics, initial: Uncertain, until: float, settings: Set
     return Solution(coordinate, free.field, returned.field if returned else None, absorbed_at, diagnostics)
 
 
-def _span(dynamics: Dynamics, initial: Uncertain, until: float, reach: float) -> Array:
+def _span(dynamics: Dynamics, initial: Distribution, until: float, reach: float) -> Array:
     """The start's edges and median in z. A sharp edge is given room to diffuse."""
     span = dynamics.coordinate.z(at_score(initial, [-reach, 0.0, reach]))
-    if not isinstance(initial, int | float) and len(corners(initial)):
+    if has_edges(initial):
         if not np.isfinite(span[0]):
             span[0] = dynamics.coordinate.z(initial.ppf(1e-14))
         diffusion = dynamics.coefficients(np.full(3, span[1]), floats([0.0, 0.5, 1.0]) * until)[1].max()
@@ -171,9 +171,9 @@ def _span(dynamics: Dynamics, initial: Uncertain, until: float, reach: float) ->
 
 
 def _solve_moving(
-    dynamics: Dynamics, initial: Uncertain, until: float, settings: Settings, goal: TailGoal, reach: float
+    dynamics: Dynamics, initial: Distribution, until: float, settings: Settings, goal: TailGoal, reach: float
 ) -> Outcome:
-    point = isinstance(initial, int | float)
+    point = not is_random(initial)
     span = _span(dynamics, initial, until, reach)
 
     def guide(times: Array) -> tuple[Array, Array]:
@@ -199,17 +199,17 @@ def _solve_moving(
 
     # This spacing holds a Gaussian's tail to the tolerance as far out as the floor.
     spacing = 0.26 * (goal.rtol / 1e-6) ** (1 / 8) / np.sqrt(4 - 2 * np.log(goal.floor))
-    if dynamics.removal is not None:  # What is removed usually outweighs that tail.
+    if dynamics.rate is not None:  # What is removed usually outweighs that tail.
         spacing *= 3
     grid = Grid(-reach, reach, 0).with_cells(max(2 * reach / spacing, 60))
     problem, effort = Problem(dynamics, frame, rigid=rigid), _effort(grid, until, settings, dynamics)
-    if dynamics.removal is not None and not effort.hold_mesh:
+    if dynamics.rate is not None and not effort.hold_mesh:
         effort = replace(effort, mesh=following_removal(problem, until, goal, MOST_SAVED))
     return converge(problem, start, replace(effort, budget=budget), goal)
 
 
 def _solve_fixed(
-    dynamics: Dynamics, initial: Uncertain, until: float, settings: Settings, goal: TailGoal, reach: float
+    dynamics: Dynamics, initial: Distribution, until: float, settings: Settings, goal: TailGoal, reach: float
 ) -> Outcome:
     upper = Wall(settings.limit, "absorbing") if settings.absorbing and settings.limit is not None else None
     walls = (settings.lower, upper or settings.upper)
@@ -248,7 +248,7 @@ def _solve_fixed(
 
 
 def _effort(grid: Grid, until: float, settings: Settings, dynamics: Dynamics) -> Effort:
-    intervals = settings.steps // 4 if settings.steps else 8 if dynamics.removal is None else 28
+    intervals = settings.steps // 4 if settings.steps else 8 if dynamics.rate is None else 28
     substeps = -(-intervals // MOST_SAVED)
     return Effort(
         grid if settings.nodes is None else grid.with_cells(settings.nodes - 1),

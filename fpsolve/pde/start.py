@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fpsolve.core.distributions import Distribution, Uncertain, corners, normal_density
+from fpsolve.core.distributions import Distribution, corners, is_random, median, normal_density
 from fpsolve.core.quadrature import Array, floats, gauss_panels
 from fpsolve.pde import stencils
 from fpsolve.pde.coordinate import Coordinate
@@ -22,7 +22,7 @@ def spread(grid: Grid, p: Array, masses: Array) -> Array:
 
 
 def project(
-    initial: Uncertain,
+    initial: Distribution,
     coordinate: Coordinate,
     grid: Grid,
     centre: float,
@@ -34,8 +34,8 @@ def project(
     A density that the grid resolves is sampled. Any other is spread by its moments, so that
     what is computed from it is still of high order once it has diffused over a few cells.
     """
-    if isinstance(initial, int | float):
-        return spread(grid, (coordinate.z([initial]) - centre) / width, np.ones(1))
+    if not is_random(initial):
+        return spread(grid, (coordinate.z([median(initial)]) - centre) / width, np.ones(1))
     x, slope = coordinate.x_and_slope(centre + width * grid.points)
     bends = corners(initial)
     bends = bends[(bends > x[0]) & (bends < x[-1])]

@@ -56,7 +56,7 @@ def march(problem: Problem, grid: Grid, mesh: Array, q: Array, every: int = 1) -
     the implicit midpoint rule, q ← 2 (I − ½ Δs L)⁻¹ q − q, between two exact half steps of
     removal. It is symmetric, so its error has only even powers of the step.
     """
-    frame, removal = problem.frame, problem.dynamics.removal
+    frame, removal = problem.frame, problem.dynamics.rate
     saved = np.empty(((len(mesh) - 1) // every + 1, *q.shape))
     removed = np.zeros(saved.shape[:-1])
     saved[0], taken = q, np.zeros(q.shape[:-1])
@@ -103,10 +103,12 @@ def extrapolate(fine: Array, coarse: Array) -> Array:
 def _losses(problem: Problem, grid: Grid, halves: Array) -> Iterator[Array]:
     """The relative change that removal makes at each node, in each half step."""
     frame, count = problem.frame, 2 * max(CHUNK // grid.nodes // 2, 1)
-    if (removal := problem.dynamics.removal) is not None:
+    if (removal := problem.dynamics.rate) is not None:
         for first in range(0, len(halves) - 1, count):
             clock = halves[first : first + count + 1]
-            losses = removal.exposure(frame.nodes(clock, grid.points), frame.time(clock)[:, None])
+            times = frame.time(clock)[:, None]
+            rates = removal(frame.nodes(clock, grid.points), times)
+            losses = (rates[:-1] + rates[1:]) * np.diff(times, axis=0) / 2
             np.expm1(np.negative(losses, out=losses), out=losses)
             for end, node in zip(grid.ends, (0, -1), strict=True):
                 if end == "absorbing":  # That node holds what has left already.

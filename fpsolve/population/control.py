@@ -31,6 +31,12 @@ MOST_WORK = 6e7
 """Evaluations of a tail in one solution: some seconds. Work is counted, not timed, so every run gives one answer."""
 URGENCY = {"lattice": 3}
 """Too few rows show in the grid's estimate as well, so the lattice is refined first unless it errs far less."""
+FAR_MORE = 10.0
+"""Errors in the values can make the interpolation seem wrong by about as much, but not by this many times more."""
+TRIFLING = 0.003
+"""A grid that took under this share of that work took some milliseconds."""
+UNDERFLOW = 1e-28
+"""Anything smaller is what stands for zero in a logarithm."""
 CHEAP = 0.2
 """Up to this share of that work, a source that breaks the goal is refined without asking which errs most."""
 
@@ -48,12 +54,13 @@ class Solution:
 
 
 def solve(population: Population, inspections: Array, goal: Goal) -> Solution:
-    """The solution that meets the goal, or else the last one that the limit on work allows."""
+    """The solution that meets the goal, or else the best one that the limit on work allows."""
     estimator, times = Estimator(population, inspections), _first_times(population.until, inspections, goal)
     resolution = Resolution(survey(population, inspections, estimator.grid(0), apart(times)))
     # Where only points move, the grid is almost free, and a level that is usually too coarse can be skipped.
     only_points = population.scatter and not estimator.get(resolution.coarser(2)).gridded
     resolution = resolution.at_level(resolution.level + bool(only_points))
+    best, confirmed = None, False
     while True:
         estimator.forget_before(resolution)
         coarse = estimator.get(resolution.coarser(1))
@@ -61,14 +68,19 @@ def solve(population: Population, inspections: Array, goal: Goal) -> Solution:
             resolution = resolution.refined(source)
             continue
         answer, errors = estimator.estimate(resolution, times)
+        answer[np.abs(answer) < UNDERFLOW] = 0.0
         curve = _curve(times, answer, np.linalg.norm([*errors.values()], axis=0), goal.tolerance)
         judge, fine = Judge(curve, goal), estimator.get(resolution)
         shares = {source: judge.values(*error) for source, error in errors.items()}
         in_values, in_times = np.linalg.norm([*shares.values()], axis=0) + UNMEASURED, judge.interpolation()
         unmet = in_values + in_times > 1
+        found = answer[FOUND, 1:][np.diff(times) == 0]
+        latest = Solution(curve, found, float((in_values + in_times).max()), resolution, fine, coarse)
+        best = latest if best is None or best.excess <= 1 or latest.excess <= best.excess else best
 
-        # Wrong values, such as a staircase, ask for times that the true curve does not need. So they go first.
-        by_values = unmet & (in_values > np.minimum(1.0, 2 * in_times))
+        # Wrong values, such as a staircase, ask for times that the true curve does not need. So they go first,
+        # unless they are far too small to explain the curve's roughness.
+        by_values = unmet & (in_values > np.minimum(1.0, 2 * in_times)) & (in_times.max() < FAR_MORE * in_values.max())
         largest = {source: URGENCY.get(source, 1) * share[by_values].max(initial=0) for source, share in shares.items()}
         finer = resolution.refined(max(largest, key=largest.__getitem__))
         doublings = finer.level - resolution.level + finer.depth - resolution.depth
@@ -76,11 +88,15 @@ def solve(population: Population, inspections: Array, goal: Goal) -> Solution:
             resolution = finer
             continue
 
+        # Two extrapolations can agree by chance. Where another grid costs next to nothing, it is asked as well.
+        if not (unmet.any() or confirmed) and fine.work < TRIFLING * MOST_WORK:
+            resolution, confirmed = resolution.refined("grid"), True
+            continue
+
         by_times = (unmet & (2 * in_times >= in_values)).any()
         parts = np.where(judge.wide_gaps() | by_times, curve.unresolved(goal.tolerance / 4), 1)
         if parts.max() == 1 or parts.sum() > MOST_TIMES or estimator.work > MOST_WORK:
-            found = answer[FOUND, 1:][np.diff(times) == 0]
-            return Solution(curve, found, float((in_values + in_times).max()), resolution, fine, coarse)
+            return latest if latest.excess <= 1 else best
         times = cut(times, parts)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from fpsolve.core.distributions import Uncertain
+from fpsolve.core.distributions import Distribution, is_random, median
 from fpsolve.core.quadrature import Array
 
 
@@ -48,15 +48,17 @@ class Population:
     """The names of the random inputs. The first should be the one that spreads the life most."""
     kinks: tuple[float, ...]
     """For each input, a score at which its effect bends, or else zero."""
+    edges: tuple[float, ...]
+    """For each input, a score at which parts have failed from the start, or else NaN."""
     scatter: float
     """The share by which one standard deviation of that first input changes the life."""
     rows: Callable[[Array], Rows]
     """From scores shaped (row, input)."""
-    initial: Uncertain
+    initial: Distribution
     onset: Onset | None
     miss: Callable[[Array], Array]
     """The chance that an inspection misses a crack of each length."""
-    repaired: Uncertain | None
+    repaired: Distribution | None
     """None if a part that is found cracked is retired."""
     until: float
     tolerance: float
@@ -69,10 +71,10 @@ class Population:
     """Lengths at which the growth, the flaws' density or the POD jumps or bends."""
 
     @property
-    def starts(self) -> list[Uncertain]:
+    def starts(self) -> list[Distribution]:
         return [self.initial] if self.repaired is None else [self.initial, self.repaired]
 
     @property
     def points(self) -> list[float]:
         """The single lengths from which cracks start all at once."""
-        return [start for start in self.starts[self.onset is not None :] if isinstance(start, int | float)]
+        return [median(start) for start in self.starts[self.onset is not None :] if not is_random(start)]

@@ -10,7 +10,7 @@ from fpsolve.core.watch import watch
 from fpsolve.population.description import Population
 from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Lattice
-from fpsolve.population.march import CHUNK, FAILED, FLYING, JUST_BEFORE, March
+from fpsolve.population.march import CHUNK, DENSITY, FAILED, FLYING, JUST_BEFORE, March
 
 FEW_DEPTHS = 2
 """The rows up to this depth are batched first, for what needs no others."""
@@ -75,11 +75,24 @@ class Ensemble:
 
     def read(self, times: Array, depth: int) -> Array:
         """The mean over the lattice of this depth, shaped (quantity, time)."""
-        marks, place = np.unique(np.append(times, floats(self.inspections) * (1 - JUST_BEFORE)), return_inverse=True)
+        wanted = np.append(times, self.inspections)
+        read_at = np.where(
+            np.isin(wanted, [*self.inspections, self._population.until]), wanted * (1 - JUST_BEFORE), wanted
+        )
+        marks, place = np.unique(read_at, return_inverse=True)
         sums = floats(sum(batch.read(marks)[:, : depth + 1].sum(axis=1) for batch in self.batches))[:, place]
+        last_moment = sums[DENSITY] * (wanted - read_at)
+        sums[FAILED] += last_moment
+        sums[FLYING] -= last_moment
         earlier = np.append(0.0, np.cumsum(sums[FAILED, len(times) :]))
         sums[FAILED, : len(times)] += earlier[np.searchsorted(self.inspections, times)]
         return floats(sums[:, : len(times)] / self.weight(depth))
+
+    def moments(self, times: Array, depth: int) -> Array:
+        """The mean of `March.moments` over the lattice of this depth, shaped (time, moment)."""
+        weighted = ((batch.weights * (batch.depths <= depth), batch.march) for batch in self.batches)
+        sums = sum(np.tensordot(weights, march.moments(times), 1) for weights, march in weighted if weights.any())
+        return floats(sums / self.weight(depth))
 
     def masses(self, times: Array, depth: int) -> Array:
         """The mean of `March.masses` over the lattice of this depth, shaped (time, cell)."""

@@ -21,7 +21,6 @@ from fpsolve.population.description import Population
 from fpsolve.population.ensemble import Ensemble, extrapolate
 from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Lattice
-from fpsolve.population.march import JUST_BEFORE
 from fpsolve.population.points import BLUR
 
 Source = Literal["grid", "lattice", "across", "noise"]
@@ -131,9 +130,9 @@ class Estimator:
 
 
 def apart(times: Array) -> Array:
-    """With each stage's first and last time moved just into it."""
-    first, last = np.append(True, np.diff(times) == 0), np.append(np.diff(times) == 0, True)
-    return floats(times * (1 - JUST_BEFORE * last) + first * JUST_AFTER * np.maximum(times, times[1]) / 2)
+    """With each stage's first time moved just into it."""
+    first = np.append(True, np.diff(times) == 0)
+    return floats(times + first * JUST_AFTER * np.maximum(times, times[1]) / 2)
 
 
 def _carried(errors: Array, values: Array, answer: Array) -> Array:

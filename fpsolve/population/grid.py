@@ -10,8 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from fpsolve.core.distributions import Distribution, Uncertain, at_score, corners, is_random, normal_density
+from fpsolve.core.distributions import Distribution, at_score, corners, is_random, normal_density
 from fpsolve.core.quadrature import Array, floats, gauss_panels, subdivide
+from fpsolve.model.growth import SAME_LENGTH
 from fpsolve.population.description import Population
 
 WIDEST_CELL = 0.2
@@ -24,8 +25,6 @@ REAR_CELLS = 4
 """Cells stay even this far behind a start's median. Small cracks matter less, so further back they widen."""
 WIDENING = 0.25
 """By this share from one cell to the next."""
-SAME_LENGTH = 1e-9
-"""Lengths within this share of each other are one, but for rounding."""
 LEAST_STEP = 1e-6
 """A larger change in the POD, between two such lengths, is a step."""
 BLUR_OFFSETS = np.linspace(-2, 2, 17)
@@ -67,7 +66,7 @@ class Grid:
         return floats(np.average(tails, weights=normal_density(2 * BLUR_OFFSETS), axis=1))
 
 
-def cell_width(start: Uncertain, limit: float) -> float:
+def cell_width(start: Distribution, limit: float) -> float:
     """The width in ln l of the cells of level 0 that carry the cracks from a start."""
     middle, upper = np.log(at_score(start, [0.0, 1.0]))
     to_go = np.log(limit) - middle

@@ -14,6 +14,7 @@ from itertools import product
 import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.roots import root
 
 FIRST_SPACING = 1.6
 """Of the first input, at depth 0. That alone sums a Gaussian to 1e-3, and only serves to check depth 1."""
@@ -21,6 +22,8 @@ ACROSS_SPACING = 1.3
 """Of the other inputs, at first. It sums a Gaussian to 2e-5."""
 CROWDING = 0.2
 """Within about this distance of a jump, the spacing falls in proportion to the distance."""
+EDGE_CROWDING, EDGE_WIDTH = 3.0, 1e-3
+"""The life goes with the distance from an edge. So from this near it, each line is half as far again as the last."""
 
 Jumps = Callable[[Array], tuple[Array, Array]]
 """From the other inputs' scores on each line of the lattice, to the u_k and their widths, shaped (line, k)."""
@@ -35,20 +38,24 @@ class Draw:
     depths: Array
     stretch: Array
     """du/dv: the spacing at each row, over that of an even lattice."""
+    line_width: Array
+    """The same, across the first input."""
 
     @property
     def weights(self) -> Array:
         """In proportion to the trapezoid rule's."""
-        return floats(np.exp(-(self.scores**2).sum(axis=1) / 2) * self.stretch)
+        return floats(np.exp(-(self.scores**2).sum(axis=1) / 2) * self.stretch * self.line_width)
 
     def __getitem__(self, rows: slice | Array) -> "Draw":
-        return Draw(self.scores[rows], self.depths[rows], self.stretch[rows])
+        return Draw(self.scores[rows], self.depths[rows], self.stretch[rows], self.line_width[rows])
 
 
 @dataclass(frozen=True)
 class Lattice:
     kinks: tuple[float, ...]
     """A score of each input. The lines across the first pass through these, where a shift shows most error."""
+    edges: tuple[float, ...]
+    """A score of each input, or NaN. The lines across the first crowd towards these."""
     radius: float
     """Rows further out are too rare to count."""
     across: float = ACROSS_SPACING
@@ -71,21 +78,33 @@ class Lattice:
     def rows(self, first_depth: int, last_depth: int) -> Draw:
         """The rows that these depths add."""
         if not self.inputs:
-            return Draw(np.zeros((1, 0)), np.zeros(1, dtype=int), np.ones(1))[: int(first_depth == 0)]
-        even = (_steps(self.radius / self.across + 1) + self.shift) * self.across
-        lines = floats(list(product(*(even + kink % self.across for kink in self.kinks[1:]))))
+            return Draw(np.zeros((1, 0)), np.zeros(1, dtype=int), np.ones(1), np.ones(1))[: int(first_depth == 0)]
+        axes = [self._across(kink, edge) for kink, edge in zip(self.kinks[1:], self.edges[1:], strict=True)]
+        lines = floats(list(product(*(scores for scores, _ in axes))))
+        line_widths = floats(list(product(*(widths for _, widths in axes)))).prod(axis=1)
         centres, widths = np.zeros((2, len(lines), 0)) if self.jumps is None else self.jumps(lines)
         reach = self.radius + CROWDING * np.arcsinh(2 * self.radius / widths).sum(axis=1).max()
         spacing = FIRST_SPACING / 2**last_depth
         steps = _steps(reach / spacing)
         depths = (steps[:, None] % 2 ** np.arange(last_depth + 1) != 0).sum(axis=1)
         steps, depths = steps[depths >= first_depth], depths[depths >= first_depth]
-        along, stretch = _crowded(np.tile(steps * spacing, (len(lines), 1)), centres[:, None], widths[:, None], reach)
+        along, stretch = _crowded(np.tile(steps * spacing, (len(lines), 1)), centres, widths, CROWDING)
         scores = np.column_stack([along.ravel(), np.repeat(lines, len(steps), axis=0)])
-        draw = Draw(scores, np.tile(depths, len(lines)), stretch.ravel())[np.linalg.norm(scores, axis=1) <= self.radius]
+        draw = Draw(scores, np.tile(depths, len(lines)), stretch.ravel(), np.repeat(line_widths, len(steps)))
+        draw = draw[np.linalg.norm(scores, axis=1) <= self.radius]
         return (
             draw[np.array([place not in self.idle for place in places(draw.scores)], dtype=bool)] if self.idle else draw
         )
+
+    def _across(self, kink: float, edge: float) -> tuple[Array, Array]:
+        """The scores of the lines in one further input, and their spacing over that of even ones."""
+        if not abs(edge) < self.radius:
+            scores = (_steps(self.radius / self.across + 1) + self.shift) * self.across + kink % self.across
+            return scores, np.ones(len(scores))
+        reach = self.radius + EDGE_CROWDING * np.arcsinh(2 * self.radius / EDGE_WIDTH)
+        even = (_steps(reach / self.across) + self.shift) * self.across
+        scores, stretch = _crowded(even[None], floats([[edge]]), floats([[EDGE_WIDTH]]), EDGE_CROWDING)
+        return scores[0], stretch[0]
 
 
 def places(scores: Array) -> list[tuple[int, ...]]:
@@ -98,12 +117,14 @@ def _steps(reach: float) -> Array:
     return np.arange(-int(np.ceil(reach)), int(np.ceil(reach)) + 1)
 
 
-def _crowded(v: Array, centres: Array, widths: Array, reach: float) -> tuple[Array, Array]:
-    """u and du/dv at each v, by bisection."""
+def _crowded(v: Array, centres: Array, widths: Array, crowding: float) -> tuple[Array, Array]:
+    """u and du/dv at each v, shaped (line, step), for centres and widths shaped (line, k)."""
     if not centres.size:
         return v, np.ones(v.shape)
-    u, step = v, reach
-    while step > np.finfo(float).eps:
-        step /= 2
-        u = u - step * np.sign(u + CROWDING * np.arcsinh((u[..., None] - centres) / widths).sum(axis=-1) - v)
-    return u, 1 / (1 + (CROWDING / np.hypot(u[..., None] - centres, widths)).sum(axis=-1))
+
+    def excess(u: Array, wanted: Array, line: Array) -> Array:
+        return floats(u + crowding * np.arcsinh((u[:, None] - centres[line]) / widths[line]).sum(axis=-1) - wanted)
+
+    far = np.abs(v).max() + np.abs(centres).max()
+    u = root(excess, -far, far, v, np.arange(len(v))[:, None], within=np.finfo(float).eps)
+    return u, 1 / (1 + (crowding / np.hypot(u[..., None] - centres[:, None], widths[:, None])).sum(axis=-1))

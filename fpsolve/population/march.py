@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fpsolve.core.distributions import Uncertain, median
+from fpsolve.core.distributions import Distribution, Fixed, is_random, median
 from fpsolve.core.passage import SAME_TIME
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.cohorts import Cohort, Newborn, Spread
@@ -86,6 +86,16 @@ class March:
             points = sum(points.masses(journey.ages[ages, 0]) for points in stage.points.values())
             yield self._survivors(stage, journey, ages) + points
 
+    def moments(self, times: Array) -> Array:
+        """Σ 1, Σ l and Σ l² over what overloads have left on the grid, and the mass beyond it: (row, time, 4)."""
+        powers = np.exp(cell_means(self.track.grid.logs))[:, None] ** np.arange(3)
+        parts = []
+        for stage, journey, ages in self._journeys(times, self.track.s, self.track.locate(self.track.s)):
+            masses = self._survivors(stage, journey, ages)
+            gridded = np.append(masses[..., :-1] @ powers, masses[..., -1:], axis=-1)
+            parts.append(gridded + sum(points.moments(journey.ages[ages, 0]) for points in stage.points.values()))
+        return np.concatenate(parts, axis=1)
+
     def inspect(self, time: float) -> None:
         """End the last stage, and begin the next."""
         stage, track, age = self.stages[-1], self.track, floats([time - self.stages[-1].start])
@@ -103,7 +113,7 @@ class March:
         self._begin(time, masses * track.grid.miss, points, met, self._population.repaired)
 
     def _begin(
-        self, time: float, masses: Array, points: dict[float, Points], met: Array, start: Uncertain | None
+        self, time: float, masses: Array, points: dict[float, Points], met: Array, start: Distribution | None
     ) -> None:
         """A stage from what is left of the last. The parts that it lacks `start` afresh, or are retired."""
         track, onset = self.track, self._population.onset
@@ -113,10 +123,10 @@ class March:
         flying = cracked - counted + self._uncracked(time)
         found = np.maximum(met - flying, 0.0)
         tail = sum_from_top(masses[:, :-1], masses[:, -1])
-        if isinstance(start, int | float) and found.any():
-            points = {**points, start: points[start].with_new(found[:, None])}
-        elif start is not None and not isinstance(start, int | float):
+        if start is not None and is_random(start):
             tail += found[:, None] * track.grid.flaws(self._population, start)
+        elif start is not None and found.any():
+            points = {**points, median(start): points[median(start)].with_new(found[:, None])}
         cohorts: list[Cohort] = [Spread(track, tail)] if tail.any() else []
         if onset is not None:
             cohorts.append(Newborn(onset, *self._birthplace, time))
@@ -128,14 +138,18 @@ class March:
         """Where cracks initiate, and the width of a cell there: or less, if they take far longer to cross it."""
         population, flaw = self._population, self._rows.flaw
         origin = self.track.at_length(flaw)
-        cell = self.track.at_length(flaw * np.exp(cell_width(median(population.initial), population.limit))) - origin
+        cell = (
+            self.track.at_length(flaw * np.exp(cell_width(Fixed(median(population.initial)), population.limit)))
+            - origin
+        )
         return origin, np.clip(cell, SHARP * population.until, population.until) / 2 ** (self.track.grid.level + 1)
 
     def _count(self, stage: Stage, readings: int, nodes: int) -> None:
-        """New cracks cost about two tails at each node, and a cohort of points two for each of its panels."""
+        """New cracks cost about two tails at each node. Points cost two for each panel, or two if only read."""
         points = sum(points.mass.shape[1] for points in stage.points.values())
         tails = sum(2 if isinstance(cohort, Newborn) else 1 for cohort in stage.cohorts)
-        self.work += readings * (nodes * (self._noise_points + 1) * tails + 2 * len(EDGES) * points)
+        panels = len(EDGES) if nodes > 1 else 1
+        self.work += readings * (nodes * (self._noise_points + 1) * tails + 2 * panels * points)
 
     def _uncracked(self, time: float) -> Array:
         onset = self._population.onset

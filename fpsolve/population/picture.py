@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fpsolve.core.curve import JUST_AFTER
-from fpsolve.core.distributions import corners
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.distributions import corners, is_random
+from fpsolve.core.quadrature import Array, extrapolated, floats
 from fpsolve.pde.history import Snapshots
 from fpsolve.population.control import MOST_ASKED, Solution
 from fpsolve.population.description import Population
@@ -33,16 +33,11 @@ def moments(solution: Solution, at: Array) -> Array:
     """Rows of time, and of the mean and standard deviation of the length in the parts that are left, where defined."""
     times = np.unique(at[:MOST_ASKED])
     times = times[times <= solution.curve.until]
-    sums: list[Array] = []
-    for ensemble in (solution.coarse, solution.fine):
-        masses = np.zeros((0, len(ensemble.grid.logs)))
-        if len(times):
-            masses = ensemble.masses(times * (1 - JUST_AFTER), FEW_DEPTHS)
-        defined = (masses[:, -1] < RUN_AWAY) & (masses.sum(axis=1) > FEWEST)
-        powers = np.exp(cell_means(ensemble.grid.logs))[:, None] ** np.arange(3)
-        times, sums = times[defined], [moment[defined] for moment in (*sums, masses[:, :-1] @ powers)]
-    coarse, fine = sums
-    total, first, second = (fine + (fine - coarse) / 3).T
+    if not len(times):
+        return np.empty((3, 0))
+    coarse, fine = (own.moments(times * (1 - JUST_AFTER), FEW_DEPTHS) for own in (solution.coarse, solution.fine))
+    defined = (fine[:, -1] < RUN_AWAY) & (fine[:, 0] > FEWEST)
+    times, (total, first, second, _) = times[defined], extrapolated(fine, coarse)[defined].T
     return floats([times, first / total, np.sqrt(np.maximum(second / total - (first / total) ** 2, 0.0))])
 
 
@@ -68,7 +63,7 @@ def _ensemble(population: Population, resolution: Resolution, times: int) -> Ens
     lattice = replace(resolution.lattice, radius=VISIBLE_RADIUS, jumps=None, idle=frozenset())
 
     def depth_at(level: int) -> int:
-        sharp = any(isinstance(start, int | float) or len(corners(start)) > 1 for start in population.starts)
+        sharp = any(not is_random(start) or len(corners(start)) > 1 for start in population.starts)
         edges = replace(lattice, point_width=min(lattice.point_width, BLUR)) if sharp else lattice
         return max(min(resolution.depth, level + 1), FEW_DEPTHS, edges.smooth_depth(BLUR / 2**level))
 

@@ -19,12 +19,12 @@ from scipy.special import ndtr
 from fpsolve.core.distributions import normal_density, normal_ramp
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.description import Population
-from fpsolve.population.track import Track, cell_means
+from fpsolve.population.track import Track, cell_means, noise_rule
 
 BLUR = 1 / 6
 """At level 0, as a share of the scatter that the first input gives the life."""
 SHARP = 1e-9
-"""The width of a cohort that nothing spreads, as a share of the horizon."""
+"""The width of a cohort that nothing spreads, as a share of its life or of the horizon."""
 REACH = 8.5
 """Beyond so many standard deviations lies 1e-17 of a cohort."""
 EDGES = np.arange(-6.5, 7.0)
@@ -41,6 +41,7 @@ class Origin:
     def __init__(self, population: Population, track: Track, length: float, limit: Array, stretch: Array) -> None:
         self.population, self.track, self.s = population, track, track.at_length(length)
         self.blur = BLUR * population.scatter * stretch[:, None, None] / 2**track.grid.level
+        self.sharpest = SHARP * np.clip(limit - self.s, SHARP * population.until, population.until)
         self.limit, self.nodes = limit, np.minimum(track.s, limit)
         self.broken = self.broken_by(self.nodes)
         """Between nodes it is straight, with `slopes` that change by `bends`."""
@@ -81,7 +82,7 @@ class Points:
 
     def with_new(self, mass: Array) -> "Points":
         """And a further cohort, of a column of masses."""
-        variance = (SHARP * self.origin.population.until) ** 2
+        variance = self.origin.sharpest**2
         new = np.broadcast_arrays(mass, self.origin.s, variance, 0.0)
         old = self.mass, self.mean, self.variance, self.age
         return Points(self.origin, *map(np.hstack, zip(old, new, strict=True)))
@@ -101,6 +102,16 @@ class Points:
         kept = np.append(cell_means(kept), kept[:, -1:], axis=1)
         return floats(-np.diff(np.einsum("rc,rctn->rtn", self.mass, tails), append=0.0) * kept[:, None])
 
+    def moments(self, ages: Array) -> Array:
+        """As `March.moments`. A cohort is narrower than a cell, so they come from its own Gaussian."""
+        track, (scores, weights) = self.origin.track, noise_rule(len(SCORES))
+        mean, variance, _ = (values[..., None] for values in self._moved(ages))
+        s = mean + np.sqrt(variance) * scores
+        flat = s.reshape(len(s), -1)
+        lengths, kept = track.length(flat).reshape(s.shape), 1 - self.origin.broken_by(flat).reshape(s.shape)
+        terms = np.stack([*(lengths**power * (s <= 0) for power in range(3)), s > 0], axis=-1)
+        return floats(np.einsum("rc,rctx,rctxk->rtk", self.mass, kept * weights, terms))
+
     def inspected(self, age: float) -> tuple["Points", "Points"]:
         """After this further age: the cohorts that go on, as missed; and those for the grid, as not yet inspected."""
         origin, track, population = self.origin, self.origin.track, self.origin.population
@@ -112,7 +123,7 @@ class Points:
         # A Gaussian stays one if ln(miss) is a parabola. The misfit matters as far as noise makes the whole spread.
         misfit = np.abs(np.diff(np.log(miss), 3)).max(axis=-1)
         noise = track.variance_between(origin.s, mean)
-        noise_share = noise / (noise + (population.scatter * age_now) ** 2 + SHARP**2 * population.until**2)
+        noise_share = noise / (noise + (population.scatter * age_now) ** 2 + origin.sharpest**2)
         handed = misfit * noise_share**1.5 > population.tolerance
         if population.scatter:  # A cohort that is narrower than its cell would make the sum over rows rough.
             handed &= noise > track.widths.take(track.locate(mean).node) ** 2

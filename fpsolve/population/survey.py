@@ -4,10 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
+from fpsolve.core.distributions import is_random, median
 from fpsolve.core.passage import FLOOR
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import NEARLY, Array, floats
+from fpsolve.core.roots import root
 from fpsolve.population.description import Population
 from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Jumps, Lattice, places
@@ -25,7 +26,7 @@ LEAST_JUMP = 0.01
 
 def survey(population: Population, inspections: Array, grid: Grid, times: Array) -> Lattice:
     radius = np.sqrt(-2 * np.log(IDLE * population.tolerance * FLOOR))
-    lattice = Lattice(population.kinks, radius)
+    lattice = Lattice(population.kinks, population.edges, radius)
     if lattice.inputs:
         lattice = replace(lattice, idle=_idle(population, lattice, inspections, grid, times))
     if population.scatter and population.points:
@@ -60,12 +61,12 @@ def _jumps(population: Population, inspections: Array, grid: Grid, radius: float
 
     A part that is a little slower is repaired again and again, and one that is a little faster fails at the first turn.
     """
-    length = population.repaired
-    if not (isinstance(length, int | float) and population.scatter and len(inspections)):
+    repaired = population.repaired
+    if repaired is None or is_random(repaired) or not (population.scatter and len(inspections)):
         return None
     marks = np.concatenate([[0.0], inspections, [population.until]])
     counts = np.arange(1, min(MOST_INTERVALS, len(inspections)) + 1)
-    origin = partial(_origin, population, grid, length)
+    origin = partial(_origin, population, grid, median(repaired))
     typical = origin(np.zeros((1, len(population.inputs))))
     on_the_way = [typical.s + typical.life()[0] * np.arange(1, count) / count for count in counts]
     missed = floats([population.miss(np.exp(typical.track.log_length(s))).prod() for s in on_the_way])
@@ -76,10 +77,10 @@ def _jumps(population: Population, inspections: Array, grid: Grid, radius: float
             return origin(np.column_stack([first, *others])).life()[0] / lag - 1
 
         others = np.repeat(lines, len(lags), axis=0).T
-        found = find_root(lateness, (-radius, radius), args=(np.tile(lags, len(lines)), *others))
-        centres = np.nan_to_num(found.x, nan=2 * radius)
+        found = root(lateness, -radius, radius, np.tile(lags, len(lines)), *others, within=NEARLY)
+        centres = np.nan_to_num(found, nan=2 * radius)
         life, spread = origin(np.column_stack([np.minimum(centres, radius), *others])).life()
-        widths = np.where(found.success, np.maximum(spread / life, JUST_BEFORE) / population.scatter, radius)
+        widths = np.where(np.isfinite(found), np.maximum(spread / life, JUST_BEFORE) / population.scatter, radius)
         return centres.reshape(len(lines), -1), widths.reshape(len(lines), -1)
 
     return _remembered(jumps)

@@ -86,6 +86,15 @@ class Track:
         node = node % len(self.grid.logs)
         return floats(self.grid.logs[node] + share * np.diff(self.grid.logs)[node])
 
+    def length(self, s: Array) -> Array:
+        """More exactly than `log_length`, by a step of Newton's method on the rows' own passage time."""
+        (node, share, _), logs = self.locate(s), self.log_length(s)
+        below, above = self._passage.take(node), self._passage.take(node + 1)
+        reached = np.divide(
+            self._rows.passage(np.exp(logs)) - below, above - below, out=share.copy(), where=above > below
+        )
+        return floats(np.exp(logs + (share - reached) * np.diff(self.grid.logs)[node % len(self.grid.logs)]))
+
     def locate(self, s: Array) -> Place:
         """A position on a node counts as the end of the cell below it."""
         offsets, cells = self._offsets.reshape(-1, *[1] * (s.ndim - 1)), self.s.shape[1] - 1

@@ -1,15 +1,60 @@
 """What an assessment finds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fpsolve.core.passage import Passage
+from fpsolve.core.passage import SAME_TIME, NoFailure, Passage
 from fpsolve.core.quadrature import Array
-from fpsolve.pde.history import DensityHistory, Snapshots
-from fpsolve.risk.initiation import Initiation
+from fpsolve.model.initiation import Initiation
+from fpsolve.pde.history import DensityHistory, Snapshots, moments_of, snapshots
+from fpsolve.population.control import MOST_ASKED
+
+EVEN_TIMES = 41
+"""The density is kept at so many even times, and at the first `MOST_ASKED` of those that were asked for."""
+EARLIEST = 1e-3
+"""A point has no density at time 0, so the first is kept at this share of the run."""
+
+
+@dataclass(frozen=True)
+class OneSolve:
+    """The lengths of a known crack, or the x of an equation: a history, which can be read at any time and limit."""
+
+    history: DensityHistory
+    mean_crack: Array = field(default_factory=lambda: np.empty((2, 0)))
+    """Rows of time and ln l, for the crack that grows at the mean rate."""
+    gaussian: Array = field(default_factory=lambda: np.empty((3, 0)))
+    """For `mean-path`: rows of time, and of the closed form's mean and variance by quadrature."""
+
+    def snapshots(self, times: Sequence[float] = ()) -> Snapshots:
+        until = self.history.until
+        even = np.linspace(0, until, EVEN_TIMES).clip(EARLIEST * until)
+        return snapshots(self.history, np.union1d(even, [time for time in times[:MOST_ASKED] if time <= until]))
+
+    def moments(self, times: Array) -> Array:
+        """Rows of the mean and the standard deviation. NaN where they are not known."""
+        moments, solved = np.full((2, len(times)), np.nan), times <= self.history.until * (1 + SAME_TIME)
+        moments[:, solved] = moments_of(self.history, times[solved])
+        return moments
+
+
+@dataclass(frozen=True)
+class ManyRows:
+    """The lengths in a population, at the times that its run chose. The density is worked out only if it is wanted."""
+
+    density: Callable[[], Snapshots]
+    kept_moments: Array
+    """Rows of time, mean and standard deviation."""
+
+    def snapshots(self, times: Sequence[float] = ()) -> Snapshots:
+        return self.density()
+
+    def moments(self, times: Array) -> Array:
+        moments, kept = np.full((2, len(times)), np.nan), np.isin(times, self.kept_moments[0])
+        moments[:, kept] = self.kept_moments[1:, np.searchsorted(self.kept_moments[0], times[kept])]
+        return moments
 
 
 @dataclass(frozen=True)
@@ -24,24 +69,24 @@ class Inspections:
 
 @dataclass(frozen=True)
 class Assessment:
-    """One solve gives a `history`; a population gives `snapshots`, which are worked out only if wanted."""
-
-    passage: Passage | None
+    passage: Passage
+    lengths: OneSolve | ManyRows
     diagnostics: dict[str, Any]
     limit: float | None = None
     """The limit, or its median."""
     deterministic_life: float | None = None
-    history: DensityHistory | None = None
-    snapshots: Callable[[], Snapshots] | None = None
-    moments: Array = field(default_factory=lambda: np.empty((3, 0)))
-    """For a population: rows of time, mean and standard deviation."""
     cracks: int = 1
     initiation: Initiation | None = None
     growth: Passage | None = None
-    """The passage of a crack from its initiation, where there is such a stage."""
+    """The passage of a crack from its initiation, where that stage is solved apart."""
     inspections: Inspections | None = None
-    mean_crack: Array | None = None
-    """Rows of time and ln l for the crack that grows at the mean rate."""
-    closed_form: Array | None = None
-    """For `mean-path`: rows of time, mean and variance of the Gaussian, by quadrature."""
     notes: tuple[str, ...] = ()
+
+    @property
+    def fails(self) -> bool:
+        """Whether there is anything to fail by."""
+        return not isinstance(self.passage, NoFailure)
+
+    @property
+    def history(self) -> DensityHistory | None:
+        return self.lengths.history if isinstance(self.lengths, OneSolve) else None

@@ -1,7 +1,7 @@
 """A part as the population engine sees it: its random inputs, and how the crack behaves for each draw of them.
 
 Multiplying C by c divides the damage z by c. The mean passage time is s = z/c + ∫ η dz + ε/2, with η and ε as in
-`fatigue.equations`; the last term is the delay of a crossing where the noise changes along the way.
+`model.noise`; the last term is the delay of a crossing where the noise changes along the way.
 Its variance grows at the rate ε (1 + c η)².
 """
 
@@ -10,11 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from fpsolve.core.distributions import Limit, Uncertain, at_score, corners, is_random, median, score_of
-from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.fracture import FAR, fracture_rates, shortest_flaw
-from fpsolve.model.noise import NoiseTerms
-from fpsolve.model.part import Part
+from fpsolve.core.distributions import Distribution, Fixed, Quantiles, at_score, corners, is_random, median, score_of
+from fpsolve.core.quadrature import NEARLY, Array, floats
+from fpsolve.model.crack import FAR, Crack
 from fpsolve.population.description import Population
 
 SLOWEST = 1e-4
@@ -23,7 +21,7 @@ MOST_CORNERS = 24
 """Of each kind. A table with more rows is smooth enough between some of them."""
 
 
-def speed_at(coefficient: Uncertain, score: Array | float) -> Array:
+def speed_at(coefficient: Distribution, score: Array | float) -> Array:
     """C over its median."""
     return floats(np.maximum(at_score(coefficient, score) / median(coefficient), SLOWEST))
 
@@ -32,36 +30,34 @@ def speed_at(coefficient: Uncertain, score: Array | float) -> Array:
 class Draws:
     """Each array is a column, with a value for each row."""
 
-    part: Part
-    model: NoiseTerms
+    crack: Crack
     speed: Array
     toughness: Array
     limit: Array
     flaw: Array
 
     def passage(self, lengths: Array) -> Array:
-        z = self.model.damage.path.z(lengths)
-        shift, noise = (np.interp(z, self.model.z, terms) for terms in self.model.terms[[0, 3]])
-        return floats(z / self.speed + shift + self.model.damage.growth.ito * noise / 2)
+        terms, z = self.crack.noise, self.crack.path.z(lengths)
+        shift, noise = np.interp(z, terms.z, terms.shift), np.interp(z, terms.z, terms.epsilon)
+        return floats(z / self.speed + shift + self.crack.part.growth.ito * noise / 2)
 
     def noise(self, lengths: Array) -> Array:
-        z = self.model.damage.path.z(np.sqrt(lengths[:, :-1] * lengths[:, 1:]))
-        eta, noise = (np.interp(z, self.model.z, terms) for terms in self.model.terms[[1, 3]])
+        terms, z = self.crack.noise, self.crack.path.z(np.sqrt(lengths[:, :-1] * lengths[:, 1:]))
+        eta, noise = np.interp(z, terms.z, terms.eta), np.interp(z, terms.z, terms.epsilon)
         # Where η passes 1 the crack runs away within the noise's own time, and the expansion in η ends.
         return floats(noise * (1 + np.clip(self.speed * eta, -1, 1)) ** 2)
 
     def fracture_rate(self, lengths: Array) -> Array:
-        if self.part.overload is None:
-            return np.zeros((len(self.speed), lengths.shape[1]))
-        return fracture_rates(self.part, self.toughness, lengths)
+        return self.crack.fracture_rate(self.toughness, lengths)
 
 
-def describe(part: Part, limit: Limit, model: NoiseTerms, until: float, tolerance: float) -> Population:
-    inspection = part.inspection
+def describe(crack: Crack, until: float, tolerance: float) -> Population:
+    part, limit = crack.part, crack.limit
+    inspection, fracture = part.inspection, part.fracture
     onset = part.initiation if inspection else None
-    toughness = part.fracture.toughness if part.fracture and part.overload else 1.0
+    toughness = fracture.toughness if fracture.overloaded else Fixed(1.0)
     # A toughness that sets the limit too is one input, with one score.
-    strength = "fracture.toughness" if part.fracture and is_random(part.fracture.toughness) else "crack.limit"
+    strength = "fracture.toughness" if is_random(fracture.toughness) else "crack.limit"
     quantities = {
         "material.C": is_random(part.coefficient),
         "crack.initial": onset is not None and is_random(part.initial),
@@ -74,8 +70,7 @@ def describe(part: Part, limit: Limit, model: NoiseTerms, until: float, toleranc
             zip(inputs, scores.T[..., None], strict=True)
         )
         return Draws(
-            part,
-            model,
+            crack,
             speed_at(part.coefficient, score["material.C"]),
             at_score(toughness, score[strength]),
             at_score(limit, np.minimum(score[strength], FAR)),
@@ -87,17 +82,20 @@ def describe(part: Part, limit: Limit, model: NoiseTerms, until: float, toleranc
     # The time to initiation smooths what the flaw does, so the flaw never needs the fine spacing of the first input.
     scatters = np.abs(lives[1:] / lives[0] - 1) * [name != "crack.initial" for name in names]
     names = tuple(names[index] for index in np.argsort(-scatters, kind="stable"))
-    path, repaired = model.damage.path, inspection.repaired if inspection else None
+    path, repaired = crack.path, inspection.repaired if inspection else None
     # Where nothing thins the density, it is followed past the limit, so that its moments exist.
-    longest = max(float(at_score(limit, FAR)), 0.0 if inspection or part.overload else float(path.x(path.trusted)))
-    starts = [start for start in (part.initial, repaired) if start is not None]
-    kinds = [model.damage.jumps(), part.growth.knots, *(_corners(start) for start in starts)]
+    longest = max(
+        float(at_score(limit, FAR)), 0.0 if inspection or fracture.overloaded else float(path.x(path.trusted))
+    )
+    kinds = [crack.noise.damage.jumps(), part.growth.knots, *map(corners, part.starts.values())]
     kinds.append(inspection.corners if inspection else np.empty(0))
-    if part.fracture is not None and part.fracture.corners and not is_random(toughness):
-        kinds.append(part.geometry.length_at(median(toughness) / floats(part.fracture.corners), shortest_flaw(part)))
+    if fracture.corners and not is_random(toughness):
+        kinds.append(part.geometry.length_at(median(toughness) / floats(fracture.corners), crack.shortest))
+    edge = np.nan if is_random(part.initial) else float(score_of(limit, median(part.initial)))
     return Population(
         inputs=names,
         kinks=tuple(_capped_from(limit) if name == strength else 0.0 for name in names),
+        edges=tuple(edge if name == strength else np.nan for name in names),
         scatter=min(scatters.max(initial=0.0), 1.0),
         rows=partial(draws, names),
         initial=part.initial,
@@ -106,23 +104,19 @@ def describe(part: Part, limit: Limit, model: NoiseTerms, until: float, toleranc
         repaired=repaired,
         until=until,
         tolerance=tolerance,
-        shortest=shortest_flaw(part),
+        shortest=crack.shortest,
         limit=median(limit),
         longest=longest,
         corners=np.concatenate([_few(lengths[(lengths > 0) & (lengths < longest)]) for lengths in kinds]),
     )
 
 
-def _capped_from(limit: Limit) -> float:
+def _capped_from(limit: Quantiles) -> float:
     """The score from which a random limit is held at a fixed one, or else zero."""
     highest = at_score(limit, FAR)
-    if isinstance(limit, int | float) or at_score(limit, FAR - 1) < highest:
+    if not is_random(limit) or at_score(limit, FAR - 1) < highest:
         return 0.0
-    return float(np.clip(score_of(limit, highest * (1 - 1e-12)), -FAR, FAR))
-
-
-def _corners(start: Uncertain) -> Array:
-    return floats([start]) if isinstance(start, int | float) else corners(start)
+    return float(np.clip(score_of(limit, highest * (1 - NEARLY)), -FAR, FAR))
 
 
 def _few(lengths: Array) -> Array:

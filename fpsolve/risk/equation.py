@@ -1,99 +1,58 @@
 """The passage time of a general equation."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fpsolve.core.distributions import median
-from fpsolve.core.errors import InputError, ToleranceError
-from fpsolve.core.passage import FLOOR, Passage, probabilities_at, times_at
-from fpsolve.core.quadrature import floats
-from fpsolve.model.part import Process, Request
-from fpsolve.pde.equation import evaluate
+from fpsolve.core.errors import InputError
+from fpsolve.core.passage import NoFailure, Passage, probabilities_at, times_at
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.process import Process
 from fpsolve.pde.history import DensityHistory
 from fpsolve.pde.solver import Settings, solve
-from fpsolve.risk.assessment import Assessment
+from fpsolve.risk import horizon
+from fpsolve.risk.assessment import Assessment, OneSolve
+from fpsolve.risk.request import Request
+
+DEFAULT_TOLERANCE = 1e-6
+FIRST_BINDING = 1 / 30
+"""Unless a time is asked for, the tolerance first binds from this share of the horizon on."""
 
 
 def assess_equation(process: Process, request: Request) -> Assessment:
-    walls, fails = process.absorbing_walls, process.fails
-    if not fails and request.reliability:
+    if request.reliability and not process.fails:
         raise InputError(
             "report.reliability needs something to fail by: give equation.limit, a rate or an absorbing wall"
         )
-    until = request.until or max(request.at, default=0.0)
-    if not request.until and (request.reliability or not until):
-        if not fails:
-            raise InputError("with no limit there is no failure to run until; set report.until")
-        until = _horizon(process, request, until, walls)
+
+    def solved(until: float, **options: Any) -> DensityHistory:
+        ends = Settings(limit=process.limit, absorbing=process.absorbing, lower=process.lower, upper=process.upper)
+        return DensityHistory(solve(process.equation, process.initial, until, replace(ends, **options)))
+
+    def rough(until: float) -> Passage:
+        since = until / horizon.LENGTHENING / horizon.OVERSHOOT
+        history = solved(until, rtol=horizon.ROUGH_TOLERANCE, floor=horizon.ROUGH_FLOOR, since=since)
+        return history.first_passage(process.limit)
+
+    until = horizon.of_equation(process, request, rough)
     if until > process.last_time:
         raise InputError(
             f"time {until:g} is past the end of the coefficients' table at {process.last_time:g}; extend the table"
         )
-    tolerance = request.tolerance or 1e-6
-    since = min((t for t in request.at if t > 0), default=until / 30)
-    for _ in range(3):
-        history = _solve(process, until, tolerance, since, FLOOR, request.overrides)
-        passage = history.first_passage(process.limit) if fails else None
+    since = min((time for time in request.at if time > 0), default=FIRST_BINDING * until)
+    while True:  # Each turn at least halves `since`, until the solver meets the goal or refuses it.
+        history = solved(until, rtol=request.tolerance or DEFAULT_TOLERANCE, since=since, **request.overrides)
+        passage = history.first_passage(process.limit) if process.fails else NoFailure(until)
         early = _unmet_lives(passage, request, since)
-        if early is None or request.overrides:
-            return Assessment(passage, history.diagnostics, process.limit, history=history)
-        since = early / 2
-    raise ToleranceError(f"the tolerance cannot be met for the life near time {early:g}; loosen model.tolerance")
+        if not len(early) or request.overrides:
+            return Assessment(passage, OneSolve(history), history.diagnostics, process.limit)
+        since = early.min() / 2
 
 
-def _solve(
-    process: Process, until: float, tolerance: float, since: float, floor: float, overrides: dict[str, Any]
-) -> DensityHistory:
-    settings = Settings(
-        tolerance,
-        process.limit,
-        process.absorbing,
-        process.lower,
-        process.upper,
-        since=since,
-        floor=floor,
-        **overrides,
-    )
-    return DensityHistory(solve(process.equation, process.initial, until, settings))
-
-
-def _unmet_lives(passage: Passage | None, request: Request, since: float) -> float | None:
-    """The earliest life that came before the error control began to bind, and shows it."""
-    if passage is None:
-        return None
+def _unmet_lives(passage: Passage, request: Request, since: float) -> Array:
+    """The lives that came before the error control began to bind, and show it."""
     lives = times_at(passage, 1 - floats(request.reliability))
     lives = lives[(lives > 0) & (lives < since)]
     chances = probabilities_at(passage, lives)
-    unmet = lives[chances.error > passage.tolerance * np.maximum(chances.failed, chances.density * lives)]
-    return float(unmet.min()) if len(unmet) else None
-
-
-def _horizon(process: Process, request: Request, least: float, walls: list[float]) -> float:
-    """A time by which failure is all but certain, or has stopped becoming likelier, from rough solves."""
-    equation, start = process.equation, median(process.initial)
-    at = floats([start])
-    distance = min((abs(level - start) for level in [process.limit, *walls] if level is not None), default=np.inf)
-    paces = (
-        [
-            abs(evaluate("drift", equation.drift, at, 0.0)[0]) / distance,
-            evaluate("diffusion", equation.diffusion, at, 0.0)[0] / distance**2,
-            evaluate("rate", equation.rate or 0.0, at, 0.0)[0],
-        ]
-        if distance > 0
-        else [0.0]
-    )
-    until = max(least, 1 / max(paces) if max(paces) > 0 else 1.0)
-    wanted, failed = 1 - min([*request.reliability, 1.0 if request.at else 1e-3]), 0.0
-    for _ in range(10):
-        until = min(until, process.last_time)
-        passage = _solve(process, until, 1e-2, until / 4, 1e-4, {}).first_passage(process.limit)
-        previous, failed = failed, float(probabilities_at(passage, until).failed)
-        if failed > wanted + 0.1 * min(wanted, 1 - wanted):
-            return max(least, min(until, 1.2 * float(times_at(passage, floats([(wanted + failed) / 2]))[0])))
-        if until >= process.last_time or 1e-4 < failed < previous * 1.02:
-            return until
-        until *= 2.5
-    if failed < 1e-4:
-        raise InputError(f"failure is still unlikely at time {until:g}; set report.until to say how far to go")
-    return until / 2.5
+    return floats(lives[chances.error > passage.tolerance * np.maximum(chances.failed, chances.density * lives)])

@@ -18,13 +18,15 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.passage import Probabilities, landmarks_of, probabilities_at
 from fpsolve.core.quadrature import Array, floats, subdivide
 from fpsolve.core.watch import watch
-from fpsolve.model.part import Part, Request
+from fpsolve.model.crack import Crack
+from fpsolve.model.part import Part
 from fpsolve.population.control import solve
 from fpsolve.population.forecast import Forecast
 from fpsolve.population.goal import Goal
-from fpsolve.risk.assess import assess, prepare
+from fpsolve.risk.assess import assess_crack
 from fpsolve.risk.assessment import Assessment
 from fpsolve.risk.draws import describe
+from fpsolve.risk.request import Request
 
 Times = tuple[float, ...]
 ROUGH = 1e-2
@@ -38,7 +40,7 @@ TRIAL_INSPECTIONS = 4
 LOOKS = 6
 """Times at which a stretch is examined at once."""
 PRECISION = 0.02
-"""An inspection's time is bracketed to this share of its interval, and then interpolated."""
+"""A time is bracketed to this share of its interval and to a factor of e in risk, and then interpolated."""
 FIGURES = 4
 """It is rounded down to so many significant figures."""
 LEAST_INTERVAL = 0.05
@@ -73,15 +75,16 @@ def plan(part: Part, target: Target, tolerance: float | None) -> Schedule:
     """A schedule that keeps the level, or else the densest even one."""
     if (inspection := part.inspection) is None:
         raise InputError("planning needs [inspection] with its pod; add it")
+    crack = Crack.of(part)
 
     def solved(times: Times, tolerance: float | None) -> Schedule:
         request = Request((*times, target.until), until=target.until, tolerance=tolerance)
-        found = assess(replace(part, inspection=replace(inspection, at=times, every=None)), request)
-        assert found.passage is not None
+        inspected = replace(part, inspection=replace(inspection, at=times, every=None))
+        found = assess_crack(replace(crack, part=inspected), request)
         marks = np.append(subdivide(landmarks_of(found.passage), LOOKS), floats(times) * (1 + JUST_AFTER))
         return Schedule(times, found, float(target.risk(probabilities_at(found.passage, marks)).max()))
 
-    population = describe(part, *prepare(part)[:2], target.until, ROUGH)
+    population = describe(crack, target.until, ROUGH)
     trial = target.even(TRIAL_INSPECTIONS)
     resolution = solve(population, floats(trial), Goal(ROUGH, (*trial, target.until), whole_curve=False)).resolution
     forecast = partial(Forecast, population, resolution)
@@ -133,7 +136,8 @@ def _due(forecast: Forecast, target: Target, aim: float, last: float) -> float |
             return last
         over = 1 + int(np.argmax(excess[1:] > 0))
         pair = slice(over - 1, over + 1)
-        if np.ptp(times[pair]) <= PRECISION * max(times[over] - last, LEAST_INTERVAL * target.until / target.most):
+        narrow = np.ptp(times[pair]) <= PRECISION * max(times[over] - last, LEAST_INTERVAL * target.until / target.most)
+        if (narrow and np.ptp(excess[pair]) <= 1) or np.ptp(times[pair]) < times[over] / 10 ** (FIGURES + 1):
             due = np.interp(0.0, excess[pair], times[pair])
             unit = 10 ** (np.floor(np.log10(due)) + 1 - FIGURES)
             return float(f"{np.floor(due / unit) * unit:.{FIGURES}g}")

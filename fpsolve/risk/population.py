@@ -1,41 +1,39 @@
-"""A population: how far to follow it, and what to keep of it."""
+"""A part through the population engine, and what to keep of the result."""
 
 from functools import cache, partial
 
 import numpy as np
 
 from fpsolve.core import limits
-from fpsolve.core.distributions import Limit, at_score, median
 from fpsolve.core.errors import InputError, ToleranceError
-from fpsolve.core.passage import probabilities_at
+from fpsolve.core.passage import probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.noise import NoiseTerms
-from fpsolve.model.part import Part, Request
+from fpsolve.model.crack import Crack
+from fpsolve.model.part import Part
 from fpsolve.population import picture
 from fpsolve.population.control import Solution, solve
 from fpsolve.population.description import Population
 from fpsolve.population.goal import Goal
-from fpsolve.risk.assessment import Assessment, Inspections
-from fpsolve.risk.draws import describe, speed_at
+from fpsolve.risk import horizon
+from fpsolve.risk.assessment import Assessment, Inspections, ManyRows
+from fpsolve.risk.draws import describe
+from fpsolve.risk.request import QUARTERS, Request
 
-NEVER_CYCLES = 1e9
-"""How long a crack that does not grow is followed, unless a time is asked for."""
 DOUBLINGS = 3
 """How often the horizon is doubled in search of a life that was asked for."""
 STALLED = 1.01
 """If Q grows by less than this factor over the second half of the horizon, doubling it is of no use."""
-SLOW_SCORE = 3.2
-"""Unless a time is asked for, the horizon is the life of a part whose flaw, C and limit are each this favourable."""
-MOST_LIVES = 4.0
-"""But it is no more than this many median lives."""
+SMOOTH_TOLERANCE, ROUGH_TOLERANCE = 1e-4, 1e-3
+"""The defaults: for a smooth problem, and where overloads, a rough law or initiation slow the convergence."""
 
 
 def default_tolerance(part: Part) -> float:
-    hard = part.overload or not part.growth.smooth or (part.initiation and part.inspection)
-    return 1e-3 if hard else 1e-4
+    rough = part.fracture.overloaded or not part.growth.smooth or (part.initiation and part.inspection)
+    return ROUGH_TOLERANCE if rough else SMOOTH_TOLERANCE
 
 
-def assess_population(part: Part, limit: Limit, model: NoiseTerms, request: Request, life: float | None) -> Assessment:
+def assess_population(crack: Crack, request: Request) -> Assessment:
+    part = crack.part
     if request.overrides:
         raise InputError(
             f"model.{next(iter(request.overrides))} applies to a single solve; "
@@ -43,10 +41,10 @@ def assess_population(part: Part, limit: Limit, model: NoiseTerms, request: Requ
         )
     tolerance = request.tolerance or default_tolerance(part)
     goal = Goal(tolerance, request.at, tuple(1 - floats(request.reliability)), request.whole_curve)
-    first = request.until or _horizon(part, limit, model, request, life)
+    first = horizon.of_population(crack, request)
     endless = part.inspection is not None and part.inspection.every is not None
-    for until in first * 2.0 ** np.arange(1 if request.until or life is None or endless else DOUBLINGS + 1):
-        population, inspections = describe(part, limit, model, until, tolerance), _inspection_times(part, until)
+    for until in first * 2.0 ** np.arange(1 if request.until or crack.arrest or endless else DOUBLINGS + 1):
+        population, inspections = describe(crack, until, tolerance), _inspection_times(part, until)
         solution = solve(population, inspections, goal)
         halfway, end = probabilities_at(solution.curve, [until / 2, until]).failed
         if end >= max(goal.failed, default=0.0) or 0 < end < STALLED * halfway:
@@ -56,7 +54,15 @@ def assess_population(part: Part, limit: Limit, model: NoiseTerms, request: Requ
             f"the tolerance of {tolerance:g} cannot be met for this population: the error estimate is still "
             f"{solution.excess:.3g} times too large. Loosen model.tolerance, or remove it to have the best result"
         )
-    return _assessment(part, population, inspections, solution, floats(request.at))
+    return _assessment(part, population, inspections, solution, _reported_times(request, solution))
+
+
+def _reported_times(request: Request, solution: Solution) -> Array:
+    """Those asked for; or else those of the lives, and the quarters of the horizon, on which a report falls back."""
+    if request.at:
+        return floats(request.at)
+    lives = times_at(solution.curve, 1 - floats(request.reliability))
+    return np.append(lives[np.isfinite(lives)], solution.curve.until * QUARTERS)
 
 
 def _inspection_times(part: Part, until: float) -> Array:
@@ -96,35 +102,8 @@ def _assessment(part: Part, population: Population, times: Array, solution: Solu
         )
     return Assessment(
         solution.curve,
+        ManyRows(lambda: pictures()[0], picture.moments(solution, at)),
         diagnostics,
-        snapshots=lambda: pictures()[0],
-        moments=picture.moments(solution, at),
         inspections=inspections,
         notes=notes,
-    )
-
-
-def _horizon(part: Part, limit: Limit, model: NoiseTerms, request: Request, life: float | None) -> float:
-    """The last time asked for. Failing that, when nearly all have failed, but at most MOST_LIVES median lives."""
-    asked = max(request.at, default=0.0)
-    last_inspection = max(part.inspection.at, default=0.0) if part.inspection else 0.0
-    if asked and (part.inspection or part.overload or life is None):
-        return max(asked, 1.02 * last_inspection)
-    coordinate = model.damage.path
-    if life is None:  # The median crack never fails; larger flaws may.
-        scores = np.arange(0.5, 6, 0.5)
-        growing = [
-            flaw
-            for flaw in at_score(part.initial, scores)
-            if flaw < median(limit) and not model.damage.arrest(flaw, median(limit))
-        ]
-        return float(-2 * coordinate.z(growing[0])) if growing else NEVER_CYCLES / part.growth.cycle_rate
-    flaw = max(float(at_score(part.initial, -SLOW_SCORE)), 1e-300)
-    slowest = np.diff(coordinate.z([flaw, float(at_score(limit, SLOW_SCORE))]))[0] / speed_at(
-        part.coefficient, -SLOW_SCORE
-    )
-    waiting = part.initiation.time_at(3.0) if part.initiation else 0.0
-    noise = float(model.dynamics().coefficients(floats([-life / 2]), floats(0.0))[1][0])
-    return float(
-        max(asked, 1.1 * last_inspection, min(1.02 * slowest + 7 * np.sqrt(noise * life), MOST_LIVES * life) + waiting)
     )

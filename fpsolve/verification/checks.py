@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from fpsolve.api.run import run, solve
-from fpsolve.core.distributions import Normal, normal_density
+from fpsolve.core.distributions import Fixed, Normal, normal_density
 from fpsolve.core.passage import Passage
 from fpsolve.core.quadrature import Array, floats, gauss_panels
 from fpsolve.pde import solver
@@ -91,7 +91,7 @@ def _closed_forms() -> Iterator[Check]:
         drift = weighted.growth * (10 + weighted.increment(t)) + 0 * x
         return drift, drift**2
 
-    solution = solver.solve(Dynamics(coefficients, guide=Guide(off_guide)), 10.0, until, Settings(limit=25))
+    solution = solver.solve(Dynamics(coefficients, guide=Guide(off_guide)), Fixed(10.0), until, Settings(limit=25))
     yield Check("m = 2, frame off on purpose", _against(weighted, DensityHistory(solution), 25))
 
     # A fixed grid cannot carry a narrow density far, so this one is wide and starts late.

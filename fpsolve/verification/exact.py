@@ -13,8 +13,8 @@ from fpsolve.core.distributions import is_random, median, normal_density
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import floats
 from fpsolve.io.case.build import build, check_reliabilities
+from fpsolve.model.crack import limit_of
 from fpsolve.model.damage import Damage
-from fpsolve.model.fracture import effective_limit
 
 
 @dataclass(frozen=True)
@@ -113,12 +113,12 @@ def cycle_by_cycle(case: CaseLike, t: ArrayLike, overrides: Mapping[str, Any] | 
     one known crack, a fixed limit, the Paris or Walker law with no threshold, and a named noise.
     """
     part = build(open_case(case, overrides)).part
-    limit = effective_limit(part)
+    limit = limit_of(part)[0]
     if (
-        part.cycle_sum is None
+        part.mechanics.cycle_sum is None
         or part.is_population
         or part.others
-        or part.overload
+        or part.fracture.overloaded
         or part.initiation
         or is_random(limit)
     ):
@@ -129,4 +129,4 @@ def cycle_by_cycle(case: CaseLike, t: ArrayLike, overrides: Mapping[str, Any] | 
     ends, growth = floats([median(part.initial), median(limit)]), part.growth
     life = -float(Damage.of(growth, ends, ends[1]).path.z(ends[0])) * growth.cycle_rate
     first, last = growth.per_cycle(ends)[0]
-    return part.cycle_sum.exceedance(life, float(np.log(last / first)), floats(t) * growth.cycle_rate)[()]
+    return part.mechanics.cycle_sum.exceedance(life, float(np.log(last / first)), floats(t) * growth.cycle_rate)[()]

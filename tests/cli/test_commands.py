@@ -4,7 +4,7 @@ import matplotlib
 import pytest
 
 from fpsolve.pde import stepper
-from tests.support import CASES, CLOSURE, MAXIMA, MINIMA, SHARES, STRIP
+from tests.support import CASES, CLOSURE, MAXIMA, MINIMA, SHARES, STRIP, close
 
 
 def test_example_run_report_and_plot(command, here):
@@ -14,9 +14,9 @@ def test_example_run_report_and_plot(command, here):
     assert [point["time"] for point in ran["points"]] == [17332, 16121]
     assert command("report", "strip.h5", "--json")[0] == ran
     other = command("report", "strip.h5", "--limit", 20, "--reliability", 0.5, "--json", "--csv", "curve.csv")[0]
-    assert other["lives"][0]["time"] == pytest.approx(other["deterministic_life"], rel=1e-3)
+    assert other["lives"][0]["time"] == close(other["deterministic_life"], rel=1e-3)
     with (here / "curve.csv").open() as file:
-        assert float(list(csv.DictReader(file))[-1]["failure_probability"]) == pytest.approx(1)
+        assert float(list(csv.DictReader(file))[-1]["failure_probability"]) == close(1)
     for suffix, start in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):
         command("plot", "strip.h5", "-o", f"f.{suffix}")
         assert (here / f"f.{suffix}").read_bytes().startswith(start)
@@ -40,7 +40,7 @@ def test_spectrum(command):
     levels = command("spectrum", STRIP, "--json")[0]["levels"]
     weights = SHARES * CLOSURE * (MAXIMA - MINIMA) ** 2
     assert [level["max"] for level in levels] == list(MAXIMA)
-    assert [level["damage_share"] for level in levels] == pytest.approx(weights / weights.sum())
+    assert [level["damage_share"] for level in levels] == close(weights / weights.sum())
 
 
 def test_a_title_stays_text(command, here):
@@ -96,7 +96,7 @@ def test_the_posterior_starts_a_further_run(command):
     )[0]
     before, after = (point["failure_probability"] for point in first["points"])
     expected = (after - before) / (1 - before - first["inspections"][0]["found"])
-    assert second["points"][0]["failure_probability"] == pytest.approx(expected, rel=2e-3)
+    assert second["points"][0]["failure_probability"] == close(expected, rel=2e-3)
 
 
 def test_verify_passes(command):

@@ -5,7 +5,7 @@ from scipy import stats
 import fpsolve
 from fpsolve.core.curve import Curve
 from fpsolve.core.passage import Probabilities
-from tests.support import STRIP
+from tests.support import STRIP, close
 
 
 def test_a_curve_interpolates_within_its_own_estimate():
@@ -15,8 +15,8 @@ def test_a_curve_interpolates_within_its_own_estimate():
     )
     between = np.linspace(0.1, 1.29, 333)
     assert (np.abs(curve.cdf(between) - exact.cdf(between)) <= curve.error(between) + 1e-15).all()
-    assert curve.pdf(between) == pytest.approx(exact.pdf(between), rel=1e-3)
-    assert curve.ppf([1e-7, 0.5]) == pytest.approx(exact.ppf([1e-7, 0.5]), rel=1e-5)
+    assert curve.pdf(between) == close(exact.pdf(between), rel=1e-3)
+    assert curve.ppf([1e-7, 0.5]) == close(exact.ppf([1e-7, 0.5]), rel=1e-5)
 
 
 def test_shapes_and_refusals():
@@ -36,6 +36,6 @@ def test_run_away_leaves_moments_and_far_limits_undefined():
     result = fpsolve.run(STRIP, {"report.at": [16000, 30000]})
     early, late = result.report()["points"]
     assert early["mean"] > 22 and late["mean"] is None and late["hazard"] is None
-    assert late["failure_probability"] == pytest.approx(1)
+    assert late["failure_probability"] == close(1)
     with pytest.raises(fpsolve.InputError, match="beyond"):
         result.at_limit(49)

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import fpsolve
-from tests.support import CASES, crack_case, integral
+from tests.support import CASES, close, crack_case, integral
 from tests.synthetic import SCALE, TRUTH, readings, write_long
 
 START = crack_case(material={"C": 5e-12, "m": 2.5})
@@ -16,9 +16,9 @@ def test_intervals_hold_the_true_parameters(correlation, tmp_path):
     for name, truth in TRUTH.items():
         estimates = [fit.estimates[name] for fit in fits]
         assert sum(e.lower <= truth <= e.upper for e in estimates) >= 4, name
-        assert np.median([e.value for e in estimates]) == pytest.approx(truth, rel=0.25, abs=0), name
+        assert np.median([e.value for e in estimates]) == close(truth, rel=0.25), name
     naive = np.median([fit.diagnostics["noise_by_block"][1] for fit in fits])
-    assert naive == pytest.approx(300 * (1 - correlation) / (1 + correlation), rel=0.1)
+    assert naive == close(300 * (1 - correlation) / (1 + correlation), rel=0.1)
 
 
 def test_reading_errors_and_a_held_exponent(tmp_path):
@@ -28,7 +28,7 @@ def test_reading_errors_and_a_held_exponent(tmp_path):
     assert "m" not in fit.estimates and fit.case["material"]["m"] == 3
     assert fit.estimates["C"].lower < 1e-12 < fit.estimates["C"].upper
     assert fit.estimates["noise"].lower < 300 < fit.estimates["noise"].upper
-    assert fit.diagnostics["reading_error"] == pytest.approx(0.01, rel=0.2)
+    assert fit.diagnostics["reading_error"] == close(0.01, rel=0.2)
 
 
 def test_long_and_wide_tables_agree(tmp_path):
@@ -44,7 +44,7 @@ def test_long_and_wide_tables_agree(tmp_path):
         tmp_path / "long.csv", [(c[np.isfinite(c)][::-1], wide[np.isfinite(c), 0][::-1]) for c in wide.T[1:]]
     )
     one, other = (fpsolve.fit(CASES / "coupons.toml", path).estimates for path in (long, tmp_path / "wide.csv"))
-    assert [e.value for e in one.values()] == pytest.approx([e.value for e in other.values()], rel=1e-4, abs=0)
+    assert [e.value for e in one.values()] == close([e.value for e in other.values()], rel=1e-4)
     assert one["m"].lower < 3 < one["m"].upper and one["noise"].lower < 300 < one["noise"].upper
 
 
@@ -56,7 +56,7 @@ def test_one_specimen_gives_no_scatter_and_its_case_runs_from_elsewhere(here):
     )
     assert "scatter" not in fit.estimates and "cannot be estimated" in fit.warnings[0]
     fit.save("out/fitted.toml")
-    assert fpsolve.run("out/fitted.toml").life(0.5) == pytest.approx(SCALE * (1 - 30**-0.5), rel=0.3)
+    assert fpsolve.run("out/fitted.toml").life(0.5) == close(SCALE * (1 - 30**-0.5), rel=0.3)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_remaining_life_is_bayes_rule(here):
         )
 
     expected = [brentq(lambda t, q=q: failed(t) - q, 5e4, 3e5) for q in (0.05, 0.5, 0.95)]
-    assert fpsolve.remaining_life(case, "part.csv").life([0.95, 0.5, 0.05]) == pytest.approx(expected, rel=2e-3)
+    assert fpsolve.remaining_life(case, "part.csv").life([0.95, 0.5, 0.05]) == close(expected, rel=2e-3)
 
 
 @pytest.mark.parametrize("at_inspections", [False, True])
@@ -125,4 +125,4 @@ def test_a_fit_in_pascals_is_the_fit_in_megapascals(tmp_path):
         material={"C": 5e-27, "m": 2.5},
         loading={"spectrum": [{"max": 1e8, "min": 0, "count": 100}]},
     )
-    assert fpsolve.fit(case, data).estimates["m"].value == pytest.approx(fpsolve.fit(START, data).estimates["m"].value)
+    assert fpsolve.fit(case, data).estimates["m"].value == close(fpsolve.fit(START, data).estimates["m"].value)

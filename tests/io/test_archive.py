@@ -12,7 +12,7 @@ import xarray
 
 import fpsolve
 from fpsolve.io.archive import container
-from tests.support import CASES, DATA, STRIP
+from tests.support import CASES, DATA, STRIP, close
 
 
 @pytest.fixture(scope="module")
@@ -30,8 +30,8 @@ def test_xarray_opens_it_as_it_is(saved):
     with xarray.open_dataset(saved) as data:
         assert data.density.dims == ("time", "node") and "x" in data.density.coords
         assert (data.x.units, data.density.units, data.time.units, data.format_version) == ("mm", "1/mm", "cycles", 1)
-        assert np.trapezoid(data.density, data.x) == pytest.approx(1, abs=1e-6)
-        assert float(data.failure_probability.sel(time=16811)) == pytest.approx(1.129258238e-3, rel=1e-6)
+        assert np.trapezoid(data.density, data.x) == close(1, abs=1e-6)
+        assert float(data.failure_probability.sel(time=16811)) == close(1.129258238e-3, rel=1e-6)
     with h5py.File(saved) as file:
         assert file["density"].fletcher32 and file["density"].compression
 
@@ -40,9 +40,9 @@ def test_xarray_opens_it_as_it_is(saved):
 def test_it_answers_for_another_limit_as_a_new_solve_would(saved, limit):
     fresh, old = fpsolve.run(STRIP, {"crack.limit": limit, "report": None}), fpsolve.load(saved).at_limit(limit)
     times = fresh.life([1 - 1e-11, 0.999, 0.5])
-    assert old.passage.cdf(times) == pytest.approx(fresh.passage.cdf(times), rel=1e-4, abs=0)
-    assert old.passage.pdf(times) == pytest.approx(fresh.passage.pdf(times), rel=1e-4, abs=0)
-    assert old.deterministic_life == pytest.approx(fresh.deterministic_life, rel=1e-7)
+    assert old.passage.cdf(times) == close(fresh.passage.cdf(times), rel=1e-4)
+    assert old.passage.pdf(times) == close(fresh.passage.pdf(times), rel=1e-4)
+    assert old.deterministic_life == close(fresh.deterministic_life, rel=1e-7)
 
 
 def test_it_runs_again_without_its_tables(saved, strip):
@@ -66,9 +66,10 @@ def test_archives_of_format_1_still_open_whole(path, here):
     for name in ("lives", "points", "inspections"):
         for found, stored in zip(report.get(name, []), expected.get(name, []), strict=True):
             for key, value in stored.items():
-                assert found[key] == (None if value is None else pytest.approx(value, rel=1e-6, abs=0)), key
+                assert found[key] == (None if value is None else close(value, rel=1e-6)), key
     result.plot("old.png")
-    assert fpsolve.run(path).deterministic_life == pytest.approx(expected["deterministic_life"])
+    life = expected["deterministic_life"]
+    assert fpsolve.run(path).deterministic_life == (life and close(life))
 
 
 def test_any_damage_is_refused(saved):

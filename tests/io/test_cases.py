@@ -5,7 +5,7 @@ from scipy import stats
 import fpsolve
 from fpsolve.core.distributions import Gumbel, Lognormal, Normal, Tabulated, Weibull
 from fpsolve.io.case.formula import parse
-from tests.support import CASES, STRIP
+from tests.support import CASES, STRIP, close
 
 
 @pytest.mark.parametrize(
@@ -57,12 +57,12 @@ def test_case_files_from_windows(encoding, here):
     text = STRIP.read_text().replace("Cracked", "Gerißener").replace("\n", "\r\n")
     (here / "case.toml").write_bytes(text.encode(encoding))
     report = fpsolve.run("case.toml", {"loading.spectrum": CASES / "flight.csv"}).report()
-    assert report["title"].startswith("Gerißener") and report["deterministic_life"] == pytest.approx(17369.72821)
+    assert report["title"].startswith("Gerißener") and report["deterministic_life"] == close(17369.72821)
 
 
 def test_a_formula_means_what_it_says():
     formula = parse("-x**2 + max(sin(pi*t), 0.5) / sqrt(e) − 1e-3", "f")
-    assert formula(np.array(3.0), np.array(0.5)) == pytest.approx(-9 + np.exp(-0.5) - 1e-3)
+    assert formula(np.array(3.0), np.array(0.5)) == close(-9 + np.exp(-0.5) - 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -96,16 +96,14 @@ def test_tables_of_drift_and_diffusion(here):
         "equation": {"drift": "c.csv", "diffusion": "c.csv", "initial": 0, "limit": 5},
         "model": {"barrier": "crossing", "tolerance": 1e-5},
     }
-    assert fpsolve.run(case, {"report.at": [3]}).passage.cdf(3) == pytest.approx(
-        stats.norm.sf(5, 3.5, 0.6**0.5), rel=1e-5
-    )
+    assert fpsolve.run(case, {"report.at": [3]}).passage.cdf(3) == close(stats.norm.sf(5, 3.5, 0.6**0.5), rel=1e-5)
     with pytest.raises(fpsolve.InputError, match="past the end of the coefficients' table"):
         fpsolve.run(case, {"report.at": [4]})
 
 
 def test_an_equation_runs_until_failure_is_all_but_certain():
     result = fpsolve.run({"equation": {"drift": 1, "diffusion": 1, "initial": 0, "limit": 1}})
-    assert result.life([0.002, 1 - 1e-7]) == pytest.approx(stats.invgauss(1).ppf([0.998, 1e-7]), rel=1e-5)
+    assert result.life([0.002, 1 - 1e-7]) == close(stats.invgauss(1).ppf([0.998, 1e-7]), rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -125,7 +123,7 @@ def test_distributions_agree_with_scipy(own, reference):
         ("isf", shares),
         *((name, reference.isf(shares)) for name in ("pdf", "cdf", "sf")),
     ):
-        assert getattr(own, name)(at) == pytest.approx(getattr(reference, name)(at), rel=1e-6, abs=0)
+        assert getattr(own, name)(at) == close(getattr(reference, name)(at), rel=1e-6)
 
 
 def test_a_growth_curve_in_cycles_is_not_taken_for_flights(here):
@@ -139,4 +137,4 @@ def test_a_growth_curve_in_cycles_is_not_taken_for_flights(here):
     with pytest.raises(fpsolve.InputError, match="flight_cycles"):
         fpsolve.run(STRIP, overrides)
     life = fpsolve.run(STRIP, {**overrides, "loading.flight_cycles": 240}).deterministic_life
-    assert life == pytest.approx(100 * np.log2(2.5))
+    assert life == close(100 * np.log2(2.5))

@@ -8,6 +8,7 @@ from fpsolve.io.case.case import Case
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.schema import TableFile
 from fpsolve.io.units import Units
+from tests.support import close
 
 CLEAN = "max,min,count\n186.5,-28,1.5\n72,27,1400\n"
 LEVELS = np.array([[186.5, 72], [-28, 27], [1.5, 1400], [1, 1]])
@@ -46,11 +47,11 @@ SAVED = {
 
 @pytest.mark.parametrize("name", SAVED)
 def test_a_spectrum_reads_the_same_however_it_was_saved(name):
-    assert read("spectrum", SAVED[name]) == pytest.approx(LEVELS)
+    assert read("spectrum", SAVED[name]) == close(LEVELS)
 
 
 def test_ksi_in_a_header_is_converted():
-    assert read("spectrum", "Max [ksi],min (psi),count\n10,1000,1")[:2, 0] == pytest.approx([68.94757, 6.894757])
+    assert read("spectrum", "Max [ksi],min (psi),count\n10,1000,1")[:2, 0] == close([68.94757, 6.894757])
 
 
 def test_a_workbook(tmp_path):
@@ -60,12 +61,12 @@ def test_a_workbook(tmp_path):
     for row in (["Flight 3"], [], [None, "Max", "Min", "Count"], [None, 186.5, -28, 1.5], [None, 72, "27", 1400]):
         sheet.append(row)
     book.save(tmp_path / "t.xlsx")
-    assert read("spectrum", (tmp_path / "t.xlsx").read_bytes()) == pytest.approx(LEVELS)
+    assert read("spectrum", (tmp_path / "t.xlsx").read_bytes()) == close(LEVELS)
     book.copy_worksheet(sheet)
     book.save(tmp_path / "t.xlsx")
     with pytest.raises(InputError, match="choose with"):
         read("spectrum", (tmp_path / "t.xlsx").read_bytes())
-    assert read("spectrum", (tmp_path / "t.xlsx").read_bytes(), sheet="Loads") == pytest.approx(LEVELS)
+    assert read("spectrum", (tmp_path / "t.xlsx").read_bytes(), sheet="Loads") == close(LEVELS)
 
 
 def test_rows_can_be_chosen():

@@ -4,7 +4,7 @@ from scipy import stats
 
 import fpsolve
 from fpsolve.model.loading import NarrowBand, count_cycles
-from tests.support import SHARES, STRIP, crack_case, strip_steps
+from tests.support import SHARES, STRIP, close, crack_case, strip_steps
 
 ASTM = np.array([-2, 1, -3, 5, -1, 3, -4, 4, -2.0])
 
@@ -33,14 +33,14 @@ def test_narrow_band_moments_agree_with_a_simulated_stress_history():
     damage = (np.maximum.reduceat(stress, starts) - np.minimum.reduceat(stress, starts)) ** 3
     batches = np.bincount(starts // (128 * samples), damage)
     loading = NarrowBand(1.0, bandwidth)
-    assert batches.mean() / 128 == pytest.approx(loading.equivalent_range(3) ** 3, rel=0.04)
-    assert 128 * batches.var() / batches.mean() ** 2 == pytest.approx(loading.noise(3), rel=0.1)
+    assert batches.mean() / 128 == close(loading.equivalent(3).maximum[0] ** 3, rel=0.04)
+    assert 128 * batches.var() / batches.mean() ** 2 == close(loading.noise(3), rel=0.1)
 
 
 def test_saddle_point_agrees_with_counting_identical_cycles():
     case, needed = crack_case(material={"C": 3e-8, "m": 2}), np.log(30) / np.log1p(3e-4 * np.pi)
     times = needed - np.sqrt(needed) * np.array([6, 3, 0.5])
-    assert fpsolve.cycle_by_cycle(case, times) == pytest.approx(stats.gamma.cdf(times, needed + 0.5), rel=0.01)
+    assert fpsolve.cycle_by_cycle(case, times) == close(stats.gamma.cdf(times, needed + 0.5), rel=0.01)
 
 
 def test_both_coefficient_models_against_the_difference_equation():
@@ -55,8 +55,8 @@ def test_both_coefficient_models_against_the_difference_equation():
         fpsolve.run(STRIP, {**overrides, "model.coefficients": kind}).history
         for kind in ("length-dependent", "mean-path")
     )
-    assert full.mean(790) == pytest.approx(lengths.mean(), rel=2e-3)
-    assert full.std(790) == pytest.approx(lengths.std(), rel=0.02)
+    assert full.mean(790) == close(lengths.mean(), rel=2e-3)
+    assert full.std(790) == close(lengths.std(), rel=0.02)
     assert narrow.std(790) < 0.7 * lengths.std()
     observed = (lengths > 25).mean()
-    assert fpsolve.cycle_by_cycle(STRIP, 790, overrides) == pytest.approx(observed, abs=4 * np.sqrt(observed / 30_000))
+    assert fpsolve.cycle_by_cycle(STRIP, 790, overrides) == close(observed, abs=4 * np.sqrt(observed / 30_000))

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import fpsolve
-from tests.support import CLOSURE, MAXIMA, MINIMA, SHARES, STRIP, crack_case, integral, strip_factor
+from tests.support import CLOSURE, MAXIMA, MINIMA, SHARES, STRIP, close, crack_case, integral, strip_factor
 
 RANGES, RATIOS = MAXIMA - MINIMA, MINIMA / MAXIMA
 LAWS = {
@@ -38,9 +38,9 @@ def test_life_and_spread_agree_with_quadrature(name):
     jumps = [brentq(lambda x, s=s: s * intensity(x) - 420, 0.1, 49) for s in RANGES]
     jumps = [length for length in jumps if 10 < length < 25]
     result = fpsolve.run(STRIP, {**overrides, "report": None})
-    assert result.deterministic_life == pytest.approx(integral(lambda x: 1 / moment(x, 1), 10, 25, jumps), rel=1e-8)
+    assert result.deterministic_life == close(integral(lambda x: 1 / moment(x, 1), 10, 25, jumps), rel=1e-8)
     variance = integral(lambda x: moment(x, 2) / moment(x, 1) ** 3, 10, 25, jumps)
-    assert np.diff(result.life(stats.norm.cdf([1, -1])))[0] / 2 == pytest.approx(variance**0.5, rel=1e-3)
+    assert np.diff(result.life(stats.norm.cdf([1, -1])))[0] / 2 == close(variance**0.5, rel=1e-3)
 
 
 def test_formans_coefficient_converts_with_one_power_less():
@@ -48,7 +48,7 @@ def test_formans_coefficient_converts_with_one_power_less():
     quoted = {"law": "forman", "m": 3, "C": 1e-8, "Kc": 70, "rate_unit": "m/cycle", "K_unit": "MPa*sqrt(m)"}
     own = {"law": "forman", "m": 3, "C": 1e-5 / root**2, "Kc": 70 * root}
     lives = [fpsolve.run(crack_case(material=material)).deterministic_life for material in (quoted, own)]
-    assert lives[0] == pytest.approx(lives[1], rel=1e-10)
+    assert lives[0] == close(lives[1], rel=1e-10)
 
 
 def test_edge_crack_agrees_with_the_handbook_polynomial():
@@ -56,7 +56,7 @@ def test_edge_crack_agrees_with_the_handbook_polynomial():
         return np.polyval([30.39, -21.72, 10.55, -0.231, 1.12], x / 60)
 
     result = fpsolve.run(crack_case(geometry={"factor": "edge-crack", "width": 60}, material={"C": 1e-9, "m": 2}))
-    assert result.deterministic_life == pytest.approx(
+    assert result.deterministic_life == close(
         integral(lambda x: 1 / (1e-5 * np.pi * x * factor(x) ** 2), 1, 30), rel=0.025
     )
 
@@ -68,7 +68,7 @@ def test_a_rate_table_is_interpolated_in_r_and_not_extrapolated(here):
         material={"law": "table", "table": "rates.csv"}, loading={"spectrum": [{"max": 100, "min": 25, "count": 1}]}
     )
     expected = integral(lambda x: 1 / (1e-7 * (75 * 2**0.5 * np.sqrt(np.pi * x / 1000)) ** 3), 1, 30)
-    assert fpsolve.run(case).deterministic_life == pytest.approx(expected, rel=1e-8)
+    assert fpsolve.run(case).deterministic_life == close(expected, rel=1e-8)
     for overrides, words in (
         ({"loading.scale": 5}, "leaves material.table"),
         ({"crack.initial": 1e-3}, "falls below material.table"),
@@ -84,7 +84,7 @@ def test_a_factor_table_is_linear_between_rows(here):
     expected = integral(
         lambda x: 1e12 / (100 * np.interp(x, [0, 10, 30], [1, 1.1, 1.6]) * np.sqrt(np.pi * x)) ** 3, 1, 30, [10]
     )
-    assert fpsolve.run(case).deterministic_life == pytest.approx(expected, rel=1e-8)
+    assert fpsolve.run(case).deterministic_life == close(expected, rel=1e-8)
     with pytest.raises(fpsolve.InputError, match="table ends at 30"):
         fpsolve.run(case, {"crack.limit": 31})
 
@@ -96,7 +96,7 @@ def test_a_growth_curve_carries_a_random_flaw(here):
     flaw, times = stats.lognorm(0.6, scale=0.1), np.array([2500.0, 4000, 6000])
     case = crack_case(material={"law": "curve", "table": "curve.csv"}, loading={}, crack={"initial": flaw, "limit": 30})
     result = fpsolve.run(case, {"units.time": "flights", "report.at": times})
-    assert result.passage.cdf(times) == pytest.approx(flaw.sf(30 * np.exp(-times / 1000)), rel=1e-3)
+    assert result.passage.cdf(times) == close(flaw.sf(30 * np.exp(-times / 1000)), rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -113,13 +113,13 @@ def test_a_crack_that_never_grows_never_fails(overrides):
 def test_only_flaws_above_the_threshold_fail():
     flaw = stats.lognorm(0.5, scale=1.0)
     result = fpsolve.run(crack_case(), {"material.threshold": 200, "crack.initial": flaw, "report.at": [1e6]})
-    assert result.passage.cdf(1e6) == pytest.approx(flaw.sf(4 / np.pi), rel=1e-3)
+    assert result.passage.cdf(1e6) == close(flaw.sf(4 / np.pi), rel=1e-3)
 
 
 def test_closure_is_held_below_a_ratio_of_minus_one():
     loading = {"spectrum": [{"max": 1, "min": -99, "count": 1}], "closure": [0.55, 0.33, 0.12]}
     result = fpsolve.run(crack_case(loading=loading))
-    assert result.deterministic_life == pytest.approx(fpsolve.run(crack_case()).deterministic_life / 0.34)
+    assert result.deterministic_life == close(fpsolve.run(crack_case()).deterministic_life / 0.34)
     assert "closure is held" in result.warnings[0]
 
 
@@ -137,5 +137,5 @@ def test_a_very_long_life_is_lognormal(coefficient):
     scores = (times * (1 - growth / 2) - life) / np.sqrt(times)
     slopes = (1 - growth / 2) / np.sqrt(times) - scores / (2 * times)
     passage = fpsolve.run(crack_case(), {"material.C": coefficient, "material.m": 2}).passage
-    assert passage.cdf(times) == pytest.approx(stats.norm.cdf(scores), rel=1e-6, abs=0)
-    assert passage.pdf(times) == pytest.approx(stats.norm.pdf(scores) * slopes, rel=1e-6, abs=0)
+    assert passage.cdf(times) == close(stats.norm.cdf(scores), rel=1e-6)
+    assert passage.pdf(times) == close(stats.norm.pdf(scores) * slopes, rel=1e-6)

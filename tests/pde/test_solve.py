@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.linalg import eigh_tridiagonal
 
 from fpsolve import AccuracyWarning, FokkerPlanck, InputError, ToleranceError, Wall, solve
-from tests.support import integral
+from tests.support import close, integral
 
 
 @pytest.mark.parametrize(("drift", "diffusion", "limit"), [(2.0, 0.5, 1.5), (0.3, 2.0, 1.0), (500.0, 1.0, 400.0)])
@@ -15,9 +15,9 @@ def test_passage_is_inverse_gaussian_for_weak_and_strong_drift(drift, diffusion,
     times = exact.ppf([1e-11, 1e-5, 0.3, 0.999])
     history = solve(FokkerPlanck(drift, diffusion), 0.0, times[-1], absorbing=limit, since=times[0])
     passage = history.first_passage()
-    assert passage.cdf(times) == pytest.approx(exact.cdf(times), rel=1e-6)
-    assert passage.pdf(times) == pytest.approx(exact.pdf(times), rel=1e-5)
-    assert passage.hazard(times) == pytest.approx(exact.pdf(times) / exact.sf(times), rel=1e-4)
+    assert passage.cdf(times) == close(exact.cdf(times), rel=1e-6)
+    assert passage.pdf(times) == close(exact.pdf(times), rel=1e-5)
+    assert passage.hazard(times) == close(exact.pdf(times) / exact.sf(times), rel=1e-4)
     with pytest.raises(InputError, match="solve again"):
         history.first_passage(0.9 * limit)
 
@@ -25,12 +25,12 @@ def test_passage_is_inverse_gaussian_for_weak_and_strong_drift(drift, diffusion,
 def test_absorbed_density_is_the_difference_of_two_gaussians():
     history, x = solve(FokkerPlanck(1.0, 1.0), 0.0, 1.0, absorbing=1.0), np.array([-2, 0, 0.9, 1.5])
     exact = (stats.norm.pdf(x, 1) - np.exp(2) * stats.norm.pdf(x, 3)) * (x < 1)
-    assert history.density(x, 1.0) == pytest.approx(exact, rel=1e-6)
+    assert history.density(x, 1.0) == close(exact, rel=1e-6)
     moments = [
         integral(lambda y, k=k: y**k * (stats.norm.pdf(y, 1) - np.exp(2) * stats.norm.pdf(y, 3)), -12, 1)
         for k in (0, 1)
     ]
-    assert history.mean(1.0) == pytest.approx(moments[1] / moments[0], rel=1e-6)
+    assert history.mean(1.0) == close(moments[1] / moments[0], rel=1e-6)
 
 
 def test_a_start_that_overlaps_the_absorbing_limit():
@@ -38,7 +38,7 @@ def test_a_start_that_overlaps_the_absorbing_limit():
     exact = start.sf(1) + integral(
         lambda x: start.pdf(x) * stats.invgauss.cdf(0.4, 1 / (1 - x), scale=(1 - x) ** 2), -4, 1
     )
-    assert solve(FokkerPlanck(1.0, 1.0), start, 0.4, absorbing=1.0, since=0.2).exceedance(1.0, 0.4) == pytest.approx(
+    assert solve(FokkerPlanck(1.0, 1.0), start, 0.4, absorbing=1.0, since=0.2).exceedance(1.0, 0.4) == close(
         exact, rel=1e-6
     )
 
@@ -49,7 +49,7 @@ def test_double_well_relaxes_at_its_slowest_eigenvalue():
     step = (x[1] - x[0]) ** 2
     gap = eigh_tridiagonal(potential + 0.5 / step, np.full(6000, -0.25 / step), select="i", select_range=(1, 1))[0][0]
     history = solve(FokkerPlanck(lambda x, t: x - x**3, 0.5), -1.0, 20.0, rtol=1e-5)
-    assert np.log(history.mean(15.0) / history.mean(20.0)) / 5 == pytest.approx(gap, rel=1e-4)
+    assert np.log(history.mean(15.0) / history.mean(20.0)) / 5 == close(gap, rel=1e-4)
     assert history.diagnostics["grid"] == "fixed"
     assert history.diagnostics["mass_error"] < 1e-10
 
@@ -59,41 +59,39 @@ def test_two_absorbing_walls_give_the_fourier_series():
     passage = solve(FokkerPlanck(0.0, 1.0), 0.3, 0.5, since=0.1, **walls).first_passage()
     modes, times = np.pi * np.arange(1, 60, 2), np.array([[0.1], [0.5]])
     terms = 4 / modes * np.sin(0.3 * modes) * np.exp(-(modes**2) * times / 2)
-    assert passage.sf(times[:, 0]) == pytest.approx(terms.sum(axis=1), rel=1e-6)
-    assert passage.pdf(times[:, 0]) == pytest.approx(terms @ modes**2 / 2, rel=1e-5)
+    assert passage.sf(times[:, 0]) == close(terms.sum(axis=1), rel=1e-6)
+    assert passage.pdf(times[:, 0]) == close(terms @ modes**2 / 2, rel=1e-5)
 
 
 def test_a_rate_removes_what_cameron_and_martin_say():
     passage = solve(FokkerPlanck(0.0, 1.0, rate=lambda x, t: x**2 / 2), 0.0, 2.0, rtol=1e-5).first_passage()
-    assert passage.sf([0.5, 2.0]) == pytest.approx(np.cosh([0.5, 2.0]) ** -0.5, rel=1e-5)
+    assert passage.sf([0.5, 2.0]) == close(np.cosh([0.5, 2.0]) ** -0.5, rel=1e-5)
 
 
 def test_a_rough_table_diffuses_as_its_convolution():
     history = solve(FokkerPlanck(0.0, 0.1), ([0, 1], [1, 1]), 1.0, rtol=1e-5, since=1.0, floor=1e-6)
     x = np.array([-0.5, 0.2, 1.0, 2.0])
-    assert history.density(x, 1.0) == pytest.approx(
-        stats.norm.sf(x, 1, 0.1**0.5) - stats.norm.sf(x, 0, 0.1**0.5), rel=1e-4
-    )
+    assert history.density(x, 1.0) == close(stats.norm.sf(x, 1, 0.1**0.5) - stats.norm.sf(x, 0, 0.1**0.5), rel=1e-4)
 
 
 def test_square_root_diffusion_keeps_to_positive_values():
     history = solve(FokkerPlanck(lambda x, t: 2 - x, lambda x, t: 0.5 * x), 1.0, 1.0, rtol=1e-4, since=1.0, floor=1e-5)
     scale = (1 - np.exp(-1)) / 8
-    assert history.exceedance(3.0, 1.0) == pytest.approx(stats.ncx2.sf(3 / scale, 16, np.exp(-1) / scale), rel=1e-4)
+    assert history.exceedance(3.0, 1.0) == close(stats.ncx2.sf(3 / scale, 16, np.exp(-1) / scale), rel=1e-4)
 
 
 def test_quantiles_and_moments_of_a_lognormal():
     history = solve(FokkerPlanck(lambda x, t: 0.5 * x, lambda x, t: 0.09 * x**2), 1.0, 2.0)
     exact, shares = stats.lognorm(0.3 * 1.3**0.5, scale=np.exp(0.455 * 1.3)), np.array([1e-9, 0.3, 1 - 1e-9])
-    assert history.quantile(shares, 1.3) == pytest.approx(exact.ppf(shares), rel=1e-6)
-    assert (history.mean(1.3), history.std(1.3)) == pytest.approx((exact.mean(), exact.std()), rel=1e-6)
-    assert (history.mean(0), history.std(0)) == pytest.approx((1, 0))
+    assert history.quantile(shares, 1.3) == close(exact.ppf(shares), rel=1e-6)
+    assert (history.mean(1.3), history.std(1.3)) == close((exact.mean(), exact.std()), rel=1e-6)
+    assert (history.mean(0), history.std(0)) == close((1, 0))
 
 
 def test_no_diffusion_and_scalar_functions():
     history = solve(FokkerPlanck(lambda x, t: math.fabs(x), 0.0), 1.0, 2.0)
-    assert history.first_passage(3.0).ppf(0.5) == pytest.approx(np.log(3), rel=1e-8)
-    assert history.exceedance(3.0, [1.09, 1.11]) == pytest.approx([0, 1])
+    assert history.first_passage(3.0).ppf(0.5) == close(np.log(3), rel=1e-8)
+    assert history.exceedance(3.0, [1.09, 1.11]) == close([0, 1])
 
 
 def test_overrides_are_kept_and_a_missed_tolerance_is_said():
@@ -129,4 +127,4 @@ def test_far_tail_of_a_passage_that_hardly_travels():
     history = solve(
         FokkerPlanck(lambda x, t: -1.2 * x, 0.52), -2.0, times[-1], absorbing=0.0, since=times[0], rtol=1e-7
     )
-    assert history.first_passage().cdf(times) == pytest.approx(failed, rel=1e-7, abs=0)
+    assert history.first_passage().cdf(times) == close(failed, rel=1e-7)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import fpsolve
 from tests.simulation import Simulation, everything_at_once
-from tests.support import CASES, column, crack_case, integral, plate_growth
+from tests.support import CASES, close, column, crack_case, integral, plate_growth
 
 SCALE = 2 / plate_growth(1.0)
 TIMES, INSPECTIONS = [1.5e5, 2.5e5, 4e5], (1e5, 2e5)
@@ -43,7 +43,7 @@ def test_a_random_flaw_agrees_with_quadrature(flaw):
         for t in [0, *TIMES]
     ]
     found, errors = column(report, "failure_probability"), column(report, "failure_probability_error")
-    assert found == pytest.approx(exact, rel=1e-4, abs=1e-15)
+    assert found == close(exact, rel=1e-4, abs=1e-15)
     assert (np.abs(found - exact) <= 3 * errors).all()
 
 
@@ -54,14 +54,14 @@ def test_a_rough_flaw_with_no_noise(flaw):
         crack={"initial": flaw if flaw.dist.name == "uniform" else table, "limit": 30}, model={"noise": 0}
     )
     found = fpsolve.run(case, {"report.at": TIMES}).passage.cdf(TIMES)
-    assert found == pytest.approx(flaw.sf(fatal_flaw(np.array(TIMES))), rel=1e-4, abs=1e-15)
+    assert found == close(flaw.sf(fatal_flaw(np.array(TIMES))), rel=1e-4, abs=1e-15)
 
 
 def test_random_c_on_one_known_crack_has_no_staircase():
     result = fpsolve.run(crack_case(material={"C": lognormal(1e-12, 0.25), "m": 3}, model={"noise": 0}))
     life, times = lognormal(SCALE * (1 - 30**-0.5), 0.25), np.geomspace(6e4, 6e5, 300)
-    assert result.passage.cdf(times) == pytest.approx(life.cdf(times), rel=1e-4)
-    assert result.passage.pdf(times) == pytest.approx(life.pdf(times), rel=1e-3)
+    assert result.passage.cdf(times) == close(life.cdf(times), rel=1e-4)
+    assert result.passage.pdf(times) == close(life.pdf(times), rel=1e-3)
     assert (np.abs(result.passage.cdf(times) - life.cdf(times)) <= 3 * result.passage.error(times)).all()
 
 
@@ -99,7 +99,7 @@ def test_inspections_agree_with_simulation(name):
     )
     failed, error, found = simulation.run(TIMES, 200_000)
     assert (np.abs(column(report, "failure_probability") - failed) <= 4 * error + 1e-5).all()
-    assert [entry["found"] for entry in report["inspections"]] == pytest.approx(found, abs=3e-3)
+    assert [entry["found"] for entry in report["inspections"]] == close(found, abs=3e-3)
 
 
 def test_everything_at_once_agrees_with_simulation(here):
@@ -107,10 +107,10 @@ def test_everything_at_once_agrees_with_simulation(here):
     report = result.report()
     failed, error, found = everything_at_once().run([4000, 8000, 12000], 60_000, steps=240)
     assert (np.abs(column(report, "failure_probability") - failed) <= 4 * error).all()
-    assert [entry["found"] for entry in report["inspections"]] == pytest.approx(found, abs=4e-3)
+    assert [entry["found"] for entry in report["inspections"]] == close(found, abs=4e-3)
     result.save("all.h5")
     with h5py.File("all.h5") as file:
-        assert np.trapezoid(file["density"], file["x"]) + file["failure_probability"] == pytest.approx(1, abs=2e-3)
+        assert np.trapezoid(file["density"], file["x"]) + file["failure_probability"] == close(1, abs=2e-3)
 
 
 def test_overall_density_and_moments_of_a_growing_lognormal(here):
@@ -119,11 +119,11 @@ def test_overall_density_and_moments_of_a_growing_lognormal(here):
     )
     result, exact = fpsolve.run(case, {"report.at": [2e4]}), lognormal(np.exp(0.2 * np.pi), 0.3)
     point = result.report()["points"][0]
-    assert (point["mean"], point["std"]) == pytest.approx((exact.mean(), exact.std()), rel=1e-4)
+    assert (point["mean"], point["std"]) == close((exact.mean(), exact.std()), rel=1e-4)
     result.save("flaws.h5")
     with h5py.File("flaws.h5") as file:
         row = file["time"][()].tolist().index(2e4)
-        assert file["density"][row] == pytest.approx(exact.pdf(file["x"][row]), abs=1e-4)
+        assert file["density"][row] == close(exact.pdf(file["x"][row]), abs=1e-4)
 
 
 def test_a_further_run_from_the_posterior_is_bayes_rule():
@@ -136,7 +136,7 @@ def test_a_further_run_from_the_posterior_is_bayes_rule():
         return flaw.pdf(length) * POD.sf((length**-0.5 - 1e5 / SCALE) ** -2)
 
     expected = integral(missed, fatal_flaw(2.5e5), fatal_flaw(1e5)) / integral(missed, 0.01, fatal_flaw(1e5))
-    assert further.passage.cdf(1.5e5) == pytest.approx(expected, rel=1e-3)
+    assert further.passage.cdf(1.5e5) == close(expected, rel=1e-3)
 
 
 def test_a_pod_table_and_the_risk_of_those_still_flying():
@@ -144,9 +144,9 @@ def test_a_pod_table_and_the_risk_of_those_still_flying():
     case = crack_case(crack={"initial": lognormal(1, 0.2), "limit": 30}, inspection={"every": 1e5, "pod": pod})
     report = fpsolve.run(case, {"report.at": [1.9e5], "model.noise": 0}).report()
     found = integral(lambda x: lognormal(1, 0.2).pdf(x) * min(0.2 * (x**-0.5 - 1e5 / SCALE) ** -2, 0.8), 0.1, 4.5)
-    assert report["inspections"] == [{"time": 1e5, "found": pytest.approx(found, abs=1e-4)}]
+    assert report["inspections"] == [{"time": 1e5, "found": close(found, abs=1e-4)}]
     point = report["points"][0]
-    assert point["single_flight_probability"] == pytest.approx(100 * point["hazard"] / (1 - found), rel=2e-3)
+    assert point["single_flight_probability"] == close(100 * point["hazard"] / (1 - found), rel=2e-3)
 
 
 def test_a_flaw_with_weight_below_zero_is_refused():

@@ -7,7 +7,7 @@ from scipy import stats
 
 import fpsolve
 from fpsolve.population import control
-from tests.support import CASES, DATA, STRIP, column, crack_case
+from tests.support import CASES, DATA, STRIP, close, column, crack_case
 
 POPULATIONS = DATA / "acceptance" / "populations"
 BLIND = {"at": [8000], "pod": {"distribution": "lognormal", "median": 1e4, "sigma": 0.1}}
@@ -29,8 +29,8 @@ def test_the_two_engines_agree_on_a_known_crack(overrides):
     times = single.life([1 - 1e-7, 0.999, 0.5, 0.1])
     population = fpsolve.run(STRIP, {**overrides, "inspection": BLIND, "report": {"at": times}})
     assert "rows" in population.report()["diagnostics"]
-    assert population.passage.cdf(times) == pytest.approx(single.passage.cdf(times), rel=3e-3, abs=0)
-    assert population.passage.pdf(times) == pytest.approx(single.passage.pdf(times), rel=1e-2, abs=0)
+    assert population.passage.cdf(times) == close(single.passage.cdf(times), rel=3e-3)
+    assert population.passage.pdf(times) == close(single.passage.pdf(times), rel=1e-2)
 
 
 def test_where_the_noise_changes_with_length_their_lives_agree_within_the_noise():
@@ -40,7 +40,7 @@ def test_where_the_noise_changes_with_length_their_lives_agree_within_the_noise(
         fpsolve.run(STRIP, {**forman, "inspection": inspection, "report": {"reliability": reliabilities}})
         for inspection in (None, BLIND)
     )
-    assert population.life(reliabilities) == pytest.approx(single.life(reliabilities), abs=2.5)  # ω, in cycles.
+    assert population.life(reliabilities) == close(single.life(reliabilities), abs=2.5)  # ω, in cycles.
 
 
 def test_a_default_tolerance_out_of_reach_gives_an_answer_and_a_warning(monkeypatch):
@@ -58,7 +58,7 @@ def test_a_default_tolerance_out_of_reach_gives_an_answer_and_a_warning(monkeypa
 def test_a_time_within_rounding_of_an_inspection_is_just_before_it():
     result = fpsolve.run(POPULATIONS / "rounded-time.toml")
     before, rounded, after = column(result.report([3300.29, 3300.3, 3300.31]), "single_flight_probability")
-    assert 3 * 1100.1 < 3300.3 and rounded == pytest.approx(before, rel=1e-3, abs=0) and after < 1e-5 * before
+    assert 3 * 1100.1 < 3300.3 and rounded == close(before, rel=1e-3) and after < 1e-5 * before
 
 
 def test_the_risk_per_flight_when_nearly_all_are_retired():
@@ -91,8 +91,8 @@ def test_the_stored_density_is_smooth_and_stands_on_both_sides_of_an_inspection(
         found, failed = file["inspections/found"][0], file["failure_probability"][()]
     before, after = np.flatnonzero(times == 1e5)
     assert (density >= 0).all()
-    assert density[after] == pytest.approx(density[before] * pod.sf(x[before]), rel=2e-2, abs=1e-9)
-    assert np.trapezoid(density, x)[[before, after]] + failed[before] == pytest.approx([1, 1 - found], abs=1e-3)
+    assert density[after] == close(density[before] * pod.sf(x[before]), rel=2e-2, abs=1e-9)
+    assert np.trapezoid(density, x)[[before, after]] + failed[before] == close([1, 1 - found], abs=1e-3)
     for row in density[times >= 5e4]:
         turns = np.diff(np.sign(np.diff(row[row > 1e-3 * row.max()])))
         assert np.count_nonzero(turns) == 1

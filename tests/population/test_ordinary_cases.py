@@ -8,7 +8,7 @@ import pytest
 import fpsolve
 from fpsolve.population import control
 from tests.random_populations import draw_population
-from tests.support import DATA, column, look_up
+from tests.support import DATA, close, column, look_up
 
 STORED = sorted((DATA / "acceptance" / "populations").glob("*.toml"))
 
@@ -36,4 +36,4 @@ def test_a_drawn_population_agrees_with_simulation(seed, tmp_path, monkeypatch):
     allowed = 4 * np.maximum(error, np.sqrt((ours * (1 - ours) + 1 / paths) / paths))
     allowed += 3 * column(report, "failure_probability_error")
     assert (np.abs(ours - failed) <= allowed).all()
-    assert [entry["found"] for entry in report.get("inspections", [])] == pytest.approx(found, abs=1.5e-2)
+    assert [entry["found"] for entry in report.get("inspections", [])] == close(found, abs=1.5e-2)

@@ -4,8 +4,8 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import fpsolve
-from fpsolve.risk.initiation import Initiation
-from tests.support import CASES, STRIP, column, crack_case, integral, plate_growth
+from fpsolve.model.initiation import Initiation
+from tests.support import CASES, STRIP, close, column, crack_case, integral, plate_growth
 
 SCALE = 2 / plate_growth(1.0)
 """The mean crack takes SCALE / √l to grow from l to infinity."""
@@ -24,7 +24,7 @@ def test_a_random_toughness_with_a_fixed_limit():
         return toughness.pdf(value) * stats.norm.cdf((time - life_to(limit)) / np.sqrt(50 * time))
 
     expected = integral(failed, 300, 1700, [np.sqrt(30 * 1.2 * np.pi * 1e4), 880])
-    assert fpsolve.run(case).passage.cdf(time) == pytest.approx(expected, rel=1e-6)
+    assert fpsolve.run(case).passage.cdf(time) == close(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -41,15 +41,15 @@ def test_overloads_on_a_noiseless_crack_give_the_integral_of_their_rate(stress):
 
     onset = SCALE * (1 - 200 * np.sqrt(np.pi) / 1300)
     exposure = np.array([integral(rate, 0, time, [min(onset, time)]) for time in (2.6e5, 2.65e5)])
-    assert column(report, "failure_probability") == pytest.approx(-np.expm1(-exposure), rel=1e-3, abs=1e-15)
-    assert report["points"][1]["single_flight_probability"] == pytest.approx(-np.expm1(-100 * rate(2.65e5)), rel=2e-3)
+    assert column(report, "failure_probability") == close(-np.expm1(-exposure), rel=1e-3, abs=1e-15)
+    assert report["points"][1]["single_flight_probability"] == close(-np.expm1(-100 * rate(2.65e5)), rel=2e-3)
 
 
 def test_a_tight_tolerance_is_met_where_overloads_break_parts_from_the_start():
     stress, time = stats.gumbel_r(150, 40), 1e4
     case = crack_case(fracture={"toughness": 700, "stress": stress}, model={"noise": 1e-4, "tolerance": 1e-8})
     exposure = integral(lambda t: -stress.logcdf(700 / np.sqrt(np.pi) * (1 - t / SCALE)) / 100, 0, time)
-    assert fpsolve.run(case).passage.cdf(time) == pytest.approx(-np.expm1(-exposure), rel=1e-8)
+    assert fpsolve.run(case).passage.cdf(time) == close(-np.expm1(-exposure), rel=1e-8)
 
 
 def test_a_tolerance_lost_in_rounding_is_refused():
@@ -58,30 +58,30 @@ def test_a_tolerance_lost_in_rounding_is_refused():
 
 
 def test_initiation_keeps_its_digits_for_small_ageing():
-    assert Initiation(0.0, 1e-18, 2.0).cdf(np.array(10.0)) == pytest.approx(1e-16, rel=1e-12, abs=0)
-    assert Initiation(0.1, 0.5, 2.0).cdf(np.array(3.0)) == pytest.approx(1 - np.exp(4 * (1 - np.exp(-1.5)) - 6.3))
+    assert Initiation(0.0, 1e-18, 2.0).cdf(np.array(10.0)) == close(1e-16, rel=1e-12)
+    assert Initiation(0.1, 0.5, 2.0).cdf(np.array(3.0)) == close(1 - np.exp(4 * (1 - np.exp(-1.5)) - 6.3))
 
 
 def test_initiation_before_a_noiseless_crack_only_delays_it():
     report = fpsolve.run(crack_case(initiation={"rate": 1e-6}, model={"noise": 0}, report={"at": [3e5, 1e6]})).report()
-    assert column(report, "failure_probability") == pytest.approx(
+    assert column(report, "failure_probability") == close(
         -np.expm1(-1e-6 * (np.array([3e5, 1e6]) - life_to(30))), rel=1e-6
     )
-    assert report["stages"]["growth"]["share"] == pytest.approx(life_to(30) / (life_to(30) + 1e6 * np.log(2)))
+    assert report["stages"]["growth"]["share"] == close(life_to(30) / (life_to(30) + 1e6 * np.log(2)))
 
 
 def test_several_cracks_multiply_their_reliabilities():
     result, time = fpsolve.run(crack_case(model={"noise": 400}), {"crack.initial": [0.97, 1, 0.97]}), 2.7e5
     lives = SCALE * (np.array([0.97, 1, 0.97]) ** -0.5 - 30**-0.5)
     expected = 1 - stats.norm.cdf((lives - time) / np.sqrt(400 * time)).prod()
-    assert result.passage.cdf(time) == pytest.approx(expected, rel=1e-6)
-    assert result.passage.nines(time) == pytest.approx(-np.log10(expected))
+    assert result.passage.cdf(time) == close(expected, rel=1e-6)
+    assert result.passage.nines(time) == close(-np.log10(expected))
 
 
 def test_bolotins_two_questions():
     case, score = crack_case(model={"noise": 400}), stats.norm.isf(1e-6)
     interval = brentq(lambda t: t + score * np.sqrt(400 * t) - life_to(30), 1, 1e6)
-    assert fpsolve.inspection_interval(case, 1 - 1e-6) == pytest.approx(interval, rel=1e-7)
+    assert fpsolve.inspection_interval(case, 1 - 1e-6) == close(interval, rel=1e-7)
     largest = ((1e5 + score * np.sqrt(400 * 1e5)) / SCALE + 30**-0.5) ** -2
     assert largest * (1 - 1e-6) < fpsolve.largest_safe_crack(case, 1e5, 1 - 1e-6) <= largest
 
@@ -89,7 +89,7 @@ def test_bolotins_two_questions():
 def test_the_safe_crack_under_random_loading_is_the_references():
     assert fpsolve.largest_safe_crack(
         CASES / "bolotin.toml", 10000, 1 - 5.562378437e-07, {"crack.initial": 2}
-    ) == pytest.approx(0.5, rel=1e-5)
+    ) == close(0.5, rel=1e-5)
 
 
 RANDOM = stats.lognorm(0.1, scale=1)
@@ -120,6 +120,6 @@ def test_combinations_with_no_meaning_are_refused_by_name(overrides, words):
 
 def test_another_limit_cannot_pass_the_toughness():
     result = fpsolve.run(crack_case(fracture={"toughness": 100 * np.sqrt(20 * np.pi), "stress": 100}))
-    assert result.at_limit(16).deterministic_life == pytest.approx(life_to(16))
+    assert result.at_limit(16).deterministic_life == close(life_to(16))
     with pytest.raises(fpsolve.InputError, match="toughness may break"):
         result.at_limit(22)

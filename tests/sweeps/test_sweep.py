@@ -14,7 +14,7 @@ from scipy import stats
 
 import fpsolve
 from fpsolve.sweeps.executors import local_pool, run_all
-from tests.support import CASES, STRIP, crack_case, plate_growth
+from tests.support import CASES, STRIP, close, crack_case, plate_growth
 
 CASE = crack_case(model={"noise": 400}, report={"at": [2.6e5], "reliability": [0.5]})
 
@@ -36,14 +36,12 @@ def test_a_table_gives_each_risk_and_the_fleets(here):
     (here / "rows.csv").write_text("Name;crack.initial [cm]\n" + "\n".join([*rows, "bad;-1"]))
     fleet, risks = fpsolve.sweep(CASE, "out", table="rows.csv"), exact_risks(lengths)
     assert (fleet.rows, fleet.bad) == (7, 1)
-    assert (*fleet.expected_failures, *fleet.chance_of_any) == pytest.approx(
-        (risks.sum(), 1 - (1 - risks).prod()), rel=1e-6
-    )
+    assert (*fleet.expected_failures, *fleet.chance_of_any) == close((risks.sum(), 1 - (1 - risks).prod()), rel=1e-6)
     *good, bad = summary(here / "out")
     assert "crack.initial = -10" in bad["message"] and good[1]["name"] == "'=1+1"
-    assert [
-        fpsolve.load(here / "out" / row["archive"].lstrip("'")).passage.cdf(2.6e5) for row in good
-    ] == pytest.approx(risks, rel=1e-6)
+    assert [fpsolve.load(here / "out" / row["archive"].lstrip("'")).passage.cdf(2.6e5) for row in good] == close(
+        risks, rel=1e-6
+    )
     assert len({path.name.lower() for path in (here / "out").glob("*.h5")}) == 6
     assert {path.name for path in here.iterdir()} == {"out", "rows.csv"}
 
@@ -96,7 +94,7 @@ def test_dask_workers_need_no_shared_disk(here):
         (here / "client" / "levels.csv").write_text("max,min,count\n100,0,1\n")
         case = {**CASE, "loading": {"spectrum": "levels.csv"}}
         fleet = fpsolve.sweep(case, "out", vary={"crack.initial": [1.0, 1.1, 1.2]}, scheduler=cluster.scheduler_address)
-    assert fleet.expected_failures == pytest.approx([exact_risks([1.0, 1.1, 1.2]).sum()], rel=1e-6)
+    assert fleet.expected_failures == close([exact_risks([1.0, 1.1, 1.2]).sum()], rel=1e-6)
     assert len(list(here.glob("client/out/*.h5"))) == 3
 
 

@@ -1,33 +1,29 @@
-"""The archive's layout. docs/archive.md describes it; what is read here must stay readable for good."""
+"""The archive's layout. docs/archive.md describes it; what is read here must stay readable for good.
+
+Every stored name is written out in this package, once where it is written and once where it is read. None comes from
+the name of a class or a field, so renaming those cannot break a stored file.
+"""
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from scipy.interpolate import PPoly
 
 from fpsolve.core.curve import JUST_AFTER, Curve, tabulate
-from fpsolve.core.passage import Passage, Probabilities, probabilities_at
+from fpsolve.core.passage import NoFailure, Passage, Probabilities, probabilities_at
 from fpsolve.io.archive.container import opened, put, sealed
+from fpsolve.io.archive.solution import put_solution, read_solution
 from fpsolve.io.case.case import Case
 from fpsolve.io.units import Units
-from fpsolve.pde.coordinate import Coordinate
-from fpsolve.pde.field import Field
-from fpsolve.pde.frame import Frame
-from fpsolve.pde.grid import Grid
-from fpsolve.pde.history import DensityHistory, Snapshots, snapshots, solution_of
-from fpsolve.pde.solver import Solution
-from fpsolve.pde.stepper import States
-from fpsolve.risk.assessment import Assessment, Inspections
-from fpsolve.risk.initiation import Initiation
+from fpsolve.model.initiation import Initiation
+from fpsolve.pde.history import DensityHistory, Snapshots, solution_of
+from fpsolve.risk.assessment import Assessment, Inspections, ManyRows, OneSolve
 
-_PLAIN = ("diagnostics", "limit", "deterministic_life", "cracks", "notes")
-_ARRAYS = ("moments", "mean_crack", "closed_form")
 _CURVE = ("time", "failure_probability", "failure_density", "failure_probability_error")
 _IN_SERVICE = ("failure_density_error", "in_service", "in_service_error")
 
@@ -41,18 +37,6 @@ class Record:
     case: Case | None = None
 
 
-def overall_density(assessment: Assessment, times: Any = ()) -> Snapshots:
-    """The density that stands at the archive's root: at even times, and at `times` if they were solved for."""
-    if assessment.history is None:
-        assert assessment.snapshots is not None
-        return assessment.snapshots()
-    until = assessment.history.until
-    return snapshots(
-        assessment.history,
-        np.union1d(np.linspace(0, until, 41).clip(1e-3 * until), [t for t in times[:200] if t <= until]),
-    )
-
-
 def encode(record: Record) -> bytes:
     return sealed(lambda file: _write(file, record))
 
@@ -61,13 +45,10 @@ def _write(file: h5py.File, record: Record) -> None:
     found, units = record.assessment, record.units
     data = record.case.data if record.case else {}
     file.attrs["title"] = str(data.get("title", "")).replace("\0", "")
-    root = overall_density(found, np.atleast_1d(data.get("report", {}).get("at", [])))
+    root = found.lengths.snapshots(np.atleast_1d(data.get("report", {}).get("at", [])).tolist())
     _put_density(file, root, units, "time since initiation" if found.growth else "time")
-    summary = {name: getattr(found, name) for name in _PLAIN}
-    summary |= {"units": asdict(units), "initiation": found.initiation and asdict(found.initiation)}
-    summary["passage"] = found.passage and ("curve" if isinstance(found.passage, Curve) else "solution")
-    put(file.create_group("run"), "summary", json.dumps(summary).encode())
-    if found.passage is not None:
+    put(file.create_group("run"), "summary", json.dumps(_summary(found, units)).encode())
+    if found.fails:
         _put_curve(file.create_group("curve"), found.passage, units)
         if found.growth is None and (root.times <= found.passage.until).all():
             after = np.append(False, np.diff(root.times) == 0)
@@ -75,11 +56,13 @@ def _write(file: h5py.File, record: Record) -> None:
             _put_series(file, _CURVE[1:], (chances.failed, chances.density, chances.error), units)
     if found.growth is not None:
         _put_curve(file.create_group("growth_curve"), found.growth, units)
-    if found.history is not None:
-        _put_solution(file.create_group("solution"), solution_of(found.history))
-    for name in _ARRAYS:
-        if getattr(found, name) is not None:
-            put(file["run"], name, getattr(found, name))
+    if isinstance(lengths := found.lengths, OneSolve):
+        put_solution(file.create_group("solution"), solution_of(lengths.history))
+        for name, rows in (("mean_crack", lengths.mean_crack), ("closed_form", lengths.gaussian)):
+            if rows.size:
+                put(file["run"], name, rows)
+    else:
+        put(file["run"], "moments", lengths.kept_moments)
     if (inspections := found.inspections) is not None:
         group = file.create_group("inspections")
         _put_density(group, inspections.missed(), units, "time of the inspection")
@@ -128,66 +111,71 @@ def _put_curve(group: h5py.Group, passage: Passage, units: Units) -> None:
     group.attrs["tolerance"] = curve.tolerance
 
 
-def _put_solution(group: h5py.Group, solution: Solution) -> None:
-    coordinate = solution.coordinate
-    scalars = {name: getattr(coordinate, name) for name in ("kind", "origin", "scale", "trusted")}
-    group.attrs["settings"] = json.dumps(
-        {
-            "coordinate": scalars,
-            "absorbing_limit": solution.absorbing_limit,
-            "diagnostics": solution.diagnostics,
-        }
+def _summary(found: Assessment, units: Units) -> dict[str, Any]:
+    start = found.initiation
+    return {
+        "diagnostics": found.diagnostics,
+        "limit": found.limit,
+        "deterministic_life": found.deterministic_life,
+        "cracks": found.cracks,
+        "notes": found.notes,
+        "units": {
+            "length": units.length,
+            "stress": units.stress,
+            "time": units.time,
+            "flight_cycles": units.flight_cycles,
+            "flight_hours": units.flight_hours,
+        },
+        "initiation": start
+        and {"rate": start.rate, "ageing": start.ageing, "cycle_rate": start.cycle_rate, "combine": start.combine},
+        "passage": None if not found.fails else "curve" if isinstance(found.passage, Curve) else "solution",
+    }
+
+
+def _assessment(file: h5py.File, summary: dict[str, Any]) -> Assessment:
+    run, start = file["run"], summary["initiation"]
+    lengths: OneSolve | ManyRows
+    passage: Passage
+    if "solution" in file:
+        lengths = OneSolve(history := DensityHistory(read_solution(file["solution"])))
+        lengths = replace(lengths, mean_crack=run["mean_crack"][()]) if "mean_crack" in run else lengths
+        lengths = replace(lengths, gaussian=run["closed_form"][()]) if "closed_form" in run else lengths
+        passage = (
+            history.first_passage(summary["limit"]) if summary["passage"] == "solution" else NoFailure(history.until)
+        )
+    else:
+        lengths = ManyRows(_density(file), run["moments"][()])
+    if summary["passage"] == "curve":
+        passage = _curve(file["curve"])
+    inspections = None
+    if (group := file.get("inspections")) is not None:
+        inspections = Inspections(group["time"][()], group["found"][()], bool(group.attrs["retires"]), _density(group))
+    return Assessment(
+        passage,
+        lengths,
+        summary["diagnostics"],
+        limit=summary["limit"],
+        deterministic_life=summary["deterministic_life"],
+        cracks=summary["cracks"],
+        initiation=start and Initiation(start["rate"], start["ageing"], start["cycle_rate"], start["combine"]),
+        growth=_curve(file["growth_curve"]) if "growth_curve" in file else None,
+        inspections=inspections,
+        notes=tuple(summary["notes"]),
     )
-    if coordinate.inner is not None:
-        put(group, "map_knots", coordinate.inner.x)
-        put(group, "map_powers", coordinate.inner.c)
-    for name, field in (("free", solution.free), ("returned", solution.returned)):
-        if field is not None:
-            part = group.create_group(name)
-            part.attrs["settings"] = json.dumps({"grid": asdict(field.grid), "start": field.frame.start})
-            arrays = {
-                "frame_knots": field.frame.path.x,
-                "frame_powers": field.frame.path.c,
-                "mesh": field.mesh,
-            }
-            for key, values in {
-                **arrays,
-                **vars(field.states),
-                "scaled_flow": field.scaled_flow,
-                "error": field.error,
-            }.items():
-                put(part, key, values)
+
+
+def _units(stored: dict[str, Any]) -> Units:
+    return Units(stored["length"], stored["stress"], stored["time"], stored["flight_cycles"], stored["flight_hours"])
 
 
 def read(path: Path) -> Record:
     with opened(path) as file:
-        run = file["run"]
-        summary = json.loads(run["summary"][()].tobytes())
-        history = DensityHistory(_solution(file["solution"])) if "solution" in file else None
-        passage: Passage | None = _curve(file["curve"]) if summary["passage"] == "curve" else None
-        if summary["passage"] == "solution" and history is not None:
-            passage = history.first_passage(summary["limit"])
-        inspections = None
-        if (group := file.get("inspections")) is not None:
-            inspections = Inspections(
-                group["time"][()], group["found"][()], bool(group.attrs["retires"]), _density(group)
-            )
-        summary["notes"] = tuple(summary["notes"])
-        assessment = Assessment(
-            passage,
-            history=history,
-            snapshots=None if history else _density(file),
-            initiation=summary["initiation"] and Initiation(**summary["initiation"]),
-            growth=_curve(file["growth_curve"]) if "growth_curve" in file else None,
-            inspections=inspections,
-            **{name: run[name][()] for name in _ARRAYS if name in run},
-            **{name: summary[name] for name in _PLAIN},
-        )
+        summary = json.loads(file["run/summary"][()].tobytes())
         case = None
         if "case" in file:
             case = Case.parse(file["case/toml"][()].tobytes().decode(), f"the case in {path}", Path())
             case.tables.update({table.attrs["file"]: table[()].tobytes() for table in file["case/tables"].values()})
-        return Record(assessment, Units(**summary["units"]), case)
+        return Record(_assessment(file, summary), _units(summary["units"]), case)
 
 
 def _density(group: h5py.Group) -> Callable[[], Snapshots]:
@@ -205,19 +193,3 @@ def _curve(group: h5py.Group) -> Curve:
             flying -= np.append(0.0, np.cumsum(inspections["found"][()]))[stages]
     chances = Probabilities(failed, 1 - failed, density, errors, density_errors, flying, flying_errors)
     return Curve(times, chances, float(group.attrs["tolerance"]))
-
-
-def _solution(group: h5py.Group) -> Solution:
-    settings = json.loads(group.attrs["settings"])
-    inner = PPoly.construct_fast(group["map_powers"][()], group["map_knots"][()]) if "map_knots" in group else None
-    returned = _field(group["returned"]) if "returned" in group else None
-    coordinate = Coordinate(inner=inner, **settings["coordinate"])
-    return Solution(coordinate, _field(group["free"]), returned, settings["absorbing_limit"], settings["diagnostics"])
-
-
-def _field(group: h5py.Group) -> Field:
-    settings = json.loads(group.attrs["settings"])
-    grid = Grid(**{**settings["grid"], "ends": tuple(settings["grid"]["ends"])})
-    frame = Frame(PPoly.construct_fast(group["frame_powers"][()], group["frame_knots"][()]), settings["start"])
-    states = States(*(group[name][()] for name in ("q", "removed", "escaped")))
-    return Field(grid, frame, group["mesh"][()], states, group["scaled_flow"][()], group["error"][()])

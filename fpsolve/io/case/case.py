@@ -11,7 +11,7 @@ import numpy as np
 import tomli_w
 
 from fpsolve.core import limits
-from fpsolve.core.distributions import Tabulated, is_random
+from fpsolve.core.distributions import Tabulated, is_distribution
 from fpsolve.core.errors import InputError
 from fpsolve.io.text import decode, read_bytes
 
@@ -119,7 +119,7 @@ def _plain(value: Any, describe: bool = False) -> Any:
         return value.tolist()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if is_random(value):
+    if is_distribution(value):
         name = getattr(getattr(value, "dist", None), "name", type(value).__name__)
         return _keys_of(value, name) or ({"distribution": f"Python object {name}"} if describe else value)
     return value

@@ -1,31 +1,34 @@
 """From [material], [geometry] and [loading] to how the crack grows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from fpsolve.core.distributions import Uncertain, median
+from fpsolve.core.distributions import Distribution, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import floats
 from fpsolve.io.case import schema
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.quantities import uncertain
-from fpsolve.io.units import Units
-from fpsolve.model import geometry, growth
-from fpsolve.model.cycles import CycleSum
-from fpsolve.model.growth import Growth
-from fpsolve.model.law import Forman, Law, PowerLaw
+from fpsolve.model.choices import Choice, Chosen, Rows, keys_of
+from fpsolve.model.geometries import GEOMETRIES
+from fpsolve.model.geometries.base import Geometry
+from fpsolve.model.geometries.constant import Constant
+from fpsolve.model.geometries.table import FactorRows
+from fpsolve.model.laws import LAWS
+from fpsolve.model.laws.base import Law, PowerLaw, RateLaw
+from fpsolve.model.laws.curve import GrowthCurve, LengthCurve
+from fpsolve.model.laws.paris import Paris
+from fpsolve.model.laws.table import RateCurves
 from fpsolve.model.loading import LOWEST_CLOSURE_RATIO, NarrowBand, Spectrum
+from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, GrowthModel, NarrowBandGrowth
 
-_LAW_KEYS = {
-    "paris": ("C m", "threshold"),
-    "walker": ("C m gamma", "threshold"),
-    "forman": ("C m Kc", "threshold"),
-    "table": ("table", "C threshold"),
-    "curve": ("table", "C"),
-}
-_GEOMETRY_KEYS = {"polynomial": ("width coefficients", ""), "table": ("table", "width")}
+FASTEST = 1e60
+"""A growth per cycle at κ = 1 past which squares of rates overflow."""
+MULTIPLIERS = (0.01, 100.0)
+"""A C outside this range is not meant to multiply a table's rates: it is left over from a formula."""
 
 
 def check_keys(section: schema.Section, name: str, choice: str, needed: str, optional: str) -> None:
@@ -38,129 +41,107 @@ def check_keys(section: schema.Section, name: str, choice: str, needed: str, opt
         raise InputError(f"{name}.{key} has no meaning with {choice}; remove it")
 
 
-@dataclass(frozen=True)
-class GrowthModel:
-    growth: Growth
-    geometry: geometry.Geometry
-    coefficient: Uncertain
-    units: Units
-    law: Law | None
-    loading: Spectrum | NarrowBand | None
-    cycle_sum: CycleSum | None
-    notes: list[str]
-    at_exponent: Callable[[float], Growth] | None = None
-    """The growth with C = 1, as the case quotes it, and another m."""
-
-
-def build_growth(keys: schema.CaseKeys, material: schema.Material, inputs: Inputs) -> GrowthModel:
-    needed, optional = _LAW_KEYS[material.law]
-    check_keys(material, "material", f'law = "{material.law}"', needed, f"{optional} law rate_unit K_unit")
-    shape, notes = _geometry(keys.geometry, inputs)
-    loading = _loading(keys.loading, material.law, inputs)
+def build_mechanics(keys: schema.CaseKeys, inputs: Inputs) -> tuple[GrowthModel, Distribution, Inputs]:
+    """The growth at the median C; C itself; and the inputs, with the length of a flight now in their units."""
+    material: Any = keys.material
+    noise: Any = keys.model.noise
+    kind = LAWS[material.law]
+    chosen = f'law = "{material.law}"'
+    _check_choice(kind, material, "material", chosen, "law rate_unit K_unit")
+    geometry = _geometry(keys.geometry, inputs)
+    loading = _loading(keys.loading, kind, inputs)
     cycles = loading.cycles if isinstance(loading, Spectrum) else keys.loading.flight_cycles
     inputs = replace(inputs, units=replace(inputs.units, flight_cycles=cycles))
-    units = inputs.units
-    if loading is None and cycles is None and units.time != "cycles":
-        units = replace(units, flight_cycles=1.0)  # A growth curve in flights knows no cycles; a flight stands for one.
-    cycle_rate = 1 / units.factor("cycles", "time", f'units.time = "{units.time}"')
-    coefficient = uncertain(material.C or 1.0, "material.C", inputs, "number")
-    noise = keys.model.noise
+    if loading is None and cycles is None and inputs.units.time != "cycles":
+        counted = replace(
+            inputs.units, flight_cycles=1.0
+        )  # A curve in flights knows no cycles; a flight stands for one.
+    else:
+        counted = inputs.units
+    cycle_rate = 1 / counted.factor("cycles", "time", f'units.time = "{counted.time}"')
     if isinstance(noise, str) and not isinstance(loading, Spectrum):
         raise InputError(f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it')
-    if material.table is not None and not 0.01 <= median(coefficient) <= 100:
-        notes.append(
-            f"material.C = {median(coefficient):g} multiplies the table's rates, which is implausible; remove it"
+
+    coefficient = uncertain(material.C or 1.0, "material.C", inputs, "number")
+    law = _construct(kind, material, "material", inputs, C=median(coefficient))
+    if "table" in keys_of(kind) and not MULTIPLIERS[0] <= law.C <= MULTIPLIERS[1]:
+        inputs.notes.append(f"material.C = {law.C:g} multiplies the table's rates, which is implausible; remove it")
+    mechanics: GrowthModel
+    match law, loading:
+        case GrowthCurve(), None:
+            mechanics = GrowthByCurve(law, geometry, noise or 0.0, cycle_rate)
+        case Paris(threshold=0.0), NarrowBand():
+            mechanics = NarrowBandGrowth(law, geometry, loading, noise, cycle_rate, *_quoted_units(material, inputs))
+            _refuse_overflow(mechanics.equivalent)
+        case RateLaw(), Spectrum():
+            _check_loading(law, loading, chosen, inputs)
+            named: Any = "poisson" if noise is None else noise
+            mechanics = GrowthByLaw(law, geometry, loading, named, cycle_rate, *_quoted_units(material, inputs))
+            _refuse_overflow(mechanics)
+        case _:
+            raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
+    return mechanics, coefficient, replace(inputs, units=counted)
+
+
+def _check_choice(kind: type[Choice], section: schema.Section, name: str, chosen: str, shared: str) -> None:
+    needed = " ".join(key for key, spec in keys_of(kind).items() if spec.required)
+    check_keys(section, name, chosen, needed, " ".join([*keys_of(kind), shared]))
+
+
+def _construct(kind: type[Chosen], section: schema.Section, name: str, inputs: Inputs, **values: Any) -> Chosen:
+    """The choice from its keys, but for those whose `values` are known already."""
+    for key in sorted(section.model_fields_set & keys_of(kind).keys() - values.keys()):
+        spec, given = keys_of(kind)[key], getattr(section, key)
+        if spec.kind is float and given not in spec.range:
+            raise InputError(f"{name}.{key} = {given:g}: it must be {spec.range}")
+        values[key] = (
+            _read(spec.kind, given, section, inputs) if isinstance(given, schema.TableFile) else spec.kind(given)
         )
-    if material.law in ("walker", "forman") and keys.loading.driver == "peak":
-        raise InputError(f'law = "{material.law}" has its own effect of R and needs the range; remove loading.driver')
-    if material.law == "forman" and keys.loading.closure_on == "K":
-        raise InputError('closure on K would let law = "forman" outlast its toughness; remove loading.closure_on')
-    if loading is None:
-        assert material.table is not None
-        times, lengths = inputs.growth_curve(material.table)
-        grows = growth.along_curve(times * cycle_rate / median(coefficient), lengths, shape, noise or 0.0, cycle_rate)
-        return GrowthModel(grows, shape, coefficient, units, None, None, None, notes)
-    if isinstance(loading, NarrowBand) and (material.law != "paris" or material.threshold):
-        raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
-    named_noise: growth.Noise = "poisson" if noise is None else noise
-
-    def under(law: Law) -> Growth:
-        if isinstance(loading, NarrowBand):
-            assert isinstance(law, PowerLaw)
-            return growth.under_narrow_band(law, loading, shape, noise, cycle_rate)
-        return growth.under_spectrum(law, loading, shape, named_noise, cycle_rate)
-
-    def at_exponent(exponent: float) -> Growth:
-        return under(
-            replace(law, coefficient=1.0)
-            if material.table
-            else _law(material.model_copy(update={"m": exponent}), 1.0, inputs)
-        )
-
-    law, cycle_sum = _law(material, median(coefficient), inputs), None
-    if isinstance(law, PowerLaw):
-        _refuse_overflow(law, loading)
-    if isinstance(loading, Spectrum):
-        cycle_sum = _cycle_sum(law, loading, named_noise)
-        if len(loading.closure) > 1 and loading.ratios.min() < LOWEST_CLOSURE_RATIO:
-            notes.append(
-                f"a cycle has R = {loading.ratios.min():.3g}; below R = -1, closure is held at its value there"
-            )
-    return GrowthModel(under(law), shape, coefficient, units, law, loading, cycle_sum, notes, at_exponent)
+    return kind(**values)
 
 
-def _refuse_overflow(law: PowerLaw, loading: Spectrum | NarrowBand) -> None:
-    """Only for the case's own law: a fit tries others with C = 1, whose rates may be huge."""
-    with np.errstate(over="ignore"):
-        if isinstance(loading, Spectrum):
-            rate = law.unit_growth(loading).max()
-        else:
-            rate = law.coefficient * np.power(loading.equivalent_range(law.exponent), law.exponent)
-    if not rate < 1e60:
-        raise InputError("the growth rate overflows; check C, m and the units")
+def _read(kind: type[Rows], source: schema.TableFile, section: Any, inputs: Inputs) -> Rows:
+    readers: dict[type[Rows], Callable[[], Rows]] = {
+        FactorRows: lambda: inputs.geometry(source),
+        LengthCurve: lambda: inputs.growth_curve(source),
+        RateCurves: lambda: inputs.rates(source, section.rate_unit or "", section.K_unit or ""),
+    }
+    return readers[kind]()
 
 
-def _cycle_sum(law: Law, spectrum: Spectrum, noise: growth.Noise) -> CycleSum | None:
-    if not isinstance(law, PowerLaw) or law.threshold or not isinstance(noise, str) or not spectrum.opens.any():
-        return None
-    if noise == "equivalent-cycle":
-        return CycleSum(np.ones(1), np.ones(1), fixed=False)
-    steps = law.unit_growth(spectrum)
-    return CycleSum(steps / (spectrum.shares @ steps or 1.0), spectrum.shares, noise == "fixed-count")
-
-
-def _law(material: schema.Material, coefficient: float, inputs: Inputs) -> Law:
+def _quoted_units(material: Any, inputs: Inputs) -> tuple[float, float]:
+    """The law's units of K and of the rate, in the case's."""
     rate = inputs.units.factor(material.rate_unit, "rate", "material.rate_unit")
-    intensity = inputs.units.factor(material.K_unit, "K", "material.K_unit")
-    threshold = material.threshold * intensity
-    if material.table is not None:
-        table = inputs.rates(material.table, material.rate_unit or "", material.K_unit or "")
-        return replace(table, coefficient=coefficient, threshold=threshold)
-    assert material.m is not None
-    if material.Kc is not None:  # Forman's denominator is a K too.
-        return Forman(
-            coefficient * rate / intensity ** (material.m - 1), material.m, material.Kc * intensity, threshold
-        )
-    gamma = 1.0 if material.gamma is None else material.gamma
-    return PowerLaw(coefficient * rate / intensity**material.m, material.m, gamma, threshold)
+    return inputs.units.factor(material.K_unit, "K", "material.K_unit"), rate
 
 
-def _geometry(keys: schema.GeometryKeys, inputs: Inputs) -> tuple[geometry.Geometry, list[str]]:
-    if not isinstance(keys.factor, str):
-        check_keys(keys, "geometry", "a constant factor", "", "factor width")
-        return replace(geometry.constant(keys.factor), longest=keys.width or np.inf), []
-    needed, optional = _GEOMETRY_KEYS.get(keys.factor, ("width", ""))
-    check_keys(keys, "geometry", f'factor = "{keys.factor}"', needed, f"{optional} factor")
-    if keys.table is not None:
-        return inputs.geometry(keys.table, keys.width)
-    assert keys.width is not None
-    if keys.coefficients is not None:
-        return geometry.polynomial(keys.coefficients, keys.width), []
-    return (geometry.centre_crack if keys.factor == "centre-crack" else geometry.edge_crack)(keys.width), []
+def _check_loading(law: RateLaw, spectrum: Spectrum, chosen: str, inputs: Inputs) -> None:
+    if law.uses_ratio and spectrum.driver == "peak":
+        raise InputError(f"{chosen} has its own effect of R and needs the range; remove loading.driver")
+    if spectrum.closure_on == "K" and np.isfinite(law.critical_range(np.zeros(1))).any():
+        raise InputError(f"closure on K would let {chosen} outlast its toughness; remove loading.closure_on")
+    if len(spectrum.closure) > 1 and (lowest := spectrum.ratios.min()) < LOWEST_CLOSURE_RATIO:
+        inputs.notes.append(f"a cycle has R = {lowest:.3g}; below R = -1, closure is held at its value there")
 
 
-def _loading(keys: schema.Loading, law: str, inputs: Inputs) -> Spectrum | NarrowBand | None:
-    if law == "curve":
+def _refuse_overflow(mechanics: GrowthByLaw) -> None:
+    """Only for the case's own law: a fit tries others with C = 1, whose rates may be huge."""
+    if isinstance(mechanics.law, PowerLaw):
+        with np.errstate(over="ignore"):
+            fastest = mechanics.law.unit_growths(mechanics.levels).max(initial=0.0) * mechanics.rate_unit
+        if not fastest < FASTEST:
+            raise InputError("the growth rate overflows; check C, m and the units")
+
+
+def _geometry(keys: Any, inputs: Inputs) -> Geometry:
+    named = isinstance(keys.factor, str)
+    kind = GEOMETRIES[keys.factor] if named else Constant
+    _check_choice(kind, keys, "geometry", f'factor = "{keys.factor}"' if named else "a constant factor", "factor")
+    return _construct(kind, keys, "geometry", inputs)
+
+
+def _loading(keys: schema.Loading, law: type[Law], inputs: Inputs) -> Spectrum | NarrowBand | None:
+    if law is GrowthCurve:
         check_keys(keys, "loading", 'law = "curve"', "", "flight_hours flight_cycles")
         return None
     sources = [name for name in ("spectrum", "history", "narrow_band") if getattr(keys, name) is not None]

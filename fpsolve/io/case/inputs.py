@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from fpsolve.io.case.schema import TableFile
 from fpsolve.io.tables.headers import namer, simple
 from fpsolve.io.tables.table import Table, read_table
 from fpsolve.io.units import Kind, Units, time_unit
-from fpsolve.model import geometry
-from fpsolve.model.law import RateTable
+from fpsolve.model.geometries.table import FactorRows
+from fpsolve.model.laws.curve import LengthCurve
+from fpsolve.model.laws.table import RateCurves
 from fpsolve.model.loading import count_cycles
 
 LENGTH = "a l crack cracklength cracksize size flaw halflength"
@@ -45,6 +46,8 @@ def times_in(table: Table, units: Units) -> Array:
 class Inputs:
     case: Case
     units: Units
+    notes: list[str] = field(default_factory=list)
+    """What a reader of the results should know about the input."""
 
     def open(self, source: TableFile, columns: Mapping[str, str], wanted: str, nameless: bool = False) -> Table:
         table = read_table(self.case.table(source.file), source.file, namer(columns), wanted, nameless, source.sheet)
@@ -120,7 +123,7 @@ class Inputs:
             raise InputError(f"{source.file}: {error}") from None
         return high, low, count, np.ones(len(count))
 
-    def geometry(self, source: TableFile, width: float | None) -> tuple[geometry.Geometry, list[str]]:
+    def geometry(self, source: TableFile) -> FactorRows:
         columns = {
             "length": LENGTH,
             "l/b": "ab aw lw",
@@ -128,12 +131,8 @@ class Inputs:
             "K/sigma": "koversigma ks",
         }
         table = self.open(source, columns, "length (or l/b), and factor or K/sigma")
-        if table.has("l/b") and not table.has("length"):
-            if width is None:
-                raise InputError(f"{source.file} is against l/b, so geometry.width is needed; add it")
-            lengths = table.numbers("l/b", "number", self.units) * width
-        else:
-            lengths = table.numbers("length", "length", self.units)
+        relative = table.has("l/b") and not table.has("length")
+        lengths = table.numbers("l/b" if relative else "length", "number" if relative else "length", self.units)
         name = "K/sigma" if table.has("K/sigma") else "factor"
         values = table.numbers(name, "K/stress" if name == "K/sigma" else "number", self.units)
         _rising(table, lengths, "length", strictly=False)
@@ -141,18 +140,17 @@ class Inputs:
         distinct, row = np.unique(lengths, return_inverse=True)
         largest = np.zeros(len(distinct))
         np.maximum.at(largest, row, values)
-        notes = []
         if len(distinct) < len(lengths):
             line = table.lines[np.argmax(np.diff(lengths) == 0) + 1]
-            notes.append(f"{source.file}, line {line}: a length is repeated; its largest {name} is used")
-        return (geometry.intensity_table if name == "K/sigma" else geometry.factor_table)(distinct, largest), notes
+            self.notes.append(f"{source.file}, line {line}: a length is repeated; its largest {name} is used")
+        return FactorRows(distinct, largest, relative, intensities=name == "K/sigma")
 
-    def rates(self, source: TableFile, rate_unit: str, k_unit: str) -> RateTable:
+    def rates(self, source: TableFile, rate_unit: str, k_unit: str) -> RateCurves:
+        """In the law's own units."""
         table = self.open(source, {"dK": "deltak", "dadN": "rate dldn", "R": RATIO}, "dK, dadN and (optionally) R")
-        ranges, rates = (
-            table.numbers("dK", "K", self.units, k_unit),
-            table.numbers("dadN", "rate", self.units, rate_unit),
-        )
+        ranges = table.numbers("dK", "K", self.units, k_unit) / self.units.factor(k_unit, "K", "material.K_unit")
+        rates = table.numbers("dadN", "rate", self.units, rate_unit)
+        rates = rates / self.units.factor(rate_unit, "rate", "material.rate_unit")
         table.require((ranges > 0) & (rates > 0), "dK {} and dadN {} must both be positive", ranges, rates)
         ratios = table.numbers("R", "number", self.units) if table.has("R") else np.zeros(len(rates))
         curves = []
@@ -164,17 +162,16 @@ class Inputs:
                 row = rows[np.argmin(rises) + 1] if len(rows) > 1 else rows[0]
                 raise table.error(row, f"at R = {ratio:g} there must be two rows or more, with dadN rising as dK does")
             curves.append((ranges[rows], rates[rows]))
-        return RateTable(np.unique(ratios) if table.has("R") else None, tuple(curves))
+        return RateCurves.of(np.unique(ratios) if table.has("R") else np.empty(0), curves)
 
-    def growth_curve(self, source: TableFile) -> tuple[Array, Array]:
-        """Times and lengths."""
+    def growth_curve(self, source: TableFile) -> LengthCurve:
         table = self.open(source, {"length": LENGTH, **TIMES}, "length, and cycles, flights or hours")
         times, lengths = times_in(table, self.units), table.numbers("length", "length", self.units)
         _rising(table, times, "time")
         _rising(table, lengths, "length")
         if (lengths > 0).sum() < 2:
             raise InputError(f"{source.file} needs two rows or more with a length above zero")
-        return times, lengths
+        return LengthCurve(times, lengths)
 
     def distribution(self, source: TableFile, kind: Kind, unit: str = "") -> Tabulated:
         columns = {

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from fpsolve.core.distributions import (
     Distribution,
+    Fixed,
     Gumbel,
     Lognormal,
     Normal,
     Tabulated,
-    Uncertain,
     Weibull,
     at_score,
     corners,
@@ -51,11 +51,11 @@ class _Scaled:
         return self.base.isf(p) * self.factor
 
 
-def uncertain(keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", signed: bool = False) -> Uncertain:
+def uncertain(keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", signed: bool = False) -> Distribution:
     """A number or distribution that is given in `unit`, in the case's units."""
     factor = inputs.units.factor(unit, kind, key)
     if isinstance(keys, int | float):
-        return float(keys) * factor
+        return Fixed(keys * factor)
     if isinstance(keys, schema.TabulatedKeys) and keys.file is not None:
         if keys.values or keys.density or keys.cdf:
             raise InputError(f"{key} has both a file and values; keep one")
@@ -115,21 +115,5 @@ def chance_of_missing(keys: Any, inputs: Inputs) -> tuple[Callable[[Array], Arra
             )
     else:
         curve = uncertain(keys, "inspection.pod", inputs, "length", signed=True)
-        assert not isinstance(curve, int | float)
         return curve.sf, np.append(corners(curve), at_score(curve, POD_SCORES))
     return (lambda at: floats(1 - np.interp(at, lengths, chances, left=0.0))), lengths
-
-
-def exceedance_rate(largest: Distribution, flights: float) -> Callable[[Array], Array]:
-    """−ln F(s*) per flight, for the distribution F of a flight's largest stress."""
-
-    def rate(strength: Array) -> Array:
-        if isinstance(largest, Gumbel):
-            return floats(-largest.logcdf(np.maximum(strength, largest.location - 60 * largest.scale)) * flights)
-        above = largest.sf(strength)
-        logs = np.where(
-            above < 0.5, np.log1p(-np.minimum(above, 0.5)), np.log(np.maximum(largest.cdf(strength), 1e-300))
-        )
-        return floats(-logs * flights)
-
-    return rate

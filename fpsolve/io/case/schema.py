@@ -1,14 +1,17 @@
 """The keys of a case, with the type and range of each."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationError, create_model
 
 from fpsolve.core import limits
-from fpsolve.core.distributions import is_random
+from fpsolve.core.distributions import is_distribution
 from fpsolve.core.errors import InputError
+from fpsolve.model.choices import Choice, keys_of
+from fpsolve.model.geometries import GEOMETRIES
+from fpsolve.model.laws import LAWS
 
 Positive = Annotated[float, Field(gt=0, le=1e100)]
 NotNegative = Annotated[float, Field(ge=0, le=1e100)]
@@ -77,7 +80,7 @@ def _form(value: object) -> str:
     """Which member of a union a value is meant for. The marks keep these names out of messages."""
     if isinstance(value, dict):
         return f"<{value.get('distribution', 'keys')}>"
-    if is_random(value):
+    if is_distribution(value):
         return "<object>"
     return "<text>" if isinstance(value, str) else "<list>" if isinstance(value, list) else "<number>"
 
@@ -90,6 +93,21 @@ def _one_of(expected: str, **members: Any) -> Any:
     return Annotated[
         union, Discriminator(_form, custom_error_type="form", custom_error_message=f"it must be {expected}")
     ]
+
+
+def _names(table: Mapping[str, Any]) -> Any:
+    literal: Any = Literal
+    return literal[tuple(table)]
+
+
+def _keys_of_all(name: str, choices: Iterable[type[Choice]], **own: Any) -> type[Section]:
+    """A table with the keys of every choice. The builder checks which the chosen one takes, and their ranges."""
+    numbers = Annotated[list[float], Field(min_length=1, max_length=limits.COEFFICIENTS)]
+    kinds = {key: spec.kind for choice in choices for key, spec in keys_of(choice).items()}
+    types: dict[str, Any] = {
+        key: ({float: float, tuple[float, ...]: numbers}.get(kind, File), None) for key, kind in kinds.items()
+    }
+    return create_model(name, __base__=Section, **(types | own))
 
 
 _RANDOM = f'{{ distribution = "…", … }}, one of {", ".join(FAMILIES)}'
@@ -124,9 +142,7 @@ PodKey: Any = _one_of(
     keys=File,
     **_RANDOM_FORMS,
 )
-FactorKey: Any = _one_of(
-    "a number or a name", number=Positive, text=Literal["polynomial", "centre-crack", "edge-crack", "table"]
-)
+FactorKey: Any = _one_of("a number or a name", number=Positive, text=_names(GEOMETRIES))
 NoiseKey: Any = _one_of(
     "a number or a name",
     number=Annotated[float, Field(ge=0, le=1e9)],
@@ -144,23 +160,15 @@ class UnitsKeys(Section):
     time: Literal["cycles", "flights", "hours"] | None = None
 
 
-class Material(Section):
-    law: Literal["paris", "walker", "forman", "table", "curve"] = "paris"
-    C: UncertainKey = None
-    m: Annotated[float, Field(gt=0, le=20)] | None = None
-    gamma: Annotated[float, Field(ge=0, le=1)] | None = None
-    Kc: Positive | None = None
-    threshold: NotNegative = 0.0
-    table: File | None = None
-    rate_unit: str | None = None
-    K_unit: str | None = None
-
-
-class GeometryKeys(Section):
-    factor: FactorKey = 1.0
-    width: Positive | None = None
-    coefficients: Annotated[list[float], Field(min_length=1, max_length=30)] | None = None
-    table: File | None = None
+Material: Any = _keys_of_all(
+    "Material",
+    LAWS.values(),
+    law=(_names(LAWS), "paris"),
+    C=(UncertainKey, None),
+    rate_unit=(str | None, None),
+    K_unit=(str | None, None),
+)
+GeometryKeys: Any = _keys_of_all("Geometry", GEOMETRIES.values(), factor=(FactorKey, 1.0))
 
 
 class NarrowBandKeys(Section):

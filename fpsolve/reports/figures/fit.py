@@ -8,14 +8,14 @@ import numpy as np
 from fpsolve.core.passage import probabilities_at, times_at
 from fpsolve.core.quadrature import floats
 from fpsolve.fitting.likelihood import Specimen
-from fpsolve.io.archive.record import Record, overall_density
+from fpsolve.io.archive.record import Record
 from fpsolve.reports.figures.canvas import BLUE, GREY, RED, canvas, draw_bands, label, quantiles
 
 
 def draw(record: Record, specimens: Sequence[Specimen], path: Path) -> None:
     found, units = record.assessment, record.units
     assert found.passage is not None and record.case is not None
-    per_cycle, density = units.factor("cycles", "time", ""), overall_density(found)
+    per_cycle, density = units.factor("cycles", "time", ""), found.lengths.snapshots()
     start = record.case.data["crack"]["initial"]
     start = start if isinstance(start, int | float) else quantiles(density, floats([0.5]), whole=False)[0, 0]
     limit = found.limit or max(specimen.lengths.max() for specimen in specimens)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fpsolve.core.passage import Passage, landmarks_of, probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.io.archive.record import Record, overall_density
+from fpsolve.io.archive.record import Record
 from fpsolve.pde.history import Snapshots, snapshots, solution_of
 from fpsolve.reports.figures.canvas import BLUE, GREY, RED, canvas, draw_bands, label, quantiles
 from fpsolve.risk.assessment import Assessment
@@ -18,8 +18,8 @@ def draw(record: Record, path: Path, flight_level: float | None = None, total_le
     title = str(record.case.data.get("title", "")) if record.case else ""
     length = label("Crack length" if units.length else "x", units.length)
     time = label("Time", units.time)
-    with canvas(path, title, 2 if found.passage else 1, 2) as axes:
-        density = overall_density(found)
+    with canvas(path, title, 2 if found.fails else 1, 2) as axes:
+        density = found.lengths.snapshots()
         _growth(axes[0], found, density)
         axes[0].set(xlabel=label("Time since initiation", units.time) if found.growth else time, ylabel=length)
         logged = _densities(axes[1], found, density, units.time)
@@ -27,7 +27,7 @@ def draw(record: Record, path: Path, flight_level: float | None = None, total_le
             xlabel=length,
             ylabel="Density per unit of ln(length)" if logged else label("Density", units.length, per=True),
         )
-        if found.passage is None:
+        if not found.fails:
             return
         times = _window(found, found.passage)
         chances = probabilities_at(found.passage, times)
@@ -78,7 +78,7 @@ def _densities(axes: Any, found: Assessment, density: Snapshots, unit: str) -> b
     """Densities around the time of failure, over just the lengths at which they can be seen."""
     if found.history is not None:
         passage = found.growth or found.passage
-        times = times_at(passage, floats([1e-9, 1e-3, 0.5, 0.97])) if passage else np.empty(0)
+        times = times_at(passage, floats([1e-9, 1e-3, 0.5, 0.97])) if found.fails else np.empty(0)
         times = np.unique(times[(times > 0) & (times <= found.history.until)])
         if len(times) < 3 or times[0] < 0.02 * times[-1]:
             times = (times[-1] if len(times) == 4 else found.history.until) * floats([0.2, 0.4, 0.6, 0.85])

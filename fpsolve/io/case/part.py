@@ -1,0 +1,159 @@
+"""From the tables of a case with a crack to the part that it describes, refusing what has no meaning."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fpsolve.core.distributions import Distribution, Fixed, at_score, corners, is_random, median
+from fpsolve.core.errors import InputError
+from fpsolve.core.quadrature import floats
+from fpsolve.io.case import schema
+from fpsolve.io.case.growth import build_mechanics, check_keys
+from fpsolve.io.case.inputs import Inputs
+from fpsolve.io.case.quantities import chance_of_missing, uncertain
+from fpsolve.io.units import Units
+from fpsolve.model.fracture import UNBREAKABLE, Fracture, flight_overloads
+from fpsolve.model.initiation import Initiation
+from fpsolve.model.inspection import Inspection
+from fpsolve.model.laws.base import PowerLaw, RateLaw
+from fpsolve.model.mechanics import GrowthByCurve, GrowthModel, NarrowBandGrowth
+from fpsolve.model.part import NO_LIMIT, Part
+
+SMALLEST_CRACK = 1e-12
+"""In any unit of length, this is below the size of an atom."""
+SLOWEST_INITIATION = 1e-60
+PLAUSIBLE_GROWTH = (1e-16, 1e-4)
+"""Metres per cycle at the initial length: from an atom's spacing in a million cycles, to nearly tearing."""
+METALS = (3e-10, 3e-6)
+"""Metres per cycle at ΔK = 10 MPa√m. Steels grow at about 1e-8 and aluminium alloys at 1e-7."""
+
+
+def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tuple[Part, Units]:
+    mechanics, coefficient, inputs = build_mechanics(keys, inputs)
+    first, *others = crack.initial if isinstance(crack.initial, list) else [crack.initial]
+    initial = uncertain(first, "crack.initial", inputs, "length")
+    limit = NO_LIMIT if crack.limit is None else uncertain(crack.limit, "crack.limit", inputs, "length")
+    if crack.limit is None and keys.fracture is None and not _fractures_by_itself(mechanics):
+        raise InputError("crack.limit is missing; add it, or a [fracture] table with the toughness")
+    lengths, width = [median(initial), *others], mechanics.geometry.width
+    for key, length in (("crack.initial", max(lengths)), ("crack.limit", median(limit))):
+        if width < length < np.inf:
+            raise InputError(f"{key} = {length:g} is beyond geometry.width = {width:g}; correct one of them")
+    if min(lengths) < SMALLEST_CRACK:
+        raise InputError(f"crack.initial = {min(lengths):g} is smaller than any crack; check its unit")
+    initiation = None
+    if (start := keys.initiation) is not None:
+        if max(start.rate, start.ageing) < SLOWEST_INITIATION:
+            raise InputError("initiation.rate and initiation.ageing are both zero, so no crack ever starts; set one")
+        initiation = Initiation(start.rate, start.ageing, mechanics.cycle_rate, start.combine)
+    part = Part(
+        mechanics,
+        coefficient,
+        initial,
+        limit,
+        tuple(others),
+        _fracture(keys, keys.fracture, mechanics, inputs) if keys.fracture else UNBREAKABLE,
+        initiation,
+        _inspection(keys.inspection, inputs) if keys.inspection else None,
+        mean_path=keys.model.coefficients == "mean-path",
+        absorbing=keys.model.barrier == "absorbing",
+    )
+    _refuse_combinations(part)
+    inputs.notes.extend(_implausible(part, inputs.units))
+    return part, inputs.units
+
+
+def _fractures_by_itself(mechanics: GrowthModel) -> bool:
+    return isinstance(mechanics.law, RateLaw) and bool(np.isfinite(mechanics.law.critical_range(np.zeros(1))).all())
+
+
+def _fracture(keys: schema.CaseKeys, fracture: schema.FractureKeys, mechanics: GrowthModel, inputs: Inputs) -> Fracture:
+    material: Any = keys.material
+    if isinstance(mechanics, GrowthByCurve) and "factor" not in keys.geometry.model_fields_set:
+        raise InputError('[fracture] with law = "curve" needs the geometry: set geometry.factor')
+    toughness = uncertain(fracture.toughness, "fracture.toughness", inputs, "K", material.K_unit or "")
+    stress = Fixed(0.0) if fracture.stress is None else uncertain(fracture.stress, "fracture.stress", inputs, "stress")
+    if fracture.stress is None or is_random(stress):
+        check_keys(fracture, "fracture", "a random stress", "toughness", "stress")
+    carried = median(stress) * np.sqrt(fracture.safety_factor)
+    if isinstance(mechanics, NarrowBandGrowth):
+        if is_random(stress):
+            raise InputError("a random fracture.stress and loading.narrow_band both give the peaks; remove one")
+        return Fracture(toughness, carried, lambda level: mechanics.cycle_rate * mechanics.loading.crossing_rate(level))
+    if fracture.stress is None:
+        raise InputError(
+            "fracture.stress is missing; give the stress to be carried, or the distribution of a flight's largest"
+        )
+    if not is_random(stress):
+        return Fracture(toughness, carried)
+    flights = 1 / inputs.units.factor("flights", "time", "a random fracture.stress")
+    bends = corners(stress)
+    return Fracture(toughness, overloads=flight_overloads(stress, flights), corners=tuple(bends[bends > 0]))
+
+
+def _inspection(keys: schema.InspectionKeys, inputs: Inputs) -> Inspection:
+    if keys.at is not None and keys.every is not None:
+        raise InputError("inspection.at and inspection.every are both given; keep one")
+    if len(set(keys.at or [])) < len(keys.at or []):
+        raise InputError(f"inspection.at = {keys.at} has a time twice; remove one")
+    repaired: Distribution | None = None
+    check_keys(
+        keys,
+        "inspection",
+        f'found = "{keys.found}"',
+        "repaired" * (keys.found == "repair"),
+        "at every pod found",
+    )
+    if keys.found == "repair":
+        repaired = uncertain(keys.repaired, "inspection.repaired", inputs, "length")
+    miss, bends = chance_of_missing(keys.pod, inputs)
+    return Inspection(miss, tuple(sorted(keys.at or [])), keys.every, repaired, bends)
+
+
+def _refuse_combinations(part: Part) -> None:
+    toughness = part.fracture.toughness
+    scatter = "a random flaw, a random C, a random toughness under overloads, or [inspection]"
+    random_limit = is_random(part.limit) or is_random(toughness)
+    refusals = (
+        (
+            part.mean_path and part.is_population,
+            f'coefficients = "mean-path" follows one path, so it cannot take {scatter}; use "length-dependent"',
+        ),
+        (
+            part.absorbing and (part.is_population or random_limit or part.fracture.overloaded),
+            f'barrier = "absorbing" cannot take a random limit, a rate of fracture, {scatter}; '
+            'use "crossing", as cracks never shrink',
+        ),
+        (
+            is_random(part.limit) and is_random(toughness),
+            "a random crack.limit and a random fracture.toughness are two models of one thing; keep one",
+        ),
+        (
+            bool(part.others and part.inspection),
+            "several cracks in crack.initial are not independent under [inspection]; run each on its own",
+        ),
+        (
+            bool(part.inspection and part.initiation and part.initiation.combine == "parallel"),
+            'combine = "parallel" has no crack length for [inspection] to find; use "sequential"',
+        ),
+    )
+    for refused, why in refusals:
+        if refused:
+            raise InputError(why)
+
+
+def _implausible(part: Part, units: Units) -> Iterator[str]:
+    """A wrong unit of C shows as growth that no metal has."""
+    mechanics = part.mechanics
+    if isinstance(mechanics, GrowthByCurve):
+        return
+    metre, remedy = units.factor("m", "length", ""), "check material.C, rate_unit and K_unit"
+    start = float(part.growth.per_cycle(floats([median(part.initial)]))[0][0]) / metre
+    if start and not PLAUSIBLE_GROWTH[0] <= start <= PLAUSIBLE_GROWTH[1]:
+        yield f"growth of {start:.2g} m per cycle at the initial length is physically implausible; {remedy}"
+    elif isinstance(mechanics.law, PowerLaw):
+        dK = floats(10 * units.factor("MPa*sqrt(m)", "K", "") / mechanics.K_unit)
+        typical = float(mechanics.law.rate(dK, 0 * dK, at_score(part.initial, 0.0))) * mechanics.rate_unit / metre
+        if not METALS[0] < typical < METALS[1]:
+            yield f"growth of {typical:.2g} m per cycle at ΔK = 10 MPa√m is implausible for a metal; {remedy}"

@@ -1,0 +1,86 @@
+"""Things that a case chooses by name: growth laws and geometries.
+
+Each is a frozen dataclass in a module of its own. Its fields are its keys in a case file. A field with no default is
+required, and a number's annotation holds its range. The tables of choices, and the case schema, are built from them.
+"""
+
+from abc import ABC
+from collections.abc import Sequence
+from dataclasses import MISSING, dataclass, fields
+from functools import cache
+from importlib import import_module
+from inspect import isabstract
+from pkgutil import iter_modules
+from typing import Annotated, Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
+
+LARGEST = 1e100
+"""No number in a case is larger, so that products of a few stay finite."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """The numbers from `least` to `most`. If `above`, `least` itself is not among them."""
+
+    least: float = -LARGEST
+    most: float = LARGEST
+    above: bool = False
+
+    def __contains__(self, value: float) -> bool:
+        return self.least <= value <= self.most and not (self.above and value == self.least)
+
+    def __str__(self) -> str:
+        lower = f"greater than {self.least:g}" if self.above else f"at least {self.least:g}"
+        return f"{lower} and at most {self.most:g}"
+
+
+Number = Annotated[float, Range()]
+Positive = Annotated[float, Range(0, above=True)]
+NotNegative = Annotated[float, Range(0)]
+Share = Annotated[float, Range(0, 1)]
+
+
+class Rows:
+    """The base of what is read from a table. A key of such a type names a file."""
+
+
+@dataclass(frozen=True)
+class Key:
+    kind: Any
+    """`float`, `tuple[float, ...]` or a kind of `Rows`."""
+    range: Range
+    required: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice(ABC):
+    name: ClassVar[str]
+    """What a case calls it."""
+    source: ClassVar[str]
+    """Where its formula is published."""
+
+
+Chosen = TypeVar("Chosen", bound=Choice)
+
+
+@cache
+def keys_of(choice: type[Choice]) -> dict[str, Key]:
+    annotations, keys = get_type_hints(choice, include_extras=True), {}
+    for own in fields(choice):
+        annotation = annotations[own.name]
+        kind, allowed = get_args(annotation) if get_origin(annotation) is Annotated else (annotation, Range())
+        keys[own.name] = Key(kind, allowed, required=own.default is MISSING)
+    return keys
+
+
+def table_of(base: type, package: str, path: Sequence[str]) -> dict[str, Any]:
+    """By name, every subclass of `base` that a module of a package defines."""
+    table: dict[str, Any] = {}
+    for module in (import_module(f"{package}.{found.name}") for found in iter_modules(path)):
+        for choice in vars(module).values():
+            if not (isinstance(choice, type) and base in choice.__mro__ and "name" in vars(choice)):
+                continue
+            if table.setdefault(name := vars(choice)["name"], choice) is not choice:
+                raise TypeError(f"{choice} and {table[name]} are both named {name!r}")
+            if isabstract(choice) or "source" not in vars(choice):
+                raise TypeError(f"{choice} needs its own formula and its own `source`")
+    return table

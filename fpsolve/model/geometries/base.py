@@ -1,0 +1,63 @@
+"""What a geometry gives: the stress intensity per unit of stress, κ(l) = M_k(l/b) √(π l)."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsolve.core.quadrature import NEARLY, Array, floats
+from fpsolve.core.roots import root
+from fpsolve.model.choices import Choice, Positive
+
+LONGEST = 1e12
+"""No length is followed past this, in any unit."""
+SAMPLES = 4000
+"""Lengths at which κ is sampled, to bracket the first place where it reaches a value: about 2% apart."""
+
+
+@dataclass(frozen=True)
+class Bound:
+    """An end of the lengths that the model covers. Past a `failure` the part has broken."""
+
+    length: float
+    cause: str = ""
+    failure: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Geometry(Choice):
+    width: Positive
+    """b."""
+
+    @abstractmethod
+    def formula(self, length: Array) -> Array:
+        """κ, for lengths between the bounds."""
+
+    @property
+    def shortest(self) -> Bound:
+        return Bound(0.0)
+
+    @property
+    def longest(self) -> Bound:
+        return Bound(min(self.width, LONGEST), "the edge of the part", failure=True)
+
+    @property
+    def knots(self) -> Array:
+        """The lengths at which κ jumps or bends."""
+        return np.empty(0)
+
+    def intensity(self, length: ArrayLike) -> Array:
+        """κ. Callers check the range; the far tails of a density that stray past it get the end value."""
+        return self.formula(np.clip(floats(length), self.shortest.length, self.longest.length * (1 - NEARLY)))
+
+    def length_at(self, intensity: ArrayLike, start: float) -> Array:
+        """The first length from `start` on at which κ reaches a value, or infinity if it never does."""
+        wanted = floats(intensity)
+        lengths = np.union1d(np.geomspace(start, self.longest.length, SAMPLES), self.knots[self.knots > start])
+        after = np.searchsorted(np.maximum.accumulate(self.intensity(lengths)), wanted)
+        found = np.where(after == 0, lengths[0], np.inf)
+        between = (after > 0) & (after < len(lengths))
+        low, high = lengths[after[between] - 1], lengths[after[between]]
+        found[between] = root(lambda length, value: self.intensity(length) - value, low, high, wanted[between])
+        return found

@@ -1,0 +1,19 @@
+"""A through crack in the middle of a strip under tension."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.geometries.base import Geometry
+
+
+@dataclass(frozen=True, kw_only=True)
+class CentreCrack(Geometry):
+    """M_k = √sec(π l / 2b), with l the half length and b the half width."""
+
+    name = "centre-crack"
+    source = "Feddersen (1966)"
+
+    def formula(self, length: Array) -> Array:
+        return floats(np.sqrt(np.pi * length / np.cos(np.pi * length / (2 * self.width))))

@@ -1,0 +1,51 @@
+"""A geometry that was worked out elsewhere."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsolve.core.errors import InputError
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.choices import Positive, Rows
+from fpsolve.model.geometries.base import Bound, Geometry
+
+
+@dataclass(frozen=True)
+class FactorRows(Rows):
+    lengths: Array
+    """Or l/b, if `relative`."""
+    values: Array
+    """M_k, or κ itself if `intensities`."""
+    relative: bool
+    intensities: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class FactorTable(Geometry):
+    """M_k or κ, linear between rows and never extrapolated."""
+
+    name = "table"
+    source = "The case's own table"
+
+    table: FactorRows
+    width: Positive = np.inf
+
+    def __post_init__(self) -> None:
+        if self.table.relative and self.width == np.inf:
+            raise InputError("geometry.table is against l/b, so geometry.width is needed; add it")
+
+    def formula(self, length: Array) -> Array:
+        values = np.interp(length, self.knots, self.table.values)
+        return floats(values if self.table.intensities else values * np.sqrt(np.pi * length))
+
+    @property
+    def knots(self) -> Array:
+        return self.table.lengths * self.width if self.table.relative else self.table.lengths
+
+    @property
+    def shortest(self) -> Bound:
+        return Bound(self.knots[0], "geometry.table starts")
+
+    @property
+    def longest(self) -> Bound:
+        return Bound(self.knots[-1], "geometry.table ends")

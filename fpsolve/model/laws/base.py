@@ -1,0 +1,102 @@
+"""What a growth law gives, and how that is summed over a spectrum.
+
+A law works in the units in which its constants are quoted: ΔK in the case's `K_unit`, and growth in its `rate_unit`.
+Level i of a spectrum has the stress s_i, so at a stress intensity κ per unit of stress its range is ΔK = s_i κ.
+With P_i its share of the cycles and Δl_i its growth, the spectrum's mean is Σ P_i Δl_i and its mean square Σ P_i Δl_i².
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
+from fpsolve.core.watch import watch
+from fpsolve.model.choices import Choice, NotNegative, Positive, Range
+from fpsolve.model.loading import Levels
+
+Exponent = Annotated[float, Range(0, 20, above=True)]
+BLOCK = 200_000
+"""Rates that are evaluated at once, so that a history of a million levels fits in memory."""
+
+Moments = Callable[[Array, Array], tuple[Array, Array]]
+"""From κ and the length, to the mean and the mean square of the growth in a cycle."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Law(Choice):
+    C: Positive
+    """The rate is in proportion to C, which lets one solution serve every value of a random C."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateLaw(Law):
+    """A law of da/dN. A cycle whose ΔK is below the `threshold` does nothing, whatever `rate` says."""
+
+    threshold: NotNegative = 0.0
+    uses_ratio: ClassVar[bool] = False
+    """Whether the formula has its own effect of R, and so needs the true range of each cycle."""
+
+    @abstractmethod
+    def rate(self, dK: Array, R: Array, length: Array) -> Array:
+        """da/dN, for arrays that broadcast. ΔK is positive, and always below `critical_range`."""
+
+    def critical_range(self, R: Array) -> Array:
+        """The ΔK at which growth becomes unstable, and the part fails."""
+        return np.full(R.shape, np.inf)
+
+    def known_ranges(self, R: Array) -> tuple[Array, Array]:
+        """The lowest and highest ΔK for which the law is known. A crack that needs others is refused."""
+        return np.zeros(R.shape), np.full(R.shape, np.inf)
+
+    @property
+    def smooth(self) -> bool:
+        """False if the rate jumps or bends at some ΔK. The noise is then averaged across those places."""
+        return not self.threshold
+
+    def growths(self, levels: Levels, intensity: Array, length: Array) -> Array:
+        """Each level's Δl, on a new last axis."""
+        ranges = intensity[..., None] * levels.stresses
+        stable = np.clip(ranges, TINY, self.critical_range(levels.ratios) * (1 - NEARLY))
+        rates = self.rate(stable, levels.ratios, length[..., None])
+        return np.where(ranges >= self.threshold, rates * levels.rate_factors, 0.0)
+
+    def moments(self, levels: Levels) -> Moments:
+        def summed(intensity: Array, length: Array) -> tuple[Array, Array]:
+            mean, square = np.zeros((2, *intensity.shape))
+            size = max(BLOCK // intensity.size, 1)
+            for first in watch(range(0, len(levels.shares), size), None, "summing levels"):
+                block = levels[first : first + size]
+                growths = self.growths(block, intensity, length)
+                mean, square = mean + growths @ block.shares, square + growths**2 @ block.shares
+            return mean, square
+
+        return summed
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerLaw(RateLaw):
+    """A law that is in proportion to ΔK^m above its threshold, so that one sum over the levels serves every κ."""
+
+    m: Exponent
+
+    def unit_growths(self, levels: Levels) -> Array:
+        """Each level's Δl at κ = 1, with no threshold."""
+        return floats(self.rate(levels.stresses, levels.ratios, np.ones(1)) * levels.rate_factors)
+
+    def moments(self, levels: Levels) -> Moments:
+        # Levels pass the threshold in order of stress, so running sums from the largest give those that are active.
+        levels = levels[np.argsort(-levels.stresses)] if self.threshold else levels
+        growths, falling = self.unit_growths(levels), -levels.stresses
+        means, squares = (np.append(0.0, np.cumsum(levels.shares * growths**power)) for power in (1, 2))
+
+        def scaled(intensity: Array, length: Array) -> tuple[Array, Array]:
+            active: Array | int = len(growths)
+            if self.threshold:
+                active = np.searchsorted(falling, -self.threshold / np.maximum(intensity, TINY), "right")
+            scale = intensity**self.m
+            return means[active] * scale, squares[active] * scale**2
+
+        return scaled

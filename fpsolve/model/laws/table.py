@@ -1,0 +1,78 @@
+"""Measured rates in place of a formula."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsolve.core.errors import InputError
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.choices import Positive, Rows
+from fpsolve.model.laws.base import RateLaw
+
+SAME_RATIO = 1e-6
+"""A cycle's R counts as the table's if it differs by less: stresses are seldom given to more digits."""
+
+
+@dataclass(frozen=True)
+class RateCurves(Rows):
+    """ln ΔK, shaped (R, rate), at the rising `log_rates` that every curve spans. No `ratios` means any R."""
+
+    ratios: Array
+    log_rates: Array
+    log_ranges: Array
+
+    @classmethod
+    def of(cls, ratios: Array, curves: Sequence[tuple[Array, Array]]) -> "RateCurves":
+        """From (ΔK, da/dN) for each R, both rising."""
+        rates = np.unique(np.concatenate([own for _, own in curves]))
+        lowest, highest = max(own[0] for _, own in curves), min(own[-1] for _, own in curves)
+        log_rates = np.log(rates[(rates >= lowest) & (rates <= highest)])
+        if len(log_rates) < 2:
+            raise InputError("material.table: the curves for different R share no range of rates")
+        return cls(ratios, log_rates, floats([np.interp(log_rates, np.log(own), np.log(dK)) for dK, own in curves]))
+
+    def at(self, R: Array, columns: slice | list[int]) -> Array:
+        """ln ΔK for each R, at some of the rates."""
+        place = np.interp(R, self.ratios, np.arange(len(self.ratios))) if len(self.ratios) else np.zeros(R.shape)
+        lower = place.astype(int)
+        table = self.log_ranges[:, columns]
+        below, above = table[lower], table[np.minimum(lower + 1, len(table) - 1)]
+        return floats(below + (place - lower)[:, None] * (above - below))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateTable(RateLaw):
+    """da/dN against ΔK, straight between rows on log axes, and never extrapolated.
+
+    Between two values of R, ln ΔK at a given rate is interpolated, so that the steep ends of the curves stay in place.
+    """
+
+    name = "table"
+    source = "The case's own table"
+
+    table: RateCurves
+    C: Positive = 1.0
+
+    def rate(self, dK: Array, R: Array, length: Array) -> Array:
+        curves, logs = self.table.at(R, slice(None)), np.log(dK)
+        row = (logs[..., None] > curves[:, 1:-1]).sum(axis=-1)
+        left, right = (curves[np.arange(len(curves)), row + step] for step in (0, 1))
+        share = np.clip((logs - left) / (right - left), 0, 1)
+        log_rates = self.table.log_rates
+        return floats(self.C * np.exp(log_rates[row] + share * np.diff(log_rates)[row]))
+
+    def known_ranges(self, R: Array) -> tuple[Array, Array]:
+        ratios = self.table.ratios
+        if len(ratios) and (outside := (ratios[0] - SAME_RATIO > R) | (ratios[-1] + SAME_RATIO < R)).any():
+            hint = ', or set loading.compression = "ignore"' if R[outside][0] < 0 else ""
+            raise InputError(
+                f"the loading has a cycle with R = {R[outside][0]:g}, but material.table covers R from "
+                f"{ratios[0]:g} to {ratios[-1]:g}; extend the table{hint}"
+            )
+        lowest, highest = np.exp(self.table.at(R, [0, -1])).T
+        return lowest, highest
+
+    @property
+    def smooth(self) -> bool:
+        return False

@@ -1,0 +1,159 @@
+"""From a law, a geometry and a loading to the growth of a crack."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fpsolve.core.errors import InputError
+from fpsolve.core.quadrature import NEARLY, Array, floats
+from fpsolve.model.cycles import CycleSum
+from fpsolve.model.geometries.base import Bound, Geometry
+from fpsolve.model.growth import SAME_LENGTH, Growth, Noise
+from fpsolve.model.laws.base import PowerLaw, RateLaw
+from fpsolve.model.laws.curve import GrowthCurve
+from fpsolve.model.loading import Levels, NarrowBand, Spectrum
+
+SHORTEST = 1e-15
+"""No length is followed below this, in any unit."""
+
+
+@dataclass(frozen=True)
+class GrowthByLaw:
+    """A law, a geometry and a loading. `K_unit` and `rate_unit` are the law's units, in the case's."""
+
+    law: RateLaw
+    geometry: Geometry
+    spectrum: Spectrum
+    noise: Noise
+    cycle_rate: float
+    K_unit: float = 1.0
+    rate_unit: float = 1.0
+
+    @cached_property
+    def growth(self) -> Growth:
+        moments, ito = self.law.moments(self.levels), isinstance(self.noise, str)
+
+        def per_cycle(length: Array) -> tuple[Array, Array]:
+            intensity = self.geometry.intensity(length)
+            if (intensity < 0).any():
+                raise InputError(f"the geometry factor is negative at length {length[intensity < 0][0]:g}; correct it")
+            mean, square = moments(intensity, length)
+            return mean * self.rate_unit, self._omega(mean, square)
+
+        smooth = self.law.smooth and not len(self.geometry.knots)
+        return Growth(per_cycle, self.cycle_rate, ito, smooth, self._shortest(), self._longest(), self.geometry.knots)
+
+    @cached_property
+    def levels(self) -> Levels:
+        """With stresses that give ΔK in the law's unit."""
+        levels = self.spectrum.levels()
+        return replace(levels, stresses=levels.stresses / self.K_unit)
+
+    @property
+    def cycle_sum(self) -> CycleSum | None:
+        """The cycles themselves, if each level has the same share of the growth at every length."""
+        law, levels = self.law, self.levels
+        if not (isinstance(law, PowerLaw) and law.smooth and isinstance(self.noise, str) and len(levels.shares)):
+            return None
+        if self.noise == "equivalent-cycle":
+            return CycleSum(np.ones(1), np.ones(1), fixed=False)
+        steps = self._of_all_levels(law.unit_growths(levels))
+        shares = self.spectrum.shares
+        return CycleSum(steps / (shares @ steps or 1.0), shares, fixed=self.noise == "fixed-count")
+
+    def level_growths(self, length: float) -> Array:
+        """The growth in one cycle of each level of the spectrum."""
+        at = floats(length)
+        return self._of_all_levels(self.law.growths(self.levels, self.geometry.intensity(at), at) * self.rate_unit)
+
+    def with_constants(self, **constants: Any) -> "GrowthByLaw":
+        return replace(self, law=replace(self.law, **constants))
+
+    def _of_all_levels(self, of_opening: Array) -> Array:
+        values = np.zeros(len(self.spectrum.count))
+        values[self.spectrum.stresses > 0] = of_opening
+        return values
+
+    def _omega(self, mean: Array, square: Array) -> Array:
+        if not isinstance(self.noise, str):
+            return np.full(mean.shape, self.noise)
+        if self.noise == "equivalent-cycle":
+            return np.ones(mean.shape)
+        poisson = np.divide(square, mean**2, out=np.ones(mean.shape), where=square > 0)
+        return poisson if self.noise == "poisson" else np.where(poisson > 1 + NEARLY, poisson - 1, 0.0)
+
+    def _length_at(self, intensity: float) -> float:
+        return float(self.geometry.length_at(intensity, max(self.geometry.shortest.length, SHORTEST)))
+
+    def _shortest(self) -> Bound:
+        """Below it, some level that the threshold does not stop has a ΔK at which the law is not known."""
+        lowest = self.law.known_ranges(self.levels.ratios)[0]
+        uncovered = lowest > self.law.threshold * (1 + SAME_LENGTH)
+        intensity = (lowest / self.levels.stresses)[uncovered].max(initial=0.0)
+        if intensity <= self.geometry.intensity(self.geometry.shortest.length):
+            return self.geometry.shortest
+        cause = "a cycle's ΔK falls below material.table (set material.threshold to where the table starts)"
+        return Bound(self._length_at(intensity), cause)
+
+    def _longest(self) -> Bound:
+        bounds, ratios = [self.geometry.longest], self.levels.ratios
+        for ranges, cause, failure in (
+            (self.law.critical_range(ratios), "the law gives unstable growth", True),
+            (self.law.known_ranges(ratios)[1], "ΔK leaves material.table", False),
+        ):
+            if (intensity := (ranges / self.levels.stresses).min(initial=np.inf)) < np.inf:
+                bounds.append(Bound(self._length_at(intensity), cause, failure))
+        return min(bounds, key=lambda bound: bound.length)
+
+
+@dataclass(frozen=True)
+class NarrowBandGrowth:
+    """The envelope's range drives the crack, and the damage is Gaussian (Bolotin 2.7). `noise` may replace his ω."""
+
+    law: PowerLaw
+    geometry: Geometry
+    loading: NarrowBand
+    noise: float | None
+    cycle_rate: float
+    K_unit: float = 1.0
+    rate_unit: float = 1.0
+    cycle_sum = None
+
+    @cached_property
+    def equivalent(self) -> GrowthByLaw:
+        noise = self.loading.noise(self.law.m) if self.noise is None else self.noise
+        spectrum = self.loading.equivalent(self.law.m)
+        return GrowthByLaw(self.law, self.geometry, spectrum, noise, self.cycle_rate, self.K_unit, self.rate_unit)
+
+    @property
+    def growth(self) -> Growth:
+        return self.equivalent.growth
+
+    def with_constants(self, **constants: Any) -> "NarrowBandGrowth":
+        return replace(self, law=replace(self.law, **constants))
+
+
+@dataclass(frozen=True)
+class GrowthByCurve:
+    """The geometry serves only for fracture."""
+
+    law: GrowthCurve
+    geometry: Geometry
+    noise: float
+    cycle_rate: float
+    cycle_sum = None
+
+    @cached_property
+    def growth(self) -> Growth:
+        def per_cycle(length: Array) -> tuple[Array, Array]:
+            return self.law.speed(length) / self.cycle_rate, np.full(length.shape, self.noise)
+
+        lengths = self.law.table.lengths
+        shortest = max(Bound(lengths[0], "material.table starts"), self.geometry.shortest, key=lambda b: b.length)
+        longest = min(Bound(lengths[-1], "material.table ends"), self.geometry.longest, key=lambda b: b.length)
+        return Growth(per_cycle, self.cycle_rate, False, False, shortest, longest, lengths)
+
+
+GrowthModel = GrowthByLaw | NarrowBandGrowth | GrowthByCurve

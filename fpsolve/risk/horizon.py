@@ -1,0 +1,124 @@
+"""The horizon: the time up to which a case is solved.
+
+It is `report.until` if that is given. Otherwise it covers the times that are asked for and, if lives are asked for too,
+the time by which they are reached. Each engine has its own way to foresee that time, and they are all here.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fpsolve.core.distributions import at_score, median
+from fpsolve.core.errors import InputError
+from fpsolve.core.passage import Passage, probabilities_at, times_at
+from fpsolve.core.quadrature import floats
+from fpsolve.model.crack import FAR, Crack
+from fpsolve.model.process import Process
+from fpsolve.pde.equation import evaluate
+from fpsolve.risk.draws import speed_at
+from fpsolve.risk.request import Request
+
+CERTAIN_SCORE = 6.8
+"""A known crack has failed, but for 5e-12, once its mean is this many standard deviations past the limit."""
+SPARE = 1.02
+"""Every horizon leaves this much room after the last thing that happens, so that it shows on both sides."""
+MOST_CERTAIN = 3.0
+"""Later than this multiple of that time there is nothing to learn about a known crack, and no solve goes."""
+PATH_POINTS = 33
+"""Places on the way to the limit over which the noise is averaged."""
+
+NEVER_CYCLES = 1e9
+"""How long a population that does not grow is followed, unless a time is asked for."""
+SLOW_SCORE = 3.2
+"""A population is followed for the life of a part whose flaw, C and limit are each this favourable."""
+MOST_LIVES = 4.0
+"""But for no more than this many median lives."""
+STARTED = 3.0
+"""An exposure by which 95% of the cracks have initiated."""
+LARGER_FLAWS = np.arange(0.5, 6, 0.5)
+"""The normal scores at which a flaw that grows is sought, if the median one does not."""
+
+SEARCHES, LENGTHENING = 10, 2.5
+"""An equation is solved roughly to so many horizons, each this many times the last: four decades in all."""
+ROUGH_TOLERANCE, ROUGH_FLOOR = 1e-2, 1e-4
+"""Of those solves. A Q under the floor says nothing yet."""
+NEARLY_ALL = 1e-3
+"""With nothing asked, an equation is followed down to this reliability."""
+OVERSHOOT = 1.2
+"""A life from a rough solve is lengthened by this factor, to be sure of covering the true one."""
+
+
+def of_known_crack(crack: Crack, request: Request, last: float) -> float:
+    """`last` is the time past which the equation does not exist."""
+    origin, level = crack.path.z([median(crack.part.initial), float(at_score(crack.limit, FAR))])
+    life = level - origin
+    # The root of t − life = CERTAIN_SCORE √(ε t).
+    half = CERTAIN_SCORE / 2 * np.sqrt(crack.noise.diffusion(np.linspace(origin, level, PATH_POINTS)).mean())
+    certain = max((half + np.sqrt(half**2 + life)) ** 2, SPARE * life)
+    if last < min(request.until or request.last_time, certain):
+        raise InputError(
+            f"the mean path runs away soon after time {last:g}, so `mean-path` coefficients do not exist "
+            'later; ask for earlier times, or use model.coefficients = "length-dependent"'
+        )
+    return float(min(request.until or max(certain, request.last_time), MOST_CERTAIN * certain, last))
+
+
+def of_population(crack: Crack, request: Request) -> float:
+    """A first horizon, which is doubled if it falls short of a life that was asked for."""
+    part, asked = crack.part, request.last_time
+    inspected = SPARE * max(part.inspection.at, default=0.0) if part.inspection else 0.0
+    if request.until or (asked and (part.inspection or part.fracture.overloaded or crack.arrest)):
+        return request.until or max(asked, inspected)
+    if crack.arrest:
+        return max(_of_larger_flaws(crack), inspected)
+    flaw = max(float(at_score(part.initial, -SLOW_SCORE)), crack.shortest)
+    start, end = crack.path.z([flaw, float(at_score(crack.limit, SLOW_SCORE))])
+    slowest = (end - start) / speed_at(part.coefficient, -SLOW_SCORE)
+    spread = np.sqrt(crack.noise.diffusion(floats(-crack.life / 2)) * crack.life)
+    waiting = part.initiation.time_at(STARTED) if part.initiation else 0.0
+    return float(
+        max(asked, inspected, min(SPARE * slowest + CERTAIN_SCORE * spread, MOST_LIVES * crack.life) + waiting)
+    )
+
+
+def _of_larger_flaws(crack: Crack) -> float:
+    """The median crack never fails. Twice the life of the smallest flaw that does, if there is one."""
+    limit = median(crack.limit)
+    for flaw in at_score(crack.part.initial, LARGER_FLAWS):
+        if flaw < limit and crack.noise.damage.arrest(flaw, limit) is None:
+            return float(-2 * crack.path.z(flaw))
+    return NEVER_CYCLES / crack.part.growth.cycle_rate
+
+
+def of_equation(process: Process, request: Request, rough: Callable[[float], Passage]) -> float:
+    """`rough(until)` solves it roughly. The search ends when Q reaches what is wanted, or has stopped rising."""
+    if request.until or (request.last_time and not request.reliability):
+        return request.until or request.last_time
+    if not process.fails:
+        raise InputError("with no limit there is no failure to run until; set report.until")
+    wanted = 1 - min([*request.reliability, 1.0 if request.at else NEARLY_ALL])
+    first, failed = max(request.last_time, _own_time(process)), 0.0
+    for until in np.minimum(first * LENGTHENING ** np.arange(SEARCHES), process.last_time).tolist():
+        passage = rough(until)
+        previous, failed = failed, float(probabilities_at(passage, until).failed)
+        if failed > wanted + (OVERSHOOT - 1) / 2 * min(wanted, 1 - wanted):
+            reached = float(times_at(passage, floats([(wanted + failed) / 2]))[0])
+            return float(max(request.last_time, min(until, OVERSHOOT * reached)))
+        if until == process.last_time or ROUGH_FLOOR < failed < SPARE * previous:
+            break
+    if failed < ROUGH_FLOOR and until < process.last_time:
+        raise InputError(f"failure is still unlikely at time {until:g}; set report.until to say how far to go")
+    return float(until)
+
+
+def _own_time(process: Process) -> float:
+    """How soon drift, diffusion or the rate would end the first path, if they stayed as they start."""
+    start = floats([median(process.initial)])
+    distance = min((abs(level - start[0]) for level in process.levels), default=np.inf) or np.inf
+    equation = process.equation
+    fastest = max(
+        abs(evaluate("drift", equation.drift, start, 0.0)[0]) / distance,
+        evaluate("diffusion", equation.diffusion, start, 0.0)[0] / distance**2,
+        evaluate("rate", equation.rate or 0.0, start, 0.0)[0],
+    )
+    return float(1 / fastest) if fastest else 1.0
