@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from fpsolve.api.run import load, run, solve
     from fpsolve.core.passage import Passage
     from fpsolve.pde.equation import FokkerPlanck
-    from fpsolve.pde.solver import Wall
+    from fpsolve.pde.settings import Wall
     from fpsolve.sweeps.study import Fleet, sweep
     from fpsolve.verification.exact import ClosedForm, cycle_by_cycle
 
@@ -55,7 +55,7 @@ _HOMES = {
     "sweeps.study": ("Fleet", "sweep"),
     "core.passage": ("Passage",),
     "pde.equation": ("FokkerPlanck",),
-    "pde.solver": ("Wall",),
+    "pde.settings": ("Wall",),
     "api.result": ("History", "Result"),
 }
 

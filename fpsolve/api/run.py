@@ -1,7 +1,7 @@
 """Solving an equation, running a case, and opening an archive."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -20,7 +20,7 @@ from fpsolve.model.part import Part
 from fpsolve.pde import solver
 from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.history import solution_of
-from fpsolve.pde.solver import Settings, Wall
+from fpsolve.pde.settings import Level, Settings, Wall, check_equation
 from fpsolve.reports.numbers import DEFAULT_RELIABILITIES
 from fpsolve.risk.assess import assess
 from fpsolve.risk.equation import assess_equation
@@ -35,7 +35,7 @@ def solve(
     until: float,
     *,
     rtol: float = 1e-6,
-    absorbing: float | None = None,
+    absorbing: Level | None = None,
     lower: Wall | None = None,
     upper: Wall | None = None,
     since: float | None = None,
@@ -43,6 +43,7 @@ def solve(
     grid: Literal["auto", "moving", "fixed"] = "auto",
     nodes: int | None = None,
     steps: int | None = None,
+    breaks: Sequence[float] = (),
 ) -> History:
     """Solve a Fokker-Planck equation from time 0.
 
@@ -57,9 +58,9 @@ def solve(
     rtol
         The relative tolerance on tail probabilities.
     absorbing
-        A limit above the start, at which paths are removed when they first touch it.
+        A limit above the start, at which paths are removed when they first touch it: a number, or a function of t.
     lower, upper
-        Walls, which call for a fixed grid.
+        Walls, which may move.
     since
         The time from which the tolerance must hold. By default a hundredth of `until`,
         or a tenth if the start has sharp edges.
@@ -67,6 +68,8 @@ def solve(
         Probabilities below this are held to the absolute error `rtol * floor`.
     grid, nodes, steps
         Overrides. With `nodes` or `steps` the error is still estimated, but no longer controlled.
+    breaks
+        Times at which a coefficient jumps or a pulse begins and ends. Those that last 1e-4 of the run are found anyway.
 
     Raises
     ------
@@ -75,7 +78,8 @@ def solve(
     ToleranceError
         If the tolerance cannot be met within the limits on work.
     """
-    settings = Settings(rtol, absorbing, absorbing is not None, lower, upper, grid, nodes, steps, since, floor)
+    settings = Settings(rtol, absorbing, absorbing is not None, lower, upper, grid, nodes, steps, since, floor, breaks)
+    check_equation(equation)
     solution = solver.solve(equation, _start(initial), until, settings)
     if not solution.diagnostics["tolerance_met"]:
         warnings.warn(_UNMET, AccuracyWarning, stacklevel=2)
@@ -88,7 +92,9 @@ def _start(initial: Any) -> Distribution:
         return distribution
     try:
         return Tabulated.from_density(*initial) if isinstance(initial, tuple | list) else Fixed(float(initial))
-    except TypeError:
+    except InputError:
+        raise
+    except (TypeError, ValueError):
         raise InputError(f"initial is {initial!r:.60}; give a number, a distribution or (x, density)") from None
 
 

@@ -73,9 +73,13 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
         "mean": (f"mean{length}", ".5g"),
         "std": (f"std{length}", ".4g"),
     }
+    exits = [{"time": point["time"], **point["exits"]} for point in report["points"] if "exits" in point]
+    if sum(any(row[way] for row in exits) for way in ("lower", "upper", "rate")) < 2:
+        exits = []  # With one way out, it is Q again.
     for rows, columns in (
         (report["lives"], {"reliability": ("reliability", ".12g"), "time": (f"life{time}", ".7g")}),
         (report["points"], points),
+        (exits, {"time": points["time"], **{way: (f"left by {way}", ".5e") for way in ("lower", "upper", "rate")}}),
         (report.get("inspections"), {"time": (f"inspection{time}", ".7g"), "found": ("share found", ".4g")}),
     ):
         if rows:

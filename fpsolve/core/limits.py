@@ -9,7 +9,9 @@ COEFFICIENTS = 30
 NODES = 100_000
 STEPS = 1_000_000
 NODE_STEPS = 80_000_000
-"""Nodes times steps in one pass of the error control."""
+"""Nodes times steps that a user may set."""
+BREAKS = 2_000
+"""Times at which the coefficients of an equation jump or bend."""
 OUTPUT_TIMES = 10_000
 INSPECTIONS = 200
 CRACKS = 1_000

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve.core.errors import AccuracyWarning, InputError
-from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.core.quadrature import TINY, Array, floats, numbers
 from fpsolve.core.roots import root
 
 FLOOR = 1e-12
@@ -106,7 +106,7 @@ class Passage(ABC):
 
     def ppf(self, probability: ArrayLike) -> Any:
         """The first time at which Q reaches a probability. NaN if it does not by `until`."""
-        wanted = floats(probability)
+        wanted = numbers(probability, "a probability")
         if not ((wanted > 0) & (wanted < 1)).all():
             raise InputError(f"a probability must lie between 0 and 1, not {wanted}; 99.9% is 0.999")
         found = times_at(self, wanted.ravel())
@@ -122,7 +122,7 @@ class Passage(ABC):
 
     def _at(self, t: ArrayLike) -> Probabilities:
         """Q, f and the hazard are usually asked for one after another, so the last answer is kept."""
-        times, last = np.array(t, dtype=float), self._last
+        times, last = numbers(t, "a time").copy(), self._last
         if last is None or not np.array_equal(times, last[0]):
             last = self._last = times, self._evaluate(times)
         return Probabilities(*(values.copy() for values in vars(last[1]).values()))

@@ -5,9 +5,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
+
+from fpsolve.core.errors import InputError
 
 Array = NDArray[Any]
 
+LARGEST = 1e100
+"""No number in a case is larger, so that products of a few stay finite."""
 NEARLY = 1e-12
 """A value is kept short of a pole by this share: far above rounding, and far below any tolerance."""
 TINY = 1e-300
@@ -16,6 +21,16 @@ TINY = 1e-300
 
 def floats(values: ArrayLike) -> Array:
     return np.asarray(values, dtype=float)
+
+
+def numbers(given: Any, name: str) -> Array:
+    """`floats`, for what a user gave."""
+    try:
+        if given is None or isinstance(given, str):
+            raise TypeError
+        return floats(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {given!r:.60}; it must be a number, or an array of numbers") from None
 
 
 @cache
@@ -31,24 +46,35 @@ def gauss_panels(breaks: Array, count: int) -> tuple[Array, Array]:
     return breaks[..., :-1, None] + widths * nodes, widths * weights
 
 
-def lagrange_stencils(knots: Array, points: Array, count: int) -> tuple[Array, Array]:
-    """Indices and weights, shaped (..., count), that interpolate at points from the nearest knots."""
-    count = min(count, len(knots))
-    first = np.clip(np.searchsorted(knots, points) - count // 2, 0, len(knots) - count)
-    indices = first[..., None] + np.arange(count)
+def lagrange_stencils(
+    knots: Array, points: Array, count: int, first: ArrayLike = 0, last: ArrayLike | None = None, slopes: bool = False
+) -> tuple[Array, Array]:
+    """Indices and weights, shaped (..., count), that interpolate at points from the nearest knots, or give `slopes`.
+
+    Each point uses only the knots numbered from its `first` to its `last`. If those are fewer, the other weights are 0.
+    """
+    top = np.asarray(len(knots) - 1 if last is None else last)
+    start = np.maximum(np.minimum(np.searchsorted(knots, points) - count // 2, top + 1 - count), first)
+    wanted = start[..., None] + np.arange(count)
+    used, indices = wanted <= top[..., None], np.minimum(wanted, top[..., None])
     near = knots[indices]
-    same = np.eye(count, dtype=bool)
-    gaps = np.where(same, 1.0, near[..., :, None] - near[..., None, :])
-    factors = np.where(same, 1.0, (points[..., None] - near)[..., None, :] / gaps)
-    return indices, factors.prod(axis=-1)
+    others = ~np.eye(count, dtype=bool) & used[..., None, :] & used[..., None]
+    gaps = np.where(others, near[..., :, None] - near[..., None, :], 1.0)
+    # A polynomial's slope is the imaginary part of its value a tiny step off the real line.
+    step = 1j / LARGEST * (near[..., -1:] - near[..., :1]) if slopes else 0.0
+    weights = np.where(others, (points[..., None] + step - near)[..., None, :] / gaps, 1.0).prod(axis=-1) * used
+    return indices, (weights.imag / np.imag(step) if slopes else weights)
 
 
-def interpolation_matrix(knots: Array, points: Array, count: int) -> Array:
-    """The same interpolation as a matrix with one row for each point."""
-    indices, weights = lagrange_stencils(knots, points, count)
-    matrix = np.zeros((len(points), len(knots)))
-    np.put_along_axis(matrix, indices, weights, axis=1)
-    return matrix
+def stencil_matrix(indices: Array, weights: Array, columns: int) -> Any:
+    """Stencils shaped (point, count), as a sparse matrix with one row for each point."""
+    rows = np.arange(0, indices.size + 1, indices.shape[1])
+    return csr_array((weights.ravel(), indices.ravel(), rows), shape=(len(indices), columns))
+
+
+def running_sum(panels: Array) -> Array:
+    """From 0, the sums of values shaped (panel, point) up to the end of each panel."""
+    return floats(np.cumulative_sum(panels.sum(axis=-1), include_initial=True))
 
 
 def subdivide(mesh: Array, parts: int) -> Array:
@@ -60,7 +86,7 @@ def subdivide(mesh: Array, parts: int) -> Array:
 def level_off(values: Array, start: float, reach: float) -> Array:
     """The values up to `start`. Above it they bend over, with six smooth derivatives, towards start + reach."""
     levelled, above = np.array(values, dtype=float), values > start
-    past = np.minimum((levelled[above] - start) / reach, 1e30)
+    past = np.minimum((levelled[above] - start) / reach, LARGEST ** (1 / 6))
     levelled[above] = start + reach * past / np.cbrt(np.sqrt(1 + (past * past * past) ** 2))
     return levelled
 

@@ -13,8 +13,7 @@ from inspect import isabstract
 from pkgutil import iter_modules
 from typing import Annotated, Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
 
-LARGEST = 1e100
-"""No number in a case is larger, so that products of a few stay finite."""
+from fpsolve.core.quadrature import LARGEST
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpsolve.core.distributions import Distribution, Fixed, Gumbel, Mapped, Quantiles, at_score, is_random
-from fpsolve.core.quadrature import TINY, Array, floats
-from fpsolve.model.choices import LARGEST
+from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
 from fpsolve.model.geometries.base import Geometry
 
 WEAKEST = 60.0

@@ -6,9 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve.core.quadrature import NEARLY, Array, floats
+from fpsolve.core.quadrature import LARGEST, NEARLY, Array, floats
 from fpsolve.core.roots import root
-from fpsolve.model.choices import LARGEST
 
 SMALL = 1e-3
 """Below this μt a series of three terms is good to 2e-11, and above it the closed form to 1e-12."""

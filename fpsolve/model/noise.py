@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator, PPoly, make_interp_spline
 
-from fpsolve.core.quadrature import Array, floats, gauss_panels, level_off, subdivide
+from fpsolve.core.quadrature import Array, floats, gauss_panels, level_off, running_sum, subdivide
 from fpsolve.model import damage as damages
 from fpsolve.model.damage import DEGREE, Damage
 from fpsolve.pde.coordinate import Coordinate
@@ -122,7 +122,7 @@ class NoiseTerms:
 
         def spread(times: Array) -> tuple[Array, Array]:
             t, weights = gauss_panels(times, GAUSS_POINTS)
-            return 0 * times, np.sqrt(_summed(coefficients(origin + t, t)[1] * weights))
+            return 0 * times, np.sqrt(running_sum(coefficients(origin + t, t)[1] * weights))
 
         return Dynamics(coefficients, coordinate, guide=Guide(spread, origin, speed=1.0), blur=self.blur)
 
@@ -146,7 +146,7 @@ class NoiseTerms:
         """The mean growth and the standard deviation of the `mean-path` Gaussian, at close times from 0."""
         t, weights = gauss_panels(times, GAUSS_POINTS)
         drift, diffusion = self._along_mean_path(start)(t)
-        return _summed(drift * weights), np.sqrt(_summed(diffusion * weights))
+        return running_sum(drift * weights), np.sqrt(running_sum(diffusion * weights))
 
     def _along_mean_path(self, start: float) -> Callable[[Array], tuple[Array, Array]]:
         path, growth = self.damage.path, self.damage.growth
@@ -159,10 +159,6 @@ class NoiseTerms:
             return drift, epsilon(np.minimum(origin + t, self.z[-1])) * drift**2
 
         return along
-
-
-def _summed(panels: Array) -> Array:
-    return floats(np.cumulative_sum(panels.sum(axis=-1), include_initial=True))
 
 
 def _flat(nodes: Array) -> Array:

@@ -1,76 +1,93 @@
 """An absorbing limit, as a correction to the free solution.
 
-The absorbed density is u − w, where w obeys the same equation below the limit, starts at zero
-and equals u at the limit. w lives on a fixed grid that is fine at the limit, where strong drift
-presses it into a layer β/2α thick. Its mass is what has touched the limit and come back.
+The absorbed density is u − w, where w obeys the same equation below the limit, starts at zero and equals u at the
+limit. w lives on a grid that is tied to the limit and is fine there, where strong drift presses it into a layer β/2α
+thick. Its mass is what has touched the limit and come back.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from fpsolve.core.passage import SAME_TIME
 from fpsolve.core.quadrature import Array, level_off
-from fpsolve.pde.control import Effort, Outcome, converge
-from fpsolve.pde.equation import Dynamics
-from fpsolve.pde.field import Field, passing_times
-from fpsolve.pde.frame import Frame
-from fpsolve.pde.goal import Allowance, TailGoal, flow_allowance
+from fpsolve.pde.clock import Clock
+from fpsolve.pde.control import Budget, Effort, Outcome, Unmet, converge, fall
+from fpsolve.pde.equation import Dynamics, Guide
+from fpsolve.pde.field import Field, Reading, passing_times
+from fpsolve.pde.frame import EXACTLY, Frame
+from fpsolve.pde.goal import LAX, Allowance, TailGoal, flow_allowance
 from fpsolve.pde.grid import Grid
+from fpsolve.pde.mesh import TIME_ORDER, USUAL_TOLERANCE
+from fpsolve.pde.stencils import ORDER
 from fpsolve.pde.stepper import Problem
 
+NEGLIGIBLE = 1e-3
+"""Of the least error that is allowed. The correction starts when so much has passed the limit."""
+ALL_PASSED = 1e-7
+"""With less than this left below the limit, the layer no longer matters."""
+JUMP = 300.0
+"""A start that overlaps the limit puts a jump there, which gets a layer so many times thinner."""
+STRETCH, SPACING = 3.0, 0.33
+"""In layers: the depth over which the nodes are even, and their first spacing at the usual tolerance."""
+EVEN_PROGRESS, STEPS_PER_PROGRESS, FEWEST_INTERVALS = 8.0, 4.0, 24
+"""The first mesh: the progress that is spread evenly, and the intervals to a factor of e in the odds."""
 
-def correction(dynamics: Dynamics, free: Field, limit: float, goal: TailGoal) -> Outcome | None:
+
+def correction(dynamics: Dynamics, free: Field, limit: Frame, goal: TailGoal, budget: Budget) -> Outcome | None:
     """Solve for w, or return None if the density never comes near the limit."""
-    times = passing_times(free, limit)
-    at_limit = free.read(np.full((len(times), 1), limit), times)
-    negligible = 1e-3 * goal.rtol * goal.floor
-    reached = np.flatnonzero(at_limit.above[:, 0] > negligible)
-    if not len(reached):
-        return None
-    first = max(reached[0] - 1, 0)
-    times, passed = times[first:], at_limit.above[first:, 0]
 
-    a, b = dynamics.coefficients(np.full(len(times), limit), times)
-    if not b.any():
+    def at_limit(t: Array) -> Reading:
+        return free.read(limit.centre(t)[:, None], t)
+
+    times = passing_times(free, limit.centre)
+    passed = at_limit(times).above[:, 0]
+    reached = passed > NEGLIGIBLE * goal.rtol * goal.floor
+    first = max(int(np.argmax(reached)) - 1, 0)
+    times, passed, reached = times[first:], passed[first:], reached[first:]
+    layer = _layer(dynamics, free, limit, times, reached & (passed < 1 - ALL_PASSED)) / (JUMP if reached[0] else 1)
+    if not (reached.any() and layer):
         return None
-    centre, width = free.frame.at(free.frame.clock(times))
-    # The layer is thinnest where drift, or the steep front of the arriving density, presses hardest.
-    front = np.abs(limit - centre[:, 0]) / np.maximum(width[:, 0], 1e-150) ** 2
-    active = (passed > negligible) & (passed < 1 - 1e-9) & (b > 0)
-    steepness = 2 * np.abs(a[active]) / b[active] + front[active] + 1 / width[active, 0]
-    layer = 1 / steepness.max(initial=1 / width.max())
-    if passed[0] > negligible:  # A start that overlaps the limit puts a jump there.
-        layer /= 300
-    depth = (limit - (centre + width * free.grid.points[0]).min()) / layer
-    stretch, spacing = 3.0, 0.33 * (goal.rtol / 1e-6) ** (1 / 8)
-    grid = replace(Grid.stretched(-stretch - depth, -stretch, stretch, spacing), ends=("open", "driven"))
-    frame = Frame.steady(limit + stretch * layer, layer, start=times[0])
+
+    clock = Clock.between(times[0], free.frame.clock.until, free.frame.clock.edges)
+    lowest = free.frame.nodes(free.frame.clock.at(times), free.grid.points[:1])
+    depth = (limit.centre(times).max() - min(lowest.min(), limit.centre(times).min() - layer)) / layer
+    spacing = SPACING * (goal.rtol / USUAL_TOLERANCE) ** (1 / ORDER)
+    grid = replace(Grid.stretched(-STRETCH - depth, -STRETCH, STRETCH, spacing), ends=("open", "driven"))
+    frame = Frame.steady(float(limit.centre(times[:1])[0]) + STRETCH * layer, layer, clock)
+    if limit.moves:
+        guide = Guide(lambda t: (limit.centre(t) + STRETCH * layer, np.full(t.shape, layer)))
+        frame = Frame.along(guide, clock, [(intervals, goal.rtol / LAX) for intervals, _ in EXACTLY])
 
     def boundary(t: Array) -> Array:
-        return free.read(np.full((len(t), 1), limit), t).density[:, 0]
-
-    def allowance(field: Field) -> Allowance:
-        unabsorbed = free.read(np.full((len(field.mesh), 1), limit), field.times)
-        failed = np.abs(unabsorbed.above + field.above[:, :1])
-        flow = np.full(field.flow.shape, np.inf)
-        flow[:, -1:] = goal.rtol * flow_allowance(
-            unabsorbed.flow - field.flow[:, -1:], failed, field.times[:, None], goal.floor
-        )
-        allowed = np.broadcast_to(goal.rtol * np.maximum(failed, goal.floor), flow.shape)
-        return Allowance(allowed, allowed, flow, np.append(field.times[1:], np.inf) >= goal.since)
-
-    mesh = _first_mesh(frame.clock(times), passed, goal)
+        return at_limit(t).density[:, 0]
 
     def start(on: Grid) -> Array:
-        return np.append(np.zeros(on.cells), boundary(times[:1]) * layer * on.slopes[-1] * (passed[0] > negligible))
+        return np.append(np.zeros(on.cells), boundary(times[:1]) * layer * on.slopes[-1] * reached[0])
 
-    return converge(Problem(dynamics, frame, boundary), start, Effort(grid, mesh), allowance)
+    def allowance(returned: Field) -> Allowance:
+        unabsorbed, t = at_limit(returned.times), returned.times
+        failed = np.abs(unabsorbed.above + returned.above[:, :1])
+        passing = unabsorbed.flow - unabsorbed.density * limit.centre_speed(t)[:, None]
+        passing -= returned.scaled_flow[:, -1:] / layer**2
+        flow = np.full(returned.flow.shape, np.inf)
+        flow[:, -1:] = goal.rtol * flow_allowance(passing, failed, t[:, None], goal.floor)
+        allowed = np.broadcast_to(goal.rtol * np.maximum(failed, goal.floor), flow.shape)
+        return Allowance(allowed, allowed, flow, goal.binding(t))
+
+    effort = Effort(grid, _first_mesh(clock, times, passed, goal))
+    outcome = converge(Problem(dynamics, frame, boundary), start, effort, allowance, goal.rtol, budget)
+    binding = goal.binding(outcome.field.times)
+    absorbed = at_limit(outcome.field.times).above[:, 0] + outcome.field.above[:, 0]
+    if (broken := fall(absorbed[binding]) / (2 * goal.rtol)) > 1:  # Each of the two solves has the tolerance.
+        raise Unmet(broken * goal.rtol)
+    return outcome
 
 
 def tamed(dynamics: Dynamics, limit: float, reach: float) -> Dynamics:
     """The equation with its coefficients levelling off within `reach` past an absorbing limit.
 
-    What the free solution does there cancels in u − w, so it may as well not run away.
+    What the free solution does there cancels in u − w, so it may as well not run away, nor meet a jump.
     """
 
     def coefficients(z: Array, t: Array) -> tuple[Array, Array]:
@@ -79,9 +96,24 @@ def tamed(dynamics: Dynamics, limit: float, reach: float) -> Dynamics:
     return replace(dynamics, coefficients=coefficients)
 
 
-def _first_mesh(clock: Array, passed: Array, goal: TailGoal) -> Array:
+def _layer(dynamics: Dynamics, free: Field, limit: Frame, times: Array, active: Array) -> float:
+    """Its thinnest: where drift, or the steep front of the arriving density, presses hardest. Zero with no noise."""
+    level = limit.centre(times)
+    drift, diffusion = dynamics.checked(level, np.maximum(times * (1 - SAME_TIME), times[min(1, len(times) - 1)] / 2))
+    s = free.frame.clock.at(times)
+    centre, width = free.frame.at(s)[0][:, 0], free.width(s)[:, 0]
+    if not diffusion.any():
+        return 0.0
+    active = active & (diffusion > 0)
+    by_drift = 2 * np.abs(drift - limit.centre_speed(times))[active] / diffusion[active]
+    by_front = (np.abs(level - centre) / width + 1)[active] / width[active]
+    return float(1 / (by_drift + by_front).max(initial=1 / width.max()))
+
+
+def _first_mesh(clock: Clock, times: Array, passed: Array, goal: TailGoal) -> Array:
     """Steps over which the logarithm of what has passed, or of what has not, changes evenly."""
-    odds = np.log(np.abs(passed) + 1e-3 * goal.floor) - np.log(np.abs(1 - passed) + 1e-7)
-    progress = np.append(0.0, np.cumsum(np.abs(np.diff(odds)))) + 8 * clock / clock[-1]
-    intervals = max(int(progress[-1] * 4 * (1e-6 / goal.rtol) ** (1 / 4)), 24)
-    return np.asarray(np.interp(np.linspace(0, progress[-1], intervals + 1), progress, clock))
+    s = clock.at(times)
+    odds = np.log(np.abs(passed) + NEGLIGIBLE * goal.floor) - np.log(np.abs(1 - passed) + ALL_PASSED)
+    progress = np.cumulative_sum(np.abs(np.diff(odds)), include_initial=True) + EVEN_PROGRESS * s / s[-1]
+    intervals = progress[-1] * STEPS_PER_PROGRESS * (USUAL_TOLERANCE / goal.rtol) ** (1 / TIME_ORDER)
+    return clock.mesh(s, progress, max(intervals, FEWEST_INTERVALS))

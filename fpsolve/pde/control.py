@@ -1,52 +1,115 @@
 """Error control: refine the grid and the steps until the goal is met.
 
-One pass marches with M, 2M and 4M steps, and with M steps on a grid two thirds as fine.
-Richardson extrapolation of the two finest runs is the answer. The same from the two coarsest
-gives the error in time, and the coarser grid the error in space.
+An error e, as a multiple of what is allowed, of a method of order p calls for (e / AIM)^(1/p) times the nodes or steps.
+A result that breaks an invariant errs by at least that much, whatever the estimates say.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
-from fpsolve.core import limits
 from fpsolve.core.errors import ToleranceError
-from fpsolve.core.quadrature import Array, floats, interpolation_matrix, subdivide
-from fpsolve.pde.field import TIME_POINTS, Field, scaled_flows
-from fpsolve.pde.goal import Allowance, Goal
+from fpsolve.core.quadrature import LARGEST, Array, floats
+from fpsolve.pde.clock import TIME_POINTS, Clock
+from fpsolve.pde.field import AnyGrid, Field
+from fpsolve.pde.goal import SWEEPING_FLOOR, Allowance, Goal
 from fpsolve.pde.grid import Grid
-from fpsolve.pde.mesh import damped, equidistributed
+from fpsolve.pde.mesh import TIME_ORDER, damped, equidistributed, needs_of
+from fpsolve.pde.passes import Start, solve_once
 from fpsolve.pde.stencils import ORDER
-from fpsolve.pde.stepper import Problem, States, extrapolate, march
+from fpsolve.pde.stepper import Problem
+from fpsolve.pde.volumes import Volumes
 
-SAFETY = 3.0
-"""Differences are divided by this. Smooth problems would allow 15 in time and 25 in space;
-3 still covers a kink that lowers the order to two."""
+AIM = 0.3
+"""Aim at this share of the tolerance in space and in time, so that one more pass is usually enough."""
+LEAST_GROWTH, MOST_GROWTH = 1.25, 3.0
+"""A smaller refinement is not worth a pass. A larger one rests on an estimate that is too large to be accurate."""
+MASKING = 100.0
+"""An error beyond this multiple of the tolerance inflates the other estimate too, which is ignored if it is smaller."""
+PATIENCE = 3
+"""Passes in which the error must at least halve; and before which no forecast of the work is believed."""
+FORECAST_DOUBT = 100.0
+"""A solve is given up early only if the work that is forecast exceeds what is left by this factor."""
 MOST_SAVED = 512
 """Beyond this many intervals, steps are taken without being saved."""
-PASSES = 12
+MOST_VALUES = 2_000_000
+"""Or beyond this many saved values. A pass holds some 30 tables of that size, which is 500 MB."""
+CLIPPED = 1e-11
+"""No more mass than this may lie at an open end, however loose the goal is there."""
+SINGULAR_ERROR = 1e-7
+"""The relative error of the quadrature next to a singular end. It is alike on every grid, so no rival shows it."""
+ABOVE_RIPPLE = 10.0
+"""Mass at an end is real if it is this many times its own error."""
 
 
-class NarrowFrame(Exception):
+class NarrowGrid(Exception):
     """The density reaches an open end of the grid."""
+
+
+class Unmet(ToleranceError):
+    """A method has given up, having got as far as this tolerance."""
+
+    def __init__(self, tolerance: float) -> None:
+        super().__init__(tolerance)
+        self.tolerance = tolerance
+
+
+@dataclass
+class Budget:
+    """The work that is left. It is counted, not timed, so that every run gives one answer.
+
+    The unit is a node in a step with open ends: about an eighth of a microsecond.
+    """
+
+    left: float
+    STEP: ClassVar[float] = 50.0
+    """Python's own cost of a step."""
+    WALL: ClassVar[float] = 0.8
+    """What each wall adds to a node, by widening the band."""
+    VOLUME: ClassVar[tuple[float, float]] = (0.5, 5.0)
+    """A node of the answer, with its share of the other grids: if its rates are constant, and if they change."""
+    VALUE: ClassVar[float] = 2.0
+    """Judging a saved value."""
+
+    def cost(self, problem: Problem, effort: "Effort") -> float:
+        grid = effort.grid
+        if isinstance(grid, Grid):
+            marching = 2 * (self.STEP + grid.nodes * (1 + self.WALL * (2 - grid.ends.count("open"))))
+        else:
+            changing = bool(problem.dynamics.of_t or problem.frame.moves)
+            marching = 4 * (self.STEP + grid.nodes * self.VOLUME[changing] / 2)
+        return effort.steps * marching + self.VALUE * effort.saved_values
 
 
 @dataclass(frozen=True)
 class Effort:
     """A resolution, and which parts of it the user has set."""
 
-    grid: Grid
+    grid: AnyGrid
     mesh: Array
     substeps: int = 1
     hold_grid: bool = False
     hold_mesh: bool = False
-    budget: float = limits.NODE_STEPS
-    """Nodes times steps in one pass."""
+
+    @classmethod
+    def of(cls, grid: AnyGrid, intervals: float, mesh: Callable[[float], Array], clock: Clock) -> "Effort":
+        """With about so many intervals, of which `mesh` places those that are saved."""
+        most = max(min(MOST_SAVED, MOST_VALUES // (2 * grid.nodes)), TIME_POINTS)
+        substeps = math.ceil(intervals / max(most, min(MOST_VALUES // (2 * grid.nodes), 2 * ORDER * clock.stretches)))
+        return cls(grid, mesh(intervals / substeps), substeps)
 
     @property
     def steps(self) -> int:
+        """Of the finest run."""
         return 4 * self.substeps * (len(self.mesh) - 1)
+
+    @property
+    def saved_values(self) -> int:
+        return 2 * len(self.mesh) * self.grid.nodes
 
 
 @dataclass(frozen=True)
@@ -56,134 +119,108 @@ class Outcome:
     """The estimated error over the allowed error, where it is largest."""
     steps: int
     band_solves: int
-    rigid: bool
+    negative_mass: float
 
 
-def converge(problem: Problem, start: Callable[[Grid], Array], effort: Effort, goal: Goal) -> Outcome:
-    """Solve to the goal, or as well as a resolution that is held allows."""
-    band_solves, history, last_space = 0, [], np.inf
-    for attempt in range(PASSES):
-        q = start(effort.grid)
-        mesh = effort.mesh if effort.hold_mesh else damped(effort.mesh, problem, effort.grid, q)
-        effort = replace(effort, mesh=mesh)
-        field, in_space, in_time = _solve_with_errors(problem, start, q, effort)
+def converge(problem: Problem, start: Start, effort: Effort, goal: Goal, rtol: float, budget: Budget) -> Outcome:
+    """Solve to the goal, or as well as a resolution that is held allows. `rtol` bounds the breach of an invariant."""
+    band_solves, excesses = 0, [LARGEST]
+    while True:
+        if not effort.hold_mesh:
+            remainder = (rtol * SWEEPING_FLOOR) ** (1 / effort.substeps)
+            effort = replace(effort, mesh=damped(effort.mesh, problem, effort.grid, start(effort.grid), remainder))
+        held = effort.hold_grid or effort.hold_mesh
+        budget.left -= budget.cost(problem, effort)
+        if (budget.left < 0 and not (held and band_solves == 0)) or effort.saved_values > 2 * MOST_VALUES:
+            budget.left += budget.cost(problem, effort)
+            raise Unmet(min(excesses) * rtol)
+        solution, in_space, in_time = solve_once(problem, start, effort.grid, effort.mesh, effort.substeps)
         band_solves += 2 * effort.steps
-        allowed = goal(field)
-        space, time = _excess(in_space, allowed), _excess(in_time, allowed)
-        clipped = _clipped_mass(field, in_space, allowed)
-        wanted = (space > 0.5 and not effort.hold_grid, time > 0.5 and not effort.hold_mesh)
-        if space + time <= 1 or not any(wanted):
-            error = np.abs(_failed(in_space)) + np.abs(_failed(in_time)) + clipped
-            return Outcome(replace(field, error=error), space + time, effort.steps, band_solves, problem.rigid)
-        history.append(space + time)
-        # One error can mask the other while it is large, so the first forecasts are not believed.
-        forecast = max(space, 1) ** (1 / ORDER) * max(time, 1) ** (1 / 4) if attempt >= 3 else 1
-        stalled = attempt >= 5 and min(history[-3:]) > min(history[:-3]) / 2
-        # A large error in time inflates the estimate in space, unless more steps have left that unchanged.
-        believed = time < 100 or space > 10 * time or last_space / 2 < space < 2 * last_space
-        effort = _refined(effort, field, in_time, allowed, space * wanted[0] * believed, time * wanted[1])
-        last_space = space
-        work = effort.grid.nodes * 2 * effort.steps
-        too_large = effort.grid.nodes > limits.NODES or effort.steps > limits.STEPS
-        if stalled or too_large or work * max(forecast / 100, 1) > effort.budget:
-            break
-    raise ToleranceError(
-        f"the tolerance cannot be met: the error estimate is still {min(history):.3g} times too large with "
-        f"{field.grid.nodes} nodes and {len(field.mesh)} saved times. Loosen the tolerance, or smooth the "
-        "coefficients or the start"
-    )
+        allowed = goal(solution)
+        negative, broken = _broken_invariants(solution, allowed.binding)
+        space, time = max(_excesses(in_space, allowed)), max(by_kind := _excesses(in_time, allowed))
+        # Finite volumes that are far too coarse smear the density to the ends, and that says nothing of its reach.
+        smeared = isinstance(effort.grid, Volumes) and space > MASKING and not held
+        clipped = 0.0 if smeared else _clipped_mass(solution, in_space, allowed)
+        if space + time <= 1 < broken / rtol:  # The estimates see nothing, so neither can be cleared.
+            space = time = broken / rtol
+        wanted = space * (not effort.hold_grid), time * (not effort.hold_mesh)
+        if space + time <= 1 or max(wanted) <= 1 / 2:
+            error = np.abs(in_space.failed) + np.abs(in_time.failed) + clipped + broken * (broken > rtol)
+            if isinstance(effort.grid, Volumes) and any(effort.grid.singular):
+                error += SINGULAR_ERROR * np.minimum(np.abs(solution.failed), np.abs(solution.safe))
+            excess = max(space + time, broken / rtol)
+            return Outcome(replace(solution, error=error), excess, effort.steps, band_solves, negative)
+        excesses.append(space + time)
+        orders = ORDER if isinstance(effort.grid, Grid) else TIME_ORDER, TIME_ORDER
+        if len(excesses) > PATIENCE + 1:
+            forecast = budget.cost(problem, effort) * np.prod(np.maximum(wanted, 1) ** (1 / floats(orders)))
+            stalled = min(excesses[-PATIENCE:]) > min(excesses[:-PATIENCE]) / 2 and len(excesses) > 2 * PATIENCE
+            if stalled or forecast > FORECAST_DOUBT * budget.left:
+                raise Unmet(min(excesses) * rtol)
+        growths = [_growth(own, other, order) for own, other, order in zip(wanted, wanted[::-1], orders, strict=True)]
+        needs = needs_of(solution, in_time, allowed, flow_leads=by_kind[-1] >= time) if growths[1] > 1 else None
+        effort = _refined(effort, problem.frame.clock, growths, needs)
+        del solution, in_space, in_time, allowed  # The next pass needs the memory.
 
 
-def _solve_with_errors(
-    problem: Problem, start: Callable[[Grid], Array], q: Array, effort: Effort
-) -> tuple[Field, Field, Field]:
-    """The solution, and its signed errors in space and in time."""
-    grid, mesh, parts = effort.grid, effort.mesh, effort.substeps
-    saved, coarse_grid = subdivide(mesh, 2), grid.with_cells(grid.cells / 1.5)
-    with np.errstate(over="ignore", invalid="ignore"):  # An unresolved run may blow up; its error says so.
-        coarse = march(problem, coarse_grid, subdivide(mesh, parts), start(coarse_grid), parts)
-        once = march(problem, grid, subdivide(mesh, parts), q, parts)
-        twice = march(problem, grid, subdivide(saved, parts), q, parts)
-        best = march(problem, grid, subdivide(saved, 2 * parts), q, 2 * parts).map(extrapolate, twice)
-        rival = twice.map(lambda a: a[::2]).map(extrapolate, once)
-        spread = interpolation_matrix(mesh, saved, TIME_POINTS)
-        coarse = replace(coarse, q=coarse_grid.resample(coarse.q, grid))
-        in_space = coarse.map(lambda a, b: spread @ (a - b) / SAFETY, once)
-        # The second term is the error of interpolating in time, which at twice the spacing is 64 times it.
-        in_time = rival.map(lambda a, b: spread @ (a - b[::2]) / SAFETY + (spread @ b[::2] - b) / 20, best)
-        parts_together = np.stack([best.q, in_space.q, in_time.q], axis=1)
-        flow = scaled_flows(problem, grid, saved, parts_together)
-        flow[:, 2] += (spread @ flow[::2, 0] - flow[:, 0]) / 20
-
-    def as_field(index: int, states: States) -> Field:
-        return Field(grid, problem.frame, saved, states, flow[:, index])
-
-    return as_field(0, best), as_field(1, in_space), as_field(2, in_time)
+def _growth(error: float, other: float, order: int) -> float:
+    """How much finer to go, for an error and the other one, both as multiples of the tolerance."""
+    if error <= 1 / 2 or other > MASKING * max(error, 1):
+        return 1.0
+    return float(np.clip((error / AIM) ** (1 / order), LEAST_GROWTH, MOST_GROWTH))
 
 
-def _failed(field: Field) -> Array:
-    return floats(field.above + field.states.removed[:, None])
+def _refined(effort: Effort, clock: Clock, growths: list[float], needs: Array | None) -> Effort:
+    grid = effort.grid.with_cells(effort.grid.cells * growths[0])
+    if effort.hold_mesh or (needs is None and effort.saved_values * growths[0] <= MOST_VALUES):
+        return replace(effort, grid=grid)
+    mesh = partial(equidistributed, clock, effort.mesh, np.ones(len(effort.mesh) - 1) if needs is None else needs)
+    return replace(Effort.of(grid, effort.steps / 4 * growths[1], mesh, clock), hold_grid=effort.hold_grid)
 
 
-def _excess(error: Field, allowed: Allowance) -> float:
-    below = error.below + error.states.escaped[:, None]
-    pairs = ((_failed(error), allowed.failed), (below, allowed.below), (error.flow, allowed.flow))
+def _excesses(error: Field, allowed: Allowance) -> list[float]:
+    """The largest error over what is allowed: of the upper tail, the lower tail and the flow."""
+    judged = np.ix_(allowed.binding, _judged_nodes(error.grid))
+    pairs = ((error.failed, allowed.failed), (error.safe, allowed.safe), (error.flow, allowed.flow))
     with np.errstate(over="ignore", invalid="ignore"):
-        worst = np.max([np.abs(found / bound)[allowed.binding].max() for found, bound in pairs])
-    return float(np.nan_to_num(worst, nan=1e30, posinf=1e30))
+        worst = [np.abs(found[judged] / bound[judged]).max() for found, bound in pairs]
+    return [float(value) if value < LARGEST else LARGEST for value in worst]
 
 
-def _clipped_mass(field: Field, in_space: Field, allowed: Allowance) -> float:
+def _judged_nodes(grid: AnyGrid) -> Array:
+    """No polynomial follows a power of the distance, so errors in the tiny panel at a singular end are only told."""
+    judged = np.ones(grid.nodes, dtype=bool)
+    if isinstance(grid, Volumes):
+        for singular, from_end in zip(grid.singular, (judged, judged[::-1]), strict=True):
+            from_end[1 : grid.per_panel] = not singular
+    return judged
+
+
+def _broken_invariants(solution: Field, binding: Array) -> tuple[float, float]:
+    """The negative mass; and the most of that, the mass that is lost, and the mass that comes back through a wall."""
+    if solution.grid.ends[1] == "driven":  # It is no probability: `barrier` checks the sum of which it is a part.
+        return 0.0, 0.0
+    states = solution.states
+    negative = float(np.maximum(-states.q[binding], 0).sum(axis=1).max())
+    breaches = negative, solution.mass_error, fall(states.removed[binding]), fall(states.escaped[binding])
+    return negative, float(np.nan_to_num(np.max(breaches), nan=LARGEST))
+
+
+def fall(values: Array) -> float:
+    """The most by which some probabilities that should only rise ever fall, or leave the range from 0 to 1."""
+    return float((np.maximum.accumulate(values.clip(0)) - values).max() + max(values.max() - 1, 0))
+
+
+def _clipped_mass(solution: Field, in_space: Field, allowed: Allowance) -> float:
     """A bound on the mass that an open upper end cuts off. Raises if either open end cuts too much."""
-    clipped = 0.0
-    for end, edge, bound in zip(
-        field.grid.ends, (slice(0, ORDER), slice(-ORDER, None)), (allowed.below, allowed.failed), strict=True
-    ):
+    clipped, edges = 0.0, (slice(0, ORDER), slice(-ORDER, None))
+    for end, edge, bound in zip(solution.grid.ends, edges, (allowed.safe, allowed.failed), strict=True):
         if end != "open":
             continue
-        mass = field.states.q[:, edge].sum(axis=1)
-        real = mass > 10 * np.abs(in_space.states.q[:, edge]).sum(axis=1)  # Not an unresolved ripple.
-        if (real & allowed.binding & (mass > np.minimum(bound[:, edge].min(axis=1), 1e-11))).any():
-            raise NarrowFrame
+        mass = solution.states.q[:, edge].sum(axis=1)
+        real = mass > ABOVE_RIPPLE * np.abs(in_space.states.q[:, edge]).sum(axis=1)
+        if (real & allowed.binding & (mass > np.minimum(bound[:, edge].min(axis=1), CLIPPED))).any():
+            raise NarrowGrid
         clipped = float(np.abs(mass[allowed.binding]).max()) if edge.start else 0.0
     return clipped
-
-
-def _refined(effort: Effort, field: Field, in_time: Field, allowed: Allowance, space: float, time: float) -> Effort:
-    if space > 0.5:
-        growth = np.clip((space / 0.3) ** (1 / ORDER), 1.15, 2.5)
-        effort = replace(effort, grid=effort.grid.with_cells(effort.grid.cells * growth))
-    if time > 0.5:
-        growth = np.clip((time / 0.3) ** (1 / 4), 1.3, (3.0 if time > 1e5 else 4.0) if space < 100 * time else 1.5)
-        intervals = np.ceil(effort.steps / 4 * growth)
-        substeps = int(np.ceil(intervals / MOST_SAVED))
-        mesh = equidistributed(field.mesh, _needs(field, in_time, allowed), int(np.ceil(intervals / substeps)))
-        effort = replace(effort, mesh=mesh, substeps=substeps)
-    return effort
-
-
-def _needs(field: Field, in_time: Field, allowed: Allowance) -> Array:
-    """The share of the steps that each pair of saved intervals should get.
-
-    A probability that bends by a share r of itself in one step gets a relative error like r²,
-    unless it is straight in t. An error in f arises where it shows, so it is used directly.
-    """
-    mesh, times = field.mesh[::2], field.times
-    along = ((times[1::2] - times[:-2:2]) / np.diff(times[::2]))[:, None]
-    needs = []
-    with np.errstate(all="ignore"):
-        for values, bound in ((_failed(field), allowed.failed), (field.below, allowed.below)):
-            before, middle, after = trio = np.stack([values[:-2:2], values[1::2], values[2::2]])
-            bend = np.minimum(*(np.abs(before + share * (after - before) - middle) for share in (0.5, along)))
-            errors = bend**2 / np.abs(trio).max(axis=0) / np.maximum.reduce([bound[:-2:2], bound[1::2], bound[2::2]])
-            needs.append(np.nan_to_num(errors, posinf=0.0).max(axis=1) ** (1 / 4))
-        flow = np.nan_to_num(np.abs(in_time.flow / allowed.flow), posinf=0.0).max(axis=1) * allowed.binding
-    need = np.maximum(*needs) + 1e-300
-    # Before the goal binds, steps matter only through the error that they hand on.
-    early = ~allowed.binding[2::2]
-    need[early] = np.minimum(need[early], (need / np.diff(mesh))[~early].max() * np.diff(mesh)[early])
-    need /= need.sum()
-    if flow.max() >= _excess(in_time, allowed):
-        local = np.maximum(flow[1::2], flow[2::2]) ** (1 / 4)
-        need = (need + local / local.sum()) / 2
-    return floats(need)

@@ -10,6 +10,9 @@ from scipy.interpolate import PPoly
 
 from fpsolve.core.quadrature import Array, floats
 
+NEWTON_STEPS = 4
+"""Each piece of `inner` is nearly straight, so its chord is good to a few per cent, and these reach rounding."""
+
 
 @dataclass(frozen=True)
 class Coordinate:
@@ -68,8 +71,8 @@ class Coordinate:
 
     @cached_property
     def _knots(self) -> Array:
-        assert self.inner is not None
-        return np.append(self.inner.c[-1], self.inner(self.inner.x[-1]))
+        """v at the ends of `inner`'s pieces."""
+        return np.empty(0) if self.inner is None else np.append(self.inner.c[-1], self.inner(self.inner.x[-1]))
 
     def _invert(self, inner: PPoly, v: Array) -> Array:
         knots = self._knots
@@ -77,7 +80,7 @@ class Coordinate:
         piece = np.minimum(np.searchsorted(knots, inside, side="right") - 1, len(knots) - 2)
         powers, span = inner.c[:, piece], inner.x[piece + 1] - inner.x[piece]
         offset = span * (inside - knots[piece]) / (knots[piece + 1] - knots[piece])
-        for _ in range(4):  # Newton's method, from a start that is already good to a few per cent.
+        for _ in range(NEWTON_STEPS):
             value, slope = powers[0], 0.0
             for power in powers[1:]:
                 value, slope = value * offset + power, slope * offset + value

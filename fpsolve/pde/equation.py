@@ -1,7 +1,11 @@
-"""The equation as users give it, and as the solver sees it in the coordinate z."""
+"""The equation as users give it, and as the solver sees it in a coordinate z.
+
+With x = x(z), Itô's rule gives the diffusion β / x′² and the drift α / x′ − ½ (β / x′²) x″/x′.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +14,16 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.pde.coordinate import Coordinate
 
-Coefficient = float | Callable[[Array, Array], ArrayLike]
+Function = Callable[[Array, Array], ArrayLike]
+Coefficient = float | Function
 Coefficients = Callable[[Array, Array], tuple[Array, Array]]
+
+NEAR_ZERO = 1e-4
+"""The share of the start at which the diffusion is probed, to see how it vanishes at x = 0."""
+GEOMETRIC = 1.75
+"""If it vanishes as a higher power of x than this, it counts as x², for which ln x is the natural coordinate."""
+DISTANCES = np.geomspace(1e-3, 10, 40)
+"""In units of the density's last width: where the diffusion is probed, to see whether it doubles on both sides."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +62,7 @@ class Guide:
 
 @dataclass(frozen=True)
 class Dynamics:
-    """An equation in z. `coefficients(z, t)` gives its drift and diffusion there.
+    """An equation in z. `coefficients(z, t)` gives its drift and diffusion there, whether or not they make sense.
 
     A model that knows where a density from its starting point will go says so through `guide`.
     """
@@ -61,70 +73,119 @@ class Dynamics:
     guide: Guide | None = None
     blur: float = 0.0
     """An error in time that the model itself brings, which the error estimates must carry."""
+    of_x: tuple[Function, ...] = ()
+    """The user's coefficients that depend on x. They are searched for jumps; a model's own are smooth."""
+    of_t: tuple[Function, ...] = ()
+    """Those that depend on t."""
+    uniform: bool = False
+    """Whether the drift and the diffusion are known to be the same at every z."""
 
+    def checked(self, z: Array, t: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            drift, diffusion = self.coefficients(z, t)
+        self._require("diffusion", diffusion, z, t)
+        self._require("drift", drift, z, t)
+        return drift, diffusion
 
-def evaluate(name: str, coefficient: Coefficient, x: Array, t: ArrayLike) -> Array:
-    """A user's coefficient on the shape of x, refused unless it is finite and of a possible sign."""
-    with np.errstate(all="ignore"):
-        values = np.empty(x.shape)
-        values[...] = _call(coefficient, x, floats(t)) if callable(coefficient) else coefficient
-    if not (np.isfinite(values).all() and (name == "drift" or values.min() >= 0)):
-        good = np.isfinite(values) & ((values >= 0) | (name == "drift"))
-        where = np.unravel_index(np.argmin(good), x.shape)
+    def checked_rate(self, z: Array, t: Array) -> Array:
+        if self.rate is None:
+            return np.zeros(z.shape)
+        with np.errstate(all="ignore"):
+            rate = self.rate(z, t)
+        self._require("rate", rate, z, t)
+        return rate
+
+    def _require(self, name: str, values: Array, z: Array, t: Array) -> None:
+        signed = name == "drift"
+        if np.isfinite(values).all() and (signed or values.min() >= 0):
+            return
+        where = np.argmin(np.isfinite(values) & ((values >= 0) | signed))
+        x, time = float(self.coordinate.x(z.flat[where])), np.broadcast_to(t, z.shape).flat[where]
         raise InputError(
-            f"{name} is {values[where]:g} at x = {x[where]:g}, t = {np.broadcast_to(t, x.shape)[where]:g}; "
-            f"it must be finite{'' if name == 'drift' else ' and not negative'} wherever the density "
+            f"{name} is {values.flat[where]:g} at x = {x:g}, t = {time:g}; "
+            f"it must be finite{'' if signed else ' and not negative'} wherever the density "
             "can go: correct it, or keep the density away with a wall"
         )
+
+
+def call(function: Callable[..., ArrayLike], *arguments: Array) -> Array:
+    """A user's function of arrays. One that was written for scalars is called on each, and is NaN where it fails."""
+
+    def on_scalars(*values: float) -> Any:
+        try:
+            return function(*values)
+        except (ValueError, ArithmeticError):
+            return np.nan
+
+    try:
+        return floats(function(*arguments))
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        try:
+            return floats(np.vectorize(on_scalars, otypes=[float])(*arguments))
+        except (TypeError, ValueError) as error:
+            names = "(x, t)" if len(arguments) == 2 else "t"
+            raise InputError(f"{function!r:.60} must take {names} and give a number ({error})") from None
+
+
+def evaluate(coefficient: Coefficient, x: Array, t: Array) -> Array:
+    """A user's coefficient, on the shape of x."""
+    values = np.empty(x.shape)
+    values[...] = call(coefficient, x, t) if callable(coefficient) else coefficient
     return values
 
 
-def _call(function: Callable[[Array, Array], ArrayLike], x: Array, t: Array) -> ArrayLike:
-    try:
-        return function(x, t)
-    except InputError:
-        raise
-    except (TypeError, ValueError):  # Written for scalars, with `math` or `if`.
-        return floats(np.vectorize(function, otypes=[float])(x, t))
-
-
-def transform(equation: FokkerPlanck, coordinate: Coordinate) -> Dynamics:
-    """The equation in z, by Itô's rule."""
+def transform(equation: FokkerPlanck, coordinate: Coordinate, start: float = 1.0) -> Dynamics:
+    """The equation in z. Its functions are tried at x = `start`, to see which of x and t they use."""
 
     def coefficients(z: Array, t: Array) -> tuple[Array, Array]:
         if coordinate.kind == "linear":
-            return evaluate("drift", equation.drift, z, t), evaluate("diffusion", equation.diffusion, z, t)
+            return evaluate(equation.drift, z, t), evaluate(equation.diffusion, z, t)
         x, slope = coordinate.x_and_slope(z)
-        diffusion = evaluate("diffusion", equation.diffusion, x, t) / slope**2
-        drift = evaluate("drift", equation.drift, x, t) / slope
-        return drift - diffusion * coordinate.bend(z) / 2, diffusion
+        diffusion = evaluate(equation.diffusion, x, t) / slope**2
+        return evaluate(equation.drift, x, t) / slope - diffusion * coordinate.bend(z) / 2, diffusion
 
-    if (rate := equation.rate) is None:
-        return Dynamics(coefficients, coordinate)
-    return Dynamics(coefficients, coordinate, lambda z, t: evaluate("rate", rate, coordinate.x(z), t))
+    def rate(z: Array, t: Array) -> Array:
+        return evaluate(equation.rate or 0.0, coordinate.x(z), t)
+
+    functions = [own for own in (equation.drift, equation.diffusion, equation.rate) if callable(own)]
+    uses = [_uses(function, start) for function in functions]
+    of_x, of_t = (tuple(own for own, used in zip(functions, uses, strict=True) if used[axis]) for axis in (0, 1))
+    uniform = coordinate.kind == "linear" and equation.drift not in of_x and equation.diffusion not in of_x
+    return Dynamics(coefficients, coordinate, None if equation.rate is None else rate, None, 0.0, of_x, of_t, uniform)
 
 
-def natural_coordinate(equation: FokkerPlanck, lowest: float, centre: float, until: float) -> Coordinate | None:
+def _uses(function: Function, start: float) -> tuple[bool, bool]:
+    """Whether it may depend on x and on t. Given a column and a row, a result that lacks an axis cannot."""
+    with np.errstate(all="ignore"):
+        shape = np.atleast_2d(call(function, np.full((2, 1), start), np.zeros((1, 3)))).shape
+    if shape not in ((1, 1), (2, 1), (1, 3), (2, 3)):
+        raise InputError(f"{function!r:.60} must give one number for each x and t, but gave the shape {shape}")
+    return shape[0] > 1, shape[1] > 1
+
+
+def natural_coordinate(equation: FokkerPlanck, lowest: float, centre: float, until: float) -> Coordinate:
     """A coordinate in which the diffusion varies little, so that the density stays compact.
 
-    `lowest` and `centre` are the start's lower end and its median. None means that the density
-    cannot pass x = 0 but may come up against it, as it does under a diffusion proportional to x.
+    `lowest` and `centre` are the start's lower end and its median.
     """
-    diffusion = equation.diffusion
-    if not callable(diffusion):
+    if not callable(equation.diffusion):
         return Coordinate()
 
     def probe(function: Coefficient, x: ArrayLike) -> Array:
         with np.errstate(all="ignore"):
-            values = _call(function, floats(x), floats(until / 2)) if callable(function) else function
-        return np.broadcast_to(floats(values), np.shape(x))
+            return evaluate(function, floats(x), floats(until / 2))
 
-    at_zero, near_zero, at_centre = probe(diffusion, floats([0.0, 1e-4, 1.0]) * centre)
-    if lowest >= 0 and at_zero == 0 < at_centre and probe(equation.drift, [0.0])[0] >= 0:
-        return Coordinate("log") if near_zero < 1e-7 * at_centre else None
-    if at_centre > 0:
-        distances = np.sqrt(at_centre * until) * np.geomspace(1e-3, 10, 40)
-        doubled = np.minimum(probe(diffusion, centre - distances), probe(diffusion, centre + distances))
-        if (doubled > 2 * at_centre).any():
-            return Coordinate("sinh", centre, float(distances[np.argmax(doubled > 2 * at_centre)]))
+    at_zero, near_zero, at_centre = probe(equation.diffusion, floats([0.0, NEAR_ZERO, 1.0]) * centre)
+    if not 0 < at_centre < np.inf:
+        return Coordinate()
+    geometric = at_zero == 0 < near_zero < NEAR_ZERO**GEOMETRIC * at_centre
+    if lowest >= 0 and geometric and probe(equation.drift, [0.0])[0] >= 0:
+        return Coordinate("log")
+    distances = np.sqrt(at_centre * until) * DISTANCES
+    sides = probe(equation.diffusion, centre + np.outer([-1, 1], distances))
+    doubled = (sides > 2 * at_centre).all(axis=0)
+    if doubled.any() and at_zero > 0:
+        return Coordinate("sinh", centre, float(distances[np.argmax(doubled)]))
     return Coordinate()

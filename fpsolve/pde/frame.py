@@ -1,27 +1,38 @@
-"""The moving frame z = centre + width p, which keeps the grid on the density.
+"""The moving frame z = centre + width p, which keeps the grid on the density or between moving walls.
 
-A frame only has to be near the density: the equation is transformed exactly, whatever it does.
-Frames and meshes run on the clock s = √(t − start), in which a point spreads smoothly.
+A frame only has to be near the density: the equation is transformed exactly, whatever it does. With c and w for the
+centre and the width, p has the drift (α − c′ − w′ p) / w and the diffusion β / w².
 """
 
 import math
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 from scipy.interpolate import PPoly, make_interp_spline
 
-from fpsolve.core.errors import ToleranceError
+from fpsolve.core.errors import InputError, ToleranceError
+from fpsolve.core.passage import SAME_TIME
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.pde.equation import Coefficients, Guide
+from fpsolve.pde.clock import Clock
+from fpsolve.pde.coordinate import Coordinate
+from fpsolve.pde.equation import Guide
+from fpsolve.pde.settings import Level, place
 
 POINT_WIDTH = 1e-9
 """A point that never spreads is given this width, as a share of its distance from z = 0."""
-
-
-class RunAway(ToleranceError):
-    """The density reaches infinity in a finite time."""
+DEGREE = 5
+"""Of a frame's splines. Its speed is then smooth enough not to spoil the extrapolation in time."""
+FOLLOWING = ((31, 1e-5), (127, 1e-4), (509, 1e-3), (2039, 1e-3), (8191, 1e-3))
+"""Intervals in a stretch, and the share of its width by which a frame may then miss its guide. A miss costs steps to
+resolve, but so do more intervals. They are primes, so that no mesh meets the spline's ripple always in one phase."""
+CLOSELY = ((31, 1e-8), (127, 1e-8), (509, 1e-6), *FOLLOWING[3:])
+"""For a guide that is exact. The density then stands still in the frame, and so few steps could not see a miss."""
+EXACTLY = tuple((intervals, 1e-10) for intervals, _ in FOLLOWING)
+"""For a wall or a limit, where a miss is an error."""
+MOST_SAMPLES = 300_000
+"""Of a guide, over all the stretches."""
 
 
 @dataclass(frozen=True)
@@ -29,92 +40,87 @@ class Frame:
     """`path(s)` gives the centre and the width, on its last axis."""
 
     path: PPoly
-    start: float = 0.0
+    clock: Clock
 
     @classmethod
-    def steady(cls, centre: float, width: float, speed: float = 0.0, start: float = 0.0) -> "Frame":
-        """A frame of constant width and speed."""
-        powers = floats([[speed, 0.0], [0.0, 0.0], [centre, width]])
-        return cls(PPoly.construct_fast(powers[:, None], floats([0.0, 1.0])), start)
+    def steady(cls, centre: float, width: float, clock: Clock) -> "Frame":
+        return cls(PPoly.construct_fast(floats([[[centre, width]]]), floats([0.0, 1.0])), clock)
 
     @classmethod
-    def along(cls, guide: Guide, until: float, start: float = 0.0) -> "Frame":
-        """A smooth frame that follows a guide for the time `until`."""
-        # Primes, so that no mesh samples the spline's ripple always at the same phase, where it would go unseen.
-        for intervals, allowed in ((31, 1e-5), (127, 1e-4), (509, 1e-3), (2039, 1e-3), (8191, 1e-3)):
-            clock = np.linspace(0, np.sqrt(until), 2 * intervals + 1)
-            centre, width = guide.spread(np.minimum(clock**2, until))
-            if not width.any():
-                travelled = guide.origin + guide.speed * clock**2 + centre
-                width = width + POINT_WIDTH * (np.abs(travelled).max() or 1.0)
-            samples = np.stack([centre, width], axis=-1)
-            miss = make_interp_spline(clock[::2], samples[::2], k=5)(clock[1::2]) - samples[1::2]
-            if (np.abs(miss).max(axis=-1) <= allowed * width[1::2]).all():
-                spline = make_interp_spline(clock, samples, k=5)
-                knots = np.unique(spline.t)
-                left = knots[:-1]
-                powers = np.stack([spline(left, k) / math.factorial(k) for k in range(5, -1, -1)])
-                powers[-3:, :, 0] += [
-                    guide.speed + 0 * left,
-                    2 * guide.speed * left,
-                    guide.origin + guide.speed * left**2,
-                ]
-                return cls(PPoly.construct_fast(powers, knots), start)
-        raise ToleranceError("the tolerance cannot be met: the density moves too abruptly for a frame to follow it")
+    def along(cls, guide: Guide, clock: Clock, trials: Sequence[tuple[int, float]] = FOLLOWING) -> "Frame":
+        """A frame that follows a guide, and is smooth in each stretch."""
+        for intervals, allowed in trials:
+            if 2 * intervals * clock.stretches > MOST_SAMPLES:
+                break
+            times = clock.even_times(2 * intervals).reshape(clock.stretches, -1)
+            centre, width = (values.reshape(times.shape) for values in guide.spread(times.ravel()))
+            least = POINT_WIDTH * (np.abs(guide.origin + guide.speed * times + centre).max() or 1.0)
+            samples = np.stack([centre.T, (width if width.any() else width + least).T], axis=-1)
+            shares = np.linspace(0, 1, len(samples))
+            miss = make_interp_spline(shares[::2], samples[::2], k=DEGREE)(shares[1::2]) - samples[1::2]
+            widths = samples[1::2, :, 1]
+            if (np.abs(miss).max(axis=-1) <= allowed * np.where(widths > 0, widths, least)).all():
+                return cls(_path(make_interp_spline(shares, samples, k=DEGREE), guide, clock), clock)
+        raise ToleranceError("the density, a wall or the limit moves too abruptly for a grid to follow it")
 
-    def clock(self, t: Array) -> Array:
-        return floats(np.sqrt(np.maximum(t - self.start, 0.0)))
+    @property
+    def moves(self) -> bool:
+        return bool(self.path.c[:-1].any())
 
-    def time(self, clock: Array) -> Array:
-        return floats(self.start + clock**2)
-
-    def at(self, clock: Array, derivative: int = 0) -> tuple[Array, Array]:
+    def at(self, s: Array, derivative: int = 0) -> tuple[Array, Array]:
         """Centre and width, or their derivatives in s, as columns."""
-        if len(self.path.c) == 3:  # A steady frame, read so often that PPoly's own overhead would show.
-            (speed, _), _, (centre, width) = self.path.c[:, 0]
-            column = clock[..., None]
-            moved = 2 * speed * column if derivative else centre + speed * column**2
-            return moved, np.full(column.shape, 0.0 if derivative else width)
-        values = self.path(clock, derivative)
+        values = self.path(
+            np.maximum(np.nextafter(s, -np.inf), 0.0), derivative
+        )  # A break belongs to what precedes it.
         return values[..., :1], values[..., 1:]
 
-    def nodes(self, clock: Array, points: Array) -> Array:
-        centre, width = self.at(clock)
+    def nodes(self, s: Array, points: Array) -> Array:
+        centre, width = self.at(s)
         return floats(centre + width * points)
 
+    def speeds(self, s: Array, points: Array) -> Array:
+        """dz/dt of some points."""
+        s = self.clock.off_the_start(s)
+        centre, width = self.at(s, 1)
+        return floats((centre + width * points) / self.clock.pace(s)[:, None])
 
-def track_edges(
-    coefficients: Coefficients,
-    span: Array,
-    reach: float,
-    times: Array,
-    walls: tuple[float, float] = (-np.inf, np.inf),
-    slack: float = 1.0,
-) -> tuple[Array, Array]:
-    """Where the two edges of the density go, given its lower edge, median and upper edge at t = 0.
+    def centre(self, t: Array) -> Array:
+        return self.at(self.clock.at(t))[0][..., 0]
 
-    Each edge moves as the point `reach` standard deviations out in a Gaussian would, with the
-    drift and diffusion found at the edge itself. That is exact for linear equations. `slack`
-    loosens the integration.
-    """
-    sides = floats([-reach, 0.0, reach])
+    def centre_speed(self, t: Array) -> Array:
+        return self.speeds(self.clock.at(t), np.zeros(1))[:, 0]
 
-    def slopes(state: Array, t: float) -> tuple[float, float, float]:
-        low, high = max(state[0], 0.0) ** 0.5, max(state[2], 0.0) ** 0.5
-        z = np.minimum(np.maximum(state[1] + sides * (low, 0.0, high), walls[0]), walls[1])
-        a, b = coefficients(z, floats(min(t, times[-1])))
-        return b[0] + 2 * low * (a[1] - a[0]) / reach, a[1], b[2] + 2 * high * (a[2] - a[1]) / reach
+    @property
+    def jumps(self) -> Array:
+        """The breaks at which it is not continuous."""
+        marks = self.clock.marks[1:-1]
+        before, after = np.hstack(self.at(marks)), self.path(marks)
+        sizes = np.abs(before).sum(axis=1, keepdims=True)
+        return floats(self.clock.edges[1:-1][(np.abs(after - before) > np.sqrt(SAME_TIME) * sizes).any(axis=1)])
 
-    start = floats([((span[1] - span[0]) / reach) ** 2, span[1], ((span[2] - span[1]) / reach) ** 2])
-    a, b = coefficients(np.full(len(times), span[1]), times)
-    variance = start[0] + start[2] + b.max() * times[1]
-    scale = np.sqrt(variance) or POINT_WIDTH * (abs(span[1]) + np.abs(a).max() * times[-1]) or 1.0
-    small = 1e-6 * slack * floats([scale**2, scale, scale**2])
-    with warnings.catch_warnings(action="error", category=ODEintWarning), np.errstate(all="ignore"):
-        try:
-            rtol = floats([1e-7 * slack, 1e-10 * slack if variance else 1e-13, 1e-7 * slack])
-            states = odeint(slopes, start, times, rtol=rtol, atol=small, mxstep=5000, hmax=times[-1] / 8)
-        except ODEintWarning:
-            raise RunAway("the density runs away to infinity; stop it with an absorbing wall") from None
-    low, high = np.sqrt(np.maximum(states[:, ::2], 0.0)).T
-    return states[:, 1] - reach * low, states[:, 1] + reach * high
+
+def level_frame(level: Level, coordinate: Coordinate, clock: Clock) -> Frame:
+    """A frame whose centre is at a limit."""
+    if not callable(level):
+        return Frame.steady(float(coordinate.z(level)), 1.0, clock)
+
+    def spread(times: Array) -> tuple[Array, Array]:
+        z = coordinate.z(place(level, clock.inside(times)))
+        if not np.isfinite(z).all():
+            raise InputError("the limit falls to x = 0, which no path of this equation reaches; keep it above")
+        return z, np.full(z.shape, np.abs(z).max() or 1.0)
+
+    return Frame.along(Guide(spread), clock, EXACTLY)
+
+
+def _path(spline: Any, guide: Guide, clock: Clock) -> PPoly:
+    """From a spline over the share of each stretch to a polynomial in s, with the guide's steady part added."""
+    shares, spans = np.unique(spline.t)[:-1], np.diff(clock.marks)
+    orders = range(DEGREE, -1, -1)
+    powers = np.stack([spline(shares, k) / math.factorial(k) / spans[:, None] ** k for k in orders]).swapaxes(1, 2)
+    into = np.outer(spans, shares)
+    powers[-3, ..., 0] += guide.speed
+    powers[-2, ..., 0] += 2 * guide.speed * into
+    powers[-1, ..., 0] += guide.origin + guide.speed * (clock.edges[:-1, None] + into**2)
+    knots = np.append(clock.marks[:-1, None] + into, clock.marks[-1])
+    return PPoly.construct_fast(np.ascontiguousarray(powers.reshape(DEGREE + 1, -1, 2)), knots)

@@ -12,10 +12,13 @@ from scipy.special import wrightomega
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.pde import stencils
-from fpsolve.pde.stencils import HALF, ORDER
+from fpsolve.pde.settings import FEWEST_NODES
+from fpsolve.pde.stencils import HALF, ORDER, WALL_ROWS, Stencils
 
 End = Literal["open", "reflecting", "absorbing", "driven"]
 """Past an open end the density is taken as zero. At a driven end its value is prescribed."""
+FEWEST_CELLS = 2 * WALL_ROWS + ORDER
+"""Room for the columns that each wall alters, and a stencil between them."""
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,10 @@ class Grid:
     def stretched(cls, lower: float, upper: float, stretch: float, spacing: float) -> "Grid":
         """The grid from p = lower to upper with about this spacing in ξ."""
         first, last = _unstretch(floats([lower, upper]), stretch)
-        return cls(first, last, max(int((last - first) / spacing), 6 * ORDER), stretch=stretch)
+        return cls(first, last, max(int((last - first) / spacing), FEWEST_NODES - 1), stretch=stretch)
 
     def with_cells(self, cells: float) -> "Grid":
-        return replace(self, cells=max(round(cells), 4 * ORDER))
+        return replace(self, cells=max(round(cells), FEWEST_CELLS))
 
     @property
     def nodes(self) -> int:
@@ -86,6 +89,19 @@ class Grid:
                 view[:ORDER] = stencils.wall_quadrature()
         return weights
 
+    def value_stencils(self, position: Array) -> Stencils:
+        """For a table of values at the nodes."""
+        return stencils.interpolation_stencils(position, 0, self.cells)
+
+    def density_stencils(self, position: Array) -> Stencils:
+        """For q."""
+        return self.value_stencils(position)
+
+    @property
+    def smooth_pieces(self) -> Array:
+        """Values of p between which a low Gauss rule integrates the density."""
+        return np.append(self.points[:-1:HALF], self.points[-1])
+
     def cell_masses(self, q: Array) -> Array:
         rules = stencils.cell_weights()
         cells = _convolve(q, rules[HALF - 1], HALF - 1)
@@ -118,7 +134,7 @@ class Grid:
     def resample(self, q: Array, other: "Grid") -> Array:
         """q on another grid over the same range."""
         ratio = self.cells / other.cells
-        indices, weights = stencils.interpolation_stencils(np.arange(other.nodes) * ratio, self.nodes)
+        indices, weights = self.value_stencils(np.arange(other.nodes) * ratio)
         return floats(np.einsum("...ns,ns->...n", q[..., indices], weights * ratio))
 
 

@@ -1,50 +1,61 @@
-"""The solver's entry point: choose a frame and a grid, then refine them to the tolerance."""
+"""The solver's entry point: survey the problem, choose its method, and say how it went.
 
+    a run far longer than the time to settle                        finite volumes
+    a narrow density that travels far, with no wall in its way      a moving grid
+    coefficients that jump or bend in x, or a singular end          finite volumes
+    a wall in reach; a rate with an absorbing limit                 a fixed grid
+    a density that soon settles, unless it is Gaussian              a fixed grid
+    anything else                                                   a moving grid
+
+A problem that defeats its grid goes to finite volumes. `diagnostics` names the method that answered.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from fpsolve.core import limits
-from fpsolve.core.distributions import Distribution, at_score, has_edges, is_random, median
+from fpsolve.core.distributions import Distribution, has_edges, median
 from fpsolve.core.errors import InputError, ToleranceError
-from fpsolve.core.passage import FLOOR
-from fpsolve.core.quadrature import Array, floats
-from fpsolve.pde.barrier import correction, tamed
-from fpsolve.pde.control import MOST_SAVED, Effort, NarrowFrame, Outcome, converge
+from fpsolve.core.quadrature import LARGEST, Array, floats
+from fpsolve.pde import methods
+from fpsolve.pde.barrier import tamed
+from fpsolve.pde.control import Budget, NarrowGrid, Unmet
 from fpsolve.pde.coordinate import Coordinate
+from fpsolve.pde.edges import RunAway, starting_span, track_edges
 from fpsolve.pde.equation import Dynamics, FokkerPlanck, Guide, natural_coordinate, transform
+from fpsolve.pde.features import NO_FEATURES
 from fpsolve.pde.field import Field
-from fpsolve.pde.frame import Frame, RunAway, track_edges
-from fpsolve.pde.goal import TailGoal
-from fpsolve.pde.grid import End, Grid
-from fpsolve.pde.mesh import following_removal
-from fpsolve.pde.start import project, standard_normal
-from fpsolve.pde.stepper import Problem
+from fpsolve.pde.frame import CLOSELY, FOLLOWING, Frame, level_frame
+from fpsolve.pde.goal import SWEEPING_FLOOR, TailGoal
+from fpsolve.pde.methods import Solved, Task, require_continuous
+from fpsolve.pde.settings import Settings, check, place
+from fpsolve.pde.survey import PROBES, Edges, Survey, clock_for, survey
 
+WORK = 5e7
+"""For one solve, in the units of `Budget`: about six seconds."""
+FIRST_BINDING, FIRST_BINDING_IF_SHARP = 0.01, 0.1
+"""The shares of the run from which the tolerance binds by default: later if the start has sharp edges to smooth."""
+SPARE_REACH = 0.7
+"""Standard deviations that a grid spans beyond where a Gaussian falls below the least error that is allowed."""
+WIDENING, WIDENINGS = 1.5, 6
+"""Heavier tails reach the ends, and the solve starts again on a wider grid: in the end, over seven times as wide."""
+SETTLED = 2.2
+"""A density has settled if all the room that it will need is less than this multiple of its least width."""
+TRAVELLING = 3.0
+"""One that needs more than this multiple of its greatest width is too narrow for a grid that stands still."""
+ENDLESS = 1e5
+"""In a run of more times the time to diffuse across the domain, steps of order 8 lose mass to rounding."""
+STRAIGHT = 1e-6
+"""A coefficient is straight across the density if its second differences are under this share of its size."""
+UNTAMED = 0.5
+"""Past an absorbing limit, coefficients that must level off do so in this share of the room that there is."""
 
-@dataclass(frozen=True)
-class Wall:
-    """An end of the domain, at x = `at`. It is "reflecting" or "absorbing"."""
-
-    at: float
-    kind: Literal["reflecting", "absorbing"] = "reflecting"
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What `fpsolve.solve` documents, less the equation, the start and the final time."""
-
-    rtol: float = 1e-6
-    limit: float | None = None
-    absorbing: bool = False
-    lower: Wall | None = None
-    upper: Wall | None = None
-    grid: Literal["auto", "moving", "fixed"] = "auto"
-    nodes: int | None = None
-    steps: int | None = None
-    since: float | None = None
-    floor: float = FLOOR
+Method = Callable[[Budget], Solved]
 
 
 @dataclass(frozen=True)
@@ -55,205 +66,195 @@ class Solution:
     free: Field
     returned: Field | None
     absorbing_limit: float | None
+    """At time 0."""
     diagnostics: dict[str, Any]
+    moving_limit: Frame | None = None
+    """A frame whose centre is at the absorbing limit, if that moves."""
+
+    @cached_property
+    def limit(self) -> Frame | None:
+        if self.absorbing_limit is None or self.moving_limit is not None:
+            return self.moving_limit
+        return level_frame(self.absorbing_limit, self.coordinate, self.free.frame.clock)
 
 
 def solve(equation: FokkerPlanck | Dynamics, initial: Distribution, until: float, settings: Settings) -> Solution:
-    _check(initial, until, settings)
-    if isinstance(equation, FokkerPlanck):
-        lowest, centre = at_score(initial, [-40.0, 0.0])
-        coordinate = Coordinate() if settings.lower else natural_coordinate(equation, lowest, centre, until)
-        if coordinate is None:
-            coordinate, settings = Coordinate(), replace(settings, lower=Wall(0.0))
-        equation = transform(equation, coordinate)
-    walled = settings.lower is not None or settings.upper is not None
-    needs_fixed = walled or (settings.absorbing and equation.rate is not None)
-    if needs_fixed and settings.grid == "moving":
+    check(initial, until, settings)
+    dynamics, settings = (
+        (equation, settings) if isinstance(equation, Dynamics) else _in_z(equation, initial, until, settings)
+    )
+    walled = settings.lower or settings.upper or (settings.absorbing and dynamics.rate)
+    if walled and settings.grid == "moving":
         raise InputError('walls, and a rate with an absorbing limit, need a fixed grid; use grid = "auto"')
-    if not needs_fixed and settings.grid != "fixed":
-        try:
-            try:
-                return _attempt(equation, initial, until, settings, fixed=False)
-            except RunAway:
-                if not settings.absorbing or settings.limit is None:
-                    raise
-                start, limit = equation.coordinate.z([median(initial), settings.limit])
-                return _attempt(tamed(equation, limit, (limit - start) / 2), initial, until, settings, fixed=False)
-        except ToleranceError:
-            if settings.grid == "moving" or equation.guide is not None:
-                raise
-        except InputError:
-            if not settings.absorbing:  # Past an absorbing limit the coefficients need not exist.
-                raise
-    return _attempt(equation, initial, until, settings, fixed=True)
+    clock, sharp = clock_for(dynamics, initial, until, settings), has_edges(initial)
+    limit = None if settings.limit is None else level_frame(settings.limit, dynamics.coordinate, clock)
+    if limit and settings.absorbing:
+        require_continuous(limit)
+    since = until * (FIRST_BINDING_IF_SHARP if sharp else FIRST_BINDING) if settings.since is None else settings.since
+    goal = TailGoal(
+        settings.rtol, since, limit, dynamics.coordinate.trusted, settings.floor, sharp, bool(dynamics.of_t)
+    )
+    reach = np.sqrt(-2 * np.log(settings.rtol * min(settings.floor, SWEEPING_FLOOR))) + SPARE_REACH
+    budget = Budget(WORK)
+    for widening in WIDENING ** np.arange(WIDENINGS):
+        with suppress(NarrowGrid):
+            task = Task(dynamics, initial, clock, settings, goal, reach * widening)
+            return _solution(task, *_first_to_converge(_methods(task), task, budget))
+    raise ToleranceError(
+        "the tolerance cannot be met: the density's tails are so heavy that they reach the end of every grid; "
+        "put a wall on each side, beyond the values that matter"
+    )
 
 
-def _check(initial: Distribution, until: float, settings: Settings) -> None:
-    for name, value, (least, most) in (
-        ("until", until, (1e-100, 1e100)),
-        ("the tolerance", settings.rtol, limits.TOLERANCES),
-        ("floor", settings.floor, (1e-30, 1)),
-        ("nodes", settings.nodes, (49, limits.NODES)),
-        ("steps", settings.steps, (24, limits.STEPS)),
-        ("the limit", settings.limit, (-1e300, np.inf)),
-        ("the start", at_score(initial, 0.0), (-1e300, 1e300)),
-    ):
-        if value is not None and not least <= value <= most:
-            raise InputError(f"{name} is {value:g}; it must be from {least:g} to {most:g}")
-    if (settings.nodes or 1) * (settings.steps or 1) > limits.NODE_STEPS:
-        raise InputError(f"nodes times steps is above the limit of {limits.NODE_STEPS:g}; ask for fewer")
-    if settings.grid not in ("auto", "moving", "fixed"):
-        raise InputError(f'grid is {settings.grid!r}; it must be "auto", "moving" or "fixed"')
-    lowest, highest = at_score(initial, [-7.0, 7.0])
-    for name, wall, outside in (("lower", settings.lower, -lowest), ("upper", settings.upper, highest)):
-        if wall is None:
-            continue
-        if wall.kind not in ("reflecting", "absorbing"):
-            raise InputError(f'the {name} wall is {wall.kind!r}; it must be "reflecting" or "absorbing"')
-        if not outside <= (wall.at if name == "upper" else -wall.at) < np.inf:
-            raise InputError(f"the start reaches past the {name} wall at {wall.at:g}; move one of them")
-    if settings.absorbing:
-        if settings.limit is None or settings.limit <= at_score(initial, 0.0):
-            raise InputError("an absorbing limit must be given, and lie above the start")
-        if settings.upper is not None and settings.upper.at < settings.limit:
-            raise InputError(f"the limit {settings.limit:g} is beyond the upper wall; move one of them")
+def _in_z(equation: FokkerPlanck, initial: Distribution, until: float, settings: Settings) -> tuple[Dynamics, Settings]:
+    """In ln x, a wall at zero is never reached. Any other lower wall is simplest in x itself."""
+    coordinate = natural_coordinate(equation, float(initial.ppf(0.0)), median(initial), until)
+    if settings.lower is not None and coordinate.kind == "log" and settings.lower.at == 0:
+        settings = replace(settings, lower=None)
+    elif settings.lower is not None:
+        coordinate = Coordinate()
+    return transform(equation, coordinate, median(initial)), settings
 
 
-def _attempt(dynamics: Dynamics, initial: Distribution, until: float, settings: Settings, fixed: bool) -> Solution:
-    coordinate = dynamics.coordinate
-    limit = None if settings.limit is None else float(coordinate.z(settings.limit))
-    corrected = settings.absorbing and not fixed
-    rough = has_edges(initial)
-    since = until / (10 if rough else 100) if settings.since is None else settings.since
-    rtol = settings.rtol / 2 if corrected else settings.rtol
-    goal = TailGoal(rtol, since, limit, coordinate.trusted, settings.floor, fixed or rough)
-    reach = np.sqrt(-2 * np.log(rtol * min(settings.floor, 1e-6))) + 0.7
-    for widening in (1.0, 1.3, 1.8, 2.6, 4.0, 7.0):
-        try:
-            lay_out = _solve_fixed if fixed else _solve_moving
-            free = lay_out(dynamics, initial, until, settings, goal, reach * widening)
-            break
-        except NarrowFrame:
-            continue
-    else:
-        raise ToleranceError("the tolerance cannot be met: the density reaches the edge of every grid; try walls")
+def _methods(task: Task) -> dict[str, Method]:
+    """By name, in the order in which they are tried."""
+    dynamics, settings = task.dynamics, task.settings
+    if dynamics.guide is not None and settings.grid != "fixed":
+        return {"moving": partial(methods.moving, task, Frame.along(dynamics.guide, task.clock), NO_FEATURES)}
+    times = task.clock.even_times(2 * FOLLOWING[0][0])
+    task, found, track = _surveyed(task, times)
+    on_fixed, on_volumes = partial(methods.fixed, task, found), partial(methods.volumes, task, found)
+    if settings.grid == "auto" and _endless(task, found):
+        return {"volumes": on_volumes}
+    free = found.lower.kind == "open" and (found.upper.kind == "open" or (settings.absorbing and not dynamics.rate))
+    frame = _following(task, track) if free and settings.grid != "fixed" and found.clear_past_limit > 0 else None
+    on_moving = {"moving": partial(methods.moving, task, frame, found.features)} if frame else {}
+    if settings.grid == "moving":
+        if not on_moving:
+            raise InputError('no moving grid can follow this density; use grid = "auto"')
+        return dict(on_moving)
+    low, _, high = edges = track(times)
+    if found.rough and (high > low).any():
+        travels = on_moving and high.max() - low.min() > TRAVELLING * (high - low).max()
+        return {**on_moving, "volumes": on_volumes} if travels else {"volumes": on_volumes}
+    if on_moving and not _settles_unevenly(task, times, edges):
+        return {**on_moving, "volumes": on_volumes}
+    return {"fixed": on_fixed, "volumes": on_volumes}
+
+
+def _surveyed(task: Task, times: Array) -> tuple[Task, Survey, Callable[[Array], Edges]]:
+    """The task, with its coefficients tamed past an absorbing limit if need be; its survey; and its density's edges."""
+    dynamics, settings = task.dynamics, task.settings
+    span = starting_span(dynamics, task.initial, task.clock.until, task.reach)
+    if all(place(level, 0.0) != median(task.initial) for level in settings.levels):  # A wall may be singular.
+        dynamics.checked(span[1:2], times[1:2])
+    floor, ceiling = (
+        side * np.inf if wall is None else side * float((side * dynamics.coordinate.z(place(wall.at, times))).max())
+        for side, wall in ((-1, settings.lower), (1, settings.upper))
+    )
+
+    def tracker(own: Dynamics, top: float) -> Callable[[Array], Edges]:
+        """Edges at the survey's own times are worked out once, and serve the frame too."""
+        track = partial(track_edges, own, span, task.reach, task.clock, walls=(floor, top), rtol=settings.rtol)
+        surveyed = track(times)
+        return lambda wanted: surveyed if len(wanted) == len(times) else track(wanted)
+
+    limit = float(task.goal.limit.centre(times).max()) if settings.absorbing and task.goal.limit else np.inf
+    room = np.inf
     try:
-        returned = correction(dynamics, free.field, limit, goal) if corrected and limit is not None else None
-    except NarrowFrame:
-        raise ToleranceError("the density's lower tail is too heavy for an absorbing limit") from None
-    q = free.field.states.q[free.field.times >= since]
+        track = tracker(dynamics, ceiling)
+    except RunAway:
+        if limit == np.inf:
+            raise
+        room = limit - span[1]
+        track = tracker(tamed(dynamics, limit, UNTAMED * room), ceiling)
+    found = survey(dynamics, span[1], settings, task.clock.inside(times), track(times))
+    if 0 < (room := min(room, found.clear_past_limit)) < np.inf:
+        task = replace(task, dynamics=tamed(dynamics, limit, UNTAMED * room))
+        track = tracker(task.dynamics, ceiling)
+    return task, found, track
+
+
+def _following(task: Task, track: Callable[[Array], Edges]) -> Frame | None:
+    def spread(times: Array) -> tuple[Array, Array]:
+        low, _, high = track(times)
+        return (low + high) / 2, (high - low) / (2 * task.reach)
+
+    try:
+        return Frame.along(Guide(spread), task.clock, CLOSELY if task.dynamics.uniform else FOLLOWING)
+    except ToleranceError:  # It settles in a tiny part of the run, or leaps.
+        return None
+
+
+def _settles_unevenly(task: Task, times: Array, edges: Edges) -> bool:
+    """Whether the density soon fills all the room that it will need, under coefficients that bend it out of shape."""
+    late = times >= min(task.goal.since, FIRST_BINDING_IF_SHARP * task.clock.until)
+    low, high = edges[0][late], edges[2][late]
+    if task.dynamics.uniform or not high.max() - low.min() < SETTLED * (high - low).min():
+        return False
+    with np.errstate(all="ignore"):
+        across = floats(task.dynamics.coefficients(np.linspace(low, high, PROBES, axis=1), times[late, None]))
+    bends, sizes = np.abs(np.diff(across, 2)).max(axis=(1, 2)), np.abs(across).max(axis=(1, 2))
+    return not (bends <= STRAIGHT * sizes).all()
+
+
+def _endless(task: Task, found: Survey) -> bool:
+    ends = task.dynamics.coordinate.z([place(side.at, 0.0) for side in (found.lower, found.upper)])
+    with np.errstate(all="ignore"):
+        diffusion = task.dynamics.coefficients(ends.mean(keepdims=True), floats([task.clock.until / 2]))[1][0]
+    return bool(diffusion * task.clock.until > ENDLESS * np.ptp(ends) ** 2 > 0)
+
+
+def _first_to_converge(candidates: dict[str, Method], task: Task, budget: Budget) -> tuple[str, Solved]:
+    """A resolution that the user has set belongs to the first method alone."""
+    names, best = list(candidates)[: 1 if task.settings.held else None], LARGEST
+    for name in names:
+        try:
+            return name, candidates[name](budget)
+        except Unmet as unmet:
+            best = min(best, unmet.tolerance)
+    raise ToleranceError(_refusal(task, best))
+
+
+def _refusal(task: Task, reached: float) -> str:
+    """The error estimate that was reached is a tolerance that can be met, with room for a different path to it."""
+    within_reach = 10 ** np.ceil(np.log10(2 * reached))
+    if within_reach <= limits.TOLERANCES[1]:
+        return (
+            f"the tolerance cannot be met in the work that is allowed: the estimated relative error is still "
+            f"{reached:.2g}. Set the tolerance to {within_reach:g}"
+        )
+    if task.settings.grid == "fixed" or task.settings.held:
+        return 'the tolerance cannot be met on this grid; use grid = "auto", and set neither nodes nor steps'
+    return (
+        "the tolerance cannot be met: no grid resolves this density, which is too narrow for the way that it travels "
+        "along a wall or across a jump, or for the earliest time that is asked for. Ask for later times only "
+        "(`since`), add diffusion, or smooth the coefficients"
+    )
+
+
+def _solution(task: Task, method: str, solved: Solved) -> Solution:
+    free, returned, settings = solved.free, solved.returned, task.settings
     diagnostics = {
-        "grid": "fixed" if fixed else "moving",
-        "spreads": not free.rigid,
+        "grid": "moving" if method == "moving" else "fixed",
+        "scheme": "finite volumes of order 2" if method == "volumes" else "differences of order 8",
+        "spreads": not solved.rigid,
         "nodes": free.field.grid.nodes,
         "steps": free.steps,
+        "breaks": task.clock.stretches - 1,
         "band_solves": free.band_solves + (returned.band_solves if returned else 0),
-        "tolerance": settings.rtol,
+        "tolerance": (method == "volumes" and settings.rough_rtol) or settings.rtol,
         "tolerance_met": free.excess <= 1,
-        "model_time_error": dynamics.blur,
+        "model_time_error": task.dynamics.blur,
         "mass_error": free.field.mass_error,
-        "negative_mass": float(np.maximum(-q, 0).sum(axis=1).max(initial=0.0)),
+        "negative_mass": free.negative_mass,
     }
-    absorbed_at = settings.limit if settings.absorbing else None
-    return Solution(coordinate, free.field, returned.field if returned else None, absorbed_at, diagnostics)
-
-
-def _span(dynamics: Dynamics, initial: Distribution, until: float, reach: float) -> Array:
-    """The start's edges and median in z. A sharp edge is given room to diffuse."""
-    span = dynamics.coordinate.z(at_score(initial, [-reach, 0.0, reach]))
-    if has_edges(initial):
-        if not np.isfinite(span[0]):
-            span[0] = dynamics.coordinate.z(initial.ppf(1e-14))
-        diffusion = dynamics.coefficients(np.full(3, span[1]), floats([0.0, 0.5, 1.0]) * until)[1].max()
-        room = span[2] - span[0]
-        span += floats([-1, 0, 1]) * np.clip(reach * np.sqrt(diffusion * until), 0.3 * room, 3 * room)
-    return span
-
-
-def _solve_moving(
-    dynamics: Dynamics, initial: Distribution, until: float, settings: Settings, goal: TailGoal, reach: float
-) -> Outcome:
-    point = not is_random(initial)
-    span = _span(dynamics, initial, until, reach)
-
-    def guide(times: Array) -> tuple[Array, Array]:
-        low, high = track_edges(
-            dynamics.coefficients, span, reach, times, slack=float(np.clip(goal.rtol / 1e-5, 1, 100))
-        )
-        return (low + high) / 2, (high - low) / (2 * reach)
-
-    frame = Frame.along(dynamics.guide if point and dynamics.guide else Guide(guide), until)
-    centre, width = (float(value[0]) for value in frame.at(floats(0.0)))
-    rigid = point and width > 1e-3 * frame.at(frame.clock(floats(until)))[1][0]
-
-    budget = limits.NODE_STEPS
-    if settings.grid == "auto" and dynamics.guide is None and goal.since <= until / 10:
-        # If the density soon fills all the room that it will need, a fixed grid can do as well,
-        # and the frame is worth only a short try.
-        edges = frame.nodes(frame.clock(np.linspace(goal.since, until, 33)), floats([-reach, reach]))
-        if np.ptp(edges) < 2.2 * np.diff(edges).min():
-            budget //= 40
-
-    def start(grid: Grid) -> Array:
-        return standard_normal(grid) if point else project(initial, dynamics.coordinate, grid, centre, width)
-
-    # This spacing holds a Gaussian's tail to the tolerance as far out as the floor.
-    spacing = 0.26 * (goal.rtol / 1e-6) ** (1 / 8) / np.sqrt(4 - 2 * np.log(goal.floor))
-    if dynamics.rate is not None:  # What is removed usually outweighs that tail.
-        spacing *= 3
-    grid = Grid(-reach, reach, 0).with_cells(max(2 * reach / spacing, 60))
-    problem, effort = Problem(dynamics, frame, rigid=rigid), _effort(grid, until, settings, dynamics)
-    if dynamics.rate is not None and not effort.hold_mesh:
-        effort = replace(effort, mesh=following_removal(problem, until, goal, MOST_SAVED))
-    return converge(problem, start, replace(effort, budget=budget), goal)
-
-
-def _solve_fixed(
-    dynamics: Dynamics, initial: Distribution, until: float, settings: Settings, goal: TailGoal, reach: float
-) -> Outcome:
-    upper = Wall(settings.limit, "absorbing") if settings.absorbing and settings.limit is not None else None
-    walls = (settings.lower, upper or settings.upper)
-    low, high = (
-        side * np.inf if wall is None else float(dynamics.coordinate.z(wall.at))
-        for side, wall in zip((-1, 1), walls, strict=True)
-    )
-    if None in walls:
-        span = np.clip(_span(dynamics, initial, until, reach), low, high)
-        times = until * np.linspace(0, 1, 65) ** 2
-        lows, highs = track_edges(dynamics.coefficients, span, reach, times, (low, high), slack=100)
-        # A wall turns back what would have passed it, so the open side needs that much more room.
-        room = (highs - lows).max() / 2
-        low, high = (
-            low if walls[0] else min(lows.min(), high - room),
-            high if walls[1] else max(highs.max(), low + room),
-        )
-    if not high > low:
-        raise InputError("the domain of the fixed grid is empty; put the lower wall below the upper one")
-    ends: list[End] = [wall.kind if wall else "open" for wall in walls]
-    grid, frame = Grid(0.0, 1.0, 200), Frame.steady(low, high - low)
-    run_up = high - float(dynamics.coordinate.z(at_score(initial, -3.0)))
-    if ends == ["open", "absorbing"] and 0 < 6 * run_up < high - low:
-        # Little happens far from the wall, so the nodes may spread out there.
-        grid = Grid.stretched((low - high) / run_up + 1, 1.0, 1.0, 0.02)
-        frame = Frame.steady(high - run_up, run_up)
-    centre, width = (float(value[0]) for value in frame.at(floats(0.0)))
-
-    def start(on: Grid) -> Array:
-        return project(initial, dynamics.coordinate, on, centre, width)
-
-    if goal.limit is None and ends[1] == "absorbing":
-        goal = replace(goal, limit=high)
-    effort = _effort(replace(grid, ends=(ends[0], ends[1])), until, settings, dynamics)
-    return converge(Problem(dynamics, frame), start, effort, goal)
-
-
-def _effort(grid: Grid, until: float, settings: Settings, dynamics: Dynamics) -> Effort:
-    intervals = settings.steps // 4 if settings.steps else 8 if dynamics.rate is None else 28
-    substeps = -(-intervals // MOST_SAVED)
-    return Effort(
-        grid if settings.nodes is None else grid.with_cells(settings.nodes - 1),
-        np.linspace(0, np.sqrt(until), intervals // substeps + 1),
-        substeps,
-        hold_grid=settings.nodes is not None,
-        hold_mesh=settings.steps is not None,
+    absorbing = settings.limit if settings.absorbing else None
+    return Solution(
+        task.dynamics.coordinate,
+        free.field,
+        returned.field if returned else None,
+        None if absorbing is None else float(place(absorbing, 0.0)),
+        diagnostics,
+        task.goal.limit if callable(absorbing) else None,
     )

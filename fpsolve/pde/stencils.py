@@ -3,13 +3,19 @@
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fpsolve.core.quadrature import Array, floats, gauss_panels, lagrange_stencils
+
+Stencils = tuple[Array, Array]
+"""Indices and weights, shaped (..., ORDER)."""
 
 ORDER = 8
 HALF = ORDER // 2
 WALL_ROWS = ORDER + HALF
 """A wall alters the difference matrices in this many columns."""
+LATTICE = 2.0**-46
+"""Multiples of this add up without rounding while they stay under 128, as every weight does."""
 
 
 @cache
@@ -20,7 +26,7 @@ def derivative_weights(derivative: int, first: int = -HALF, count: int = ORDER +
     offsets = list(range(first, first + count))
     weights = floats(findiff.coefficients(derivative, offsets=offsets, analytic_inv=True)["coefficients"])
     # On a binary lattice the weights sum to exactly zero. Any remainder would add up to lost mass.
-    weights = np.round(weights * 2.0**46) / 2.0**46
+    weights = np.round(weights / LATTICE) * LATTICE
     weights[-first] -= weights.sum()
     return weights
 
@@ -30,14 +36,15 @@ def _cardinal_polynomials() -> Array:
     return floats(np.linalg.inv(np.vander(np.arange(ORDER) - (ORDER - 1) / 2, increasing=True)))
 
 
-def interpolation_stencils(position: Array, nodes: int) -> tuple[Array, Array]:
-    """Indices and weights, shaped (..., ORDER), that interpolate at fractional node numbers."""
-    first = np.clip(position.astype(int) - (HALF - 1), 0, nodes - ORDER)
+def interpolation_stencils(position: Array, lowest: ArrayLike, highest: ArrayLike, slopes: bool = False) -> Stencils:
+    """Those that interpolate at fractional node numbers from the nodes `lowest` to `highest`, or give the `slopes`."""
+    first = np.clip(position.astype(int) - (HALF - 1), lowest, np.subtract(highest, ORDER - 1))
     offset = (position - first - (ORDER - 1) / 2).ravel()
     powers = np.ones((ORDER, len(offset)))
     for degree in range(1, ORDER):
         np.multiply(powers[degree - 1], offset, out=powers[degree])
-    weights = powers.T @ _cardinal_polynomials()
+    polynomials = _cardinal_polynomials()
+    weights = powers[:-1].T @ np.polynomial.polynomial.polyder(polynomials) if slopes else powers.T @ polynomials
     return first[..., None] + np.arange(ORDER), weights.reshape(*position.shape, ORDER)
 
 
@@ -52,8 +59,8 @@ def cell_weights() -> Array:
 @cache
 def wall_quadrature() -> Array:
     """Quadrature weights of the nodes next to a wall; farther ones are 1."""
-    weights = np.zeros(4 * ORDER)
-    for cell in range(3 * ORDER):
+    weights = np.zeros(2 * ORDER + HALF)
+    for cell in range(WALL_ROWS):
         first = max(cell - (HALF - 1), 0)
         weights[first : first + ORDER] += cell_weights()[cell - first]
     return weights[:ORDER]

@@ -1,4 +1,10 @@
-"""Crank-Nicolson on a grid in a frame. Every density in fpsolve is advanced by `march`."""
+"""Crank-Nicolson with differences of order 8, on a grid in a frame.
+
+A step is the implicit midpoint rule, q ← 2 (I − ½ Δs L)⁻¹ q − q, between two exact half steps of removal. It is
+symmetric, so its error has only even powers of the step. It hardly damps the grid's fastest modes, so the first step
+after a break is two implicit half steps, q ← (I − ½ Δs L)⁻² q (Rannacher). On the clock s that step is so short in t
+that its error is of fourth order.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -23,14 +29,13 @@ CHUNK = 8192
 class Problem:
     """An equation in a frame.
 
-    `boundary(t)` is the density in z at a driven upper end. `source(t0, t1)` is the q that enters
-    between two times. A `rigid` problem is a point that does not spread: the frame carries it.
+    `boundary(t)` is the density in z at a driven upper end.
+    A `rigid` problem is a point that does not spread: the frame carries it.
     """
 
     dynamics: Dynamics
     frame: Frame
     boundary: Callable[[Array], Array] | None = None
-    source: Callable[[float, float], Array] | None = None
     rigid: bool = False
 
 
@@ -43,77 +48,70 @@ class States:
     """Mass taken by the rate or by the upper wall."""
     escaped: Array
     """Mass taken by the lower wall."""
+    rated: Array
+    """The part of `removed` that the rate took."""
 
     def map(self, function: Callable[..., Array], *others: "States") -> "States":
-        names = ("q", "removed", "escaped")
-        return States(*(function(*(getattr(s, name) for s in (self, *others))) for name in names))
+        """A function of the like arrays of these states and some others."""
+        return States(*map(function, *(vars(states).values() for states in (self, *others))))
 
 
 def march(problem: Problem, grid: Grid, mesh: Array, q: Array, every: int = 1) -> States:
-    """Advance q over the mesh in s, saving the start and then each `every`-th state.
-
-    q may have a leading axis, for densities that differ only in their removal rate. A step is
-    the implicit midpoint rule, q ← 2 (I − ½ Δs L)⁻¹ q − q, between two exact half steps of
-    removal. It is symmetric, so its error has only even powers of the step.
-    """
-    frame, removal = problem.frame, problem.dynamics.rate
+    """Advance q over the mesh in s, saving the start and then each `every`-th state. q may be several densities."""
+    frame, removing = problem.frame, problem.dynamics.rate is not None
     saved = np.empty(((len(mesh) - 1) // every + 1, *q.shape))
-    removed = np.zeros(saved.shape[:-1])
-    saved[0], taken = q, np.zeros(q.shape[:-1])
-    lower, upper = _bandwidths(grid.ends)
+    rated, taken = np.zeros(saved.shape[:-1]), np.zeros(q.shape[:-1])
+    saved[0] = q
+    widths, halves = _bandwidths(grid.ends), subdivide(mesh, 2)
+    driven = None
     if problem.boundary is not None:
-        driven = problem.boundary(frame.time(mesh)) * frame.at(mesh)[1][:, 0] * grid.slopes[-1]
+        driven = (problem.boundary(frame.clock.time(mesh)) * frame.at(mesh)[1][:, 0] * grid.slopes[-1]).tolist()
+    damped = set(np.searchsorted(mesh, frame.clock.marks[1:-1]).tolist())
 
-    halves = subdivide(mesh, 2)
+    def half_step(band: Array, q: Array, step: int, share: float) -> Array:
+        """(I − ½ Δs L)⁻¹ q, with a driven end as it is at this share of the step. The band is used up."""
+        right = q.copy()
+        if driven is not None:
+            right[-1] = driven[step] + share * (driven[step + 1] - driven[step])
+        *_, solved, status = dgbsv(*widths, band.T, right.T, overwrite_ab=True, overwrite_b=True)
+        if status:
+            raise ToleranceError("the Crank-Nicolson matrix is singular")
+        middle: Array = solved.T
+        return middle
+
     losses = _losses(problem, grid, halves)
     for step, band in enumerate(_bands(problem, grid, mesh)):
-        if removal is not None:
+        if removing:
             q, taken = _remove(q, taken, next(losses), grid)
-        if problem.source is not None:
-            times = frame.time(halves[2 * step : 2 * step + 3])
-            q = q + problem.source(times[0], times[1])
-        if band is not None:
-            right = 2 * q
-            if problem.boundary is not None:
-                right[-1] = q[-1] + driven[step + 1]
-            *_, middle, status = dgbsv(lower, upper, band.T, right.T, overwrite_ab=True, overwrite_b=True)
-            if status:
-                raise ToleranceError("the Crank-Nicolson matrix is singular")
-            q = middle.T - q
-        if problem.source is not None:
-            q = q + problem.source(times[1], times[2])
-        if removal is not None:
+        if band is not None and step in damped:
+            q = half_step(band, half_step(band.copy(), q, step, 1 / 2), step, 1.0)
+        elif band is not None:
+            q = 2 * half_step(band, q, step, 1 / 2) - q
+        if removing:
             q, taken = _remove(q, taken, next(losses), grid)
         if (step + 1) % every == 0:
-            saved[(step + 1) // every], removed[(step + 1) // every] = q, taken
+            saved[(step + 1) // every], rated[(step + 1) // every] = q, taken
 
-    escaped = np.zeros(removed.shape)
+    removed, escaped = rated.copy(), np.zeros(rated.shape)
     for end, node, total in zip(grid.ends, (0, -1), (escaped, removed), strict=True):
         if end == "absorbing":  # Such a wall's node has been collecting the outflow.
             total += saved[..., node] * grid.weights[node]
             saved[..., node] = 0.0
-    return States(saved, removed, escaped)
-
-
-def extrapolate(fine: Array, coarse: Array) -> Array:
-    """Richardson's fourth-order value from results with a step and with twice that step."""
-    return np.asarray(fine + (fine - coarse) / 3)
+    return States(saved, removed, escaped, rated)
 
 
 def _losses(problem: Problem, grid: Grid, halves: Array) -> Iterator[Array]:
-    """The relative change that removal makes at each node, in each half step."""
-    frame, count = problem.frame, 2 * max(CHUNK // grid.nodes // 2, 1)
-    if (removal := problem.dynamics.rate) is not None:
-        for first in range(0, len(halves) - 1, count):
-            clock = halves[first : first + count + 1]
-            times = frame.time(clock)[:, None]
-            rates = removal(frame.nodes(clock, grid.points), times)
-            losses = (rates[:-1] + rates[1:]) * np.diff(times, axis=0) / 2
-            np.expm1(np.negative(losses, out=losses), out=losses)
-            for end, node in zip(grid.ends, (0, -1), strict=True):
-                if end == "absorbing":  # That node holds what has left already.
-                    losses[..., node] = 0.0
-            yield from losses
+    """The relative change that removal makes at each node, in each half step, by the midpoint rule along its path."""
+    frame, count = problem.frame, max(CHUNK // grid.nodes, 1)
+    for first in range(0, len(halves) - 1, count):
+        part = halves[first : first + count + 1]
+        s = (part[:-1] + part[1:]) / 2
+        rates = problem.dynamics.checked_rate(frame.nodes(s, grid.points), frame.clock.time(s)[:, None])
+        losses = np.expm1(-rates * (frame.clock.pace(s) * np.diff(part))[:, None])
+        for end, node in zip(grid.ends, (0, -1), strict=True):
+            if end == "absorbing":  # That node holds what has left already.
+                losses[..., node] = 0.0
+        yield from losses
 
 
 def _remove(q: Array, taken: Array, loss: Array, grid: Grid) -> tuple[Array, Array]:
@@ -131,17 +129,19 @@ def _bands(problem: Problem, grid: Grid, mesh: Array) -> Iterator[Array | None]:
         return
     frame = problem.frame
     interior, walls = _band_patterns(grid.ends)
+    middles = (mesh[:-1] + mesh[1:]) / 2
+    times, paces = frame.clock.time(middles)[:, None], frame.clock.pace(middles)[:, None]
+    (centres, widths), (centre_slopes, width_slopes) = frame.at(middles), frame.at(middles, 1)
+    # A point that has not begun to spread has no width, and the frame carries it.
+    per_width = np.divide(1, widths, out=np.zeros(widths.shape), where=widths > 0)
+    lengths = np.diff(mesh)[:, None] * per_width
     steps = max(CHUNK // grid.nodes, 1)
-    for first in range(0, len(mesh) - 1, steps):
-        part = mesh[first : first + steps + 1]
-        clock, length = (part[:-1] + part[1:]) / 2, np.diff(part)[:, None]
-        centre, width = frame.at(clock)
-        centre_slope, width_slope = frame.at(clock, 1)
-        a, b = problem.dynamics.coefficients(centre + width * grid.points, frame.time(clock)[:, None])
-        pace = 2 * clock[:, None]  # dt/ds
+    for part in (slice(first, first + steps) for first in range(0, len(middles), steps)):
+        a, b = problem.dynamics.checked(centres[part] + widths[part] * grid.points, times[part])
+        diffusion = b * (lengths * paces * per_width)[part] / grid.slopes**2
+        frame_drift = centre_slopes[part] + width_slopes[part] * grid.points
+        drift = (a * paces[part] - frame_drift) * lengths[part] / grid.slopes
         factors = np.ones((*a.shape, 3))
-        diffusion = b * (length * pace / width**2) / grid.slopes**2
-        drift = (a * pace - centre_slope - width_slope * grid.points) * (length / width) / grid.slopes
         factors[..., 0] = drift - diffusion * grid.bends / 2 if grid.stretch else drift
         factors[..., 1] = diffusion
         bands = factors @ interior

@@ -14,6 +14,7 @@ from fpsolve.core.errors import AccuracyWarning
 from fpsolve.core.passage import Passage, probabilities_at
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.io.archive.record import Record
+from fpsolve.pde.exceedance import Exits
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import QUARTERS
 
@@ -58,7 +59,7 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
     columns = {"time": times, **_probabilities(record, times), **_moments(found, times), **_stages(found, times)}
     if isinstance(found.lengths, OneSolve) and found.lengths.gaussian.size and found.limit is not None:
         columns["closed_form"] = _closed_form(found.lengths.gaussian, found.limit, times)
-    output = {
+    output: dict[str, Any] = {
         "title": record.case.data.get("title", "") if record.case else "",
         "limit": number(found.limit),
         "deterministic_life": number(found.deterministic_life),
@@ -68,6 +69,10 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
         "diagnostics": found.diagnostics,
         "warnings": notes,
     }
+    if found.history is not None and record.case is not None and "equation" in record.case.data:
+        solved = np.minimum(times, found.history.until)
+        for point, *shares in zip(output["points"], *found.history.exits(solved), strict=True):
+            point["exits"] = dict(zip(Exits._fields, map(number, shares), strict=True))
     if found.initiation is not None and found.growth is not None:
         output["stages"] = _shares(float(found.initiation.time_at(np.log(2))), found.growth)
     if found.inspections is not None:

@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from fpsolve.core.curve import tabulate
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage import NoFailure, Passage, probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.process import Process
 from fpsolve.pde.history import DensityHistory
-from fpsolve.pde.solver import Settings, solve
+from fpsolve.pde.settings import Settings
+from fpsolve.pde.solver import solve
 from fpsolve.risk import horizon
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import Request
 
-DEFAULT_TOLERANCE = 1e-6
+SMOOTH_TOLERANCE, ROUGH_TOLERANCE = 1e-6, 1e-4
+"""The defaults: for differences of order 8, and for finite volumes."""
 FIRST_BINDING = 1 / 30
 """Unless a time is asked for, the tolerance first binds from this share of the horizon on."""
 
@@ -28,6 +31,7 @@ def assess_equation(process: Process, request: Request) -> Assessment:
 
     def solved(until: float, **options: Any) -> DensityHistory:
         ends = Settings(limit=process.limit, absorbing=process.absorbing, lower=process.lower, upper=process.upper)
+        options["breaks"] = process.breaks
         return DensityHistory(solve(process.equation, process.initial, until, replace(ends, **options)))
 
     def rough(until: float) -> Passage:
@@ -42,12 +46,16 @@ def assess_equation(process: Process, request: Request) -> Assessment:
         )
     since = min((time for time in request.at if time > 0), default=FIRST_BINDING * until)
     while True:  # Each turn at least halves `since`, until the solver meets the goal or refuses it.
-        history = solved(until, rtol=request.tolerance or DEFAULT_TOLERANCE, since=since, **request.overrides)
+        rtol, rough_rtol = request.tolerance or SMOOTH_TOLERANCE, request.tolerance or ROUGH_TOLERANCE
+        history = solved(until, rtol=rtol, rough_rtol=rough_rtol, since=since, **request.overrides)
         passage = history.first_passage(process.limit) if process.fails else NoFailure(until)
         early = _unmet_lives(passage, request, since)
         if not len(early) or request.overrides:
-            return Assessment(passage, OneSolve(history), history.diagnostics, process.limit)
+            break
         since = early.min() / 2
+    if callable(process.limit):  # An archive cannot hold a function, so it holds the curve.
+        return Assessment(passage if process.absorbing else tabulate(passage), OneSolve(history), history.diagnostics)
+    return Assessment(passage, OneSolve(history), history.diagnostics, process.limit)
 
 
 def _unmet_lives(passage: Passage, request: Request, since: float) -> Array:

@@ -115,10 +115,12 @@ def _own_time(process: Process) -> float:
     """How soon drift, diffusion or the rate would end the first path, if they stayed as they start."""
     start = floats([median(process.initial)])
     distance = min((abs(level - start[0]) for level in process.levels), default=np.inf) or np.inf
-    equation = process.equation
-    fastest = max(
-        abs(evaluate("drift", equation.drift, start, 0.0)[0]) / distance,
-        evaluate("diffusion", equation.diffusion, start, 0.0)[0] / distance**2,
-        evaluate("rate", equation.rate or 0.0, start, 0.0)[0],
-    )
+    times = np.linspace(0, min(process.last_time, 1.0), PATH_POINTS)  # It may be idle at first.
+    with np.errstate(all="ignore"):
+        drift, diffusion, rate = (
+            np.abs(np.nan_to_num(evaluate(own or 0.0, start + 0 * times, times), posinf=0.0, neginf=0.0))
+            for own in (process.equation.drift, process.equation.diffusion, process.equation.rate)
+        )
+    paces = np.max([drift / distance, diffusion / distance**2, rate], axis=0)
+    fastest = paces[np.argmax(paces > 0)]
     return float(1 / fastest) if fastest else 1.0

@@ -12,7 +12,8 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.crack import Crack
 from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.history import DensityHistory
-from fpsolve.pde.solver import Settings, solve
+from fpsolve.pde.settings import Settings
+from fpsolve.pde.solver import solve
 from fpsolve.risk import horizon
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import Request

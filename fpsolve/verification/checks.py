@@ -14,7 +14,7 @@ from fpsolve.core.quadrature import Array, floats, gauss_panels
 from fpsolve.pde import solver
 from fpsolve.pde.equation import Dynamics, FokkerPlanck, Guide
 from fpsolve.pde.history import DensityHistory
-from fpsolve.pde.solver import Settings, Wall
+from fpsolve.pde.settings import Settings, Wall
 from fpsolve.verification.exact import ClosedForm
 
 PEAKS, TROUGHS, COUNTS = floats([[186, 141, 112, 72], [-28, 8, 23, 27], [1, 9, 40, 190]])
@@ -148,6 +148,21 @@ def _general() -> Iterator[Check]:
     yield Check("conservation of mass", history.diagnostics["mass_error"], 1e-10)
 
 
+def _rough() -> Iterator[Check]:
+    history = solve(FokkerPlanck(lambda x, t: 2.0 * (t > 0.3), lambda x, t: 1.0 + 3.0 * (t > 0.6)), 0.0, 1.0)
+    exact = Normal(2 * 0.7, np.sqrt(1 + 3 * 0.4))
+    x = exact.mean + exact.std * floats([-1, 2, 7])
+    yield Check("drift and diffusion that jump", _worst(([history.exceedance(at, 1.0) for at in x], exact.sf(x))))
+
+    # The distance from the origin of a walk in three dimensions, which leaves the unit ball as a Fourier series says.
+    t, modes = floats([0.05, 0.2, 1.0]), np.pi * np.arange(1, 40)
+    terms = -2 * np.cos(modes) * np.sinc(0.3 * modes / np.pi) * np.exp(-np.outer(t, modes**2) / 2)
+    passage = solve(FokkerPlanck(lambda x, t: 1 / x, 1.0), 0.3, 1.0, absorbing=1.0, since=t[0]).first_passage()
+    yield Check(
+        "Bessel process, with a singular end", _passage(passage, t, 1 - terms.sum(axis=1), terms @ modes**2 / 2)
+    )
+
+
 def manufactured() -> tuple[FokkerPlanck, Callable[[Array, float], Array]]:
     """An equation whose drift is chosen so that N(t², 1 + t/2) solves it, under a diffusion that varies."""
 
@@ -162,5 +177,5 @@ def manufactured() -> tuple[FokkerPlanck, Callable[[Array, float], Array]]:
 
 
 def checks() -> Iterator[Check]:
-    for group in (_closed_forms, _lognormal, _general):
+    for group in (_closed_forms, _lognormal, _general, _rough):
         yield from group()

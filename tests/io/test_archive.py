@@ -29,7 +29,7 @@ def saved(strip, here):
 def test_xarray_opens_it_as_it_is(saved):
     with xarray.open_dataset(saved) as data:
         assert data.density.dims == ("time", "node") and "x" in data.density.coords
-        assert (data.x.units, data.density.units, data.time.units, data.format_version) == ("mm", "1/mm", "cycles", 1)
+        assert (data.x.units, data.density.units, data.time.units, data.format_version) == ("mm", "1/mm", "cycles", 2)
         assert np.trapezoid(data.density, data.x) == close(1, abs=1e-6)
         assert float(data.failure_probability.sel(time=16811)) == close(1.129258238e-3, rel=1e-6)
     with h5py.File(saved) as file:
@@ -85,9 +85,9 @@ def test_any_damage_is_refused(saved):
 
 def test_a_newer_format_is_refused(strip, here, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(container, "FORMAT_VERSION", 2)
+        patch.setattr(container, "FORMAT_VERSION", 3)
         strip.save("new.h5")
-    with pytest.raises(fpsolve.InputError, match="newer archive format 2"):
+    with pytest.raises(fpsolve.InputError, match="newer archive format 3"):
         fpsolve.load("new.h5")
 
 

@@ -85,7 +85,7 @@ def test_quantiles_and_moments_of_a_lognormal():
     exact, shares = stats.lognorm(0.3 * 1.3**0.5, scale=np.exp(0.455 * 1.3)), np.array([1e-9, 0.3, 1 - 1e-9])
     assert history.quantile(shares, 1.3) == close(exact.ppf(shares), rel=1e-6)
     assert (history.mean(1.3), history.std(1.3)) == close((exact.mean(), exact.std()), rel=1e-6)
-    assert (history.mean(0), history.std(0)) == close((1, 0))
+    assert (history.mean(0), history.std(0)) == close((1, 0), abs=1e-15)
 
 
 def test_no_diffusion_and_scalar_functions():

@@ -18,7 +18,7 @@ from fpsolve.io.atomic import check_writable
 from fpsolve.io.text import read_bytes
 from fpsolve.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SEAL = b"fpsolve sha256 "
 _TRAILER = len(_SEAL) + 32

@@ -2,6 +2,7 @@
 
 import ast
 import difflib
+import re
 import warnings
 from collections.abc import Callable
 
@@ -27,6 +28,8 @@ _OPERATORS: dict[type, np.ufunc] = {
 _FUNCTIONS: dict[str, np.ufunc] = {
     **{name: getattr(np, name) for name in ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan")},
     **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh", "arctan")},
+    "sign": np.sign,
+    "heaviside": np.heaviside,
     "min": np.minimum,
     "max": np.maximum,
 }
@@ -48,6 +51,16 @@ def parse(source: str, key: str) -> Formula | float:
     raise InputError(f"{key} = {source[:80]!r}: {problem}")
 
 
+def parse_in_time(source: str, key: str) -> Callable[[Array], ArrayLike] | float:
+    """A function of t alone, or a number."""
+    found = parse(source, key)
+    if not callable(found):
+        return found
+    if re.search(r"\bx\b", source):
+        raise InputError(f"{key} = {source[:80]!r}: it is a place, so it may depend on t but not on x")
+    return lambda t: found(t, t)
+
+
 def _compile(node: ast.expr, depth: int) -> Formula | float:
     if depth > limits.FORMULA_DEPTH:
         raise ValueError(f"it is nested more than {limits.FORMULA_DEPTH} deep, which is the limit")
@@ -66,8 +79,10 @@ def _compile(node: ast.expr, depth: int) -> Formula | float:
             function, operands = _OPERATORS[type(sign)], [operand]
         case ast.Call(ast.Name(id=name), operands, []) if name in _FUNCTIONS:
             function = _FUNCTIONS[name]
-            if len(operands) != function.nin:
-                raise ValueError(f"{name} takes {function.nin} argument(s), not {len(operands)}")
+            count = 1 if name == "heaviside" else function.nin
+            if len(operands) != count:
+                raise ValueError(f"{name} takes {count} argument(s), not {len(operands)}")
+            operands = [*operands, ast.Constant(1 / 2)][: function.nin]  # The value of heaviside at zero.
         case ast.BinOp(op=ast.BitXor()):
             raise ValueError("write a power with **, not ^")
         case ast.Name(id=name) | ast.Call(func=ast.Name(id=name)):

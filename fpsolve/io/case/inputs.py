@@ -213,7 +213,7 @@ class Inputs:
             times_in(table, self.units),
             table.numbers(name if table.has(name) or not table.has("value") else "value", "number", self.units),
         )
-        _rising(table, times, "t")
+        _rising(table, times, "t", strictly=False)
         table.require((values >= 0) | (name == "drift"), name + " {} is negative", values)
         return times, values
 

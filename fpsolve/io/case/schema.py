@@ -151,6 +151,7 @@ NoiseKey: Any = _one_of(
 SpectrumKey: Any = _one_of(
     "a file or a list of levels", text=File, keys=File, list=Annotated[list[Level], Field(min_length=1)]
 )
+LevelKey: Any = _one_of("a number or a formula in t", number=float, text=str)
 CoefficientKey: Any = _one_of("a formula, a number or a table", number=float, text=str, keys=Series)
 
 
@@ -225,7 +226,7 @@ class InspectionKeys(Section):
 
 
 class WallKeys(Section):
-    at: float
+    at: LevelKey
     kind: Literal["reflecting", "absorbing"] = "reflecting"
 
 
@@ -234,7 +235,8 @@ class Equation(Section):
     diffusion: CoefficientKey
     rate: CoefficientKey = None
     initial: StartKey
-    limit: float | None = None
+    limit: LevelKey = None
+    breaks: Annotated[list[NotNegative], Listed, Field(max_length=limits.BREAKS)] = []
     lower_wall: WallKeys | None = None
     upper_wall: WallKeys | None = None
 
