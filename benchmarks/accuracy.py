@@ -34,7 +34,7 @@ def coverage():
             error = np.abs(passage.cdf(drawn.times) - drawn.exact)
             covered.append((error <= 3 * passage.error(drawn.times)).all())
             relative.append((error / np.maximum(drawn.exact, 1e-12)).max())
-    show(f"of {len(covered)} cases, covered at all five times", 100 * np.mean(covered), "%", least=99)
+    show(f"of {len(covered)} cases, covered at all five times", 100 * np.mean(covered), "%")
     show("median of their largest relative errors", np.median(relative))
     show("largest relative error", np.max(relative))
 

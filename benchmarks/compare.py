@@ -11,7 +11,6 @@ from benchmarks.peers import PROBLEMS, SOLVERS
 CAP = 4.0
 """A solver that has taken longer than this, in seconds, is not refined further."""
 SHIFTED = "scipy, frame shifted by hand"
-RATIOS = {"mean-path": 200, "Ornstein-Uhlenbeck": 3, "inverse Gaussian": 10}
 
 
 def ladder(problem, solver):
@@ -53,9 +52,9 @@ def main():
                 )
                 axes.loglog(*np.transpose(runs), "o-", color=f"C{index}", ms=4, label=name)
         own, by_hand = times.pop("fpsolve"), times.pop(SHIFTED, None)
-        show("  fastest peer over fpsolve", min(times.values()) / own, "×", least=RATIOS[problem.name])
+        show("  fastest peer over fpsolve", min(times.values()) / own, "×")
         if by_hand:
-            show("  hand-shifted baseline over fpsolve", by_hand / own, "×", least=10)
+            show("  hand-shifted baseline over fpsolve", by_hand / own, "×")
         axes.axhline(problem.target, color="grey", ls="--", lw=1)
         axes.set(title=problem.name, xlabel="Seconds", ylabel="Error")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False)

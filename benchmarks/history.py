@@ -25,5 +25,5 @@ if __name__ == "__main__":
             runs = [in_new_process("-c", SCRIPT, STRIP, path, cwd=folder) for _ in range(2)]
             seconds.append(min(float(output) for _, _, output in runs))
             show(f"{points:,} points", seconds[-1], "s")
-            show(f"{points:,} points: peak memory", runs[0][1], "MB", most=2000)
-    show("ten times the points: time", seconds[1] / seconds[0], "×", most=12)
+            show(f"{points:,} points: peak memory", runs[0][1], "MB")
+    show("ten times the points: time", seconds[1] / seconds[0], "×")

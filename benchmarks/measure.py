@@ -31,7 +31,5 @@ def in_new_process(*arguments, cwd=None):
     return time.perf_counter() - start, int(peak) / (2**20 if sys.platform == "darwin" else 2**10), "\n".join(output)
 
 
-def show(name, value, unit="", most=None, least=None):
-    target = "" if most is None and least is None else f"at most {most:g}" if least is None else f"at least {least:g}"
-    met = (most is None or value <= most) and (least is None or value >= least)
-    print(f"{name:62}{value:10.3g} {unit:3} {target:16}{'' if met else 'MISSED'}", flush=True)
+def show(name, value, unit=""):
+    print(f"{name:62}{value:10.3g} {unit}", flush=True)

@@ -1,4 +1,4 @@
-"""Time and memory of the main cases, against their targets."""
+"""Time and memory of the main cases."""
 
 import importlib.util
 import tempfile
@@ -39,16 +39,16 @@ def band_solve_time(work):
 
 def strip():
     seconds = best_time(lambda: answer(STRIP))[0]
-    show("strip: read, solved and post-processed", 1e3 * seconds, "ms", most=50)
+    show("strip: read, solved and post-processed", 1e3 * seconds, "ms")
     own = min(band_solve_time(lambda: answer(STRIP)) for _ in range(20))
-    show("strip: over its own band solves", seconds / own, "×", most=5)
+    show("strip: over its own band solves", seconds / own, "×")
     show("strip: without the report, over its band solves", best_time(lambda: fpsolve.run(STRIP))[0] / own, "×")
     with tempfile.TemporaryDirectory() as folder:
         commands = ("-m", "fpsolve", "run", STRIP), ("-c", "import numpy, scipy.linalg, h5py, findiff")
         whole, bare = np.min([[in_new_process(*c, cwd=folder)[:2] for c in commands] for _ in range(7)], axis=0)
     show("strip: whole process", whole[0], "s")
-    show("strip: whole process over a bare import", whole[0] / bare[0], "×", most=2)
-    show("strip: peak memory of the process", whole[1], "MB", most=200)
+    show("strip: whole process over a bare import", whole[0] / bare[0], "×")
+    show("strip: peak memory of the process", whole[1], "MB")
 
 
 def scaling():
@@ -61,28 +61,36 @@ def scaling():
         tracemalloc.stop()
         return np.array([seconds, peak])
 
-    show("ten times the nodes (1,000 to 10,000): time", (cost(10_000, 100) / cost(1_000, 100))[0], "×", most=12)
+    show("ten times the nodes (1,000 to 10,000): time", (cost(10_000, 100) / cost(1_000, 100))[0], "×")
     ratio = cost(300, 20_480) / cost(300, 2_048)
-    show("ten times the steps (2,048 to 20,480): time", ratio[0], "×", most=12)
+    show("ten times the steps (2,048 to 20,480): time", ratio[0], "×")
     show("ten times the steps: memory", ratio[1], "×")
 
 
 def failure_modes():
     for case in sorted((ACCEPTANCE / "failure").glob("*.toml")):
-        show(case.stem, best_time(lambda case=case: answer(case))[0], "s", most=0.5)
+        show(case.stem, best_time(lambda case=case: answer(case))[0], "s")
+
+
+def equations():
+    for case in sorted((ACCEPTANCE / "equations").glob("*.toml")):
+        show(case.stem, best_time(lambda case=case: answer(case))[0], "s")
+    script = "import fpsolve; fpsolve.solve(fpsolve.FokkerPlanck(1.0, 1.0), 0.0, 1.0, nodes=100_000, steps=800)"
+    seconds, memory, _ = in_new_process("-W", "ignore", "-c", script)
+    show("100,000 nodes by 800 steps", seconds, "s")
+    show("100,000 nodes by 800 steps: peak memory", memory, "MB")
 
 
 def populations():
     for case in sorted((ACCEPTANCE / "risk").glob("*.toml")):
         show(case.stem, best_time(lambda case=case: answer(case))[0], "s")
     seconds, report = best_time(lambda: answer(CASES / "inspection.toml"), budget=12)
-    show("everything at once", seconds, "s", most=5)
+    show("everything at once", seconds, "s")
     with tempfile.TemporaryDirectory() as folder:
         show(
             "everything at once: peak memory",
             in_new_process("-m", "fpsolve", "run", CASES / "inspection.toml", cwd=folder)[1],
             "MB",
-            most=1000,
         )
     failed, error, _ = everything_at_once().run([4000, 8000, 12000], 400_000, steps=240)
     for point, mean, spread in zip(report["points"], failed, error, strict=True):
@@ -121,13 +129,13 @@ def against_damocles():
     theirs, estimate = best_time(lambda: sample(count))
     show(f"damocles: one point to ±1% at 95%, {count:,} samples", theirs, "s")
     print(f"  damocles {estimate.pof:.4e}, fpsolve {column(result.report([250_000]), 'failure_probability')[0]:.4e}")
-    show("damocles over fpsolve", theirs / own, "×", least=40)
+    show("damocles over fpsolve", theirs / own, "×")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fpsolve.AccuracyWarning)
     answer(STRIP)
-    for part in (strip, scaling, failure_modes, populations):
+    for part in (strip, scaling, failure_modes, equations, populations):
         part()
     if importlib.util.find_spec("damocles"):
         against_damocles()

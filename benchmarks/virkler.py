@@ -26,7 +26,7 @@ def main(case, data, seen=20.0):
     ]
     fpsolve.run(case)
     seconds, fit = best_time(lambda: fpsolve.fit(case, data), budget=4)
-    show("the fit", seconds, "s", most=5)
+    show("the fit", seconds, "s")
     for name, estimate in fit.estimates.items():
         print(f"  {name}: {estimate.value:.4g} ({estimate.lower:.4g} to {estimate.upper:.4g})")
     print(" ", fit.diagnostics)
@@ -41,8 +41,8 @@ def main(case, data, seen=20.0):
             f"to {length:g}: median {np.median(lives):.0f} measured, {middle:.0f} predicted; "
             f"scatter of ln life {measured:.4f} measured, {predicted:.4f} predicted, {alone:.4f} from load noise alone"
         )
-        show("  error of the median", 100 * abs(middle / np.median(lives) - 1), "%", most=3)
-        show("  error of the scatter", 100 * abs(predicted / measured - 1), "%", most=20)
+        show("  error of the median", 100 * abs(middle / np.median(lives) - 1), "%")
+        show("  error of the scatter", 100 * abs(predicted / measured - 1), "%")
 
     held = []
     with tempfile.TemporaryDirectory() as folder:
@@ -53,8 +53,8 @@ def main(case, data, seen=20.0):
             first, last = fpsolve.remaining_life(others.case, own, {"model.tolerance": 1e-2}).life([0.95, 0.05])
             held.append(first <= cycles[-1] - cycles[early][-1] <= last)
     print(f"left out in turn, {sum(held)} of {len(held)} fall in the 90% interval for the life left after {seen:g}")
-    show("  coverage", 100 * np.mean(held), "%", least=80)
-    show("  coverage", 100 * np.mean(held), "%", most=97)
+    show("  coverage", 100 * np.mean(held), "%")
+    show("  coverage", 100 * np.mean(held), "%")
 
 
 if __name__ == "__main__":

@@ -41,8 +41,9 @@ class History(DensityHistory):
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 archive. An existing file is replaced only if it is an archive."""
-        limit = solution_of(self).absorbing_limit
-        passage = NoFailure(self.until) if limit is None else self.first_passage()
+        solution = solution_of(self)
+        passage = NoFailure(self.until) if solution.limit is None else self.first_passage()
+        limit = None if solution.moving_limit else solution.absorbing_limit
         _save(Record(Assessment(passage, OneSolve(self), self.diagnostics, limit), Units()), path)
 
 

@@ -34,6 +34,11 @@ PATIENCE = 3
 """Passes in which the error must at least halve; and before which no forecast of the work is believed."""
 FORECAST_DOUBT = 100.0
 """A solve is given up early only if the work that is forecast exceeds what is left by this factor."""
+CREDIT, CONVERGING = 2e8, 4.0
+"""Work past the budget, if the error has just fallen by this factor and is within two refinements of the goal.
+
+A failure must come promptly, but an answer that is in sight is worth a longer wait.
+"""
 MOST_SAVED = 512
 """Beyond this many intervals, steps are taken without being saved."""
 MOST_VALUES = 2_000_000
@@ -124,16 +129,17 @@ class Outcome:
 
 def converge(problem: Problem, start: Start, effort: Effort, goal: Goal, rtol: float, budget: Budget) -> Outcome:
     """Solve to the goal, or as well as a resolution that is held allows. `rtol` bounds the breach of an invariant."""
-    band_solves, excesses = 0, [LARGEST]
+    band_solves, excesses, credit = 0, [LARGEST], 0.0
     while True:
         if not effort.hold_mesh:
             remainder = (rtol * SWEEPING_FLOOR) ** (1 / effort.substeps)
             effort = replace(effort, mesh=damped(effort.mesh, problem, effort.grid, start(effort.grid), remainder))
         held = effort.hold_grid or effort.hold_mesh
-        budget.left -= budget.cost(problem, effort)
-        if (budget.left < 0 and not (held and band_solves == 0)) or effort.saved_values > 2 * MOST_VALUES:
-            budget.left += budget.cost(problem, effort)
+        cost = budget.cost(problem, effort)
+        affordable = cost <= budget.left + credit or (held and band_solves == 0)
+        if not affordable or effort.saved_values > 2 * MOST_VALUES:
             raise Unmet(min(excesses) * rtol)
+        budget.left -= cost
         solution, in_space, in_time = solve_once(problem, start, effort.grid, effort.mesh, effort.substeps)
         band_solves += 2 * effort.steps
         allowed = goal(solution)
@@ -153,10 +159,12 @@ def converge(problem: Problem, start: Start, effort: Effort, goal: Goal, rtol: f
             return Outcome(replace(solution, error=error), excess, effort.steps, band_solves, negative)
         excesses.append(space + time)
         orders = ORDER if isinstance(effort.grid, Grid) else TIME_ORDER, TIME_ORDER
+        converging = excesses[-1] < excesses[-2] / (1 if credit else CONVERGING) and len(excesses) > 2
+        credit = CREDIT * (converging and (wanted < MOST_GROWTH ** (2 * floats(orders))).all())
         if len(excesses) > PATIENCE + 1:
             forecast = budget.cost(problem, effort) * np.prod(np.maximum(wanted, 1) ** (1 / floats(orders)))
             stalled = min(excesses[-PATIENCE:]) > min(excesses[:-PATIENCE]) / 2 and len(excesses) > 2 * PATIENCE
-            if stalled or forecast > FORECAST_DOUBT * budget.left:
+            if stalled or forecast > FORECAST_DOUBT * (budget.left + credit):
                 raise Unmet(min(excesses) * rtol)
         growths = [_growth(own, other, order) for own, other, order in zip(wanted, wanted[::-1], orders, strict=True)]
         needs = needs_of(solution, in_time, allowed, flow_leads=by_kind[-1] >= time) if growths[1] > 1 else None

@@ -47,8 +47,13 @@ class SolvedPassage(Passage):
 
     def _at_levels(self, z: Array, times: Array, speed: Array | float = 0.0) -> list[Array]:
         """Q, 1 − Q, f and the error of Q, at levels shaped (time, level) that move at a speed."""
-        free, returned = self._solution.free, self._solution.returned
-        reading = free.read(z, times)
+        free, returned, limit = self._solution.free, self._solution.returned, self._solution.limit
+        inside = z  # For a grid that ends at the absorbing limit, infinity reads that end exactly.
+        if limit is not None:
+            top = limit.centre(times)[:, None]
+            speed = np.where(z < top, speed, limit.centre_speed(times)[:, None])
+            z, inside = np.minimum(z, top), np.where(z < top, z, np.inf)
+        reading = free.read(inside if free.grid.ends[1] == "absorbing" else z, times)
         failed, surviving, flow = (
             reading.failed,
             reading.below + reading.escaped,
@@ -58,11 +63,11 @@ class SolvedPassage(Passage):
         error = reading.error + ROUNDING * (np.abs(failed) + np.abs(reading.density) * travel)
         error += np.abs(flow) * self._solution.diagnostics["model_time_error"]
         if returned is not None:
-            ends = returned.read(np.tile([-np.inf, np.inf], (len(times), 1)), times)
-            begun = times[:, None] >= returned.times[0]
-            back = ends.below[:, 1:] * begun
-            failed, surviving, flow = failed + back, surviving - back, flow - ends.flow[:, 1:] * begun
-            error += ends.error[:, :1] * begun + INHERITED * self.tolerance * np.abs(back)
+            back, begun = returned.read(inside, times), times[:, None] >= returned.times[0]
+            failed, surviving = failed + back.below * begun, surviving - back.below * begun
+            flow -= (back.flow - back.density * speed) * begun
+            whole = returned.read(np.full((len(times), 1), -np.inf), times)
+            error += (whole.error + INHERITED * self.tolerance * np.abs(back.below)) * begun
         return [failed, surviving, flow, error]
 
     def _with_flow_error(self, failed: Array, surviving: Array, flow: Array, error: Array) -> Probabilities:
@@ -85,8 +90,6 @@ class AtLimit(SolvedPassage):
 
     def _probabilities(self, times: Array) -> Probabilities:
         level = self._limit.centre(times)[:, None]
-        if self._solution.absorbing_limit is not None and self._solution.free.grid.ends[1] == "absorbing":
-            level = np.full(level.shape, np.inf)  # The grid ends there.
         speed = self._limit.centre_speed(times)[:, None] if self._limit.moves else 0.0
         return self._with_flow_error(*(values[:, 0] for values in self._at_levels(level, times, speed)))
 

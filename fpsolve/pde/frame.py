@@ -31,7 +31,12 @@ CLOSELY = ((31, 1e-8), (127, 1e-8), (509, 1e-6), *FOLLOWING[3:])
 """For a guide that is exact. The density then stands still in the frame, and so few steps could not see a miss."""
 EXACTLY = tuple((intervals, 1e-10) for intervals, _ in FOLLOWING)
 """For a wall or a limit, where a miss is an error."""
-MOST_SAMPLES = 300_000
+INFANT = 0.01
+"""A miss is measured against no less than this share of the greatest width.
+
+No spline follows the first growth under a diffusion like √t, and what happens at that size soon ceases to matter.
+"""
+MOST_SAMPLES = 600_000
 """Of a guide, over all the stretches."""
 
 
@@ -58,8 +63,8 @@ class Frame:
             samples = np.stack([centre.T, (width if width.any() else width + least).T], axis=-1)
             shares = np.linspace(0, 1, len(samples))
             miss = make_interp_spline(shares[::2], samples[::2], k=DEGREE)(shares[1::2]) - samples[1::2]
-            widths = samples[1::2, :, 1]
-            if (np.abs(miss).max(axis=-1) <= allowed * np.where(widths > 0, widths, least)).all():
+            widths = np.maximum(samples[1::2, :, 1], INFANT * samples[..., 1].max())
+            if (np.abs(miss).max(axis=-1) <= allowed * widths).all():
                 return cls(_path(make_interp_spline(shares, samples, k=DEGREE), guide, clock), clock)
         raise ToleranceError("the density, a wall or the limit moves too abruptly for a grid to follow it")
 

@@ -80,7 +80,7 @@ class DensityHistory:
             given = median(given)
         if not (given is None or callable(given) or is_distribution(given)):
             require_number("the limit", given, -np.inf, np.inf)
-        if solution.limit is not None:
+        if solution.limit is not None and (given is None or not solution.any_level):
             if given is not None and not self._is_absorbing_limit(given, solution.limit):
                 raise InputError(
                     f"this history was solved with an absorbing limit at {solution.absorbing_limit:g}, and holds "

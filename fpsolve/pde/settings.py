@@ -49,6 +49,8 @@ class Settings:
     since: float | None = None
     floor: float = FLOOR
     breaks: Sequence[float] = ()
+    any_level: bool = False
+    """Whether the absorbing limit stands for a wall, so that the history answers for levels below it too."""
     rough_rtol: float | None = None
     """The tolerance if finite volumes are used, where that differs."""
 

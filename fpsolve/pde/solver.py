@@ -10,7 +10,7 @@
 A problem that defeats its grid goes to finite volumes. `diagnostics` names the method that answered.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -70,6 +70,8 @@ class Solution:
     diagnostics: dict[str, Any]
     moving_limit: Frame | None = None
     """A frame whose centre is at the absorbing limit, if that moves."""
+    any_level: bool = False
+    """As in `Settings`."""
 
     @cached_property
     def limit(self) -> Frame | None:
@@ -107,7 +109,15 @@ def solve(equation: FokkerPlanck | Dynamics, initial: Distribution, until: float
 
 
 def _in_z(equation: FokkerPlanck, initial: Distribution, until: float, settings: Settings) -> tuple[Dynamics, Settings]:
-    """In ln x, a wall at zero is never reached. Any other lower wall is simplest in x itself."""
+    """A lone absorbing wall above is a limit. In ln x a wall at zero is never reached; any other is simplest in x."""
+    lone = settings.limit is None and settings.lower is None and equation.rate is None
+    if (
+        lone
+        and settings.upper
+        and settings.upper.kind == "absorbing"
+        and place(settings.upper.at, 0.0) > median(initial)
+    ):
+        settings = replace(settings, limit=settings.upper.at, absorbing=True, upper=None, any_level=True)
     coordinate = natural_coordinate(equation, float(initial.ppf(0.0)), median(initial), until)
     if settings.lower is not None and coordinate.kind == "log" and settings.lower.at == 0:
         settings = replace(settings, lower=None)
@@ -121,7 +131,7 @@ def _methods(task: Task) -> dict[str, Method]:
     dynamics, settings = task.dynamics, task.settings
     if dynamics.guide is not None and settings.grid != "fixed":
         return {"moving": partial(methods.moving, task, Frame.along(dynamics.guide, task.clock), NO_FEATURES)}
-    times = task.clock.even_times(2 * FOLLOWING[0][0])
+    times = task.clock.even_times(2 * _trials(dynamics)[0][0])
     task, found, track = _surveyed(task, times)
     on_fixed, on_volumes = partial(methods.fixed, task, found), partial(methods.volumes, task, found)
     if settings.grid == "auto" and _endless(task, found):
@@ -175,13 +185,18 @@ def _surveyed(task: Task, times: Array) -> tuple[Task, Survey, Callable[[Array],
     return task, found, track
 
 
+def _trials(dynamics: Dynamics) -> Sequence[tuple[int, float]]:
+    """Integrating the edges again costs far more than sampling them finely the first time."""
+    return CLOSELY if dynamics.uniform else FOLLOWING[1:]
+
+
 def _following(task: Task, track: Callable[[Array], Edges]) -> Frame | None:
     def spread(times: Array) -> tuple[Array, Array]:
         low, _, high = track(times)
         return (low + high) / 2, (high - low) / (2 * task.reach)
 
     try:
-        return Frame.along(Guide(spread), task.clock, CLOSELY if task.dynamics.uniform else FOLLOWING)
+        return Frame.along(Guide(spread), task.clock, _trials(task.dynamics))
     except ToleranceError:  # It settles in a tiny part of the run, or leaps.
         return None
 
@@ -257,4 +272,5 @@ def _solution(task: Task, method: str, solved: Solved) -> Solution:
         None if absorbing is None else float(place(absorbing, 0.0)),
         diagnostics,
         task.goal.limit if callable(absorbing) else None,
+        settings.any_level,
     )

@@ -1,10 +1,17 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import brentq
 
 import fpsolve
-from tests.support import CLOSURE, MAXIMA, MINIMA, SHARES, STRIP, close, crack_case, integral, strip_factor
+from fpsolve.model.choices import table_of
+from fpsolve.model.laws.base import Law
+from tests.support import CLOSURE, MAXIMA, MINIMA, ROOT, SHARES, STRIP, close, crack_case, integral, strip_factor
 
 RANGES, RATIOS = MAXIMA - MINIMA, MINIMA / MAXIMA
 LAWS = {
@@ -139,3 +146,27 @@ def test_a_very_long_life_is_lognormal(coefficient):
     passage = fpsolve.run(crack_case(), {"material.C": coefficient, "material.m": 2}).passage
     assert passage.cdf(times) == close(stats.norm.cdf(scores), rel=1e-6)
     assert passage.pdf(times) == close(stats.norm.pdf(scores) * slopes, rel=1e-6)
+
+
+def test_the_law_of_the_architecture_page_needs_nothing_but_its_module(here):
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    shutil.copytree(ROOT / "fpsolve", "fpsolve", ignore=shutil.ignore_patterns("__pycache__"))
+    Path("fpsolve/model/laws/priddle.py").write_text(page.split("```python")[1].split("```")[0], encoding="utf-8")
+    case = crack_case(material={"law": "priddle", "C": 1e-3, "m": 2, "Kc": 2000, "threshold": 60})
+    script = f"import fpsolve; print(fpsolve.run({case}).deterministic_life)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+
+    def cycles_per_length(length):
+        dK = 100 * np.sqrt(np.pi * length)
+        return 1e3 * ((2000 - dK) / (dK - 60)) ** 2
+
+    assert float(done.stdout) == close(integral(cycles_per_length, 1, 30), rel=1e-8)
+
+
+def test_a_name_alone_does_not_make_a_law(tmp_path, monkeypatch):
+    (tmp_path / "bare").mkdir()
+    source = "from fpsolve.model.laws.base import RateLaw\nclass Bare(RateLaw):\n    name = 'bare'\n"
+    (tmp_path / "bare" / "law.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(TypeError, match="its own formula"):
+        table_of(Law, "bare", [str(tmp_path / "bare")])

@@ -100,3 +100,10 @@ def test_a_time_may_stand_twice_but_not_three_times():
     equation = {"drift": {"t": [0, 1, 1, 1, 2], "values": [0, 0, 1, 2, 2]}, "diffusion": 1, "initial": 0}
     with pytest.raises(InputError, match="three times"):
         fpsolve.run({"equation": equation, "report": {"at": 2}})
+
+
+@pytest.mark.parametrize("power", [-0.3, 0.5, 2.7])
+def test_coefficients_that_go_as_a_power_of_time(power):
+    history = solve(FokkerPlanck(lambda x, t: t**power, lambda x, t: t**power), 0.0, 2.0, rtol=1e-5)
+    used = 2 ** (power + 1) / (power + 1)
+    assert history.exceedance(8.0, 2.0) == close(stats.norm.sf(8, used, used**0.5), rel=1e-5)

@@ -123,7 +123,7 @@ def test_walls_that_cannot_be(options, words):
 
 
 def test_a_case_with_formulas_for_its_ends_survives_its_archive(here):
-    equation = {"drift": "sign(t - 0.5)", "diffusion": "1 + heaviside(x)", "initial": 0, "limit": "2 - t/4"}
+    equation = {"drift": "sign(t - 0.5)", "diffusion": "1 + heaviside(t - 0.2)", "initial": 0, "limit": "2 - t/4"}
     for barrier in ("absorbing", "crossing"):
         case = {
             "equation": equation | {"lower_wall": {"at": "t/4 - 1", "kind": "absorbing"}},
@@ -133,3 +133,15 @@ def test_a_case_with_formulas_for_its_ends_survives_its_archive(here):
         result.save("moving.h5")
         assert fpsolve.load("moving.h5").report() == result.report()
         result.plot("moving.png")
+    rough = fpsolve.run({"equation": equation | {"drift": "1/(x + 0.5)"}, "report": {"at": 1}})
+    rough.save("rough.h5")
+    assert fpsolve.load("rough.h5").report() == rough.report()
+    assert rough.report()["diagnostics"]["scheme"] == VOLUMES
+
+
+def test_a_lone_absorbing_wall_answers_for_levels_below_it(here):
+    solve(FokkerPlanck(1.0, 1.0), 0.0, 3.0, upper=Wall(2.0, "absorbing")).save("wall.h5")
+    history, times = fpsolve.load("wall.h5"), np.array([0.1, 1.0, 3.0])
+    assert_right(history.first_passage(), times, stats.invgauss.cdf(times, 0.5, scale=4), 1e-6)
+    surviving = stats.norm.cdf(1.5, times, times**0.5) - np.exp(4) * stats.norm.cdf(1.5, times + 4, times**0.5)
+    assert history.first_passage(1.5).sf(times) == close(surviving, rel=1e-5)

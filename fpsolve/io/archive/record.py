@@ -141,9 +141,7 @@ def _assessment(file: h5py.File, summary: dict[str, Any]) -> Assessment:
         lengths = replace(lengths, mean_crack=run["mean_crack"][()]) if "mean_crack" in run else lengths
         lengths = replace(lengths, gaussian=run["closed_form"][()]) if "closed_form" in run else lengths
         passage = (
-            history.first_passage(None if solution_of(history).limit else summary["limit"])
-            if summary["passage"] == "solution"
-            else NoFailure(history.until)
+            history.first_passage(summary["limit"]) if summary["passage"] == "solution" else NoFailure(history.until)
         )
     else:
         lengths = ManyRows(_density(file), run["moments"][()])

@@ -23,7 +23,12 @@ def put_solution(group: h5py.Group, solution: Solution) -> None:
     own = solution.coordinate
     coordinate = {"kind": own.kind, "origin": own.origin, "scale": own.scale, "trusted": own.trusted}
     group.attrs["settings"] = json.dumps(
-        {"coordinate": coordinate, "absorbing_limit": solution.absorbing_limit, "diagnostics": solution.diagnostics}
+        {
+            "coordinate": coordinate,
+            "absorbing_limit": solution.absorbing_limit,
+            "any_level": solution.any_level,
+            "diagnostics": solution.diagnostics,
+        }
     )
     if own.inner is not None:
         put(group, "map_knots", own.inner.x)
@@ -45,6 +50,7 @@ def read_solution(group: h5py.Group) -> Solution:
         returned=_field(group["returned"]) if "returned" in group else None,
         absorbing_limit=settings["absorbing_limit"],
         diagnostics=settings["diagnostics"],
+        any_level=settings.get("any_level", False),
         moving_limit=_frame(group["moving_limit"]) if "moving_limit" in group else None,
     )
 
