@@ -6,7 +6,7 @@ Names are imported when first used, so that the command's help needs no numerica
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fpsolve.core.errors import AccuracyWarning, InputError, ToleranceError
+from fpsolve.core.errors import AccuracyWarning, CaseWarning, InputError, ToleranceError
 from fpsolve.version import __version__
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyWarning",
+    "CaseWarning",
     "ClosedForm",
     "Fit",
     "Fleet",

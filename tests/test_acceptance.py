@@ -8,18 +8,28 @@ import pytest
 import fpsolve
 from tests.support import DATA, close, column, look_up
 
-CASES = [case for kind in ("core", "failure", "risk") for case in sorted((DATA / "acceptance" / kind).glob("*.toml"))]
+CASES = [
+    case
+    for kind in ("core", "failure", "risk", "equations")
+    for case in sorted((DATA / "acceptance" / kind).glob("*.toml"))
+]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda path: path.stem)
 def test_case_agrees_with_its_reference_and_survives_the_archive(case, tmp_path):
     result = fpsolve.run(case)
     report = result.report()
-    for path, (value, tolerance) in json.loads(case.with_suffix(".json").read_text()).items():
+    expected = json.loads(case.with_suffix(".json").read_text())
+    estimates = expected.pop("estimates", False)
+    for path, (value, tolerance, *_) in expected.items():
         found = look_up(report, path)
         assert found == close(value, rel=tolerance), path
-        if path.endswith("failure_probability") and tolerance <= 1e-5:
-            assert abs(found - value) - 2e-7 * value <= 3 * look_up(report, path + "_error") <= 3e-4 * value
+        if path.endswith("failure_probability") and (estimates or tolerance <= 1e-5):
+            assert (
+                abs(found - value) - 2e-7 * value
+                <= 3 * look_up(report, path + "_error")
+                <= max(3e-4, 10 * tolerance) * value
+            )
     assert report["diagnostics"].get("mass_error", 0) < 1e-10
     result.save(tmp_path / "result.h5")
     assert fpsolve.load(tmp_path / "result.h5").report() == report

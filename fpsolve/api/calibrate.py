@@ -14,10 +14,11 @@ from fpsolve.core.errors import InputError
 from fpsolve.fitting import growth, initiation
 from fpsolve.fitting.estimate import Estimate
 from fpsolve.fitting.likelihood import Specimen
-from fpsolve.io.atomic import write_atomically
+from fpsolve.io.atomic import same_file, write_atomically
 from fpsolve.io.case.build import Analysis, build
 from fpsolve.io.case.case import Case
 from fpsolve.io.tables.measurements import read_initiations, read_specimens
+from fpsolve.io.tables.table import Extract
 from fpsolve.model.growth import Growth
 from fpsolve.model.mechanics import GrowthByCurve
 
@@ -37,12 +38,15 @@ class Fit:
         How much data there was, and how the readings were merged into blocks.
     warnings
         What a reader of the numbers should know.
+    tables
+        The rows, columns and units that were read from each table.
     """
 
     estimates: Mapping[str, Estimate]
     diagnostics: Mapping[str, Any]
     warnings: tuple[str, ...]
     _case: Case = field(repr=False)
+    tables: tuple[dict[str, Any], ...] = ()
     _specimens: tuple[Specimen, ...] = field(default=(), repr=False)
 
     @property
@@ -54,6 +58,8 @@ class Fit:
         """Write the fitted case as TOML, with its paths leading from there to the same tables."""
         if Path(path).suffix.lower() != ".toml":
             raise InputError(f"{path}: a case's name must end in .toml")
+        if self._case.path is not None and same_file(Path(path), self._case.path):
+            raise InputError(f"{path} is the case that was fitted, so it is left alone; choose another name")
         if Path(path).is_file() and Path(path).read_bytes()[: len(_HEADING)] not in (b"", _HEADING.encode()):
             raise InputError(f"{path} exists and is not a fitted case, so it is left alone; choose another name")
         lines = [
@@ -73,14 +79,14 @@ class Fit:
         draw(record_of(run_case(self._case.with_values(growth_alone))), self._specimens, Path(path))
 
 
-def _readings(built: Analysis, data: PathLike) -> tuple[list[Specimen], list[str]]:
+def _readings(built: Analysis, data: PathLike) -> tuple[list[Specimen], Extract]:
     grows = built.part.growth
-    specimens, notes = read_specimens(Path(data), built.units, grows.cycle_rate)
+    specimens, extract = read_specimens(Path(data), built.units, grows.cycle_rate)
     lengths = np.concatenate([specimen.lengths for specimen in specimens])
     grows.require(f"the length in {data}", lengths.min(), lengths.max())
     if lengths.max() >= grows.longest.length:
         raise InputError(f"{data} has a length of {lengths.max():g}, past {grows.longest.cause}; check its unit")
-    return specimens, notes
+    return specimens, extract
 
 
 def fit(case: CaseLike, data: PathLike, *, hold_m: bool = False) -> Fit:
@@ -105,7 +111,8 @@ def fit(case: CaseLike, data: PathLike, *, hold_m: bool = False) -> Fit:
     def at_exponent(m: float) -> Growth:
         return mechanics.with_constants(C=1.0, **({"m": m} if exponent else {})).growth
 
-    specimens, notes = _readings(built, data)
+    specimens, extract = _readings(built, data)
+    notes = list(extract.notes)
     found = growth.fit_growth(specimens, at_exponent, exponent or 3.0, hold_m or exponent is None)
     named = {"m": found.exponent, "C": found.coefficient, "scatter": found.scatter, "noise": found.noise}
     coefficient: Any = found.coefficient.value
@@ -127,17 +134,30 @@ def fit(case: CaseLike, data: PathLike, *, hold_m: bool = False) -> Fit:
         "noise_by_block": found.noise_by_block,
     }
     estimates = {name: estimate for name, estimate in named.items() if estimate is not None}
-    return Fit(estimates, diagnostics, (*notes, *found.notes), source.with_values(values), tuple(specimens))
+    return Fit(
+        estimates,
+        diagnostics,
+        (*notes, *found.notes),
+        source.with_values(values),
+        (*built.tables, extract.summary()),
+        tuple(specimens),
+    )
 
 
 def fit_initiation(case: CaseLike, data: PathLike) -> Fit:
     """Estimate the initiation `rate` μ_0 and `ageing` μ from a table of censored initiation times."""
     source = open_case(case)
     built = build(source)
-    times, started, clear = read_initiations(Path(data), built.units)
+    times, started, clear, extract = read_initiations(Path(data), built.units)
     rate, ageing = initiation.fit_initiation(times, started, clear, built.part.growth.cycle_rate)
     fitted = source.with_values({"initiation.rate": rate.value, "initiation.ageing": ageing.value})
-    return Fit({"rate": rate, "ageing": ageing}, {"parts": len(times), "initiated": int(started.sum())}, (), fitted)
+    return Fit(
+        {"rate": rate, "ageing": ageing},
+        {"parts": len(times), "initiated": int(started.sum())},
+        tuple(extract.notes),
+        fitted,
+        (extract.summary(),),
+    )
 
 
 def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, Any] | None = None) -> Result:
@@ -147,7 +167,8 @@ def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, A
     """
     source = open_case(case, overrides)
     built = build(source)
-    specimens, notes = _readings(built, readings)
+    specimens, extract = _readings(built, readings)
+    notes = list(extract.notes)
     prior = built.part.coefficient
     if built.part.others:
         raise InputError("crack.initial lists several cracks, but the readings are of one; give one")
@@ -174,4 +195,5 @@ def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, A
     record = record_of(run_case(source.with_values(values)))
     found = record.assessment
     diagnostics = {**found.diagnostics, "updated_C": coefficient["median"], "updated_scatter": spread}
-    return Result(replace(record, assessment=replace(found, notes=(*notes, *found.notes), diagnostics=diagnostics)))
+    found = replace(found, notes=(*notes, *found.notes), diagnostics=diagnostics)
+    return Result(replace(record, assessment=found, tables=(*record.tables, extract.summary())))

@@ -1,5 +1,6 @@
 """Decisions: inspection intervals, safe crack sizes and inspection plans."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,32 +11,77 @@ import numpy as np
 from fpsolve.api.result import PathLike, Result, record_of
 from fpsolve.api.run import CaseLike, open_case
 from fpsolve.core import limits
-from fpsolve.core.errors import InputError
+from fpsolve.core.distributions import Fixed
+from fpsolve.core.errors import CaseWarning, InputError
+from fpsolve.core.quadrature import LARGEST
 from fpsolve.io.archive.record import Record
-from fpsolve.io.case.build import build, check_reliabilities
+from fpsolve.io.case.build import Analysis, build, check_reliabilities
+from fpsolve.model.crack import Crack
+from fpsolve.model.part import Part
+from fpsolve.reports.numbers import slip
 from fpsolve.risk import decisions, planning
+from fpsolve.risk.assess import cautions
 
 Overrides = Mapping[str, Any] | None
 
+LEAST_RISK = 1e-14
+"""At the default tolerances, a smaller one is lost in the error."""
+
 
 def _require_positive(name: str, value: float) -> None:
-    if not 0 < value < 1e100:
+    if not 0 < value < LARGEST:
         raise InputError(f"{name} = {value:g}: it must be positive and finite")
 
 
-def inspection_interval(case: CaseLike, reliability: float, overrides: Overrides = None) -> float:
-    """How long the case's crack may fly, at a reliability, in its unit of time. Infinite if it never fails."""
-    check_reliabilities([reliability], "reliability")
-    built = build(open_case(case, overrides))
-    return decisions.safe_interval(built.part, reliability, built.request.tolerance)
+def _risk(reliability: float | None, risk: float | None) -> float:
+    """The probability of failure that is allowed, from whichever of the two is given."""
+    if reliability is not None and risk is None:
+        check_reliabilities([reliability], "reliability")
+        if reliability < 1 / 2:
+            warnings.warn(f"{slip(reliability)}, or give it as the risk (--risk)", CaseWarning, stacklevel=3)
+        return 1 - reliability
+    if risk is None or reliability is not None:
+        raise InputError("give one of the reliability and the risk, which is 1 less the reliability")
+    if not LEAST_RISK <= risk < 1:
+        raise InputError(f"risk = {risk:g}: it must be from {LEAST_RISK:g} to 1")
+    if risk > 1 / 2:
+        words = f"a risk of {risk:.10g} means that most parts have failed; it may be meant as the reliability"
+        warnings.warn(words, CaseWarning, stacklevel=3)
+    return risk
 
 
-def largest_safe_crack(case: CaseLike, interval: float, reliability: float, overrides: Overrides = None) -> float:
-    """The largest initial length that lasts an interval at a reliability. Several cracks all get that length."""
-    check_reliabilities([reliability], "reliability")
+def _warn_of(built: Analysis, part: Part) -> None:
+    for note in (*built.notes, *cautions(Crack.of(part))):
+        warnings.warn(note, CaseWarning, stacklevel=3)
+
+
+def inspection_interval(
+    case: CaseLike, reliability: float | None = None, overrides: Overrides = None, *, risk: float | None = None
+) -> float:
+    """How long the case's crack may fly, in its unit of time. Infinite if it never fails.
+
+    Give the `reliability`, or the `risk`: the probability of failure, which is 1 less the reliability.
+    """
+    allowed, built = _risk(reliability, risk), build(open_case(case, overrides))
+    _warn_of(built, built.part)
+    return decisions.safe_interval(built.part, allowed, built.request.tolerance)
+
+
+def largest_safe_crack(
+    case: CaseLike,
+    interval: float,
+    reliability: float | None = None,
+    overrides: Overrides = None,
+    *,
+    risk: float | None = None,
+) -> float:
+    """The largest initial length that lasts an interval, at a `reliability` or a `risk`. Several cracks all get it."""
+    allowed = _risk(reliability, risk)
     _require_positive("interval", interval)
     built = build(open_case(case, overrides))
-    return decisions.safe_length(built.part, interval, reliability, built.request.tolerance)
+    length = decisions.safe_length(built.part, interval, allowed, built.request.tolerance)
+    _warn_of(built, replace(built.part, initial=Fixed(length)))
+    return length
 
 
 @dataclass(frozen=True)
@@ -94,11 +140,15 @@ def plan_inspections(
     level = cumulative if single_flight is None else single_flight
     if level is None or (single_flight is None) == (cumulative is None):
         raise InputError("give a level for one of the single-flight and the cumulative risk")
-    if not 1e-14 <= level < 1 or not 1 <= most <= limits.INSPECTIONS:
+    if not LEAST_RISK <= level < 1 or not 1 <= most <= limits.INSPECTIONS:
         raise InputError(
-            f"the level ({level:g}) must be from 1e-14 to 1, and `most` ({most}) from 1 to {limits.INSPECTIONS}"
+            f"the level ({level:g}) must be from {LEAST_RISK:g} to 1, and `most` ({most}) "
+            f"from 1 to {limits.INSPECTIONS}"
         )
     _require_positive("until", until)
+    if level > 1 / 2:
+        words = f"a level of {level:.10g} lets most parts fail; it is a risk, not a reliability"
+        warnings.warn(words, CaseWarning, stacklevel=2)
     source = open_case(case, overrides)
     built = build(source)
     flight = np.nan if single_flight is None else built.units.factor("flights", "time", "a single-flight risk")
@@ -107,5 +157,5 @@ def plan_inspections(
     times, found, peak = schedule.times, schedule.assessment, schedule.peak
     report = {"until": until, "at": [*times, until]}
     planned = source.with_values({"inspection.at": times, "inspection.every": None, "report": report})
-    result = Result(Record(replace(found, notes=(*built.notes, *found.notes)), built.units, planned))
+    result = Result(Record(replace(found, notes=(*built.notes, *found.notes)), built.units, planned, built.tables))
     return Plan(peak <= level, tuple(map(float, times)), target.kind, level, peak, result)

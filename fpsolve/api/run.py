@@ -132,7 +132,7 @@ def run_case(case: Case) -> Result:
     found = assess(subject, request) if isinstance(subject, Part) else assess_equation(subject, request)
     held = bool(request.overrides) and not found.diagnostics["tolerance_met"]
     notes = (*built.notes, *found.notes, *([_UNMET] if held else []))
-    return Result(archive.Record(replace(found, notes=notes), built.units, case))
+    return Result(archive.Record(replace(found, notes=notes), built.units, case, built.tables))
 
 
 def load(path: PathLike) -> Any:

@@ -13,6 +13,7 @@ import click
 from fpsolve.cli import calibrate, decide, results, tools
 from fpsolve.cli.output import warn
 from fpsolve.core.errors import InputError, ToleranceError
+from fpsolve.io.atomic import guarding_inputs
 from fpsolve.version import __version__
 
 
@@ -42,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warn(str(message))
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), guarding_inputs():
             warnings.showwarning = show
             command(arguments, prog_name="fpsolve")
     except (InputError, ToleranceError, OSError, MemoryError) as error:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fpsolve.cli import options
-from fpsolve.cli.output import print_json, print_table, warn
+from fpsolve.cli.output import print_json, print_table, print_tables_read, warn
 from fpsolve.cli.results import deliver
 
 if TYPE_CHECKING:
@@ -24,8 +24,16 @@ def _show(found: "Fit", output: Path | None, as_json: bool) -> None:
         warn(message)
     estimates = {name: asdict(estimate) for name, estimate in found.estimates.items()}
     if as_json:
-        print_json({"estimates": estimates, "diagnostics": found.diagnostics, "warnings": found.warnings})
+        print_json(
+            {
+                "estimates": estimates,
+                "diagnostics": found.diagnostics,
+                "warnings": found.warnings,
+                "tables": found.tables,
+            }
+        )
         return
+    print_tables_read(found.tables)
     columns = {
         "name": ("", ""),
         "value": ("estimate", ".5g"),

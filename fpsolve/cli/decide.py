@@ -8,58 +8,57 @@ from typing import Any
 import click
 
 from fpsolve.cli import options
-from fpsolve.cli.output import print_json, print_report, print_table, warn
+from fpsolve.cli.output import print_json, print_report, print_table, print_tables_read, warn
 
 
-def _units(case: Path, overrides: dict[str, Any]) -> dict[str, str]:
-    """The case's units, having passed on its warnings."""
+def _answer(case: Path, request: dict[str, Any], as_json: bool, sentence: str, **found: float) -> None:
+    """`sentence` may name the units in braces."""
     from fpsolve.api.run import open_case
     from fpsolve.io.case.build import build
-    from fpsolve.model.crack import Crack
-    from fpsolve.risk.assess import cautions
 
-    built = build(open_case(case, overrides))
-    for message in (*built.notes, *cautions(Crack.of(built.part))):
-        warn(message)
-    return {name: getattr(built.units, name) for name in ("length", "stress", "time")}
+    built = build(open_case(case, request["overrides"]))
+    units = {name: getattr(built.units, name) for name in ("length", "stress", "time")}
+    risk = 1 - request["reliability"] if request["risk"] is None else request["risk"]
+    if as_json:
+        level = {"reliability": request["reliability"] or 1 - risk, "risk": risk}
+        print_json({**level, **found, "units": units, "tables": built.tables})
+    else:
+        print_tables_read(built.tables)
+        click.echo(sentence.format(**units))
 
 
 @click.command()
 @options.case
 @options.reliability
+@options.risk
 @options.overrides
 @options.as_json
-def interval(case: Path, reliability: float, overrides: dict[str, Any], as_json: bool) -> None:
+def interval(case: Path, as_json: bool, **request: Any) -> None:
     """How long may this crack fly before the next inspection?"""
     from fpsolve.api.decide import inspection_interval
 
-    units, time = _units(case, overrides), inspection_interval(case, reliability, overrides)
-    if as_json:
-        print_json({"reliability": reliability, "interval": time, "units": units})
-    else:
-        click.echo(
-            f"Inspect within {time:.7g} {units['time']}."
-            if time < float("inf")
-            else "No failure: the crack never reaches its limit."
-        )
+    time = inspection_interval(case, **request)
+    sentence = (
+        f"Inspect within {time:.7g} {{time}}."
+        if time < float("inf")
+        else "No failure: the crack never reaches its limit."
+    )
+    _answer(case, request, as_json, sentence, interval=time)
 
 
 @click.command("safe-crack")
 @options.case
 @click.option("--interval", "time", type=float, required=True, help="The time to the next inspection.")
 @options.reliability
+@options.risk
 @options.overrides
 @options.as_json
-def safe_crack(case: Path, time: float, reliability: float, overrides: dict[str, Any], as_json: bool) -> None:
+def safe_crack(case: Path, time: float, as_json: bool, **request: Any) -> None:
     """What is the largest crack that is safe for an interval?"""
     from fpsolve.api.decide import largest_safe_crack
 
-    length = largest_safe_crack(case, time, reliability, overrides)
-    units = _units(case, {**overrides, "crack.initial": length})
-    if as_json:
-        print_json({"reliability": reliability, "interval": time, "length": length, "units": units})
-    else:
-        click.echo(f"The largest safe crack is {length:.6g} {units['length']}.")
+    length = largest_safe_crack(case, time, **request)
+    _answer(case, request, as_json, f"The largest safe crack is {length:.6g} {{length}}.", interval=time, length=length)
 
 
 @click.command()
@@ -149,6 +148,7 @@ def sweep(case: Path, folder: Path, as_json: bool, **request: Any) -> None:
     if as_json:
         print_json(asdict(fleet))
     else:
+        print_tables_read(fleet.tables)
         click.echo(
             f"{fleet.rows} rows, of which {fleet.reused} were already done. "
             f"See {folder / 'summary.csv'} and summary.png.\n"

@@ -50,4 +50,5 @@ overrides = click.option(
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 figure = click.option("--plot", "figure", type=PATH, callback=_figure, help="Draw the figure: .png, .svg or .pdf.")
 archive = click.option("-o", "--output", type=PATH, callback=_archive, help="The archive to write.")
-reliability = click.option("--reliability", type=float, required=True, help="Such as 0.9999.")
+reliability = click.option("--reliability", type=float, help="Such as 0.9999.")
+risk = click.option("--risk", type=float, help="In its place: the probability of failure, such as 1e-4.")

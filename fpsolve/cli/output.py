@@ -9,7 +9,29 @@ import click
 
 
 def warn(message: str) -> None:
-    click.echo(f"warning: {message}", err=True)
+    """Once in each command, however many ways it arises."""
+    context = click.get_current_context(silent=True)
+    said = context.meta.setdefault("warnings", set()) if context else set()
+    if message not in said:
+        said.add(message)
+        click.echo(f"warning: {message}", err=True)
+
+
+def printable(words: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in words)
+
+
+def print_tables_read(tables: Sequence[Mapping[str, Any]]) -> None:
+    for table in tables:
+        columns = [
+            (f"{own['header']} as " if own["header"] not in ("", own["read_as"]) else "")
+            + own["read_as"]
+            + (f" ({own['unit']})" if own["unit"] else "")
+            for own in table["columns"]
+        ]
+        sheet = f", sheet {table['sheet']}" if table["sheet"] else ""
+        unused = f"; passed over {', '.join(table['passed_over'])}" if table["passed_over"] else ""
+        click.echo(printable(f"Read {table['file']}{sheet}: {table['rows']:,} rows of {', '.join(columns)}{unused}"))
 
 
 def print_json(output: Mapping[str, Any]) -> None:
@@ -45,7 +67,8 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
     units = {name: unit or "" for name, unit in report["units"].items()}
     time, length = (f" ({units[name]})" if units[name] else "" for name in ("time", "length"))
     if report["title"]:
-        click.echo("".join(letter if letter.isprintable() else " " for letter in report["title"]))
+        click.echo(printable(report["title"]))
+    print_tables_read(report["tables"])
     if report["limit"] is not None:
         click.echo(f"Limit: {report['limit']:.6g} {units['length']}")
     if report["deterministic_life"] is not None:

@@ -1,5 +1,6 @@
 """Commands that make a result and read it: run, report, plot and posterior."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from fpsolve.core.errors import InputError
 
 if TYPE_CHECKING:
     from fpsolve.api.result import Result
+    from fpsolve.io.case.case import Case
 
 
 def deliver(result: "Result", output: Path | None, figure: Path | None, as_json: bool) -> None:
@@ -27,9 +29,24 @@ def deliver(result: "Result", output: Path | None, figure: Path | None, as_json:
 def _open(archive: Path, limit: float | None = None) -> "Result":
     from fpsolve.api.result import Result
     from fpsolve.io.archive.record import read
+    from fpsolve.io.atomic import protect_contents
 
-    result = Result(read(archive))
+    record = read(archive)
+    protect_contents(record.case.tables.values() if record.case else ())
+    result = Result(record)
     return result if limit is None else result.at_limit(limit)
+
+
+def _holds_another_case(archive: Path, case: "Case") -> bool:
+    from fpsolve.io.archive.record import read
+    from fpsolve.io.atomic import guarding_inputs
+
+    try:
+        with guarding_inputs(), warnings.catch_warnings(action="ignore"):  # Looking at it does not make it an input.
+            old = read(archive).case
+    except InputError:
+        return archive.exists()
+    return old is None or old.toml() != case.toml() or old.tables != case.standalone().tables
 
 
 def _write_csv(path: Path, header: list[str], rows: Any) -> None:
@@ -65,6 +82,8 @@ def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[st
     if output is None:
         output = Path(case.stem + ("-again.h5" if case.suffix == ".h5" else ".h5"))
         check_replaceable(output)
+        if overrides and _holds_another_case(output, source):
+            warn(f"this replaces {output}, which holds a run with other inputs; -o names another archive")
     deliver(run_case(source), output, figure, as_json)
 
 
@@ -98,7 +117,11 @@ def report(
         points = (
             found["points"] if at or not failing else result.report(landmarks_of(result.passage).tolist())["points"]
         )
-        _write_csv(table, list(points[0]), (point.values() for point in points))
+        rows = [
+            {**point, **{f"exits_{way}": share for way, share in point.get("exits", {}).items()}} for point in points
+        ]
+        header = [name for name in rows[0] if name != "exits"]
+        _write_csv(table, header, ([row[name] for name in header] for row in rows))
     print_report(found, as_json)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from fpsolve.cli import options
-from fpsolve.cli.output import print_json, print_table, warn
+from fpsolve.cli.output import print_json, print_table, print_tables_read, warn
 from fpsolve.core.errors import InputError
 
 _PACKAGE = Path(__file__).parent.parent
@@ -62,6 +62,7 @@ def spectrum(case: Path, overrides: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(found)
         return
+    print_tables_read(built.tables)
     stress = built.units.stress
     headings = {
         "max": f"max ({stress})",

@@ -7,7 +7,7 @@ They exist because importing scipy.stats takes longer than a whole run.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,10 @@ from scipy.special import ndtr, ndtri
 
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import TINY, Array, floats
+
+Tail = Literal["rescale", "exponential"] | None
+TAIL_FOLDS = np.linspace(0, 32, 321)
+"""The rows of an exponential tail, in units of its length: straight to 0.1% between them, and down to 1e-14 of it."""
 
 
 class Quantiles(Protocol):
@@ -212,13 +216,30 @@ class Tabulated:
         return cls(values, density[:-1] / area, density[1:] / area)
 
     @classmethod
-    def from_cdf(cls, values: ArrayLike, cdf: ArrayLike) -> "Tabulated":
+    def from_cdf(cls, values: ArrayLike, cdf: ArrayLike, tail: Tail = None) -> "Tabulated":
+        """`tail` says what becomes of the probability that a cdf leaves out."""
         values, cdf = _columns(values, cdf)
-        if cdf[0] != 0 or cdf[-1] != 1 or (np.diff(cdf) < 0).any():
+        if cdf[0] < 0 or cdf[-1] > 1 or (np.diff(cdf) < 0).any() or cdf[0] == cdf[-1]:
+            raise InputError(f"the tabulated cdf runs from {cdf[0]:g} to {cdf[-1]:.12g}; it must rise from 0 to 1")
+        if tail is None and (cdf[0] != 0 or cdf[-1] != 1):
             raise InputError(
-                f"the tabulated cdf runs from {cdf[0]:g} to {cdf[-1]:.12g}; it must go from 0 to 1 and never fall"
+                f"the tabulated cdf runs from {cdf[0]:g} to {cdf[-1]:.12g}, and it must go from 0 to 1. Beside "
+                '`distribution`, set tail = "exponential" to go on as its last rows do, or tail = "rescale" if '
+                "nothing lies outside it"
             )
-        density = np.diff(cdf) / np.diff(values)
+        masses = np.diff(cdf) / (np.ptp(cdf) if tail == "rescale" else 1.0)
+        if tail == "exponential" and cdf[-1] < 1:
+            rising = np.flatnonzero(masses)[-1]
+            length = (values[-1] - values[rising]) / np.log((1 - cdf[rising]) / (1 - cdf[-1]))
+            values = np.append(values, values[-1] + length * TAIL_FOLDS[1:])
+            masses = np.append(masses, -(1 - cdf[-1]) * np.diff(np.exp(-TAIL_FOLDS)))
+        if tail == "exponential" and cdf[0] > 0:  # What lies below goes into one more cell, which keeps its sign.
+            lowest = 2 * values[0] - values[1]
+            values, masses = (
+                np.append(max(lowest, values[0] / 2) if values[0] > 0 else lowest, values),
+                np.append(cdf[0], masses),
+            )
+        density = masses / np.diff(values)
         return cls(values, density, density)
 
     @cached_property

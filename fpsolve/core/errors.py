@@ -11,3 +11,7 @@ class ToleranceError(RuntimeError):
 
 class AccuracyWarning(UserWarning):
     """A value was returned whose estimated error is well above the tolerance."""
+
+
+class CaseWarning(UserWarning):
+    """A reader of the numbers should know something about the input or the model."""

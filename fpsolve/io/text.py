@@ -9,6 +9,7 @@ import numpy as np
 
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
+from fpsolve.io.atomic import protect
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,6 +28,7 @@ def read_bytes(path: Path, most: int) -> bytes:
             raise InputError(f"{path} is not a file")
         if (size := path.stat().st_size) > most:
             raise InputError(f"{path} has {size:,} bytes; the limit is {most:,}")
+        protect(path)
         return path.read_bytes()
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):

@@ -11,11 +11,37 @@ from fpsolve.core.errors import InputError
 
 Kind = Literal["length", "stress", "K", "K/stress", "rate", "time", "number"]
 
-_LENGTHS = {"mm": 1e-3, "m": 1.0, "cm": 1e-2, "um": 1e-6, "in": constants.inch, "inch": constants.inch}
-_STRESSES = {"mpa": 1e6, "pa": 1.0, "kpa": 1e3, "gpa": 1e9, "n/mm2": 1e6, "psi": constants.psi}
-_STRESSES["ksi"] = 1e3 * constants.psi
+_LENGTHS = {"mm": 1e-3, "m": 1.0, "cm": 1e-2, "um": 1e-6, "nm": 1e-9, "in": constants.inch, "ft": constants.foot}
+_LENGTHS |= dict.fromkeys(("inch", "inches", '"'), constants.inch) | dict.fromkeys(
+    ("mil", "mils", "thou"), constants.mil
+)
+_LENGTHS |= {"micron": 1e-6, "microns": 1e-6, "feet": constants.foot} | {
+    prefix + spelling: size
+    for prefix, size in (("", 1.0), ("centi", 1e-2), ("milli", 1e-3), ("micro", 1e-6))
+    for spelling in ("metre", "metres", "meter", "meters")
+}
+_FORCES = {"n": 1.0, "dan": 10.0, "kn": 1e3, "mn": 1e6, "kip": 1e3 * constants.lbf, "kips": 1e3 * constants.lbf}
+_FORCES |= dict.fromkeys(("lbf", "lb", "lbs"), constants.lbf) | dict.fromkeys(("kgf", "kg", "kp"), constants.kgf)
+_STRESSES = {"mpa": 1e6, "pa": 1.0, "kpa": 1e3, "gpa": 1e9, "psi": constants.psi, "ksi": 1e3 * constants.psi}
+_STRESSES |= {"megapascal": 1e6, "megapascals": 1e6, "pascal": 1.0, "pascals": 1.0, "kpsi": 1e3 * constants.psi}
+_STRESSES |= {"bar": 1e5, "hbar": 1e7, "kbar": 1e8} | {
+    f"{force}/{side}2": a / _LENGTHS[side] ** 2
+    for force, a in _FORCES.items()
+    for side in ("m", "cm", "mm", "in", "ft")
+}
+_ROOTS = {form: size**0.5 for name, size in _LENGTHS.items() for form in (f"sqrt{name}", f"{name}half")}
+_INTENSITIES = {stress + root: a * b for stress, a in _STRESSES.items() for root, b in _ROOTS.items()}
+_INTENSITIES |= {
+    f"{force}/{side}{power}": a / _LENGTHS[side] ** 1.5
+    for force, a in _FORCES.items()
+    for side in ("m", "mm", "in")
+    for power in ("15", "3/2")
+}
 _TIMES = {"cycle": "cycles", "n": "cycles", "flight": "flights", "hour": "hours", "h": "hours", "fh": "hours"}
+_TIMES |= {"hr": "hours", "flighthour": "hours", "day": "days", "year": "years", "yr": "years"}
+_OTHER_TIMES = ("s", "sec", "second", "seconds", "ms", "min", "minute", "minutes", "week", "weeks", "month", "months")
 _NUMBERS = {"-": 1.0, "1": 1.0, "%": 0.01, "cycle": 1.0, "cycles": 1.0, "cycles/flight": 1.0, "/flight": 1.0}
+_SIZES = {"length": _LENGTHS, "stress": _STRESSES, "K": _INTENSITIES, "K/stress": _ROOTS, "number": _NUMBERS}
 _EXAMPLES = {
     "length": "mm, m or in",
     "stress": "MPa, Pa, ksi or psi",
@@ -37,22 +63,24 @@ def _plain(text: str) -> str:
 def to_si(text: str, kind: Kind) -> float | None:
     """The size of a unit of any kind but time, or None if it is not one of that kind."""
     plain = _plain(text)
-    roots = {form: size**0.5 for name, size in _LENGTHS.items() for form in (f"sqrt{name}", f"{name}half")}
-    if kind == "K":
-        return {stress + root: a * b for stress, a in _STRESSES.items() for root, b in roots.items()}.get(plain)
     if kind == "rate":
         return _LENGTHS.get(re.sub(r"/cyc(les?)?$", "", plain)) if "/" in plain else None
-    return {"length": _LENGTHS, "stress": _STRESSES, "K/stress": roots, "number": _NUMBERS}.get(kind, {}).get(plain)
+    return _SIZES.get(kind, {}).get(plain)
 
 
 def time_unit(text: str) -> str | None:
     return _TIMES.get(_plain(text).removesuffix("s"))
 
 
+def is_time(text: str) -> bool:
+    """Whether it is a unit of time at all, if only one that cannot be converted."""
+    return bool(time_unit(text)) or text.lower() in _OTHER_TIMES
+
+
 @lru_cache(1024)
 def is_unit(text: str) -> bool:
     kinds: tuple[Kind, ...] = ("length", "stress", "K", "K/stress", "rate", "number")
-    return bool(time_unit(text)) or any(to_si(text, kind) for kind in kinds)
+    return is_time(text) or any(to_si(text, kind) for kind in kinds)
 
 
 @dataclass(frozen=True)
@@ -89,6 +117,12 @@ class Units:
             raise InputError(f"{where}: the unit {text!r} cannot be converted; give [units] in the case")
         sizes = {"stress": stress or 1.0, "K": (stress or 1.0) * length**0.5, "K/stress": length**0.5}
         return float(size / sizes.get(kind, length))
+
+    def name(self, kind: Kind) -> str:
+        """The case's own unit of a kind."""
+        root = f"sqrt({self.length})"
+        names = {"K": f"{self.stress}*{root}", "K/stress": root, "rate": f"{self.length}/cycle", "number": ""}
+        return {"length": self.length, "stress": self.stress, "time": self.time, **names}[kind]
 
     def per_flight(self, unit: str, where: str) -> float:
         """How many of a unit of time one flight takes."""

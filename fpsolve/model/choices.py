@@ -45,7 +45,7 @@ class Rows:
 @dataclass(frozen=True)
 class Key:
     kind: Any
-    """`float`, `tuple[float, ...]` or a kind of `Rows`."""
+    """`float`, `tuple[float, ...]`, a `Literal` of some words, or a kind of `Rows`."""
     range: Range
     required: bool
 

@@ -123,7 +123,7 @@ def _require_covered(part: Part, limit: Quantiles) -> None:
     if not np.isfinite(highest):
         raise InputError(
             f"the part does not break before {growth.longest.cause} at {growth.longest.length:g}; "
-            "extend the table or set crack.limit within it"
+            f"extend the table, {growth.longest.way_out}or set crack.limit within it"
         )
     growth.require("the limit", highest, highest)
     for name, flaw in part.starts.items():

@@ -99,12 +99,12 @@ class GrowthByLaw:
 
     def _longest(self) -> Bound:
         bounds, ratios = [self.geometry.longest], self.levels.ratios
-        for ranges, cause, failure in (
-            (self.law.critical_range(ratios), "the law gives unstable growth", True),
-            (self.law.known_ranges(ratios)[1], "ΔK leaves material.table", False),
+        for ranges, cause, remedy in (
+            (self.law.critical_range(ratios), "the law gives unstable growth", ""),
+            (self.law.known_ranges(ratios)[1], "ΔK leaves material.table", 'material.table_end = "failure"'),
         ):
             if (intensity := (ranges / self.levels.stresses).min(initial=np.inf)) < np.inf:
-                bounds.append(Bound(self._length_at(intensity), cause, failure))
+                bounds.append(Bound(self._length_at(intensity), cause, not remedy, remedy))
         return min(bounds, key=lambda bound: bound.length)
 
 

@@ -5,7 +5,9 @@ limit. w lives on a grid that is tied to the limit and is fine there, where stro
 thick. Its mass is what has touched the limit and come back.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +69,7 @@ def correction(dynamics: Dynamics, free: Field, limit: Frame, goal: TailGoal, bu
 
     def allowance(returned: Field) -> Allowance:
         unabsorbed, t = at_limit(returned.times), returned.times
-        failed = np.abs(unabsorbed.above + returned.above[:, :1])
+        failed = np.abs(unabsorbed.failed + returned.above[:, :1])
         passing = unabsorbed.flow - unabsorbed.density * limit.centre_speed(t)[:, None]
         passing -= returned.scaled_flow[:, -1:] / layer**2
         flow = np.full(returned.flow.shape, np.inf)
@@ -78,7 +80,7 @@ def correction(dynamics: Dynamics, free: Field, limit: Frame, goal: TailGoal, bu
     effort = Effort(grid, _first_mesh(clock, times, passed, goal))
     outcome = converge(Problem(dynamics, frame, boundary), start, effort, allowance, goal.rtol, budget)
     binding = goal.binding(outcome.field.times)
-    absorbed = at_limit(outcome.field.times).above[:, 0] + outcome.field.above[:, 0]
+    absorbed = at_limit(outcome.field.times).failed[:, 0] + outcome.field.above[:, 0]
     if (broken := fall(absorbed[binding]) / (2 * goal.rtol)) > 1:  # Each of the two solves has the tolerance.
         raise Unmet(broken * goal.rtol)
     return outcome
@@ -90,10 +92,12 @@ def tamed(dynamics: Dynamics, limit: float, reach: float) -> Dynamics:
     What the free solution does there cancels in u − w, so it may as well not run away, nor meet a jump.
     """
 
-    def coefficients(z: Array, t: Array) -> tuple[Array, Array]:
-        return dynamics.coefficients(level_off(z, limit, reach), t)
+    def levelled(function: Callable[[Array, Array], Any]) -> Callable[[Array, Array], Any]:
+        return lambda z, t: function(level_off(z, limit, reach), t)
 
-    return replace(dynamics, coefficients=coefficients)
+    return replace(
+        dynamics, coefficients=levelled(dynamics.coefficients), rate=dynamics.rate and levelled(dynamics.rate)
+    )
 
 
 def _layer(dynamics: Dynamics, free: Field, limit: Frame, times: Array, active: Array) -> float:

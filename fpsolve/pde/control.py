@@ -12,6 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpsolve.core import limits
 from fpsolve.core.errors import ToleranceError
 from fpsolve.core.quadrature import LARGEST, Array, floats
 from fpsolve.pde.clock import TIME_POINTS, Clock
@@ -34,8 +35,8 @@ PATIENCE = 3
 """Passes in which the error must at least halve; and before which no forecast of the work is believed."""
 FORECAST_DOUBT = 100.0
 """A solve is given up early only if the work that is forecast exceeds what is left by this factor."""
-CREDIT, CONVERGING = 2e8, 4.0
-"""Work past the budget, if the error has just fallen by this factor and is within two refinements of the goal.
+CREDIT = 1.5e8
+"""Work past the budget, for a solve that converges at its order and is forecast to finish within it.
 
 A failure must come promptly, but an answer that is in sight is worth a longer wait.
 """
@@ -129,7 +130,7 @@ class Outcome:
 
 def converge(problem: Problem, start: Start, effort: Effort, goal: Goal, rtol: float, budget: Budget) -> Outcome:
     """Solve to the goal, or as well as a resolution that is held allows. `rtol` bounds the breach of an invariant."""
-    band_solves, excesses, credit = 0, [LARGEST], 0.0
+    band_solves, excesses, credit, growths = 0, [LARGEST], 0.0, [1.0]
     while True:
         if not effort.hold_mesh:
             remainder = (rtol * SWEEPING_FLOOR) ** (1 / effort.substeps)
@@ -137,7 +138,7 @@ def converge(problem: Problem, start: Start, effort: Effort, goal: Goal, rtol: f
         held = effort.hold_grid or effort.hold_mesh
         cost = budget.cost(problem, effort)
         affordable = cost <= budget.left + credit or (held and band_solves == 0)
-        if not affordable or effort.saved_values > 2 * MOST_VALUES:
+        if not affordable or effort.saved_values > 2 * MOST_VALUES or effort.grid.cells > limits.NODES:
             raise Unmet(min(excesses) * rtol)
         budget.left -= cost
         solution, in_space, in_time = solve_once(problem, start, effort.grid, effort.mesh, effort.substeps)
@@ -159,13 +160,12 @@ def converge(problem: Problem, start: Start, effort: Effort, goal: Goal, rtol: f
             return Outcome(replace(solution, error=error), excess, effort.steps, band_solves, negative)
         excesses.append(space + time)
         orders = ORDER if isinstance(effort.grid, Grid) else TIME_ORDER, TIME_ORDER
-        converging = excesses[-1] < excesses[-2] / (1 if credit else CONVERGING) and len(excesses) > 2
-        credit = CREDIT * (converging and (wanted < MOST_GROWTH ** (2 * floats(orders))).all())
-        if len(excesses) > PATIENCE + 1:
-            forecast = budget.cost(problem, effort) * np.prod(np.maximum(wanted, 1) ** (1 / floats(orders)))
-            stalled = min(excesses[-PATIENCE:]) > min(excesses[:-PATIENCE]) / 2 and len(excesses) > 2 * PATIENCE
-            if stalled or forecast > FORECAST_DOUBT * (budget.left + credit):
-                raise Unmet(min(excesses) * rtol)
+        forecast = cost * np.prod(np.maximum(wanted, 1) ** (1 / floats(orders)))
+        converging = excesses[-1] < max(excesses[-2] / max(growths) ** (TIME_ORDER - 1), 2) and max(growths) > 1
+        credit = CREDIT * (converging and forecast < budget.left + CREDIT)
+        stalled = len(excesses) > 2 * PATIENCE and min(excesses[-PATIENCE:]) > min(excesses[:-PATIENCE]) / 2
+        if stalled or (len(excesses) > PATIENCE + 1 and forecast > FORECAST_DOUBT * max(budget.left, credit)):
+            raise Unmet(min(excesses) * rtol)
         growths = [_growth(own, other, order) for own, other, order in zip(wanted, wanted[::-1], orders, strict=True)]
         needs = needs_of(solution, in_time, allowed, flow_leads=by_kind[-1] >= time) if growths[1] > 1 else None
         effort = _refined(effort, problem.frame.clock, growths, needs)
@@ -190,7 +190,11 @@ def _refined(effort: Effort, clock: Clock, growths: list[float], needs: Array | 
 def _excesses(error: Field, allowed: Allowance) -> list[float]:
     """The largest error over what is allowed: of the upper tail, the lower tail and the flow."""
     judged = np.ix_(allowed.binding, _judged_nodes(error.grid))
-    pairs = ((error.failed, allowed.failed), (error.safe, allowed.safe), (error.flow, allowed.flow))
+    pairs = (
+        (error.above if error.grid.ends[1] == "driven" else error.failed, allowed.failed),
+        (error.safe, allowed.safe),
+        (error.flow, allowed.flow),
+    )
     with np.errstate(over="ignore", invalid="ignore"):
         worst = [np.abs(found[judged] / bound[judged]).max() for found, bound in pairs]
     return [float(value) if value < LARGEST else LARGEST for value in worst]

@@ -147,6 +147,8 @@ def exits(solution: Solution, times: Array) -> tuple[Exits, Exits]:
     if solution.limit is not None:
         absorbed = probabilities_at(AtLimit(solution, solution.limit), times)
         taken, taking = absorbed.failed, absorbed.density
+        if solution.returned is not None and rated.any():  # The free solution's rate goes on past the limit.
+            rated = rating = np.full(len(times), np.nan)
     elif free.grid.ends[1] != "absorbing":
         rated, rating = taken, taking
     escaping = -ends.flow[:, 0] if free.grid.ends[0] == "absorbing" else np.zeros(len(times))

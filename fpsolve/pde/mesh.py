@@ -91,7 +91,7 @@ def following_removal(problem: Problem, goal: TailGoal, most: int) -> Array:
     frame, clock = problem.frame, problem.frame.clock
     s = even_mesh(clock, REMOVAL_SAMPLES)
     times = clock.time(s)
-    rates = problem.dynamics.checked_rate(frame.nodes(s, REMOVAL_SCORES), times[:, None]).T
+    rates = problem.dynamics.checked_rate(frame.nodes(s, REMOVAL_SCORES), np.maximum(times, times[1] / 2)[:, None]).T
     exposure = cumulative_trapezoid(rates, times, initial=0)
     by_rate = np.abs(np.diff(np.log(rates * clock.until + goal.floor))) / (1 + exposure[:, :-1] / LONG_SPENT)
     by_exposure = np.diff(SPENT * np.arctan(exposure / SPENT))

@@ -123,13 +123,13 @@ def _fluxes(problem: Problem, grid: Grid, mesh: Array, q: Array) -> list[Array]:
     for end, node in zip(grid.ends, (0, -1), strict=True):
         if end in ("open", "reflecting"):
             flow[..., node] = 0.0
+    if dynamics.rate is not None:
+        flow += grid.below(dynamics.checked_rate(z, times)[:, None] * q) * width[:, None] ** 2
     if grid.ends[1] == "driven":
         # A one-sided derivative would magnify the ripple that Crank-Nicolson leaves at a driven end.
         # The same flux is the rate at which the mass changes.
         rates = stencil_matrix(*frame.clock.rate_stencils(mesh[::2], mesh[1:]), len(mesh[::2]))
         flow[1:, :, -1] = -(rates @ (q[::2] @ grid.weights)) * width[1:] ** 2
-    if dynamics.rate is not None:
-        flow += grid.below(dynamics.checked_rate(z, times)[:, None] * q) * width[:, None] ** 2
     return [np.ascontiguousarray(own) for own in flow.swapaxes(0, 1)]
 
 

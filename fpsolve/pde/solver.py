@@ -46,8 +46,8 @@ WIDENING, WIDENINGS = 1.5, 6
 """Heavier tails reach the ends, and the solve starts again on a wider grid: in the end, over seven times as wide."""
 SETTLED = 2.2
 """A density has settled if all the room that it will need is less than this multiple of its least width."""
-TRAVELLING = 3.0
-"""One that needs more than this multiple of its greatest width is too narrow for a grid that stands still."""
+TRAVELLING = 10.0
+"""One that moves by more of its standard deviations is too narrow for a grid that stands still."""
 ENDLESS = 1e5
 """In a run of more times the time to diffuse across the domain, steps of order 8 lose mass to rounding."""
 STRAIGHT = 1e-6
@@ -109,7 +109,7 @@ def solve(equation: FokkerPlanck | Dynamics, initial: Distribution, until: float
 
 
 def _in_z(equation: FokkerPlanck, initial: Distribution, until: float, settings: Settings) -> tuple[Dynamics, Settings]:
-    """A lone absorbing wall above is a limit. In ln x a wall at zero is never reached; any other is simplest in x."""
+    """A lone absorbing wall above is a limit. In ln x a wall at zero is never reached, and none can lie below it."""
     lone = settings.limit is None and settings.lower is None and equation.rate is None
     if (
         lone
@@ -121,7 +121,9 @@ def _in_z(equation: FokkerPlanck, initial: Distribution, until: float, settings:
     coordinate = natural_coordinate(equation, float(initial.ppf(0.0)), median(initial), until)
     if settings.lower is not None and coordinate.kind == "log" and settings.lower.at == 0:
         settings = replace(settings, lower=None)
-    elif settings.lower is not None:
+    elif settings.lower is not None and (
+        coordinate.kind != "log" or callable(settings.lower.at) or settings.lower.at < 0
+    ):
         coordinate = Coordinate()
     return transform(equation, coordinate, median(initial)), settings
 
@@ -129,23 +131,32 @@ def _in_z(equation: FokkerPlanck, initial: Distribution, until: float, settings:
 def _methods(task: Task) -> dict[str, Method]:
     """By name, in the order in which they are tried."""
     dynamics, settings = task.dynamics, task.settings
-    if dynamics.guide is not None and settings.grid != "fixed":
-        return {"moving": partial(methods.moving, task, Frame.along(dynamics.guide, task.clock), NO_FEATURES)}
+    if dynamics.guide is not None and settings.grid != "fixed":  # With no steady part, it is the density's own path.
+        return {
+            "moving": partial(
+                methods.moving,
+                task,
+                Frame.along(dynamics.guide, task.clock, FOLLOWING if dynamics.guide.speed else CLOSELY),
+                NO_FEATURES,
+            )
+        }
     times = task.clock.even_times(2 * _trials(dynamics)[0][0])
     task, found, track = _surveyed(task, times)
     on_fixed, on_volumes = partial(methods.fixed, task, found), partial(methods.volumes, task, found)
     if settings.grid == "auto" and _endless(task, found):
         return {"volumes": on_volumes}
-    free = found.lower.kind == "open" and (found.upper.kind == "open" or (settings.absorbing and not dynamics.rate))
+    free = found.lower.kind == "open" and (found.upper.kind == "open" or settings.absorbing)
     frame = _following(task, track) if free and settings.grid != "fixed" and found.clear_past_limit > 0 else None
     on_moving = {"moving": partial(methods.moving, task, frame, found.features)} if frame else {}
     if settings.grid == "moving":
         if not on_moving:
             raise InputError('no moving grid can follow this density; use grid = "auto"')
         return dict(on_moving)
-    low, _, high = edges = track(times)
+    low, middle, high = edges = track(times)
+    travels = on_moving and np.ptp(middle) > TRAVELLING * (high - low).max() / (2 * task.reach)
+    if settings.absorbing and dynamics.rate and not travels:  # Only a fixed grid tells what each of them took.
+        on_moving = {}
     if found.rough and (high > low).any():
-        travels = on_moving and high.max() - low.min() > TRAVELLING * (high - low).max()
         return {**on_moving, "volumes": on_volumes} if travels else {"volumes": on_volumes}
     if on_moving and not _settles_unevenly(task, times, edges):
         return {**on_moving, "volumes": on_volumes}

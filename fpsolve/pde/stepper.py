@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg.lapack import dgbsv
 
 from fpsolve.core.errors import ToleranceError
-from fpsolve.core.quadrature import Array, subdivide
+from fpsolve.core.quadrature import NEARLY, Array, subdivide
 from fpsolve.pde import stencils
 from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.frame import Frame
@@ -68,11 +68,11 @@ def march(problem: Problem, grid: Grid, mesh: Array, q: Array, every: int = 1) -
         driven = (problem.boundary(frame.clock.time(mesh)) * frame.at(mesh)[1][:, 0] * grid.slopes[-1]).tolist()
     damped = set(np.searchsorted(mesh, frame.clock.marks[1:-1]).tolist())
 
-    def half_step(band: Array, q: Array, step: int, share: float) -> Array:
-        """(I − ½ Δs L)⁻¹ q, with a driven end as it is at this share of the step. The band is used up."""
+    def half_step(band: Array, q: Array, end: float) -> Array:
+        """(I − ½ Δs L)⁻¹ q, with this value at a driven end. The band is used up."""
         right = q.copy()
         if driven is not None:
-            right[-1] = driven[step] + share * (driven[step + 1] - driven[step])
+            right[-1] = end
         *_, solved, status = dgbsv(*widths, band.T, right.T, overwrite_ab=True, overwrite_b=True)
         if status:
             raise ToleranceError("the Crank-Nicolson matrix is singular")
@@ -82,13 +82,17 @@ def march(problem: Problem, grid: Grid, mesh: Array, q: Array, every: int = 1) -
     losses = _losses(problem, grid, halves)
     for step, band in enumerate(_bands(problem, grid, mesh)):
         if removing:
-            q, taken = _remove(q, taken, next(losses), grid)
+            (q, taken), later_loss = _remove(q, taken, next(losses), grid), next(losses)
+        middle = last = 0.0
+        if driven is not None:  # It must have its value once the second half of the removal is done.
+            last = driven[step + 1] / max(1 + later_loss[-1], NEARLY) if removing else driven[step + 1]
+            middle = (q[-1] + last) / 2
         if band is not None and step in damped:
-            q = half_step(band, half_step(band.copy(), q, step, 1 / 2), step, 1.0)
+            q = half_step(band, half_step(band.copy(), q, middle), last)
         elif band is not None:
-            q = 2 * half_step(band, q, step, 1 / 2) - q
+            q = 2 * half_step(band, q, middle) - q
         if removing:
-            q, taken = _remove(q, taken, next(losses), grid)
+            q, taken = _remove(q, taken, later_loss, grid)
         if (step + 1) % every == 0:
             saved[(step + 1) // every], rated[(step + 1) // every] = q, taken
 

@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from fpsolve.core import limits
-from fpsolve.core.distributions import Distribution, median
+from fpsolve.core.curve import JUST_AFTER
+from fpsolve.core.distributions import Distribution, at_score
 from fpsolve.core.errors import InputError, ToleranceError
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.pde.clock import Clock
@@ -25,7 +26,13 @@ TIME_SAMPLES = 2**14
 SPACE_SAMPLES = 2**11
 """Over the range of the density."""
 PROBES = 5
-"""The places at which the coefficients are followed in time, and the times at which they are followed in space."""
+"""The fewest times at which the coefficients are followed in space."""
+MOST_PROBES = 40
+"""There are two in each stretch, up to so many."""
+TAIL = 7.5
+"""They are followed in time out to this normal score of the density, beyond which no probability counts."""
+ON_THE_WAY = np.linspace(0, 0.98, 8)
+"""At these shares of the way from the start to there, to each wall and to the limit."""
 MOST_PLACES = 200
 """In x. Any further jumps are left to the error control."""
 MARGIN = 0.25
@@ -98,16 +105,16 @@ def clock_along(functions: Sequence[Callable[[Array], Array]], named: Clock) -> 
 
 
 def _probes(dynamics: Dynamics, initial: Distribution, until: float, settings: Settings) -> Array:
-    """Places from the start to the walls and the limit, or as far as the density would at first travel or spread."""
-    start = dynamics.coordinate.z([median(initial)])
+    """Places as far out as the density would travel and spread under the start's coefficients, and up to the walls."""
+    low, start, high = dynamics.coordinate.z(at_score(initial, [-TAIL, 0.0, TAIL]))
     times = np.linspace(0, until, PROBES)
     with np.errstate(all="ignore"):
-        drift, diffusion = np.nan_to_num(dynamics.coefficients(np.repeat(start, PROBES), times), posinf=0, neginf=0)
-    far = np.abs(drift).max() * until + np.sqrt(np.abs(diffusion).max() * until)
+        drift, diffusion = np.nan_to_num(dynamics.coefficients(np.full(PROBES, start), times), posinf=0, neginf=0)
+    spread = TAIL * np.sqrt(np.abs(diffusion).max() * until)
     levels = dynamics.coordinate.z([float(place(level, 0.0)) for level in settings.levels])
-    ends = np.concatenate([start - far, start + far, levels[np.isfinite(levels)]])
+    ends = floats([low + min(drift.min(), 0) * until - spread, high + max(drift.max(), 0) * until + spread, *levels])
     with np.errstate(over="ignore"):
-        return dynamics.coordinate.x(np.unique(np.linspace(start[0], ends, PROBES)[:-1]))
+        return dynamics.coordinate.x(np.unique(start + np.outer(ends[np.isfinite(ends)] - start, ON_THE_WAY)))
 
 
 def survey(dynamics: Dynamics, start: float, settings: Settings, times: Array, edges: Edges) -> Survey:
@@ -166,7 +173,11 @@ def _features(dynamics: Dynamics, low: float, high: float, times: Array) -> Feat
     """A diffusion that touches zero or turns negative is smooth, but its square root is not."""
     if not (dynamics.of_x and high > low):
         return NO_FEATURES
-    t = _some(times)[:, None] if dynamics.of_t else np.zeros((1, 1))
+    t = (
+        _some(times, min(PROBES + 2 * (np.diff(times) < JUST_AFTER * times[1:]).sum(), MOST_PROBES))[:, None]
+        if dynamics.of_t
+        else np.zeros((1, 1))
+    )
 
     def sample(z: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -176,8 +187,8 @@ def _features(dynamics: Dynamics, low: float, high: float, times: Array) -> Feat
     return find_features(sample, floats([low, high]), SPACE_SAMPLES, MOST_PLACES)
 
 
-def _some(times: Array) -> Array:
-    return floats(times[np.linspace(0, len(times) - 1, PROBES + 2).astype(int)[1:-1]])
+def _some(times: Array, count: int = PROBES) -> Array:
+    return floats(times[np.linspace(0, len(times) - 1, count + 2).astype(int)[1:-1]])
 
 
 def _near(dynamics: Dynamics, point: float, distance: float, times: Array) -> tuple[Array, Array, Array, Array]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fpsolve.core import limits
 from fpsolve.core.curve import JUST_AFTER, MOST_TIMES, Curve, cut, density_tolerance
 from fpsolve.core.passage import FLOOR, Probabilities
 from fpsolve.core.quadrature import Array
@@ -84,7 +85,7 @@ def solve(population: Population, inspections: Array, goal: Goal) -> Solution:
         largest = {source: URGENCY.get(source, 1) * share[by_values].max(initial=0) for source, share in shares.items()}
         finer = resolution.refined(max(largest, key=largest.__getitem__))
         doublings = finer.level - resolution.level + finer.depth - resolution.depth
-        if by_values.any() and estimator.work + 2 ** max(doublings, 1) * fine.work < MOST_WORK:
+        if by_values.any() and _fits(fine) and estimator.work + 2 ** max(doublings, 1) * fine.work < MOST_WORK:
             resolution = finer
             continue
 
@@ -98,6 +99,11 @@ def solve(population: Population, inspections: Array, goal: Goal) -> Solution:
         if parts.max() == 1 or parts.sum() > MOST_TIMES or estimator.work > MOST_WORK:
             return latest if latest.excess <= 1 else best
         times = cut(times, parts)
+
+
+def _fits(fine: Ensemble) -> bool:
+    """Whether a finer grid would fit in memory. With few rows, the limit on work does not see to that."""
+    return 2 * len(fine.grid.logs) <= limits.NODES
 
 
 def _plainly_unmet(estimator: Estimator, at: Resolution, times: Array, goal: Goal) -> Source | None:

@@ -21,6 +21,17 @@ from fpsolve.risk.request import QUARTERS
 DEFAULT_RELIABILITIES = (0.5, 0.99, 0.999, 0.9999999)
 
 
+LIKELY_SLIP = 0.01
+"""Lives at low reliabilities describe the scatter. One under this was more likely meant as a probability of failure."""
+
+
+def slip(reliability: float) -> str:
+    return (
+        f"a reliability of {reliability:g} means that {1 - reliability:.10g} of the parts have failed; "
+        f"a risk of {reliability:g} is a reliability of {1 - reliability:.15g}"
+    )
+
+
 def number(value: Any) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
@@ -44,10 +55,11 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
         lives = [
             {"reliability": r, "time": number(t)} for r, t in zip(wanted, times, strict=True) if reliability or t >= 0
         ]
+        notes += [slip(value) for value in reliability if value < LIKELY_SLIP][:1]
         if unreached := [life["reliability"] for life in lives if life["time"] is None]:
             notes.append(
                 f"the reliability stays above {max(unreached):.12g} up to time {passage.until:g}, where the solution "
-                "ends"
+                "ends; report.until sets a later end"
             )
     # With no noise Q is a step, and its value at the step itself says nothing.
     reached = {
@@ -66,6 +78,7 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
         "lives": lives,
         "points": [{name: number(column[row]) for name, column in columns.items()} for row in range(len(times))],
         "units": {name: getattr(units, name) or None for name in ("length", "stress", "time")},
+        "tables": list(record.tables),
         "diagnostics": found.diagnostics,
         "warnings": notes,
     }

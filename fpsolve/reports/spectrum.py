@@ -39,5 +39,6 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
         "cycles_per_flight": spectrum.cycles,
         "growth_per_cycle": growth,
         "noise": noise,
+        "tables": list(built.tables),
         "units": {name: getattr(built.units, name) for name in ("length", "stress", "time")},
     }

@@ -27,18 +27,18 @@ SHORTEST_LIFE = 1e-3
 """Lives under this share of the interval are all equally unsafe to the search."""
 
 
-def safe_interval(part: Part, reliability: float, tolerance: float | None) -> float:
-    """The time at which the reliability falls to the value given, or infinity if the crack never fails."""
-    found = assess(_found_now(part), Request(reliability=(reliability,), tolerance=tolerance))
-    life = float(found.passage.ppf(1 - reliability))
+def safe_interval(part: Part, risk: float, tolerance: float | None) -> float:
+    """The time at which Q reaches the risk, or infinity if the crack never fails."""
+    found = assess(_found_now(part), Request(reliability=(1 - risk,), tolerance=tolerance))
+    life = float(found.passage.ppf(risk))
     if np.isnan(life) and found.deterministic_life is not None:
         raise InputError(
-            f"the reliability is still above {reliability:g} at time {found.passage.until:g}; ask for a higher one"
+            f"the reliability is still above {1 - risk:.15g} at time {found.passage.until:g}; ask for a higher one"
         )
     return np.inf if np.isnan(life) else life
 
 
-def safe_length(part: Part, interval: float, reliability: float, tolerance: float | None) -> float:
+def safe_length(part: Part, interval: float, risk: float, tolerance: float | None) -> float:
     """The largest initial length, given to every crack of the part, that lasts the interval."""
     part = _found_now(part)
 
@@ -51,10 +51,10 @@ def safe_length(part: Part, interval: float, reliability: float, tolerance: floa
             # Q changes gently with the length, and the rest of the life is not needed.
             passage = assess(trial, Request((interval,), (), interval, tolerance, whole_curve=False)).passage
             failed = probabilities_at(passage, interval).failed
-            failed = np.clip(failed, FLOOR * (1 - reliability), 1 - FLOOR * reliability)
-            return float(ndtri(1 - reliability) - ndtri(failed))
+            failed = np.clip(failed, FLOOR * risk, 1 - FLOOR * (1 - risk))
+            return float(ndtri(risk) - ndtri(failed))
         passage = assess(trial, Request((interval,), (), None, tolerance)).passage
-        life = times_at(passage, floats([1 - reliability]))[0]
+        life = times_at(passage, floats([risk]))[0]
         return 1.0 if np.isnan(life) else float(np.log(max(life / interval, SHORTEST_LIFE)))
 
     top = np.log(median(limit_of(part)[0]))

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fpsolve.core.distributions import at_score, median
-from fpsolve.core.errors import InputError
+from fpsolve.core.errors import InputError, ToleranceError
 from fpsolve.core.passage import Passage, probabilities_at, times_at
 from fpsolve.core.quadrature import floats
 from fpsolve.model.crack import FAR, Crack
@@ -38,8 +38,8 @@ STARTED = 3.0
 LARGER_FLAWS = np.arange(0.5, 6, 0.5)
 """The normal scores at which a flaw that grows is sought, if the median one does not."""
 
-SEARCHES, LENGTHENING = 10, 2.5
-"""An equation is solved roughly to so many horizons, each this many times the last: four decades in all."""
+SEARCHES, LENGTHENING = 12, 2.5
+"""An equation is solved roughly to so many horizons, each this many times the last: over four decades in all."""
 ROUGH_TOLERANCE, ROUGH_FLOOR = 1e-2, 1e-4
 """Of those solves. A Q under the floor says nothing yet."""
 NEARLY_ALL = 1e-3
@@ -91,24 +91,29 @@ def _of_larger_flaws(crack: Crack) -> float:
 
 
 def of_equation(process: Process, request: Request, rough: Callable[[float], Passage]) -> float:
-    """`rough(until)` solves it roughly. The search ends when Q reaches what is wanted, or has stopped rising."""
+    """`rough(until)` solves it roughly. If Q never reaches what is wanted, the horizon is where it stopped rising."""
     if request.until or (request.last_time and not request.reliability):
         return request.until or request.last_time
     if not process.fails:
         raise InputError("with no limit there is no failure to run until; set report.until")
     wanted = 1 - min([*request.reliability, 1.0 if request.at else NEARLY_ALL])
-    first, failed = max(request.last_time, _own_time(process)), 0.0
-    for until in np.minimum(first * LENGTHENING ** np.arange(SEARCHES), process.last_time).tolist():
-        passage = rough(until)
+    first, failed, level_from = max(request.last_time, _own_time(process)), 0.0, None
+    for until in np.unique(np.minimum(first * LENGTHENING ** np.arange(SEARCHES), process.last_time)).tolist():
+        try:
+            passage = rough(until)
+        except ToleranceError:
+            if level_from is None:
+                raise
+            break
         previous, failed = failed, float(probabilities_at(passage, until).failed)
         if failed > wanted + (OVERSHOOT - 1) / 2 * min(wanted, 1 - wanted):
             reached = float(times_at(passage, floats([(wanted + failed) / 2]))[0])
             return float(max(request.last_time, min(until, OVERSHOOT * reached)))
-        if until == process.last_time or ROUGH_FLOOR < failed < SPARE * previous:
-            break
+        level = failed > ROUGH_FLOOR and failed - previous < (SPARE - 1) * min(failed, 1 - failed)
+        level_from = (level_from or until) if level else None
     if failed < ROUGH_FLOOR and until < process.last_time:
         raise InputError(f"failure is still unlikely at time {until:g}; set report.until to say how far to go")
-    return float(until)
+    return float(level_from or until)
 
 
 def _own_time(process: Process) -> float:

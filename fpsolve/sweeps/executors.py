@@ -3,9 +3,18 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from contextlib import AbstractContextManager, contextmanager
 from typing import TypeVar
 
@@ -15,6 +24,10 @@ Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 Pool = Callable[[], AbstractContextManager[tuple[Executor, int]]]
 """Opens an executor, and says how many jobs it can run at once."""
+
+
+WINDOWS_WORKERS = 61
+"""The most that Python can wait for there."""
 
 
 def _prepare_worker() -> None:
@@ -31,6 +44,8 @@ def _prepare_worker() -> None:
 @contextmanager
 def local_pool(workers: int | None) -> Iterator[tuple[Executor, int]]:
     count = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    if sys.platform == "win32":
+        count = min(count, WINDOWS_WORKERS)
     executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare_worker)
     try:
         yield executor, count
@@ -42,6 +57,8 @@ def local_pool(workers: int | None) -> Iterator[tuple[Executor, int]]:
 def dask_pool(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         from distributed import Client
+        from distributed.client import ClosedClientError
+        from distributed.comm import CommClosedError
     except ImportError:
         raise InputError("a scheduler needs Dask; install fpsolve with its [dask] extra") from None
     try:
@@ -53,7 +70,12 @@ def dask_pool(address: str) -> Iterator[tuple[Executor, int]]:
             client.wait_for_workers(1, timeout=60)
         except TimeoutError:
             raise InputError(f"the scheduler at {address} has had no worker for a minute; start one") from None
-        yield client.get_executor(pure=False), sum(client.nthreads().values())
+        try:
+            yield client.get_executor(pure=False), sum(client.nthreads().values())
+        except (CancelledError, ClosedClientError, CommClosedError):
+            raise OSError(
+                f"the Dask scheduler at {address} was lost. The finished rows are kept; run the sweep again to go on"
+            ) from None
 
 
 def run_all(
@@ -92,6 +114,6 @@ def run_all(
 
 def _outcome(future: Future[Outcome]) -> Outcome | BaseException:
     error = future.exception()
-    if isinstance(error, BrokenExecutor):
+    if isinstance(error, BrokenExecutor | CancelledError):
         raise error
     return error or future.result()

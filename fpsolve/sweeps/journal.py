@@ -6,6 +6,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from fpsolve.core.errors import InputError
+
+OPENING = b'{"stem": '
+
 
 class Journal:
     """Only each row's place in the file is held in memory. Its last line counts."""
@@ -37,5 +41,16 @@ class Journal:
 
 @contextmanager
 def open_journal(folder: Path) -> Iterator[Journal]:
-    with (folder / "journal.jsonl").open("a+b") as file:
+    """The folder is this sweep's alone while the journal is open. The lock goes when its process does."""
+    from filelock import FileLock, Timeout
+
+    path = folder / "journal.jsonl"
+    try:
+        lock = FileLock(folder / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"another sweep is running in {folder}; wait for it, or choose another folder") from None
+    with lock, path.open("a+b") as file:
+        file.seek(0)
+        if not OPENING.startswith(file.read(len(OPENING))):
+            raise InputError(f"{path} exists and is not a sweep's journal, so it is left alone; choose another folder")
         yield Journal(file)

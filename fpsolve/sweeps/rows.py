@@ -16,7 +16,9 @@ from fpsolve.core.errors import InputError
 from fpsolve.io import text
 from fpsolve.io.case import schema
 from fpsolve.io.case.case import names_a_table, parse_value
-from fpsolve.io.tables.table import Table, read_table
+from fpsolve.io.tables.headers import Wanted
+from fpsolve.io.tables.reader import read_table
+from fpsolve.io.tables.table import Extract, Table
 from fpsolve.io.units import Kind, Units, time_unit
 
 _KINDS: dict[str, Kind] = {
@@ -42,15 +44,16 @@ class Rows:
     names: Sequence[str]
     columns: Mapping[str, Sequence[Any]]
     grid: Mapping[str, Sequence[Any]]
+    extracts: Sequence[Extract] = ()
 
     @classmethod
     def of(cls, table: Path | None, vary: Mapping[str, Iterable[Any]], units: Units) -> "Rows":
-        names, columns = _read(table, units, list(vary)) if table else ([""], {})
+        names, columns, extracts = _read(table, units, list(vary)) if table else ([""], {}, [])
         grid = {
             case_key(key): [np.asarray(v).item() if isinstance(v, np.generic) else v for v in values]
             for key, values in vary.items()
         }
-        rows = cls(names, columns, grid)
+        rows = cls(names, columns, grid, extracts)
         if not rows.keys or not len(rows):
             raise InputError("there is nothing to sweep; give a table whose headers are case keys, or values to vary")
         if len(rows) > limits.SWEEP_ROWS:
@@ -96,9 +99,11 @@ def _name_and_unit(cell: str) -> tuple[str | None, str]:
     return (match[1].lower(), match[2] or "") if match and not names_a_table(match[1]) else (None, "")
 
 
-def _read(path: Path, units: Units, varied: list[str]) -> tuple[list[str], dict[str, list[Any]]]:
+def _read(path: Path, units: Units, varied: list[str]) -> tuple[list[str], dict[str, list[Any]], list[Extract]]:
     raw = text.read_bytes(path, limits.TABLE_BYTES)
-    table = read_table(raw, str(path), _name_and_unit, "that are dotted case keys, such as crack.initial", first=True)
+    table = read_table(
+        raw, str(path), Wanted(_name_and_unit, "that are dotted case keys, such as crack.initial", worded=True)
+    )
     changed = {key.lower().split(".")[0] for key in (*varied, *table.headers)}
     if "loading" in changed:  # Each row has its own flight, so none can convert a time for all.
         units = replace(units, flight_cycles=None, flight_hours=None)
@@ -112,18 +117,19 @@ def _read(path: Path, units: Units, varied: list[str]) -> tuple[list[str], dict[
             except InputError as error:
                 raise InputError(f"{path}: the column {error}") from None
             columns[key] = _values(table, table.index(name or index), key, units)
-    names = table.cells("name") if table.has("name") else [""] * len(table.lines)
-    if names[-1].lower() in ("total", "totals", "sum"):
-        raise table.error(-1, "this looks like a row of totals, not a part; delete or rename it")
-    return names, columns
+    names = table.words("name") if table.has("name") else [""] * len(table.lines)
+    return names, columns, [table.extract]
 
 
 def _values(table: Table, index: int, key: str, units: Units) -> list[Any]:
-    cells, factor = table.cells(index), 1.0
+    cells, factor = table.words(index), 1.0
+    kind = _KINDS.get(re.sub(r"\.(median|mean|std|scale|location|lower|upper)$", "", key))
+    table.extract.taken[index] = key, table.units[index] or (units.name(kind) if kind else "")
     if key == "title":
         return [cell or None for cell in cells]
+    if kind and not table.units[index]:
+        table.refuse_other_units(index, kind, units.name(kind))
     if unit := table.units[index]:
-        kind = _KINDS.get(re.sub(r"\.(median|mean|std|scale|location|lower|upper)$", "", key))
         if kind is None:
             raise InputError(f"{table.file}: {key} takes no unit in its header; give it as the case does")
         if kind == "time" and time_unit(unit) not in (None, units.time) and units.flight_cycles is None:

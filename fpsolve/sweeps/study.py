@@ -1,6 +1,7 @@
 """A sweep from start to summary."""
 
 import hashlib
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -11,10 +12,10 @@ import numpy as np
 
 from fpsolve.api.result import PathLike
 from fpsolve.api.run import CaseLike, open_case, run_case
-from fpsolve.core.errors import InputError, ToleranceError
+from fpsolve.core.errors import CaseWarning, InputError, ToleranceError
 from fpsolve.core.watch import watch
 from fpsolve.io.archive.container import check_replaceable
-from fpsolve.io.atomic import write_atomically
+from fpsolve.io.atomic import guarding_inputs, write_atomically
 from fpsolve.io.case.build import build
 from fpsolve.io.case.case import Case
 from fpsolve.io.units import Units
@@ -22,7 +23,7 @@ from fpsolve.reports.numbers import DEFAULT_RELIABILITIES
 from fpsolve.sweeps.executors import dask_pool, local_pool, run_all
 from fpsolve.sweeps.journal import Journal, open_journal
 from fpsolve.sweeps.rows import Rows
-from fpsolve.sweeps.summary import summarise
+from fpsolve.sweeps.summary import check_folder, summarise
 from fpsolve.sweeps.worker import Job, Outcome, work
 from fpsolve.version import __version__
 
@@ -39,6 +40,8 @@ class Fleet:
         The times of the next two. None where each row has its own.
     expected_failures, chance_of_any
         Σ Q and 1 − Π (1 − Q) over the rows that ran, taken as independent.
+    tables
+        The rows, columns and units that were read from the table of rows.
     """
 
     rows: int
@@ -47,8 +50,10 @@ class Fleet:
     times: tuple[float | None, ...]
     expected_failures: tuple[float, ...]
     chance_of_any: tuple[float, ...]
+    tables: tuple[dict[str, Any], ...] = ()
 
 
+@guarding_inputs()
 def sweep(
     case: CaseLike,
     folder: PathLike,
@@ -82,9 +87,14 @@ def sweep(
     units = _units(base)
     rows = Rows.of(None if table is None else Path(table), vary or {}, units)
     base = _with_report(base, rows)
-    if table is not None and Path(table).resolve() == (output / "summary.csv").resolve():
-        raise InputError(f"{table} would be overwritten by the summary; choose another folder")
-    output.mkdir(parents=True, exist_ok=True)
+    for extract in rows.extracts:
+        for note in extract.notes:
+            warnings.warn(note, CaseWarning, stacklevel=2)
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OSError(f"{output} cannot be made a folder: {error.strerror}") from None
+    check_folder(output)
     pool = partial(dask_pool, scheduler) if scheduler else partial(local_pool, workers)
     with open_journal(output) as journal:
         reused: list[int] = [0]
@@ -106,6 +116,7 @@ def sweep(
         times,
         tuple(np.nansum(risks, axis=0).tolist()),
         tuple(np.abs(chances).tolist()),
+        tuple(extract.summary() for extract in rows.extracts),
     )
 
 

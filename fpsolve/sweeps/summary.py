@@ -1,5 +1,6 @@
 """summary.csv and its figure."""
 
+import codecs
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,13 +8,31 @@ from typing import Any
 
 import numpy as np
 
+from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
-from fpsolve.io.atomic import write_atomically
+from fpsolve.io.atomic import check_writable, write_atomically
 from fpsolve.io.case.case import Case
 from fpsolve.io.tables.write import as_csv
 from fpsolve.io.units import Units
 from fpsolve.sweeps.journal import Journal
 from fpsolve.sweeps.rows import Rows
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse to replace a summary that no sweep wrote, or one to which a user has added columns."""
+    table, figure = folder / "summary.csv", folder / "summary.png"
+    for path in (table, figure):
+        check_writable(path)
+    header = table.read_bytes().removeprefix(codecs.BOM_UTF8).partition(b"\n")[0].strip() if table.exists() else b""
+    own = header.startswith(b"row,name,status,") and header.endswith(b",archive,message")
+    for path in (table, figure):
+        if (
+            path.exists()
+            and path.stat().st_size
+            and not own
+            and (path == table or not (folder / "journal.jsonl").exists())
+        ):
+            raise InputError(f"{path} exists and is not a sweep's own, so it is left alone; choose another folder")
 
 
 def summarise(

@@ -60,7 +60,7 @@ def test_a_title_stays_text(command, here):
         (["run", STRIP, "--plot", "f.bmp"], 2, ".png"),
         (["run", STRIP, "-o", "nowhere/out.h5"], 1, "no folder"),
         (
-            ["run", STRIP, "--set", "model.grid=fixed", "--set", "material.C=5e-12", "--set", "report={}"],
+            ["run", STRIP, "--set", "model.tolerance=1e-12", "--set", "material.C=5e-14", "--set", "report={}"],
             1,
             "cannot be met",
         ),

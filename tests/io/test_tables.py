@@ -6,6 +6,7 @@ from fpsolve import InputError
 from fpsolve.core import limits
 from fpsolve.io.case.case import Case
 from fpsolve.io.case.inputs import Inputs
+from fpsolve.io.case.loads import read_history, read_spectrum
 from fpsolve.io.case.schema import TableFile
 from fpsolve.io.units import Units
 from tests.support import close
@@ -16,11 +17,12 @@ LEVELS = np.array([[186.5, 72], [-28, 27], [1.5, 1400], [1, 1]])
 
 def read(kind, content, **options):
     raw = content.encode() if isinstance(content, str) else content
-    return np.array(
-        getattr(Inputs(Case({}, {"t.csv": raw}), Units("mm", "MPa", "cycles")), kind)(
-            TableFile(file="t.csv", **options)
-        )
-    )
+    inputs, source = Inputs(Case({}, {"t.csv": raw}), Units("mm", "MPa", "cycles")), TableFile(file="t.csv", **options)
+    if kind == "rates":
+        curves = inputs.rates(source, "m/cycle", "MPa*sqrt(m)")
+        return curves.ratios, np.exp(curves.log_rates), np.exp(curves.log_ranges)
+    loads = {"spectrum": read_spectrum, "history": read_history}
+    return np.array(loads[kind](inputs, source) if kind in loads else getattr(inputs, kind)(source))
 
 
 SAVED = {

@@ -7,7 +7,7 @@ from scipy import stats
 import fpsolve
 from fpsolve import FokkerPlanck, InputError, ToleranceError, Wall, solve
 from fpsolve.core import limits
-from tests.support import close
+from tests.support import close, integral
 
 
 class Piecewise:
@@ -107,3 +107,23 @@ def test_coefficients_that_go_as_a_power_of_time(power):
     history = solve(FokkerPlanck(lambda x, t: t**power, lambda x, t: t**power), 0.0, 2.0, rtol=1e-5)
     used = 2 ** (power + 1) / (power + 1)
     assert history.exceedance(8.0, 2.0) == close(stats.norm.sf(8, used, used**0.5), rel=1e-5)
+
+
+def test_a_pulse_that_acts_only_far_out_in_the_tail_is_found():
+    """It is so brief that it takes its share of what lies above 6 at that moment."""
+    equation = FokkerPlanck(0.0, 1.0, rate=lambda x, t: 100 * np.maximum(x - 6, 0) ** 4 * (t > 7.3) * (t < 7.302))
+    passage = solve(equation, 0.0, 10.0, rtol=1e-3, floor=1e-4, since=10.0).first_passage()
+    taken = integral(lambda x: -np.expm1(-0.2 * (x - 6) ** 4) * stats.norm.pdf(x, 0, 7.301**0.5), 6, 30)
+    assert passage.cdf(10.0) == close(taken, rel=3e-3)
+
+
+def test_a_life_is_found_after_a_pause_in_service():
+    pace = "(1 - heaviside(t - 1) + heaviside(t - 10))"
+    equation = {"drift": pace, "diffusion": f"0.5*{pace}", "initial": 0, "limit": 2}
+    life = fpsolve.run({"equation": equation, "report": {"reliability": 0.5}}).life(0.5)
+    assert life == close(9 + stats.invgauss.median(0.25, scale=8))
+
+
+def test_a_rate_that_is_infinite_at_first():
+    passage = solve(FokkerPlanck(1.0, 1.0, rate=lambda x, t: 0.5 / np.sqrt(t)), 0.0, 2.0, rtol=1e-4).first_passage()
+    assert passage.sf(2.0) == close(np.exp(-(2**0.5)), rel=1e-4)

@@ -74,6 +74,7 @@ def test_the_tolerance_that_a_refusal_suggests_is_met(monkeypatch):
 
 def test_lost_mass_is_an_error_even_if_every_estimate_is_blind_to_it(monkeypatch):
     normal = methods.standard_normal
+    monkeypatch.setattr(solver, "WORK", solver.WORK / 30)
     monkeypatch.setattr(methods, "standard_normal", lambda grid: 1.2 * normal(grid))
     with pytest.warns(AccuracyWarning):
         history = solve(FokkerPlanck(1.0, 1.0), 0.0, 1.0, nodes=700, steps=32)

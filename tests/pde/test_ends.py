@@ -145,3 +145,21 @@ def test_a_lone_absorbing_wall_answers_for_levels_below_it(here):
     assert_right(history.first_passage(), times, stats.invgauss.cdf(times, 0.5, scale=4), 1e-6)
     surviving = stats.norm.cdf(1.5, times, times**0.5) - np.exp(4) * stats.norm.cdf(1.5, times + 4, times**0.5)
     assert history.first_passage(1.5).sf(times) == close(surviving, rel=1e-5)
+
+
+def test_a_narrow_density_under_a_rate_and_an_absorbing_limit():
+    passage, times = (
+        solve(FokkerPlanck(1.0, 1e-3, rate=0.3), 0.0, 1.1, absorbing=1.0).first_passage(),
+        np.array([0.9, 1, 1.1]),
+    )
+    alone, kept = stats.invgauss(1e-3, scale=1e3), np.exp(-0.3 * times)
+    assert_right(passage, times, 1 - kept * alone.sf(times), 1e-6)
+    assert passage.pdf(times) == close(kept * (alone.pdf(times) + 0.3 * alone.sf(times)), rel=1e-5)
+
+
+def test_geometric_motion_above_an_absorbing_wall():
+    equation, wall = FokkerPlanck(lambda x, t: 0.05 * x, lambda x, t: 0.04 * x**2), Wall(0.5, "absorbing")
+    passage = solve(equation, 1.0, 10.0, lower=wall, rtol=1e-4, since=5.0).first_passage()
+    gap, spread = np.log(2), 0.4**0.5
+    exact = stats.norm.cdf(-(gap + 0.3) / spread) + np.exp(-1.5 * gap) * stats.norm.cdf((0.3 - gap) / spread)
+    assert_right(passage, 10.0, exact, 1e-4)

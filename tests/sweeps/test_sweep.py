@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -109,3 +110,23 @@ def test_a_time_is_not_converted_with_another_rows_flight(here):
     (here / "rows.csv").write_text("loading.flight_hours,report.at [hours]\n1,60\n0.5,60\n")
     with pytest.raises(fpsolve.InputError, match="in cycles"):
         fpsolve.sweep(STRIP, "out", table="rows.csv", overrides={"loading.flight_hours": 1})
+
+
+def test_a_lost_scheduler_gets_a_message_and_the_finished_rows_are_kept(here):
+    private = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    workers = {0: {"cls": Nanny, "options": {**private, "nthreads": 1}}}
+    journal = here / "out" / "journal.jsonl"
+    with (
+        SpecCluster(workers, {"cls": Scheduler, "options": {**private, "port": 0}}) as cluster,
+        ThreadPoolExecutor() as pool,
+    ):
+        vary = {"crack.initial": np.linspace(1, 2, 5000)}
+        running = pool.submit(
+            fpsolve.sweep, CASE, "out", vary=vary, archives=False, scheduler=cluster.scheduler_address
+        )
+        while not running.done() and not (journal.exists() and journal.stat().st_size):
+            time.sleep(0.01)
+        cluster.close()
+        with pytest.raises(OSError, match="was lost"):
+            running.result(timeout=90)
+    assert b'"error"' not in journal.read_bytes()

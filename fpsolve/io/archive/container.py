@@ -1,10 +1,14 @@
-"""An HDF5 file that proves itself whole: its last bytes are the SHA-256 of all the others.
+"""An HDF5 file that proves itself whole.
 
-HDF5's own checksums cover the data but not the structure around it. Readers ignore the trailer.
+Its last bytes are a seal, the SHA-256 of all the others, which readers ignore. HDF5's own checksums cover the data but
+not the structure around it. Any tool that opens the file for writing strips the seal. So the file also lists a digest
+of each dataset's values, which outlasts annotating and repacking.
 """
 
 import hashlib
 import io
+import json
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +17,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fpsolve.core.errors import InputError
+from fpsolve.core import limits
+from fpsolve.core.errors import CaseWarning, InputError
 from fpsolve.io.atomic import check_writable
 from fpsolve.io.text import read_bytes
 from fpsolve.version import __version__
@@ -21,6 +26,9 @@ from fpsolve.version import __version__
 FORMAT_VERSION = 2
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SEAL = b"fpsolve sha256 "
+_DIGESTS = "run/digests"
+_READ_ATTRIBUTES = ("settings", "tolerance", "retires", "file")
+"""Those that bear on a result. The others are for people, who may change them."""
 _TRAILER = len(_SEAL) + 32
 
 
@@ -29,6 +37,7 @@ def sealed(fill: Callable[[h5py.File], None]) -> bytes:
     with h5py.File(buffer, "w") as file:
         file.attrs.update(format="fpsolve", format_version=FORMAT_VERSION, package_version=__version__)
         fill(file)
+        put(file, _DIGESTS, json.dumps(_digests(file)).encode())
     content = buffer.getvalue()
     return content + _SEAL + hashlib.sha256(content).digest()
 
@@ -41,25 +50,66 @@ def put(group: h5py.Group, name: str, values: Any, **attributes: str) -> h5py.Da
     return dataset
 
 
+def _digest(item: h5py.Group | h5py.Dataset) -> str:
+    """Of its values, however they are chunked, compressed or ordered in bytes."""
+    attributes = [item.attrs.get(name) for name in _READ_ATTRIBUTES]
+    digest = hashlib.sha256(repr([str(own) for own in attributes]).encode())
+    if isinstance(item, h5py.Dataset):
+        values = item[()]
+        digest.update(repr(values.shape).encode() + values.astype(values.dtype.newbyteorder("<")).tobytes())
+    return digest.hexdigest()
+
+
+def _digests(file: h5py.File) -> dict[str, str]:
+    names: list[str] = []
+    file.visit(names.append)
+    return {name: _digest(file[name]) for name in names}
+
+
 @contextmanager
-def opened(path: Path) -> Iterator[h5py.File]:
-    raw = read_bytes(path, 10**10)
+def opened(path: Path) -> Iterator[tuple[h5py.File, list[str]]]:
+    """The file, and what its reader should know about it."""
+    raw = read_bytes(path, limits.ARCHIVE_BYTES)
     if not raw.startswith(SIGNATURE):
         raise InputError(f"{path} is not an fpsolve archive; `fpsolve run CASE -o {path.stem}.h5` makes one")
     whole = raw[-_TRAILER:] == _SEAL + hashlib.sha256(memoryview(raw)[:-_TRAILER]).digest()
-    # A file with a broken seal is damaged somewhere, and HDF5 is not safe against that.
-    version = None if not whole and raw[-_TRAILER:].startswith(_SEAL) else _version(io.BytesIO(raw))
-    if version is not None and version > FORMAT_VERSION:
+    damaged = InputError(
+        f"{path} is damaged or cut short, or is not an fpsolve archive; restore it or run the case again"
+    )
+    # A file that still has some of its seal was not rewritten but damaged, and HDF5 is not safe against that.
+    version = _version(io.BytesIO(raw)) if whole or not _ends_in_a_seal(raw) else None
+    if version is None:
+        raise damaged
+    if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has the newer archive format {version}; upgrade fpsolve, which reads up to {FORMAT_VERSION}"
         )
-    if not whole:
-        raise InputError(
-            f"{path} is damaged, cut short or altered, or is not an fpsolve archive of format {FORMAT_VERSION} "
-            "or older (a newer one needs an upgrade); restore it or run the case again"
-        )
-    with h5py.File(io.BytesIO(raw), "r") as file:
-        yield file
+    try:
+        with h5py.File(io.BytesIO(raw), "r") as file:
+            yield file, [] if whole else list(_verify(file, path))
+    except (OSError, KeyError, ValueError, TypeError, AttributeError) as error:
+        if whole or isinstance(error, InputError):
+            raise
+        raise damaged from None
+
+
+def _ends_in_a_seal(raw: bytes) -> bool:
+    """Whether its last bytes are some or all of one."""
+    cut = any(raw.endswith(_SEAL[:length]) for length in range(len("fpsolve"), len(_SEAL)))
+    return cut or _SEAL in raw[-_TRAILER:]
+
+
+def _verify(file: h5py.File, path: Path) -> Iterator[str]:
+    if _DIGESTS not in file:
+        note = f"{path} was rewritten by another tool, so its numbers cannot be verified; run it again to be sure"
+        warnings.warn(note, CaseWarning, stacklevel=1)
+        yield note
+        return
+    for name, digest in json.loads(file[_DIGESTS][()].tobytes()).items():
+        if name not in file or _digest(file[name]) != digest:
+            raise InputError(
+                f"{path} is damaged or altered: {name} is not what was stored; restore it or run the case again"
+            )
 
 
 def is_hdf5(path: Path) -> bool:

@@ -35,6 +35,8 @@ class Record:
     assessment: Assessment
     units: Units
     case: Case | None = None
+    tables: tuple[dict[str, Any], ...] = ()
+    """What was read from each of the case's tables."""
 
 
 def encode(record: Record) -> bytes:
@@ -47,7 +49,7 @@ def _write(file: h5py.File, record: Record) -> None:
     file.attrs["title"] = str(data.get("title", "")).replace("\0", "")
     root = found.lengths.snapshots(np.atleast_1d(data.get("report", {}).get("at", [])).tolist())
     _put_density(file, root, units, "time since initiation" if found.growth else "time")
-    put(file.create_group("run"), "summary", json.dumps(_summary(found, units)).encode())
+    put(file.create_group("run"), "summary", json.dumps({**_summary(found, units), "tables": record.tables}).encode())
     if found.fails:
         _put_curve(file.create_group("curve"), found.passage, units)
         if found.growth is None and (root.times <= found.passage.until).all():
@@ -169,13 +171,20 @@ def _units(stored: dict[str, Any]) -> Units:
 
 
 def read(path: Path) -> Record:
-    with opened(path) as file:
+    with opened(path) as (file, notes):
         summary = json.loads(file["run/summary"][()].tobytes())
         case = None
         if "case" in file:
             case = Case.parse(file["case/toml"][()].tobytes().decode(), f"the case in {path}", Path())
-            case.tables.update({table.attrs["file"]: table[()].tobytes() for table in file["case/tables"].values()})
-        return Record(_assessment(file, summary), _units(summary["units"]), case)
+            case.tables.update(
+                {
+                    table.attrs["file"]: table[()].tobytes()
+                    for table in file["case/tables"].values()
+                    if "file" in table.attrs
+                }
+            )
+        summary["notes"] = dict.fromkeys([*summary["notes"], *notes])
+        return Record(_assessment(file, summary), _units(summary["units"]), case, tuple(summary.get("tables", ())))
 
 
 def _density(group: h5py.Group) -> Callable[[], Snapshots]:

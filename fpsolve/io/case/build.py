@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from fpsolve.core.errors import InputError
 from fpsolve.io.case import schema
@@ -21,7 +22,9 @@ class Analysis:
     request: Request
     units: Units
     keys: schema.CaseKeys
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
+    tables: tuple[dict[str, Any], ...]
+    """What was read from each."""
 
     @property
     def part(self) -> Part:
@@ -49,10 +52,17 @@ def build(case: Case) -> Analysis:
     units = Units(keys.units.length or "", keys.units.stress or "", time, None, keys.loading.flight_hours)
     inputs = Inputs(case, units)
     if keys.equation is not None:
-        return Analysis(build_process(keys, keys.equation, inputs), request, units, keys, tuple(inputs.notes))
+        return _analysis(build_process(keys, keys.equation, inputs), request, units, keys, inputs)
     if keys.material is None or keys.crack is None:
         raise InputError(f"[{'crack' if keys.material else 'material'}] is missing; add it, or give an [equation]")
     if not (units.length and units.stress):
         raise InputError('units.length and units.stress are required for a crack, such as "mm" and "MPa"')
     part, units = build_part(keys, keys.crack, inputs)
-    return Analysis(part, request, units, keys, tuple(inputs.notes))
+    return _analysis(part, request, units, keys, inputs)
+
+
+def _analysis(
+    subject: Part | Process, request: Request, units: Units, keys: schema.CaseKeys, inputs: Inputs
+) -> Analysis:
+    tables = tuple(extract.summary() for extract in inputs.extracts)
+    return Analysis(subject, request, units, keys, tuple(inputs.notes), tables)

@@ -3,7 +3,8 @@
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import tomli_w
 from fpsolve.core import limits
 from fpsolve.core.distributions import Tabulated, is_distribution
 from fpsolve.core.errors import InputError
+from fpsolve.io.atomic import resolved
 from fpsolve.io.text import decode, read_bytes
 
 _FILE_KEYS = ("file", "spectrum", "history", "table", "pod")
@@ -26,10 +28,13 @@ class Case:
     data: dict[str, Any]
     tables: dict[str, bytes] = field(default_factory=dict)
     folder: Path | None = None
+    path: Path | None = None
+    """The file that it was read from."""
 
     @classmethod
     def read(cls, path: Path) -> "Case":
-        return cls.parse(decode(read_bytes(path, limits.CASE_BYTES), str(path)), str(path), path.parent)
+        source = decode(read_bytes(path, limits.CASE_BYTES), str(path))
+        return replace(cls.parse(source, str(path), path.parent), path=path)
 
     @classmethod
     def parse(cls, source: str, name: str, folder: Path | None) -> "Case":
@@ -70,16 +75,17 @@ class Case:
                 holder.pop(last, None)
             else:
                 holder[last] = _plain(value)
-        return Case(data, self.tables, self.folder)
+        return replace(self, data=data)
 
     def moved_to(self, folder: Path) -> "Case":
         """A copy whose paths lead to the same files from another folder."""
         data = _plain(self.data)
         for holder, key in _files(data):
             if not Path(holder[key]).is_absolute():
-                holder[key] = Path(
-                    os.path.relpath(((self.folder or Path()) / holder[key]).resolve(), folder.resolve())
-                ).as_posix()
+                table = resolved((self.folder or Path()) / holder[key])
+                with suppress(ValueError):  # On Windows no relative path leads to another drive.
+                    table = Path(os.path.relpath(table, resolved(folder)))
+                holder[key] = table.as_posix()
         return Case(data, folder=folder)
 
     def toml(self) -> str:

@@ -11,6 +11,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import floats
 from fpsolve.io.case import schema
 from fpsolve.io.case.inputs import Inputs
+from fpsolve.io.case.loads import read_history, read_spectrum
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.model.choices import Choice, Chosen, Rows, keys_of
 from fpsolve.model.geometries import GEOMETRIES
@@ -95,7 +96,11 @@ def _construct(kind: type[Chosen], section: schema.Section, name: str, inputs: I
         if spec.kind is float and given not in spec.range:
             raise InputError(f"{name}.{key} = {given:g}: it must be {spec.range}")
         values[key] = (
-            _read(spec.kind, given, section, inputs) if isinstance(given, schema.TableFile) else spec.kind(given)
+            _read(spec.kind, given, section, inputs)
+            if isinstance(given, schema.TableFile)
+            else tuple(given)
+            if isinstance(given, list)
+            else given
         )
     return kind(**values)
 
@@ -118,8 +123,9 @@ def _quoted_units(material: Any, inputs: Inputs) -> tuple[float, float]:
 def _check_loading(law: RateLaw, spectrum: Spectrum, chosen: str, inputs: Inputs) -> None:
     if law.uses_ratio and spectrum.driver == "peak":
         raise InputError(f"{chosen} has its own effect of R and needs the range; remove loading.driver")
-    if spectrum.closure_on == "K" and np.isfinite(law.critical_range(np.zeros(1))).any():
+    if spectrum.closure_on == "K" and law.uses_ratio and np.isfinite(law.critical_range(np.zeros(1))).any():
         raise InputError(f"closure on K would let {chosen} outlast its toughness; remove loading.closure_on")
+    inputs.notes.extend(law.cautions(spectrum.levels().ratios))
     if len(spectrum.closure) > 1 and (lowest := spectrum.ratios.min()) < LOWEST_CLOSURE_RATIO:
         inputs.notes.append(f"a cycle has R = {lowest:.3g}; below R = -1, closure is held at its value there")
 
@@ -160,13 +166,13 @@ def _loading(keys: schema.Loading, law: type[Law], inputs: Inputs) -> Spectrum |
         "scale flight_hours closure closure_on driver compression",
     )
     if keys.history is not None:
-        high, low, count, slowing = inputs.history(keys.history)
+        high, low, count, slowing = read_history(inputs, keys.history)
     elif isinstance(keys.spectrum, list):
         high, low, count, slowing = floats([(r.max, r.min, r.count, r.retardation) for r in keys.spectrum]).T
         for row in np.flatnonzero(low > high):
             raise InputError(f"loading.spectrum[{row + 1}]: min {low[row]:g} is above max {high[row]:g}; swap them")
     else:
-        high, low, count, slowing = inputs.spectrum(keys.spectrum)
+        high, low, count, slowing = read_spectrum(inputs, keys.spectrum)
     if not count.any():
         raise InputError("loading.spectrum has no cycles: every count is zero")
     options = tuple(keys.closure), keys.closure_on, keys.driver, keys.compression

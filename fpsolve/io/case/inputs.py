@@ -1,38 +1,35 @@
 """Each kind of table that a case can name: its columns, and what its rows must satisfy."""
 
-import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fpsolve.core.distributions import Tabulated
+from fpsolve.core.distributions import Tabulated, Tail
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import Array, floats
-from fpsolve.core.watch import watch
+from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.io.case.case import Case
 from fpsolve.io.case.schema import TableFile
-from fpsolve.io.tables.headers import namer, simple
-from fpsolve.io.tables.table import Table, read_table
-from fpsolve.io.units import Kind, Units, time_unit
+from fpsolve.io.tables.headers import Wanted, namer, ratio_in
+from fpsolve.io.tables.reader import read_table
+from fpsolve.io.tables.table import Extract, Table
+from fpsolve.io.units import Kind, Units, is_unit, time_unit
 from fpsolve.model.geometries.table import FactorRows
 from fpsolve.model.laws.curve import LengthCurve
 from fpsolve.model.laws.table import RateCurves
-from fpsolve.model.loading import count_cycles
 
+MOST_NOTES = 3
+"""About one table."""
 LENGTH = "a l crack cracklength cracksize size flaw halflength"
 RATIO = "r ratio stressratio"
-_SPECTRUM = {
-    "max": "maximum smax sigmamax maxstress stressmax maximumstress peak",
-    "min": "minimum smin sigmamin minstress stressmin minimumstress trough valley",
-    "mean": "smean sm sigmam meanstress",
-    "amplitude": "amp sa sigmaa stressamplitude alternating",
-    "range": "ds dsigma deltas deltasigma stressrange",
-    "R": RATIO,
-    "count": "counts n cycles occurrences cyclecount numberofcycles noofcycles ncycles cyclesperflight",
-    "retardation": "retardationfactor",
+TIMES = {
+    "cycles": "cycle n",
+    "flights": "flight",
+    "hours": "hour flighthours",
+    "days": "day",
+    "years": "year",
+    "time": "t",
 }
-TIMES = {"cycles": "cycle n", "flights": "flight", "hours": "hour flighthours", "time": "t"}
 
 
 def times_in(table: Table, units: Units) -> Array:
@@ -48,80 +45,19 @@ class Inputs:
     units: Units
     notes: list[str] = field(default_factory=list)
     """What a reader of the results should know about the input."""
+    extracts: list[Extract] = field(default_factory=list)
+    """What was taken from each table."""
 
-    def open(self, source: TableFile, columns: Mapping[str, str], wanted: str, nameless: bool = False) -> Table:
-        table = read_table(self.case.table(source.file), source.file, namer(columns), wanted, nameless, source.sheet)
-        if source.column and not nameless:
+    def open(self, source: TableFile, columns: Mapping[str, str], words: str, **kind: bool) -> Table:
+        """`columns` maps names to their other spellings, `words` describes them, and `kind` is as in `Wanted`."""
+        wanted = Wanted(namer(columns), words, **kind)
+        if source.column and not wanted.nameless:
             raise InputError(f"{source.file}: `column` chooses a column of a history; this table's are found by name")
+        table = read_table(self.case.table(source.file), source.file, wanted, source.sheet, bool(source.where))
+        self.extracts.append(table.extract)
+        self.notes.extend(table.extract.notes[:MOST_NOTES])
+        table = (_stacked(table, self.units) if table.by_ratio else table).told(source.units, source.ignore)
         return table.where({key: str(value) for key, value in source.where.items()}) if source.where else table
-
-    def spectrum(self, source: TableFile) -> tuple[Array, Array, Array, Array]:
-        """Maximum, minimum, count and retardation."""
-        table = self.open(source, _SPECTRUM, "max and min, mean and amplitude, or range and R; and count")
-        table.refuse_misspelt(["retardation", "count"])
-        if table.has("count") and simple(table.headers[table.index("count")]) == "n":
-            for index in table.unnamed:  # N may be only the row's number.
-                if re.search("count|cycl|occur|freq|number", table.headers[index], re.IGNORECASE):
-                    raise InputError(
-                        f"{source.file}: either N or {table.headers[index]!r} may be the counts; name one `count`"
-                    )
-        forms = self._level_forms(table)
-        if not forms:
-            raise InputError(
-                f"{source.file} has the columns {', '.join(table.headers)}; "
-                "it needs max and min, or mean and amplitude, or range and R"
-            )
-        high, low = forms[0]
-        table.require(low <= high, "min {} is above max {}; swap them", low, high)
-        for other in forms[1:]:
-            agree = np.abs(floats(other) - [high, low]).max(axis=0) <= 0.02 * np.maximum(np.abs(high), np.abs(low))
-            table.require(agree, "its columns describe two different cycles; keep one pair of them")
-        count = table.numbers("count", "number", self.units)
-        table.require(count >= 0, "count {} is negative", count)
-        slowing = table.numbers("retardation", "number", self.units) if table.has("retardation") else 1 + 0 * count
-        table.require(slowing >= 0, "retardation {} is negative", slowing)
-        return high, low, count, slowing
-
-    def _level_forms(self, table: Table) -> list[tuple[Array, Array]]:
-        stress = {n: table.numbers(n, "stress", self.units) for n in list(_SPECTRUM)[:5] if table.has(n)}
-        for name in {"amplitude", "range"} & stress.keys():
-            table.require(stress[name] >= 0, name + " {} is negative", stress[name])
-        forms = [(stress["max"], stress["min"])] if table.has("max", "min") else []
-        half = stress["amplitude"] if table.has("amplitude") else stress["range"] / 2 if table.has("range") else None
-        if half is not None and table.has("mean"):
-            forms.append((stress["mean"] + half, stress["mean"] - half))
-        if forms and table.has("R"):
-            forms.append((forms[0][0], forms[0][0] * table.numbers("R", "number", self.units)))
-        elif table.has("R") and (half is not None or table.has("max")):
-            ratio = table.numbers("R", "number", self.units)
-            table.require((ratio != 1) | (half is None), "R = 1 fixes no stress level; give max and min")
-            high = stress["max"] if table.has("max") or half is None else 2 * half / (1 - ratio)
-            forms.append((high, high * ratio))
-        return forms
-
-    def history(self, source: TableFile) -> tuple[Array, Array, Array, Array]:
-        """The rainflow count, in the form of `spectrum`."""
-        columns = {"stress": "load sigma s value stresses loads", "time": "t index point step"}
-        table = self.open(source, columns, "of stresses", nameless=True)
-        others = [index for index, name in enumerate(table.names) if name != "time"]
-        if not source.column and not table.has("stress") and len(others) != 1:
-            raise InputError(
-                f"{source.file} has the columns {', '.join(table.headers)}; "
-                'name one "stress", or choose with { file = "…", column = "…" }'
-            )
-        column = table.headed(source.column) if source.column else "stress" if table.has("stress") else others[0]
-        if len(table.gaps) and len(table.headers) == 1:
-            raise InputError(
-                f"{source.file}, line {table.gaps[0]}: a gap in the history, where a peak may be missing; "
-                "fill it, or delete the line"
-            )
-        stresses = table.numbers(column, "stress", self.units)
-        del table
-        try:
-            high, low, count = count_cycles(stresses, lambda points, total: watch(points, total, "counting cycles"))
-        except InputError as error:
-            raise InputError(f"{source.file}: {error}") from None
-        return high, low, count, np.ones(len(count))
 
     def geometry(self, source: TableFile) -> FactorRows:
         columns = {
@@ -147,7 +83,10 @@ class Inputs:
 
     def rates(self, source: TableFile, rate_unit: str, k_unit: str) -> RateCurves:
         """In the law's own units."""
-        table = self.open(source, {"dK": "deltak", "dadN": "rate dldn", "R": RATIO}, "dK, dadN and (optionally) R")
+        columns = {"dK": "deltak", "dadN": "rate dldn", "R": RATIO}
+        table = self.open(
+            source, columns, "dK, dadN and (optionally) R; or with values of R along the top", ratios=True
+        )
         ranges = table.numbers("dK", "K", self.units, k_unit) / self.units.factor(k_unit, "K", "material.K_unit")
         rates = table.numbers("dadN", "rate", self.units, rate_unit)
         rates = rates / self.units.factor(rate_unit, "rate", "material.rate_unit")
@@ -173,7 +112,7 @@ class Inputs:
             raise InputError(f"{source.file} needs two rows or more with a length above zero")
         return LengthCurve(times, lengths)
 
-    def distribution(self, source: TableFile, kind: Kind, unit: str = "") -> Tabulated:
+    def distribution(self, source: TableFile, kind: Kind, unit: str, tail: Tail) -> Tabulated:
         columns = {
             "value": f"{LENGTH} length x c k kc toughness stress limit",
             "density": "pdf",
@@ -185,7 +124,7 @@ class Inputs:
         name = "cdf" if table.has("cdf") else "density"
         try:
             if name == "cdf":
-                return Tabulated.from_cdf(values, table.numbers(name, "number", self.units))
+                return Tabulated.from_cdf(values, table.numbers(name, "number", self.units), tail)
             factor = self.units.factor(table.units[table.index("value")] or unit, kind, source.file)
             return Tabulated.from_density(values, table.numbers(name, "number", self.units) / factor)
         except InputError as error:
@@ -216,6 +155,30 @@ class Inputs:
         _rising(table, times, "t", strictly=False)
         table.require((values >= 0) | (name == "drift"), name + " {} is negative", values)
         return times, values
+
+
+def _stacked(table: Table, units: Units) -> Table:
+    """A table with R along the top, as one with a row for each cell.
+
+    If its corner does not say which of ΔK and the rate is down the side, the rate is the one that spans more decades.
+    """
+    bare = replace(table, remarks="", units=[""] * len(table.units), names=["cell"] * len(table.names))
+    side, *cells = (bare.numbers(index, "number", units, gaps=index > 0) for index in range(len(table.headers)))
+    table.require(side > 0, "{} is not positive", side)
+    grid, read = floats(cells), np.isfinite(cells)
+    spans = [np.ptp(np.log(np.abs(values[np.isfinite(values)]) + TINY)) for values in (side, grid[0]) if read[0].any()]
+    down = table.names[0] if table.names[0] in ("dK", "dadN") else "dadN" if spans[:1] > spans[1:] else "dK"
+    names: list[str | None] = [down, "dK" if down == "dadN" else "dadN", "R"]
+    stated = {unit for unit in table.units[1:] if is_unit(unit)}
+    if len(stated) > 1:
+        raise InputError(f"{table.file}: the columns for different R have different units; give them one")
+    ratios, (column, row) = floats([ratio_in(header) or 0.0 for header in table.headers[1:]]), np.nonzero(read)
+    table.extract.taken.clear()
+    table.extract.headers = [table.headers[0] or "first column", "cells", "first row"]
+    columns = [side[row], grid[read], ratios[column]]
+    return replace(
+        table, names=names, units=[table.units[0], "".join(stated), "1"], columns=columns, lines=table.lines[row]
+    )
 
 
 def _rising(table: Table, values: Array, name: str, strictly: bool = True, signed: bool = False) -> None:

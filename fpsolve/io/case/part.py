@@ -65,7 +65,9 @@ def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tu
 
 
 def _fractures_by_itself(mechanics: GrowthModel) -> bool:
-    return isinstance(mechanics.law, RateLaw) and bool(np.isfinite(mechanics.law.critical_range(np.zeros(1))).all())
+    return getattr(mechanics.geometry, "table_end", "") == "failure" or (
+        isinstance(mechanics.law, RateLaw) and bool(np.isfinite(mechanics.law.critical_range(np.zeros(1))).all())
+    )
 
 
 def _fracture(keys: schema.CaseKeys, fracture: schema.FractureKeys, mechanics: GrowthModel, inputs: Inputs) -> Fracture:

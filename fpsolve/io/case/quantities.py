@@ -59,12 +59,15 @@ def uncertain(keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", s
     if isinstance(keys, schema.TabulatedKeys) and keys.file is not None:
         if keys.values or keys.density or keys.cdf:
             raise InputError(f"{key} has both a file and values; keep one")
-        found: Distribution = inputs.distribution(keys.file, kind, unit)
+        found: Distribution = inputs.distribution(keys.file, kind, unit, keys.tail)
     else:
         try:
             found = _family(keys) if factor == 1 else _Scaled(_family(keys), factor)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
+    if tail := getattr(keys, "tail", None):
+        what = "is taken as impossible" if tail == "rescale" else "follows an exponential tail"
+        inputs.notes.append(f"{key}: what lies beyond its table's cdf {what}, and small risks depend on that")
     if not signed and (weight := float(found.cdf(0.0))) > REAL_WEIGHT:
         raise InputError(
             f"{key} has probability {weight:.2g} at or below zero; use a lognormal or a Weibull distribution"
@@ -90,7 +93,7 @@ def _family(keys: Any) -> Distribution:
             if keys.values is None or (keys.density is None) == (keys.cdf is None):
                 raise InputError("a table needs a `file`, or `values` with one of `density` and `cdf`")
             if keys.cdf is not None:
-                return Tabulated.from_cdf(keys.values, keys.cdf)
+                return Tabulated.from_cdf(keys.values, keys.cdf, keys.tail)
             return Tabulated.from_density(keys.values, keys.density or [])
     found: Distribution = keys
     return found

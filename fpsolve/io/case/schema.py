@@ -1,6 +1,7 @@
 """The keys of a case, with the type and range of each."""
 
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, get_args
 
@@ -9,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 from fpsolve.core import limits
 from fpsolve.core.distributions import is_distribution
 from fpsolve.core.errors import InputError
-from fpsolve.model.choices import Choice, keys_of
+from fpsolve.model.choices import Choice, Rows, keys_of
 from fpsolve.model.geometries import GEOMETRIES
 from fpsolve.model.laws import LAWS
 
@@ -22,10 +23,15 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
 
 
+ColumnKey = str | Annotated[int, Field(ge=1)] | None
+
+
 class TableFile(Section):
     file: str
     sheet: str | None = None
-    column: str | None = None
+    column: ColumnKey = None
+    units: dict[str, str] = {}
+    ignore: Annotated[list[str], Listed] = []
     where: dict[str, str | int] = {}
 
 
@@ -68,6 +74,7 @@ class TabulatedKeys(Section):
     values: list[float] | None = None
     density: list[float] | None = None
     cdf: list[float] | None = None
+    tail: Literal["rescale", "exponential"] | None = None
 
 
 FAMILIES = {
@@ -105,7 +112,8 @@ def _keys_of_all(name: str, choices: Iterable[type[Choice]], **own: Any) -> type
     numbers = Annotated[list[float], Field(min_length=1, max_length=limits.COEFFICIENTS)]
     kinds = {key: spec.kind for choice in choices for key, spec in keys_of(choice).items()}
     types: dict[str, Any] = {
-        key: ({float: float, tuple[float, ...]: numbers}.get(kind, File), None) for key, kind in kinds.items()
+        key: (File if Rows in getattr(kind, "__mro__", ()) else {tuple[float, ...]: numbers}.get(kind, kind), None)
+        for key, kind in kinds.items()
     }
     return create_model(name, __base__=Section, **(types | own))
 
@@ -272,7 +280,7 @@ def validate(data: Mapping[str, Any]) -> CaseKeys:
 
 
 def _describe(problem: Mapping[str, Any]) -> str:
-    path = [part for part in problem["loc"] if not str(part).startswith("<")]
+    path = [part for part in problem["loc"] if not re.match(r"<|str$|constrained-", str(part))]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
     if problem["type"] == "missing":
         return f"{key} is missing; add it"

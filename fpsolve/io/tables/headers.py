@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from fpsolve.io.text import is_number
 from fpsolve.io.units import is_unit
@@ -11,6 +12,10 @@ from fpsolve.io.units import is_unit
 Namer = Callable[[str], tuple[str | None, str]]
 """From a header cell to the column's name, or None if it is not one that is wanted, and its unit."""
 
+TOA5_LINES = 4
+"""A Campbell Scientific logger's file opens with its station, the names, the units and how each was processed."""
+LOOK_AHEAD = 3
+"""Lines under a lone header that show its separator."""
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 
@@ -20,7 +25,7 @@ def simple(name: str) -> str:
 
 
 def _unbracketed_unit(text: str) -> bool:
-    return text not in ("1", "-") and is_unit(text)
+    return text not in ("1", "-", "min") and is_unit(text)
 
 
 def namer(columns: Mapping[str, str]) -> Namer:
@@ -44,6 +49,8 @@ def namer(columns: Mapping[str, str]) -> Namer:
 
 
 def split(line: str, separator: str) -> list[str]:
+    if separator == SPACES and re.fullmatch(r"(\s*(\[[^\]]*\]|\([^)]*\)))+\s*", line):  # A row of units.
+        return re.findall(r"\[[^\]]*\]|\([^)]*\)", line)
     if separator == SPACES:
         cells = re.findall(r'"[^"]*"|\S+?(?:\s*(?:\[[^\]]*\]|\(.*?\)+))?(?=\s|$)', line)
         return [cell.strip('"') for cell in cells]
@@ -52,9 +59,29 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
+def is_error_value(cell: str) -> bool:
+    """Whether it is a spreadsheet's, such as #N/A, #NV, #DIV/0! or #####."""
+    return bool(re.fullmatch(r"#[A-ZÀ-Ý/0]+[!?]|#N/?[AVD]|#{3,12}|Err:\d+", cell))
+
+
 def is_comment(line: str) -> bool:
-    """Not so a spreadsheet's error value, such as #N/A, #NV or #####, which stands where a number should."""
-    return line.lstrip().startswith(("#", "//")) and not re.match(r"\s*(#[A-ZÀ-Ý/0]+[!?]?|#{3,12})\s*($|[\t;,])", line)
+    """Not so a spreadsheet's error value, which stands where a number should."""
+    return line.lstrip().startswith(("#", "//")) and not is_error_value(re.split(r"[\t;,]", line)[0].strip())
+
+
+def is_value(cell: str) -> bool:
+    """A number, a date or a time of day."""
+    return is_number(cell) or bool(re.fullmatch(r"\d+[-/.:]\d[\d/.:,TZ +-]*([AP]M)?", cell))
+
+
+def units_in_row(cells: Sequence[str]) -> list[str] | None:
+    """The units that a row under the header gives, or None if it is not such a row. Some may be unknown."""
+    bare = [cell[1:-1].strip() if re.fullmatch(r"[\[(].*[\])]", cell) else cell for cell in cells]
+    filled = [(cell, own) for cell, own in zip(cells, bare, strict=True) if cell]
+    if not filled or any(is_value(cell) or is_error_value(cell) for cell, _ in filled):
+        return None
+    known = any(is_unit(own) for _, own in filled) or all(cell != own for cell, own in filled)
+    return [own.strip("-") for own in bare] if known else None
 
 
 def stress_unit_in(words: str) -> str:
@@ -64,59 +91,132 @@ def stress_unit_in(words: str) -> str:
 
 
 @dataclass(frozen=True)
+class Wanted:
+    """The kind of table that is looked for."""
+
+    name_of: Namer
+    columns: str
+    """In words, for the message if no header has them."""
+    nameless: bool = False
+    """Whether a lone column may have any name or none."""
+    by_number: bool = False
+    """Whether a column is chosen by its number, so that several may have no names."""
+    worded: bool = False
+    """Whether rows may hold no numbers. The first line that names a column in a cell of its own is then the header."""
+    ratios: bool = False
+    """Whether the header may be values of R instead."""
+
+
+@dataclass(frozen=True)
 class Header:
     cells: list[str]
     separator: str
     body: int
     """The index of the first line after it."""
+    by_ratio: bool = False
 
 
-def find_header(lines: Sequence[str], name_of: Namer, nameless: bool, first: bool = False) -> Header | None:
-    """The line that names most of the wanted columns, before the numbers begin.
+def find_header(lines: Sequence[str], wanted: Wanted) -> Header | None:
+    if lines[0].lstrip('"').startswith("TOA5") and len(lines) > TOA5_LINES:
+        return Header(split(lines[1], ","), ",", 2)
+    if wanted.ratios and (header := _header_of_ratios(lines, wanted)):
+        return header
+    named = None if wanted.by_number else _named_header(lines, wanted)
+    return named or (_any_header(lines, wanted.by_number) if wanted.nameless else None)
 
-    If `nameless`, a lone column may have any name or none. With `first`, rows may hold no numbers,
-    so the first line that names a column in a cell of its own is taken.
-    """
-    best, most = None, 0.0
+
+def _named_header(lines: Sequence[str], wanted: Wanted) -> Header | None:
+    """The line that names most of the wanted columns, before the numbers begin. Of equals, it is the last."""
+    best, most, name_of = None, (0.0, 0, False), wanted.name_of
     for index, line in enumerate(lines):
+        words = [word.strip('[]()"') for word in re.split(r"[\s;,|]+", line.strip(" \t;,|"))]
+        if len(words) > 1 and all(map(is_unit, words)):  # A row of units, whose "s" is not a stress.
+            continue
         bare = line.lstrip("#/ ") if is_comment(line) else line
         for separator in _SEPARATORS:
             cells = split(bare, separator)
             numbered = len(cells) > 2 and separator != SPACES and best is None and name_of(cells[0])[0]
             if any(is_number(cell) for cell in cells) and not numbered:  # Specimens may be named by numbers.
-                if best is not None and separator == best.separator and not is_comment(line):
+                heads: list[str] = best.cells if best and separator == best.separator else []
+                under = zip(heads, cells, strict=False)
+                if not is_comment(line) and any(name_of(head)[0] and is_value(cell) for head, cell in under):
                     return best
                 continue
             filled = [cell for cell in cells if cell]
             named = sum(name_of(cell)[0] is not None for cell in filled)
             # A sentence that happens to hold a column's name is not a header.
-            if separator == SPACES and 2 * named <= len(filled) - nameless * (len(filled) == 2):
+            if separator == SPACES and 2 * named <= len(filled) - wanted.nameless * (len(filled) == 2):
                 continue
-            score = named - 0.5 * is_comment(line) + 0.1 * (len(cells) > 1) + 1e-6 * index
+            score = (named - is_comment(line) / 2, index, len(cells) > 1)
             if named and score > most:
                 separator = separator if len(cells) > 1 else _separator_below(lines[index + 1 :])
                 best, most = Header(cells, separator, index + 1), score
-        if first and most > 0.9:
+        if wanted.worded and most[0] >= 1:
             break
-    return best or (_any_header(lines) if nameless else None)
+    return best
+
+
+def ratio_in(cell: str) -> float | None:
+    """The R that heads a column: a bare number, or as in "R = 0.1"."""
+    found = re.search(r"^([+-]?[\d.,]+)$|(?<![a-z])R\s*[=_ ]?\s*([+-]?[\d.,]*\d)", cell, re.IGNORECASE)
+    try:
+        return float((found[1] or found[2]).replace(",", ".")) if found else None
+    except ValueError:
+        return None
+
+
+def _header_of_ratios(lines: Sequence[str], wanted: Wanted) -> Header | None:
+    """Values of R over all columns but the first, whose own heading may be missing."""
+    filled = [index for index, line in enumerate(lines) if line.strip(' \t;,"') and not is_comment(line)]
+    for index, following in pairwise(filled):
+        separator = _separator_of(lines[following])
+        below = split(lines[following], separator)
+        if not (len(below) > 1 and is_number(below[0]) and all(is_number(cell) for cell in below if cell)):
+            continue
+        line = re.sub(r"R\s*=\s*", "R=", lines[index])
+        for cells in (split(line, separator), ["", *split(line, separator)], ["", *split(line, SPACES)]):
+            ratios = [ratio_in(cell) for cell in cells[1:]]
+            if len(cells) == len(below) and not is_number(cells[0]) and all(R is not None and R < 1 for R in ratios):
+                return Header(cells, separator, index + 1, by_ratio=True)
+        if all(map(is_number, split(line, separator))):  # The numbers have begun.
+            break
+    return None
 
 
 def _separator_below(lines: Sequence[str]) -> str:
     """For a lone column: commas are decimal commas, unless they only trail."""
-    return "," if any(line.rstrip().endswith(",") for line in lines[:3]) else ";" if ";" in "".join(lines[:3]) else "\t"
+    near = lines[:LOOK_AHEAD]
+    return "," if any(line.rstrip().endswith(",") for line in near) else ";" if ";" in "".join(near) else "\t"
 
 
-def _any_header(lines: Sequence[str]) -> Header | None:
-    above = None
+def _separator_of(line: str) -> str:
+    """Of a line of several values. A comma in numbers that spaces separate is a decimal comma."""
+    if found := next((separator for separator in "\t;|" if separator in line.strip()), None):
+        return found
+    spaced = len(line.split()) > 1 and all(re.fullmatch(r"[+-]?\d+(,\d+)?([eE].*)?", cell) for cell in line.split())
+    return "," if "," in line and not spaced else SPACES
+
+
+def _any_header(lines: Sequence[str], several: bool) -> Header | None:
+    """The line over the first values, whatever it says; or the one over that, if a row of units is between."""
+    above: list[int] = []
     for index, line in enumerate(lines):
         if is_comment(line) or not line.strip(' \t;,"'):
             continue
-        spoilt = above is None and re.fullmatch(r"[+-]?\d\S*|#\S+", line.strip())  # A bad first value, not a title.
-        if not spoilt and not all(is_number(cell) for cell in re.split(r'[\s;,"|]+', line) if cell):
-            above = line
+        spoilt = not above and re.fullmatch(r"[+-]?\d\S*|#\S+", line.strip())  # A bad first value, not a title.
+        if not spoilt and not all(is_value(cell) for cell in re.split(r'[\s;,"|]+', line) if cell):
+            above.append(index)
             continue
-        if above is None:
+        if not (above or several):
             return Header([""], ";" if ";" in line else SPACES if len(line.split()) > 1 else ",", index)
-        separator = next((s for s in _SEPARATORS[:-1] if s in above and s in line), _separator_below(lines[index:]))
-        return Header(split(above, separator), separator, index)
+        separator = _separator_of(line)
+        if not several:
+            shared = (s for s in _SEPARATORS[:-1] if s in lines[above[-1]] and s in line)
+            separator = next(shared, _separator_below(lines[index:]))
+        count, headings = len(split(line, separator)), [split(lines[own], separator) for own in above[-2:]]
+        if len(headings) == 2 and count > 1 and len(headings[0]) == count and units_in_row(headings[1]) is not None:
+            return Header(headings[0], separator, above[-2] + 1)
+        if headings and (len(headings[-1]) == count or not several):
+            return Header(headings[-1], separator, above[-1] + 1)
+        return Header([f"column {number + 1}" for number in range(count)], separator, index)
     return None

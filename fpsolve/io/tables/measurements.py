@@ -10,8 +10,9 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.likelihood import Specimen
 from fpsolve.io.case.inputs import LENGTH, TIMES, times_in
-from fpsolve.io.tables.headers import namer
-from fpsolve.io.tables.table import Table, read_table
+from fpsolve.io.tables.headers import Wanted, namer
+from fpsolve.io.tables.reader import read_table
+from fpsolve.io.tables.table import Extract, Table
 from fpsolve.io.text import read_bytes
 from fpsolve.io.units import Units
 
@@ -20,10 +21,12 @@ READING_ERROR = 0.1
 _YES, _NO = ("1", "yes", "y", "true"), ("0", "no", "n", "false")
 
 
-def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Specimen], list[str]]:
-    """Readings from a long table, or from a wide one with a column for each specimen; and notes on them."""
+def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Specimen], Extract]:
+    """Readings from a long table, or from a wide one with a column for each specimen; and what was taken."""
     columns = {"specimen": "id panel part test sample name coupon", "length": LENGTH, **TIMES}
-    table = read_table(read_bytes(path, limits.TABLE_BYTES), str(path), namer(columns), "specimen, length and cycles")
+    table = read_table(
+        read_bytes(path, limits.TABLE_BYTES), str(path), Wanted(namer(columns), "specimen, length and cycles")
+    )
     if table.has("length") and not table.has("specimen") and table.unnamed and any(map(table.has, TIMES)):
         # Beside other unknown columns, one headed A or L is a specimen, not the symbol for length.
         names = [None if n == "length" and len(h) == 1 else n for n, h in zip(table.names, table.headers, strict=True)]
@@ -33,7 +36,7 @@ def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Sp
     series: dict[str, tuple[Array, Array, Array]] = {}
     if timed and table.has("length"):
         times, lengths = times_in(table, units), table.numbers("length", "length", units)
-        labels = np.asarray(table.cells("specimen") if table.has("specimen") else ["1"] * len(rows))
+        labels = np.asarray(table.words("specimen") if table.has("specimen") else ["1"] * len(rows))
         table.require(labels != "", "the specimen is not named")
         series = {
             str(name): (rows[labels == name], times[labels == name], lengths[labels == name])
@@ -55,7 +58,8 @@ def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Sp
     if not specimens:
         raise InputError(f"{path} has no specimen with two readings")
     lone = [name for name, found in series.items() if len(found[0]) < 2]
-    return specimens, [f"specimen {name} has fewer than two readings and is left out" for name in lone]
+    table.extract.notes += [f"specimen {name} has fewer than two readings and is left out" for name in lone]
+    return specimens, table.extract
 
 
 def _specimen(table: Table, name: str, rows: Array, times: Array, lengths: Array, cycle_rate: float) -> Specimen:
@@ -75,22 +79,22 @@ def _specimen(table: Table, name: str, rows: Array, times: Array, lengths: Array
     return Specimen(name, times * cycle_rate, lengths)
 
 
-def read_initiations(path: Path, units: Units) -> tuple[Array, Array, Array]:
-    """Times, whether a crack had started by each, and the last time at which it had not."""
+def read_initiations(path: Path, units: Units) -> tuple[Array, Array, Array, Extract]:
+    """Times, whether a crack had started by each, the last time at which it had not; and what was taken."""
     columns = {
         **TIMES,
         "initiated": "event cracked started observed status",
         "censored": "runout",
         "last_clear": "clear",
     }
-    table = read_table(read_bytes(path, limits.TABLE_BYTES), str(path), namer(columns), "time and initiated")
+    table = read_table(read_bytes(path, limits.TABLE_BYTES), str(path), Wanted(namer(columns), "time and initiated"))
     table.refuse_misspelt(["last_clear"])
     times = times_in(table, units)
     table.require(times > 0, "time {} is not positive", times)
     name = "censored" if table.has("censored") and not table.has("initiated") else "initiated"
-    answers = np.char.lower(table.cells(name))
+    answers = np.char.lower(table.words(name))
     table.require(np.isin(answers, _YES + _NO), name + " must be 1 or 0 (or yes or no)")
     clear = table.numbers("last_clear", "time", units, gaps=True) if table.has("last_clear") else times
     clear = floats(np.where(np.isnan(clear), times, clear))
     table.require((clear >= 0) & (clear <= times), "last_clear {} is not from 0 to the time {}", clear, times)
-    return times, np.isin(answers, _NO if name == "censored" else _YES), clear
+    return times, np.isin(answers, _NO if name == "censored" else _YES), clear, table.extract

@@ -23,6 +23,12 @@ class Bound:
     length: float
     cause: str = ""
     failure: bool = False
+    remedy: str = ""
+    """The key that lets a case go past it."""
+
+    @property
+    def way_out(self) -> str:
+        return f"set {self.remedy}, " if self.remedy else ""
 
 
 @dataclass(frozen=True, kw_only=True)

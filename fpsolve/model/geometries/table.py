@@ -1,6 +1,7 @@
 """A geometry that was worked out elsewhere."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -22,13 +23,15 @@ class FactorRows(Rows):
 
 @dataclass(frozen=True, kw_only=True)
 class FactorTable(Geometry):
-    """M_k or κ, linear between rows and never extrapolated."""
+    """M_k or κ, linear between rows. On request, M_k is held below the first row, or the last is failure."""
 
     name = "table"
     source = "The case's own table"
 
     table: FactorRows
     width: Positive = np.inf
+    table_start: Literal["refuse", "hold"] = "refuse"
+    table_end: Literal["refuse", "failure"] = "refuse"
 
     def __post_init__(self) -> None:
         if self.table.relative and self.width == np.inf:
@@ -36,7 +39,9 @@ class FactorTable(Geometry):
 
     def formula(self, length: Array) -> Array:
         values = np.interp(length, self.knots, self.table.values)
-        return floats(values if self.table.intensities else values * np.sqrt(np.pi * length))
+        if self.table.intensities:
+            return floats(values * np.sqrt(np.minimum(length, self.knots[0]) / self.knots[0] if self.knots[0] else 1.0))
+        return floats(values * np.sqrt(np.pi * length))
 
     @property
     def knots(self) -> Array:
@@ -44,8 +49,14 @@ class FactorTable(Geometry):
 
     @property
     def shortest(self) -> Bound:
-        return Bound(self.knots[0], "geometry.table starts")
+        return Bound(
+            self.knots[0] * (self.table_start != "hold"),
+            "geometry.table starts",
+            remedy='geometry.table_start = "hold"',
+        )
 
     @property
     def longest(self) -> Bound:
-        return Bound(self.knots[-1], "geometry.table ends")
+        return Bound(
+            self.knots[-1], "geometry.table ends", self.table_end == "failure", 'geometry.table_end = "failure"'
+        )

@@ -6,12 +6,13 @@ With P_i its share of the cycles and Δl_i its growth, the spectrum's mean is Σ
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 import numpy as np
 
+from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
 from fpsolve.core.watch import watch
 from fpsolve.model.choices import Choice, NotNegative, Positive, Range
@@ -51,6 +52,10 @@ class RateLaw(Law):
         """The lowest and highest ΔK for which the law is known. A crack that needs others is refused."""
         return np.zeros(R.shape), np.full(R.shape, np.inf)
 
+    def cautions(self, R: Array) -> Iterator[str]:
+        """What a reader should know about the law under cycles with these ratios."""
+        yield from ()
+
     @property
     def smooth(self) -> bool:
         """False if the rate jumps or bends at some ΔK. The noise is then averaged across those places."""
@@ -61,7 +66,14 @@ class RateLaw(Law):
         ranges = intensity[..., None] * levels.stresses
         stable = np.clip(ranges, TINY, self.critical_range(levels.ratios) * (1 - NEARLY))
         rates = self.rate(stable, levels.ratios, length[..., None])
-        return np.where(ranges >= self.threshold, rates * levels.rate_factors, 0.0)
+        growths = np.where(ranges >= self.threshold, rates * levels.rate_factors, 0.0)
+        if not (growths >= 0).all():
+            where = np.unravel_index(np.argmin(growths >= 0), growths.shape)
+            raise InputError(
+                f'law = "{self.name}" gives a rate of {growths[where]:g} at ΔK = {ranges[where]:g} and R = '
+                f"{levels.ratios[where[-1]]:g}; check its constants, or set a threshold above that"
+            )
+        return growths
 
     def moments(self, levels: Levels) -> Moments:
         def summed(intensity: Array, length: Array) -> tuple[Array, Array]:

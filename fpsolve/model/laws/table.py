@@ -1,7 +1,8 @@
 """Measured rates in place of a formula."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -32,6 +33,11 @@ class RateCurves(Rows):
             raise InputError("material.table: the curves for different R share no range of rates")
         return cls(ratios, log_rates, floats([np.interp(log_rates, np.log(own), np.log(dK)) for dK, own in curves]))
 
+    def lacks(self, R: Array) -> Array:
+        if not len(self.ratios):
+            return np.zeros(R.shape, dtype=bool)
+        return np.asarray(np.abs(R - np.clip(R, self.ratios[0], self.ratios[-1])) > SAME_RATIO)
+
     def at(self, R: Array, columns: slice | list[int]) -> Array:
         """ln ΔK for each R, at some of the rates."""
         place = np.interp(R, self.ratios, np.arange(len(self.ratios))) if len(self.ratios) else np.zeros(R.shape)
@@ -53,6 +59,8 @@ class RateTable(RateLaw):
 
     table: RateCurves
     C: Positive = 1.0
+    outside_R: Literal["refuse", "nearest"] = "refuse"
+    table_end: Literal["refuse", "failure"] = "refuse"
 
     def rate(self, dK: Array, R: Array, length: Array) -> Array:
         curves, logs = self.table.at(R, slice(None)), np.log(dK)
@@ -64,14 +72,22 @@ class RateTable(RateLaw):
 
     def known_ranges(self, R: Array) -> tuple[Array, Array]:
         ratios = self.table.ratios
-        if len(ratios) and (outside := (ratios[0] - SAME_RATIO > R) | (ratios[-1] + SAME_RATIO < R)).any():
+        if self.outside_R == "refuse" and (outside := self.table.lacks(R)).any():
             hint = ', or set loading.compression = "ignore"' if R[outside][0] < 0 else ""
             raise InputError(
                 f"the loading has a cycle with R = {R[outside][0]:g}, but material.table covers R from "
-                f"{ratios[0]:g} to {ratios[-1]:g}; extend the table{hint}"
+                f'{ratios[0]:g} to {ratios[-1]:g}; extend the table, or set material.outside_R = "nearest"{hint}'
             )
         lowest, highest = np.exp(self.table.at(R, [0, -1])).T
         return lowest, highest
+
+    def critical_range(self, R: Array) -> Array:
+        return np.exp(self.table.at(R, [-1]))[:, 0] if self.table_end == "failure" else super().critical_range(R)
+
+    def cautions(self, R: Array) -> Iterator[str]:
+        if (outside := self.table.lacks(R)).any():
+            furthest = R[outside][np.argmax(np.abs(R[outside] - self.table.ratios.mean()))]
+            yield f"cycles with an R outside material.table, such as {furthest:.3g}, grow as at its nearest R"
 
     @property
     def smooth(self) -> bool:
