@@ -20,6 +20,7 @@ from fpsolve.io.case.case import Case
 from fpsolve.io.tables.measurements import read_initiations, read_specimens
 from fpsolve.io.tables.table import Extract
 from fpsolve.model.growth import Growth
+from fpsolve.model.laws.base import Law
 from fpsolve.model.mechanics import GrowthByCurve
 
 _HEADING = "# Fitted by fpsolve."
@@ -81,12 +82,19 @@ class Fit:
 
 def _readings(built: Analysis, data: PathLike) -> tuple[list[Specimen], Extract]:
     grows = built.part.growth
+    if built.part.later:
+        raise InputError("readings are compared with one loading; remove loading.phase, or give their own phase alone")
     specimens, extract = read_specimens(Path(data), built.units, grows.cycle_rate)
     lengths = np.concatenate([specimen.lengths for specimen in specimens])
     grows.require(f"the length in {data}", lengths.min(), lengths.max())
     if lengths.max() >= grows.longest.length:
         raise InputError(f"{data} has a length of {lengths.max():g}, past {grows.longest.cause}; check its unit")
     return specimens, extract
+
+
+def _require_proportional(law: Law) -> None:
+    if not law.proportional:
+        raise InputError(f'readings can fix only a C that multiplies the whole rate, which it does not in "{law.name}"')
 
 
 def fit(case: CaseLike, data: PathLike, *, hold_m: bool = False) -> Fit:
@@ -106,6 +114,7 @@ def fit(case: CaseLike, data: PathLike, *, hold_m: bool = False) -> Fit:
     mechanics = built.part.mechanics
     if isinstance(mechanics, GrowthByCurve):
         raise InputError('fitting needs a case with a growth law, not law = "curve"')
+    _require_proportional(mechanics.law)
     exponent: float | None = getattr(mechanics.law, "m", None)
 
     def at_exponent(m: float) -> Growth:
@@ -170,6 +179,7 @@ def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, A
     specimens, extract = _readings(built, readings)
     notes = list(extract.notes)
     prior = built.part.coefficient
+    _require_proportional(built.part.mechanics.law)
     if built.part.others:
         raise InputError("crack.initial lists several cracks, but the readings are of one; give one")
     if len(specimens) > 1:

@@ -11,7 +11,6 @@ import numpy as np
 from fpsolve.api.result import PathLike, Result, record_of
 from fpsolve.api.run import CaseLike, open_case
 from fpsolve.core import limits
-from fpsolve.core.distributions import Fixed
 from fpsolve.core.errors import CaseWarning, InputError
 from fpsolve.core.quadrature import LARGEST
 from fpsolve.io.archive.record import Record
@@ -80,7 +79,7 @@ def largest_safe_crack(
     _require_positive("interval", interval)
     built = build(open_case(case, overrides))
     length = decisions.safe_length(built.part, interval, allowed, built.request.tolerance)
-    _warn_of(built, replace(built.part, initial=Fixed(length)))
+    _warn_of(built, built.part.starting_from(length))
     return length
 
 

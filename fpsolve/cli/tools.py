@@ -1,4 +1,4 @@
-"""Commands that help around a run: example, spectrum and verify."""
+"""Commands that help around a run: example, spectrum, growth and verify."""
 
 import difflib
 import re
@@ -63,7 +63,7 @@ def spectrum(case: Path, overrides: dict[str, Any], as_json: bool) -> None:
         print_json(found)
         return
     print_tables_read(built.tables)
-    stress = built.units.stress
+    stress = built.units.force or built.units.stress
     headings = {
         "max": f"max ({stress})",
         "min": f"min ({stress})",
@@ -78,6 +78,39 @@ def spectrum(case: Path, overrides: dict[str, Any], as_json: bool) -> None:
         f"\n{found['cycles_per_flight']:.8g} cycles in a flight. At the initial length: "
         f"{found['growth_per_cycle']:.5g} {built.units.length} per cycle, noise {found['noise']:.5g}."
     )
+
+
+@click.command()
+@options.case
+@options.figure
+@options.overrides
+@options.as_json
+def growth(case: Path, figure: Path | None, overrides: dict[str, Any], as_json: bool) -> None:
+    """Show how the median crack grows: its length, shape, M_k, K and residual strength against time."""
+    from fpsolve.api.run import open_case
+    from fpsolve.io.case.build import build
+    from fpsolve.reports.figures.growth import draw_growth
+    from fpsolve.reports.growth import growth_report
+
+    found = growth_report(build(open_case(case, overrides)))
+    for message in found["warnings"]:
+        warn(message)
+    if figure is not None:
+        draw_growth(found, figure)
+    if as_json:
+        print_json(found)
+        return
+    units, life = found["units"], found["deterministic_life"]
+    print_tables_read(found["tables"])
+    lengths = {"depth": "a", "surface_length": "c"} if "depth" in found["points"][0] else {"length": "length"}
+    headings = {key: f"{name} ({units['length']})" for key, name in lengths.items()}
+    headings |= {"aspect": "a/c", "Mk": "Mk", "K": f"K ({units['K']})", "rate": f"{units['length']}/cycle"}
+    headings["residual_strength"] = f"strength ({units['load']})"
+    columns = {"time": (f"time ({units['time']})", ".7g")} | {
+        key: (heading, ".5g") for key, heading in headings.items()
+    }
+    print_table(found["points"], columns)
+    click.echo("\nDeterministic life: " + ("no failure" if life is None else f"{life:.7g} {units['time']}"))
 
 
 @click.command()
@@ -99,4 +132,4 @@ def verify(as_json: bool) -> None:
     sys.exit(0 if all(check["passed"] for check in done) else 1)
 
 
-COMMANDS = (example, spectrum, verify)
+COMMANDS = (example, spectrum, growth, verify)

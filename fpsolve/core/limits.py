@@ -15,6 +15,7 @@ BREAKS = 2_000
 """Times at which the coefficients of an equation jump or bend."""
 OUTPUT_TIMES = 10_000
 INSPECTIONS = 200
+PHASES = 100
 CRACKS = 1_000
 SWEEP_ROWS = 1_000_000
 TOLERANCES = (1e-12, 0.1)

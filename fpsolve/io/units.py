@@ -9,7 +9,7 @@ from scipy import constants
 
 from fpsolve.core.errors import InputError
 
-Kind = Literal["length", "stress", "K", "K/stress", "rate", "time", "number"]
+Kind = Literal["length", "stress", "force", "K", "K/stress", "rate", "time", "number"]
 
 _LENGTHS = {"mm": 1e-3, "m": 1.0, "cm": 1e-2, "um": 1e-6, "nm": 1e-9, "in": constants.inch, "ft": constants.foot}
 _LENGTHS |= dict.fromkeys(("inch", "inches", '"'), constants.inch) | dict.fromkeys(
@@ -39,16 +39,25 @@ _INTENSITIES |= {
 }
 _TIMES = {"cycle": "cycles", "n": "cycles", "flight": "flights", "hour": "hours", "h": "hours", "fh": "hours"}
 _TIMES |= {"hr": "hours", "flighthour": "hours", "day": "days", "year": "years", "yr": "years"}
+_HOURS = {"hours": 1.0, "days": 24.0, "years": 24 * 365.25}
 _OTHER_TIMES = ("s", "sec", "second", "seconds", "ms", "min", "minute", "minutes", "week", "weeks", "month", "months")
 _NUMBERS = {"-": 1.0, "1": 1.0, "%": 0.01, "cycle": 1.0, "cycles": 1.0, "cycles/flight": 1.0, "/flight": 1.0}
-_SIZES = {"length": _LENGTHS, "stress": _STRESSES, "K": _INTENSITIES, "K/stress": _ROOTS, "number": _NUMBERS}
+_SIZES = {
+    "force": _FORCES,
+    "length": _LENGTHS,
+    "stress": _STRESSES,
+    "K": _INTENSITIES,
+    "K/stress": _ROOTS,
+    "number": _NUMBERS,
+}
 _EXAMPLES = {
     "length": "mm, m or in",
     "stress": "MPa, Pa, ksi or psi",
+    "force": "N, kN, lbf or kip",
     "K": "MPa*sqrt(m) or ksi*sqrt(in)",
     "K/stress": "sqrt(mm) or sqrt(in)",
     "rate": "m/cycle or in/cycle",
-    "time": "cycles, flights or hours",
+    "time": "cycles, flights, hours, days or years",
     "number": "none, or %",
 }
 
@@ -80,7 +89,9 @@ def is_time(text: str) -> bool:
 @lru_cache(1024)
 def is_unit(text: str) -> bool:
     kinds: tuple[Kind, ...] = ("length", "stress", "K", "K/stress", "rate", "number")
-    return is_time(text) or any(to_si(text, kind) for kind in kinds)
+    return (
+        is_time(text) or text.lower() in ("kn", "lbf", "kip", "kips", "kgf") or any(to_si(text, kind) for kind in kinds)
+    )
 
 
 @dataclass(frozen=True)
@@ -92,6 +103,8 @@ class Units:
     time: str = ""
     flight_cycles: float | None = None
     flight_hours: float | None = None
+    force: str = ""
+    """Only for a specimen that is loaded by one."""
 
     @property
     def flight(self) -> float | None:
@@ -99,20 +112,29 @@ class Units:
         return self._per_flight(self.time)
 
     def _per_flight(self, unit: str) -> float | None:
-        return {"flights": 1.0, "hours": self.flight_hours, "cycles": self.flight_cycles}.get(unit)
+        if unit in _HOURS:
+            return self.flight_hours and self.flight_hours / _HOURS[unit]
+        return {"flights": 1.0, "cycles": self.flight_cycles}.get(unit)
+
+    @property
+    def load(self) -> Kind:
+        """What the loading is given as."""
+        return "force" if self.force else "stress"
 
     def factor(self, text: str | None, kind: Kind, where: str) -> float:
         """What to multiply a number in the unit `text` by, to have it in the case's units."""
         if not text:
             return 1.0
         if kind == "time" and (unit := time_unit(text)):
+            if unit in _HOURS and self.time in _HOURS:
+                return _HOURS[unit] / _HOURS[self.time]
             return 1.0 if unit == self.time else self.per_flight(self.time, where) / self.per_flight(unit, where)
         size = to_si(text, kind)
         if size is None:
             raise InputError(f"{where}: {text!r} is not a unit of {kind}; use {_EXAMPLES[kind]}")
         length, stress = to_si(self.length, "length"), to_si(self.stress, "stress")
-        if kind == "number":
-            return size
+        if kind in ("number", "force"):
+            return size / (to_si(self.name(kind), kind) or 1.0)
         if length is None or (stress is None and kind in ("stress", "K")):
             raise InputError(f"{where}: the unit {text!r} cannot be converted; give [units] in the case")
         sizes = {"stress": stress or 1.0, "K": (stress or 1.0) * length**0.5, "K/stress": length**0.5}
@@ -122,12 +144,12 @@ class Units:
         """The case's own unit of a kind."""
         root = f"sqrt({self.length})"
         names = {"K": f"{self.stress}*{root}", "K/stress": root, "rate": f"{self.length}/cycle", "number": ""}
-        return {"length": self.length, "stress": self.stress, "time": self.time, **names}[kind]
+        return {"length": self.length, "stress": self.stress, "force": self.force, "time": self.time, **names}[kind]
 
     def per_flight(self, unit: str, where: str) -> float:
         """How many of a unit of time one flight takes."""
         count = self._per_flight(unit)
         if count is None:
-            key = {"hours": "loading.flight_hours", "cycles": "loading.flight_cycles"}.get(unit, "units.time")
+            key = "loading.flight_hours" if unit in _HOURS else "loading.flight_cycles" if unit else "units.time"
             raise InputError(f"{where} needs the length of a flight in {unit or 'some unit'}; set {key}")
         return count

@@ -6,7 +6,7 @@ required, and a number's annotation holds its range. The tables of choices, and 
 
 from abc import ABC
 from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
 from importlib import import_module
 from inspect import isabstract
@@ -38,6 +38,10 @@ NotNegative = Annotated[float, Range(0)]
 Share = Annotated[float, Range(0, 1)]
 
 
+NOT_A_KEY = {"key": False}
+"""Marks a field that the case gives in some other way."""
+
+
 class Rows:
     """The base of what is read from a table. A key of such a type names a file."""
 
@@ -45,7 +49,7 @@ class Rows:
 @dataclass(frozen=True)
 class Key:
     kind: Any
-    """`float`, `tuple[float, ...]`, a `Literal` of some words, or a kind of `Rows`."""
+    """`float`, `tuple[float, ...]`, a `Literal` of some values, or a kind of `Rows`."""
     range: Range
     required: bool
 
@@ -56,6 +60,8 @@ class Choice(ABC):
     """What a case calls it."""
     source: ClassVar[str]
     """Where its formula is published."""
+    millimetre: float = field(default=1.0, metadata=NOT_A_KEY)
+    """In the case's unit of length, for a formula that has a length in it."""
 
 
 Chosen = TypeVar("Chosen", bound=Choice)
@@ -64,7 +70,7 @@ Chosen = TypeVar("Chosen", bound=Choice)
 @cache
 def keys_of(choice: type[Choice]) -> dict[str, Key]:
     annotations, keys = get_type_hints(choice, include_extras=True), {}
-    for own in fields(choice):
+    for own in (own for own in fields(choice) if own.metadata != NOT_A_KEY):
         annotation = annotations[own.name]
         kind, allowed = get_args(annotation) if get_origin(annotation) is Annotated else (annotation, Range())
         keys[own.name] = Key(kind, allowed, required=own.default is MISSING)

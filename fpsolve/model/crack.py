@@ -1,6 +1,7 @@
 """A part's crack, worked out once: where it ends, how long it takes to get there, and its noise on the way."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,44 +45,83 @@ class Crack:
     shortest: float
     """The length below which flaws are too rare, or too small, to follow. They are started from it."""
     noise: NoiseTerms
+    since: float = 0.0
+    later: tuple["Crack", ...] = ()
+    """The same crack in each further phase of service, with the time `since` when that holds."""
 
     @classmethod
     def of(cls, part: Part) -> "Crack":
-        shortest, start = shortest_flaw(part), median(part.initial)
-        limit, unlimited = limit_of(part)
-        _require_covered(part, limit)
-        damage = Damage.of(part.growth, floats([shortest, start, median(limit)]), float(at_score(limit, FAR)))
-        crack = cls(part, limit, unlimited, shortest, NoiseTerms.of(damage, start))
+        later = tuple(replace(cls._in_one_phase(part.in_phase(phase)), since=phase.start) for phase in part.later)
+        crack = replace(cls._in_one_phase(part), later=later)
         if crack.arrest is None and crack.life * part.growth.cycle_rate > LONGEST_LIFE:
             raise InputError(
                 f"a life of {crack.life:.2g} is physically implausible; check material.C, rate_unit and K_unit"
             )
         return crack
 
+    @classmethod
+    def _in_one_phase(cls, part: Part) -> "Crack":
+        shortest, start = shortest_flaw(part), median(part.initial)
+        limit, unlimited = limit_of(part)
+        _require_covered(part, limit)
+        damage = Damage.of(part.growth, floats([shortest, start, median(limit)]), float(at_score(limit, FAR)))
+        return cls(part, limit, unlimited, shortest, NoiseTerms.of(damage, start))
+
     @property
     def path(self) -> Coordinate:
-        """The map between the damage and the length."""
+        """The map between the damage and the length, in this phase."""
         return self.noise.damage.path
+
+    @property
+    def phases(self) -> tuple["Crack", ...]:
+        return (self, *self.later)
+
+    def legs(self, start: float, score: float = 0.0, speed: float = 1.0) -> Iterator[tuple["Crack", float, float]]:
+        """For a crack that grows at the mean rate: each phase that it lives to see, its length then, and when it ends.
+
+        `score` is the limit's normal score. The last leg ends when the crack fails, or never if it stops.
+        """
+        for phase, end in zip(self.phases, [*(later.since for later in self.later), np.inf], strict=True):
+            limit = float(at_score(phase.limit, score))
+            origin, last = phase.path.z([start, limit])
+            stops = phase.noise.damage.arrest(start, limit)
+            failure = phase.since + max(last - origin, 0.0) / speed if stops is None else np.inf
+            yield phase, start, min(failure, end)
+            if failure <= end:
+                return
+            start = float(phase.path.x(origin + speed * (end - phase.since)))
+
+    def mean_lengths(self, times: Array) -> Array:
+        """Of the median crack, at times up to its life."""
+        lengths = np.empty(times.shape)
+        for phase, start, _ in self.legs(median(self.part.initial)):
+            own = times >= phase.since
+            lengths[own] = np.maximum(phase.path.x(phase.path.z(start) + times[own] - phase.since), start)
+        return lengths
 
     @cached_property
     def arrest(self) -> float | None:
-        """The length at which the median crack stops, if it does."""
-        return self.noise.damage.arrest(median(self.part.initial), median(self.limit))
+        """The length at which the median crack stops for good, if it does."""
+        *_, (phase, start, end) = self.legs(median(self.part.initial))
+        return phase.noise.damage.arrest(start, median(phase.limit)) if end == np.inf else None
 
     @cached_property
     def life(self) -> float:
         """The time in which the median crack reaches the median limit. Infinite if it stops."""
-        start, end = self.path.z([median(self.part.initial), median(self.limit)])
-        return float(end - start) if self.arrest is None else np.inf
+        return self.life_of(median(self.part.initial))
+
+    def life_of(self, start: float, score: float = 0.0, speed: float = 1.0) -> float:
+        return float(list(self.legs(start, score, speed))[-1][2])
 
     def run_away_life(self) -> float:
         """The time to the edge of the part or to infinity. Infinite if the median crack gets to neither."""
-        growth, start = self.part.growth, median(self.part.initial)
+        *_, (phase, start, _) = self.legs(median(self.part.initial))
+        growth = phase.part.growth
         if self.arrest is not None or not growth.longest.failure:
             return np.inf
         far, farther = np.minimum(growth.longest.length * (1 - SHORT_OF_THE_END), start * floats(RUN_AWAY))
         most, last = np.diff(Damage.of(growth, floats([start, far]), farther).path.z([start, far, farther]))
-        return float(most + last) if last <= INSTANT * most else np.inf
+        return float(phase.since + most + last) if last <= INSTANT * most else np.inf
 
     def fracture_rate(self, toughness: Array | float, lengths: Array) -> Array:
         return self.part.fracture.rate(toughness, self.part.geometry.intensity(lengths))

@@ -129,6 +129,8 @@ class Damage:
         """The first length from `start` to `limit` at which the crack stops, if there is one."""
         lengths = np.exp(self.pieces.logs)
         stopped = (self.pieces.rates == 0) & (lengths >= start * (1 - NEARLY)) & (lengths < limit)
+        if not self.growth.per_cycle(floats([start * (1 + NEARLY)]))[0][0] and start < limit:
+            return start
         return float(lengths[stopped].min()) if stopped.any() else None
 
 

@@ -12,6 +12,8 @@ from fpsolve.core.quadrature import Array, floats
 
 LAGUERRE_TERMS = 20_000
 """Terms of the series for a narrow band's noise. They fall as n^−(m + 2.5), so the rest is under 1e-8 of the sum."""
+FINEST_CLASS = 0.01
+"""Of ln(stress), in which levels are first merged."""
 LOWEST_CLOSURE_RATIO = -1.0
 """Closure polynomials are fitted above this R. Below it, U is held at its value there."""
 
@@ -25,6 +27,17 @@ class Levels:
     shares: Array
     """Of all the cycles, those that do no damage included."""
     rate_factors: Array
+
+    def merged(self, most: int) -> "Levels":
+        """With like levels merged until there are no more than so many. Each keeps the mean cube of its stresses."""
+        width, group = FINEST_CLASS, np.arange(len(self.shares))
+        while len(group) and group.max() >= most:
+            classes = np.floor(np.column_stack([np.log(self.stresses), np.maximum(self.ratios, -1) / 2]) / width)
+            width, group = width * np.sqrt(2), np.unique(classes, axis=0, return_inverse=True)[1].ravel()
+        weights = self.shares * self.stresses**3
+        shares, cubes = np.bincount(group, self.shares), np.bincount(group, weights)
+        ratios, factors = (np.bincount(group, weights * values) / cubes for values in (self.ratios, self.rate_factors))
+        return Levels(np.cbrt(cubes / shares), ratios, shares, factors)
 
     def __getitem__(self, which: slice | Array) -> "Levels":
         return Levels(self.stresses[which], self.ratios[which], self.shares[which], self.rate_factors[which])

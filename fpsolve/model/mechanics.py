@@ -40,9 +40,9 @@ class GrowthByLaw:
             if (intensity < 0).any():
                 raise InputError(f"the geometry factor is negative at length {length[intensity < 0][0]:g}; correct it")
             mean, square = moments(intensity, length)
-            return mean * self.rate_unit, self._omega(mean, square)
+            return mean * self.rate_unit, self.omega(mean, square)
 
-        smooth = self.law.smooth and not len(self.geometry.knots)
+        smooth = self.law.smooth and self.geometry.smooth
         return Growth(per_cycle, self.cycle_rate, ito, smooth, self._shortest(), self._longest(), self.geometry.knots)
 
     @cached_property
@@ -76,7 +76,7 @@ class GrowthByLaw:
         values[self.spectrum.stresses > 0] = of_opening
         return values
 
-    def _omega(self, mean: Array, square: Array) -> Array:
+    def omega(self, mean: Array, square: Array) -> Array:
         if not isinstance(self.noise, str):
             return np.full(mean.shape, self.noise)
         if self.noise == "equivalent-cycle":
@@ -90,7 +90,7 @@ class GrowthByLaw:
     def _shortest(self) -> Bound:
         """Below it, some level that the threshold does not stop has a ΔK at which the law is not known."""
         lowest = self.law.known_ranges(self.levels.ratios)[0]
-        uncovered = lowest > self.law.threshold * (1 + SAME_LENGTH)
+        uncovered = lowest > self.law.cut_off * (1 + SAME_LENGTH)
         intensity = (lowest / self.levels.stresses)[uncovered].max(initial=0.0)
         if intensity <= self.geometry.intensity(self.geometry.shortest.length):
             return self.geometry.shortest
@@ -154,6 +154,3 @@ class GrowthByCurve:
         shortest = max(Bound(lengths[0], "material.table starts"), self.geometry.shortest, key=lambda b: b.length)
         longest = min(Bound(lengths[-1], "material.table ends"), self.geometry.longest, key=lambda b: b.length)
         return Growth(per_cycle, self.cycle_rate, False, False, shortest, longest, lengths)
-
-
-GrowthModel = GrowthByLaw | NarrowBandGrowth | GrowthByCurve

@@ -1,6 +1,6 @@
 """A cracked part, as a case describes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from fpsolve.model.geometries.base import Geometry
 from fpsolve.model.growth import Growth
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.inspection import Inspection
-from fpsolve.model.mechanics import GrowthModel
+from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
+from fpsolve.model.two_directions import TwoDirections
+
+GrowthModel = GrowthByLaw | NarrowBandGrowth | GrowthByCurve | TwoDirections
 
 NO_LIMIT = Fixed(np.inf)
 
@@ -31,6 +34,8 @@ class Part:
     inspection: Inspection | None = None
     mean_path: bool = False
     absorbing: bool = False
+    later: tuple["Phase", ...] = ()
+    """Further phases of service, in order."""
 
     @property
     def growth(self) -> Growth:
@@ -42,12 +47,47 @@ class Part:
 
     @property
     def starts(self) -> dict[str, Distribution]:
-        """The lengths from which cracks start, by their keys."""
+        """The lengths from which cracks start, by their keys. Those of a changing shape are placed on one path."""
         repaired = self.inspection.repaired if self.inspection else None
-        return {"crack.initial": self.initial} | ({} if repaired is None else {"inspection.repaired": repaired})
+        starts = {"crack.initial": self.initial} | ({} if repaired is None else {"inspection.repaired": repaired})
+        if isinstance(self.mechanics, TwoDirections):
+            return {key: self.mechanics.placement.of_flaw(flaw) for key, flaw in starts.items()}
+        return starts
+
+    def starting_from(self, length: float) -> "Part":
+        """With one known crack. A crack of changing shape has a path of its own from each length."""
+        part = replace(self, initial=Fixed(length), others=())
+        if not isinstance(self.mechanics, TwoDirections):
+            return part
+        first = replace(self.mechanics, flaws=(part.initial, *self.mechanics.flaws[1:]))
+        later = tuple(
+            replace(phase, mechanics=replace(phase.mechanics, shaped_by=first))
+            for phase in self.later
+            if isinstance(phase.mechanics, TwoDirections)
+        )
+        return replace(part, mechanics=first, later=later)
+
+    def in_phase(self, phase: "Phase") -> "Part":
+        return replace(self, mechanics=phase.mechanics, fracture=phase.fracture, later=())
+
+    @property
+    def onset(self) -> Initiation | None:
+        """Initiation that must be solved together with the growth, as it matters when the crack is where."""
+        timed = self.inspection or self.later
+        return self.initiation if timed and self.initiation and self.initiation.combine == "sequential" else None
 
     @property
     def is_population(self) -> bool:
-        """Whether one solve cannot describe it: parts differ in more than their limit, or are inspected."""
+        """Whether one solve will not do: parts differ in more than their limit, are inspected or change their use."""
         random_rate = self.fracture.overloaded and is_random(self.fracture.toughness)
-        return is_random(self.initial) or is_random(self.coefficient) or random_rate or self.inspection is not None
+        differ = is_random(self.initial) or is_random(self.coefficient) or random_rate
+        return differ or self.inspection is not None or bool(self.later)
+
+
+@dataclass(frozen=True)
+class Phase:
+    """Service from some time on. Only narrow-band loading brings overloads of its own."""
+
+    start: float
+    mechanics: GrowthModel
+    fracture: Fracture

@@ -10,7 +10,7 @@ import numpy as np
 from fpsolve.core import limits
 from fpsolve.core.curve import JUST_AFTER, MOST_TIMES, Curve, cut, density_tolerance
 from fpsolve.core.passage import FLOOR, Probabilities
-from fpsolve.core.quadrature import Array
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.description import Population
 from fpsolve.population.ensemble import Ensemble
 from fpsolve.population.estimate import Estimator, Resolution, Source, apart
@@ -56,7 +56,9 @@ class Solution:
 
 def solve(population: Population, inspections: Array, goal: Goal) -> Solution:
     """The solution that meets the goal, or else the best one that the limit on work allows."""
-    estimator, times = Estimator(population, inspections), _first_times(population.until, inspections, goal)
+    stops = population.stops(inspections)
+    estimator = Estimator(population, stops)
+    times = _first_times(population.until, floats([stop.time for stop in stops]), goal)
     resolution = Resolution(survey(population, inspections, estimator.grid(0), apart(times)))
     # Where only points move, the grid is almost free, and a level that is usually too coarse can be skipped.
     only_points = population.scatter and not estimator.get(resolution.coarser(2)).gridded
@@ -75,7 +77,7 @@ def solve(population: Population, inspections: Array, goal: Goal) -> Solution:
         shares = {source: judge.values(*error) for source, error in errors.items()}
         in_values, in_times = np.linalg.norm([*shares.values()], axis=0) + UNMEASURED, judge.interpolation()
         unmet = in_values + in_times > 1
-        found = answer[FOUND, 1:][np.diff(times) == 0]
+        found = answer[FOUND, 1:][np.diff(times) == 0][[stop.inspected for stop in stops]]
         latest = Solution(curve, found, float((in_values + in_times).max()), resolution, fine, coarse)
         best = latest if best is None or best.excess <= 1 or latest.excess <= best.excess else best
 
@@ -113,16 +115,16 @@ def _plainly_unmet(estimator: Estimator, at: Resolution, times: Array, goal: Goa
     return next((source for source, error in estimator.rough_errors(at, times) if judge.values(*error).max() > 1), None)
 
 
-def _first_times(until: float, inspections: Array, goal: Goal) -> Array:
-    """Rising times from 0 to the horizon, in which each inspection stands twice."""
-    edges = np.concatenate([[0.0], inspections, [until]])
+def _first_times(until: float, stops: Array, goal: Goal) -> Array:
+    """Rising times from 0 to the horizon, in which each stop stands twice."""
+    edges = np.concatenate([[0.0], stops, [until]])
     counts = np.maximum(np.ceil(np.diff(edges) * FIRST_TIMES / until), STAGE_TIMES).astype(int)
     times = np.unique(np.concatenate([*map(np.linspace, edges[:-1], edges[1:], counts + 1)]))
     asked = np.unique([time for time in goal.at[:MOST_ASKED] if 0 < time < until])
     asked = asked[~np.isclose(asked[:, None], edges, rtol=2 * JUST_AFTER, atol=0).any(axis=1)]
     # Each takes the place of the time nearest to it, which would crowd it.
     nearest = np.abs(times - asked[:, None]).argmin(axis=1)
-    return np.sort(np.concatenate([np.union1d(np.delete(times, nearest), [*asked, *edges]), inspections]))
+    return np.sort(np.concatenate([np.union1d(np.delete(times, nearest), [*asked, *edges]), stops]))
 
 
 def _curve(times: Array, answer: Array, errors: Array, tolerance: float) -> Curve:

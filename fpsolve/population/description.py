@@ -6,10 +6,14 @@ A row is one draw of all the inputs. The engine only asks how the cracks of some
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsolve.core.curve import JUST_AFTER
 from fpsolve.core.distributions import Distribution, is_random, median
-from fpsolve.core.quadrature import Array
+from fpsolve.core.quadrature import Array, floats
 
 
 class Rows(Protocol):
@@ -23,6 +27,10 @@ class Rows(Protocol):
     def flaw(self) -> Array:
         """The length from which each row's crack starts, if it has to initiate first."""
 
+    @property
+    def resting(self) -> Array:
+        """The length below which each row's cracks do not grow, if that is not one of the corners. Or else zero."""
+
     def passage(self, lengths: Array) -> Array:
         """The mean time at which the crack passes each length, from any origin."""
 
@@ -31,6 +39,13 @@ class Rows(Protocol):
 
     def fracture_rate(self, lengths: Array) -> Array:
         """The rate of fracture by overload, per unit of time."""
+
+
+class Stop(NamedTuple):
+    """The end of a stage."""
+
+    time: float
+    inspected: bool
 
 
 class Onset(Protocol):
@@ -52,12 +67,16 @@ class Population:
     """For each input, a score at which parts have failed from the start, or else NaN."""
     scatter: float
     """The share by which one standard deviation of that first input changes the life."""
-    rows: Callable[[Array], Rows]
-    """From scores shaped (row, input)."""
+    rows: Callable[[Array, int], Rows]
+    """From scores shaped (row, input), and the number of the phase."""
+    changes: tuple[float, ...]
+    """The times at which each further phase of service begins."""
     initial: Distribution
     onset: Onset | None
     miss: Callable[[Array], Array]
     """The chance that an inspection misses a crack of each length."""
+    true_length: Callable[[Array, Array], Array] | None
+    """If a crack's length depends on its history: its logarithm, from ln l on the grid at its start and now."""
     repaired: Distribution | None
     """None if a part that is found cracked is retired."""
     until: float
@@ -69,6 +88,17 @@ class Population:
     longest: float
     corners: Array
     """Lengths at which the growth, the flaws' density or the POD jumps or bends."""
+
+    def phase_at(self, time: float) -> int:
+        """The phase that holds from a time on."""
+        return int(np.searchsorted(self.changes, time * (1 + JUST_AFTER)))
+
+    def stops(self, inspections: ArrayLike) -> list[Stop]:
+        """The inspections, and the changes of phase that do not fall on one."""
+        times = floats(inspections)
+        changes = [own for own in self.changes if not np.isclose(own, times, rtol=JUST_AFTER, atol=0).any()]
+        stops = [*(Stop(time, True) for time in times.tolist()), *(Stop(time, False) for time in changes)]
+        return sorted(stop for stop in stops if stop.time < self.until * (1 - JUST_AFTER))
 
     @property
     def starts(self) -> list[Distribution]:

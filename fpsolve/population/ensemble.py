@@ -7,7 +7,7 @@ import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.core.watch import watch
-from fpsolve.population.description import Population
+from fpsolve.population.description import Population, Stop
 from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Lattice
 from fpsolve.population.march import CHUNK, DENSITY, FAILED, FLYING, JUST_BEFORE, March
@@ -47,10 +47,10 @@ class Ensemble:
         self._population, self._lattice, self._noise_points = population, lattice, noise_points
         self.grid, self.depth = grid, -1
         self.batches: list[Batch] = []
-        self.inspections: list[float] = []
+        self.stops: list[Stop] = []
 
     def deepen(self, depth: int) -> "Ensemble":
-        """Add the rows of further depths, and take them through the inspections so far."""
+        """Add the rows of further depths, and take them through the stops so far."""
         if depth > self.depth:
             draw = self._lattice.rows(self.depth + 1, depth)
             draw = draw[np.argsort(draw.depths > FEW_DEPTHS, kind="stable")]
@@ -58,34 +58,43 @@ class Ensemble:
             for first in watch(range(0, len(draw.scores), size), None, "batches of rows"):
                 rows = draw[first : first + size]
                 march = March(self._population, rows, self.grid, self._noise_points)
-                for time in self.inspections:
-                    march.inspect(time)
+                for stop in self.stops:
+                    march.pass_through(stop)
                 self.batches.append(Batch(march, rows.weights, rows.depths))
             self.depth = depth
         return self
 
-    def inspect(self, times: Iterable[float]) -> "Ensemble":
-        """Go on through further inspections."""
-        for time in times:
-            self.inspections.append(time)
+    def pass_through(self, stops: Iterable[Stop]) -> "Ensemble":
+        for stop in stops:
+            self.stops.append(stop)
             for batch in self.batches:
-                batch.march.inspect(time)
-                batch.forget_after(time)
+                batch.march.pass_through(stop)
+                batch.forget_after(stop.time)
         return self
+
+    def go_back(self, time: float) -> None:
+        """Undo the stops from a time on."""
+        while self.stops and self.stops[-1].time >= time:
+            undone = self.stops.pop()
+            for batch in self.batches:
+                batch.march.stages.pop()
+                batch.forget_after(undone.time)
+
+    @property
+    def _times(self) -> list[float]:
+        return [stop.time for stop in self.stops]
 
     def read(self, times: Array, depth: int) -> Array:
         """The mean over the lattice of this depth, shaped (quantity, time)."""
-        wanted = np.append(times, self.inspections)
-        read_at = np.where(
-            np.isin(wanted, [*self.inspections, self._population.until]), wanted * (1 - JUST_BEFORE), wanted
-        )
+        wanted = np.append(times, self._times)
+        read_at = np.where(np.isin(wanted, [*self._times, self._population.until]), wanted * (1 - JUST_BEFORE), wanted)
         marks, place = np.unique(read_at, return_inverse=True)
         sums = floats(sum(batch.read(marks)[:, : depth + 1].sum(axis=1) for batch in self.batches))[:, place]
         last_moment = sums[DENSITY] * (wanted - read_at)
         sums[FAILED] += last_moment
         sums[FLYING] -= last_moment
         earlier = np.append(0.0, np.cumsum(sums[FAILED, len(times) :]))
-        sums[FAILED, : len(times)] += earlier[np.searchsorted(self.inspections, times)]
+        sums[FAILED, : len(times)] += earlier[np.searchsorted(self._times, times)]
         return floats(sums[:, : len(times)] / self.weight(depth))
 
     def moments(self, times: Array, depth: int) -> Array:
@@ -111,7 +120,7 @@ class Ensemble:
 
     @property
     def noisy(self) -> bool:
-        return any(batch.march.track.noisy for batch in self.batches)
+        return any(stage.leg.track.noisy for batch in self.batches for stage in batch.march.stages)
 
     @property
     def gridded(self) -> bool:
@@ -121,12 +130,10 @@ class Ensemble:
     @property
     def mass_error(self) -> float:
         """How far the parts that the inspections meet are from those that the readings leave in service."""
-        if not self.inspections:
+        if not self._times:
             return 0.0
         met = sum(floats([stage.met for stage in batch.march.stages[1:]]) @ batch.weights for batch in self.batches)
-        return float(
-            np.abs(met / self.weight(self.depth) - self.read(floats(self.inspections), self.depth)[FLYING]).sum()
-        )
+        return float(np.abs(met / self.weight(self.depth) - self.read(floats(self._times), self.depth)[FLYING]).sum())
 
 
 def extrapolate(fine: Array, coarse: Array) -> Array:

@@ -17,7 +17,7 @@ import numpy as np
 
 from fpsolve.core.curve import JUST_AFTER
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.population.description import Population
+from fpsolve.population.description import Population, Stop
 from fpsolve.population.ensemble import Ensemble, extrapolate
 from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Lattice
@@ -67,8 +67,8 @@ class Resolution:
 class Estimator:
     """Every ensemble that has been marched is kept for as long as it may serve again."""
 
-    def __init__(self, population: Population, inspections: Array) -> None:
-        self._population, self._inspections = population, inspections
+    def __init__(self, population: Population, stops: list[Stop]) -> None:
+        self._population, self._stops = population, stops
         self.grid = cache(partial(Grid.of, population))
         self._kept: dict[Resolution, Ensemble] = {}
         self._forgotten_work = 0.0
@@ -81,7 +81,7 @@ class Estimator:
         key = replace(at, depth=0)
         if key not in self._kept:
             ensemble = Ensemble(self._population, at.lattice, self.grid(at.level), at.noise_points)
-            self._kept[key] = ensemble.inspect(self._inspections)
+            self._kept[key] = ensemble.pass_through(self._stops)
         return self._kept[key].deepen(at.depth)
 
     def forget_before(self, at: Resolution) -> None:

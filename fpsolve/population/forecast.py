@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from fpsolve.core.curve import JUST_AFTER
 from fpsolve.core.passage import Probabilities
 from fpsolve.core.quadrature import Array
-from fpsolve.population.description import Population
+from fpsolve.population.description import Population, Stop
 from fpsolve.population.ensemble import Ensemble, extrapolate
 from fpsolve.population.estimate import Resolution
 from fpsolve.population.grid import Grid
@@ -17,11 +18,17 @@ class Forecast:
     def __init__(self, population: Population, resolution: Resolution) -> None:
         lattice, self._depth = replace(resolution.lattice, jumps=None), resolution.depth
         grids = (Grid.of(population, resolution.level - coarser) for coarser in (0, 1))
-        self._ensembles = [Ensemble(population, lattice, grid, resolution.noise_points) for grid in grids]
+        self._changes = population.stops([])
+        self._ensembles = [
+            Ensemble(population, lattice, grid, resolution.noise_points).pass_through(self._changes) for grid in grids
+        ]
 
     def inspect(self, time: float) -> None:
         for ensemble in self._ensembles:
-            ensemble.inspect([time])
+            ensemble.go_back(time * (1 - JUST_AFTER))
+            ensemble.pass_through(
+                [Stop(time, True), *(stop for stop in self._changes if stop.time > time * (1 + JUST_AFTER))]
+            )
 
     def probabilities(self, times: Array) -> Probabilities:
         """At rising times, if there is no further inspection."""

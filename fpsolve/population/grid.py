@@ -55,15 +55,16 @@ class Grid:
     def lengths(self) -> Array:
         return floats(np.exp(self.logs))
 
-    def flaws(self, population: Population, start: Distribution) -> Array:
-        """The share of a start that is beyond each node.
+    def flaws(self, population: Population, start: Distribution, nodes: Array) -> Array:
+        """The share of a start that is beyond some lengths at the nodes.
 
         An edge in its density would make the sum over rows rough. So, like a point, it is blurred by about a cell.
         """
         blur = cell_width(start, population.limit) / 2**self.level * bool(population.scatter and corners(start).any())
-        lengths = np.exp(self.logs[:, None] + blur * BLUR_OFFSETS)
+        offsets = BLUR_OFFSETS if blur else np.zeros(1)
+        lengths = nodes[..., None] * np.exp(blur * offsets)
         tails = np.where(lengths > population.shortest * (1 + SAME_LENGTH), start.sf(lengths), 1.0)
-        return floats(np.average(tails, weights=normal_density(2 * BLUR_OFFSETS), axis=1))
+        return floats(np.average(tails, weights=normal_density(2 * offsets), axis=-1))
 
 
 def cell_width(start: Distribution, limit: float) -> float:

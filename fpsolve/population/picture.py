@@ -49,7 +49,9 @@ def densities(
     inspected = np.isclose(times[:, None], inspections, rtol=JUST_AFTER, atol=0).any(axis=1)
     times = np.sort(np.concatenate([times[(times <= population.until) & ~inspected], inspections, inspections]))
     after = np.append(False, np.diff(times) == 0)
-    ensemble = _ensemble(population, resolution, len(times) + len(inspections)).inspect(inspections)
+    ensemble = _ensemble(population, resolution, len(times) + len(inspections)).pass_through(
+        population.stops(inspections)
+    )
     grid = ensemble.grid
     masses = ensemble.masses(times * (1 + JUST_AFTER * after), ensemble.depth)[:, :-1]
     x = np.broadcast_to(np.exp(cell_means(grid.logs)), masses.shape)

@@ -40,6 +40,7 @@ class Origin:
 
     def __init__(self, population: Population, track: Track, length: float, limit: Array, stretch: Array) -> None:
         self.population, self.track, self.s = population, track, track.at_length(length)
+        self.log_length = np.log(floats(length))
         self.blur = BLUR * population.scatter * stretch[:, None, None] / 2**track.grid.level
         self.sharpest = SHARP * np.clip(limit - self.s, SHARP * population.until, population.until)
         self.limit, self.nodes = limit, np.minimum(track.s, limit)
@@ -92,6 +93,10 @@ class Points:
         shares, rates = self._failed(*self._moved(ages, failing=True))
         return np.einsum("rc,rct->rt", self.mass, shares), np.einsum("rc,rct->rt", self.mass, rates)
 
+    def failed_shares(self) -> Array:
+        """Of each cohort, now."""
+        return self._failed(*self._moved(np.zeros(1), failing=True))[0][..., 0]
+
     def masses(self, ages: Array) -> Array:
         """What overloads have left in each cell and beyond the last, shaped (row, time, cell)."""
         track = self.origin.track
@@ -133,6 +138,23 @@ class Points:
         narrowing = np.maximum(second / missed - shift**2, 1 / 12)  # No narrower than one panel.
         going_on = Points(origin, mass * missed * ~handed, mean + width * shift, variance * narrowing, age_now)
         return going_on._occupied(), Points(origin, mass * handed, mean, variance, age_now)._occupied()
+
+    def carried(self, age: float) -> "Points":
+        """After this further age."""
+        mean, variance, _ = (values[..., 0] for values in self._moved(floats([age])))
+        return Points(self.origin, self.mass, mean, variance, self.age + age)
+
+    def on(self, origin: Origin) -> "Points":
+        """The same cracks on the track of another phase, by their mean and variance there."""
+        if not self.mass.size:
+            return Points.none(origin)
+        scores, weights = noise_rule(3)
+        s = self.mean[..., None] + np.sqrt(self.variance)[..., None] * scores
+        lengths = self.origin.track.length(s.reshape(len(s), -1))
+        s = origin.track.at_length(lengths).reshape(s.shape) + np.maximum(s, 0.0)
+        mean = s @ weights
+        variance = np.maximum((s - mean[..., None]) ** 2 @ weights, origin.sharpest**2)
+        return Points(origin, self.mass, mean, variance, self.age)
 
     def _occupied(self) -> "Points":
         kept = self.mass.any(axis=0)
@@ -194,6 +216,8 @@ class Points:
 
     def _miss(self, edges: Array) -> Array:
         """The chance of a miss in the panels between some ln l. A step counts by the share of a panel past it."""
+        if (true_length := self.origin.population.true_length) is not None:
+            edges = true_length(self.origin.log_length, edges)
         middles = cell_means(edges)
         miss = self.origin.population.miss(np.exp(middles))
         for place, jump in self.origin.track.grid.steps:

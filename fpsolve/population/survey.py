@@ -44,10 +44,11 @@ def _idle(
 ) -> frozenset[tuple[int, ...]]:
     draw = lattice.rows(0, 1)
     march = March(population, draw, grid, noise_points=1)
-    for time in inspections:
-        march.inspect(time)
+    stops = population.stops(inspections)
+    for stop in stops:
+        march.pass_through(stop)
     parts = np.abs(march.read(times)) * (draw.weights / draw.weights.sum())[:, None]
-    stages = np.searchsorted(inspections, times)
+    stages = np.searchsorted([stop.time for stop in stops], times)
     ends = parts[FAILED][:, np.diff(stages, append=len(times)) > 0]
     parts[FAILED] += (np.cumsum(ends, axis=1) - ends)[:, stages]
     floors = floats([FLOOR, FLOOR / population.until, FLOOR, 1.0])
@@ -87,7 +88,7 @@ def _jumps(population: Population, inspections: Array, grid: Grid, radius: float
 
 
 def _origin(population: Population, grid: Grid, length: float, scores: Array) -> Origin:
-    rows = population.rows(scores)
+    rows = population.rows(scores, 0)
     track = Track(rows, grid, population.until)
     return Origin(population, track, length, track.at_length(rows.limit), np.ones(len(scores)))
 

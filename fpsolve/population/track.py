@@ -24,6 +24,8 @@ RATES = (1e-40, 1e20)
 """Per horizon. A rate of fracture outside this range means never or at once, and is held at the end."""
 NEGLIGIBLE_RATE = 1e-18
 """Per horizon. Lengths at which no row has a higher rate are not searched for failures."""
+NEWTON_STEPS = 3
+"""With the slope of the chord, each gains about two digits."""
 FEW = 80
 """Fewer positions in a row are found by bisection in all rows at once, which spares a call for each row."""
 MOST_HERMITE_POINTS = 32
@@ -58,6 +60,15 @@ class Track:
     def __init__(self, rows: Rows, grid: Grid, until: float) -> None:
         self.grid, self._rows, self._until = grid, rows, until
         lengths = grid.lengths[None]
+        if (
+            rows.resting.any()
+        ):  # The node above that length moves down to it, or the rest of its cell would never leave.
+            first_growing = np.searchsorted(grid.lengths, rows.resting)
+            moved = (
+                (np.arange(lengths.size) == first_growing) & (first_growing > 0) & (first_growing < lengths.size - 1)
+            )
+            lengths = np.where(moved, rows.resting, lengths)
+        self.lengths = lengths
         self._passage = rows.passage(lengths)
         slowest = STILL * until * np.diff(grid.logs)
         widths = np.clip(np.diff(self._passage), slowest / STILL**3, slowest)
@@ -73,13 +84,19 @@ class Track:
         """The first node at which a crack below the limit may break."""
 
     def at_length(self, lengths: Array | float) -> Array:
-        """s at one length for each row, or one for all, as a column."""
+        """s at lengths shaped (row, length), or at one for all as a column."""
         grid = self.grid.lengths
-        lengths = np.clip(lengths, grid[0], grid[-1]).reshape(-1, 1)
+        lengths = np.atleast_2d(np.clip(lengths, grid[0], grid[-1]))
         node = np.clip(np.searchsorted(grid, lengths) - 1, 0, len(grid) - 2) + self._offsets
         below, above = self._passage.take(node), self._passage.take(node + 1)
         short = np.divide(above - self._rows.passage(lengths), above - below, out=0 * below, where=above > below)
         return floats(self.s.take(node + 1) - np.clip(short, 0, 1) * self.widths.take(node))
+
+    def at_log_length(self, logs: Array) -> Array:
+        """The inverse of `log_length`, which is straight in each cell."""
+        node = np.clip(np.searchsorted(self.grid.logs, logs) - 1, 0, len(self.grid.logs) - 2)
+        short = (self.grid.logs[node + 1] - logs) / np.diff(self.grid.logs)[node]
+        return floats(self.s.take(node + self._offsets + 1) - short * self.widths.take(node + self._offsets))
 
     def log_length(self, s: Array) -> Array:
         node, share, _ = self.locate(s)
@@ -87,13 +104,16 @@ class Track:
         return floats(self.grid.logs[node] + share * np.diff(self.grid.logs)[node])
 
     def length(self, s: Array) -> Array:
-        """More exactly than `log_length`, by a step of Newton's method on the rows' own passage time."""
+        """More exactly than `log_length`, by steps of Newton's method on the rows' own passage time."""
         (node, share, _), logs = self.locate(s), self.log_length(s)
         below, above = self._passage.take(node), self._passage.take(node + 1)
-        reached = np.divide(
-            self._rows.passage(np.exp(logs)) - below, above - below, out=share.copy(), where=above > below
-        )
-        return floats(np.exp(logs + (share - reached) * np.diff(self.grid.logs)[node % len(self.grid.logs)]))
+        cell = node % len(self.grid.logs)
+        low, high = self.grid.logs[cell], self.grid.logs[cell + 1]
+        for _ in range(NEWTON_STEPS):
+            gained = self._rows.passage(np.exp(logs)) - below
+            reached = np.divide(gained, above - below, out=share.copy(), where=above > below)
+            logs = np.clip(logs + (share - reached) * (high - low), low, high)
+        return floats(np.exp(logs))
 
     def locate(self, s: Array) -> Place:
         """A position on a node counts as the end of the cell below it."""

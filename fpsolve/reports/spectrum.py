@@ -9,12 +9,14 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import floats
 from fpsolve.io.case.build import Analysis
 from fpsolve.model.mechanics import GrowthByLaw
+from fpsolve.model.two_directions import TwoDirections
 from fpsolve.reports.numbers import number
 
 
 def spectrum_report(built: Analysis) -> dict[str, Any]:
     """The weighted spectrum, with each level's share of the growth at the initial length."""
     part, mechanics = built.part, built.part.mechanics
+    mechanics = mechanics.along if isinstance(mechanics, TwoDirections) else mechanics
     if not isinstance(mechanics, GrowthByLaw):
         raise InputError("this case has no spectrum; that needs loading.spectrum or loading.history")
     spectrum = mechanics.spectrum
@@ -29,7 +31,7 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
         "ratio": np.where(spectrum.opens, spectrum.ratios, np.nan),
         "closure": np.where(spectrum.opens, spectrum.closure_factors, np.nan),
         "retardation": spectrum.retardation,
-        "damage_share": spectrum.shares * steps / (growth or 1.0),
+        "damage_share": spectrum.shares * steps / (spectrum.shares @ steps or 1.0),
     }
     return {
         "levels": [
@@ -40,5 +42,6 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
         "growth_per_cycle": growth,
         "noise": noise,
         "tables": list(built.tables),
-        "units": {name: getattr(built.units, name) for name in ("length", "stress", "time")},
+        "units": {name: getattr(built.units, name) for name in ("length", "stress", "time")}
+        | ({"force": built.units.force} if built.units.force else {}),
     }

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from fpsolve.core.curve import tabulate
-from fpsolve.core.distributions import Fixed, is_random, median
+from fpsolve.core.distributions import is_random, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage import is_certain
 from fpsolve.core.quadrature import floats
 from fpsolve.core.series import Series
 from fpsolve.model.crack import Crack
+from fpsolve.model.geometries.along_path import AlongPath
 from fpsolve.model.part import Part
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.initiated import with_initiation
@@ -27,6 +28,8 @@ RARE, NOTICEABLE_SHARE = 1e-9, 0.01
 """So is one that, cycle by cycle, would be shorter by this share at that probability."""
 UNKNOWN_SKEW = 9.0
 """In units of ω: about what `CycleSum.skew_cycles` gives there for exponential cycles, to stand in for unknown ones."""
+RANGE_SAMPLES = 2000
+"""Even times in the life, at which the crack is held against its formula's range."""
 AT_ONCE = 1e-6
 """A crack that stops within this share of its initial length has not grown."""
 
@@ -37,7 +40,7 @@ def assess(part: Part, request: Request) -> Assessment:
     counts = Counter([median(part.initial), *part.others])
 
     def alone(length: float, asked: Request) -> Assessment:
-        return assess_crack(Crack.of(replace(part, initial=Fixed(length), others=())), asked)
+        return assess_crack(Crack.of(part.starting_from(length)), asked)
 
     longest, *rest = sorted(counts, reverse=True)
     first = alone(longest, request)
@@ -53,7 +56,7 @@ def assess_crack(crack: Crack, request: Request) -> Assessment:
     # A crack that stops, or a rate of fracture with corners, is too rough for one solve of high order.
     rough = crack.arrest is not None or (part.fracture.corners and not part.mean_path)
     found = (assess_population if part.is_population or rough else assess_known_crack)(crack, request)
-    if part.initiation and not part.inspection:
+    if part.initiation and not part.onset:
         growth = tabulate(found.passage)
         until = request.until or (None if is_certain(growth) else request.last_time)
         found = replace(found, passage=with_initiation(growth, part.initiation, until), growth=growth)
@@ -91,6 +94,7 @@ def cautions(crack: Crack) -> Iterator[str]:
     part, start = crack.part, median(crack.part.initial)
     if part.mean_path:
         yield "mean-path coefficients understate the spread, on the unsafe side: prefer length-dependent"
+    yield from _outside_range(crack)
     if crack.arrest is not None:
         which = "the median flaw" if is_random(part.initial) else "the crack"
         where = "does not grow" if crack.arrest <= start * (1 + AT_ONCE) else f"stops at length {crack.arrest:g}"
@@ -106,3 +110,15 @@ def cautions(crack: Crack) -> Iterator[str]:
             f"a life of {cycles:.3g} cycles is too few for the diffusion limit: cycle by cycle, "
             f"the life at Q = 1e-9 is some {max(early, 1.0):.2g} cycles shorter"
         )
+
+
+def _outside_range(crack: Crack) -> Iterator[str]:
+    geometry = crack.part.geometry
+    valid = geometry.crack.valid if isinstance(geometry, AlongPath) else geometry.valid
+    if not valid or crack.arrest is not None:
+        return
+    times = crack.life * (np.arange(RANGE_SAMPLES) + 1 / 2) / RANGE_SAMPLES
+    share = 1 - geometry.holds(crack.mean_lengths(times)).mean()
+    if share or not geometry.holds(floats([median(crack.limit) * (1 - AT_ONCE)])).all():
+        part = f"{100 * share:.3g}%" if share else f"under {100 / RANGE_SAMPLES:g}%"
+        yield f"{part} of the life lies outside the range of the geometry's formula, which is {valid}"

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from fpsolve.core.distributions import Fixed, median
+from fpsolve.core.distributions import median
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage import FLOOR, probabilities_at, times_at
 from fpsolve.core.quadrature import floats
@@ -46,7 +46,7 @@ def safe_length(part: Part, interval: float, risk: float, tolerance: float | Non
     def margin(log_length: float) -> float:
         """Positive where the crack is safe: a difference of normal scores, or ln(life/interval)."""
         length = float(np.exp(log_length))
-        trial = replace(part, initial=Fixed(length), others=(length,) * len(part.others))
+        trial = replace(part.starting_from(length), others=(length,) * len(part.others))
         if trial.fracture.overloaded or trial.is_population:
             # Q changes gently with the length, and the rest of the life is not needed.
             passage = assess(trial, Request((interval,), (), interval, tolerance, whole_curve=False)).passage
@@ -57,7 +57,7 @@ def safe_length(part: Part, interval: float, risk: float, tolerance: float | Non
         life = times_at(passage, floats([risk]))[0]
         return 1.0 if np.isnan(life) else float(np.log(max(life / interval, SHORTEST_LIFE)))
 
-    top = np.log(median(limit_of(part)[0]))
+    top = np.log(min(median(limit_of(part)[0]), getattr(part.mechanics, "largest_flaw", np.inf)))
     bottom = np.log(max(part.growth.shortest.length, SMALLEST * np.exp(top)))
     low = high = float(np.log(median(part.initial)))
     while margin(high) > 0:

@@ -13,7 +13,9 @@ import numpy as np
 from fpsolve.core.distributions import Distribution, Fixed, Quantiles, at_score, corners, is_random, median, score_of
 from fpsolve.core.quadrature import NEARLY, Array, floats
 from fpsolve.model.crack import FAR, Crack
+from fpsolve.model.two_directions import TwoDirections
 from fpsolve.population.description import Population
+from fpsolve.risk.own_laws import OwnLaws
 
 SLOWEST = 1e-4
 """A normal C is negative far out. There it is held at this share of its median."""
@@ -35,6 +37,7 @@ class Draws:
     toughness: Array
     limit: Array
     flaw: Array
+    resting = np.zeros((1, 1))
 
     def passage(self, lengths: Array) -> Array:
         terms, z = self.crack.noise, self.crack.path.z(lengths)
@@ -54,7 +57,8 @@ class Draws:
 def describe(crack: Crack, until: float, tolerance: float) -> Population:
     part, limit = crack.part, crack.limit
     inspection, fracture = part.inspection, part.fracture
-    onset = part.initiation if inspection else None
+    onset, starts = part.onset, part.starts
+    initial = starts["crack.initial"]
     toughness = fracture.toughness if fracture.overloaded else Fixed(1.0)
     # A toughness that sets the limit too is one input, with one score.
     strength = "fracture.toughness" if is_random(fracture.toughness) else "crack.limit"
@@ -65,29 +69,28 @@ def describe(crack: Crack, until: float, tolerance: float) -> Population:
     }
     names = tuple(name for name, random in quantities.items() if random)
 
-    def draws(inputs: tuple[str, ...], scores: Array) -> Draws:
+    def draws(inputs: tuple[str, ...], scores: Array, phase: int) -> Draws | OwnLaws:
         score = dict.fromkeys(quantities, np.zeros((len(scores), 1))) | dict(
             zip(inputs, scores.T[..., None], strict=True)
         )
-        return Draws(
-            crack,
-            speed_at(part.coefficient, score["material.C"]),
-            at_score(toughness, score[strength]),
-            at_score(limit, np.minimum(score[strength], FAR)),
-            at_score(part.initial, score["crack.initial"]),
-        )
+        own, speed = crack.phases[phase], speed_at(part.coefficient, score["material.C"])
+        limits = at_score(own.limit, np.minimum(score[strength], FAR))
+        drawn = at_score(toughness, score[strength]), limits, at_score(initial, score["crack.initial"])
+        if part.mechanics.law.proportional or not is_random(part.coefficient):
+            return Draws(own, speed, *drawn)
+        return OwnLaws(own, {"C": speed * median(part.coefficient)}, *drawn)
 
-    steps = draws(names, np.vstack([np.zeros(len(names)), np.eye(len(names))]))
-    lives = (steps.passage(steps.limit) - steps.passage(steps.flaw))[:, 0]
+    steps = draws(names, np.vstack([np.zeros(len(names)), np.eye(len(names))]), 0)
+    lives = (steps.passage(steps.limit) - steps.passage(np.maximum(steps.flaw, steps.resting)))[:, 0]
     # The time to initiation smooths what the flaw does, so the flaw never needs the fine spacing of the first input.
     scatters = np.abs(lives[1:] / lives[0] - 1) * [name != "crack.initial" for name in names]
     names = tuple(names[index] for index in np.argsort(-scatters, kind="stable"))
-    path, repaired = crack.path, inspection.repaired if inspection else None
     # Where nothing thins the density, it is followed past the limit, so that its moments exist.
-    longest = max(
-        float(at_score(limit, FAR)), 0.0 if inspection or fracture.overloaded else float(path.x(path.trusted))
-    )
-    kinds = [crack.noise.damage.jumps(), part.growth.knots, *map(corners, part.starts.values())]
+    longest = max(float(at_score(phase.limit, FAR)) for phase in crack.phases)
+    if not (inspection or fracture.overloaded):
+        longest = max(longest, min(float(phase.path.x(phase.path.trusted)) for phase in crack.phases))
+    kinds = [phase.noise.damage.jumps() for phase in crack.phases]
+    kinds += [floats([median(phase.limit) for phase in crack.later]), part.growth.knots, *map(corners, starts.values())]
     kinds.append(inspection.corners if inspection else np.empty(0))
     if fracture.corners and not is_random(toughness):
         kinds.append(part.geometry.length_at(median(toughness) / floats(fracture.corners), crack.shortest))
@@ -98,10 +101,12 @@ def describe(crack: Crack, until: float, tolerance: float) -> Population:
         edges=tuple(edge if name == strength else np.nan for name in names),
         scatter=min(scatters.max(initial=0.0), 1.0),
         rows=partial(draws, names),
-        initial=part.initial,
+        changes=tuple(phase.since for phase in crack.later),
+        initial=initial,
         onset=onset,
         miss=inspection.miss if inspection else np.ones_like,
-        repaired=repaired,
+        true_length=part.mechanics.placement.true_length if isinstance(part.mechanics, TwoDirections) else None,
+        repaired=starts.get("inspection.repaired"),
         until=until,
         tolerance=tolerance,
         shortest=crack.shortest,

@@ -4,6 +4,7 @@ It is `report.until` if that is given. Otherwise it covers the times that are as
 the time by which they are reached. Each engine has its own way to foresee that time, and they are all here.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -72,10 +73,11 @@ def of_population(crack: Crack, request: Request) -> float:
     if crack.arrest:
         return max(_of_larger_flaws(crack), inspected)
     flaw = max(float(at_score(part.initial, -SLOW_SCORE)), crack.shortest)
-    start, end = crack.path.z([flaw, float(at_score(crack.limit, SLOW_SCORE))])
-    slowest = (end - start) / speed_at(part.coefficient, -SLOW_SCORE)
-    spread = np.sqrt(crack.noise.diffusion(floats(-crack.life / 2)) * crack.life)
-    waiting = part.initiation.time_at(STARTED) if part.initiation else 0.0
+    slowest = crack.life_of(flaw, SLOW_SCORE, float(speed_at(part.coefficient, -SLOW_SCORE)))
+    spread = math.sqrt(
+        max(float(phase.noise.diffusion(floats(-crack.life / 2))) for phase in crack.phases) * crack.life
+    )
+    waiting = float(part.initiation.time_at(STARTED)) if part.initiation else 0.0
     return float(
         max(asked, inspected, min(SPARE * slowest + CERTAIN_SCORE * spread, MOST_LIVES * crack.life) + waiting)
     )
@@ -84,9 +86,9 @@ def of_population(crack: Crack, request: Request) -> float:
 def _of_larger_flaws(crack: Crack) -> float:
     """The median crack never fails. Twice the life of the smallest flaw that does, if there is one."""
     limit = median(crack.limit)
-    for flaw in at_score(crack.part.initial, LARGER_FLAWS):
-        if flaw < limit and crack.noise.damage.arrest(flaw, limit) is None:
-            return float(-2 * crack.path.z(flaw))
+    for flaw in at_score(crack.part.starts["crack.initial"], LARGER_FLAWS):
+        if flaw < limit and (life := crack.life_of(flaw)) < np.inf:
+            return 2 * life
     return NEVER_CYCLES / crack.part.growth.cycle_rate
 
 

@@ -81,7 +81,10 @@ def plan(part: Part, target: Target, tolerance: float | None) -> Schedule:
         request = Request((*times, target.until), until=target.until, tolerance=tolerance)
         inspected = replace(part, inspection=replace(inspection, at=times, every=None))
         found = assess_crack(replace(crack, part=inspected), request)
-        marks = np.append(subdivide(landmarks_of(found.passage), LOOKS), floats(times) * (1 + JUST_AFTER))
+        marks = np.append(
+            subdivide(landmarks_of(found.passage), LOOKS),
+            floats([*times, *(phase.start for phase in part.later if phase.start < target.until)]) * (1 + JUST_AFTER),
+        )
         return Schedule(times, found, float(target.risk(probabilities_at(found.passage, marks)).max()))
 
     population = describe(crack, target.until, ROUGH)

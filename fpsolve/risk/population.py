@@ -28,7 +28,7 @@ SMOOTH_TOLERANCE, ROUGH_TOLERANCE = 1e-4, 1e-3
 
 
 def default_tolerance(part: Part) -> float:
-    rough = part.fracture.overloaded or not part.growth.smooth or (part.initiation and part.inspection)
+    rough = part.fracture.overloaded or not part.growth.smooth or part.onset
     return ROUGH_TOLERANCE if rough else SMOOTH_TOLERANCE
 
 

@@ -127,6 +127,7 @@ def _summary(found: Assessment, units: Units) -> dict[str, Any]:
             "time": units.time,
             "flight_cycles": units.flight_cycles,
             "flight_hours": units.flight_hours,
+            "force": units.force,
         },
         "initiation": start
         and {"rate": start.rate, "ageing": start.ageing, "cycle_rate": start.cycle_rate, "combine": start.combine},
@@ -167,7 +168,14 @@ def _assessment(file: h5py.File, summary: dict[str, Any]) -> Assessment:
 
 
 def _units(stored: dict[str, Any]) -> Units:
-    return Units(stored["length"], stored["stress"], stored["time"], stored["flight_cycles"], stored["flight_hours"])
+    return Units(
+        stored["length"],
+        stored["stress"],
+        stored["time"],
+        stored["flight_cycles"],
+        stored["flight_hours"],
+        stored.get("force", ""),
+    )
 
 
 def read(path: Path) -> Record:

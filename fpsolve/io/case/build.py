@@ -49,7 +49,9 @@ def build(case: Case) -> Analysis:
     overrides = {key: value for key in ("grid", "nodes", "steps") if (value := getattr(model, key)) is not None}
     request = Request(tuple(report.at), tuple(report.reliability), report.until, model.tolerance, overrides)
     time = keys.units.time or ("" if keys.equation else "cycles")
-    units = Units(keys.units.length or "", keys.units.stress or "", time, None, keys.loading.flight_hours)
+    units = Units(
+        keys.units.length or "", keys.units.stress or "", time, None, keys.loading.flight_hours, keys.units.force or ""
+    )
     inputs = Inputs(case, units)
     if keys.equation is not None:
         return _analysis(build_process(keys, keys.equation, inputs), request, units, keys, inputs)

@@ -107,8 +107,9 @@ def names_a_table(text: str) -> bool:
 
 def _files(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     for key, value in data.items():
-        if isinstance(value, dict):
-            yield from _files(value)
+        if isinstance(value, dict | list):
+            for table in value if isinstance(value, list) else [value]:
+                yield from _files(table) if isinstance(table, dict) and key not in ("where", "units") else ()
         elif isinstance(value, str) and (
             key in _FILE_KEYS or (key in ("drift", "diffusion", "rate") and names_a_table(value))
         ):

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from fpsolve.io.case import schema
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.loads import read_history, read_spectrum
 from fpsolve.io.case.quantities import uncertain
+from fpsolve.io.units import Units, to_si
 from fpsolve.model.choices import Choice, Chosen, Rows, keys_of
 from fpsolve.model.geometries import GEOMETRIES
 from fpsolve.model.geometries.base import Geometry
@@ -24,7 +26,8 @@ from fpsolve.model.laws.curve import GrowthCurve, LengthCurve
 from fpsolve.model.laws.paris import Paris
 from fpsolve.model.laws.table import RateCurves
 from fpsolve.model.loading import LOWEST_CLOSURE_RATIO, NarrowBand, Spectrum
-from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, GrowthModel, NarrowBandGrowth
+from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
+from fpsolve.model.part import GrowthModel
 
 FASTEST = 1e60
 """A growth per cycle at κ = 1 past which squares of rates overflow."""
@@ -42,46 +45,85 @@ def check_keys(section: schema.Section, name: str, choice: str, needed: str, opt
         raise InputError(f"{name}.{key} has no meaning with {choice}; remove it")
 
 
-def build_mechanics(keys: schema.CaseKeys, inputs: Inputs) -> tuple[GrowthModel, Distribution, Inputs]:
-    """The growth at the median C; C itself; and the inputs, with the length of a flight now in their units."""
+class Service(NamedTuple):
+    mechanics: GrowthModel
+    """At the median C, in the first phase."""
+    later: list[tuple[float, GrowthModel]]
+    """From each of some times on."""
+    coefficient: Distribution
+    inputs: Inputs
+    """With the length of a flight now in their units."""
+
+
+def build_mechanics(keys: schema.CaseKeys, inputs: Inputs) -> Service:
     material: Any = keys.material
-    noise: Any = keys.model.noise
     kind = LAWS[material.law]
-    chosen = f'law = "{material.law}"'
-    _check_choice(kind, material, "material", chosen, "law rate_unit K_unit")
+    _check_choice(kind, material, "material", f'law = "{material.law}"', "law rate_unit K_unit")
     geometry = _geometry(keys.geometry, inputs)
     loading = _loading(keys.loading, kind, inputs)
-    cycles = loading.cycles if isinstance(loading, Spectrum) else keys.loading.flight_cycles
-    inputs = replace(inputs, units=replace(inputs.units, flight_cycles=cycles))
-    if loading is None and cycles is None and inputs.units.time != "cycles":
-        counted = replace(
-            inputs.units, flight_cycles=1.0
-        )  # A curve in flights knows no cycles; a flight stands for one.
-    else:
-        counted = inputs.units
-    cycle_rate = 1 / counted.factor("cycles", "time", f'units.time = "{counted.time}"')
-    if isinstance(noise, str) and not isinstance(loading, Spectrum):
-        raise InputError(f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it')
-
+    units = _with_flight(inputs.units, loading, keys.loading)
+    inputs = replace(inputs, units=units)
     coefficient = uncertain(material.C or 1.0, "material.C", inputs, "number")
     law = _construct(kind, material, "material", inputs, C=median(coefficient))
     if "table" in keys_of(kind) and not MULTIPLIERS[0] <= law.C <= MULTIPLIERS[1]:
         inputs.notes.append(f"material.C = {law.C:g} multiplies the table's rates, which is implausible; remove it")
-    mechanics: GrowthModel
+
+    def under(own: Spectrum | NarrowBand | None) -> GrowthModel:
+        return _mechanics(keys, law, geometry, own, replace(inputs, units=_with_flight(units, own, keys.loading)))
+
+    later = [
+        (phase.start, under(_loading(_in_phase(keys.loading, phase), kind, inputs))) for phase in keys.loading.phase
+    ]
+    for (before, _), (after, _) in pairwise(later):
+        if after <= before:
+            raise InputError(f"loading.phase: from = {after:g} is not after the phase before it; put them in order")
+    if loading is None and units.flight_cycles is None and units.time != "cycles":
+        inputs = replace(inputs, units=replace(units, flight_cycles=1.0))
+    return Service(under(loading), later, coefficient, inputs)
+
+
+def _with_flight(units: Units, loading: Spectrum | NarrowBand | None, keys: schema.Loading) -> Units:
+    return replace(units, flight_cycles=loading.cycles if isinstance(loading, Spectrum) else keys.flight_cycles)
+
+
+def _in_phase(loading: schema.Loading, phase: schema.PhaseKeys) -> schema.Loading:
+    """The loading, with what a phase gives in place of its own."""
+    given = {key: getattr(phase, key) for key in phase.model_fields_set - {"start"}}
+    if not given:
+        raise InputError(
+            f"loading.phase from {phase.start:g} changes nothing; give it a scale, a spectrum or a history"
+        )
+    kept = {key: getattr(loading, key) for key in loading.model_fields_set - {"phase"}}
+    if given.keys() - {"scale"}:
+        kept = {key: value for key, value in kept.items() if key not in ("spectrum", "history")}
+    return schema.Loading.model_construct(**(kept | given))
+
+
+def _mechanics(
+    keys: schema.CaseKeys, law: Law, geometry: Geometry, loading: Spectrum | NarrowBand | None, inputs: Inputs
+) -> GrowthModel:
+    noise: Any = keys.model.noise
+    units = inputs.units
+    if loading is None and units.flight_cycles is None and units.time != "cycles":
+        units = replace(units, flight_cycles=1.0)  # A curve in flights knows no cycles; a flight stands for one.
+    cycle_rate = 1 / units.factor("cycles", "time", f'units.time = "{units.time}"')
+    if isinstance(noise, str) and not isinstance(loading, Spectrum):
+        raise InputError(f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it')
+    quoted = _quoted_units(keys.material, inputs)
     match law, loading:
         case GrowthCurve(), None:
-            mechanics = GrowthByCurve(law, geometry, noise or 0.0, cycle_rate)
+            return GrowthByCurve(law, geometry, noise or 0.0, cycle_rate)
         case Paris(threshold=0.0), NarrowBand():
-            mechanics = NarrowBandGrowth(law, geometry, loading, noise, cycle_rate, *_quoted_units(material, inputs))
-            _refuse_overflow(mechanics.equivalent)
+            narrow = NarrowBandGrowth(law, geometry, loading, noise, cycle_rate, *quoted)
+            _refuse_overflow(narrow.equivalent)
+            return narrow
         case RateLaw(), Spectrum():
-            _check_loading(law, loading, chosen, inputs)
+            _check_loading(law, loading, f'law = "{law.name}"', inputs)
             named: Any = "poisson" if noise is None else noise
-            mechanics = GrowthByLaw(law, geometry, loading, named, cycle_rate, *_quoted_units(material, inputs))
+            mechanics = GrowthByLaw(law, geometry, loading, named, cycle_rate, *quoted)
             _refuse_overflow(mechanics)
-        case _:
-            raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
-    return mechanics, coefficient, replace(inputs, units=counted)
+            return mechanics
+    raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
 
 
 def _check_choice(kind: type[Choice], section: schema.Section, name: str, chosen: str, shared: str) -> None:
@@ -93,7 +135,7 @@ def _construct(kind: type[Chosen], section: schema.Section, name: str, inputs: I
     """The choice from its keys, but for those whose `values` are known already."""
     for key in sorted(section.model_fields_set & keys_of(kind).keys() - values.keys()):
         spec, given = keys_of(kind)[key], getattr(section, key)
-        if spec.kind is float and given not in spec.range:
+        if isinstance(given, float) and given not in spec.range:
             raise InputError(f"{name}.{key} = {given:g}: it must be {spec.range}")
         values[key] = (
             _read(spec.kind, given, section, inputs)
@@ -102,7 +144,7 @@ def _construct(kind: type[Chosen], section: schema.Section, name: str, inputs: I
             if isinstance(given, list)
             else given
         )
-    return kind(**values)
+    return kind(millimetre=inputs.units.factor("mm", "length", name), **values)
 
 
 def _read(kind: type[Rows], source: schema.TableFile, section: Any, inputs: Inputs) -> Rows:
@@ -143,7 +185,15 @@ def _geometry(keys: Any, inputs: Inputs) -> Geometry:
     named = isinstance(keys.factor, str)
     kind = GEOMETRIES[keys.factor] if named else Constant
     _check_choice(kind, keys, "geometry", f'factor = "{keys.factor}"' if named else "a constant factor", "factor")
-    return _construct(kind, keys, "geometry", inputs)
+    units = inputs.units
+    if kind.takes_force != bool(units.force):
+        raise InputError(
+            f'factor = "{keys.factor}" is loaded by a force; give units.force, such as "kN"'
+            if kind.takes_force
+            else "units.force has no meaning here, where the loading is a stress; remove it"
+        )
+    newton = units.factor("N/mm2", "stress", "units") * units.factor("mm", "length", "units") ** 2
+    return _construct(kind, keys, "geometry", inputs, force=newton * (to_si(units.force, "force") or 1.0))
 
 
 def _loading(keys: schema.Loading, law: type[Law], inputs: Inputs) -> Spectrum | NarrowBand | None:
@@ -156,14 +206,14 @@ def _loading(keys: schema.Loading, law: type[Law], inputs: Inputs) -> Spectrum |
             f"[loading] needs one of spectrum, history and narrow_band, but has {' and '.join(sources) or 'none'}"
         )
     if keys.narrow_band is not None:
-        check_keys(keys, "loading", "narrow_band", "narrow_band", "scale flight_hours flight_cycles")
+        check_keys(keys, "loading", "narrow_band", "narrow_band", "scale flight_hours flight_cycles phase")
         return NarrowBand(keys.narrow_band.rms * keys.scale, keys.narrow_band.bandwidth)
     check_keys(
         keys,
         "loading",
         f"a {sources[0]}",
         sources[0],
-        "scale flight_hours closure closure_on driver compression",
+        "scale flight_hours closure closure_on driver compression phase",
     )
     if keys.history is not None:
         high, low, count, slowing = read_history(inputs, keys.history)

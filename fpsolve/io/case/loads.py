@@ -21,8 +21,8 @@ from fpsolve.io.tables.table import Table
 from fpsolve.model.loading import count_cycles
 
 _SPECTRUM = {
-    "max": "maximum smax sigmamax maxstress stressmax maximumstress peak",
-    "min": "minimum smin sigmamin minstress stressmin minimumstress trough valley",
+    "max": "maximum pmax fmax smax sigmamax maxstress stressmax maximumstress peak",
+    "min": "minimum pmin fmin smin sigmamin minstress stressmin minimumstress trough valley",
     "mean": "smean sm sigmam meanstress",
     "amplitude": "amp sa sigmaa stressamplitude alternating",
     "range": "ds dsigma deltas deltasigma stressrange",
@@ -77,7 +77,7 @@ def read_spectrum(inputs: Inputs, source: TableFile) -> tuple[Array, Array, Arra
 
 def _level_forms(table: Table, inputs: Inputs) -> list[tuple[Array, Array]]:
     stress = {
-        n: table.numbers(n, "stress", inputs.units)
+        n: table.numbers(n, inputs.units.load, inputs.units)
         for n in ("max", "min", "mean", "amplitude", "range")
         if table.has(n)
     }
@@ -119,6 +119,7 @@ def _refuse_unlabelled_totals(table: Table, high: Array, low: Array, count: Arra
 def read_history(inputs: Inputs, source: TableFile) -> tuple[Array, Array, Array, Array]:
     """The rainflow count, in the form of `read_spectrum`."""
     chosen, columns = source.column, dict(_HISTORY)
+    columns["stress"] += " force p" * bool(inputs.units.force)
     if isinstance(chosen, str):
         columns["stress"] += " " + simple(re.split(r"[\[(]", chosen)[0])
     table = inputs.open(source, columns, "of stresses", nameless=True, by_number=isinstance(chosen, int))
@@ -130,7 +131,7 @@ def read_history(inputs: Inputs, source: TableFile) -> tuple[Array, Array, Array
         )
     _require_one_channel(table, column)
     inputs.notes.extend(_require_order(table, column))
-    stresses = table.numbers(column, "stress", inputs.units)
+    stresses = table.numbers(column, inputs.units.load, inputs.units)
     del table
     try:
         high, low, count = count_cycles(stresses, lambda points, total: watch(points, total, "counting cycles"))

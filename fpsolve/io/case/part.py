@@ -1,6 +1,7 @@
 """From the tables of a case with a crack to the part that it describes, refusing what has no meaning."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,23 +15,28 @@ from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.quantities import chance_of_missing, uncertain
 from fpsolve.io.units import Units
 from fpsolve.model.fracture import UNBREAKABLE, Fracture, flight_overloads
+from fpsolve.model.geometries.part_through import PartThrough
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.inspection import Inspection
 from fpsolve.model.laws.base import PowerLaw, RateLaw
-from fpsolve.model.mechanics import GrowthByCurve, GrowthModel, NarrowBandGrowth
-from fpsolve.model.part import NO_LIMIT, Part
+from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
+from fpsolve.model.part import NO_LIMIT, GrowthModel, Part, Phase
+from fpsolve.model.two_directions import TwoDirections
 
 SMALLEST_CRACK = 1e-12
 """In any unit of length, this is below the size of an atom."""
 SLOWEST_INITIATION = 1e-60
 PLAUSIBLE_GROWTH = (1e-16, 1e-4)
 """Metres per cycle at the initial length: from an atom's spacing in a million cycles, to nearly tearing."""
-METALS = (3e-10, 3e-6)
-"""Metres per cycle at ΔK = 10 MPa√m. Steels grow at about 1e-8 and aluminium alloys at 1e-7."""
+METALS = (1.5e-10, 3e-6)
+"""Metres per cycle at ΔK = 10 MPa√m. Steels grow at about 1e-8 and aluminium alloys at 1e-7.
+
+The slowest published benchmark has 3e-10. Metres that are read as millimetres give 1e-10 or less.
+"""
 
 
 def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tuple[Part, Units]:
-    mechanics, coefficient, inputs = build_mechanics(keys, inputs)
+    mechanics, later, coefficient, inputs = build_mechanics(keys, inputs)
     first, *others = crack.initial if isinstance(crack.initial, list) else [crack.initial]
     initial = uncertain(first, "crack.initial", inputs, "length")
     limit = NO_LIMIT if crack.limit is None else uncertain(crack.limit, "crack.limit", inputs, "length")
@@ -47,26 +53,69 @@ def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tu
         if max(start.rate, start.ageing) < SLOWEST_INITIATION:
             raise InputError("initiation.rate and initiation.ageing are both zero, so no crack ever starts; set one")
         initiation = Initiation(start.rate, start.ageing, mechanics.cycle_rate, start.combine)
+    inspection = _inspection(keys.inspection, inputs) if keys.inspection else None
+    phases = [
+        Phase(since, own, _fracture(keys, keys.fracture, own, inputs) if keys.fracture else UNBREAKABLE)
+        for since, own in [(0.0, mechanics), *later]
+    ]
     part = Part(
         mechanics,
         coefficient,
         initial,
         limit,
         tuple(others),
-        _fracture(keys, keys.fracture, mechanics, inputs) if keys.fracture else UNBREAKABLE,
+        phases[0].fracture,
         initiation,
-        _inspection(keys.inspection, inputs) if keys.inspection else None,
+        inspection,
         mean_path=keys.model.coefficients == "mean-path",
         absorbing=keys.model.barrier == "absorbing",
+        later=tuple(phases[1:]),
     )
+    if isinstance(mechanics.geometry, PartThrough):
+        part = _in_two_directions(part, mechanics.geometry, crack)
+    else:
+        check_keys(crack, "crack", "a through crack", "initial", "limit")
     _refuse_combinations(part)
     inputs.notes.extend(_implausible(part, inputs.units))
     return part, inputs.units
 
 
+def _in_two_directions(part: Part, geometry: PartThrough, keys: schema.Crack) -> Part:
+    by_depth = keys.measure == "depth"
+
+    def reduced(mechanics: GrowthModel, first: TwoDirections | None) -> TwoDirections:
+        plain = mechanics.equivalent if isinstance(mechanics, NarrowBandGrowth) else mechanics
+        if not isinstance(plain, GrowthByLaw):
+            raise InputError(f'law = "curve" gives one length, so it cannot drive both tips of a {geometry.name}')
+        return TwoDirections(
+            plain, geometry, keys.aspect, by_depth, tuple(part.starts.values()), median(part.limit), first
+        )
+
+    first = reduced(part.mechanics, None)
+    for key, length in [
+        *((key, median(flaw)) for key, flaw in part.starts.items()),
+        *(("crack.initial", own) for own in part.others),
+    ]:
+        if length > first.largest_flaw:
+            a, c = (length, length / keys.aspect) if by_depth else (length * keys.aspect, length)
+            raise InputError(
+                f"{key} = {length:g} with crack.aspect = {keys.aspect:g} is a crack of a = {a:g} and c = {c:g}, but "
+                f"the plate has room for a = {geometry.deepest:g} and c = {geometry.longest.length:g}; correct them"
+            )
+    if by_depth and geometry.deepest < median(part.limit) < np.inf:
+        raise InputError(
+            f"crack.limit = {median(part.limit):g} is deeper than the plate, through which the crack breaks at "
+            f'{geometry.deepest:g}; lower it, or set crack.measure = "surface" to go on as a through crack'
+        )
+    later = tuple(replace(phase, mechanics=reduced(phase.mechanics, first)) for phase in part.later)
+    return replace(part, mechanics=first, later=later)
+
+
 def _fractures_by_itself(mechanics: GrowthModel) -> bool:
-    return getattr(mechanics.geometry, "table_end", "") == "failure" or (
-        isinstance(mechanics.law, RateLaw) and bool(np.isfinite(mechanics.law.critical_range(np.zeros(1))).all())
+    return (
+        isinstance(mechanics.geometry, PartThrough)
+        or getattr(mechanics.geometry, "table_end", "") == "failure"
+        or (isinstance(mechanics.law, RateLaw) and bool(np.isfinite(mechanics.law.critical_range(np.zeros(1))).all()))
     )
 
 
@@ -75,7 +124,11 @@ def _fracture(keys: schema.CaseKeys, fracture: schema.FractureKeys, mechanics: G
     if isinstance(mechanics, GrowthByCurve) and "factor" not in keys.geometry.model_fields_set:
         raise InputError('[fracture] with law = "curve" needs the geometry: set geometry.factor')
     toughness = uncertain(fracture.toughness, "fracture.toughness", inputs, "K", material.K_unit or "")
-    stress = Fixed(0.0) if fracture.stress is None else uncertain(fracture.stress, "fracture.stress", inputs, "stress")
+    stress = (
+        Fixed(0.0)
+        if fracture.stress is None
+        else uncertain(fracture.stress, "fracture.stress", inputs, inputs.units.load)
+    )
     if fracture.stress is None or is_random(stress):
         check_keys(fracture, "fracture", "a random stress", "toughness", "stress")
     carried = median(stress) * np.sqrt(fracture.safety_factor)
@@ -115,7 +168,7 @@ def _inspection(keys: schema.InspectionKeys, inputs: Inputs) -> Inspection:
 
 def _refuse_combinations(part: Part) -> None:
     toughness = part.fracture.toughness
-    scatter = "a random flaw, a random C, a random toughness under overloads, or [inspection]"
+    scatter = "a random flaw, a random C, a random toughness under overloads, phases, or [inspection]"
     random_limit = is_random(part.limit) or is_random(toughness)
     refusals = (
         (
@@ -148,6 +201,7 @@ def _refuse_combinations(part: Part) -> None:
 def _implausible(part: Part, units: Units) -> Iterator[str]:
     """A wrong unit of C shows as growth that no metal has."""
     mechanics = part.mechanics
+    mechanics = mechanics.plain if isinstance(mechanics, TwoDirections) else mechanics
     if isinstance(mechanics, GrowthByCurve):
         return
     metre, remedy = units.factor("m", "length", ""), "check material.C, rate_unit and K_unit"

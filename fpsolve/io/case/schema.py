@@ -166,7 +166,8 @@ CoefficientKey: Any = _one_of("a formula, a number or a table", number=float, te
 class UnitsKeys(Section):
     length: Literal["mm", "m", "in"] | None = None
     stress: Literal["MPa", "Pa", "ksi", "psi"] | None = None
-    time: Literal["cycles", "flights", "hours"] | None = None
+    force: Literal["N", "kN", "lbf", "kip"] | None = None
+    time: Literal["cycles", "flights", "hours", "days", "years"] | None = None
 
 
 Material: Any = _keys_of_all(
@@ -185,6 +186,13 @@ class NarrowBandKeys(Section):
     bandwidth: Annotated[float, Field(gt=0, le=1)]
 
 
+class PhaseKeys(Section):
+    start: Positive = Field(alias="from")
+    scale: NotNegative | None = None
+    spectrum: SpectrumKey = None
+    history: File | None = None
+
+
 class Loading(Section):
     spectrum: SpectrumKey = None
     history: File | None = None
@@ -196,11 +204,14 @@ class Loading(Section):
     closure_on: Literal["rate", "K"] = "rate"
     driver: Literal["range", "peak"] = "range"
     compression: Literal["count", "ignore"] = "count"
+    phase: Annotated[list[PhaseKeys], Field(max_length=limits.PHASES)] = []
 
 
 class Crack(Section):
     initial: CracksKey
     limit: UncertainKey = None
+    aspect: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+    measure: Literal["depth", "surface"] = "depth"
 
 
 class Model(Section):
@@ -280,7 +291,7 @@ def validate(data: Mapping[str, Any]) -> CaseKeys:
 
 
 def _describe(problem: Mapping[str, Any]) -> str:
-    path = [part for part in problem["loc"] if not re.match(r"<|str$|constrained-", str(part))]
+    path = [part for part in problem["loc"] if not re.match(r"<|str$|float$|literal\[|constrained-", str(part))]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
     if problem["type"] == "missing":
         return f"{key} is missing; add it"
@@ -309,7 +320,7 @@ def keys_at(path: tuple[Any, ...]) -> list[str]:
         if section is not None and part in section.model_fields:
             form = next((p for p in path[index + 1 : index + 2] if str(p).startswith("<")), None)
             section = _section(section.model_fields[part].annotation, form)
-    return list(section.model_fields) if section else []
+    return [field.alias or key for key, field in section.model_fields.items()] if section else []
 
 
 def suggestion(path: tuple[Any, ...]) -> str:

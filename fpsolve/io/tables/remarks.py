@@ -76,6 +76,8 @@ def contradiction(text: str, kind: Kind, assumed: str, is_name: Callable[[str], 
     own = [unit for unit in units if to_si(unit, kind)]
     if differing := [unit for unit in own if not _same(to_si(unit, kind), to_si(assumed, kind))]:
         return differing[0]
+    if kind == "force":
+        return next((unit for unit in units if to_si(unit, "stress")), "") if not own else ""
     if kind == "stress":
         foreign = [unit for unit in units if not is_unit(unit) or unit == "%"] + _OTHER_STRESS.findall(
             _COMPOUND.sub("", text)

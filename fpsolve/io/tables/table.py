@@ -129,7 +129,7 @@ class Table:
         name, header = self.names[index], self.headers[index]
         stated = [i for i, own in enumerate(self.headers) if simple(own) in ("unit", "units")]
         words = [self.remarks, *(f"units: {cell}" for i in stated for cell in set(self.cells(i)))]
-        words += [header] * (name is None or kind == "stress")
+        words += [header] * (name is None or kind in ("stress", "force"))
         words += [
             stress_unit_in(unit) for own, unit in zip(self.names, self.units, strict=True) if own and kind == "stress"
         ]

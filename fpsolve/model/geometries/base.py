@@ -1,14 +1,15 @@
 """What a geometry gives: the stress intensity per unit of stress, κ(l) = M_k(l/b) √(π l)."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve.core.quadrature import NEARLY, Array, floats
 from fpsolve.core.roots import root
-from fpsolve.model.choices import Choice, Positive
+from fpsolve.model.choices import NOT_A_KEY, Choice, Positive
 
 LONGEST = 1e12
 """No length is followed past this, in any unit."""
@@ -35,6 +36,14 @@ class Bound:
 class Geometry(Choice):
     width: Positive
     """b."""
+    scale: Positive = 1.0
+    """A multiplier of K, for the error of the formula."""
+    force: float = field(default=1.0, metadata=NOT_A_KEY)
+    """The case's unit of force, in its unit of stress times its unit of length squared."""
+    takes_force: ClassVar[bool] = False
+    """Whether the loading is a force, and κ is K per unit of it."""
+    valid: ClassVar[str] = ""
+    """The range of the formula, in words."""
 
     @abstractmethod
     def formula(self, length: Array) -> Array:
@@ -53,9 +62,18 @@ class Geometry(Choice):
         """The lengths at which κ jumps or bends."""
         return np.empty(0)
 
+    @property
+    def smooth(self) -> bool:
+        return not len(self.knots)
+
+    def holds(self, length: Array) -> Array:
+        """Whether each length is in the formula's range."""
+        return np.ones(length.shape, dtype=bool)
+
     def intensity(self, length: ArrayLike) -> Array:
         """κ. Callers check the range; the far tails of a density that stray past it get the end value."""
-        return self.formula(np.clip(floats(length), self.shortest.length, self.longest.length * (1 - NEARLY)))
+        inside = np.clip(floats(length), self.shortest.length, self.longest.length * (1 - NEARLY))
+        return self.scale * self.formula(inside)
 
     def length_at(self, intensity: ArrayLike, start: float) -> Array:
         """The first length from `start` on at which κ reaches a value, or infinity if it never does."""

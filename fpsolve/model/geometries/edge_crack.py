@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.model.choices import NotNegative
+from fpsolve.model.geometries import weld_toe
 from fpsolve.model.geometries.base import Geometry
 
 
@@ -15,8 +17,16 @@ class EdgeCrack(Geometry):
     name = "edge-crack"
     source = "Tada, Paris and Irwin (1973)"
 
+    weld_length: NotNegative = 0.0
+    """Makes it a long crack under the toe of a weld, in a plate of the thickness b."""
+
     def formula(self, length: Array) -> Array:
         share = length / self.width
         angle = np.pi * share / 2
         correction = 0.752 + 2.02 * share + 0.37 * (1 - np.sin(angle)) ** 3
-        return floats(np.sqrt(2 * self.width * np.tan(angle)) * correction / np.cos(angle))
+        plain = np.sqrt(2 * self.width * np.tan(angle)) * correction / np.cos(angle)
+        return floats(plain * weld_toe.in_tension(np.maximum(share, TINY), self.weld_length / self.width))
+
+    @property
+    def smooth(self) -> bool:
+        return not self.weld_length

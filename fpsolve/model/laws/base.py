@@ -29,7 +29,8 @@ Moments = Callable[[Array, Array], tuple[Array, Array]]
 @dataclass(frozen=True, kw_only=True)
 class Law(Choice):
     C: Positive
-    """The rate is in proportion to C, which lets one solution serve every value of a random C."""
+    proportional: ClassVar[bool] = True
+    """Whether the rate is in proportion to C, which lets one solution serve every value of a random C."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +53,11 @@ class RateLaw(Law):
         """The lowest and highest ΔK for which the law is known. A crack that needs others is refused."""
         return np.zeros(R.shape), np.full(R.shape, np.inf)
 
+    @property
+    def cut_off(self) -> float:
+        """The ΔK below which a cycle does nothing."""
+        return self.threshold
+
     def cautions(self, R: Array) -> Iterator[str]:
         """What a reader should know about the law under cycles with these ratios."""
         yield from ()
@@ -66,7 +72,7 @@ class RateLaw(Law):
         ranges = intensity[..., None] * levels.stresses
         stable = np.clip(ranges, TINY, self.critical_range(levels.ratios) * (1 - NEARLY))
         rates = self.rate(stable, levels.ratios, length[..., None])
-        growths = np.where(ranges >= self.threshold, rates * levels.rate_factors, 0.0)
+        growths = np.where(ranges >= self.cut_off, rates * levels.rate_factors, 0.0)
         if not (growths >= 0).all():
             where = np.unravel_index(np.argmin(growths >= 0), growths.shape)
             raise InputError(

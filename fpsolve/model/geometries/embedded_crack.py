@@ -1,0 +1,34 @@
+"""An elliptical crack in the middle of a plate, under tension."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.geometries.part_through import Ellipse, PartThrough, finite_width, not_too_deep
+
+
+@dataclass(frozen=True, kw_only=True)
+class EmbeddedCrack(PartThrough):
+    """a and c are half its height and half its length, and b is half the width. `thickness` is the whole."""
+
+    name = "embedded-crack"
+    source = "Newman and Raju (1984)"
+    valid = "a/c ≤ 2 and c/b < 0.5"
+
+    @property
+    def deepest(self) -> float:
+        return self.thickness / 2
+
+    def factor(self, ellipse: Ellipse, c: Array) -> Array:
+        x, v = ellipse.x, ellipse.v
+        M1 = ellipse.either(1.0, np.sqrt(ellipse.y))
+        M2, M3 = 0.05 / (0.11 + x**1.5), 0.29 / (0.23 + x**1.5)
+        g = 1 - v**4 * np.sqrt(2.6 - 2 * v) * ellipse.cosine / (1 + 4 * x)
+        return floats((M1 + M2 * v**2 + M3 * v**4) * g * ellipse.angular * finite_width(c, v, self.width))
+
+    def formula(self, length: Array) -> Array:
+        return floats(np.sqrt(np.pi * length) * finite_width(length, 1.0, self.width))
+
+    def holds_for(self, a: Array, c: Array) -> Array:
+        return np.asarray(not_too_deep(a / c, a / self.deepest, 1.0) & (c < self.width / 2))

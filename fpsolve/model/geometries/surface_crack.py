@@ -1,0 +1,26 @@
+"""A semi-elliptical crack in the middle of a plate's face."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.geometries.part_through import AtAFace, Ellipse, finite_width, not_too_deep, semi_elliptical
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurfaceCrack(AtAFace):
+    """c is half its length, and b half the width."""
+
+    name = "surface-crack"
+    source = "Newman and Raju (1984)"
+    valid = "a/c ≤ 2, a/t ≤ 0.8 and c/b < 0.5"
+
+    def factor(self, ellipse: Ellipse, c: Array) -> Array:
+        return floats(semi_elliptical(ellipse) * finite_width(c, ellipse.v, self.width) * self.loads(ellipse, 0.55))
+
+    def formula(self, length: Array) -> Array:
+        return floats(np.sqrt(np.pi * length) * finite_width(length, 1.0, self.width) * self.through_load)
+
+    def holds_for(self, a: Array, c: Array) -> Array:
+        return np.asarray(not_too_deep(a / c, a / self.thickness, 0.8) & (c < self.width / 2))

@@ -1,0 +1,29 @@
+"""The single-edge bend specimen, SE(B)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.choices import Positive
+from fpsolve.model.geometries.base import Geometry
+
+SPAN = 4.0
+"""In widths. The formula holds for this span alone."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThreePointBend(Geometry):
+    """For any a/W. The loading is the force at the middle of the span."""
+
+    name = "three-point-bend"
+    source = "ASTM E399"
+    takes_force = True
+
+    thickness: Positive
+
+    def formula(self, length: Array) -> Array:
+        share = length / self.width
+        correction = 1.99 - share * (1 - share) * (2.15 - 3.93 * share + 2.7 * share**2)
+        factor = 3 * np.sqrt(share) * correction / (2 * (1 + 2 * share) * (1 - share) ** 1.5)
+        return floats(self.force * SPAN * factor / (self.thickness * np.sqrt(self.width)))

@@ -1,0 +1,26 @@
+"""The magnification of K under a weld's toe: BS 7910's two-dimensional solution, for a sharp toe of 45°.
+
+With d the depth and ℓ the weld's length from toe to toe, both over the thickness, it is max(1, ν d^w).
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsolve.core.quadrature import Array, floats
+
+SURFACE_DEPTH = 0.15
+"""In mm. The factor is infinite at zero depth, so a tip at the surface takes its value here (JCSS)."""
+
+
+def in_tension(depth: Array, weld: ArrayLike) -> Array:
+    """A `weld` of zero length is none."""
+    weld = floats(weld)
+    short = np.where(depth <= 0.05 * weld**0.55, 0.51 * weld**0.27 * depth**-0.31, 0.83 * depth ** (-0.15 * weld**0.46))
+    long = np.where(depth <= 0.073, 0.615 * depth**-0.31, 0.83 * depth**-0.20)
+    return floats(np.maximum(np.where(weld <= 2, short, long), 1.0))
+
+
+def in_bending(depth: Array, weld: ArrayLike) -> Array:
+    weld = np.minimum(weld, 1.0)  # A longer weld magnifies no more.
+    shallow, deep = 0.45 * weld**0.21 * depth**-0.31, 0.68 * depth ** (-0.19 * weld**0.21)
+    return floats(np.maximum(np.where(depth <= 0.03 * weld**0.55, shallow, deep), 1.0))

@@ -1,0 +1,49 @@
+"""The figure of the deterministic curve: length, shape or rate, K and residual strength against time."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fpsolve.core.quadrature import Array
+from fpsolve.reports.figures.canvas import BLUE, RED, canvas, label, literal
+
+
+def draw_growth(report: dict[str, Any], path: Path) -> None:
+    units = report["units"]
+    columns = {name: np.array([point[name] for point in report["points"]], dtype=float) for name in report["points"][0]}
+    shaped = "aspect" in columns
+    panels = [
+        (
+            label("Length", units["length"]),
+            {"depth": "depth a", "surface_length": "along the surface, c"} if shaped else {"length": ""},
+        ),
+        ("Shape and geometry factor" if shaped else "Geometry factor", {"aspect": "a/c", "Mk": "$M_k$"}),
+        (
+            label("K under the largest load", literal(units["K"])),
+            {"K_depth": "a tip", "K_surface": "c tip"} if shaped else {"K": ""},
+        ),
+        (label("Residual strength", units["load"]), {"residual_strength": ""}),
+        (label("Growth in a cycle", units["length"]), {"rate": ""}),
+    ]
+    known = [
+        (title, {key: name for key, name in lines.items() if np.isfinite(columns.get(key, np.nan)).any()})
+        for title, lines in panels
+    ]
+    shown = [(title, lines) for title, lines in known if lines][:4]
+    with canvas(path, report["title"], 2, 2) as all_axes:
+        for axes, (title, lines) in zip(all_axes, shown, strict=False):
+            _panel(axes, title, columns["time"], {name: columns[key] for key, name in lines.items()})
+            axes.set_xlabel(label("Time", units["time"]))
+            if "rate" in lines and columns["rate"].max() > 0:
+                axes.set_yscale("log")
+        for axes in all_axes[len(shown) :]:
+            axes.set_visible(False)
+
+
+def _panel(axes: Any, title: str, times: Array, lines: dict[str, Array]) -> None:
+    for (name, values), colour in zip(lines.items(), (BLUE, RED), strict=False):
+        axes.plot(times, values, color=colour, label=name)
+    axes.set_title(title)
+    if len(lines) > 1:
+        axes.legend(loc="best")
