@@ -83,6 +83,29 @@ class Tips:
 
     def follow(self, a: Array, c: Array) -> Paths:
         """Each over its own range of u, which takes it through the plate or to its edge."""
+        paths = replace(self, goes_through=False)._integrated(a, c)
+        if not self.goes_through:
+            return paths
+        return Paths(*np.stack([self._broken_through(Paths(*path)) for path in zip(*paths, strict=True)], axis=1))
+
+    def _broken_through(self, path: Paths) -> Paths:
+        """One path, going on as a through crack. The rates jump there, which an integrator should not be led over."""
+        deepest, u = self.geometry.deepest, np.log(path.a * path.c)
+        through = path.a >= deepest
+        if not through.any():
+            return path
+        onset = np.interp(math.log(deepest), np.log(path.a), u)
+        logs = np.append(onset, u[through]) - math.log(deepest)
+        middles, steps = np.exp((logs[1:] + logs[:-1]) / 2), np.diff(logs)
+        rates = self.rates(np.full(len(steps), deepest), middles)[1]
+        spent = np.divide(steps, rates, out=np.zeros(len(steps)), where=rates > 0)
+        a, c, times, rests = np.array(path)
+        a[through], c[through] = deepest, np.exp(logs[1:])
+        times[through] = np.interp(onset, u, path.times) + np.cumsum(spent)
+        rests[through] = np.interp(onset, u, path.rests) + np.cumsum(steps * (rates == 0))
+        return Paths(a, c, times, rests)
+
+    def _integrated(self, a: Array, c: Array) -> Paths:
         geometry, starts = self.geometry, np.log([a, c])
         ends = np.log([[geometry.deepest], [geometry.longest.length]])
         spans = np.maximum(ends - starts, 0).sum(axis=0) + STEP

@@ -26,8 +26,8 @@ from fpsolve.model.shape import RAMP, STEP, Tips
 
 FLAW_SCORES = (-3.5, 7.5)
 """The range of the flaws whose own lives are worked out. Smaller ones keep their shape until they reach it."""
-FLAW_SPACING, MOST_FLAWS = 0.2, 30
-"""In ln l. A cubic spline then holds ln(life) to about 1e-5."""
+FLAW_SPACING, MOST_FLAWS = 0.1, 60
+"""In ln l. A cubic spline then holds ln(life) to 1e-6 or so, and to 1e-3 across the thresholds of a spectrum."""
 FINEST = 200
 """A law that is not a power is summed over at most about so many levels, with like ones merged."""
 STEEP = 1.0
