@@ -84,7 +84,7 @@ def equations():
 def populations():
     for case in sorted((ACCEPTANCE / "risk").glob("*.toml")):
         show(case.stem, best_time(lambda case=case: answer(case))[0], "s")
-    seconds, report = best_time(lambda: answer(CASES / "inspection.toml"), budget=12)
+    seconds, _ = best_time(lambda: answer(CASES / "inspection.toml"), budget=12)
     show("everything at once", seconds, "s")
     with tempfile.TemporaryDirectory() as folder:
         show(
@@ -92,6 +92,7 @@ def populations():
             in_new_process("-m", "fpsolve", "run", CASES / "inspection.toml", cwd=folder)[1],
             "MB",
         )
+    report = fpsolve.run(CASES / "inspection.toml", {"loading.scale": 1}).report()
     failed, error, _ = everything_at_once().run([4000, 8000, 12000], 400_000, steps=240)
     for point, mean, spread in zip(report["points"], failed, error, strict=True):
         print(f"  Q({point['time']:g}) = {point['failure_probability']:.4e}, simulated {mean:.4e} ± {spread:.1e}")

@@ -31,6 +31,7 @@ RUNS = (
     "run passage.toml",
     "report strip.h5",
     "spectrum strip.toml",
+    "growth weld.toml",
     "interval strip.toml --reliability 0.99",
     "safe-crack strip.toml --interval 20000 --reliability 0.99",
     f"plan flaws.toml --until 200 --single-flight 1e-7 {LOOSE}",
@@ -93,7 +94,7 @@ def commands():
 def case_keys(annotation=CaseKeys, path=""):
     """Each dotted key, and each word that it takes."""
     if inspect.isclass(annotation) and issubclass(annotation, BaseModel):
-        for key, field in annotation.model_fields.items():
+        for key, field in ((field.alias or key, field) for key, field in annotation.model_fields.items()):
             yield f"{path}{key}"
             yield from case_keys(field.annotation, f"{path}{key}.")
     elif typing.get_origin(annotation) is typing.Literal:
@@ -117,7 +118,7 @@ def fields(value, path):
 def outputs():
     """The JSON fields of each command, and the paths in the archives that they write."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for example in ("strip", "paper", "initiation", "flaws", "passage", "coupons"):
+        for example in ("strip", "paper", "initiation", "flaws", "passage", "coupons", "weld"):
             CliRunner().invoke(command, ["example", example])
         Path("starts.csv").write_text("cycles,initiated\n1e5,1\n2e5,1\n3e5,0\n")
         for line in RUNS:

@@ -75,18 +75,20 @@ class Simulation:
 
 
 def everything_at_once():
-    """The bundled `inspection` case, in flights."""
+    """The bundled `inspection` case, in flights, with `loading.scale` at 1 so that enough parts fail."""
     ranges = MAXIMA - MINIMA
     steps = CLOSURE * ranges**3
 
     def intensity(length):
-        return np.sqrt(np.pi * length / 1000 / np.cos(np.pi * length / 200))
+        hole = np.polyval([0.9196, 0.642, 0.3415, 0.7548, 0.7071], 2.5 / (2.5 + length))
+        width = np.cos(np.pi * 2.5 / 100) * np.cos(np.pi * (5 + length) / (200 - 2 * length))
+        return hole * np.sqrt(np.pi * length / 1000 / width)
 
     return Simulation(
         growth=lambda length: 3e-8 * (COUNTS @ steps) * intensity(length) ** 3,
-        lengths=(1e-7, 99),
+        lengths=(1e-7, 45),
         initial=stats.weibull_min(1.5, scale=0.3),
-        limit=40,
+        limit=20,
         noise=COUNTS @ steps**2 / (COUNTS @ steps) ** 2,
         speed=stats.lognorm(0.15),
         toughness=stats.norm(60, 3),

@@ -10,7 +10,7 @@ from tests.support import DATA, close, column, look_up
 
 CASES = [
     case
-    for kind in ("core", "failure", "risk", "equations")
+    for kind in ("core", "failure", "risk", "equations", "cracks")
     for case in sorted((DATA / "acceptance" / kind).glob("*.toml"))
 ]
 
@@ -34,6 +34,8 @@ def test_case_agrees_with_its_reference_and_survives_the_archive(case, tmp_path)
     result.save(tmp_path / "result.h5")
     assert fpsolve.load(tmp_path / "result.h5").report() == report
 
+    if list(expected) == ["deterministic_life"] and "noise = 0" in case.read_text():
+        return  # Q is a step, over which f cannot be integrated.
     first, last = column(report, "time")[[0, -1]]
     inspections = [entry["time"] for entry in report.get("inspections", [])]
     edges = np.union1d(np.linspace(first, last, 401), inspections)

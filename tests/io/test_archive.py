@@ -59,8 +59,8 @@ def test_a_history_saved_from_python(here):
     )
 
 
-@pytest.mark.parametrize("path", sorted((DATA / "format-1").glob("*.h5")), ids=lambda path: path.stem)
-def test_archives_of_format_1_still_open_whole(path, here):
+@pytest.mark.parametrize("path", sorted(DATA.glob("format-*/*.h5")), ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_stored_archives_still_open_whole(path, here):
     result, expected = fpsolve.load(path), json.loads(path.with_suffix(".json").read_text())
     report = result.report()
     for name in ("lives", "points", "inspections"):

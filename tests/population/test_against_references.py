@@ -103,7 +103,7 @@ def test_inspections_agree_with_simulation(name):
 
 
 def test_everything_at_once_agrees_with_simulation(here):
-    result = fpsolve.run(CASES / "inspection.toml")
+    result = fpsolve.run(CASES / "inspection.toml", {"loading.scale": 1})
     report = result.report()
     failed, error, found = everything_at_once().run([4000, 8000, 12000], 60_000, steps=240)
     assert (np.abs(column(report, "failure_probability") - failed) <= 4 * error).all()
