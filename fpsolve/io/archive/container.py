@@ -8,6 +8,7 @@ of each dataset's values, which outlasts annotating and repacking.
 import hashlib
 import io
 import json
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -27,8 +28,13 @@ FORMAT_VERSION = 2
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SEAL = b"fpsolve sha256 "
 _DIGESTS = "run/digests"
-_READ_ATTRIBUTES = ("settings", "tolerance", "retires", "file")
-"""Those that bear on a result. The others are for people, who may change them."""
+_READ_ATTRIBUTES = {
+    "settings": r"/solution(/free|/returned)?",
+    "tolerance": r"/(growth_)?curve",
+    "retires": r"/inspections",
+    "file": r"/case/tables/\d+",
+}
+"""Those that bear on a result, and where they do. Any other is for people, who may change it."""
 _TRAILER = len(_SEAL) + 32
 
 
@@ -52,7 +58,9 @@ def put(group: h5py.Group, name: str, values: Any, **attributes: str) -> h5py.Da
 
 def _digest(item: h5py.Group | h5py.Dataset) -> str:
     """Of its values, however they are chunked, compressed or ordered in bytes."""
-    attributes = [item.attrs.get(name) for name in _READ_ATTRIBUTES]
+    attributes = [
+        item.attrs.get(name) if re.fullmatch(places, item.name) else None for name, places in _READ_ATTRIBUTES.items()
+    ]
     digest = hashlib.sha256(repr([str(own) for own in attributes]).encode())
     if isinstance(item, h5py.Dataset):
         values = item[()]
@@ -85,7 +93,7 @@ def opened(path: Path) -> Iterator[tuple[h5py.File, list[str]]]:
             f"{path} has the newer archive format {version}; upgrade fpsolve, which reads up to {FORMAT_VERSION}"
         )
     try:
-        with h5py.File(io.BytesIO(raw), "r") as file:
+        with h5py.File(io.BytesIO(raw), "r" if whole else "r+") as file:  # A copy, in memory.
             yield file, [] if whole else list(_verify(file, path))
     except (OSError, KeyError, ValueError, TypeError, AttributeError) as error:
         if whole or isinstance(error, InputError):
@@ -105,11 +113,22 @@ def _verify(file: h5py.File, path: Path) -> Iterator[str]:
         warnings.warn(note, CaseWarning, stacklevel=1)
         yield note
         return
-    for name, digest in json.loads(file[_DIGESTS][()].tobytes()).items():
+    digests = json.loads(file[_DIGESTS][()].tobytes())
+    for name, digest in digests.items():
         if name not in file or _digest(file[name]) != digest:
             raise InputError(
                 f"{path} is damaged or altered: {name} is not what was stored; restore it or run the case again"
             )
+    _drop_additions(file, set(digests))
+
+
+def _drop_additions(group: h5py.Group, stored: set[str]) -> None:
+    """What a user has added must not be read as a part of the result, whatever its name."""
+    for name in list(group):
+        if f"{group.name}/{name}".lstrip("/") not in stored:
+            del group[name]
+        elif isinstance(group[name], h5py.Group):
+            _drop_additions(group[name], stored)
 
 
 def is_hdf5(path: Path) -> bool:

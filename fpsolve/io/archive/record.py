@@ -151,7 +151,7 @@ def _assessment(file: h5py.File, summary: dict[str, Any]) -> Assessment:
     if summary["passage"] == "curve":
         passage = _curve(file["curve"])
     inspections = None
-    if (group := file.get("inspections")) is not None:
+    if (group := _inspections(file)) is not None:
         inspections = Inspections(group["time"][()], group["found"][()], bool(group.attrs["retires"]), _density(group))
     return Assessment(
         passage,
@@ -195,6 +195,12 @@ def read(path: Path) -> Record:
         return Record(_assessment(file, summary), _units(summary["units"]), case, tuple(summary.get("tables", ())))
 
 
+def _inspections(file: h5py.File) -> h5py.Group | None:
+    """In an archive with no digests, a group of this name may be a user's own."""
+    group = file.get("inspections")
+    return group if group is not None and ("retires" in group.attrs or "inspections/found" in file) else None
+
+
 def _density(group: h5py.Group) -> Callable[[], Snapshots]:
     return partial(Snapshots, *(group[name][()] for name in ("time", "x", "density")))
 
@@ -205,7 +211,7 @@ def _curve(group: h5py.Group) -> Curve:
         density_errors, flying, flying_errors = (group[name][()] for name in _IN_SERVICE)
     else:  # Written before these were stored: the error of f is not known.
         density_errors, flying, flying_errors = np.full(len(times), np.nan), 1 - failed, errors
-        if (inspections := group.file.get("inspections")) is not None and inspections.attrs["retires"]:
+        if (inspections := _inspections(group.file)) is not None and inspections.attrs["retires"]:
             stages = np.append(0, np.cumsum(np.diff(times) == 0))
             flying -= np.append(0.0, np.cumsum(inspections["found"][()]))[stages]
     chances = Probabilities(failed, 1 - failed, density, errors, density_errors, flying, flying_errors)
