@@ -25,6 +25,7 @@ _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("crack.initial", "crack.limit", "geometry.width", "inspection.repaired"), "length"),
     **dict.fromkeys(("fracture.stress", "loading.narrow_band.rms"), "stress"),
     **dict.fromkeys(("report.at", "report.until", "inspection.at", "inspection.every"), "time"),
+    "fracture.toughness": "K",
 }
 _SAFE = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)(\.|$))[a-z0-9][\w.-]{0,79}", re.ASCII | re.IGNORECASE)
 
@@ -47,8 +48,9 @@ class Rows:
     extracts: Sequence[Extract] = ()
 
     @classmethod
-    def of(cls, table: Path | None, vary: Mapping[str, Iterable[Any]], units: Units) -> "Rows":
-        names, columns, extracts = _read(table, units, list(vary)) if table else ([""], {}, [])
+    def of(cls, table: Path | None, vary: Mapping[str, Iterable[Any]], units: Units, k_unit: str = "") -> "Rows":
+        """`k_unit` is the case's material.K_unit, in which it gives a toughness."""
+        names, columns, extracts = _read(table, units, k_unit, list(vary)) if table else ([""], {}, [])
         grid = {
             case_key(key): [np.asarray(v).item() if isinstance(v, np.generic) else v for v in values]
             for key, values in vary.items()
@@ -99,7 +101,9 @@ def _name_and_unit(cell: str) -> tuple[str | None, str]:
     return (match[1].lower(), match[2] or "") if match and not names_a_table(match[1]) else (None, "")
 
 
-def _read(path: Path, units: Units, varied: list[str]) -> tuple[list[str], dict[str, list[Any]], list[Extract]]:
+def _read(
+    path: Path, units: Units, k_unit: str, varied: list[str]
+) -> tuple[list[str], dict[str, list[Any]], list[Extract]]:
     raw = text.read_bytes(path, limits.TABLE_BYTES)
     table = read_table(
         raw, str(path), Wanted(_name_and_unit, "that are dotted case keys, such as crack.initial", worded=True)
@@ -109,6 +113,7 @@ def _read(path: Path, units: Units, varied: list[str]) -> tuple[list[str], dict[
         units = replace(units, flight_cycles=None, flight_hours=None)
     if "units" in changed and any(table.units):
         raise InputError(f"{path}: rows that set their own units cannot take units in the header; remove those")
+    own_k_units = "material.k_unit" in map(str.lower, (*varied, *table.headers))
     columns = {}
     for index, (header, name) in enumerate(zip(table.headers, table.names, strict=True)):
         if name not in ("name", None) or index in table.unnamed:
@@ -116,19 +121,23 @@ def _read(path: Path, units: Units, varied: list[str]) -> tuple[list[str], dict[
                 key = case_key(name or header)
             except InputError as error:
                 raise InputError(f"{path}: the column {error}") from None
-            columns[key] = _values(table, table.index(name or index), key, units)
+            columns[key] = _values(table, table.index(name or index), key, units, None if own_k_units else k_unit)
     names = table.words("name") if table.has("name") else [""] * len(table.lines)
     return names, columns, [table.extract]
 
 
-def _values(table: Table, index: int, key: str, units: Units) -> list[Any]:
+def _values(table: Table, index: int, key: str, units: Units, k_unit: str | None) -> list[Any]:
+    """`k_unit` is None if each row has its own."""
     cells, factor = table.words(index), 1.0
     kind = _KINDS.get(re.sub(r"\.(median|mean|std|scale|location|lower|upper)$", "", key))
-    table.extract.taken[index] = key, table.units[index] or (units.name(kind) if kind else "")
+    kind = None if kind == "K" and k_unit is None else kind
+    keys_unit = k_unit if kind == "K" else None  # The one key that is not in the case's units.
+    assumed = keys_unit or (units.name(kind) if kind else "")
+    table.extract.taken[index] = key, table.units[index] or assumed
     if key == "title":
         return [cell or None for cell in cells]
     if kind and not table.units[index]:
-        table.refuse_other_units(index, kind, units.name(kind))
+        table.refuse_other_units(index, kind, assumed)
     if unit := table.units[index]:
         if kind is None:
             raise InputError(f"{table.file}: {key} takes no unit in its header; give it as the case does")
@@ -137,6 +146,7 @@ def _values(table: Table, index: int, key: str, units: Units) -> list[Any]:
                 f"{table.file}: the length of a flight is not one for all rows; give {key} in {units.time}"
             )
         factor = units.factor(unit, kind, f"{table.file}, column {key}")
+        factor /= units.factor(keys_unit, kind, "material.K_unit")
     values: list[Any] = []
     for row, (cell, number) in enumerate(zip(cells, text.to_numbers(cells, table.mark).tolist(), strict=True)):
         if math.isnan(number) and unit and cell.startswith(("[", "{")):

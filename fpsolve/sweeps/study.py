@@ -85,7 +85,7 @@ def sweep(
         raise InputError("workers must be from 1 to 1024, and has no meaning with a scheduler")
     base, output = open_case(case, overrides), Path(folder)
     units = _units(base)
-    rows = Rows.of(None if table is None else Path(table), vary or {}, units)
+    rows = Rows.of(None if table is None else Path(table), vary or {}, units, _k_unit(base))
     base = _with_report(base, rows)
     for extract in rows.extracts:
         for note in extract.notes:
@@ -128,6 +128,11 @@ def _units(base: Case) -> Units:
         given = base.data.get("units")
         given = given if isinstance(given, dict) else {}
         return Units(str(given.get("length", "")), str(given.get("stress", "")), str(given.get("time", "cycles")))
+
+
+def _k_unit(base: Case) -> str:
+    material = base.data.get("material")
+    return str(material.get("K_unit", "")) if isinstance(material, dict) else ""
 
 
 def _with_report(base: Case, rows: Rows) -> Case:

@@ -37,7 +37,7 @@ LEVELS = "max,min,count\n186,-28,1\n141,8,4\n93,27,50\n"
         *(("history", f"{title}\n{STRESSES}") for title in ("# Units: kg/mm2", "daN/mm²", "Stress in tons/in^2")),
         *(
             ("history", f"{title}\n{STRESSES}")
-            for title in ("Load in kN", "in % of limit load", "Strain gauge 3", "in tsi")
+            for title in ("Load in kN", "in % of limit load", "In microstrain", "in tsi")
         ),
         *(("history", f"{header}\n0\n5\n1") for header in ("microstrain", "Strain", "SG1_ue", "eps_xx", "µε")),
         *(("rates", f"{title}\n{RATES}") for title in ("# Units: ksi, in", "dK in ksi√in", "da/dN in mm/cycle")),

@@ -1,7 +1,9 @@
 """Each kind of table that a case can name: its columns, and what its rows must satisfy."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +12,10 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.io.case.case import Case
 from fpsolve.io.case.schema import TableFile
-from fpsolve.io.tables.headers import Wanted, namer, ratio_in
+from fpsolve.io.tables.headers import Wanted, namer, ratio_in, without_ratio
 from fpsolve.io.tables.reader import read_table
 from fpsolve.io.tables.table import Extract, Table
-from fpsolve.io.units import Kind, Units, is_unit, time_unit
+from fpsolve.io.units import Kind, Units, time_unit
 from fpsolve.model.geometries.table import FactorRows
 from fpsolve.model.laws.curve import LengthCurve
 from fpsolve.model.laws.table import RateCurves
@@ -21,7 +23,7 @@ from fpsolve.model.laws.table import RateCurves
 MOST_NOTES = 3
 """About one table."""
 LENGTH = "a l crack cracklength cracksize size flaw halflength"
-RATIO = "r ratio stressratio"
+RATIO = "r ratio stressratio rratio loadratio rvalue ratior stressratior loadratior"
 TIMES = {
     "cycles": "cycle n",
     "flights": "flight",
@@ -30,13 +32,20 @@ TIMES = {
     "years": "year",
     "time": "t",
 }
+_OTHER_K = re.compile(r"k[\s_,]*(max|min|mean|eff|amp)", re.IGNORECASE)
+
+
+def time_column(table: Table, units: Units) -> tuple[str, str]:
+    """The name of the column of times, and its unit if it has one. Its name may be its unit."""
+    names = [name for name in TIMES if table.has(name)]
+    name = units.time if units.time in names else names[0] if names else "time"
+    return name, table.units[table.index(name)] or time_unit(name) or ""
 
 
 def times_in(table: Table, units: Units) -> Array:
-    """The column of times, in the case's unit. Its name may be its unit."""
-    names = [name for name in TIMES if table.has(name)]
-    name = units.time if units.time in names else names[0] if names else "time"
-    return table.numbers(name, "time", units, time_unit(name) or "")
+    """The column of times, in the case's unit."""
+    name, unit = time_column(table, units)
+    return table.numbers(name, "time", units, unit)
 
 
 @dataclass(frozen=True)
@@ -48,9 +57,9 @@ class Inputs:
     extracts: list[Extract] = field(default_factory=list)
     """What was taken from each table."""
 
-    def open(self, source: TableFile, columns: Mapping[str, str], words: str, **kind: bool) -> Table:
+    def open(self, source: TableFile, columns: Mapping[str, str], words: str, **kind: Any) -> Table:
         """`columns` maps names to their other spellings, `words` describes them, and `kind` is as in `Wanted`."""
-        wanted = Wanted(namer(columns), words, **kind)
+        wanted = Wanted(namer(columns), words, in_case=True, **kind)
         if source.column and not wanted.nameless:
             raise InputError(f"{source.file}: `column` chooses a column of a history; this table's are found by name")
         table = read_table(self.case.table(source.file), source.file, wanted, source.sheet, bool(source.where))
@@ -160,25 +169,43 @@ class Inputs:
 def _stacked(table: Table, units: Units) -> Table:
     """A table with R along the top, as one with a row for each cell.
 
-    If its corner does not say which of ΔK and the rate is down the side, the rate is the one that spans more decades.
+    If no header says which of ΔK and the rate is down the side, the rate is the one that spans more decades.
     """
-    bare = replace(table, remarks="", units=[""] * len(table.units), names=["cell"] * len(table.names))
+    for header in filter(_OTHER_K.search, table.headers):
+        raise InputError(f"{table.file}: {header!r} is not the range of K; convert it, and head it dK")
+    bare = replace(table, units=[""] * len(table.units), names=["cell"] * len(table.names))
     side, *cells = (bare.numbers(index, "number", units, gaps=index > 0) for index in range(len(table.headers)))
     table.require(side > 0, "{} is not positive", side)
     grid, read = floats(cells), np.isfinite(cells)
-    spans = [np.ptp(np.log(np.abs(values[np.isfinite(values)]) + TINY)) for values in (side, grid[0]) if read[0].any()]
-    down = table.names[0] if table.names[0] in ("dK", "dadN") else "dadN" if spans[:1] > spans[1:] else "dK"
-    names: list[str | None] = [down, "dK" if down == "dadN" else "dadN", "R"]
-    stated = {unit for unit in table.units[1:] if is_unit(unit)}
+    if not read.any():
+        raise InputError(f"{table.file} has no numbers under its values of R")
+    if table.names[0] in ("dK", "dadN"):
+        rates_down = table.names[0] == "dadN"
+    elif {"dK", "dadN"} & set(table.names):
+        rates_down = "dK" in table.names
+    else:
+        rates_down = _span(side) > _span(grid[np.argmax(read.any(axis=1))])
+    names: list[str | None] = ["dadN", "dK", "R"] if rates_down else ["dK", "dadN", "R"]
+    stated = set(table.units[1:]) - {""}
     if len(stated) > 1:
         raise InputError(f"{table.file}: the columns for different R have different units; give them one")
     ratios, (column, row) = floats([ratio_in(header) or 0.0 for header in table.headers[1:]]), np.nonzero(read)
+    remarks = "\n".join([table.remarks, *map(without_ratio, table.headers)])
     table.extract.taken.clear()
     table.extract.headers = [table.headers[0] or "first column", "cells", "first row"]
-    columns = [side[row], grid[read], ratios[column]]
     return replace(
-        table, names=names, units=[table.units[0], "".join(stated), "1"], columns=columns, lines=table.lines[row]
+        table,
+        names=names,
+        units=["" if table.names[0] == "R" else table.units[0], "".join(stated), "1"],
+        columns=[side[row], grid[read], ratios[column]],
+        lines=table.lines[row],
+        remarks=remarks,
     )
+
+
+def _span(values: Array) -> float:
+    """Of their logarithms."""
+    return float(np.ptp(np.log(np.abs(values[np.isfinite(values)]) + TINY)))
 
 
 def _rising(table: Table, values: Array, name: str, strictly: bool = True, signed: bool = False) -> None:

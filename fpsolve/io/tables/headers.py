@@ -16,12 +16,22 @@ TOA5_LINES = 4
 """A Campbell Scientific logger's file opens with its station, the names, the units and how each was processed."""
 LOOK_AHEAD = 3
 """Lines under a lone header that show its separator."""
+LABELS = ("name", "specimen", "title")
+"""Columns of text that may look like numbers, or like comments."""
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_HUMP = r"(?<=[a-z]{2})(?=[A-Z])"
+"""Where two words meet in camelCase. After one small letter, as in kPa, they do not."""
+_RATIO = re.compile(r"^([+-]?[\d.,]+)$|(?<![a-z])R\s*[=_ ]?\s*([+-]?[\d.,]*\d(?:e[+-]?\d+)?)", re.IGNORECASE)
+_LINKING_WORDS = {"vs", "vs.", "versus", "against", "and"}
 
 
 def simple(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower().replace("δ", "d").replace("σ", "sigma").replace("∆", "d"))
+
+
+def spaced(name: str) -> str:
+    return re.sub(_HUMP, " ", name)
 
 
 def _unbracketed_unit(text: str) -> bool:
@@ -38,12 +48,12 @@ def namer(columns: Mapping[str, str]) -> Namer:
             return names[simple(bracketed[1])], bracketed[2].strip()
         if simple(cell) in names:
             return names[simple(cell)], ""
-        for gap in reversed(list(re.finditer(r"\s+in\s+|[\s_,/]+", cell))):
+        for gap in reversed(list(re.finditer(rf"\s+in\s+|[\s_,/]+|{_HUMP}", cell))):
             if simple(cell[: gap.start()]) in names and _unbracketed_unit(cell[gap.end() :]):
                 return names[simple(cell[: gap.start()])], cell[gap.end() :]
         tail = re.split(r"[\s_]", cell)[-1]
         stated = bracketed[2].strip() if bracketed else tail if _unbracketed_unit(tail) and tail != cell else ""
-        return None, stress_unit_in(cell) or stated
+        return None, stress_unit_in(spaced(cell)) or stated
 
     return name_and_unit
 
@@ -66,7 +76,15 @@ def is_error_value(cell: str) -> bool:
 
 def is_comment(line: str) -> bool:
     """Not so a spreadsheet's error value, which stands where a number should."""
-    return line.lstrip().startswith(("#", "//")) and not is_error_value(re.split(r"[\t;,]", line)[0].strip())
+    if not line.lstrip().startswith(("#", "//")):
+        return False
+    cell, word = re.split(r"[\t;,|]", line)[0].strip(), line.split()[0]
+    return not (is_error_value(cell) or (is_error_value(word) and word.strip("#")))  # "### Title" is a comment.
+
+
+def is_rule(line: str) -> bool:
+    """A line that is drawn across a table, or a Markdown fence."""
+    return bool(re.fullmatch(r"\s*(```|~~~)\w*\s*|(?=.*[-=_]{3})[\s|+:,;=_-]+", line))
 
 
 def is_value(cell: str) -> bool:
@@ -99,12 +117,14 @@ class Wanted:
     """In words, for the message if no header has them."""
     nameless: bool = False
     """Whether a lone column may have any name or none."""
-    by_number: bool = False
-    """Whether a column is chosen by its number, so that several may have no names."""
+    by_number: int = 0
+    """The number of a column that is chosen so, from 1. Several may then have no names."""
     worded: bool = False
     """Whether rows may hold no numbers. The first line that names a column in a cell of its own is then the header."""
     ratios: bool = False
     """Whether the header may be values of R instead."""
+    in_case: bool = False
+    """Whether a case names it, and so can give keys beside `file`."""
 
 
 @dataclass(frozen=True)
@@ -143,9 +163,11 @@ def _named_header(lines: Sequence[str], wanted: Wanted) -> Header | None:
                     return best
                 continue
             filled = [cell for cell in cells if cell]
-            named = sum(name_of(cell)[0] is not None for cell in filled)
+            names = [name for cell in filled if (name := name_of(cell)[0])]
+            named = len(set(names))
             # A sentence that happens to hold a column's name is not a header.
-            if separator == SPACES and 2 * named <= len(filled) - wanted.nameless * (len(filled) == 2):
+            few = 2 * len(names) <= len(filled) - wanted.nameless * (len(filled) == 2)
+            if separator == SPACES and (few or _LINKING_WORDS & set(map(str.lower, filled))):
                 continue
             score = (named - is_comment(line) / 2, index, len(cells) > 1)
             if named and score > most:
@@ -158,27 +180,50 @@ def _named_header(lines: Sequence[str], wanted: Wanted) -> Header | None:
 
 def ratio_in(cell: str) -> float | None:
     """The R that heads a column: a bare number, or as in "R = 0.1"."""
-    found = re.search(r"^([+-]?[\d.,]+)$|(?<![a-z])R\s*[=_ ]?\s*([+-]?[\d.,]*\d)", cell, re.IGNORECASE)
+    found = _RATIO.search(cell)
     try:
         return float((found[1] or found[2]).replace(",", ".")) if found else None
     except ValueError:
         return None
 
 
+def without_ratio(cell: str) -> str:
+    """What else a heading of a table with R along the top says. Its corner may end as "dK \\ R" does."""
+    rest = re.sub(r"\(\s*\)|\[\s*\]|[\\/]\s*R$", "", _RATIO.sub("", cell))
+    return re.sub(r"\s+(at|for|@)\s*$", "", rest).strip(" ,_")
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty ones at the end."""
+    return cells[: 1 + max((index for index, cell in enumerate(cells) if cell), default=0)]
+
+
+def _says_nothing(line: str) -> bool:
+    return not line.strip(' \t;,"') or is_comment(line) or is_rule(line)
+
+
 def _header_of_ratios(lines: Sequence[str], wanted: Wanted) -> Header | None:
     """Values of R over all columns but the first, whose own heading may be missing."""
-    filled = [index for index, line in enumerate(lines) if line.strip(' \t;,"') and not is_comment(line)]
+
+    def holds_units(line: str) -> bool:
+        return not _RATIO.search(line) and units_in_row(split(line, _separator_of(line))) is not None
+
+    filled = [index for index, line in enumerate(lines) if not (_says_nothing(line) or holds_units(line))]
     for index, following in pairwise(filled):
         separator = _separator_of(lines[following])
         below = split(lines[following], separator)
         if not (len(below) > 1 and is_number(below[0]) and all(is_number(cell) for cell in below if cell)):
             continue
         line = re.sub(r"R\s*=\s*", "R=", lines[index])
-        for cells in (split(line, separator), ["", *split(line, separator)], ["", *split(line, SPACES)]):
-            ratios = [ratio_in(cell) for cell in cells[1:]]
-            if len(cells) == len(below) and not is_number(cells[0]) and all(R is not None and R < 1 for R in ratios):
+        written = split(line, separator)
+        for cells in (written, ["", *written], ["", *split(line, SPACES)]):
+            # Empty cells at the end of a row may be left off, or added, unless spaces separate them.
+            ragged = cells is written and separator != SPACES and len(cells) >= len(trimmed(below))
+            ratios = [ratio_in(cell) for cell in trimmed(cells)[1:]]
+            headed = bool(ratios) and not is_number(cells[0]) and all(R is not None and R < 1 for R in ratios)
+            if headed and (ragged or len(cells) == len(below)):
                 return Header(cells, separator, index + 1, by_ratio=True)
-        if all(map(is_number, split(line, separator))):  # The numbers have begun.
+        if all(map(is_number, trimmed(written))):  # The numbers have begun.
             break
     return None
 
@@ -197,14 +242,35 @@ def _separator_of(line: str) -> str:
     return "," if "," in line and not spaced else SPACES
 
 
-def _any_header(lines: Sequence[str], several: bool) -> Header | None:
+def numbered_header(index: int) -> str:
+    """For a table that has no header."""
+    return f"column {index + 1}"
+
+
+def _is_spoilt(line: str, first: bool) -> bool:
+    """Whether a line is a value with something more, and not a title."""
+    number, _, rest = line.strip().partition(" ")
+    followed = is_number(number) and (rest.lstrip().startswith(("#", "//")) or is_unit(rest.strip()))
+    return followed or (first and bool(re.fullmatch(r"[+-]?\d\S*|#\S+", line.strip())))
+
+
+def _is_row_with_words(lines: Sequence[str], column: int) -> bool:
+    """Whether the first of some lines is a row: it has a number in the chosen column, and starts as the next do."""
+    separator = _separator_of(lines[0])
+    rows = [split(line, separator) for line in lines[: 1 + LOOK_AHEAD] if not _says_nothing(line)]
+    numbered = all(len(row) >= column and is_number(row[column - 1]) for row in rows)
+    return numbered and len({is_value(row[0]) for row in rows}) == 1 and len(rows) > 1
+
+
+def _any_header(lines: Sequence[str], column: int) -> Header | None:
     """The line over the first values, whatever it says; or the one over that, if a row of units is between."""
     above: list[int] = []
+    several = column > 0
     for index, line in enumerate(lines):
-        if is_comment(line) or not line.strip(' \t;,"'):
+        if _says_nothing(line):
             continue
-        spoilt = not above and re.fullmatch(r"[+-]?\d\S*|#\S+", line.strip())  # A bad first value, not a title.
-        if not spoilt and not all(is_value(cell) for cell in re.split(r'[\s;,"|]+', line) if cell):
+        values = all(is_value(cell) for cell in re.split(r'[\s;,"|]+', line) if cell)
+        if not (values or _is_spoilt(line, not above) or (several and _is_row_with_words(lines[index:], column))):
             above.append(index)
             continue
         if not (above or several):
@@ -218,5 +284,5 @@ def _any_header(lines: Sequence[str], several: bool) -> Header | None:
             return Header(headings[0], separator, above[-2] + 1)
         if headings and (len(headings[-1]) == count or not several):
             return Header(headings[-1], separator, above[-1] + 1)
-        return Header([f"column {number + 1}" for number in range(count)], separator, index)
+        return Header(list(map(numbered_header, range(count))), separator, index)
     return None

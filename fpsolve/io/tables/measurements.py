@@ -1,5 +1,6 @@
 """Tables of measured crack lengths and of initiation times."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from fpsolve.core import limits
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.likelihood import Specimen
-from fpsolve.io.case.inputs import LENGTH, TIMES, times_in
+from fpsolve.io.case.inputs import LENGTH, TIMES, time_column, times_in
 from fpsolve.io.tables.headers import Wanted, namer
 from fpsolve.io.tables.reader import read_table
 from fpsolve.io.tables.table import Extract, Table
@@ -18,6 +19,12 @@ from fpsolve.io.units import Units
 
 READING_ERROR = 0.1
 """A reading may fall short of an earlier one by this share of its length. More is a mistake."""
+_STATISTIC = re.compile(
+    r"(\D*[\s_])?(mean|average|avg|median|std|stdev|sd|deviation|variance|min(imum)?|max(imum)?|total)"
+    r"([\W_].*)?|units?",
+    re.IGNORECASE,
+)
+"""The header of a wide table's column that is not a specimen. A numbered one, such as "S1 max", is a specimen."""
 _YES, _NO = ("1", "yes", "y", "true"), ("0", "no", "n", "false")
 
 
@@ -47,6 +54,9 @@ def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Sp
     else:
         shared = times_in(table, units) if timed else table.numbers("length", "length", units)
         for index in table.unnamed:
+            if _STATISTIC.fullmatch(header := table.headers[index]):
+                table.extract.notes.append(f"{path}: column {header!r} is not taken for a specimen")
+                continue
             own = table.numbers(index, "length" if timed else "time", units, gaps=True)
             read = np.isfinite(own)
             pair = (shared[read], own[read]) if timed else (own[read], shared[read])
@@ -94,7 +104,8 @@ def read_initiations(path: Path, units: Units) -> tuple[Array, Array, Array, Ext
     name = "censored" if table.has("censored") and not table.has("initiated") else "initiated"
     answers = np.char.lower(table.words(name))
     table.require(np.isin(answers, _YES + _NO), name + " must be 1 or 0 (or yes or no)")
-    clear = table.numbers("last_clear", "time", units, gaps=True) if table.has("last_clear") else times
+    _, unit = time_column(table, units)
+    clear = table.numbers("last_clear", "time", units, unit, gaps=True) if table.has("last_clear") else times
     clear = floats(np.where(np.isnan(clear), times, clear))
     table.require((clear >= 0) & (clear <= times), "last_clear {} is not from 0 to the time {}", clear, times)
     return times, np.isin(answers, _NO if name == "censored" else _YES), clear, table.extract

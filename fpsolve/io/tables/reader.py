@@ -15,28 +15,33 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.core.watch import watch
 from fpsolve.io import text
+from fpsolve.io.tables.comments import Layout
 from fpsolve.io.tables.headers import (
+    LABELS,
     SPACES,
     TOA5_LINES,
     Header,
     Wanted,
     find_header,
     is_comment,
+    is_rule,
     simple,
     split,
+    trimmed,
     units_in_row,
+    without_ratio,
 )
 from fpsolve.io.tables.table import Extract, Table
 from fpsolve.io.tables.workbook import SIGNATURES, sheets
-from fpsolve.io.units import is_unit
+from fpsolve.io.units import is_time, is_unit
 
 HEADER_LINES, HEADER_CHARACTERS = 1000, 2_000_000
 """How far down a header is looked for."""
 LONGEST_LINE = 100_000
 LARGE = 100_000
 """A table of more characters is worth trying the quick way."""
-LABELS = ("name", "specimen", "title")
-"""Columns of text that may look like numbers, or like comments."""
+_REMARKED = re.compile(r"\s*(\S+) +((?:#|//).*)")
+"""A lone value with a comment after it."""
 
 
 class Cells(NamedTuple):
@@ -45,6 +50,8 @@ class Cells(NamedTuple):
     gaps: Array
     comments: dict[int, str]
     """By their line numbers."""
+    marked: list[int]
+    """The lines that start like comments, and are rows."""
 
 
 def read_table(raw: bytes, file: str, wanted: Wanted, sheet: str | None = None, as_text: bool = False) -> Table:
@@ -73,43 +80,98 @@ def read_table(raw: bytes, file: str, wanted: Wanted, sheet: str | None = None, 
 
 
 def _parse(file: str, sheet: str, content: str, top: list[str], header: Header, wanted: Wanted, as_text: bool) -> Table:
-    headers = header.cells[: 1 + max((index for index, cell in enumerate(header.cells) if cell), default=0)]
-    names, units = (list(part) for part in zip(*map(wanted.name_of, headers), strict=True))
-    start, separator = header.body, header.separator
-    titles = (
-        top[: start - 1] if top[start - 1 : start] and headers[-1] in top[start - 1] and any(headers) else top[:start]
-    )
+    headers, separator = trimmed(header.cells), header.separator
+    headings = map(without_ratio, headers) if header.by_ratio else headers
+    names, units = (list(part) for part in zip(*map(wanted.name_of, headings), strict=True))
+    written = header.body > 0 and any(headers) and (header.by_ratio or headers[-1] in top[header.body - 1])
+    titles, heading = top[: header.body - written], top[header.body - 1] if written else ""
     _refuse_rows_above(file, titles, separator, len(headers))
-    logger = top[0].lstrip('"').startswith("TOA5")
-    below = split("".join(top[start : start + 1]), separator)
-    given = below if logger else units_in_row(below)
-    if given is not None and (not wanted.worded or all(is_unit(unit) for unit in given if unit)):
-        units = [_agreed(file, *pair) for pair in zip(headers, units, given + [""] * len(units), strict=False)]
-        start = TOA5_LINES if logger else start + 1
-    body = content[sum(len(line) + 1 for line in top[:start]) :].rstrip("\n ")
-    labelled = wanted.worded or names[0] in LABELS
-    plain = (
-        None
-        if as_text or wanted.worded or set(names) & set(LABELS)
-        else _plain_numbers(body.rstrip(), separator, len(headers))
-    )
-    if plain is None:
-        cells = _cells(file, body, start, separator, headers, labelled)
+
+    start = _past_rules(top, header.body)
+    under = "".join(top[start : start + 1])
+    given: list[str] | None
+    if logger := top[0].lstrip('"').startswith("TOA5"):
+        given, titles = split("".join(top[header.body : header.body + 1]), separator), titles[1:]
     else:
-        cells = Cells(list(plain.T), np.arange(len(plain)) + start + 1, np.empty(0), {})
+        given = _units_under(under, separator, names, wanted.worded)
+    if given and separator == SPACES and len(given) < len(headers):
+        titles = [*titles, *(f"({unit})" for unit in given)]  # A unit that lands on a spare column still counts.
+        given = _aligned(f"{file}, line {start + 1}", heading, headers, under, given)
+    if given:
+        units = [_agreed(file, *pair) for pair in zip(headers, units, given + [""] * len(units), strict=False)]
+        start = TOA5_LINES if logger else _past_rules(top, start + 1)
+
+    body = _without_closing_rules(content[sum(len(line) + 1 for line in top[:start]) :])
+    layout = Layout(body, separator, names, wanted.worded, padded=f"{separator} " in heading)
+    textual = as_text or wanted.worded or set(names) & set(LABELS)
+    plain = None if textual else _plain_numbers(body.rstrip(), separator, len(headers))
+    if plain is None:
+        cells = _cells(file, layout, start, headers)
+    else:
+        cells = Cells(list(plain.T), np.arange(len(plain)) + start + 1, np.empty(0), {}, [])
     extract = Extract(file, sheet or None, len(cells.lines), headers)
-    for number, comment in cells.comments.items():
-        own = split(comment.lstrip("#/ "), separator)
-        if len(own) == len(headers) and 2 * sum(map(text.is_number, own)) >= len(own):
-            extract.notes.append(f"{file}, line {number} looks like a row, but is a comment and was left out")
-    remarks = "\n".join(
-        [
-            *(titles[logger:]),
-            *cells.comments.values(),
-            *(f"({part})" for part in re.split(r"[\s_()]+", sheet)[1:] if part != "in"),
-        ]
-    )
-    return Table(extract, names, units, *cells[:2], separator, cells.gaps, remarks, wanted.name_of, header.by_ratio)
+    extract.notes += layout.notes(file, cells.marked, cells.comments)
+    remarks = "\n".join([*titles, *cells.comments.values(), *_sheet_remarks(sheet)])
+    return Table(extract, names, units, *cells[:2], separator, cells.gaps, remarks, wanted, header.by_ratio)
+
+
+def _past_rules(top: list[str], start: int) -> int:
+    while start < len(top) and (is_rule(top[start]) or not top[start].strip()):
+        start += 1
+    return start
+
+
+def _without_closing_rules(body: str) -> str:
+    """A rule between rows stays, and is refused: it may stand for missing values, or set off a total."""
+    body = body.rstrip("\n ")
+    while is_rule(body[(last := body.rfind("\n") + 1) :]):
+        body = body[:last].rstrip("\n ")
+    return body
+
+
+def _sheet_remarks(sheet: str) -> list[str]:
+    """Its name, and in brackets each word of it that could be a unit. A lone capital is only a label."""
+    words = re.split(r"[\s_()]+", sheet)
+    if len(words) > 1:
+        return [sheet, *(f"({word})" for word in words[1:] if word != "in" or word == words[-1])]
+    return [] if re.fullmatch("[A-Z]?", sheet) else [sheet, f"({sheet})"]
+
+
+def _units_under(line: str, separator: str, names: list[str | None], worded: bool) -> list[str] | None:
+    """The units that the line under the header gives, or None if it is a row or a comment."""
+    commented = is_comment(line)
+    given = units_in_row(split(line.lstrip("#/ ") if commented else line, separator))
+    if given is None or not (commented or worded):
+        return given
+    if not all(is_unit(unit) for unit in given if unit):
+        return None
+    if any(unit for name, unit in zip(names, given, strict=False) if name in LABELS):  # A row named M or N.
+        return None
+    if commented and (len(given) != len(names) or all(is_time(unit) for unit in given if unit)):  # As "# flight".
+        return None
+    return given
+
+
+def _aligned(where: str, heading: str, headers: list[str], line: str, given: list[str]) -> list[str]:
+    """Where spaces separate too few units, each belongs to the one header that it stands under."""
+    spans = _spans(heading, headers)
+    units = [""] * len(headers)
+    for unit, own in zip(given, _spans(line, split(line, SPACES)), strict=True):
+        over = [index for index, span in enumerate(spans) if set(span) & set(own)]
+        if len(over) != 1 or units[over[0]]:
+            raise InputError(f"{where}: {len(given)} units for {len(headers)} columns; write - for each that has none")
+        units[over[0]] = unit
+    return units
+
+
+def _spans(line: str, cells: list[str]) -> list[range]:
+    """Where on its line each cell stands."""
+    spans, end = [], 0
+    for cell in cells:
+        start = max(line.find(cell, end), end)
+        end = start + len(cell)
+        spans.append(range(start, end))
+    return spans
 
 
 def _agreed(file: str, header: str, own: str, below: str) -> str:
@@ -144,27 +206,20 @@ def _plain_numbers(body: str, separator: str, width: int) -> Array | None:
     return values if values.shape == (body.count("\n") + 1, width) else None
 
 
-def _is_row(line: str, cells: list[str], width: int, labelled: bool) -> bool:
-    """Whether a line that starts like a comment is a row, whose first cell is a name such as "#2" or "# A7"."""
-    if len(cells) < width or any(cells[width:]) or width == 1 or line.lstrip().startswith("//"):
-        return False
-    numbers = any(map(text.is_number, cells[1:]))
-    if labelled:  # A remark is a sentence, and a name is not.
-        return numbers or all(len(cell.lstrip("# ").split()) <= 1 or cell.startswith(("[", "{")) for cell in cells)
-    return numbers and bool(re.match(r"\s*#\w", line))
-
-
-def _cells(file: str, body: str, start: int, separator: str, headers: list[str], labelled: bool) -> Cells:
+def _cells(file: str, layout: Layout, start: int, headers: list[str]) -> Cells:
+    body, separator = layout.body, layout.separator
     columns: list[list[str]] = [[] for _ in headers]
-    lines, gaps, comments = array("q"), array("q"), {}
+    lines, gaps, comments, marked = array("q"), array("q"), {}, []
     rows = (match[0] for match in re.finditer(r"^.*$", body, re.MULTILINE))
     for number, line in enumerate(watch(rows, body.count("\n") + 1, file), start + 1):
-        cells = split(line, separator)
-        if labelled and separator == SPACES and cells[:1] == ["#"] and len(cells) == len(headers) + 1:
-            cells = [f"# {cells[1]}", *cells[2:]]
-        if is_comment(line) and not _is_row(line, cells, len(headers), labelled):
-            comments[number] = line
-            continue
+        cells = layout.cells(line)
+        if is_comment(line):
+            if not layout.is_row(line, cells):
+                comments[number] = line
+                continue
+            marked.append(number)
+        elif len(headers) == 1 and not layout.worded and (remarked := _REMARKED.fullmatch(line)):
+            cells, comments[number] = [remarked[1]], remarked[2]
         if line.count('"') % 2 and re.search(r'(^|[\t;,| ])"', line):
             raise InputError(f"{file}, line {number}: a quotation is not closed; a cell cannot hold a line break")
         if not any(cells):
@@ -184,4 +239,4 @@ def _cells(file: str, body: str, start: int, separator: str, headers: list[str],
     if not lines:
         raise InputError(f"{file} has no rows under its header")
     empty = np.asarray(gaps)
-    return Cells(columns, np.asarray(lines), empty[empty < lines[-1]], comments)
+    return Cells(columns, np.asarray(lines), empty[empty < lines[-1]], comments, marked)

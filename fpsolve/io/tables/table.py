@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,8 +12,8 @@ import numpy as np
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.io import text
-from fpsolve.io.tables.headers import Namer, is_error_value, simple, stress_unit_in
-from fpsolve.io.tables.remarks import contradiction
+from fpsolve.io.tables.headers import Namer, Wanted, is_error_value, simple, stress_unit_in
+from fpsolve.io.tables.remarks import contradiction, multiple, other_quantity, speaks_of
 from fpsolve.io.tables.workbook import NO_VALUE
 from fpsolve.io.units import Kind, Units, to_si
 
@@ -22,9 +22,12 @@ MISSING = ("", "na", "n/a", "#n/a", "nan")
 IGNORED = "ignored"
 """The name of a column that the case says to pass over."""
 _TOTAL = re.compile(
-    r"((grand|sub)[ -]?)?(totals?|sum(me|ma)?|gesamt\w*|overall|Σ)([ :=-]*(cycles|counts?|all|(of|for|per) .*))?[ :=]*",
-    re.I,
+    r"((.*[ _-]|grand|sub)?tota+l[es]?|(grand|sub)?[ -]?(sum(me|ma)?|gesamt\w*|overall|[Σ∑]))"
+    r"([ :=-]*(cycles|counts?|all|\(.*\)|(of|for|per|no\.?|number) .*))?[ :=]*",
+    re.IGNORECASE,
 )
+_OF_UNITS = re.compile(r"(stress|load|force|length|size|crack|time|rate|d?k)?(units?(ofmeasure\w*)?|uom|einheit)")
+"""The header of a column whose cells are units."""
 ALIKE = 0.7
 """A header that is this much like a wanted one is a slip for it."""
 
@@ -68,9 +71,11 @@ class Table:
     """The line numbers of empty rows between filled ones."""
     remarks: str
     """The titles and comments."""
-    name_of: Namer
+    wanted: Wanted
     by_ratio: bool = False
     """Whether its columns, but the first, are headed by values of R."""
+    settled: frozenset[int] = frozenset()
+    """The columns whose units the case gives, which hold whatever the remarks say."""
 
     @property
     def file(self) -> str:
@@ -79,6 +84,10 @@ class Table:
     @property
     def headers(self) -> list[str]:
         return self.extract.headers
+
+    @property
+    def name_of(self) -> Namer:
+        return self.wanted.name_of
 
     @property
     def unnamed(self) -> list[int]:
@@ -114,8 +123,10 @@ class Table:
         """A column in the case's units. `unit` applies if the header gives none. With `gaps`, empty cells are NaN."""
         index = self.index(name)
         column, header, unit = self.columns[index], self.headers[index], self.units[index] or unit
-        if not (self.units[index] or (kind == "time" and unit)):
-            self.refuse_other_units(index, kind, unit or units.name(kind))
+        # A header's "cycles" does not say in how many flights they were counted.
+        counted = self.names[index] == "count" and unit != "1" and index not in self.settled
+        if counted or not self.units[index]:
+            self.refuse_other_units(index, kind, unit or units.name(kind), named=kind == "time" and bool(unit))
         values = column if isinstance(column, np.ndarray) else text.to_numbers(column, self.mark)
         for row in map(int, np.flatnonzero(~np.isfinite(values))):
             if not (gaps and str(column[row]).lower() in MISSING):
@@ -124,24 +135,66 @@ class Table:
         self.extract.taken[index] = self.names[index] or kind, unit or units.name(kind)
         return values * factor
 
-    def refuse_other_units(self, index: int, kind: Kind, assumed: str) -> None:
-        """A stress is also judged by the other headers: a unit that is given for one is often meant for all."""
+    def refuse_other_units(self, index: int, kind: Kind, assumed: str, named: bool = False) -> None:
+        """With `named`, the column's name is its unit, and only a multiple can speak against that."""
         name, header = self.names[index], self.headers[index]
-        stated = [i for i, own in enumerate(self.headers) if simple(own) in ("unit", "units")]
-        words = [self.remarks, *(f"units: {cell}" for i in stated for cell in set(self.cells(i)))]
-        words += [header] * (name is None or kind in ("stress", "force"))
-        words += [
-            stress_unit_in(unit) for own, unit in zip(self.names, self.units, strict=True) if own and kind == "stress"
-        ]
-        found = contradiction(
-            "\n".join(words), kind, assumed, lambda word: bool(self.name_of(word)[0]), name == "count"
-        )
-        if found and (name in ("count", "pod", "cdf") or kind != "number"):
+        if kind == "number" and name not in ("count", "pod", "cdf"):
+            return
+        own = [header] * (name is None or kind in ("stress", "force"))
+        words = "\n".join([self._words_around, *own, *self._units_beside(index, kind)])
+        if (kind != "number" or name == "count") and (found := multiple(words, kind)):
+            advice = self._unit_advice(index, "1" if kind == "number" else assumed)
+            raise InputError(
+                f"{self.file} mentions {found!r}, but its column {header!r} would be read as it stands. Convert the "
+                f"numbers if need be, and then give their unit {advice}"
+            )
+        if named or self.units[index]:
+            return
+        found = other_quantity(header, kind) or contradiction(words, kind, assumed, self._is_name)
+        if found:
             raise InputError(
                 f"{self.file} mentions {found}, but its column {header!r} has no unit and would be read "
-                f"{f'in {assumed}' if assumed else 'as it stands'}. Give its true unit in its header, or beside `file` "
-                f'as units = {{ "{name or header}" = "{found if to_si(found, kind) else "…"}" }}'
+                f"{f'in {assumed}' if assumed else 'as it stands'}. "
+                f"Give its true unit {self._unit_advice(index, found if to_si(found, kind) else '…')}"
             )
+
+    def _is_name(self, word: str) -> bool:
+        return bool(self.name_of(word)[0])
+
+    def _unit_advice(self, index: int, unit: str) -> str:
+        header = self.headers[index]
+        if not self.wanted.in_case:
+            return f"in its header, as {header} [{unit}]"
+        return f'in its header, or beside `file` as units = {{ "{self.names[index] or header}" = "{unit}" }}'
+
+    @cached_property
+    def _words_around(self) -> str:
+        """The remarks; spare cells of the header; and the cells of columns of notes or of units."""
+        words = [self.remarks]
+        for name, header, column in zip(self.names, self.headers, self.columns, strict=True):
+            if name is not None or isinstance(column, np.ndarray):
+                continue
+            cells = [cell for cell in dict.fromkeys(column) if cell and not text.is_number(cell)]
+            if _OF_UNITS.fullmatch(simple(header)):
+                words += [f"unit: {cell}" for cell in cells]
+            elif not header or simple(header) in REMARKS or not any(column):
+                words += [header, *cells]
+            else:
+                words += [cell for cell in cells if cell == stress_unit_in(cell)]
+        return "\n".join(words)
+
+    def _units_beside(self, index: int, kind: Kind) -> Iterator[str]:
+        """A unit that is given for one column is often meant for all of its kind."""
+        for name, header, unit in zip(self.names, self.headers, self.units, strict=True):
+            if name == IGNORED or not unit:
+                continue
+            related = name is not None or self.names[index] is None or speaks_of(header, kind)
+            if kind == "stress" and name is not None and not self.wanted.worded:
+                yield stress_unit_in(unit)
+            if kind != "number" and to_si(unit, kind) and (related or kind == "stress"):
+                yield f"({unit})"
+            elif kind in ("K", "rate") and related and (to_si(unit, "K") or to_si(unit, "rate")):
+                yield unit
 
     @cached_property
     def mark(self) -> str:
@@ -185,7 +238,7 @@ class Table:
 
     def told(self, units: Mapping[str, str], ignore: Sequence[str]) -> "Table":
         """With the units that the case gives for some columns, and without those that it says to ignore."""
-        names, own = list(self.names), list(self.units)
+        names, own, settled = list(self.names), list(self.units), set()
         for header, unit in units.items():
             index = 0 if len(names) == 1 else self.headed(header)
             if own[index] and own[index] != unit:
@@ -193,9 +246,10 @@ class Table:
                     f"{self.file}: column {header!r} is in {own[index]}, but the case says {unit}; keep one"
                 )
             own[index] = unit
+            settled.add(index)
         for header in ignore:
             names[self.headed(header)] = IGNORED
-        return replace(self, names=names, units=own)
+        return replace(self, names=names, units=own, settled=frozenset(settled))
 
     def refuse_totals(self) -> None:
         for index, column in enumerate(self.columns):
