@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
-from scipy.integrate import solve_ivp
+from scipy.integrate import cumulative_trapezoid, solve_ivp
 
 import fpsolve
 from benchmarks.measure import best_time, show
 from fpsolve.model.geometries.surface_crack import SurfaceCrack
 from tests import published
-from tests.model.test_real_cracks import growth
-from tests.support import CASES, DATA, column
+from tests.model.test_real_cracks import PLATE, followed, growth, surface_tips
+from tests.support import CASES, DATA, column, crack_case
 
 CRACKS = DATA / "acceptance" / "cracks"
 FLEET = {
@@ -85,8 +85,38 @@ def shared_path():
         print(", Q by", np.round(100 * (result.passage.cdf(lives) / stats.norm.sf(SCORES) - 1), 2), "%")
 
 
+def random_fracture(aspect):
+    """A surface flaw under the Paris law, against quadrature over flaws that are each followed at both tips."""
+    scores, times = np.linspace(-4, 7, 1101), np.array([2e4, 5e4, 1e5, 2e5])
+    scatter, overloaded = np.zeros((2, len(times)))
+    for score in scores:
+        depths = np.geomspace(0.4 * np.exp(0.4 * score), 9.9, 500)
+        lengths, cycles = followed(depths[0], aspect, depths)
+        worse = np.max(surface_tips(depths, np.maximum(lengths, depths)), axis=0)
+        exposure = cumulative_trapezoid(np.exp((200 - 900 / worse) / 12), cycles / 100, initial=0)
+        weight = stats.norm.pdf(score) * (scores[1] - scores[0])
+        scatter += weight * stats.norm(900, 60).cdf(200 * np.interp(times, cycles, worse, right=np.inf))
+        overloaded -= weight * np.expm1(-np.interp(times, cycles, exposure, right=np.inf))
+    crack = {"initial": {"distribution": "lognormal", "median": 0.4, "sigma": 0.4}, "aspect": aspect}
+    case = crack_case(geometry=PLATE, model={"noise": 0}, crack=crack, report={"at": times.tolist()})
+    for name, true, toughness, stress in (
+        ("random toughness", scatter, {"distribution": "normal", "mean": 900, "std": 60}, 200),
+        ("overloads", overloaded, 900, {"distribution": "gumbel", "location": 200, "scale": 12}),
+    ):
+        found = fpsolve.run(case, {"fracture": {"toughness": toughness, "stress": stress}}).passage.cdf(times)
+        print(
+            f"a/c = {aspect}, {name}: Q =",
+            *(f"{q:.1e}" for q in true),
+            "off by",
+            (100 * (found / true - 1)).round(1),
+            "%",
+        )
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fpsolve.CaseWarning)
     problems()
     times()
     shared_path()
+    for shape in (0.15, 0.5, 1.0):
+        random_fracture(shape)

@@ -37,18 +37,21 @@ class Placement:
     """True length less place: for starts that are even over that range, at even shares of the way to its end."""
 
     @classmethod
-    def of(cls, paths: Paths, measured: Array, own: int, last: float) -> "Placement":
-        """`measured` is ln l along each path, `own` the one that is shared, and lives are compared up to `last`."""
-        flaws = measured[:, 0]
+    def of(cls, paths: Paths, measured: Array, own: int, ends: Array, failed: float) -> "Placement":
+        """`measured` is ln l along each path, `ends` where each fails, and `own` the one that is shared.
+
+        A flaw of the size `failed` has no life at all.
+        """
+        flaws, last = measured[:, 0], float(ends[own])
         lives, rests = (
-            floats([np.interp(last, *pair) for pair in zip(measured, values, strict=True)])
+            floats([np.interp(*path) for path in zip(ends, measured, values, strict=True)])
             for values in (paths.times, paths.rests)
         )
         lives[rests > STEP] = np.inf
         below, below_lives = _keeping_lives(flaws[: own + 1], lives[: own + 1])
         places = np.append(below[0][len(below[0]) - len(below_lives) :], measured[own])
         # A flaw is followed if it fails, and so do all the larger ones.
-        followed = np.flatnonzero((np.cumsum(np.isinf(lives[::-1]))[::-1] == 0) & (flaws < last))
+        followed = np.flatnonzero((np.cumsum(np.isinf(lives[::-1]))[::-1] == 0) & (flaws < failed))
         if len(followed) < 2 or own not in followed:
             return cls(floats([last]), floats([last]), below, (last - 1, last), np.zeros((2, 2)))
 
@@ -62,12 +65,12 @@ class Placement:
             np.interp(-np.interp(way, places, remaining), paths.times[flaw] - lives[flaw], measured[flaw]) - way
             for way, flaw in zip(ways, followed, strict=True)
         ]
-        # A flaw at the end has no life left, and stays where it is.
+        # A flaw with no life is placed at the end.
         starts, even = np.append(starts, last), np.linspace(starts[0], last, TABLE_POINTS)
-        table = PchipInterpolator(starts, [*excesses, np.zeros(TABLE_POINTS)])(even)
+        table = PchipInterpolator(starts, [*excesses, np.full(TABLE_POINTS, failed - last)])(even)
         larger = followed >= own
-        actual = np.append(flaws[followed[larger]], last)
-        dense = np.linspace(actual[0], last, math.ceil(np.ptp(actual) / STEP) + 1)
+        actual = np.append(flaws[followed[larger]], failed)
+        dense = np.linspace(actual[0], failed, math.ceil(np.ptp(actual) / STEP) + 1)
         moves = CubicSpline(actual, starts[np.append(larger, True)] - actual)(dense)
         return cls(dense, np.maximum.accumulate(dense + moves), below, (even[0], last), table)
 

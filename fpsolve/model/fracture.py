@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpsolve.core.distributions import Distribution, Fixed, Gumbel, Mapped, Quantiles, at_score, is_random
+from fpsolve.core.distributions import Distribution, Fixed, Gumbel, Mapped, Quantiles, at_score, is_random, median
 from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
 from fpsolve.model.geometries.base import Geometry
 
@@ -31,6 +31,14 @@ class Fracture:
     """The rate per unit of time at which the stress exceeds each strength."""
     corners: tuple[float, ...] = ()
     """The strengths at which that rate has corners, as it has if the stress is bounded."""
+    high: float = 0.0
+    """An overload that is rare in a flight, but likely in a life."""
+
+    @property
+    def critical(self) -> float:
+        """The κ at which the median part breaks."""
+        stress = max(self.stress, self.high)
+        return median(self.toughness) / stress if stress else np.inf
 
     @property
     def overloaded(self) -> bool:

@@ -54,7 +54,8 @@ class TwoDirections:
     flaws: tuple[Distribution, ...]
     """The initial flaw, and any other from which a crack starts."""
     limit: float
-    """The length to which lives are compared."""
+    critical: float
+    """Flaws' lives are compared up to that limit, or to this κ if it comes first."""
     shaped_by: "TwoDirections | None" = None
     """In a later phase of service the crack keeps to the first phase's path."""
     cycle_sum = None
@@ -145,6 +146,13 @@ class TwoDirections:
         found = root(growing, np.log(low), np.log(high), within=RAMP)
         return low if np.isnan(found) else min(math.exp(found + STEP), high)
 
+    def _failure(self, a: Array, c: Array, last: float) -> float:
+        """The ln l, up to `last`, at which the first of some ever larger cracks is critical."""
+        through = (a >= self.crack.deepest) & (not self.by_depth)
+        worse = np.where(through, self.crack.intensity(c), self.crack.tips(a, c).max(axis=0))
+        highest, logs = np.log(np.maximum.accumulate(worse) + TINY), np.log(a if self.by_depth else c)
+        return min(float(np.interp(math.log(self.critical), highest, logs, right=last)), last)
+
     @cached_property
     def _followed(self) -> Followed:
         sizes, own = self._sizes()
@@ -179,6 +187,9 @@ class TwoDirections:
             logs = np.union1d(logs, np.log(through_from) + floats([-1, 1]) * SAME_LENGTH)
         rates = self._tips.rates(*geometry.ellipse(np.exp(logs)))[int(not self.by_depth)]
 
-        placement = Placement.of(paths, measured, own, math.log(min(self.limit, end.length)))
+        last = math.log(min(self.limit, end.length))
+        ends = floats([self._failure(*path, last) for path in zip(paths.a, paths.c, strict=True)])
+        flaws = np.exp(np.arange(math.log(sizes[0]), last + STEP, STEP / 2))
+        placement = Placement.of(paths, measured, own, ends, self._failure(*self._ellipse(flaws), last))
         logs_below, rates_below = placement.below
         return Followed(geometry, np.append(logs_below, logs), np.append(rates_below, rates), placement)

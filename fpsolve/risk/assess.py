@@ -95,6 +95,12 @@ def cautions(crack: Crack) -> Iterator[str]:
     if part.mean_path:
         yield "mean-path coefficients understate the spread, on the unsafe side: prefer length-dependent"
     yield from _outside_range(crack)
+    by_chance = part.fracture.overloaded or is_random(crack.limit)
+    if isinstance(part.geometry, AlongPath) and is_random(part.initial) and by_chance:
+        yield (
+            "flaws of all sizes share one path of shapes, so with a random toughness, limit or overload, "
+            "Q early in life may be off by tens of per cent; the error estimate leaves that out"
+        )
     if crack.arrest is not None:
         which = "the median flaw" if is_random(part.initial) else "the crack"
         where = "does not grow" if crack.arrest <= start * (1 + AT_ONCE) else f"stops at length {crack.arrest:g}"

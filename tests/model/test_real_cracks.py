@@ -80,6 +80,17 @@ def test_fracture_looks_at_the_worse_tip():
     assert fpsolve.run(case).deterministic_life == close(life, rel=1e-4)
 
 
+def test_each_random_flaw_breaks_at_its_own_shape():
+    scores, lives = np.array([0.0, 3.0, 5.2]), []
+    for flaw in 0.4 * np.exp(0.4 * scores):
+        depths = np.geomspace(flaw, 9.9, 3001)
+        lengths, cycles = followed(flaw, 0.15, depths)
+        lives.append(np.interp(900, 200 * np.max(surface_tips(depths, lengths), axis=0), cycles))
+    crack = {"initial": {"distribution": "lognormal", "median": 0.4, "sigma": 0.4}, "aspect": 0.15}
+    case = crack_case(geometry=PLATE, model=QUIET, crack=crack, fracture={"toughness": 900, "stress": 200})
+    assert fpsolve.run(case, {"report.at": lives}).passage.cdf(lives) == close(stats.norm.sf(scores), rel=5e-3)
+
+
 def test_random_flaws_each_have_their_own_life_and_length_at_an_inspection():
     flaw, pod = stats.lognorm(0.5, scale=0.4), stats.lognorm(0.4, scale=2)
     flaws = np.geomspace(0.3, 7.9, 60)

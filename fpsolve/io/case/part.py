@@ -28,6 +28,8 @@ SMALLEST_CRACK = 1e-12
 SLOWEST_INITIATION = 1e-60
 PLAUSIBLE_GROWTH = (1e-16, 1e-4)
 """Metres per cycle at the initial length: from an atom's spacing in a million cycles, to nearly tearing."""
+HIGH_SCORE = 3.0
+"""An overload of this normal score comes once in 740 flights, so a part meets one well within a life."""
 METALS = (1.5e-10, 3e-6)
 """Metres per cycle at ΔK = 10 MPa√m. Steels grow at about 1e-8 and aluminium alloys at 1e-7.
 
@@ -87,9 +89,8 @@ def _in_two_directions(part: Part, geometry: PartThrough, keys: schema.Crack) ->
         plain = mechanics.equivalent if isinstance(mechanics, NarrowBandGrowth) else mechanics
         if not isinstance(plain, GrowthByLaw):
             raise InputError(f'law = "curve" gives one length, so it cannot drive both tips of a {geometry.name}')
-        return TwoDirections(
-            plain, geometry, keys.aspect, by_depth, tuple(part.starts.values()), median(part.limit), first
-        )
+        flaws, failure = tuple(part.starts.values()), (median(part.limit), part.fracture.critical)
+        return TwoDirections(plain, geometry, keys.aspect, by_depth, flaws, *failure, first)
 
     first = reduced(part.mechanics, None)
     for key, length in [
@@ -144,7 +145,8 @@ def _fracture(keys: schema.CaseKeys, fracture: schema.FractureKeys, mechanics: G
         return Fracture(toughness, carried)
     flights = 1 / inputs.units.factor("flights", "time", "a random fracture.stress")
     bends = corners(stress)
-    return Fracture(toughness, overloads=flight_overloads(stress, flights), corners=tuple(bends[bends > 0]))
+    overloads, high = flight_overloads(stress, flights), max(float(at_score(stress, HIGH_SCORE)), 0.0)
+    return Fracture(toughness, overloads=overloads, corners=tuple(bends[bends > 0]), high=high)
 
 
 def _inspection(keys: schema.InspectionKeys, inputs: Inputs) -> Inspection:
