@@ -151,5 +151,6 @@ class Units:
         count = self._per_flight(unit)
         if count is None:
             key = "loading.flight_hours" if unit in _HOURS else "loading.flight_cycles" if unit else "units.time"
-            raise InputError(f"{where} needs the length of a flight in {unit or 'some unit'}; set {key}")
+            hint = ", the hours that the loading covers: 8766 for a year" * (unit in _HOURS)
+            raise InputError(f"{where} needs the length of a flight in {unit or 'some unit'}; set {key}{hint}")
         return count

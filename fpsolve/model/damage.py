@@ -107,7 +107,10 @@ class Damage:
         logs, offsets = self.pieces.logs, self.pieces.offsets + (shifts - shifts[:, :1])
         spans, rises = offsets[:, -1:], logs - logs[:, :1]
         straight = np.linspace(0, 1, DEGREE + 1)
-        shares = np.where(self.pieces.kinked[:, None], straight, offsets / spans)[:, 1:]
+        kinked = self.pieces.kinked | (np.diff(offsets) <= 0).any(
+            axis=1
+        )  # Or crossed too fast to tell its nodes apart.
+        shares = np.where(kinked[:, None], straight, offsets / spans)[:, 1:]
         degrees = np.arange(1, DEGREE + 1)
         powers = np.linalg.solve(shares[:, :, None] ** degrees, rises[:, 1:, None])[..., 0]
         with np.errstate(over="ignore"):

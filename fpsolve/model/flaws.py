@@ -6,7 +6,7 @@ A crack's true length then differs from its place on the path, by a factor that 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -37,6 +37,11 @@ class Placement:
     """True length less place: for starts that are even over that range, at even shares of the way to its end."""
 
     @classmethod
+    def none(cls) -> "Placement":
+        """Every flaw stays where it is."""
+        return cls(np.zeros(1), np.zeros(1), (np.empty(0), np.empty(0)), (0.0, 1.0), np.zeros((2, 2)))
+
+    @classmethod
     def of(cls, paths: Paths, measured: Array, own: int, ends: Array, failed: float) -> "Placement":
         """`measured` is ln l along each path, `ends` where each fails, and `own` the one that is shared.
 
@@ -53,7 +58,7 @@ class Placement:
         # A flaw is followed if it fails, and so do all the larger ones.
         followed = np.flatnonzero((np.cumsum(np.isinf(lives[::-1]))[::-1] == 0) & (flaws < failed))
         if len(followed) < 2 or own not in followed:
-            return cls(floats([last]), floats([last]), below, (last - 1, last), np.zeros((2, 2)))
+            return replace(cls.none(), below=below)
 
         remaining = np.append(below_lives, lives[own] - paths.times[own])
         starts = np.where(followed > own, np.interp(-lives[followed], -remaining, places), flaws[followed])

@@ -4,7 +4,7 @@ Each tip grows at the rate of its own ΔK. With r_a and r_c the rates of ln a an
 
     d ln a / du = r_a / (r_a + r_c),    dt / du = 1 / (r_a + r_c).
 
-That holds even while one tip rests. A crack whose tips both rest keeps its shape, and takes for ever.
+That holds even while one tip rests. Once both do, the crack takes for ever, and the rest of its path keeps its shape.
 """
 
 import math
@@ -16,7 +16,7 @@ import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from fpsolve.core.errors import ToleranceError
-from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
+from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.model.geometries.part_through import PartThrough
 from fpsolve.model.laws.base import Moments, RateLaw
 from fpsolve.model.loading import Levels
@@ -29,6 +29,10 @@ RAMP = 1e-4
 """A rate that jumps is given a ramp of this share of ΔK, for a tip that hovers at a threshold would chatter."""
 CREEP = 1e-5
 """A resting tip is given this share of the other's rate, so that either length can measure the whole path."""
+STOPPED = 1e-6
+"""A crack has stopped when its tips have rested over this much of u, which the integrator can just tell from none."""
+STABLE = 1 - 1e-4
+"""For the shape, K is held at this share of where the law runs away. No integrator can pass the pole itself."""
 MOST_STEPS = 20_000
 
 
@@ -42,6 +46,14 @@ class Paths(NamedTuple):
     rests: Array
     """How much of u has been spent at rest."""
 
+    def until(self, time: float) -> "Paths":
+        """One path up to a time, or to where it first rests."""
+        moving = Paths(*np.array(self)[:, self.rests == 0])
+        if time >= moving.times[-1]:
+            return moving
+        ends = np.exp([np.interp(time, moving.times, np.log(length)) for length in (moving.a, moving.c)])
+        return Paths(*np.column_stack([np.array(moving)[:, moving.times < time], [*ends, time, 0.0]]))
+
 
 @dataclass(frozen=True)
 class Tips:
@@ -52,15 +64,20 @@ class Tips:
     smooth: bool
     goes_through: bool
     """Whether it goes on as a through crack. If not, nothing past breakthrough is used."""
+    run_away: float
+    """The κ at which the law does."""
+    ceiling: float = np.inf
 
     @classmethod
     def of(cls, law: RateLaw, geometry: PartThrough, levels: Levels, goes_through: bool) -> "Tips":
         at_surface = replace(levels, stresses=levels.stresses * geometry.surface_factors(levels.ratios))
-        return cls(geometry, (law.moments(levels), law.moments(at_surface)), law.smooth, goes_through)
+        loaded = levels[levels.stresses > 0]
+        run_away = float(np.min(law.critical_range(loaded.ratios) / loaded.stresses, initial=np.inf))
+        return cls(geometry, (law.moments(levels), law.moments(at_surface)), law.smooth, goes_through, run_away)
 
     def growths(self, a: Array, c: Array) -> Array:
         """The mean and the mean square, in the law's unit, shaped (moment, tip, ...). Past breakthrough, a rests."""
-        intensities, through = self.geometry.tips(a, c), a >= self.geometry.deepest
+        intensities, through = np.minimum(self.geometry.tips(a, c), self.ceiling), a >= self.geometry.deepest
         found = [self._ramped(*own) for own in zip(self.moments, intensities, (a, c), strict=True)]
         if self.goes_through and through.any():
             found = [
@@ -83,56 +100,45 @@ class Tips:
 
     def follow(self, a: Array, c: Array) -> Paths:
         """Each over its own range of u, which takes it through the plate or to its edge."""
-        paths = replace(self, goes_through=False)._integrated(a, c)
-        if not self.goes_through:
-            return paths
-        return Paths(*np.stack([self._broken_through(Paths(*path)) for path in zip(*paths, strict=True)], axis=1))
+        a, c, stopped = replace(self, goes_through=False, ceiling=STABLE * self.run_away)._shapes(a, c)
+        u, deepest = np.log(a * c), self.geometry.deepest
+        if self.goes_through:  # The rates jump at breakthrough, which an integrator should not be led over.
+            a, c = np.minimum(a, deepest), c * np.maximum(a / deepest, 1.0)
+        steps = np.diff(u)
+        rates = self.rates(*(np.sqrt(length[:, 1:] * length[:, :-1]) for length in (a, c))).sum(axis=0)
+        moving = (rates > 0) & ~stopped[:, 1:]
+        spent = np.divide(steps, rates, out=np.zeros(steps.shape), where=moving)
+        return Paths(a, c, *(np.cumsum(np.insert(own, 0, 0.0, axis=1), axis=1) for own in (spent, steps * ~moving)))
 
-    def _broken_through(self, path: Paths) -> Paths:
-        """One path, going on as a through crack. The rates jump there, which an integrator should not be led over."""
-        deepest, u = self.geometry.deepest, np.log(path.a * path.c)
-        through = path.a >= deepest
-        if not through.any():
-            return path
-        onset = np.interp(math.log(deepest), np.log(path.a), u)
-        logs = np.append(onset, u[through]) - math.log(deepest)
-        middles, steps = np.exp((logs[1:] + logs[:-1]) / 2), np.diff(logs)
-        rates = self.rates(np.full(len(steps), deepest), middles)[1]
-        spent = np.divide(steps, rates, out=np.zeros(len(steps)), where=rates > 0)
-        a, c, times, rests = np.array(path)
-        a[through], c[through] = deepest, np.exp(logs[1:])
-        times[through] = np.interp(onset, u, path.times) + np.cumsum(spent)
-        rests[through] = np.interp(onset, u, path.rests) + np.cumsum(steps * (rates == 0))
-        return Paths(a, c, times, rests)
+    def shares(self, a: Array, c: Array) -> Array:
+        """d ln a / du and d ln c / du."""
+        rates = self.rates(a, c)
+        total = rates.sum(axis=0)
+        return floats(np.divide(rates, total, out=np.full(rates.shape, 1 / 2), where=total > 0))
 
-    def _integrated(self, a: Array, c: Array) -> Paths:
-        geometry, starts = self.geometry, np.log([a, c])
-        ends = np.log([[geometry.deepest], [geometry.longest.length]])
+    def _shapes(self, a: Array, c: Array) -> tuple[Array, Array, Array]:
+        """a and c along each path, and where it has stopped."""
+        starts = np.log([a, c])
+        ends = np.log([[self.geometry.deepest], [self.geometry.longest.length]])
         spans = np.maximum(ends - starts, 0).sum(axis=0) + STEP
-        # Times are integrated as ln(1 + t r_0), which is of the same size as the logarithms of the lengths.
-        first = (
-            np.maximum(self.rates(a, c).sum(axis=0), self.rates(np.sqrt(a * geometry.deepest), c).sum(axis=0) * NEARLY)
-            + TINY
-        )
 
-        def slopes(state: Array, share: float) -> Array:
-            logs, clock = state.reshape(-1, 4).T[:2], state[2::4]
-            rates = self.rates(*np.exp(logs))
-            total = rates.sum(axis=0)
-            resting = total == 0
-            total[resting] = np.inf
-            own = [*(rates / total + resting / 2), first / total * np.exp(-clock), resting]
-            return floats((own * spans).T.ravel())
+        def slopes(state: Array, way: float) -> Array:
+            log_a, stopped = state[::2], state[1::2] > STOPPED
+            rates = self.rates(np.exp(log_a), np.exp(starts.sum(axis=0) + way * spans - log_a))
+            resting = (rates.sum(axis=0) == 0) | stopped
+            share = np.where(resting, 1 / 2, rates[0] / (rates.sum(axis=0) + TINY))
+            return floats(floats([share, resting]) * spans).T.ravel()
 
-        shares = np.linspace(0, 1, math.ceil(spans.max() / STEP))
-        start = np.vstack([starts, 0 * starts]).T.ravel()
+        ways = np.linspace(0, 1, math.ceil(spans.max() / STEP) + 1)
+        start = np.transpose([starts[0], np.zeros(len(a))]).ravel()
         with warnings.catch_warnings(action="error", category=ODEintWarning), np.errstate(over="ignore"):
             try:
-                options = {"rtol": PRECISION / 10, "atol": PRECISION, "mxstep": MOST_STEPS, "ml": 3, "mu": 3}
-                states = odeint(slopes, start, shares, **options)
+                options = {"rtol": PRECISION / 10, "atol": PRECISION, "mxstep": MOST_STEPS, "ml": 1, "mu": 1}
+                states = odeint(slopes, start, ways, **options)
             except ODEintWarning:
                 raise ToleranceError(
                     "the shape of this crack cannot be followed; check its law and its sizes"
                 ) from None
-        log_a, log_c, clock, rests = states.reshape(len(shares), -1, 4).T
-        return Paths(np.exp(log_a), np.exp(log_c), np.expm1(clock) / first[:, None], rests)
+        log_a, rested = states.reshape(len(ways), -1, 2).T
+        u = starts.sum(axis=0)[:, None] + spans[:, None] * ways
+        return np.exp(log_a), np.exp(u - log_a), rested > STOPPED

@@ -2,6 +2,9 @@
 
 A known crack has one path c(a), on which the reduction is exact. Flaws of one shape and different sizes have different
 paths, which converge. They all share the median flaw's, in a way that keeps each one's life: see `flaws`.
+
+A known crack is followed through its phases of service in turn. Flaws that differ are followed under the one phase in
+which the median flaw grows for longest. In any phase, a crack moves along the path at that phase's rate of ln a + ln c.
 """
 
 import math
@@ -22,7 +25,7 @@ from fpsolve.model.growth import SAME_LENGTH, Growth
 from fpsolve.model.laws.base import PowerLaw, RateLaw
 from fpsolve.model.loading import Levels
 from fpsolve.model.mechanics import GrowthByLaw
-from fpsolve.model.shape import RAMP, STEP, Tips
+from fpsolve.model.shape import RAMP, STEP, Paths, Tips
 
 FLAW_SCORES = (-3.5, 7.5)
 """The range of the flaws whose own lives are worked out. Smaller ones keep their shape until they reach it."""
@@ -34,12 +37,20 @@ STEEP = 1.0
 """The path has a knot where the logarithm of the rate changes by more than this from one point to the next."""
 
 
+class Leg(NamedTuple):
+    """What one crack does in one phase."""
+
+    phase: "TwoDirections"
+    path: Paths
+
+
 class Followed(NamedTuple):
     geometry: AlongPath
     logs: Array
-    rates: Array
-    """Of ln l in a cycle, in the law's unit, at those ln l."""
+    shares: Array
+    """The rate of ln l over that of ln a + ln c, at those ln l."""
     placement: Placement
+    last: Leg
 
 
 @dataclass(frozen=True)
@@ -57,7 +68,9 @@ class TwoDirections:
     critical: float
     """Flaws' lives are compared up to that limit, or to this κ if it comes first."""
     shaped_by: "TwoDirections | None" = None
-    """In a later phase of service the crack keeps to the first phase's path."""
+    """For a later phase of service: the first, which works out the path of all."""
+    later: tuple[tuple[float, GrowthByLaw], ...] = ()
+    """For the first phase: when each of the others starts, and its `plain`."""
     cycle_sum = None
 
     @property
@@ -82,21 +95,34 @@ class TwoDirections:
         def per_cycle(length: Array) -> tuple[Array, Array]:
             return self.per_cycle(self._tips, length)
 
-        _, logs, rates, _ = (self.shaped_by or self)._followed
+        logs, rates = self._rates
         steep = np.abs(np.diff(np.log(rates + TINY))) > STEEP
         knots = np.concatenate(
             [np.exp(logs[[0]]), np.exp(logs[:-1][steep]), np.exp(logs[1:][steep]), self.geometry.knots]
         )
         return replace(self.along.growth, per_cycle=per_cycle, knots=np.unique(knots))
 
+    @cached_property
+    def _rates(self) -> tuple[Array, Array]:
+        """ln l, and its rate in a cycle of this phase, in the law's unit."""
+        geometry, logs, shares, _, last = (self.shaped_by or self)._followed
+        rates = shares * self._tips.rates(*geometry.ellipse(np.exp(logs))).sum(axis=0)
+        if last.phase.plain is self.plain:
+            rates[logs >= self._logs(last.path)[last.path.rests > 0].min(initial=np.inf) - NEARLY] = 0.0
+        return logs, rates
+
     def per_cycle(self, tips: Tips, length: Array) -> tuple[Array, Array]:
-        """g and ω with some `tips`: the path's own rate, times what the measured tip has over the path's own."""
-        owner = self.shaped_by or self
-        (_, logs, rates, _), (a, c) = owner._followed, self.geometry.ellipse(length)
+        """g and ω with some `tips`: this phase's rate on the path, times what they have over its own."""
+        (logs, rates), (a, c) = self._rates, self.geometry.ellipse(length)
         mean, square = tips.growths(a, c)[:, int(not self.by_depth)]
-        usual = mean if tips is owner._tips else owner._tips.growths(a, c)[0, int(not self.by_depth)]
+        usual = mean if tips is self._tips else self._tips.growths(a, c)[0, int(not self.by_depth)]
         on_path = length * np.exp(np.interp(np.log(length), logs, np.log(rates + TINY)))
-        on_path = np.where(length < np.exp(logs[0]), usual, np.where(on_path > np.sqrt(TINY), on_path, 0.0))
+        # Between a point at rest and one that is not, the crack grows as at the second if a tip of its own does.
+        edge = np.interp(np.log(length), logs, rates == 0) > 0
+        if edge.any():
+            nearest = np.interp(np.log(length), logs, rates) / np.interp(np.log(length), logs, (rates > 0) + TINY)
+            on_path = np.where(edge, length * nearest * (self._tips.rates(a, c).sum(axis=0) > 0), on_path)
+        on_path = np.where(length < np.exp(logs[0]), usual, on_path)
         ratio = np.divide(mean, usual, out=np.ones(mean.shape), where=usual > 0)
         growth = np.where((usual == 0) & (mean > 0), mean, on_path * ratio)
         return growth * self.plain.rate_unit, self.plain.omega(mean, square)
@@ -125,56 +151,98 @@ class TwoDirections:
     def _ellipse(self, sizes: Array) -> tuple[Array, Array]:
         return (sizes, sizes / self.aspect) if self.by_depth else (sizes * self.aspect, sizes)
 
-    def _sizes(self) -> tuple[Array, int]:
+    def _sizes(self, tips: Tips) -> tuple[Array, int]:
         """The flaws whose lives are worked out, and which of them gives the path."""
         ends = floats([at_score(flaw, FLAW_SCORES) for flaw in self.flaws])
         largest = min(self.limit * (1 - NEARLY), self.largest_flaw)
         low, high = np.minimum([ends.min(), ends.max()], largest)
         if low == high:
             return floats([low]), 0
-        low = self._smallest_growing(low, high)
+        low = self._smallest_growing(tips, low, high)
         known = np.maximum([min(median(flaw), high) for flaw in self.flaws], low)
         sizes = np.geomspace(low, high, min(math.ceil(np.log(high / low) / FLAW_SPACING) + 2, MOST_FLAWS))
         apart = np.abs(np.log(sizes[:, None] / known)).min(axis=1) > FLAW_SPACING / 10
         sizes = np.union1d(sizes[apart], [*known, low])
         return sizes, int(np.searchsorted(sizes, known[0]))
 
-    def _smallest_growing(self, low: float, high: float) -> float:
+    def _smallest_growing(self, tips: Tips, low: float, high: float) -> float:
         def growing(logs: Array) -> Array:
-            return floats((self._tips.rates(*self._ellipse(np.exp(logs))).sum(axis=0) > 0) - 1 / 2)
+            return floats((tips.rates(*self._ellipse(np.exp(logs))).sum(axis=0) > 0) - 1 / 2)
 
         found = root(growing, np.log(low), np.log(high), within=RAMP)
         return low if np.isnan(found) else min(math.exp(found + STEP), high)
 
-    def _failure(self, a: Array, c: Array, last: float) -> float:
+    def _failure(self, tips: Tips, a: Array, c: Array, last: float) -> float:
         """The ln l, up to `last`, at which the first of some ever larger cracks is critical."""
         through = (a >= self.crack.deepest) & (not self.by_depth)
         worse = np.where(through, self.crack.intensity(c), self.crack.tips(a, c).max(axis=0))
         highest, logs = np.log(np.maximum.accumulate(worse) + TINY), np.log(a if self.by_depth else c)
-        return min(float(np.interp(math.log(self.critical), highest, logs, right=last)), last)
+        return min(float(np.interp(math.log(min(self.critical, tips.run_away)), highest, logs, right=last)), last)
+
+    def _legs(self) -> list[Leg]:
+        """The median flaw's, with the times of each cut off at failure. The last goes on to the end of the plate."""
+        phases = [self, *(replace(self, plain=plain) for _, plain in self.later)]
+        durations = np.diff([0.0, *(since for since, _ in self.later), np.inf])
+        a, c = self._ellipse(floats([min(median(self.flaws[0]), self.largest_flaw)]))
+        legs: list[Leg] = []
+        last = math.log(min(self.limit, self.crack.deepest if self.by_depth else self.crack.longest.length))
+        for phase, duration in zip(phases, durations, strict=True):
+            whole = Paths(*np.array(phase._tips.follow(a, c))[:, 0])
+            path = whole.until(duration * phase.cycle_rate * phase.plain.rate_unit)
+            failure = self._failure(phase._tips, whole.a, whole.c, last)
+            if duration == np.inf or self._logs(path)[-1] >= failure or path.c[-1] >= self.crack.longest.length:
+                times = np.minimum(whole.times, np.interp(failure, self._logs(whole), whole.times))
+                return [*legs, Leg(phase, whole._replace(times=times))]
+            if len(path.a) > 1:
+                legs.append(Leg(phase, path))
+            a, c = path.a[-1:], path.c[-1:]
+        return legs
+
+    def _logs(self, paths: Paths) -> Array:
+        return floats(np.log(paths.a if self.by_depth else paths.c))
 
     @cached_property
     def _followed(self) -> Followed:
-        sizes, own = self._sizes()
-        paths, crack = self._tips.follow(*self._ellipse(sizes)), self.crack
-        measured = np.log(paths.a if self.by_depth else paths.c)
-        rising = np.append(True, np.diff(np.maximum.accumulate(measured[own])) > NEARLY)
-        a, c, logs = paths.a[own, rising], paths.c[own, rising], measured[own, rising]
+        legs = self._legs() if self.later else []
+        phase = max(legs, key=lambda leg: leg.path.times[-1]).phase if legs else self
+        tips = phase._tips
+        sizes, own = self._sizes(tips)
+        if legs and len(sizes) == 1:
+            geometry = self._geometry(Paths(*np.hstack([leg.path for leg in legs])))
+            return Followed(geometry, *self._shares(geometry, legs), Placement.none(), legs[-1])
 
+        paths = tips.follow(*self._ellipse(sizes))
+        if len(sizes) > 1:  # The path that is shared should not be one that stops.
+            stopping = np.flatnonzero((paths.rests * (self._logs(paths) < math.log(self.limit))).any(axis=1))
+            own = max(own, stopping[-1] + 1) if len(stopping) and stopping[-1] + 1 < len(sizes) else own
+        shared = Leg(phase, Paths(*np.array(paths)[:, own]))
+        geometry = self._geometry(shared.path)
+        logs, shares = self._shares(geometry, [shared])
+
+        last = math.log(min(self.limit, geometry.end.length))
+        ends = floats([self._failure(tips, *path, last) for path in zip(paths.a, paths.c, strict=True)])
+        flaws = np.exp(np.arange(math.log(sizes[0]), last + STEP, STEP / 2))
+        failed = self._failure(tips, *self._ellipse(flaws), last)
+        placement = Placement.of(paths, self._logs(paths), own, ends, failed)
+        logs_below, rates_below = placement.below
+        totals = tips.rates(*geometry.ellipse(np.exp(logs_below))).sum(axis=0)
+        # Flaws that do not grow in this phase keep their shape in any other.
+        shares_below = np.divide(rates_below, totals, out=np.full(len(totals), 1 / 2), where=totals > 0)
+        return Followed(geometry, np.append(logs_below, logs), np.append(shares_below, shares), placement, shared)
+
+    def _geometry(self, path: Paths) -> AlongPath:
+        crack, rising = self.crack, _rising(self._logs(path))
+        a, c, logs = path.a[rising], path.c[rising], self._logs(path)[rising]
         through_from = np.inf
         if a[-1] >= crack.deepest:  # Past it a rests, so only the points before it tell where it is.
             before = slice(max(np.argmax(a >= crack.deepest) - 2, 0), None)
             (a0, a1), (log0, log1) = np.log(a[before][:2]), logs[before][:2]
             through_from = math.exp(log1 + (log1 - log0) * (math.log(crack.deepest) - a1) / (a1 - a0))
-        at_edge = (
-            float(np.interp(crack.longest.length, c, np.exp(logs), right=np.inf))
-            if self.by_depth
-            else crack.longest.length
-        )
-        end = replace(crack.longest, length=min(at_edge, float(np.exp(logs[-1]))) if self.by_depth else at_edge)
+        at_edge = float(np.interp(crack.longest.length, c, np.exp(logs), right=np.exp(logs[-1])))
+        end = replace(crack.longest, length=at_edge) if self.by_depth else crack.longest
         if self.by_depth and through_from <= end.length:
             through_from, end = np.inf, Bound(crack.deepest, "breakthrough", failure=True)
-        geometry = AlongPath(
+        return AlongPath(
             width=crack.width,
             crack=crack,
             by_depth=self.by_depth,
@@ -183,13 +251,19 @@ class TwoDirections:
             through_from=through_from,
             end=end,
         )
-        if through_from < end.length:  # The rate jumps there, so it has a point on each side.
-            logs = np.union1d(logs, np.log(through_from) + floats([-1, 1]) * SAME_LENGTH)
-        rates = self._tips.rates(*geometry.ellipse(np.exp(logs)))[int(not self.by_depth)]
 
-        last = math.log(min(self.limit, end.length))
-        ends = floats([self._failure(*path, last) for path in zip(paths.a, paths.c, strict=True)])
-        flaws = np.exp(np.arange(math.log(sizes[0]), last + STEP, STEP / 2))
-        placement = Placement.of(paths, measured, own, ends, self._failure(*self._ellipse(flaws), last))
-        logs_below, rates_below = placement.below
-        return Followed(geometry, np.append(logs_below, logs), np.append(rates_below, rates), placement)
+    def _shares(self, geometry: AlongPath, legs: list[Leg]) -> tuple[Array, Array]:
+        """`Followed.logs` and `Followed.shares`. They jump at breakthrough and between legs, so both sides are kept."""
+        found: list[list[Array]] = []
+        for phase, path in legs:
+            logs = self._logs(path)
+            logs[0] += SAME_LENGTH * bool(found)
+            if logs[0] < math.log(geometry.through_from) < logs[-1]:
+                logs = np.union1d(logs, np.log(geometry.through_from) + floats([-1, 1]) * SAME_LENGTH)
+            found.append([logs, phase._tips.shares(*geometry.ellipse(np.exp(logs)))[int(not self.by_depth)]])
+        logs, shares = np.hstack(found)
+        return logs[_rising(logs)], shares[_rising(logs)]
+
+
+def _rising(logs: Array) -> Array:
+    return np.append(True, np.diff(np.maximum.accumulate(logs)) > NEARLY)

@@ -48,8 +48,8 @@ SETTLED = 2.2
 """A density has settled if all the room that it will need is less than this multiple of its least width."""
 TRAVELLING = 10.0
 """One that moves by more of its standard deviations is too narrow for a grid that stands still."""
-ENDLESS = 1e5
-"""In a run of more times the time to diffuse across the domain, steps of order 8 lose mass to rounding."""
+ENDLESS = 1e3
+"""In a run of more times the time to diffuse across the domain, steps of order 8 lose mass to rounding: 2e-8 at 6e3."""
 STRAIGHT = 1e-6
 """A coefficient is straight across the density if its second differences are under this share of its size."""
 UNTAMED = 0.5

@@ -15,6 +15,7 @@ from fpsolve.core.quadrature import floats
 from fpsolve.core.series import Series
 from fpsolve.model.crack import Crack
 from fpsolve.model.geometries.along_path import AlongPath
+from fpsolve.model.laws.base import PowerLaw
 from fpsolve.model.part import Part
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.initiated import with_initiation
@@ -95,12 +96,7 @@ def cautions(crack: Crack) -> Iterator[str]:
     if part.mean_path:
         yield "mean-path coefficients understate the spread, on the unsafe side: prefer length-dependent"
     yield from _outside_range(crack)
-    by_chance = part.fracture.overloaded or is_random(crack.limit)
-    if isinstance(part.geometry, AlongPath) and is_random(part.initial) and by_chance:
-        yield (
-            "flaws of all sizes share one path of shapes, so with a random toughness, limit or overload, "
-            "Q early in life may be off by tens of per cent; the error estimate leaves that out"
-        )
+    yield from _shared_path(crack)
     if crack.arrest is not None:
         which = "the median flaw" if is_random(part.initial) else "the crack"
         where = "does not grow" if crack.arrest <= start * (1 + AT_ONCE) else f"stops at length {crack.arrest:g}"
@@ -115,6 +111,23 @@ def cautions(crack: Crack) -> Iterator[str]:
         yield (
             f"a life of {cycles:.3g} cycles is too few for the diffusion limit: cycle by cycle, "
             f"the life at Q = 1e-9 is some {max(early, 1.0):.2g} cycles shorter"
+        )
+
+
+def _shared_path(crack: Crack) -> Iterator[str]:
+    part, law = crack.part, crack.part.mechanics.law
+    if not (isinstance(part.geometry, AlongPath) and part.is_population):
+        return
+    if is_random(part.initial) and (part.fracture.overloaded or is_random(crack.limit)):
+        yield (
+            "flaws of all sizes share one path of shapes, so with a random toughness, limit or overload, "
+            "Q early in life may be off by tens of per cent; the error estimate leaves that out"
+        )
+    differ = any(map(is_random, (*part.starts.values(), part.coefficient))) or len(part.starts) > 1
+    if part.later and differ and not (isinstance(law, PowerLaw) and law.smooth):
+        yield (
+            "all cracks share one path of shapes, which under this law depends on when the phases change, "
+            "so Q may be off by several per cent; the error estimate leaves that out"
         )
 
 

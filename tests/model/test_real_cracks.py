@@ -19,8 +19,8 @@ PLATE = {"factor": "surface-crack", "thickness": 10, "width": 100}
 QUIET = {"noise": 0}
 
 
-def growth(case):
-    return growth_report(build(open_case(case, None)))
+def growth(case, changes=None):
+    return growth_report(build(open_case(case, changes)))
 
 
 def surface_tips(a, c):
@@ -131,6 +131,60 @@ def test_a_phase_with_its_own_spectrum_changes_the_drift_and_the_noise():
     assert result.passage.cdf(times) == close(stats.norm.cdf((times - life) * speed / spread), rel=2e-3)
 
 
+@pytest.mark.parametrize("first", [60, 100], ids=["at rest", "one tip grows"])
+def test_the_shape_follows_each_phase_in_turn(first):
+    def slopes(time, tips):
+        dK = (first if time < 1e5 else 200) * np.array(surface_tips(*tips))
+        return 1e-12 * dK**3 * (dK >= 100)
+
+    def failure(time, tips):
+        return tips[0] - 8
+
+    failure.terminal = True
+    life = solve_ivp(slopes, (0, 1e7), [0.5, 1], events=failure, rtol=1e-9, atol=1e-12, max_step=1e4).t[-1]
+    case = crack_case(geometry=PLATE, model=QUIET, crack={"initial": 0.5, "aspect": 0.5, "limit": 8})
+    changes = {"material.threshold": 100, "loading.scale": first / 100, "loading.phase": [{"from": 1e5, "scale": 2}]}
+    assert growth(case, changes)["deterministic_life"] == close(life, rel=2e-4)
+
+
+WELD = PLATE | {"thickness": 20, "width": 200, "weld_length": 30, "bending": 0.5}
+LEVELS = [
+    {"max": 140, "min": 14, "count": 1},
+    {"max": 70, "min": 20, "count": 10},
+    {"max": 40, "min": -20, "count": 30},
+]
+
+
+def test_a_tip_that_creeps_along_the_pole_of_its_law():
+    """130,310 is from a separate integration of both tips."""
+    law = {"law": "hartman-schijve", "C": 7e-10, "m": 2, "threshold": 30, "Kc": 1490}
+    crack = {"initial": 1, "aspect": 0.5, "measure": "surface"}
+    found = growth(crack_case(material=law, geometry=WELD, loading={"spectrum": LEVELS}, crack=crack))
+    assert found["deterministic_life"] == close(130_310, rel=3e-4)
+
+
+def test_a_crack_whose_own_growth_takes_it_below_the_threshold_stops():
+    """Under a weld's toe K first falls with the depth."""
+    case = crack_case(geometry=WELD, crack={"initial": 0.1, "aspect": 0.6})
+    start = growth(case)["points"][0]["K"]
+    found = growth(case, {"material.threshold": 0.99 * start})
+    assert found["deterministic_life"] is None
+    assert found["points"][-1]["K"] == close(0.99 * start, rel=1e-3)
+
+
+def test_random_flaws_go_on_as_through_cracks():
+    def life(length):
+        depths = np.geomspace(0.3 * length, 10, 2)
+        lengths, cycles = followed(depths[0], 0.3, depths)
+        return cycles[-1] + integral(lambda c: 1e6 * (np.cos(np.pi * c / 200) / (np.pi * c)) ** 1.5, lengths[-1], 30)
+
+    scores = np.array([4.0, 2.0, -1.0])
+    times = [life(length) for length in np.exp(0.5 * scores)]
+    crack = {"initial": {"distribution": "lognormal", "median": 1, "sigma": 0.5}, "aspect": 0.3}
+    case = crack_case(geometry=PLATE, model=QUIET, crack=crack | {"measure": "surface", "limit": 30})
+    assert fpsolve.run(case, {"report.at": times}).passage.cdf(times) == close(stats.norm.sf(scores), rel=5e-3)
+
+
 def test_a_random_c_moves_the_knee_of_the_two_stage_law():
     def life(C):
         def rate(length):
@@ -168,6 +222,8 @@ def test_a_slow_steel_is_plausible():
     [
         (PLATE, {"initial": 11, "limit": 12}, "room for a = 10"),
         ({"factor": "hole-through-crack", "radius": 60, "width": 50}, {}, "wider than the plate"),
+        (PLATE | {"surface_factor": "NASA"}, {}, "a valid number, or 'nasa'"),
+        (PLATE, {"aspect": {"distribution": "normal", "mean": 1, "std": 0.1}}, "cannot be a distribution"),
         (PLATE | {"radius": 3}, {"limit": 5}, "radius"),
         ({"factor": "centre-crack", "width": 50}, {"aspect": 0.5}, "aspect"),
         ({"factor": "compact-tension", "width": 50, "thickness": 10}, {}, "force"),

@@ -85,14 +85,22 @@ def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tu
 def _in_two_directions(part: Part, geometry: PartThrough, keys: schema.Crack) -> Part:
     by_depth = keys.measure == "depth"
 
-    def reduced(mechanics: GrowthModel, first: TwoDirections | None) -> TwoDirections:
-        plain = mechanics.equivalent if isinstance(mechanics, NarrowBandGrowth) else mechanics
-        if not isinstance(plain, GrowthByLaw):
+    def plain(mechanics: GrowthModel) -> GrowthByLaw:
+        own = mechanics.equivalent if isinstance(mechanics, NarrowBandGrowth) else mechanics
+        if not isinstance(own, GrowthByLaw):
             raise InputError(f'law = "curve" gives one length, so it cannot drive both tips of a {geometry.name}')
-        flaws, failure = tuple(part.starts.values()), (median(part.limit), part.fracture.critical)
-        return TwoDirections(plain, geometry, keys.aspect, by_depth, flaws, *failure, first)
+        return own
 
-    first = reduced(part.mechanics, None)
+    first = TwoDirections(
+        plain(part.mechanics),
+        geometry,
+        keys.aspect,
+        by_depth,
+        flaws=tuple(part.starts.values()),
+        limit=median(part.limit),
+        critical=part.fracture.critical,
+        later=tuple((phase.start, plain(phase.mechanics)) for phase in part.later),
+    )
     for key, length in [
         *((key, median(flaw)) for key, flaw in part.starts.items()),
         *(("crack.initial", own) for own in part.others),
@@ -108,7 +116,9 @@ def _in_two_directions(part: Part, geometry: PartThrough, keys: schema.Crack) ->
             f"crack.limit = {median(part.limit):g} is deeper than the plate, through which the crack breaks at "
             f'{geometry.deepest:g}; lower it, or set crack.measure = "surface" to go on as a through crack'
         )
-    later = tuple(replace(phase, mechanics=reduced(phase.mechanics, first)) for phase in part.later)
+    later = tuple(
+        replace(phase, mechanics=replace(first, plain=plain(phase.mechanics), shaped_by=first)) for phase in part.later
+    )
     return replace(part, mechanics=first, later=later)
 
 

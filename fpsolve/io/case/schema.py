@@ -287,7 +287,12 @@ def validate(data: Mapping[str, Any]) -> CaseKeys:
     except ValidationError as error:
         # A misspelt key also makes the right one missing; the misspelling is the one to show first.
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError("\n".join(map(_describe, problems[:5]))) from None
+        lines = list(map(_describe, problems[:5]))
+        for later in range(len(lines) - 1, 0, -1):  # A key that takes a number or a word fails as each.
+            start, _, remedy = lines[later].rpartition(": it must be ")
+            if start and lines[later - 1].startswith(start):
+                lines[later - 1 : later + 1] = [f"{lines[later - 1]}, or {remedy}"]
+        raise InputError("\n".join(lines)) from None
 
 
 def _describe(problem: Mapping[str, Any]) -> str:
@@ -297,6 +302,8 @@ def _describe(problem: Mapping[str, Any]) -> str:
         return f"{key} is missing; add it"
     if problem["type"] == "extra_forbidden":
         return f"{key} is not a key; {suggestion(problem['loc'])}"
+    if problem["type"] == "float_type" and isinstance(problem["input"], dict) and "distribution" in problem["input"]:
+        return f"{key} cannot be a distribution; give a number, or sweep over it"
     remedy = problem["msg"].replace("Input should", "it must").replace(str(10**100), "1e100")
     if problem["type"] == "model_type":
         remedy = "it must be a table of keys"

@@ -14,10 +14,10 @@ SURFACE_DEPTH = 0.15
 
 def in_tension(depth: Array, weld: ArrayLike) -> Array:
     """A `weld` of zero length is none."""
-    weld = floats(weld)
+    is_short, weld = floats(weld) <= 2, np.minimum(weld, 2.0)
     short = np.where(depth <= 0.05 * weld**0.55, 0.51 * weld**0.27 * depth**-0.31, 0.83 * depth ** (-0.15 * weld**0.46))
     long = np.where(depth <= 0.073, 0.615 * depth**-0.31, 0.83 * depth**-0.20)
-    return floats(np.maximum(np.where(weld <= 2, short, long), 1.0))
+    return floats(np.maximum(np.where(is_short, short, long), 1.0))
 
 
 def in_bending(depth: Array, weld: ArrayLike) -> Array:

@@ -84,7 +84,7 @@ class RateLaw(Law):
     def moments(self, levels: Levels) -> Moments:
         def summed(intensity: Array, length: Array) -> tuple[Array, Array]:
             mean, square = np.zeros((2, *intensity.shape))
-            size = max(BLOCK // intensity.size, 1)
+            size = max(BLOCK // max(intensity.size, 1), 1)
             for first in watch(range(0, len(levels.shares), size), None, "summing levels"):
                 block = levels[first : first + size]
                 growths = self.growths(block, intensity, length)
