@@ -13,6 +13,7 @@ from fpsolve.core.quadrature import floats
 from fpsolve.core.roots import scalar_root
 from fpsolve.model.crack import limit_of
 from fpsolve.model.part import Part
+from fpsolve.model.two_directions import TwoDirections
 from fpsolve.risk import known_crack, population
 from fpsolve.risk.assess import assess
 from fpsolve.risk.request import Request
@@ -57,7 +58,8 @@ def safe_length(part: Part, interval: float, risk: float, tolerance: float | Non
         life = times_at(passage, floats([risk]))[0]
         return 1.0 if np.isnan(life) else float(np.log(max(life / interval, SHORTEST_LIFE)))
 
-    top = np.log(min(median(limit_of(part)[0]), getattr(part.mechanics, "largest_flaw", np.inf)))
+    fitting = part.mechanics.path.largest_flaw if isinstance(part.mechanics, TwoDirections) else np.inf
+    top = np.log(min(median(limit_of(part)[0]), fitting))
     bottom = np.log(max(part.growth.shortest.length, SMALLEST * np.exp(top)))
     low = high = float(np.log(median(part.initial)))
     while margin(high) > 0:

@@ -11,8 +11,9 @@ import pytest
 import fpsolve
 from fpsolve import CaseWarning, InputError
 from fpsolve.io.case.case import Case
+from fpsolve.io.case.histories import read_history
 from fpsolve.io.case.inputs import Inputs
-from fpsolve.io.case.loads import read_history, read_spectrum
+from fpsolve.io.case.loads import read_spectrum
 from fpsolve.io.case.schema import TableFile
 from fpsolve.io.tables.measurements import read_initiations, read_specimens
 from fpsolve.io.units import Units
@@ -20,7 +21,7 @@ from fpsolve.sweeps.rows import Rows
 from tests.io.test_misreadings import CYCLES, LEVELS, POD, RATES, STRESSES
 from tests.io.test_nothing_lost import DATA
 from tests.io.test_tables import read
-from tests.support import STRIP, close
+from tests.support import STRIP, close, crack_case
 
 UNITS = Units("mm", "MPa", "cycles")
 CURVE = "cycles,length\n0,1\n5,2\n"
@@ -252,3 +253,20 @@ def test_what_a_user_adds_to_an_archive_is_no_part_of_the_result(here):
     assert Path("run.h5").read_bytes() == annotated
     with pytest.warns(CaseWarning, match="cannot be verified"):
         fpsolve.load("old.h5")
+
+
+def test_a_mark_for_a_missing_reading_is_no_stress(here):
+    (here / "log.csv").write_text("stress\n0\n100\n-9999\n80\n0\n")
+    with pytest.raises(fpsolve.InputError, match="line 4: -9999 looks like a mark"):
+        fpsolve.run(crack_case(loading={"history": "log.csv"}))
+
+
+def test_a_factor_in_a_title_is_not_passed_over_in_silence(here):
+    (here / "log.csv").write_text("Scale factor: 2.5\nstress\n0\n100\n10\n80\n0\n")
+    assert "Scale factor: 2.5" in fpsolve.run(crack_case(loading={"history": "log.csv"})).report()["warnings"][0]
+
+
+def test_a_column_of_blocks_is_refused(here):
+    (here / "levels.csv").write_text("max,min,count,blocks\n100,0,5,20\n80,0,50,3\n")
+    with pytest.raises(fpsolve.InputError, match="'blocks' may change the levels"):
+        fpsolve.run(crack_case(loading={"spectrum": "levels.csv"}))

@@ -5,8 +5,9 @@ import pytest
 from fpsolve import InputError
 from fpsolve.core import limits
 from fpsolve.io.case.case import Case
+from fpsolve.io.case.histories import read_history
 from fpsolve.io.case.inputs import Inputs
-from fpsolve.io.case.loads import read_history, read_spectrum
+from fpsolve.io.case.loads import read_spectrum
 from fpsolve.io.case.schema import TableFile
 from fpsolve.io.units import Units
 from tests.support import close

@@ -11,8 +11,9 @@ from fpsolve.core.distributions import Distribution, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import floats
 from fpsolve.io.case import schema
+from fpsolve.io.case.histories import read_history
 from fpsolve.io.case.inputs import Inputs
-from fpsolve.io.case.loads import read_history, read_spectrum
+from fpsolve.io.case.loads import read_spectrum
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.units import Units, to_si
 from fpsolve.model.choices import Choice, Chosen, Rows, keys_of

@@ -105,7 +105,7 @@ def _in_two_directions(part: Part, geometry: PartThrough, keys: schema.Crack) ->
         *((key, median(flaw)) for key, flaw in part.starts.items()),
         *(("crack.initial", own) for own in part.others),
     ]:
-        if length > first.largest_flaw:
+        if length > first.path.largest_flaw:
             a, c = (length, length / keys.aspect) if by_depth else (length * keys.aspect, length)
             raise InputError(
                 f"{key} = {length:g} with crack.aspect = {keys.aspect:g} is a crack of a = {a:g} and c = {c:g}, but "
