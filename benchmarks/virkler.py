@@ -54,7 +54,6 @@ def main(case, data, seen=20.0):
             held.append(first <= cycles[-1] - cycles[early][-1] <= last)
     print(f"left out in turn, {sum(held)} of {len(held)} fall in the 90% interval for the life left after {seen:g}")
     show("  coverage", 100 * np.mean(held), "%")
-    show("  coverage", 100 * np.mean(held), "%")
 
 
 if __name__ == "__main__":
