@@ -25,6 +25,8 @@ from fpsolve.model.shape import RAMP, STEP, Paths, Tips
 
 FLAW_SCORES = (-3.5, 7.5)
 """The range of the flaws whose own lives are worked out. Smaller ones keep their shape until they reach it."""
+JUMP = 0.5
+"""In ln(share), from one point of a path to the next. A smooth share changes by a hundredth of this."""
 FLAW_SPACING, MOST_FLAWS = 0.1, 60
 """In ln l. A cubic spline then holds ln(life) to 1e-6 or so, and to 1e-3 across the thresholds of a spectrum."""
 
@@ -185,7 +187,18 @@ class SharedPath:
                 logs = np.union1d(logs, np.log(geometry.through_from) + floats([-1, 1]) * SAME_LENGTH)
             found.append([logs, phase.tips.shares(*geometry.ellipse(np.exp(logs)))[int(not self.by_depth)]])
         logs, shares = np.hstack(found)
-        return logs[_rising(logs)], shares[_rising(logs)]
+        return _across_jumps(geometry, logs[_rising(logs)], shares[_rising(logs)])
+
+
+def _across_jumps(geometry: AlongPath, logs: Array, shares: Array) -> tuple[Array, Array]:
+    """Where the measured tip starts or stops within a step, the step's own mean share holds all the way across it."""
+    steps = np.diff(logs)
+    jumps = np.flatnonzero((np.abs(np.diff(np.log(shares))) > JUMP) & (steps > 4 * SAME_LENGTH))
+    u = np.log(np.prod(geometry.ellipse(np.exp(logs)), axis=0))
+    means = steps[jumps] / np.diff(u)[jumps]
+    logs = np.concatenate([logs, logs[jumps] + SAME_LENGTH, logs[jumps + 1] - SAME_LENGTH])
+    order = np.argsort(logs)
+    return logs[order], np.concatenate([shares, means, means])[order]
 
 
 def _rising(logs: Array) -> Array:

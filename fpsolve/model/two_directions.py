@@ -94,7 +94,7 @@ class TwoDirections:
         if edge.any():
             nearest = np.interp(np.log(length), logs, rates) / np.interp(np.log(length), logs, (rates > 0) + TINY)
             on_path = np.where(edge, length * nearest * (self._tips.rates(a, c).sum(axis=0) > 0), on_path)
-        on_path = np.where(length < np.exp(logs[0]), usual, on_path)
+        on_path = np.where(np.log(length) < logs[0] - NEARLY, usual, on_path)
         ratio = np.divide(mean, usual, out=np.ones(mean.shape), where=usual > 0)
         growth = np.where((usual == 0) & (mean > 0), mean, on_path * ratio)
         return growth * self.plain.rate_unit, self.plain.omega(mean, square)

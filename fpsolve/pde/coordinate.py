@@ -77,7 +77,8 @@ class Coordinate:
     def _invert(self, inner: PPoly, v: Array) -> Array:
         knots = self._knots
         inside = np.minimum(np.maximum(v, knots[0]), knots[-1])
-        piece = np.minimum(np.searchsorted(knots, inside, side="right") - 1, len(knots) - 2)
+        last_rising = np.searchsorted(knots, knots[-1]) - 1
+        piece = np.minimum(np.searchsorted(knots, inside, side="right") - 1, last_rising)
         powers, span = inner.c[:, piece], inner.x[piece + 1] - inner.x[piece]
         offset = span * (inside - knots[piece]) / (knots[piece + 1] - knots[piece])
         for _ in range(NEWTON_STEPS):

@@ -147,6 +147,23 @@ def test_the_shape_follows_each_phase_in_turn(first):
     assert growth(case, changes)["deterministic_life"] == close(life, rel=2e-4)
 
 
+@pytest.mark.parametrize("length", [0.1255, 0.9])
+def test_a_crack_measured_by_a_tip_that_rests_at_first(length):
+    def slopes(time, tips):
+        dK = 100 * np.array(surface_tips(*tips))
+        return 1e-12 * dK**3 * (dK >= threshold)
+
+    def failure(time, tips):
+        return tips[1] - 1.05 * length
+
+    failure.terminal, start = True, [0.2 * length, length]
+    threshold = 90 * surface_tips(*start)[0]
+    life = solve_ivp(slopes, (0, 1e8), start, events=failure, rtol=1e-9, atol=1e-12).t[-1]
+    crack = {"initial": length, "aspect": 0.2, "measure": "surface", "limit": 1.05 * length}
+    found = growth(crack_case(geometry=PLATE, crack=crack), {"material.threshold": threshold})
+    assert found["deterministic_life"] == close(life, rel=1e-3)
+
+
 WELD = PLATE | {"thickness": 20, "width": 200, "weld_length": 30, "bending": 0.5}
 LEVELS = [
     {"max": 140, "min": 14, "count": 1},
