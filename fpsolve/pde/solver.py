@@ -3,6 +3,7 @@
     a run far longer than the time to settle                        finite volumes
     a narrow density that travels far, with no wall in its way      a moving grid
     coefficients that jump or bend in x, or a singular end          finite volumes
+    a point start that all but touches an absorbing wall            finite volumes
     a wall in reach; a rate with an absorbing limit                 a fixed grid
     a density that soon settles, unless it is Gaussian              a fixed grid
     anything else                                                   a moving grid
@@ -19,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from fpsolve.core import limits
-from fpsolve.core.distributions import Distribution, has_edges, median
+from fpsolve.core.distributions import Distribution, has_edges, is_random, median
 from fpsolve.core.errors import InputError, ToleranceError
 from fpsolve.core.quadrature import LARGEST, Array, floats
 from fpsolve.pde import methods
@@ -34,6 +35,7 @@ from fpsolve.pde.frame import CLOSELY, FOLLOWING, Frame, level_frame
 from fpsolve.pde.goal import SWEEPING_FLOOR, TailGoal
 from fpsolve.pde.methods import Solved, Task, require_continuous
 from fpsolve.pde.settings import Settings, check, place
+from fpsolve.pde.stencils import ORDER
 from fpsolve.pde.survey import PROBES, Edges, Survey, clock_for, survey
 
 WORK = 5e7
@@ -160,6 +162,8 @@ def _methods(task: Task) -> dict[str, Method]:
         return {**on_moving, "volumes": on_volumes} if travels else {"volumes": on_volumes}
     if on_moving and not _settles_unevenly(task, times, edges):
         return {**on_moving, "volumes": on_volumes}
+    if settings.grid == "auto" and not settings.held and _starts_at_the_brink(task, found):
+        return {"volumes": on_volumes, "fixed": on_fixed}
     return {"fixed": on_fixed, "volumes": on_volumes}
 
 
@@ -222,6 +226,15 @@ def _settles_unevenly(task: Task, times: Array, edges: Edges) -> bool:
         across = floats(task.dynamics.coefficients(np.linspace(low, high, PROBES, axis=1), times[late, None]))
     bends, sizes = np.abs(np.diff(across, 2)).max(axis=(1, 2)), np.abs(across).max(axis=(1, 2))
     return not (bends <= STRAIGHT * sizes).all()
+
+
+def _starts_at_the_brink(task: Task, found: Survey) -> bool:
+    """Whether a point start is so near an absorbing end that a fixed grid's stencil does not fit between them."""
+    sides = found.lower, found.upper
+    start, *ends = task.dynamics.coordinate.z(np.append(median(task.initial), [place(side.at, 0.0) for side in sides]))
+    stencil = np.ptp(ends) / methods.FIRST_CELLS * ORDER / 2
+    near = (side.kind == "absorbing" and abs(end - start) < stencil for side, end in zip(sides, ends, strict=True))
+    return not is_random(task.initial) and any(near)
 
 
 def _endless(task: Task, found: Survey) -> bool:

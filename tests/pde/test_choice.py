@@ -20,6 +20,7 @@ DIFFERENCES, VOLUMES = "differences of order 8", "finite volumes of order 2"
         (FokkerPlanck(0.0, 1.0, rate=1.0), {"absorbing": 2.0}, ("fixed", DIFFERENCES)),
         (FokkerPlanck(lambda x, t: -50 * x**3, 50.0), {}, ("fixed", DIFFERENCES)),
         (FokkerPlanck(lambda x, t: -np.minimum(x, 1), 1.0), {}, ("fixed", VOLUMES)),
+        (FokkerPlanck(0.0, 1.0), {"lower": Wall(-1e-3, "absorbing"), "upper": Wall(1.0)}, ("fixed", VOLUMES)),
         (FokkerPlanck(0.0, 1e7), {"lower": Wall(-1.0), "upper": Wall(1.0)}, ("fixed", VOLUMES)),
     ],
 )
