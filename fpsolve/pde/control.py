@@ -40,8 +40,6 @@ CREDIT = 1.5e8
 
 A failure must come promptly, but an answer that is in sight is worth a longer wait.
 """
-IN_SIGHT = 2.0**TIME_ORDER
-"""An excess that one doubling removes. Below it, an error that has just halved is converging well enough."""
 MOST_SAVED = 512
 """Beyond this many intervals, steps are taken without being saved."""
 MOST_VALUES = 2_000_000
@@ -163,9 +161,7 @@ def converge(problem: Problem, start: Start, effort: Effort, goal: Goal, rtol: f
         excesses.append(space + time)
         orders = ORDER if isinstance(effort.grid, Grid) else TIME_ORDER, TIME_ORDER
         forecast = cost * np.prod(np.maximum(wanted, 1) ** (1 / floats(orders)))
-        expected = excesses[-2] / max(growths) ** (TIME_ORDER - 1)
-        in_sight = max(min(excesses[-2] / 2, IN_SIGHT), 2)
-        converging = excesses[-1] < max(expected, in_sight) and max(growths) > 1
+        converging = excesses[-1] < max(excesses[-2] / max(growths) ** (TIME_ORDER - 1), 2) and max(growths) > 1
         credit = CREDIT * (converging and forecast < budget.left + CREDIT)
         stalled = len(excesses) > 2 * PATIENCE and min(excesses[-PATIENCE:]) > min(excesses[:-PATIENCE]) / 2
         if stalled or (len(excesses) > PATIENCE + 1 and forecast > FORECAST_DOUBT * max(budget.left, credit)):
