@@ -62,9 +62,9 @@ class Placement:
 
         remaining = np.append(below_lives, lives[own] - paths.times[own])
         starts = np.where(followed > own, np.interp(-lives[followed], -remaining, places), flaws[followed])
-        starts, followed = (
-            values[np.append(np.diff(starts) > NEARLY, True) & (starts < last)] for values in (starts, followed)
-        )
+        # A flaw that outlives a smaller one is placed beyond it all the same, which errs on the safe side.
+        kept = np.append(True, np.diff(np.maximum.accumulate(starts)) > NEARLY) & (starts < last)
+        starts, followed = starts[kept], followed[kept]
         ways = np.linspace(starts, last, TABLE_POINTS, axis=1)
         excesses = [
             np.interp(-np.interp(way, places, remaining), paths.times[flaw] - lives[flaw], measured[flaw]) - way

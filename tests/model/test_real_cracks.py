@@ -189,6 +189,14 @@ def test_a_crack_whose_own_growth_takes_it_below_the_threshold_stops():
     assert found["points"][-1]["K"] == close(0.99 * start, rel=1e-3)
 
 
+def test_flaws_whose_lives_do_not_fall_with_their_size():
+    """A weld no longer magnifies a crack that is through. The median flaw's life is still the median life."""
+    corner = {"factor": "corner-crack", "thickness": 3.6, "width": 32, "bending": 0.62, "weld_length": 3.3}
+    case = crack_case(geometry=corner, model=QUIET, crack={"initial": 0.145, "aspect": 1.5, "measure": "surface"})
+    flaws = {"crack.initial": {"distribution": "lognormal", "median": 0.145, "sigma": 0.43}}
+    assert fpsolve.run(case, flaws).life(0.5) == close(growth(case)["deterministic_life"], rel=1e-3)
+
+
 def test_random_flaws_go_on_as_through_cracks():
     def life(length):
         depths = np.geomspace(0.3 * length, 10, 2)
