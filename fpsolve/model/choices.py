@@ -32,7 +32,6 @@ class Range:
         return f"{lower} and at most {self.most:g}"
 
 
-Number = Annotated[float, Range()]
 Positive = Annotated[float, Range(0, above=True)]
 NotNegative = Annotated[float, Range(0)]
 Share = Annotated[float, Range(0, 1)]

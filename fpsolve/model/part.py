@@ -11,6 +11,7 @@ from fpsolve.model.growth import Growth
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.inspection import Inspection
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
+from fpsolve.model.shared_path import SharedPath
 from fpsolve.model.two_directions import TwoDirections
 
 GrowthModel = GrowthByLaw | NarrowBandGrowth | GrowthByCurve | TwoDirections
@@ -59,13 +60,14 @@ class Part:
         part = replace(self, initial=Fixed(length), others=())
         if not isinstance(self.mechanics, TwoDirections):
             return part
-        first = replace(self.mechanics, flaws=(part.initial, *self.mechanics.flaws[1:]))
-        later = tuple(
-            replace(phase, mechanics=replace(phase.mechanics, shaped_by=first))
-            for phase in self.later
-            if isinstance(phase.mechanics, TwoDirections)
-        )
-        return replace(part, mechanics=first, later=later)
+        path = self.mechanics.path
+        return part.on_path(replace(path, flaws=(part.initial, *path.flaws[1:])))
+
+    def on_path(self, path: SharedPath) -> "Part":
+        """With the crack on this path of shapes in every phase."""
+        first, *others = (TwoDirections(plain, path) for _, plain in path.phases)
+        later = tuple(replace(phase, mechanics=own) for phase, own in zip(self.later, others, strict=True))
+        return replace(self, mechanics=first, later=later)
 
     def in_phase(self, phase: "Phase") -> "Part":
         return replace(self, mechanics=phase.mechanics, fracture=phase.fracture, later=())

@@ -20,11 +20,14 @@ from fpsolve.model.geometries.along_path import AlongPath
 from fpsolve.model.geometries.base import Bound
 from fpsolve.model.geometries.part_through import PartThrough
 from fpsolve.model.growth import SAME_LENGTH
+from fpsolve.model.laws.base import PowerLaw, RateLaw
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.shape import RAMP, STEP, Paths, Tips
 
 FLAW_SCORES = (-3.5, 7.5)
 """The range of the flaws whose own lives are worked out. Smaller ones keep their shape until they reach it."""
+FINEST = 200
+"""A law that is not a power is summed over at most about so many levels, with like ones merged."""
 JUMP = 0.5
 """In ln(share), from one point of a path to the next. A smooth share changes by a hundredth of this."""
 FLAW_SPACING, MOST_FLAWS = 0.1, 60
@@ -67,7 +70,26 @@ class SharedPath:
     limit: float
     critical: float
     """Flaws' lives are compared up to that limit, or to this κ if it comes first."""
-    phases: tuple[Usage, ...]
+    phases: tuple[tuple[float, GrowthByLaw], ...]
+    """When each phase of service starts, and its law and loading."""
+
+    @property
+    def tip(self) -> int:
+        """The one whose length is measured."""
+        return int(not self.by_depth)
+
+    def tips_under(self, plain: GrowthByLaw, law: RateLaw | None = None) -> Tips:
+        """With the law of `plain`, or another of its kind."""
+        levels = plain.levels if isinstance(plain.law, PowerLaw) else plain.levels.merged(FINEST)
+        return Tips.of(law or plain.law, self.crack, levels, goes_through=not self.by_depth)
+
+    @cached_property
+    def _usages(self) -> list[Usage]:
+        durations = np.diff([*(since for since, _ in self.phases), np.inf])
+        return [
+            Usage(plain, self.tips_under(plain), duration * plain.cycle_rate * plain.rate_unit)
+            for (_, plain), duration in zip(self.phases, durations, strict=True)
+        ]
 
     @property
     def largest_flaw(self) -> float:
@@ -111,7 +133,7 @@ class SharedPath:
         a, c = self._ellipse(floats([min(median(self.flaws[0]), self.largest_flaw)]))
         legs: list[Leg] = []
         last = math.log(min(self.limit, self.crack.deepest if self.by_depth else self.crack.longest.length))
-        for phase in self.phases:
+        for phase in self._usages:
             whole = Paths(*np.array(phase.tips.follow(a, c))[:, 0])
             path = whole.until(phase.duration)
             failure = self._failure(phase.tips, whole.a, whole.c, last)
@@ -129,7 +151,7 @@ class SharedPath:
     @cached_property
     def followed(self) -> Followed:
         legs = self._legs() if len(self.phases) > 1 else []
-        phase = max(legs, key=lambda leg: leg.path.times[-1]).phase if legs else self.phases[0]
+        phase = max(legs, key=lambda leg: leg.path.times[-1]).phase if legs else self._usages[0]
         tips = phase.tips
         sizes, own = self._sizes(tips)
         if legs and len(sizes) == 1:
@@ -185,9 +207,10 @@ class SharedPath:
             logs[0] += SAME_LENGTH * bool(found)
             if logs[0] < math.log(geometry.through_from) < logs[-1]:
                 logs = np.union1d(logs, np.log(geometry.through_from) + floats([-1, 1]) * SAME_LENGTH)
-            found.append([logs, phase.tips.shares(*geometry.ellipse(np.exp(logs)))[int(not self.by_depth)]])
+            found.append([logs, phase.tips.shares(*geometry.ellipse(np.exp(logs)))[self.tip]])
         logs, shares = np.hstack(found)
-        return _across_jumps(geometry, logs[_rising(logs)], shares[_rising(logs)])
+        rising = _rising(logs)
+        return _across_jumps(geometry, logs[rising], shares[rising])
 
 
 def _across_jumps(geometry: AlongPath, logs: Array, shares: Array) -> tuple[Array, Array]:

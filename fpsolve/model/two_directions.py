@@ -9,20 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from fpsolve.core.distributions import Distribution
 from fpsolve.core.quadrature import NEARLY, TINY, Array
 from fpsolve.model.flaws import Placement
 from fpsolve.model.geometries.along_path import AlongPath
-from fpsolve.model.geometries.part_through import PartThrough
 from fpsolve.model.growth import Growth
-from fpsolve.model.laws.base import PowerLaw, RateLaw
-from fpsolve.model.loading import Levels
+from fpsolve.model.laws.base import RateLaw
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.shape import Tips
-from fpsolve.model.shared_path import SharedPath, Usage
+from fpsolve.model.shared_path import SharedPath
 
-FINEST = 200
-"""A law that is not a power is summed over at most about so many levels, with like ones merged."""
 STEEP = 1.0
 """The path has a knot where the logarithm of the rate changes by more than this from one point to the next."""
 
@@ -32,17 +27,8 @@ class TwoDirections:
     """`plain` is the law and the loading, on the crack's own geometry."""
 
     plain: GrowthByLaw
-    crack: PartThrough
-    aspect: float
-    by_depth: bool
-    flaws: tuple[Distribution, ...]
-    limit: float
-    critical: float
-    """These six are as in `SharedPath`."""
-    shaped_by: "TwoDirections | None" = None
-    """For a later phase of service: the first, which works out the path of all."""
-    later: tuple[tuple[float, GrowthByLaw], ...] = ()
-    """For the first phase: when each of the others starts, and its `plain`."""
+    path: SharedPath
+    """The same in every phase of service."""
     cycle_sum = None
 
     @property
@@ -86,8 +72,8 @@ class TwoDirections:
     def per_cycle(self, tips: Tips, length: Array) -> tuple[Array, Array]:
         """g and ω with some `tips`: this phase's rate on the path, times what they have over its own."""
         (logs, rates), (a, c) = self._rates, self.geometry.ellipse(length)
-        mean, square = tips.growths(a, c)[:, int(not self.by_depth)]
-        usual = mean if tips is self._tips else self._tips.growths(a, c)[0, int(not self.by_depth)]
+        mean, square = tips.growths(a, c)[:, self.path.tip]
+        usual = mean if tips is self._tips else self._tips.growths(a, c)[0, self.path.tip]
         on_path = length * np.exp(np.interp(np.log(length), logs, np.log(rates + TINY)))
         # Between a point at rest and one that is not, the crack grows as at the second if a tip of its own does.
         edge = np.interp(np.log(length), logs, rates == 0) > 0
@@ -100,28 +86,14 @@ class TwoDirections:
         return growth * self.plain.rate_unit, self.plain.omega(mean, square)
 
     def with_constants(self, **constants: Any) -> "TwoDirections":
-        return replace(self, plain=self.plain.with_constants(**constants))
+        """With this phase for the whole life, as in a fit."""
+        plain = self.plain.with_constants(**constants)
+        return TwoDirections(plain, replace(self.path, phases=((0.0, plain),)))
 
     @property
     def placement(self) -> Placement:
         return self.path.followed.placement
 
     @cached_property
-    def levels(self) -> Levels:
-        return self.plain.levels if isinstance(self.law, PowerLaw) else self.plain.levels.merged(FINEST)
-
-    @cached_property
     def _tips(self) -> Tips:
-        return Tips.of(self.law, self.crack, self.levels, not self.by_depth)
-
-    @cached_property
-    def path(self) -> SharedPath:
-        if self.shaped_by:
-            return self.shaped_by.path
-        phases = [self, *(replace(self, plain=plain) for _, plain in self.later)]
-        durations = np.diff([0.0, *(since for since, _ in self.later), np.inf])
-        usages = tuple(
-            Usage(own.plain, own._tips, duration * own.cycle_rate * own.plain.rate_unit)
-            for own, duration in zip(phases, durations, strict=True)
-        )
-        return SharedPath(self.crack, self.aspect, self.by_depth, self.flaws, self.limit, self.critical, usages)
+        return self.path.tips_under(self.plain)

@@ -20,8 +20,8 @@ from fpsolve.model.damage import DORMANT
 from fpsolve.model.growth import SAME_LENGTH
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.part import GrowthModel
-from fpsolve.model.shape import Tips
-from fpsolve.model.two_directions import FINEST, TwoDirections
+from fpsolve.model.shared_path import FINEST
+from fpsolve.model.two_directions import TwoDirections
 from fpsolve.population.cohorts import STEEPEST
 from fpsolve.population.track import cell_means, sum_from_top
 
@@ -88,7 +88,7 @@ def _per_cycle(mechanics: GrowthModel, constants: dict[str, Array]) -> Callable[
     """g and ω at lengths shaped (row, node)."""
     for_levels: dict[str, Any] = {key: column[..., None] for key, column in constants.items()}
     if isinstance(mechanics, TwoDirections):
-        tips = Tips.of(replace(mechanics.law, **for_levels), mechanics.crack, mechanics.levels, not mechanics.by_depth)
+        tips = mechanics.path.tips_under(mechanics.plain, replace(mechanics.law, **for_levels))
         return partial(mechanics.per_cycle, replace(tips, smooth=True))
     if not isinstance(mechanics, GrowthByLaw):
         raise TypeError("only a law under a spectrum can differ from row to row")

@@ -1,7 +1,6 @@
 """From the tables of a case with a crack to the part that it describes, refusing what has no meaning."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from fpsolve.model.inspection import Inspection
 from fpsolve.model.laws.base import PowerLaw, RateLaw
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
 from fpsolve.model.part import NO_LIMIT, GrowthModel, Part, Phase
+from fpsolve.model.shared_path import SharedPath
 from fpsolve.model.two_directions import TwoDirections
 
 SMALLEST_CRACK = 1e-12
@@ -91,21 +91,20 @@ def _in_two_directions(part: Part, geometry: PartThrough, keys: schema.Crack) ->
             raise InputError(f'law = "curve" gives one length, so it cannot drive both tips of a {geometry.name}')
         return own
 
-    first = TwoDirections(
-        plain(part.mechanics),
+    path = SharedPath(
         geometry,
         keys.aspect,
         by_depth,
         flaws=tuple(part.starts.values()),
         limit=median(part.limit),
         critical=part.fracture.critical,
-        later=tuple((phase.start, plain(phase.mechanics)) for phase in part.later),
+        phases=((0.0, plain(part.mechanics)), *((phase.start, plain(phase.mechanics)) for phase in part.later)),
     )
     for key, length in [
         *((key, median(flaw)) for key, flaw in part.starts.items()),
         *(("crack.initial", own) for own in part.others),
     ]:
-        if length > first.path.largest_flaw:
+        if length > path.largest_flaw:
             a, c = (length, length / keys.aspect) if by_depth else (length * keys.aspect, length)
             raise InputError(
                 f"{key} = {length:g} with crack.aspect = {keys.aspect:g} is a crack of a = {a:g} and c = {c:g}, but "
@@ -116,10 +115,7 @@ def _in_two_directions(part: Part, geometry: PartThrough, keys: schema.Crack) ->
             f"crack.limit = {median(part.limit):g} is deeper than the plate, through which the crack breaks at "
             f'{geometry.deepest:g}; lower it, or set crack.measure = "surface" to go on as a through crack'
         )
-    later = tuple(
-        replace(phase, mechanics=replace(first, plain=plain(phase.mechanics), shaped_by=first)) for phase in part.later
-    )
-    return replace(part, mechanics=first, later=later)
+    return part.on_path(path)
 
 
 def _fractures_by_itself(mechanics: GrowthModel) -> bool:

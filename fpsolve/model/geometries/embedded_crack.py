@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.geometries.centre_crack import CentreCrack
 from fpsolve.model.geometries.part_through import Ellipse, PartThrough, finite_width, not_too_deep
 
 
@@ -28,7 +29,7 @@ class EmbeddedCrack(PartThrough):
         return floats((M1 + M2 * v**2 + M3 * v**4) * g * ellipse.angular * finite_width(c, v, self.width))
 
     def formula(self, length: Array) -> Array:
-        return floats(np.sqrt(np.pi * length) * finite_width(length, 1.0, self.width))
+        return CentreCrack(width=self.width).formula(length)
 
     def holds_for(self, a: Array, c: Array) -> Array:
         return np.asarray(not_too_deep(a / c, a / self.deepest, 1.0) & (c < self.width / 2))

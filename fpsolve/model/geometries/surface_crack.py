@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.geometries.centre_crack import CentreCrack
 from fpsolve.model.geometries.part_through import AtAFace, Ellipse, finite_width, not_too_deep, semi_elliptical
 
 
@@ -20,7 +21,7 @@ class SurfaceCrack(AtAFace):
         return floats(semi_elliptical(ellipse) * finite_width(c, ellipse.v, self.width) * self.loads(ellipse, 0.55))
 
     def formula(self, length: Array) -> Array:
-        return floats(np.sqrt(np.pi * length) * finite_width(length, 1.0, self.width) * self.through_load)
+        return CentreCrack(width=self.width).formula(length) * self.through_load
 
     def holds_for(self, a: Array, c: Array) -> Array:
         return np.asarray(not_too_deep(a / c, a / self.thickness, 0.8) & (c < self.width / 2))
