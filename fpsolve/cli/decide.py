@@ -127,7 +127,11 @@ def _grid(context: click.Context, parameter: click.Parameter, settings: tuple[st
 @click.command()
 @options.case
 @click.option("-o", "--output", "folder", type=options.PATH, required=True, help="The folder for the results.")
-@click.option("--table", type=options.PATH, help="One part on each row, under headers that are dotted case keys.")
+@click.option(
+    "--table",
+    type=options.PATH,
+    help="One part on each row, under headers that are dotted case keys. A column `weight` says how many there are.",
+)
 @click.option(
     "--vary",
     multiple=True,
@@ -153,12 +157,22 @@ def sweep(case: Path, folder: Path, as_json: bool, **request: Any) -> None:
             f"{fleet.rows} rows, of which {fleet.reused} were already done. "
             f"See {folder / 'summary.csv'} and summary.png.\n"
         )
+        per = (fleet.time_unit or "unit of time").removesuffix("s")
         columns = {
             "time": ("time", ".7g"),
             "expected": ("expected failures", ".5g"),
             "any": ("chance of at least one", ".5g"),
+            "error": ("error of expected", ".0e"),
+            "rate": (f"expected per {per}", ".5g"),
         }
-        lines = zip(fleet.times, fleet.expected_failures, fleet.chance_of_any, strict=True)
+        lines = zip(
+            fleet.times,
+            fleet.expected_failures,
+            fleet.chance_of_any,
+            fleet.expected_failures_error,
+            fleet.expected_failures_per_time,
+            strict=True,
+        )
         print_table([dict(zip(columns, line, strict=True)) for line in lines], columns)
     if fleet.bad:
         warn(f"{fleet.bad} of the rows could not be run, and the fleet's figures leave them out; summary.csv says why")

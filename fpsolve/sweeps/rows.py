@@ -20,6 +20,7 @@ from fpsolve.io.tables.headers import Wanted
 from fpsolve.io.tables.reader import read_table
 from fpsolve.io.tables.table import Extract, Table
 from fpsolve.io.units import Kind, Units, time_unit
+from fpsolve.sweeps.weights import WEIGHT, Weight, read_weights
 
 _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("crack.initial", "crack.limit", "geometry.width", "inspection.repaired"), "length"),
@@ -36,6 +37,7 @@ class Row:
     stem: str
     """Its archive's name, less the suffix."""
     values: dict[str, Any]
+    weight: Weight
 
 
 @dataclass(frozen=True)
@@ -46,16 +48,18 @@ class Rows:
     columns: Mapping[str, Sequence[Any]]
     grid: Mapping[str, Sequence[Any]]
     extracts: Sequence[Extract] = ()
+    weights: Sequence[Weight] = ()
+    """One for each name, or none if the table has no such column."""
 
     @classmethod
     def of(cls, table: Path | None, vary: Mapping[str, Iterable[Any]], units: Units, k_unit: str = "") -> "Rows":
         """`k_unit` is the case's material.K_unit, in which it gives a toughness."""
-        names, columns, extracts = _read(table, units, k_unit, list(vary)) if table else ([""], {}, [])
+        listed = _read(table, units, k_unit, list(vary)) if table else cls([""], {}, {})
         grid = {
             case_key(key): [np.asarray(v).item() if isinstance(v, np.generic) else v for v in values]
             for key, values in vary.items()
         }
-        rows = cls(names, columns, grid, extracts)
+        rows = replace(listed, grid=grid)
         if not rows.keys or not len(rows):
             raise InputError("there is nothing to sweep; give a table whose headers are case keys, or values to vary")
         if len(rows) > limits.SWEEP_ROWS:
@@ -82,7 +86,8 @@ class Rows:
             if repeats or not _SAFE.fullmatch(name):  # No plain name has a tilde, so these cannot clash with one.
                 digest = hashlib.sha256(f"{repeats}/{name}".encode(errors="replace")).hexdigest()[:16]
                 stem = re.sub(r"[^A-Za-z0-9]+", "_", name)[:40] + "~" + digest
-            yield Row(name, stem, values | dict(zip(self.grid, point, strict=True)))
+            weight = self.weights[index] if self.weights else Weight()
+            yield Row(name, stem, values | dict(zip(self.grid, point, strict=True)), weight)
 
 
 def case_key(header: str) -> str:
@@ -97,13 +102,11 @@ def case_key(header: str) -> str:
 
 
 def _name_and_unit(cell: str) -> tuple[str | None, str]:
-    match = re.fullmatch(r"(name|title|[a-z]+(?:\.[a-z_]+)+)\s*(?:[\[(](.*)[\])])?", cell, re.IGNORECASE)
+    match = re.fullmatch(rf"(name|title|{WEIGHT}|[a-z]+(?:\.[a-z_]+)+)\s*(?:[\[(](.*)[\])])?", cell, re.IGNORECASE)
     return (match[1].lower(), match[2] or "") if match and not names_a_table(match[1]) else (None, "")
 
 
-def _read(
-    path: Path, units: Units, k_unit: str, varied: list[str]
-) -> tuple[list[str], dict[str, list[Any]], list[Extract]]:
+def _read(path: Path, units: Units, k_unit: str, varied: list[str]) -> Rows:
     raw = text.read_bytes(path, limits.TABLE_BYTES)
     table = read_table(
         raw, str(path), Wanted(_name_and_unit, "that are dotted case keys, such as crack.initial", worded=True)
@@ -116,14 +119,15 @@ def _read(
     own_k_units = "material.k_unit" in map(str.lower, (*varied, *table.headers))
     columns = {}
     for index, (header, name) in enumerate(zip(table.headers, table.names, strict=True)):
-        if name not in ("name", None) or index in table.unnamed:
+        if name not in ("name", WEIGHT, None) or index in table.unnamed:
             try:
                 key = case_key(name or header)
             except InputError as error:
                 raise InputError(f"{path}: the column {error}") from None
             columns[key] = _values(table, table.index(name or index), key, units, None if own_k_units else k_unit)
     names = table.words("name") if table.has("name") else [""] * len(table.lines)
-    return names, columns, [table.extract]
+    weights = read_weights(table) if table.has(WEIGHT) else []
+    return Rows(names, columns, {}, [table.extract], weights)
 
 
 def _values(table: Table, index: int, key: str, units: Units, k_unit: str | None) -> list[Any]:

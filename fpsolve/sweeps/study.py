@@ -8,8 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fpsolve.api.result import PathLike
 from fpsolve.api.run import CaseLike, open_case, run_case
 from fpsolve.core.errors import CaseWarning, InputError, ToleranceError
@@ -37,11 +35,18 @@ class Fleet:
     rows, reused, bad
         How many rows there are, how many were already done, and how many could not be run.
     times
-        The times of the next two. None where each row has its own.
+        The times of the sums. None where each row has its own.
     expected_failures, chance_of_any
-        Σ Q and 1 − Π (1 − Q) over the rows that ran, taken as independent.
+        Σ w Q and 1 − Π (1 − Q)^⌊w⌋ (1 − frac(w) Q) over the rows that ran, with cracks taken as independent.
+        A row's weight w is 1 unless the table gives it.
     tables
         The rows, columns and units that were read from the table of rows.
+    expected_failures_error
+        Σ w · error: the numerical error of the expected failures.
+    expected_failures_per_time
+        The expected failures over the time: their mean rate so far. None at time zero, and where the time is None.
+    time_unit
+        The unit of the times. None if the case names none, or if the rows set their own.
     """
 
     rows: int
@@ -51,6 +56,9 @@ class Fleet:
     expected_failures: tuple[float, ...]
     chance_of_any: tuple[float, ...]
     tables: tuple[dict[str, Any], ...] = ()
+    expected_failures_error: tuple[float, ...] = ()
+    expected_failures_per_time: tuple[float | None, ...] = ()
+    time_unit: str | None = None
 
 
 @guarding_inputs()
@@ -74,6 +82,7 @@ def sweep(
     ----------
     table
         Its headers are dotted case keys, and optionally `name`. An empty cell keeps the case's value.
+        A column `weight` says how many such cracks there are, which can be far below 1.
     vary
         Values for dotted keys. Every combination is run, with every row of the table.
     archives
@@ -107,16 +116,19 @@ def sweep(
                 entry["archive_bytes"] = len(outcome.archive)
             journal.add(job.stem, entry)
         bad, times, risks = summarise(base, rows, journal, output, units)
-    with np.errstate(divide="ignore"):
-        chances = -np.expm1(np.nansum(np.log1p(-risks), axis=0))
+    expected = tuple(risks.expected().tolist())
+    per_time = tuple(count / time if time else None for count, time in zip(expected, times, strict=True))
     return Fleet(
-        len(rows),
-        reused[0],
-        bad,
-        times,
-        tuple(np.nansum(risks, axis=0).tolist()),
-        tuple(np.abs(chances).tolist()),
-        tuple(extract.summary() for extract in rows.extracts),
+        rows=len(rows),
+        reused=reused[0],
+        bad=bad,
+        times=times,
+        expected_failures=expected,
+        chance_of_any=tuple(risks.chance_of_any().tolist()),
+        tables=tuple(extract.summary() for extract in rows.extracts),
+        expected_failures_error=tuple(risks.expected_error().tolist()),
+        expected_failures_per_time=per_time,
+        time_unit=None if "units.time" in rows.keys else units.time or None,
     )
 
 
@@ -158,6 +170,8 @@ def _with_report(base: Case, rows: Rows) -> Case:
 def _jobs(base: Case, rows: Rows, folder: Path, archives: bool, journal: Journal, reused: list[int]) -> Iterator[Job]:
     own = dict(base.tables)
     for row in watch(rows, len(rows), "rows", delay=0.0):
+        if row.weight.error:  # The summary reports it. The journal keeps any solution for when the weight is mended.
+            continue
         path = folder / f"{row.stem}.h5"
         try:
             # Each row reads its own tables afresh, so that thousands of them are never held together.

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import Array
 from fpsolve.io.atomic import check_writable, write_atomically
 from fpsolve.io.case.case import Case
 from fpsolve.io.tables.write import as_csv
 from fpsolve.io.units import Units
 from fpsolve.sweeps.journal import Journal
 from fpsolve.sweeps.rows import Rows
+from fpsolve.sweeps.weights import WEIGHT, Risks
 
 
 def check_folder(folder: Path) -> None:
@@ -37,24 +37,27 @@ def check_folder(folder: Path) -> None:
 
 def summarise(
     base: Case, rows: Rows, journal: Journal, folder: Path, units: Units
-) -> tuple[int, tuple[float | None, ...], Array]:
-    """Write both files. Returns the number of bad rows, the times, and Q shaped (row, time)."""
+) -> tuple[int, tuple[float | None, ...], Risks]:
+    """Write both files. Returns the number of bad rows, the times, and the rows' risks."""
     times, reliabilities = (_asked(base, rows, key) for key in ("at", "reliability"))
     risks, lives = np.full((len(rows), len(times)), np.nan), np.full((len(rows), len(reliabilities)), np.nan)
+    errors, weights = np.full_like(risks, np.nan), np.full(len(rows), np.nan)
     bad = np.zeros(len(rows), dtype=bool)
 
     def lines() -> Iterator[list[Any]]:
         for index, row in enumerate(rows):
-            entry = journal.get(row.stem)
+            entry: dict[str, Any] = {"error": row.weight.error} if row.weight.error else journal.get(row.stem)
             bad[index] = "error" in entry
             points = [*entry.get("points", []), *[[None] * 3] * len(times)][: len(times)]
             found = [*entry.get("lives", []), *[None] * len(reliabilities)][: len(reliabilities)]
             risks[index], lives[index] = [point[1] for point in points], found
+            errors[index], weights[index] = [point[2] for point in points], row.weight.value
             values = [row.values.get(key) for key in rows.keys]
             yield [
                 index + 1,
                 row.name,
                 "error" if bad[index] else "ok",
+                *([row.weight.value] if rows.weights else []),
                 *(json.dumps(value, default=str) if isinstance(value, list | dict) else value for value in values),
                 entry.get("deterministic_life"),
                 *found,
@@ -63,7 +66,7 @@ def summarise(
                 entry.get("error") or entry.get("warnings"),
             ]
 
-    header = ["row", "name", "status", *rows.keys, "deterministic_life"]
+    header = ["row", "name", "status", *([WEIGHT] if rows.weights else []), *rows.keys, "deterministic_life"]
     header += [f"life_{label}" for label in _labels(reliabilities)]
     header += [f"failure_probability{part}_{label}" for label in _labels(times) for part in ("", "_error")]
     write_atomically(folder / "summary.csv", as_csv([*header, "archive", "message"], lines()))
@@ -71,11 +74,13 @@ def summarise(
     from fpsolve.reports.figures.fleet import draw_ranking, draw_trend
 
     title, figure = str(base.data.get("title", "")), folder / "summary.png"
-    if rows.grid and not rows.columns and np.isfinite(lives).any():
+    only_a_grid = len(rows.names) == 1 and not rows.columns
+    if only_a_grid and np.isfinite(lives).any():
         draw_trend(rows.grid, lives, reliabilities, units, title, figure)
     else:
-        draw_ranking([row.name for row in rows], risks, lives, times, units, title, figure)
-    return int(bad.sum()), times, risks
+        names = [row.name for row in rows]
+        draw_ranking(names, risks, weights if rows.weights else None, lives, times, units, title, figure)
+    return int(bad.sum()), times, Risks(risks, errors, weights)
 
 
 def _asked(base: Case, rows: Rows, key: str) -> tuple[float | None, ...]:
