@@ -59,6 +59,7 @@ def inspection_interval(
 ) -> float:
     """How long the case's crack may fly, in its unit of time. Infinite if it never fails.
 
+    With `service.clear_until`, that is from then on, and later inspections are left out.
     Give the `reliability`, or the `risk`: the probability of failure, which is 1 less the reliability.
     """
     allowed, built = _risk(reliability, risk), build(open_case(case, overrides))
@@ -128,7 +129,8 @@ def plan_inspections(
     Parameters
     ----------
     case
-        Its [inspection] gives the POD and what becomes of a crack that is found. Its times are not used.
+        Its [inspection] gives the POD and what becomes of a crack that is found. Its times are used only up to
+        `service.clear_until`. Of several programmes, the first that has no times is planned, or else the first of all.
     until
         The service life.
     single_flight, cumulative
@@ -151,10 +153,13 @@ def plan_inspections(
     source = open_case(case, overrides)
     built = build(source)
     flight = np.nan if single_flight is None else built.units.factor("flights", "time", "a single-flight risk")
-    target = planning.Target("cumulative" if single_flight is None else "single-flight", level, until, flight, most)
+    target = planning.Target(
+        "cumulative" if single_flight is None else "single-flight", level, until, flight, most, built.part.clear_until
+    )
     schedule = planning.plan(built.part, target, built.request.tolerance)
     times, found, peak = schedule.times, schedule.assessment, schedule.peak
     report = {"until": until, "at": [*times, until]}
-    planned = source.with_values({"inspection.at": times, "inspection.every": None, "report": report})
+    table = f"inspection[{schedule.programme + 1}]" if isinstance(built.keys.inspection, list) else "inspection"
+    planned = source.with_values({f"{table}.at": (*schedule.history, *times), f"{table}.every": None, "report": report})
     result = Result(Record(replace(found, notes=(*built.notes, *found.notes)), built.units, planned, built.tables))
     return Plan(peak <= level, tuple(map(float, times)), target.kind, level, peak, result)

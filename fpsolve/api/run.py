@@ -16,6 +16,7 @@ from fpsolve.io.archive import record as archive
 from fpsolve.io.archive.container import is_hdf5
 from fpsolve.io.case.build import build
 from fpsolve.io.case.case import Case
+from fpsolve.io.case.inspection import programmes_of
 from fpsolve.model.part import Part
 from fpsolve.pde import solver
 from fpsolve.pde.equation import FokkerPlanck
@@ -127,8 +128,9 @@ def run_case(case: Case) -> Result:
     subject, request = built.subject, built.request
     if not (request.at or request.reliability) and (isinstance(subject, Part) or subject.fails):
         request = replace(request, reliability=DEFAULT_RELIABILITIES)
-    if (inspection := built.keys.inspection) is not None and inspection.at is None and inspection.every is None:
-        raise InputError("[inspection] has neither `at` nor `every`; add one, or let `fpsolve plan` find the times")
+    for name, programme in programmes_of(built.keys).items():
+        if programme.at is None and programme.every is None:
+            raise InputError(f"[{name}] has neither `at` nor `every`; add one, or let `fpsolve plan` find the times")
     found = assess(subject, request) if isinstance(subject, Part) else assess_equation(subject, request)
     held = bool(request.overrides) and not found.diagnostics["tolerance_met"]
     notes = (*built.notes, *found.notes, *([_UNMET] if held else []))

@@ -2,7 +2,8 @@
 
 Between times, ln Q is the cubic in ln t that has the table's values and slopes, and so is the logarithm
 of the share in service. ln f is the cubic through its four nearest values. A time stands twice where f
-jumps, at an inspection, and nothing is interpolated across it.
+jumps, at an inspection, and nothing is interpolated across it. If the table starts after time 0, nothing has failed
+before, and t is measured from its start.
 """
 
 from dataclasses import dataclass
@@ -45,6 +46,7 @@ class Curve(Passage):
 
     def __post_init__(self) -> None:
         self.until = float(self.times[-1])
+        self._ages = self.times - self.times[0]
         self._stage = np.append(0, np.cumsum(np.diff(self.times) == 0))
         self._retires = not np.allclose(self.probabilities.flying, 1 - self.probabilities.failed, rtol=0, atol=FLOOR)
 
@@ -54,12 +56,12 @@ class Curve(Passage):
         At an inspection, or within rounding of it, this takes the earlier side: the last flight before it.
         """
         left = np.clip(np.searchsorted(self.times, times * (1 - SAME_TIME)) - 1, 0, len(self.times) - 2)
-        return left, np.minimum((times - self.times[left]) / (self.times[left + 1] - self.times[left]), 1.0)
+        return left, np.clip((times - self.times[left]) / (self.times[left + 1] - self.times[left]), 0.0, 1.0)
 
     def unresolved(self, tolerance: float) -> Array:
         """For each gap between times, into how many parts it should be cut to meet a tolerance."""
         gaps, density = np.diff(self.times), np.abs(self.probabilities.density)
-        faint = FAINT * np.maximum(self.probabilities.failed[1:], FLOOR) / self.times[1:]
+        faint = FAINT * np.maximum(self.probabilities.failed[1:], FLOOR) / self._ages[1:]
         weight = np.minimum(np.maximum(density[:-1], density[1:]) / faint, 1.0)
         in_density = self.density_gap_errors * weight / density_tolerance(tolerance)
         parts = np.maximum((self.gap_errors / tolerance) ** (1 / 4), in_density ** (1 / 3))
@@ -94,10 +96,10 @@ class Curve(Passage):
 
     def _probabilities(self, times: Array) -> Probabilities:
         table, (left, share) = self.probabilities, self.gap_of(times)
-        times = np.minimum(times, self.times[left + 1])
-        failed = self._hermite(table.failed, table.density, left, left + 1, times)
+        begun, times = times >= self.times[0], np.clip(times, self.times[0], self.times[left + 1])
+        failed = self._hermite(table.failed, table.density, left, left + 1, times) * begun
         flying = self._hermite(table.flying, -table.density, left, left + 1, times) if self._retires else 1 - failed
-        density = self._densities(left, times)[0]
+        density = self._densities(left, times)[0] * begun
 
         def between(errors: Array, values: Array, found: Array) -> Array:
             """The table's errors, carried over as shares of the values."""
@@ -126,7 +128,7 @@ class Curve(Passage):
 
     def _hermite(self, values: Array, slopes: Array, left: Array, right: Array, times: Array) -> Array:
         ends = np.stack([left, right])
-        t, values, slopes = self.times[ends], values[ends], slopes[ends]
+        times, t, values, slopes = times - self.times[0], self._ages[ends], values[ends], slopes[ends]
         logged = (t[0] > 0) & (values.min(axis=0) > NEGLIGIBLE)
         with np.errstate(all="ignore"):
             span = np.where(logged, np.log1p((t[1] - t[0]) / t[0]), t[1] - t[0])
@@ -143,13 +145,14 @@ class Curve(Passage):
         """f, and a value of lower order. Where ln f cannot serve, they are the chord and the nearer end."""
         stage = self._stage[left]
         first, last = np.searchsorted(self._stage, stage), np.searchsorted(self._stage, stage, "right") - 1
-        first += self.times[first] == 0
+        first += self._ages[first] == 0
         indices = np.clip(left - 1, first, np.maximum(last - 3, first))[:, None] + np.arange(4)
         usable = (indices[:, -1] <= last) & (left >= first)
         indices = np.minimum(indices, len(self.times) - 1)
         usable &= self.probabilities.density[indices].min(axis=1) > 0
         with np.errstate(all="ignore"):
-            near, logs = np.log(self.times[indices] / times[:, None]).T, np.log(self.probabilities.density[indices]).T
+            near = np.log(self._ages[indices] / (times - self.times[0])[:, None]).T
+            logs = np.log(self.probabilities.density[indices]).T
             for order in (1, 2, 3):  # Neville's scheme, at the origin.
                 parabolas = logs
                 logs = (near[order:] * logs[:-1] - near[:-order] * logs[1:]) / (near[order:] - near[:-order])
@@ -162,21 +165,22 @@ class Curve(Passage):
 
 
 def cut(times: Array, parts: Array) -> Array:
-    """Times with each gap cut into its number of parts, which are equal in ln t. From time 0, each part halves it."""
+    """Times with each gap cut into its number of parts, which are equal in ln t. The first is halved in turn."""
     index = np.repeat(np.arange(len(parts)), parts)
     to_go = np.repeat(np.cumsum(parts), parts) - np.arange(len(index))
-    low, high = times[index], times[index + 1]
+    low, high = times[index] - times[0], times[index + 1] - times[0]
     ratio = np.where(low > 0, (low / high) ** (1 / parts[index]), 0.5)
-    return np.append(np.where(to_go == parts[index], low, high * ratio**to_go), times[-1])
+    return np.append(np.where(to_go == parts[index], times[index], times[0] + high * ratio**to_go), times[-1])
 
 
 def tabulate(passage: Passage) -> Curve:
     """A table from which the passage can be interpolated to half its tolerance, or with the errors that remain."""
     if isinstance(passage, Curve):
         return passage
-    times = landmarks_of(passage)
+    times = np.sort(np.append(landmarks_of(passage), passage._jumps))
     while True:
-        curve = Curve(times, probabilities_at(passage, times), passage.tolerance)
+        after = np.append(False, np.diff(times) == 0)
+        curve = Curve(times, probabilities_at(passage, times * (1 + JUST_AFTER * after)), passage.tolerance)
         parts = curve.unresolved(passage.tolerance / 2)
         if parts.max() == 1 or parts.sum() > MOST_TIMES:
             return curve

@@ -11,7 +11,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, logit, ndtr, ndtri
 
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import TINY, Array, floats
@@ -166,6 +166,32 @@ class Weibull(_Exponentiated):
         self.inner = Gumbel(-np.log(scale), 1 / shape)
 
 
+class Loglogistic(_Exponentiated):
+    def __init__(self, median: float, shape: float) -> None:
+        self.inner = _Logistic(np.log(median), 1 / shape)
+
+
+@dataclass(frozen=True)
+class _Logistic:
+    location: float
+    scale: float
+
+    def pdf(self, x: ArrayLike) -> Array:
+        return floats(self.cdf(x) * self.sf(x) / self.scale)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return floats(expit((floats(x) - self.location) / self.scale))
+
+    def sf(self, x: ArrayLike) -> Array:
+        return floats(expit((self.location - floats(x)) / self.scale))
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return floats(self.location + self.scale * logit(p))
+
+    def isf(self, p: ArrayLike) -> Array:
+        return floats(self.location - self.scale * logit(p))
+
+
 @dataclass(frozen=True)
 class Gumbel:
     """The distribution of largest values."""
@@ -311,3 +337,23 @@ class Mapped:
 
     def isf(self, p: ArrayLike) -> Array:
         return floats(np.clip(self.forward(self.base.isf(p)), TINY, self.cap))
+
+
+@dataclass(frozen=True)
+class Shifted:
+    """The distribution whose normal scores are those of another, moved by so much."""
+
+    base: Quantiles
+    shift: float
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return floats(ndtr(score_of(self.base, x) - self.shift))
+
+    def sf(self, x: ArrayLike) -> Array:
+        return floats(ndtr(self.shift - score_of(self.base, x)))
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return at_score(self.base, self.shift + ndtri(p))
+
+    def isf(self, p: ArrayLike) -> Array:
+        return at_score(self.base, self.shift - ndtri(p))

@@ -15,6 +15,9 @@ BREAKS = 2_000
 """Times at which the coefficients of an equation jump or bend."""
 OUTPUT_TIMES = 10_000
 INSPECTIONS = 200
+PROGRAMMES = 20
+RANDOM_INPUTS = 8
+"""Beside the flaw."""
 PHASES = 100
 CRACKS = 1_000
 SWEEP_ROWS = 1_000_000

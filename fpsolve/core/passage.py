@@ -66,6 +66,8 @@ class Passage(ABC):
     until: float
     tolerance: float
     _chunk = 512
+    _jumps: Array = np.empty(0)
+    """The landmarks at which f jumps, and which a table must hold twice."""
     _last: tuple[Array, Probabilities] | None = None
 
     @abstractmethod

@@ -94,3 +94,12 @@ def level_off(values: Array, start: float, reach: float) -> Array:
 def extrapolated(fine: Array, coarse: Array, order: int = 2) -> Array:
     """Richardson's value, from results with a spacing and with twice that spacing, whose error is of this order."""
     return floats(fine + (fine - coarse) / (2**order - 1))
+
+
+def interpolated(x: Array, known: Array, values: Array) -> Array:
+    """`np.interp` along the last axis, with other `known` points and `values` for each index of the axes before it."""
+    low, span = known[..., :1], np.maximum(known[..., -1:] - known[..., :1], TINY)
+    # Each set of points is scaled into a unit range of its own, so that one call serves them all.
+    apart = 2 * np.arange(low.size).reshape(low.shape)
+    wanted, given = ((np.clip(own, low, low + span) - low) / span + apart for own in (x, known))
+    return floats(np.interp(wanted, given.ravel(), np.broadcast_to(values, known.shape).ravel()))

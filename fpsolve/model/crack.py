@@ -63,7 +63,12 @@ class Crack:
     def _in_one_phase(cls, part: Part) -> "Crack":
         shortest, start = shortest_flaw(part), median(part.initial)
         limit, unlimited = limit_of(part)
-        _require_covered(part, limit)
+        require_covered(part, limit)
+        if median(limit) <= start:
+            raise InputError(
+                f"the limit, {median(limit):g}, is not above crack.initial, {start:g}; the part has failed already. "
+                "Check the limit, the toughness and their units"
+            )
         damage = Damage.of(part.growth, floats([shortest, start, median(limit)]), float(at_score(limit, FAR)))
         return cls(part, limit, unlimited, shortest, NoiseTerms.of(damage, start))
 
@@ -158,8 +163,8 @@ def _certain_fracture(part: Part) -> float:
     return float(lengths[np.argmax(broken) + 1]) if broken.any() else np.inf
 
 
-def _require_covered(part: Part, limit: Quantiles) -> None:
-    growth, start, highest = part.growth, median(part.initial), float(at_score(limit, FAR))
+def require_covered(part: Part, limit: Quantiles) -> None:
+    growth, highest = part.growth, float(at_score(limit, FAR))
     if not np.isfinite(highest):
         raise InputError(
             f"the part does not break before {growth.longest.cause} at {growth.longest.length:g}; "
@@ -168,8 +173,3 @@ def _require_covered(part: Part, limit: Quantiles) -> None:
     growth.require("the limit", highest, highest)
     for name, flaw in part.starts.items():
         growth.require(name, max(float(at_score(flaw, -COVERED)), 0.0), 0.0)
-    if median(limit) <= start:
-        raise InputError(
-            f"the limit, {median(limit):g}, is not above crack.initial, {start:g}; the part has failed already. "
-            "Check the limit, the toughness and their units"
-        )

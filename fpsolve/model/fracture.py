@@ -33,6 +33,8 @@ class Fracture:
     """The strengths at which that rate has corners, as it has if the stress is bounded."""
     high: float = 0.0
     """An overload that is rare in a flight, but likely in a life."""
+    by_loading: bool = False
+    """Whether the overloads are the loading's own peaks, and so scale with it."""
 
     @property
     def critical(self) -> float:

@@ -135,8 +135,11 @@ class NarrowBand:
 
     def equivalent(self, exponent: float) -> Spectrum:
         """The one level with the same mean of range^m as the Rayleigh envelope."""
-        stress_range = 2 * np.sqrt(2) * self.rms * np.exp(gammaln(1 + exponent / 2) / exponent)
-        return Spectrum(floats([stress_range]), np.zeros(1), np.ones(1), np.ones(1))
+        return Spectrum(self.rms * self.range_per_rms(floats([exponent])), np.zeros(1), np.ones(1), np.ones(1))
+
+    @staticmethod
+    def range_per_rms(exponent: Array) -> Array:
+        return floats(2 * np.sqrt(2) * np.exp(gammaln(1 + exponent / 2) / exponent))
 
     def noise(self, exponent: float) -> float:
         """ω: the long-run variance of the damage per cycle, over its mean squared."""

@@ -30,6 +30,8 @@ class GrowthByLaw:
     cycle_rate: float
     K_unit: float = 1.0
     rate_unit: float = 1.0
+    for_band: bool = False
+    """Whether the spectrum's one level stands for a narrow band, under the law's m."""
 
     @cached_property
     def growth(self) -> Growth:
@@ -125,7 +127,8 @@ class NarrowBandGrowth:
     def equivalent(self) -> GrowthByLaw:
         noise = self.loading.noise(self.law.m) if self.noise is None else self.noise
         spectrum = self.loading.equivalent(self.law.m)
-        return GrowthByLaw(self.law, self.geometry, spectrum, noise, self.cycle_rate, self.K_unit, self.rate_unit)
+        units = self.cycle_rate, self.K_unit, self.rate_unit
+        return GrowthByLaw(self.law, self.geometry, spectrum, noise, *units, for_band=True)
 
     @property
     def growth(self) -> Growth:

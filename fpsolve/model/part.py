@@ -1,6 +1,6 @@
 """A cracked part, as a case describes it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fpsolve.model.growth import Growth
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.inspection import Inspection
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
+from fpsolve.model.scatter import RandomInput, Scatter
 from fpsolve.model.shared_path import SharedPath
 from fpsolve.model.two_directions import TwoDirections
 
@@ -24,7 +25,7 @@ class Part:
     """A part with one crack, or with `others` beside it that grow independently."""
 
     mechanics: GrowthModel
-    """At the median C."""
+    """With every random input at its median."""
     coefficient: Distribution
     """C."""
     initial: Distribution
@@ -37,6 +38,20 @@ class Part:
     absorbing: bool = False
     later: tuple["Phase", ...] = ()
     """Further phases of service, in order."""
+    scatter: Scatter = field(default_factory=Scatter)
+    clear_until: float = 0.0
+    """The part is known to have been whole then, with nothing found."""
+
+    @property
+    def random_inputs(self) -> dict[str, RandomInput]:
+        """All that is drawn once for a part, by its dotted key."""
+        own = {
+            "material.C": self.coefficient,
+            "crack.initial": self.initial,
+            "crack.limit": self.limit,
+            "fracture.toughness": self.fracture.toughness,
+        }
+        return {key: RandomInput(value) for key, value in own.items() if is_random(value)} | self.scatter.inputs
 
     @property
     def growth(self) -> Growth:
@@ -47,13 +62,22 @@ class Part:
         return self.mechanics.geometry
 
     @property
-    def starts(self) -> dict[str, Distribution]:
-        """The lengths from which cracks start, by their keys. Those of a changing shape are placed on one path."""
+    def flaws(self) -> dict[str, Distribution]:
+        """The sizes from which cracks start, by their keys."""
         repaired = self.inspection.repaired if self.inspection else None
-        starts = {"crack.initial": self.initial} | ({} if repaired is None else {"inspection.repaired": repaired})
+        return {"crack.initial": self.initial} | ({} if repaired is None else {"inspection.repaired": repaired})
+
+    @property
+    def starts(self) -> dict[str, Distribution]:
+        """The same, but that those of a changing shape are placed on one path."""
         if isinstance(self.mechanics, TwoDirections):
-            return {key: self.mechanics.placement.of_flaw(flaw) for key, flaw in starts.items()}
-        return starts
+            return {key: self.mechanics.placement.of_flaw(flaw) for key, flaw in self.flaws.items()}
+        return self.flaws
+
+    @property
+    def rows_differ(self) -> bool:
+        """Whether parts differ in how they grow, by more than a C that multiplies the whole rate."""
+        return bool(self.scatter.inputs) or (is_random(self.coefficient) and not self.mechanics.law.proportional)
 
     def starting_from(self, length: float) -> "Part":
         """With one known crack. A crack of changing shape has a path of its own from each length."""
@@ -75,15 +99,15 @@ class Part:
     @property
     def onset(self) -> Initiation | None:
         """Initiation that must be solved together with the growth, as it matters when the crack is where."""
-        timed = self.inspection or self.later
+        timed = self.inspection or self.later or self.clear_until
         return self.initiation if timed and self.initiation and self.initiation.combine == "sequential" else None
 
     @property
     def is_population(self) -> bool:
-        """Whether one solve will not do: parts differ in more than their limit, are inspected or change their use."""
+        """Whether one solve will not do: parts differ in more than their limit, or their history counts."""
         random_rate = self.fracture.overloaded and is_random(self.fracture.toughness)
         differ = is_random(self.initial) or is_random(self.coefficient) or random_rate
-        return differ or self.inspection is not None or bool(self.later)
+        return differ or bool(self.scatter.inputs or self.inspection or self.later or self.clear_until)
 
 
 @dataclass(frozen=True)

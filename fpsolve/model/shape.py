@@ -66,7 +66,9 @@ class Tips:
     """Whether it goes on as a through crack. If not, nothing past breakthrough is used."""
     run_away: float
     """The κ at which the law does."""
-    ceiling: float = np.inf
+    ceiling: Array | float = np.inf
+    loads: tuple[Array | float, Array | float] = (1.0, 1.0)
+    """What multiplies the stresses at each tip, where that differs from row to row."""
 
     @classmethod
     def of(cls, law: RateLaw, geometry: PartThrough, levels: Levels, goes_through: bool) -> "Tips":
@@ -78,11 +80,13 @@ class Tips:
     def growths(self, a: Array, c: Array) -> Array:
         """The mean and the mean square, in the law's unit, shaped (moment, tip, ...). Past breakthrough, a rests."""
         intensities, through = np.minimum(self.geometry.tips(a, c), self.ceiling), a >= self.geometry.deepest
-        found = [self._ramped(*own) for own in zip(self.moments, intensities, (a, c), strict=True)]
+        found = [self._ramped(self.moments[tip], intensities[tip] * self.loads[tip], (a, c)[tip]) for tip in (0, 1)]
         if self.goes_through and through.any():
             found = [
                 found[0] * ~through,
-                np.where(through, self._ramped(self.moments[0], self.geometry.intensity(c), c), found[1]),
+                np.where(
+                    through, self._ramped(self.moments[0], self.geometry.intensity(c) * self.loads[0], c), found[1]
+                ),
             ]
         return np.stack(found, axis=1)
 

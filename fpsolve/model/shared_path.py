@@ -20,7 +20,7 @@ from fpsolve.model.geometries.along_path import AlongPath
 from fpsolve.model.geometries.base import Bound
 from fpsolve.model.geometries.part_through import PartThrough
 from fpsolve.model.growth import SAME_LENGTH
-from fpsolve.model.laws.base import PowerLaw, RateLaw
+from fpsolve.model.laws.base import PowerLaw
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.shape import RAMP, STEP, Paths, Tips
 
@@ -78,10 +78,9 @@ class SharedPath:
         """The one whose length is measured."""
         return int(not self.by_depth)
 
-    def tips_under(self, plain: GrowthByLaw, law: RateLaw | None = None) -> Tips:
-        """With the law of `plain`, or another of its kind."""
+    def tips_under(self, plain: GrowthByLaw) -> Tips:
         levels = plain.levels if isinstance(plain.law, PowerLaw) else plain.levels.merged(FINEST)
-        return Tips.of(law or plain.law, self.crack, levels, goes_through=not self.by_depth)
+        return Tips.of(plain.law, self.crack, levels, goes_through=not self.by_depth)
 
     @cached_property
     def _usages(self) -> list[Usage]:
@@ -128,8 +127,11 @@ class SharedPath:
         highest, logs = np.log(np.maximum.accumulate(worse) + TINY), np.log(a if self.by_depth else c)
         return min(float(np.interp(math.log(min(self.critical, tips.run_away)), highest, logs, right=last)), last)
 
+    @cached_property
     def _legs(self) -> list[Leg]:
-        """The median flaw's, with the times of each cut off at failure. The last goes on to the end of the plate."""
+        """The median flaw's, if there are phases. Times are cut off at failure, but the last goes on to the edge."""
+        if len(self.phases) == 1:
+            return []
         a, c = self._ellipse(floats([min(median(self.flaws[0]), self.largest_flaw)]))
         legs: list[Leg] = []
         last = math.log(min(self.limit, self.crack.deepest if self.by_depth else self.crack.longest.length))
@@ -149,9 +151,14 @@ class SharedPath:
         return floats(np.log(paths.a if self.by_depth else paths.c))
 
     @cached_property
+    def leading(self) -> int:
+        """The number of the phase in which the median flaw grows for longest."""
+        phase = max(self._legs, key=lambda leg: leg.path.times[-1]).phase if self._legs else self._usages[0]
+        return [usage is phase for usage in self._usages].index(True)
+
+    @cached_property
     def followed(self) -> Followed:
-        legs = self._legs() if len(self.phases) > 1 else []
-        phase = max(legs, key=lambda leg: leg.path.times[-1]).phase if legs else self._usages[0]
+        legs, phase = self._legs, self._usages[self.leading]
         tips = phase.tips
         sizes, own = self._sizes(tips)
         if legs and len(sizes) == 1:

@@ -50,15 +50,12 @@ class TwoDirections:
 
     @cached_property
     def growth(self) -> Growth:
-        def per_cycle(length: Array) -> tuple[Array, Array]:
-            return self.per_cycle(self._tips, length)
-
         logs, rates = self._rates
         steep = np.abs(np.diff(np.log(rates + TINY))) > STEEP
         knots = np.concatenate(
             [np.exp(logs[[0]]), np.exp(logs[:-1][steep]), np.exp(logs[1:][steep]), self.geometry.knots]
         )
-        return replace(self.along.growth, per_cycle=per_cycle, knots=np.unique(knots))
+        return replace(self.along.growth, per_cycle=self._per_cycle, knots=np.unique(knots))
 
     @cached_property
     def _rates(self) -> tuple[Array, Array]:
@@ -69,20 +66,16 @@ class TwoDirections:
             rates[logs >= self.path.logs(last.path)[last.path.rests > 0].min(initial=np.inf) - NEARLY] = 0.0
         return logs, rates
 
-    def per_cycle(self, tips: Tips, length: Array) -> tuple[Array, Array]:
-        """g and ω with some `tips`: this phase's rate on the path, times what they have over its own."""
+    def _per_cycle(self, length: Array) -> tuple[Array, Array]:
         (logs, rates), (a, c) = self._rates, self.geometry.ellipse(length)
-        mean, square = tips.growths(a, c)[:, self.path.tip]
-        usual = mean if tips is self._tips else self._tips.growths(a, c)[0, self.path.tip]
+        mean, square = self._tips.growths(a, c)[:, self.path.tip]
         on_path = length * np.exp(np.interp(np.log(length), logs, np.log(rates + TINY)))
         # Between a point at rest and one that is not, the crack grows as at the second if a tip of its own does.
         edge = np.interp(np.log(length), logs, rates == 0) > 0
         if edge.any():
             nearest = np.interp(np.log(length), logs, rates) / np.interp(np.log(length), logs, (rates > 0) + TINY)
             on_path = np.where(edge, length * nearest * (self._tips.rates(a, c).sum(axis=0) > 0), on_path)
-        on_path = np.where(np.log(length) < logs[0] - NEARLY, usual, on_path)
-        ratio = np.divide(mean, usual, out=np.ones(mean.shape), where=usual > 0)
-        growth = np.where((usual == 0) & (mean > 0), mean, on_path * ratio)
+        growth = np.where(np.log(length) < logs[0] - NEARLY, mean, on_path)
         return growth * self.plain.rate_unit, self.plain.omega(mean, square)
 
     def with_constants(self, **constants: Any) -> "TwoDirections":

@@ -13,7 +13,7 @@ from fpsolve.core.passage import FLOOR, Probabilities
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.description import Population
 from fpsolve.population.ensemble import Ensemble
-from fpsolve.population.estimate import Estimator, Resolution, Source, apart
+from fpsolve.population.estimate import GRID, LATTICE, Estimator, Resolution, Source, apart
 from fpsolve.population.goal import Goal, Judge
 from fpsolve.population.march import DENSITY, FAILED, FLYING, FOUND
 from fpsolve.population.survey import survey
@@ -30,7 +30,7 @@ MOST_ASKED = 200
 """Further times that are asked for are interpolated."""
 MOST_WORK = 6e7
 """Evaluations of a tail in one solution: some seconds. Work is counted, not timed, so every run gives one answer."""
-URGENCY = {"lattice": 3}
+URGENCY = {LATTICE: 3}
 """Too few rows show in the grid's estimate as well, so the lattice is refined first unless it errs far less."""
 FAR_MORE = 10.0
 """Errors in the values can make the interpolation seem wrong by about as much, but not by this many times more."""
@@ -54,12 +54,12 @@ class Solution:
     coarse: Ensemble
 
 
-def solve(population: Population, inspections: Array, goal: Goal) -> Solution:
+def solve(population: Population, goal: Goal) -> Solution:
     """The solution that meets the goal, or else the best one that the limit on work allows."""
-    stops = population.stops(inspections)
-    estimator = Estimator(population, stops)
-    times = _first_times(population.until, floats([stop.time for stop in stops]), goal)
-    resolution = Resolution(survey(population, inspections, estimator.grid(0), apart(times)))
+    stops = [stop for stop in population.stops if not population.is_past(stop.time)]
+    estimator = Estimator(population)
+    times = _first_times(population, floats([stop.time for stop in stops]), goal)
+    resolution = Resolution(survey(population, estimator.grid(0), apart(times)))
     # Where only points move, the grid is almost free, and a level that is usually too coarse can be skipped.
     only_points = population.scatter and not estimator.get(resolution.coarser(2)).gridded
     resolution = resolution.at_level(resolution.level + bool(only_points))
@@ -77,7 +77,8 @@ def solve(population: Population, inspections: Array, goal: Goal) -> Solution:
         shares = {source: judge.values(*error) for source, error in errors.items()}
         in_values, in_times = np.linalg.norm([*shares.values()], axis=0) + UNMEASURED, judge.interpolation()
         unmet = in_values + in_times > 1
-        found = answer[FOUND, 1:][np.diff(times) == 0][[stop.inspected for stop in stops]]
+        found = answer[FOUND, 1:][np.diff(times) == 0][[bool(stop.programmes) for stop in stops]]
+        found = np.pad(found, (len(population.inspections) - len(found), 0))
         latest = Solution(curve, found, float((in_values + in_times).max()), resolution, fine, coarse)
         best = latest if best is None or best.excess <= 1 or latest.excess <= best.excess else best
 
@@ -93,7 +94,7 @@ def solve(population: Population, inspections: Array, goal: Goal) -> Solution:
 
         # Two extrapolations can agree by chance. Where another grid costs next to nothing, it is asked as well.
         if not (unmet.any() or confirmed) and fine.work < TRIFLING * MOST_WORK:
-            resolution, confirmed = resolution.refined("grid"), True
+            resolution, confirmed = resolution.refined(GRID), True
             continue
 
         by_times = (unmet & (2 * in_times >= in_values)).any()
@@ -115,12 +116,13 @@ def _plainly_unmet(estimator: Estimator, at: Resolution, times: Array, goal: Goa
     return next((source for source, error in estimator.rough_errors(at, times) if judge.values(*error).max() > 1), None)
 
 
-def _first_times(until: float, stops: Array, goal: Goal) -> Array:
-    """Rising times from 0 to the horizon, in which each stop stands twice."""
-    edges = np.concatenate([[0.0], stops, [until]])
-    counts = np.maximum(np.ceil(np.diff(edges) * FIRST_TIMES / until), STAGE_TIMES).astype(int)
+def _first_times(population: Population, stops: Array, goal: Goal) -> Array:
+    """Rising times from the start to the horizon, in which each stop stands twice."""
+    since, until = population.clear_until, population.until
+    edges = np.concatenate([[since], stops, [until]])
+    counts = np.maximum(np.ceil(np.diff(edges) * FIRST_TIMES / (until - since)), STAGE_TIMES).astype(int)
     times = np.unique(np.concatenate([*map(np.linspace, edges[:-1], edges[1:], counts + 1)]))
-    asked = np.unique([time for time in goal.at[:MOST_ASKED] if 0 < time < until])
+    asked = np.unique([time for time in goal.at[:MOST_ASKED] if since < time < until])
     asked = asked[~np.isclose(asked[:, None], edges, rtol=2 * JUST_AFTER, atol=0).any(axis=1)]
     # Each takes the place of the time nearest to it, which would crowd it.
     nearest = np.abs(times - asked[:, None]).argmin(axis=1)

@@ -1,7 +1,7 @@
 """What the engine is told about a population.
 
-Whatever is drawn once for a part is a random input, and is given by its standard normal score.
-A row is one draw of all the inputs. The engine only asks how the cracks of some rows behave.
+Whatever is drawn once for a part follows from some independent standard normal scores, one on each axis.
+A row is one draw of all of them. The engine only asks how the cracks of some rows behave.
 """
 
 from collections.abc import Callable
@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fpsolve.core.curve import JUST_AFTER
 from fpsolve.core.distributions import Distribution, is_random, median
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import Array
+from fpsolve.model.inspection import Visit, merged
 
 
 class Rows(Protocol):
@@ -31,6 +31,19 @@ class Rows(Protocol):
     def resting(self) -> Array:
         """The length below which each row's cracks do not grow, if that is not one of the corners. Or else zero."""
 
+    @property
+    def work(self) -> float:
+        """What it cost to make them, in evaluations of a tail."""
+
+    def place_of(self, size: float) -> Array:
+        """The length on the grid from which a flaw starts. It differs from its size only if cracks change shape."""
+
+    def flaw_at(self, lengths: Array) -> Array:
+        """The inverse of `place_of`."""
+
+    def true_length(self, start: Array, place: Array) -> Array:
+        """ln l of cracks that started at one ln l on the grid, and have reached another. The row is the first axis."""
+
     def passage(self, lengths: Array) -> Array:
         """The mean time at which the crack passes each length, from any origin."""
 
@@ -39,13 +52,6 @@ class Rows(Protocol):
 
     def fracture_rate(self, lengths: Array) -> Array:
         """The rate of fracture by overload, per unit of time."""
-
-
-class Stop(NamedTuple):
-    """The end of a stage."""
-
-    time: float
-    inspected: bool
 
 
 class Onset(Protocol):
@@ -57,26 +63,40 @@ class Onset(Protocol):
     def hazard(self, t: Array, /) -> Array: ...
 
 
+class Crowd(NamedTuple):
+    """Lines are even in u + strength asinh((u − score) / width)."""
+
+    score: float
+    width: float
+    strength: float
+
+
+class Axis(NamedTuple):
+    kink: float = 0.0
+    """A score at which its effect bends."""
+    crowd: Crowd | None = None
+    """Where its effect is too sharp for even lines."""
+    flaw: float = 0.0
+    """Its correlation with the normal score of a flaw that is spread over the grid."""
+    detection: bool = False
+    """Whether it is the score that a part's inspections share."""
+
+
 @dataclass(frozen=True)
 class Population:
-    inputs: tuple[str, ...]
-    """The names of the random inputs. The first should be the one that spreads the life most."""
-    kinks: tuple[float, ...]
-    """For each input, a score at which its effect bends, or else zero."""
-    edges: tuple[float, ...]
-    """For each input, a score at which parts have failed from the start, or else NaN."""
+    axes: tuple[Axis, ...]
+    """The first should be the one that spreads the life most."""
     scatter: float
-    """The share by which one standard deviation of that first input changes the life."""
-    rows: Callable[[Array, int], Rows]
-    """From scores shaped (row, input), and the number of the phase."""
+    """The share by which one standard deviation along that first axis changes the life."""
+    rows: Callable[[Array, int, int], Rows]
+    """From scores shaped (row, axis), the number of the phase, and the level of the grid."""
     changes: tuple[float, ...]
     """The times at which each further phase of service begins."""
     initial: Distribution
     onset: Onset | None
-    miss: Callable[[Array], Array]
-    """The chance that an inspection misses a crack of each length."""
-    true_length: Callable[[Array, Array], Array] | None
-    """If a crack's length depends on its history: its logarithm, from ln l on the grid at its start and now."""
+    inspections: tuple[Visit, ...]
+    reshapes: bool
+    """Whether a crack's true length depends on its history, and not only on its place on the grid."""
     repaired: Distribution | None
     """None if a part that is found cracked is retired."""
     until: float
@@ -88,17 +108,24 @@ class Population:
     longest: float
     corners: Array
     """Lengths at which the growth, the flaws' density or the POD jumps or bends."""
+    clear_until: float = 0.0
+    """Only the parts count that were whole then, and in which nothing had been found."""
+    flaw_shift: float = 0.0
+    """Moves the part of the flaw's normal score that the axes leave open, to measure the effect of that."""
 
     def phase_at(self, time: float) -> int:
         """The phase that holds from a time on."""
         return int(np.searchsorted(self.changes, time * (1 + JUST_AFTER)))
 
-    def stops(self, inspections: ArrayLike) -> list[Stop]:
-        """The inspections, and the changes of phase that do not fall on one."""
-        times = floats(inspections)
-        changes = [own for own in self.changes if not np.isclose(own, times, rtol=JUST_AFTER, atol=0).any()]
-        stops = [*(Stop(time, True) for time in times.tolist()), *(Stop(time, False) for time in changes)]
-        return sorted(stop for stop in stops if stop.time < self.until * (1 - JUST_AFTER))
+    @property
+    def stops(self) -> list[Visit]:
+        """The ends of the stages: inspections, changes of phase, and the time up to which the part is known."""
+        others = [Visit(time) for time in (*self.changes, self.clear_until) if time]
+        return [stop for stop in merged([*self.inspections, *others]) if stop.time < self.until * (1 - JUST_AFTER)]
+
+    def is_past(self, time: float) -> bool:
+        """Whether a stop is among those that the part is known to have come through."""
+        return time <= self.clear_until * (1 + JUST_AFTER)
 
     @property
     def starts(self) -> list[Distribution]:

@@ -3,27 +3,35 @@
 Each approximation is measured against a rival that differs from the answer in that respect alone.
 
     grid      the extrapolation from the two grids that are a level coarser
-    lattice   every other row along the first input
+    lattice   every other row along the first axis
     noise     twice the points for the noise
-    across    the other inputs' lattice, shifted by half its spacing
+    across    for each other axis, its lines shifted by half their spacing
+
+In a net, the scatter between its copies stands for both the lattice's rivals.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from fpsolve.core.curve import JUST_AFTER
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.population.description import Population, Stop
+from fpsolve.population.description import Population
 from fpsolve.population.ensemble import Ensemble, extrapolate
 from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Lattice
 from fpsolve.population.points import BLUR
 
-Source = Literal["grid", "lattice", "across", "noise"]
+
+class Source(NamedTuple):
+    kind: Literal["grid", "lattice", "across", "noise"]
+    axis: int = 0
+
+
+GRID, LATTICE, NOISE = Source("grid"), Source("lattice"), Source("noise")
 
 CORRECTIONS = {"lattice": 0.0, "noise": 1.0, "across": 1 / 2}
 """The share of its difference from each rival that is added to the answer. The lattice's rival is the worse, the
@@ -32,6 +40,8 @@ ERRORS = {"lattice": 1 / 2, "noise": 1 / 2, "across": 1 / 4}
 """The share that is then left as error, where a kink or a jump makes each converge at its slowest."""
 DIVISORS = (1.5, 8.0)
 """Errors that shrink r-fold with each level leave 1/(r − 1) of the last difference. r − 1 is held in this range."""
+STANDARD_ERRORS = 2.0
+"""A net's error is given as so many, which its eight copies show it to be within nine times in ten."""
 NEIGHBOUR = 0.25
 """An error is taken as at least this share of those at the times next to it."""
 
@@ -46,13 +56,12 @@ class Resolution:
 
     def refined(self, source: Source) -> "Resolution":
         """With up to twice the work; or four times, where finer cells take more rows."""
-        across = self.lattice.across / 2 ** (1 / max(self.lattice.inputs - 1, 2))
         return {
             "grid": self.at_level(self.level + 1),
             "lattice": replace(self, depth=self.depth + 1),
-            "across": replace(self, lattice=replace(self.lattice, across=across)),
+            "across": replace(self, lattice=self.lattice.finer(source.axis)),
             "noise": replace(self, noise_points=2 * self.noise_points),
-        }[source]
+        }[source.kind]
 
     def at_level(self, level: int) -> "Resolution":
         """With enough rows that each one's points overlap the next one's."""
@@ -61,14 +70,15 @@ class Resolution:
     def coarser(self, levels: int) -> "Resolution":
         """Two levels coarser, the points are blurred so much that half the rows will do."""
         halved = levels > 1 and self.lattice.point_width < np.inf and self.depth > Resolution.depth
+        halved = halved and self.lattice.copies == 1  # Half a net would bring an error of its own.
         return replace(self, level=self.level - levels, depth=self.depth - halved)
 
 
 class Estimator:
     """Every ensemble that has been marched is kept for as long as it may serve again."""
 
-    def __init__(self, population: Population, stops: list[Stop]) -> None:
-        self._population, self._stops = population, stops
+    def __init__(self, population: Population) -> None:
+        self._population, self._stops = population, population.stops
         self.grid = cache(partial(Grid.of, population))
         self._kept: dict[Resolution, Ensemble] = {}
         self._forgotten_work = 0.0
@@ -86,7 +96,8 @@ class Estimator:
 
     def forget_before(self, at: Resolution) -> None:
         for key in list(self._kept):
-            if key.lattice.across > at.lattice.across or key.noise_points < at.noise_points or key.level < at.level - 2:
+            outdated = key.lattice.refinements != at.lattice.refinements
+            if outdated or key.noise_points < at.noise_points or key.level < at.level - 2:
                 self._forgotten_work += self._kept.pop(key).work
 
     def read(self, at: Resolution, times: Array) -> Array:
@@ -94,16 +105,16 @@ class Estimator:
 
     def _rivals(self, at: Resolution) -> Iterator[tuple[Source, Resolution, Resolution]]:
         """The pairs that measure each error but the grid's. Too few rows would spoil the others, so they go first."""
-        inputs, coarse = len(self._population.inputs), at.coarser(1)
-        if inputs:
+        axes, coarse, even = len(self._population.axes), at.coarser(1), at.lattice.copies == 1
+        if axes and even:
             # Sharp features are twice as wide a level coarser, where half the rows therefore alias as the answer's do.
-            yield "lattice", coarse, replace(coarse, depth=at.depth - 1)
+            yield LATTICE, coarse, replace(coarse, depth=at.depth - 1)
         # A sum over rows is smooth, so the coarsest grid measures its other errors as well as the finest.
-        probe = at.coarser(2) if inputs else at
+        probe = at.coarser(2) if axes else at
         if self.get(probe).gridded and self.get(probe).noisy:
-            yield "noise", probe, probe.refined("noise")
-        if inputs > 1:
-            yield "across", probe, replace(probe, lattice=replace(probe.lattice, shift=0.5))
+            yield NOISE, probe, probe.refined(NOISE)
+        for axis in range(1, axes) if even else ():
+            yield Source("across", axis), probe, replace(probe, lattice=replace(probe.lattice, shifted=axis))
 
     def estimate(self, at: Resolution, times: Array) -> tuple[Array, dict[Source, Array]]:
         """The answer, and its absolute errors from each source."""
@@ -111,19 +122,29 @@ class Estimator:
         answer = extrapolate(fine, coarse)
         shrinking = np.divide(coarsest - coarse, coarse - fine, out=np.zeros(fine.shape), where=coarse != fine)
         errors: dict[Source, Array] = {
-            "grid": (answer - extrapolate(coarse, coarsest)) / np.clip(shrinking - 1, *DIVISORS)
+            GRID: (answer - extrapolate(coarse, coarsest)) / np.clip(shrinking - 1, *DIVISORS)
         }
         for source, own, rival in self._rivals(at):
             difference = self._difference(own, rival, answer, times)
-            answer = answer + CORRECTIONS[source] * difference
-            errors[source] = ERRORS[source] * difference
+            answer = answer + CORRECTIONS[source.kind] * difference
+            errors[source] = ERRORS[source.kind] * difference
+        if at.lattice.copies > 1:
+            errors[LATTICE] = self._between_copies(at, times)
         return answer, {source: _with_neighbours(error, answer, times) for source, error in errors.items()}
 
     def rough_errors(self, at: Resolution, times: Array) -> Iterator[tuple[Source, Array]]:
         """Those of the reading a level coarser, one by one, without marching on the finest grid."""
         rough = self.read(at.coarser(1), times)
         for source, own, rival in self._rivals(at):
-            yield source, ERRORS[source] * _with_neighbours(self._difference(own, rival, rough, times), rough, times)
+            yield (
+                source,
+                ERRORS[source.kind] * _with_neighbours(self._difference(own, rival, rough, times), rough, times),
+            )
+        if at.lattice.copies > 1:
+            yield LATTICE, self._between_copies(at.coarser(1), times)
+
+    def _between_copies(self, at: Resolution, times: Array) -> Array:
+        return STANDARD_ERRORS * self.get(at).standard_error(apart(times), at.depth)
 
     def _difference(self, own: Resolution, rival: Resolution, answer: Array, times: Array) -> Array:
         return _carried(self.read(rival, times) - self.read(own, times), self.read(own, times), answer)

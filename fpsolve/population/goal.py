@@ -36,7 +36,7 @@ class Judge:
 
     def __init__(self, curve: Curve, goal: Goal) -> None:
         self._curve, self._goal = curve, goal
-        at = floats([time for time in goal.at if time <= curve.until])
+        at = floats([time for time in goal.at if curve.times[0] <= time <= curve.until])
         lives = times_at(curve, floats(goal.failed))
         lives = lives[np.isfinite(lives)]
         chances = probabilities_at(curve, lives)

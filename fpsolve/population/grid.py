@@ -4,6 +4,7 @@ A growing crack stretches its density in ln l, so a fixed grid resolves it with 
 Each level halves every cell of the one before.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -11,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from fpsolve.core.distributions import Distribution, at_score, corners, is_random, normal_density
-from fpsolve.core.quadrature import Array, floats, gauss_panels, subdivide
+from fpsolve.core.quadrature import Array, floats, subdivide
 from fpsolve.model.growth import SAME_LENGTH
 from fpsolve.population.description import Population
 
@@ -25,8 +26,6 @@ REAR_CELLS = 4
 """Cells stay even this far behind a start's median. Small cracks matter less, so further back they widen."""
 WIDENING = 0.25
 """By this share from one cell to the next."""
-LEAST_STEP = 1e-6
-"""A larger change in the POD, between two such lengths, is a step."""
 BLUR_OFFSETS = np.linspace(-2, 2, 17)
 """In cells. They span four standard deviations of the blur on each side."""
 SAMPLES = 64
@@ -36,34 +35,30 @@ SAMPLES = 64
 @dataclass(frozen=True)
 class Grid:
     logs: Array
-    miss: Array
-    """The mean chance that an inspection misses a crack, in each cell and then beyond the last."""
     level: int
-    steps: Array
-    """Rows of ln l and of the jump that the chance of a miss makes there."""
 
     @classmethod
     def of(cls, population: Population, level: int) -> "Grid":
-        logs = subdivide(_coarsest(population), 2**level)
-        points, weights = gauss_panels(logs, 2)
-        in_cells = np.average(population.miss(np.exp(points)), weights=weights, axis=1)
-        below, above = population.miss(population.corners * floats([[1 - SAME_LENGTH], [1 + SAME_LENGTH]]))
-        steps = np.column_stack([np.log(population.corners), above - below])[np.abs(above - below) > LEAST_STEP]
-        return cls(logs, np.append(in_cells, population.miss(np.exp(logs[-1:]))), level, np.unique(steps, axis=0))
+        return cls(subdivide(_coarsest(population), 2**level), level)
+
+    @cached_property
+    def edges(self) -> Array:
+        """Of each cell, and of one of no width that stands for what is beyond the last."""
+        return np.append(self.logs, self.logs[-1])
 
     @cached_property
     def lengths(self) -> Array:
         return floats(np.exp(self.logs))
 
-    def flaws(self, population: Population, start: Distribution, nodes: Array) -> Array:
-        """The share of a start that is beyond some lengths at the nodes.
+    def flaws(self, population: Population, start: Distribution, tail: Callable[[Array], Array], nodes: Array) -> Array:
+        """The share of a start that is beyond some lengths at the nodes. `tail` takes them shaped (row, node, any).
 
         An edge in its density would make the sum over rows rough. So, like a point, it is blurred by about a cell.
         """
         blur = cell_width(start, population.limit) / 2**self.level * bool(population.scatter and corners(start).any())
         offsets = BLUR_OFFSETS if blur else np.zeros(1)
         lengths = nodes[..., None] * np.exp(blur * offsets)
-        tails = np.where(lengths > population.shortest * (1 + SAME_LENGTH), start.sf(lengths), 1.0)
+        tails = np.where(lengths > population.shortest * (1 + SAME_LENGTH), tail(lengths), 1.0)
         return floats(np.average(tails, weights=normal_density(2 * offsets), axis=-1))
 
 

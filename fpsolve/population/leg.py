@@ -1,13 +1,16 @@
 """A phase of service as some rows meet it, and the change from one to the next."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
-from fpsolve.core.distributions import Fixed, median
+from fpsolve.core.distributions import Distribution, Fixed, median, score_of
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.growth import SAME_LENGTH
+from fpsolve.model.inspection import Programme
 from fpsolve.population.cohorts import Spread
 from fpsolve.population.description import Population
 from fpsolve.population.grid import Grid, cell_width
@@ -20,13 +23,44 @@ class Leg:
     """What the rows' cracks meet in one phase of service."""
 
     def __init__(self, population: Population, draw: Draw, grid: Grid, phase: int) -> None:
-        self._population, self.phase, self._rows = population, phase, population.rows(draw.scores, phase)
+        self._population, self.phase, self._rows = population, phase, population.rows(draw.scores, phase, grid.level)
+        self._scores, self.work, self.true_length = draw.scores, self._rows.work, self._rows.true_length
+        self._detection = draw.scores @ floats([axis.detection for axis in population.axes])
+        self._misses: dict[tuple[Programme, ...], Array] = {}
         self.track = track = Track(self._rows, grid, population.until)
         self.flaw, self.longest, self.limit = self._rows.flaw, self._rows.limit, track.at_length(self._rows.limit)
         self.front = np.minimum(track.s[:, track.front :], self.limit)
         """The positions at which a crack may break, up to the limit."""
         self.front_place = track.locate(self.front)
-        self.origins = {own: Origin(population, track, own, self.limit, draw.stretch) for own in population.points}
+        self.origins = {
+            size: Origin(population, track, self.place_of(size), self.limit, draw.stretch) for size in population.points
+        }
+
+    def place_of(self, size: float) -> Array:
+        return self._rows.place_of(size)
+
+    def flaws(self, start: Distribution, first: bool) -> Array:
+        """The tail at the nodes, of cracks that start now. Only the `first` flaws may be correlated with the rows."""
+        population, sizes = self._population, self._rows.flaw_at(self.track.lengths)
+        leans = floats([axis.flaw for axis in population.axes])
+        spread = np.sqrt(1 - leans @ leans)
+
+        def given_row(lengths: Array) -> Array:
+            centres = self._scores @ leans if leans.any() else np.zeros(1)
+            return floats(ndtr((centres[:, None, None] - score_of(start, lengths)) / spread + population.flaw_shift))
+
+        moved = first and (leans.any() or population.flaw_shift)
+        return self.track.grid.flaws(population, start, given_row if moved else start.sf, sizes)
+
+    def miss(self, programmes: tuple[Programme, ...], edges: Array) -> Array:
+        """The chance that some inspections all miss, in panels between ln l. The row is the first axis."""
+        scores = self._detection.reshape(-1, *[1] * (edges.ndim - 1))
+        return floats(math.prod(programme.miss(edges, scores) for programme in programmes))
+
+    def miss_in_cells(self, programmes: tuple[Programme, ...]) -> Array:
+        if programmes not in self._misses:
+            self._misses[programmes] = self.miss(programmes, self.track.grid.edges[None])
+        return self._misses[programmes]
 
     @cached_property
     def birthplace(self) -> tuple[Array, Array]:

@@ -16,8 +16,9 @@ import numpy as np
 from fpsolve.core.distributions import Distribution, at_score, is_random, median
 from fpsolve.core.passage import SAME_TIME
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.inspection import Visit
 from fpsolve.population.cohorts import Cohort, Newborn, Spread
-from fpsolve.population.description import Population, Stop
+from fpsolve.population.description import Population
 from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Draw
 from fpsolve.population.leg import Leg, changed
@@ -65,13 +66,13 @@ class March:
         self._population, self._noise_points, self._grid = population, noise_points, grid
         self._leg = cache(partial(Leg, population, draw, grid))
         leg = self._leg(0)
-        self.work = LAYING * leg.track.s.size * (1 + len(population.changes))
+        self.work = (LAYING * leg.track.s.size + leg.work) * (1 + len(population.changes))
         """About how many tails have been evaluated."""
         self._whole_stage: Journey | None = None
         points = {length: Points.none(origin) for length, origin in leg.origins.items()}
         everything, first = np.ones(len(draw.scores)), None if population.onset else population.initial
         self.stages: list[Stage] = []
-        apart = population.true_length is not None and population.repaired is not None
+        apart = population.reshapes and population.repaired is not None
         self._begin(0.0, leg, np.zeros((1 + apart, *leg.track.s.shape)), points, everything, first)
 
     def read(self, times: Array) -> Array:
@@ -104,7 +105,7 @@ class March:
             parts.append(gridded + sum(points.moments(journey.ages[ages, 0]) for points in stage.points.values()))
         return np.concatenate(parts, axis=1)
 
-    def pass_through(self, stop: Stop) -> None:
+    def pass_through(self, stop: Visit) -> None:
         """End the last stage, and begin the next."""
         stage, population = self.stages[-1], self._population
         leg, track, age = stage.leg, stage.leg.track, floats([stop.time - stage.start])
@@ -116,15 +117,34 @@ class March:
                 known = self._whole_stage = Journey(track, track.s, track.locate(track.s), age, self._noise_points)
             masses = floats([self._survivors(cohorts, known, slice(None))[:, 0] for cohorts in stage.generations])
             met = met + sum(own.sum(axis=1) - leg.beyond_limit(own) for own in masses)
+
+        def miss(start: Array, edges: Array) -> Array:
+            return leg.miss(stop.programmes, leg.true_length(start, edges))
+
         for length, before in stage.points.items():
             met = met + before.mass.sum(axis=1) - before.failures(age)[0][:, 0]
-            points[length], handed = before.inspected(age[0]) if stop.inspected else (before.carried(age[0]), None)
+            points[length], handed = (
+                before.inspected(age[0], miss) if stop.programmes else (before.carried(age[0]), None)
+            )
             if handed and handed.mass.size:
                 masses[0 if length == median(population.initial) else -1] += handed.masses(NOW)[:, 0]
-        if stop.inspected:
-            self._begin(stop.time, leg, masses * self._miss(stop.time), points, met, population.repaired)
-        else:
-            self._begin(stop.time, leg, masses, points, met, None)
+        if stop.programmes and population.reshapes:
+            masses *= floats([miss(start, self._grid.edges[None]) for start in self._starts(stop.time)])
+        elif stop.programmes:
+            masses *= leg.miss_in_cells(stop.programmes)
+        repairs = stop.programmes and not population.is_past(stop.time)
+        self._begin(stop.time, leg, masses, points, met, population.repaired if repairs else None)
+
+    def missed(self, stop: Visit) -> Array:
+        """What a visit leaves unfound in each cell and beyond the last, if the grid's lengths are the true ones."""
+        masses = next(self.masses(floats([stop.time])))[:, 0]
+        return floats(masses * self.stages[0].leg.miss_in_cells(stop.programmes))
+
+    @property
+    def clear(self) -> Array:
+        """The share of each row that counts: all of it, or what was whole and unfound at `clear_until`."""
+        known = [stage for stage in self.stages[1:] if self._population.is_past(stage.start)]
+        return known[-1].flying if known else np.ones(len(self.stages[0].met))
 
     def _begin(
         self, time: float, leg: Leg, masses: Array, points: dict[float, Points], met: Array, start: Distribution | None
@@ -140,7 +160,7 @@ class March:
         if (later := self._leg(population.phase_at(time))) is not leg:
             tails, points, counted = changed(leg, later, tails, points, counted)
         if start is not None and is_random(start):
-            tails[-1 if time else 0] += found[:, None] * self._grid.flaws(population, start, later.track.lengths)
+            tails[-1 if time else 0] += found[:, None] * later.flaws(start, first=not time)
         elif start is not None and found.any():
             points = {**points, median(start): points[median(start)].with_new(found[:, None])}
         cohorts: list[list[Cohort]] = [[Spread(later.track, tail)] if tail.any() else [] for tail in tails]
@@ -149,26 +169,22 @@ class March:
         flying = flying if start is None else flying + found
         self.stages.append(Stage(time, later, cohorts, points, counted, flying, met, found * (time > 0)))
 
-    def _miss(self, time: float) -> Array:
-        """The chance of a miss in each cell, for each generation and row if that differs between them.
+    def _starts(self, time: float) -> list[Array]:
+        """For each generation, the ln l from which the cracks at the grid's edges started.
 
         A first crack is traced back to where it started. A repaired one is taken to have started from a typical flaw.
         """
-        population, grid = self._population, self._grid
-        if population.true_length is None:
-            return grid.miss
-        places = np.append(cell_means(grid.logs), grid.logs[-1])
-        start = np.broadcast_to(places, self.stages[-1].leg.track.s.shape)
+        population, leg = self._population, self.stages[-1].leg
+        start = np.tile(self._grid.edges, (len(leg.track.s), 1))
         if population.onset is not None or not is_random(population.initial):
             start = np.log(self.stages[0].leg.flaw) + 0 * start
         else:
-            for phase in range(self.stages[-1].leg.phase, -1, -1):
+            for phase in range(leg.phase, -1, -1):
                 since, track = [0.0, *population.changes][phase], self._leg(phase).track
                 start, time = track.log_length(track.at_log_length(start) - (time - since)), since
-        starts = [start]
-        if population.repaired is not None:
-            starts.append(np.log(at_score(population.repaired, TYPICAL_REPAIR)) + 0 * start)
-        return floats(np.interp(population.true_length(floats(starts), places), places, grid.miss))
+        if population.repaired is None:
+            return [start]
+        return [start, np.log(leg.place_of(float(at_score(population.repaired, TYPICAL_REPAIR)))) + 0 * start]
 
     def _count(self, stage: Stage, readings: int, nodes: int) -> None:
         """New cracks cost about two tails at each node. Points cost two for each panel, or two if only read."""

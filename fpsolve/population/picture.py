@@ -41,22 +41,19 @@ def moments(solution: Solution, at: Array) -> Array:
     return floats([times, first / total, np.sqrt(np.maximum(second / total - (first / total) ** 2, 0.0))])
 
 
-def densities(
-    population: Population, resolution: Resolution, inspections: Array, at: Array
-) -> tuple[Snapshots, Snapshots]:
+def densities(population: Population, resolution: Resolution, at: Array) -> tuple[Snapshots, Snapshots]:
     """The density at even times, at those asked for and on both sides of each inspection; and of what each missed."""
+    inspections = floats([visit.time for visit in population.inspections])
     times = np.union1d(np.linspace(0, population.until, EVEN_TIMES), at[:MOST_ASKED])
     inspected = np.isclose(times[:, None], inspections, rtol=JUST_AFTER, atol=0).any(axis=1)
     times = np.sort(np.concatenate([times[(times <= population.until) & ~inspected], inspections, inspections]))
     after = np.append(False, np.diff(times) == 0)
-    ensemble = _ensemble(population, resolution, len(times) + len(inspections)).pass_through(
-        population.stops(inspections)
-    )
+    ensemble = _ensemble(population, resolution, len(times) + len(inspections)).pass_through(population.stops)
     grid = ensemble.grid
-    masses = ensemble.masses(times * (1 + JUST_AFTER * after), ensemble.depth)[:, :-1]
+    masses = ensemble.masses(times * (1 + JUST_AFTER * after))[:, :-1]
     x = np.broadcast_to(np.exp(cell_means(grid.logs)), masses.shape)
     density = masses / (x * np.diff(grid.logs))
-    missed = density[np.flatnonzero(after) - 1] * grid.miss[:-1]
+    missed = ensemble.missed(population.inspections)[:, :-1] / (x[after] * np.diff(grid.logs))
     return Snapshots(times, x, density), Snapshots(inspections, x[after], missed)
 
 

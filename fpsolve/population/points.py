@@ -11,6 +11,7 @@ cells, so its error is of second order like theirs, and is extrapolated away wit
 Arrays are shaped (row, cohort), or (row, cohort, time) once they depend on the time.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,9 +39,9 @@ NEVER_MISSED = 1e-30
 class Origin:
     """A starting length on each row's track, with the chance that a crack from there has failed by each node."""
 
-    def __init__(self, population: Population, track: Track, length: float, limit: Array, stretch: Array) -> None:
+    def __init__(self, population: Population, track: Track, length: Array, limit: Array, stretch: Array) -> None:
         self.population, self.track, self.s = population, track, track.at_length(length)
-        self.log_length = np.log(floats(length))
+        self.log_length = np.log(length)
         self.blur = BLUR * population.scatter * stretch[:, None, None] / 2**track.grid.level
         self.sharpest = SHARP * np.clip(limit - self.s, SHARP * population.until, population.until)
         self.limit, self.nodes = limit, np.minimum(track.s, limit)
@@ -117,13 +118,17 @@ class Points:
         terms = np.stack([*(lengths**power * (s <= 0) for power in range(3)), s > 0], axis=-1)
         return floats(np.einsum("rc,rctx,rctxk->rtk", self.mass, kept * weights, terms))
 
-    def inspected(self, age: float) -> tuple["Points", "Points"]:
-        """After this further age: the cohorts that go on, as missed; and those for the grid, as not yet inspected."""
+    def inspected(self, age: float, chance: Callable[[Array, Array], Array]) -> tuple["Points", "Points"]:
+        """After this further age: the cohorts that go on, as missed; and those for the grid, as not yet inspected.
+
+        `chance` is that of a miss, from the ln l at which cracks started and the edges of some panels in ln l.
+        """
         origin, track, population = self.origin, self.origin.track, self.origin.population
         mean, variance, _ = moved = [values[..., 0] for values in self._moved(floats([age]))]
         mass = self.mass * (self._failed(*(values[..., None] for values in moved))[0][..., 0] < 1)
         width, age_now = np.sqrt(variance), self.age + age
-        miss = self._miss(track.log_length(mean[..., None] + width[..., None] * EDGES))
+        edges = track.log_length(mean[..., None] + width[..., None] * EDGES)
+        miss = np.maximum(chance(origin.log_length[..., None], edges), NEVER_MISSED)
 
         # A Gaussian stays one if ln(miss) is a parabola. The misfit matters as far as noise makes the whole spread.
         misfit = np.abs(np.diff(np.log(miss), 3)).max(axis=-1)
@@ -213,14 +218,3 @@ class Points:
                     np.where(within, rate * np.exp(-exposure), by_moving),
                 )
         return share, by_moving + growth / 2 * by_widening
-
-    def _miss(self, edges: Array) -> Array:
-        """The chance of a miss in the panels between some ln l. A step counts by the share of a panel past it."""
-        if (true_length := self.origin.population.true_length) is not None:
-            edges = true_length(self.origin.log_length, edges)
-        middles = cell_means(edges)
-        miss = self.origin.population.miss(np.exp(middles))
-        for place, jump in self.origin.track.grid.steps:
-            past = np.clip((edges[..., 1:] - place) / np.maximum(np.diff(edges), np.finfo(float).eps), 0, 1)
-            miss = miss + jump * (past - (middles >= place))
-        return floats(np.maximum(miss, NEVER_MISSED))

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from fpsolve.core.curve import Curve
 from fpsolve.core.errors import AccuracyWarning
-from fpsolve.core.passage import Passage, probabilities_at
+from fpsolve.core.passage import Passage, Probabilities, probabilities_at
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.io.archive.record import Record
 from fpsolve.pde.exceedance import Exits
 from fpsolve.risk.assessment import Assessment, OneSolve
-from fpsolve.risk.request import QUARTERS
+from fpsolve.risk.request import quarters
 
 DEFAULT_RELIABILITIES = (0.5, 0.99, 0.999, 0.9999999)
 
@@ -67,7 +67,7 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
         for life in lives
         if life["time"] is not None and (isinstance(passage, Curve) or found.diagnostics["spreads"])
     }
-    times = floats(at or sorted(reached) or passage.until * QUARTERS)
+    times = floats(at or sorted(reached) or quarters(found.clear_until, passage.until))
     columns = {"time": times, **_probabilities(record, times), **_moments(found, times), **_stages(found, times)}
     if isinstance(found.lengths, OneSolve) and found.lengths.gaussian.size and found.limit is not None:
         columns["closed_form"] = _closed_form(found.lengths.gaussian, found.limit, times)
@@ -82,6 +82,13 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
         "diagnostics": found.diagnostics,
         "warnings": notes,
     }
+    if found.fails:
+        failed = np.where(np.isfinite(columns["nines"]), columns["failure_probability"], 0.0)
+        scores = found.sensitivities().at(failed)
+        for row, point in enumerate(output["points"]):
+            point["sensitivities"] = {key: number(column[row]) for key, column in scores.items()}
+    if found.clear_until:
+        output["clear_until"] = found.clear_until
     if found.history is not None and record.case is not None and "equation" in record.case.data:
         solved = np.minimum(times, found.history.until)
         for point, *shares in zip(output["points"], *found.history.exits(solved), strict=True):
@@ -110,9 +117,17 @@ def _probabilities(record: Record, times: Array) -> dict[str, Array]:
         "hazard": passage.hazard(times),
         "reliability": bounded(chances.surviving),
         "nines": passage.nines(times),
+        "reliability_index": _reliability_index(chances),
         "single_flight_probability": risk,
         "single_flight_probability_error": risk_error,
     }
+
+
+def _reliability_index(chances: Probabilities) -> Array:
+    """−Φ⁻¹(Q). NaN where Q or R is lost in its error."""
+    known = np.minimum(chances.failed, chances.surviving) > chances.error
+    index = np.where(chances.failed < chances.surviving, -ndtri(chances.failed), ndtri(chances.surviving))
+    return np.where(known, index, np.nan)
 
 
 def _moments(found: Assessment, times: Array) -> dict[str, Array]:

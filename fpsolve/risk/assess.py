@@ -1,8 +1,8 @@
 """From a part to its time to failure: one solve where that is enough, a population where it is not."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -12,16 +12,17 @@ from fpsolve.core.distributions import is_random, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage import is_certain
 from fpsolve.core.quadrature import floats
-from fpsolve.core.series import Series
 from fpsolve.model.crack import Crack
 from fpsolve.model.geometries.along_path import AlongPath
 from fpsolve.model.laws.base import PowerLaw
 from fpsolve.model.part import Part
+from fpsolve.risk import sensitivity
 from fpsolve.risk.assessment import Assessment, OneSolve
-from fpsolve.risk.initiated import with_initiation
+from fpsolve.risk.initiated import after_initiation, with_initiation
 from fpsolve.risk.known_crack import assess_known_crack
 from fpsolve.risk.population import assess_population
 from fpsolve.risk.request import Request
+from fpsolve.risk.several import assess_several
 
 FEWEST_CYCLES = 100
 """A shorter life is too few cycles for the diffusion limit, whatever their sizes."""
@@ -36,20 +37,10 @@ AT_ONCE = 1e-6
 
 
 def assess(part: Part, request: Request) -> Assessment:
-    if not part.others:
-        return assess_crack(Crack.of(part), request)
-    counts = Counter([median(part.initial), *part.others])
+    def assess_one(alone: Part, asked: Request) -> Assessment:
+        return assess_crack(Crack.of(alone), asked)
 
-    def alone(length: float, asked: Request) -> Assessment:
-        return assess_crack(Crack.of(part.starting_from(length)), asked)
-
-    longest, *rest = sorted(counts, reverse=True)
-    first = alone(longest, request)
-    # The others need only be followed as far as the largest.
-    shorter = replace(request, until=first.passage.until, reliability=())
-    members = [(first.passage, counts[longest]), *((alone(length, shorter).passage, counts[length]) for length in rest)]
-    lengths = OneSolve(first.lengths.history) if isinstance(first.lengths, OneSolve) else first.lengths
-    return replace(first, passage=tabulate(Series(members)), lengths=lengths, cracks=counts.total(), growth=None)
+    return assess_several(part, request, assess_one) if part.others else assess_one(part, request)
 
 
 def assess_crack(crack: Crack, request: Request) -> Assessment:
@@ -60,7 +51,9 @@ def assess_crack(crack: Crack, request: Request) -> Assessment:
     if part.initiation and not part.onset:
         growth = tabulate(found.passage)
         until = request.until or (None if is_certain(growth) else request.last_time)
-        found = replace(found, passage=with_initiation(growth, part.initiation, until), growth=growth)
+        whole = with_initiation(growth, part.initiation, until)
+        scores = cache(partial(after_initiation, found.sensitivities, growth, part.initiation, whole))
+        found = replace(found, passage=whole, growth=growth, sensitivities=scores)
     unlimited = crack.unlimited and not part.mean_path
     life = crack.run_away_life() if unlimited else crack.life
     return replace(
@@ -87,7 +80,9 @@ def at_another_limit(found: Assessment, limit: float) -> Assessment:
         raise InputError(f"the limit, {limit:g}, is not above the initial length, {np.exp(logs[0]):g}")
     if len(logs) and np.log(limit) <= logs[-1]:
         life = float(CubicSpline(logs, times)(np.log(limit)))
-    return replace(found, passage=passage, growth=growth, limit=limit, deterministic_life=life)
+    return replace(
+        found, passage=passage, growth=growth, limit=limit, deterministic_life=life, sensitivities=sensitivity.none
+    )
 
 
 def cautions(crack: Crack) -> Iterator[str]:
@@ -99,6 +94,7 @@ def cautions(crack: Crack) -> Iterator[str]:
     yield from _shared_path(crack)
     if crack.arrest is not None:
         which = "the median flaw" if is_random(part.initial) else "the crack"
+        which += ", with every input at its median," * bool(part.scatter.inputs)
         where = "does not grow" if crack.arrest <= start * (1 + AT_ONCE) else f"stops at length {crack.arrest:g}"
         yield f"no failure by growth: {which} {where}"
         return
@@ -118,12 +114,12 @@ def _shared_path(crack: Crack) -> Iterator[str]:
     part, law = crack.part, crack.part.mechanics.law
     if not (isinstance(part.geometry, AlongPath) and part.is_population):
         return
-    if is_random(part.initial) and (part.fracture.overloaded or is_random(crack.limit)):
+    if is_random(part.initial) and (part.fracture.overloaded or (is_random(crack.limit) and not part.rows_differ)):
         yield (
             "flaws of all sizes share one path of shapes, so with a random toughness, limit or overload, "
             "Q early in life may be off by tens of per cent; the error estimate leaves that out"
         )
-    differ = any(map(is_random, (*part.starts.values(), part.coefficient))) or len(part.starts) > 1
+    differ = any(map(is_random, (*part.starts.values(), part.coefficient))) or len(part.starts) > 1 or part.rows_differ
     if part.later and differ and not (isinstance(law, PowerLaw) and law.smooth):
         yield (
             "all cracks share one path of shapes, which under this law depends on when the phases change, "

@@ -11,6 +11,8 @@ from fpsolve.core.quadrature import Array
 from fpsolve.model.initiation import Initiation
 from fpsolve.pde.history import DensityHistory, Snapshots, moments_of, snapshots
 from fpsolve.population.control import MOST_ASKED
+from fpsolve.risk import sensitivity
+from fpsolve.risk.sensitivity import Sensitivities
 
 EVEN_TIMES = 41
 """The density is kept at so many even times, and at the first `MOST_ASKED` of those that were asked for."""
@@ -81,6 +83,9 @@ class Assessment:
     """The passage of a crack from its initiation, where that stage is solved apart."""
     inspections: Inspections | None = None
     notes: tuple[str, ...] = ()
+    sensitivities: Callable[[], Sensitivities] = sensitivity.none
+    """Worked out only if they are wanted."""
+    clear_until: float = 0.0
 
     @property
     def fails(self) -> bool:

@@ -17,6 +17,7 @@ from fpsolve.model.two_directions import TwoDirections
 from fpsolve.risk import known_crack, population
 from fpsolve.risk.assess import assess
 from fpsolve.risk.request import Request
+from fpsolve.risk.sampling import FLAW
 
 STRIDE = np.log(2)
 """The search for a bracket halves or doubles the length."""
@@ -29,18 +30,27 @@ SHORTEST_LIFE = 1e-3
 
 
 def safe_interval(part: Part, risk: float, tolerance: float | None) -> float:
-    """The time at which Q reaches the risk, or infinity if the crack never fails."""
-    found = assess(_found_now(part), Request(reliability=(1 - risk,), tolerance=tolerance))
+    """How long it is from `clear_until` until Q reaches the risk, or infinity if the crack never fails."""
+    found = assess(
+        _with_history_alone(part) if part.clear_until else _found_now(part),
+        Request(reliability=(1 - risk,), tolerance=tolerance),
+    )
     life = float(found.passage.ppf(risk))
-    if np.isnan(life) and found.deterministic_life is not None:
+    if np.isnan(life) and (
+        found.deterministic_life is not None or (found.passage.cdf(found.passage.until) > FLOOR and part.scatter.inputs)
+    ):
         raise InputError(
             f"the reliability is still above {1 - risk:.15g} at time {found.passage.until:g}; ask for a higher one"
         )
-    return np.inf if np.isnan(life) else life
+    return np.inf if np.isnan(life) else life - part.clear_until
 
 
 def safe_length(part: Part, interval: float, risk: float, tolerance: float | None) -> float:
     """The largest initial length, given to every crack of the part, that lasts the interval."""
+    if part.clear_until:
+        raise InputError("this question is about a crack that is measured now; remove service.clear_until")
+    if any(FLAW in pair for pair in part.scatter.correlations):
+        raise InputError("this question is about a crack of known length; remove the [[correlation]] of crack.initial")
     part = _found_now(part)
 
     @cache
@@ -77,11 +87,17 @@ def safe_length(part: Part, interval: float, risk: float, tolerance: float | Non
     return float(np.exp(scalar_root(margin, low, high, precision) - precision))
 
 
+def _with_history_alone(part: Part) -> Part:
+    """Without the inspections that are still to come, as the question is when the next should be."""
+    return replace(part, inspection=part.inspection and part.inspection.up_to(part.clear_until))
+
+
 def _found_now(part: Part) -> Part:
     """A crack that has been found has started, and the question is when to look next."""
     for name, stage in (("initiation", part.initiation), ("inspection", part.inspection)):
         if stage is not None:
             raise InputError(
                 f"this question is about a crack that exists now and is not yet inspected; remove [{name}]"
+                ", or say with service.clear_until how long the part is known to have lasted"
             )
     return part

@@ -15,8 +15,8 @@ from fpsolve.core.passage import Passage, probabilities_at, times_at
 from fpsolve.core.quadrature import floats
 from fpsolve.model.crack import FAR, Crack
 from fpsolve.model.process import Process
+from fpsolve.model.scatter import RandomInput
 from fpsolve.pde.equation import evaluate
-from fpsolve.risk.draws import speed_at
 from fpsolve.risk.request import Request
 
 CERTAIN_SCORE = 6.8
@@ -34,6 +34,8 @@ SLOW_SCORE = 3.2
 """A population is followed for the life of a part whose flaw, C and limit are each this favourable."""
 MOST_LIVES = 4.0
 """But for no more than this many median lives."""
+AFTER_CLEAR = 1.5
+"""A part that is known to have lasted is followed to at least this multiple of that time."""
 STARTED = 3.0
 """An exposure by which 95% of the cracks have initiated."""
 LARGER_FLAWS = np.arange(0.5, 6, 0.5)
@@ -67,20 +69,22 @@ def of_known_crack(crack: Crack, request: Request, last: float) -> float:
 def of_population(crack: Crack, request: Request) -> float:
     """A first horizon, which is doubled if it falls short of a life that was asked for."""
     part, asked = crack.part, request.last_time
-    inspected = SPARE * max(part.inspection.at, default=0.0) if part.inspection else 0.0
+    if part.clear_until >= (request.until or np.inf):
+        raise InputError(f"report.until = {request.until:g} is not after service.clear_until; raise it")
+    inspected = SPARE * max(part.inspection.last_time if part.inspection else 0.0, part.clear_until)
     if request.until or (asked and (part.inspection or part.fracture.overloaded or crack.arrest)):
         return request.until or max(asked, inspected)
     if crack.arrest:
-        return max(_of_larger_flaws(crack), inspected)
+        return max(part.clear_until + _of_larger_flaws(crack), inspected)
     flaw = max(float(at_score(part.initial, -SLOW_SCORE)), crack.shortest)
-    slowest = crack.life_of(flaw, SLOW_SCORE, float(speed_at(part.coefficient, -SLOW_SCORE)))
+    slowest = crack.life_of(flaw, SLOW_SCORE, float(RandomInput(part.coefficient).over_median(-SLOW_SCORE)))
+    slowest = np.inf if part.scatter.inputs else slowest
     spread = math.sqrt(
         max(float(phase.noise.diffusion(floats(-crack.life / 2))) for phase in crack.phases) * crack.life
     )
     waiting = float(part.initiation.time_at(STARTED)) if part.initiation else 0.0
-    return float(
-        max(asked, inspected, min(SPARE * slowest + CERTAIN_SCORE * spread, MOST_LIVES * crack.life) + waiting)
-    )
+    enough = min(SPARE * slowest + CERTAIN_SCORE * spread, MOST_LIVES * crack.life) + waiting
+    return float(max(asked, inspected, enough, AFTER_CLEAR * part.clear_until))
 
 
 def _of_larger_flaws(crack: Crack) -> float:

@@ -4,12 +4,15 @@ With F the chance that it has started and G that of failing by growth, Q = F G i
 in sequence.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fpsolve.core.curve import NEGLIGIBLE, Curve, tabulate
 from fpsolve.core.passage import CERTAIN, Passage, Probabilities, is_certain, landmarks_of, probabilities_at
-from fpsolve.core.quadrature import Array, gauss_panels
+from fpsolve.core.quadrature import Array, floats, gauss_panels, subdivide
 from fpsolve.model.initiation import Initiation
+from fpsolve.risk.sensitivity import MIXING_STEPS, Sensitivities, of_mixture
 
 BIRTHS = np.geomspace(1e-3, 25, 24)
 """Exposures whose times resolve the density of initiation: from when a thousandth have started until all but 1e-11."""
@@ -23,6 +26,17 @@ LANDMARKS = 60
 
 def with_initiation(growth: Passage, initiation: Initiation, until: float | None) -> Curve:
     return tabulate(_Initiated(tabulate(growth), initiation, until))
+
+
+def after_initiation(
+    of_growth: Callable[[], Sensitivities], growth: Curve, initiation: Initiation, whole: Curve
+) -> Sensitivities:
+    """The sensitivities of the whole life, from those of the growth."""
+    ages, times = subdivide(landmarks_of(growth), MIXING_STEPS), landmarks_of(whole)
+    waits = times[:, None] - np.append(ages[0], (ages[:-1] + ages[1:]) / 2)
+    started = initiation.cdf(np.maximum(waits, 0.0)) if initiation.combine == "sequential" else floats(waits >= 0)
+    parts = [(of_growth(), probabilities_at(growth, ages).failed)]
+    return of_mixture(probabilities_at(whole, times).failed, parts, lambda gains: started @ gains)
 
 
 class _Initiated(Passage):

@@ -1,6 +1,7 @@
 """A known crack, which one solve describes."""
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.history import DensityHistory
 from fpsolve.pde.settings import Settings
 from fpsolve.pde.solver import solve
-from fpsolve.risk import horizon
+from fpsolve.risk import horizon, sensitivity
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import Request
 
@@ -51,7 +52,11 @@ def assess_known_crack(crack: Crack, request: Request) -> Assessment:
         times = np.linspace(0, until, KEPT_POINTS)
         gain, spread = crack.noise.mean_path_spread(start, times)
         lengths = replace(lengths, gaussian=floats([times, start + gain, spread**2]))
-    return Assessment(tabulate(passage) if is_random(crack.limit) else passage, lengths, history.diagnostics)
+    if not is_random(crack.limit):
+        return Assessment(passage, lengths, history.diagnostics)
+    curve, (key,) = tabulate(passage), part.random_inputs
+    scores = cache(partial(sensitivity.of_random_limit, history, key, crack.limit, curve))
+    return Assessment(curve, lengths, history.diagnostics, sensitivities=scores)
 
 
 def _with_fracture(dynamics: Dynamics, crack: Crack) -> Dynamics:

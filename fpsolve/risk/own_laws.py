@@ -1,113 +1,136 @@
 """Rows whose growth is not one curve at different speeds, so that each needs a damage of its own.
 
-Each row's pace l/λg is tabulated from where its cracks first grow to where they break, on nodes that are even in ln l.
-The passage time s is the integral of that, plus the shift of the noise as in `model.noise`, and is read through the
-cubic that has its values and slopes.
+Each row's pace l/λg is tabulated in ln l, from where its cracks first grow to where they fail. The passage time s is
+the integral of that, plus the shift of the noise as in `model.noise`, and is read through the cubic that has its values
+and slopes. The table is refined with the grid, so the grid's error estimate covers it.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from fpsolve.core.distributions import at_score
-from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
-from fpsolve.model.crack import FAR, Crack
+from fpsolve.core.distributions import median
+from fpsolve.core.quadrature import LARGEST, NEARLY, Array, floats
+from fpsolve.model.crack import WELL_BELOW
 from fpsolve.model.damage import DORMANT
-from fpsolve.model.growth import SAME_LENGTH
-from fpsolve.model.mechanics import GrowthByLaw
-from fpsolve.model.part import GrowthModel
-from fpsolve.model.shared_path import FINEST
-from fpsolve.model.two_directions import TwoDirections
+from fpsolve.model.drawn import Drawn, first_where
+from fpsolve.model.growth import Growth
 from fpsolve.population.cohorts import STEEPEST
 from fpsolve.population.track import cell_means, sum_from_top
 
-NODES_PER_UNIT, FEWEST_NODES = 12, 64
-"""In ln l. A cubic then holds a smooth s to 1e-6; a knee in the law costs up to 1e-4 in a row."""
-SEARCHED = 48
-"""Lengths among which the last at rest is bracketed."""
+CELLS_PER_UNIT, FEWEST_CELLS = 2, 16
+"""In ln l, at level 0. At level 2, a cubic then holds a smooth s to 1e-6."""
+CROWDED = 0.15
+"""Over this share of a table its nodes crowd towards the start, where the rate may rise from nothing."""
+LEAST_SPAN = 1e-3
+"""Of a table in ln l, for a row that fails at once or never grows."""
+RATE_WORK = 0.5
+"""A rate of one level costs about as much as this share of a tail."""
 
 
-class OwnLaws:
-    """`constants` has a column of values, one for each row, for some of the law's keys."""
+def crowded(even: Array) -> Array:
+    """Shares of a table's span, for even shares of its nodes."""
+    return floats(even**2 * (1 + CROWDED) / (even + CROWDED))
 
-    def __init__(self, crack: Crack, constants: dict[str, Array], toughness: Array, limit: Array, flaw: Array) -> None:
-        self._crack, self._toughness, self.limit, self.flaw = crack, toughness, limit, flaw
-        growth, per_cycle = crack.part.growth, _per_cycle(crack.part.mechanics, constants)
-        low, high = np.log([crack.shortest, float(at_score(crack.limit, FAR))])
-        first = _first_growing(lambda logs: per_cycle(np.exp(logs))[0] > 0, np.full(limit.shape, low), high)
+
+def _crowded_slope(even: Array) -> Array:
+    return floats(even * (even + 2 * CROWDED) * (1 + CROWDED) / (even + CROWDED) ** 2)
+
+
+def _uncrowded(share: Array) -> Array:
+    half = share / (2 * (1 + CROWDED))
+    return floats(half + np.sqrt(half * (half + 2 * CROWDED)))
+
+
+class PassageTable:
+    """`per_cycle` gives g and ω at lengths shaped (row, node). `low` and `high` are columns of ln l."""
+
+    def __init__(
+        self, per_cycle: Callable[[Array], tuple[Array, Array]], low: Array, high: Array, growth: Growth, cells: int
+    ) -> None:
+        high = np.maximum(high, low + LEAST_SPAN)
+        first = first_where(lambda logs: per_cycle(np.exp(logs))[0] > 0, low, high, for_good=True)
         self.resting = np.where(first > low, np.exp(first), 0.0)
-        cells = max(math.ceil((high - low) * NODES_PER_UNIT), FEWEST_NODES)
-        self._first, self._width = first, (high - first) / cells
+        self._first, self._span = first, np.maximum(high - first, LEAST_SPAN)
 
-        logs = first + self._width * np.linspace(0, cells, 2 * cells + 1)
-        rates, noises = per_cycle(np.exp(logs))
-        rates = np.maximum(rates, DORMANT * np.exp(logs))
-        paces = np.exp(logs) / rates / growth.cycle_rate * self._width
-        gains = (paces[:, :-2:2] + 4 * paces[:, 1::2] + paces[:, 2::2]) / 6  # Simpson's rule.
+        even = np.linspace(0, 1, 2 * cells + 1)
+        lengths = np.exp(first + self._span * crowded(even))
+        rates, noises = per_cycle(lengths)
+        rates = np.clip(rates, DORMANT * lengths, np.sqrt(LARGEST))
+        paces = lengths / rates / growth.cycle_rate
+        slopes = paces * self._span * _crowded_slope(even) / cells
+        gains = (slopes[:, :-2:2] + 4 * slopes[:, 1::2] + slopes[:, 2::2]) / 6  # Simpson's rule.
         epsilon = noises[:, 1::2] / growth.cycle_rate
         # Where η passes 1 the crack runs away within the noise's own time, and the expansion in η ends.
         eta = np.clip(growth.ito * epsilon / 2 * np.diff(np.log(rates[:, ::2])) / gains, -1 / 2, 1)
-        self._gains, self._paces, self._noise = gains * (1 + eta), paces[:, ::2], epsilon * (1 + eta) ** 2
+        self._gains, self._slopes, self._noise = gains * (1 + eta), slopes[:, ::2], epsilon * (1 + eta) ** 2
         self._s = -sum_from_top(self._gains)
-        self._dormant = 1 / (DORMANT * growth.cycle_rate)
+        self._below = np.where(self.resting > 0, 1 / (DORMANT * growth.cycle_rate), paces[:, :1])
+        self._above = paces[:, -1:]
+        self.rates_taken = rates.size
 
-    def passage(self, lengths: Array) -> Array:
-        logs = np.log(lengths)
+    @staticmethod
+    def cells(span: float, level: int) -> int:
+        return int(max(math.ceil(span * CELLS_PER_UNIT), FEWEST_CELLS) * 2**level)
+
+    def passage(self, logs: Array) -> Array:
         cell, share = self._locate(logs)
         start, gain = (np.take_along_axis(values, cell, axis=1) for values in (self._s, self._gains))
         before, after = (
-            np.minimum(np.take_along_axis(self._paces, own, axis=1), STEEPEST * gain) for own in (cell, cell + 1)
+            np.minimum(np.take_along_axis(self._slopes, own, axis=1), STEEPEST * gain) for own in (cell, cell + 1)
         )
         inside = start + share * (gain + (1 - share) * ((1 - share) * (before - gain) - share * (after - gain)))
-        below = np.where(self.resting > 0, self._dormant, self._paces[:, :1] / self._width)
-        past = (logs - self._first) / self._width - self._gains.shape[1]
-        return floats(
-            inside + below * np.minimum(logs - self._first + NEARLY, 0) + self._paces[:, -1:] * np.maximum(past, 0)
-        )
+        short, past = np.minimum(logs - self._first + NEARLY, 0), np.maximum(logs - self._first - self._span, 0)
+        return floats(inside + self._below * short + self._above * past)
 
-    def noise(self, lengths: Array) -> Array:
-        middles = cell_means(np.log(lengths))
-        return floats(
-            np.take_along_axis(self._noise, self._locate(middles)[0], axis=1) * (middles > np.log(self.resting + TINY))
-        )
-
-    def fracture_rate(self, lengths: Array) -> Array:
-        return self._crack.fracture_rate(self._toughness, lengths)
+    def noise(self, logs: Array) -> Array:
+        middles = cell_means(logs)
+        growing = (middles > self._first) | (self.resting == 0)
+        return floats(np.take_along_axis(self._noise, self._locate(middles)[0], axis=1) * growing)
 
     def _locate(self, logs: Array) -> tuple[Array, Array]:
-        place = np.clip((logs - self._first) / self._width, 0, self._gains.shape[1])
-        cell = np.minimum(place.astype(int), self._gains.shape[1] - 1)
+        cells = self._gains.shape[1]
+        place = cells * _uncrowded(np.clip((logs - self._first) / self._span, 0, 1))
+        cell = np.minimum(place.astype(int), cells - 1)
         return cell, place - cell
 
 
-def _per_cycle(mechanics: GrowthModel, constants: dict[str, Array]) -> Callable[[Array], tuple[Array, Array]]:
-    """g and ω at lengths shaped (row, node)."""
-    for_levels: dict[str, Any] = {key: column[..., None] for key, column in constants.items()}
-    if isinstance(mechanics, TwoDirections):
-        tips = mechanics.path.tips_under(mechanics.plain, replace(mechanics.law, **for_levels))
-        return partial(mechanics.per_cycle, replace(tips, smooth=True))
-    if not isinstance(mechanics, GrowthByLaw):
-        raise TypeError("only a law under a spectrum can differ from row to row")
-    moments = replace(mechanics.law, **for_levels).moments(mechanics.levels.merged(FINEST))
-
-    def per_cycle(lengths: Array) -> tuple[Array, Array]:
-        mean, square = moments(mechanics.geometry.intensity(lengths), lengths)
-        return mean * mechanics.rate_unit, mechanics.omega(mean, square)
-
-    return per_cycle
+def limits_of(drawn: Drawn, longest: float) -> Array:
+    """The length at which each through crack fails, if that is before the `longest`."""
+    lowest = np.full((len(drawn), 1), np.log(drawn.crack.shortest * WELL_BELOW))
+    end = np.log(np.clip(drawn.end, np.exp(lowest), longest))
+    if np.isinf(drawn.critical).all():
+        return floats(np.exp(end))
+    return floats(np.exp(first_where(lambda logs: drawn.intensity(np.exp(logs)) >= drawn.critical, lowest, end)))
 
 
-def _first_growing(growing: Callable[[Array], Array], low: Array, high: float) -> Array:
-    """For each row, the ln l from which it grows all the way. Each round narrows the bracket SEARCHED-fold."""
-    width = np.full(low.shape, high) - low
-    while width.max() > SAME_LENGTH:
-        width = width / SEARCHED
-        resting = ~growing(low + width * np.arange(SEARCHED))
-        last = SEARCHED - 1 - np.argmax(resting[:, ::-1], axis=1)[:, None]
-        some = np.any(resting, axis=1, keepdims=True)
-        low, width = low + width * last * some, width * some
-    return floats(np.minimum(low + width, high - SAME_LENGTH))
+class OwnLaws:
+    """Through cracks, up to the `longest` length and on a grid of some level."""
+
+    def __init__(self, drawn: Drawn, flaw: Array, longest: float, level: int) -> None:
+        crack, self._drawn, self.flaw, self.limit = drawn.crack, drawn, flaw, limits_of(drawn, longest)
+        low = np.full(self.limit.shape, np.log(crack.shortest))
+        cells = PassageTable.cells(np.log(median(crack.limit) / crack.shortest), level)
+        self._table = PassageTable(drawn.per_cycle, low, np.log(self.limit), crack.part.growth, cells)
+        self.resting, self.work = self._table.resting, RATE_WORK * self._table.rates_taken * drawn.cost
+
+    def place_of(self, size: float) -> Array:
+        return floats([[size]])
+
+    def flaw_at(self, lengths: Array) -> Array:
+        return lengths
+
+    def true_length(self, start: Array, place: Array) -> Array:
+        return place
+
+    def passage(self, lengths: Array) -> Array:
+        return self._table.passage(np.log(lengths))
+
+    def noise(self, lengths: Array) -> Array:
+        return self._table.noise(np.log(lengths))
+
+    def fracture_rate(self, lengths: Array) -> Array:
+        if not self._drawn.crack.part.fracture.overloaded:
+            return np.zeros((len(self.limit), lengths.shape[1]))
+        return self._drawn.fracture_rate(self._drawn.intensity(lengths))

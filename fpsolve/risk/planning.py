@@ -14,6 +14,7 @@ from typing import Literal
 import numpy as np
 
 from fpsolve.core.curve import JUST_AFTER
+from fpsolve.core.distributions import median
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage import Probabilities, landmarks_of, probabilities_at
 from fpsolve.core.quadrature import Array, floats, subdivide
@@ -23,10 +24,11 @@ from fpsolve.model.part import Part
 from fpsolve.population.control import solve
 from fpsolve.population.forecast import Forecast
 from fpsolve.population.goal import Goal
-from fpsolve.risk.assess import assess_crack
+from fpsolve.risk.assess import assess
 from fpsolve.risk.assessment import Assessment
-from fpsolve.risk.draws import describe
+from fpsolve.risk.describe import describe
 from fpsolve.risk.request import Request
+from fpsolve.risk.sampling import sampling_of
 
 Times = tuple[float, ...]
 ROUGH = 1e-2
@@ -54,13 +56,19 @@ class Target:
     until: float
     flight: float
     most: int
+    since: float = 0.0
+    """The time up to which the part is known to be clear."""
 
     def risk(self, chances: Probabilities) -> Array:
         """Where no part is left in service, there is no risk."""
         return chances.failed if self.kind == "cumulative" else np.nan_to_num(chances.single_flight(self.flight)[0])
 
+    @property
+    def span(self) -> float:
+        return self.until - self.since
+
     def even(self, count: int) -> Times:
-        return tuple((self.until * np.arange(1, count + 1) / (count + 1)).tolist())
+        return tuple((self.since + self.span * np.arange(1, count + 1) / (count + 1)).tolist())
 
 
 @dataclass(frozen=True)
@@ -69,28 +77,43 @@ class Schedule:
     assessment: Assessment
     peak: float
     """The largest risk."""
+    programme: int
+    history: Times
+    """That programme's inspections up to `clear_until`."""
 
 
 def plan(part: Part, target: Target, tolerance: float | None) -> Schedule:
     """A schedule that keeps the level, or else the densest even one."""
     if (inspection := part.inspection) is None:
         raise InputError("planning needs [inspection] with its pod; add it")
-    crack = Crack.of(part)
+    if target.until <= target.since:
+        raise InputError(f"until = {target.until:g} is not after service.clear_until = {target.since:g}; raise it")
+
+    def inspected(times: Times) -> Part:
+        return replace(part, inspection=inspection.with_plan(target.since, times))
 
     def solved(times: Times, tolerance: float | None) -> Schedule:
         request = Request((*times, target.until), until=target.until, tolerance=tolerance)
-        inspected = replace(part, inspection=replace(inspection, at=times, every=None))
-        found = assess_crack(replace(crack, part=inspected), request)
+        found = assess(inspected(times), request)
+        stops = [*times, *(visit.time for visit in fixed.stops)]
         marks = np.append(
             subdivide(landmarks_of(found.passage), LOOKS),
-            floats([*times, *(phase.start for phase in part.later if phase.start < target.until)]) * (1 + JUST_AFTER),
+            floats(stops) * (1 + JUST_AFTER),
         )
-        return Schedule(times, found, float(target.risk(probabilities_at(found.passage, marks)).max()))
+        peak = float(target.risk(probabilities_at(found.passage, marks)).max())
+        history = inspection.programmes[inspection.planned].up_to(target.since).at
+        return Schedule(times, found, peak, inspection.planned, history)
 
-    population = describe(crack, target.until, ROUGH)
-    trial = target.even(TRIAL_INSPECTIONS)
-    resolution = solve(population, floats(trial), Goal(ROUGH, (*trial, target.until), whole_curve=False)).resolution
-    forecast = partial(Forecast, population, resolution)
+    # Of several cracks, the longest is forecast. The solves then show how much lower it must aim.
+    alone = part.starting_from(max(median(part.initial), *part.others)) if part.others else part
+    sampling, trial = sampling_of(Crack.of(alone), ROUGH), target.even(TRIAL_INSPECTIONS)
+    population = describe(sampling, target.until, ROUGH)
+    fixed, tried = (
+        replace(population, inspections=tuple(inspection.with_plan(target.since, own).visits(target.until)))
+        for own in ((), trial)
+    )
+    resolution = solve(tried, Goal(ROUGH, (*trial, target.until), whole_curve=False)).resolution
+    forecast = partial(Forecast, fixed, resolution, inspection.programmes[inspection.planned])
     aim = MARGIN * target.level
     for _ in range(ATTEMPTS):
         if (times := _latest(forecast(), target, aim)) is None:
@@ -108,10 +131,10 @@ def _latest(forecast: Forecast, target: Target, aim: float) -> Times | None:
     """Each inspection as late as the aim allows, or None if that takes too many."""
     times: list[float] = []
     for _ in watch(range(target.most + 1), None, "inspections"):
-        last = times[-1] if times else 0.0
+        last = times[-1] if times else target.since
         if (due := _due(forecast, target, aim, last)) is None:
             return tuple(times)
-        if due - last < LEAST_INTERVAL * target.until / target.most:
+        if due - last < LEAST_INTERVAL * target.span / target.most:
             break
         forecast.inspect(due)
         times.append(due)
@@ -139,7 +162,7 @@ def _due(forecast: Forecast, target: Target, aim: float, last: float) -> float |
             return last
         over = 1 + int(np.argmax(excess[1:] > 0))
         pair = slice(over - 1, over + 1)
-        narrow = np.ptp(times[pair]) <= PRECISION * max(times[over] - last, LEAST_INTERVAL * target.until / target.most)
+        narrow = np.ptp(times[pair]) <= PRECISION * max(times[over] - last, LEAST_INTERVAL * target.span / target.most)
         if (narrow and np.ptp(excess[pair]) <= 1) or np.ptp(times[pair]) < times[over] / 10 ** (FIGURES + 1):
             due = np.interp(0.0, excess[pair], times[pair])
             unit = 10 ** (np.floor(np.log10(due)) + 1 - FIGURES)
@@ -151,7 +174,7 @@ def _due(forecast: Forecast, target: Target, aim: float, last: float) -> float |
 def _even_candidates(forecast: Callable[[], Forecast], target: Target) -> Iterator[Times]:
     """The even schedules that may keep the level, fewest first. Each is followed only until it plainly does not."""
     for count in watch(range(1, target.most + 1), target.most, "even schedules"):
-        ahead, edges = forecast(), [0.0, *target.even(count), target.until]
+        ahead, edges = forecast(), [target.since, *target.even(count), target.until]
         for last, time in pairwise(edges):
             if target.risk(ahead.probabilities(np.linspace(last, time, LOOKS)[1:])).max() > target.level / MARGIN:
                 break

@@ -10,14 +10,17 @@ from fpsolve.core.passage import probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.crack import Crack
 from fpsolve.model.part import Part
+from fpsolve.model.two_directions import TwoDirections
 from fpsolve.population import picture
 from fpsolve.population.control import Solution, solve
 from fpsolve.population.description import Population
 from fpsolve.population.goal import Goal
-from fpsolve.risk import horizon
+from fpsolve.population.net import FEWEST_AXES
+from fpsolve.risk import horizon, sensitivity
 from fpsolve.risk.assessment import Assessment, Inspections, ManyRows
-from fpsolve.risk.draws import describe
-from fpsolve.risk.request import QUARTERS, Request
+from fpsolve.risk.describe import describe
+from fpsolve.risk.request import Request, quarters
+from fpsolve.risk.sampling import STRENGTHS, Sampling, axis_count, sampling_of
 
 DOUBLINGS = 3
 """How often the horizon is doubled in search of a life that was asked for."""
@@ -25,11 +28,17 @@ STALLED = 1.01
 """If Q grows by less than this factor over the second half of the horizon, doubling it is of no use."""
 SMOOTH_TOLERANCE, ROUGH_TOLERANCE = 1e-4, 1e-3
 """The defaults: for a smooth problem, and where overloads, a rough law or initiation slow the convergence."""
+NET_TOLERANCE = 1e-2
+"""The default where the rows are a net, whose error falls only about as fast as their number rises."""
 
 
 def default_tolerance(part: Part) -> float:
+    axes, shapes = axis_count(part), part.rows_differ and isinstance(part.mechanics, TwoDirections)
+    if axes >= FEWEST_AXES - shapes:
+        return NET_TOLERANCE
     rough = part.fracture.overloaded or not part.growth.smooth or part.onset
-    return ROUGH_TOLERANCE if rough else SMOOTH_TOLERANCE
+    many = axes == FEWEST_AXES - 1 or (part.inspection and part.inspection.correlated)
+    return ROUGH_TOLERANCE if rough or many else SMOOTH_TOLERANCE
 
 
 def assess_population(crack: Crack, request: Request) -> Assessment:
@@ -42,11 +51,12 @@ def assess_population(crack: Crack, request: Request) -> Assessment:
     tolerance = request.tolerance or default_tolerance(part)
     goal = Goal(tolerance, request.at, tuple(1 - floats(request.reliability)), request.whole_curve)
     first = horizon.of_population(crack, request)
-    endless = part.inspection is not None and part.inspection.every is not None
+    endless, sampling = part.inspection is not None and part.inspection.endless, sampling_of(crack, tolerance)
     for until in first * 2.0 ** np.arange(1 if request.until or crack.arrest or endless else DOUBLINGS + 1):
-        population, inspections = describe(crack, until, tolerance), _inspection_times(part, until)
-        solution = solve(population, inspections, goal)
-        halfway, end = probabilities_at(solution.curve, [until / 2, until]).failed
+        _require_few_inspections(part, until)
+        population = describe(sampling, until, tolerance)
+        solution = solve(population, goal)
+        halfway, end = probabilities_at(solution.curve, [(part.clear_until + until) / 2, until]).failed
         if end >= max(goal.failed, default=0.0) or 0 < end < STALLED * halfway:
             break
     if solution.excess > 1 and request.tolerance:
@@ -54,7 +64,7 @@ def assess_population(crack: Crack, request: Request) -> Assessment:
             f"the tolerance of {tolerance:g} cannot be met for this population: the error estimate is still "
             f"{solution.excess:.3g} times too large. Loosen model.tolerance, or remove it to have the best result"
         )
-    return _assessment(part, population, inspections, solution, _reported_times(request, solution))
+    return _assessment(sampling, population, solution, _reported_times(request, solution))
 
 
 def _reported_times(request: Request, solution: Solution) -> Array:
@@ -62,34 +72,33 @@ def _reported_times(request: Request, solution: Solution) -> Array:
     if request.at:
         return floats(request.at)
     lives = times_at(solution.curve, 1 - floats(request.reliability))
-    return np.append(lives[np.isfinite(lives)], solution.curve.until * QUARTERS)
+    return np.append(lives[np.isfinite(lives)], quarters(solution.curve.times[0], solution.curve.until))
 
 
-def _inspection_times(part: Part, until: float) -> Array:
-    if part.inspection is None:
-        return np.empty(0)
-    if part.inspection.every and until / part.inspection.every > limits.INSPECTIONS + 1:
+def _require_few_inspections(part: Part, until: float) -> None:
+    programmes = part.inspection.programmes if part.inspection else ()
+    if sum(until / own.every - 1 if own.every else len(own.at) for own in programmes) > limits.INSPECTIONS:
         raise InputError(
             f"there are more than {limits.INSPECTIONS} inspections up to time {until:g}; "
             "set report.until, or inspect less often"
         )
-    return part.inspection.times(until)
 
 
-def _assessment(part: Part, population: Population, times: Array, solution: Solution, at: Array) -> Assessment:
-    pictures = cache(partial(picture.densities, population, solution.resolution, times, at))
+def _assessment(sampling: Sampling, population: Population, solution: Solution, at: Array) -> Assessment:
+    part, times = sampling.crack.part, floats([visit.time for visit in population.inspections])
+    pictures = cache(partial(picture.densities, population, solution.resolution, at))
     inspections = None
     if part.inspection is not None:
         inspections = Inspections(times, solution.found, part.inspection.repaired is None, lambda: pictures()[1])
     scores = solution.resolution.lattice.rows(0, solution.resolution.depth).scores
-    values = {name: len(np.unique(column)) for name, column in zip(population.inputs, scores.T, strict=True)}
+    values = {key: len(np.unique(column)) for key, column in sampling.scores(scores).items()}
     diagnostics = {
         "grid": "fixed",
         "nodes": len(solution.fine.grid.logs),
         "times": len(solution.curve.times),
         "rows": len(scores),
-        "values_of_C": values.get("material.C", 1),
-        "values_of_toughness": values.get("fracture.toughness", values.get("crack.limit", 1)),
+        "values_of_C": values["material.C"],
+        "values_of_toughness": max(values[key] for key in STRENGTHS),
         "tolerance": solution.curve.tolerance,
         "tolerance_met": solution.excess <= 1,
         "mass_error": solution.fine.mass_error,
@@ -106,4 +115,6 @@ def _assessment(part: Part, population: Population, times: Array, solution: Solu
         diagnostics,
         inspections=inspections,
         notes=notes,
+        sensitivities=cache(partial(sensitivity.of_population, sampling, population, solution)),
+        clear_until=part.clear_until,
     )

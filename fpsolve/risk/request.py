@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 
-QUARTERS = np.arange(1, 5) / 4
-"""The shares of the horizon at which a report is given, if no time is asked for and no life is reached."""
+from fpsolve.core.quadrature import Array, floats
+
+
+def quarters(since: float, until: float) -> Array:
+    """The times at which a report is given, if none is asked for and no life is reached."""
+    return floats(since + (until - since) * np.arange(1, 5) / 4)
 
 
 @dataclass(frozen=True)

@@ -247,8 +247,12 @@ def test_a_slow_steel_is_plausible():
     [
         (PLATE, {"initial": 11, "limit": 12}, "room for a = 10"),
         ({"factor": "hole-through-crack", "radius": 60, "width": 50}, {}, "wider than the plate"),
-        (PLATE | {"surface_factor": "NASA"}, {}, "a valid number, or 'nasa'"),
-        (PLATE, {"aspect": {"distribution": "normal", "mean": 1, "std": 0.1}}, "cannot be a distribution"),
+        (PLATE | {"surface_factor": "NASA"}, {}, "it must be 'nasa'"),
+        (
+            PLATE,
+            {"aspect": {"distribution": "normal", "mean": 1, "std": 0.3}},
+            "crack.aspect has probability .* outside its range",
+        ),
         (PLATE | {"radius": 3}, {"limit": 5}, "radius"),
         ({"factor": "centre-crack", "width": 50}, {"aspect": 0.5}, "aspect"),
         ({"factor": "compact-tension", "width": 50, "thickness": 10}, {}, "force"),

@@ -101,7 +101,6 @@ INSPECTED = {"at": [1000], "pod": 0.5}
     [
         ({"model.coefficients": "mean-path", "crack.initial": RANDOM}, "mean-path"),
         ({"model.barrier": "absorbing", "inspection": INSPECTED}, "absorbing"),
-        ({"crack.initial": [9, 10], "inspection": INSPECTED}, "several cracks"),
         ({"initiation": {"rate": 1e-5, "combine": "parallel"}, "inspection": INSPECTED}, "parallel"),
         ({"crack.limit": stats.norm(25, 1), "fracture": {"toughness": stats.norm(2800, 9), "stress": 100}}, "keep one"),
         (

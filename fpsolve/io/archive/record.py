@@ -16,13 +16,16 @@ import numpy as np
 
 from fpsolve.core.curve import JUST_AFTER, Curve, tabulate
 from fpsolve.core.passage import NoFailure, Passage, Probabilities, probabilities_at
+from fpsolve.core.quadrature import floats
 from fpsolve.io.archive.container import opened, put, sealed
 from fpsolve.io.archive.solution import put_solution, read_solution
 from fpsolve.io.case.case import Case
 from fpsolve.io.units import Units
 from fpsolve.model.initiation import Initiation
 from fpsolve.pde.history import DensityHistory, Snapshots, solution_of
+from fpsolve.risk import sensitivity
 from fpsolve.risk.assessment import Assessment, Inspections, ManyRows, OneSolve
+from fpsolve.risk.sensitivity import Sensitivities
 
 _CURVE = ("time", "failure_probability", "failure_density", "failure_probability_error")
 _IN_SERVICE = ("failure_density_error", "in_service", "in_service_error")
@@ -70,6 +73,11 @@ def _write(file: h5py.File, record: Record) -> None:
         _put_density(group, inspections.missed(), units, "time of the inspection")
         _put_series(group, ["found"], [inspections.found], units)
         group.attrs["retires"] = int(inspections.retires)
+    if (sensitivities := found.sensitivities()).scores:
+        group = file.create_group("sensitivities")
+        put(group, "failure_probability", sensitivities.failed, units="1", long_name="failure probability")
+        put(group, "inputs", json.dumps(list(sensitivities.scores)).encode())
+        put(group, "mean_score", floats(list(sensitivities.scores.values())), units="1", long_name="mean normal score")
     if record.case is not None:
         put(file.create_group("case"), "toml", record.case.toml().encode())
         tables = file.create_group("case/tables")
@@ -121,6 +129,7 @@ def _summary(found: Assessment, units: Units) -> dict[str, Any]:
         "deterministic_life": found.deterministic_life,
         "cracks": found.cracks,
         "notes": found.notes,
+        "clear_until": found.clear_until,
         "units": {
             "length": units.length,
             "stress": units.stress,
@@ -164,6 +173,8 @@ def _assessment(file: h5py.File, summary: dict[str, Any]) -> Assessment:
         growth=_curve(file["growth_curve"]) if "growth_curve" in file else None,
         inspections=inspections,
         notes=tuple(summary["notes"]),
+        sensitivities=_sensitivities(file),
+        clear_until=summary.get("clear_until", 0.0),
     )
 
 
@@ -199,6 +210,14 @@ def _inspections(file: h5py.File) -> h5py.Group | None:
     """In an archive with no digests, a group of this name may be a user's own."""
     group = file.get("inspections")
     return group if group is not None and ("retires" in group.attrs or "inspections/found" in file) else None
+
+
+def _sensitivities(file: h5py.File) -> Callable[[], Sensitivities]:
+    if "sensitivities/mean_score" not in file:
+        return sensitivity.none
+    group = file["sensitivities"]
+    scores = zip(json.loads(group["inputs"][()].tobytes()), group["mean_score"][()], strict=True)
+    return partial(Sensitivities, group["failure_probability"][()], dict(scores))
 
 
 def _density(group: h5py.Group) -> Callable[[], Snapshots]:

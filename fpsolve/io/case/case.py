@@ -1,6 +1,7 @@
 """A case: its keys, and the bytes of every table that it reads."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -62,15 +63,13 @@ class Case:
         return Case(self.data, {holder[key]: self.table(holder[key]) for holder, key in _files(self.data)})
 
     def with_values(self, values: Mapping[str, Any]) -> "Case":
-        """A copy with dotted keys set. None removes a key."""
+        """A copy with dotted keys set. None removes a key, and `name[2]` is the second table of a list."""
         data = _plain(self.data)
         for key, value in values.items():
             *tables, last = key.split(".")
             holder = data
             for table in tables:
-                holder = holder.setdefault(table, {})
-                if not isinstance(holder, dict):
-                    raise InputError(f"{key} cannot be set: {table} is {holder!r:.40}, not a table of keys")
+                holder = _table_in(holder, table, key)
             if value is None:
                 holder.pop(last, None)
             else:
@@ -90,6 +89,21 @@ class Case:
 
     def toml(self) -> str:
         return tomli_w.dumps(_plain(self.data, describe=True))
+
+
+def _table_in(holder: dict[str, Any], name: str, key: str) -> dict[str, Any]:
+    if numbered := re.fullmatch(r"(\w+)\[(\d{1,9})\]", name):
+        tables, number = holder.get(numbered[1]), int(numbered[2])
+        if not (isinstance(tables, list) and 1 <= number <= len(tables)):
+            raise InputError(f"{key} cannot be set: the case has no {name}")
+        table = tables[number - 1]
+    else:
+        table = holder.setdefault(name, {})
+    if isinstance(table, list) and table and isinstance(table[0], dict):
+        raise InputError(f"{key} cannot be set: {name} is a list of tables; choose one, as in {name}[1]")
+    if not isinstance(table, dict):
+        raise InputError(f"{key} cannot be set: {name} is {table!r:.40}, not a table of keys")
+    return table
 
 
 def parse_value(text: str) -> Any:
@@ -136,7 +150,7 @@ def _keys_of(distribution: Any, name: str) -> dict[str, Any] | None:
     if isinstance(distribution, Tabulated) and np.array_equal(distribution.left[1:], distribution.right[:-1]):
         density = np.append(distribution.left, distribution.right[-1])
         return {"distribution": "table", "values": distribution.values.tolist(), "density": density.tolist()}
-    if name not in ("norm", "lognorm", "weibull_min", "gumbel_r", "uniform"):
+    if name not in ("norm", "lognorm", "weibull_min", "gumbel_r", "uniform", "expon", "fisk"):
         return None
     shapes = (distribution.dist.shapes or "").split()
     given = {
@@ -146,13 +160,15 @@ def _keys_of(distribution: Any, name: str) -> dict[str, Any] | None:
         **distribution.kwds,
     }
     location, scale, *shape = (float(given[key]) for key in ("loc", "scale", *shapes))
-    if shape and location:
+    if location and (shape or name == "expon"):
         return None
     families: dict[str, dict[str, Any]] = {
         "norm": {"distribution": "normal", "mean": location, "std": scale},
         "lognorm": {"distribution": "lognormal", "median": scale, "sigma": sum(shape)},
         "weibull_min": {"distribution": "weibull", "shape": sum(shape), "scale": scale},
         "gumbel_r": {"distribution": "gumbel", "location": location, "scale": scale},
+        "expon": {"distribution": "exponential", "mean": scale},
+        "fisk": {"distribution": "loglogistic", "median": scale, "shape": sum(shape)},
         "uniform": {"distribution": "uniform", "lower": location, "upper": location + scale},
     }
     return families[name]

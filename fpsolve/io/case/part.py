@@ -1,25 +1,30 @@
 """From the tables of a case with a crack to the part that it describes, refusing what has no meaning."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fpsolve.core.distributions import Distribution, Fixed, at_score, corners, is_random, median
+from fpsolve.core.distributions import Fixed, at_score, corners, is_random, median
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import floats
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.case import schema
 from fpsolve.io.case.growth import build_mechanics, check_keys
 from fpsolve.io.case.inputs import Inputs
-from fpsolve.io.case.quantities import chance_of_missing, uncertain
+from fpsolve.io.case.inspection import build_inspection
+from fpsolve.io.case.quantities import uncertain
+from fpsolve.io.case.scatter import at_medians, correlations_of
 from fpsolve.io.units import Units
+from fpsolve.model.drawn import plain_of
+from fpsolve.model.extremes import require_meaning
 from fpsolve.model.fracture import UNBREAKABLE, Fracture, flight_overloads
 from fpsolve.model.geometries.part_through import PartThrough
 from fpsolve.model.initiation import Initiation
-from fpsolve.model.inspection import Inspection
 from fpsolve.model.laws.base import PowerLaw, RateLaw
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
 from fpsolve.model.part import NO_LIMIT, GrowthModel, Part, Phase
+from fpsolve.model.scatter import Scatter
 from fpsolve.model.shared_path import SharedPath
 from fpsolve.model.two_directions import TwoDirections
 
@@ -38,6 +43,8 @@ The slowest published benchmark has 3e-10. Metres that are read as millimetres g
 
 
 def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tuple[Part, Units]:
+    keys, random = at_medians(keys, inputs)
+    crack = keys.crack or crack
     mechanics, later, coefficient, inputs = build_mechanics(keys, inputs)
     first, *others = crack.initial if isinstance(crack.initial, list) else [crack.initial]
     initial = uncertain(first, "crack.initial", inputs, "length")
@@ -55,7 +62,7 @@ def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tu
         if max(start.rate, start.ageing) < SLOWEST_INITIATION:
             raise InputError("initiation.rate and initiation.ageing are both zero, so no crack ever starts; set one")
         initiation = Initiation(start.rate, start.ageing, mechanics.cycle_rate, start.combine)
-    inspection = _inspection(keys.inspection, inputs) if keys.inspection else None
+    inspection = build_inspection(keys, inputs)
     phases = [
         Phase(since, own, _fracture(keys, keys.fracture, own, inputs) if keys.fracture else UNBREAKABLE)
         for since, own in [(0.0, mechanics), *later]
@@ -72,12 +79,20 @@ def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tu
         mean_path=keys.model.coefficients == "mean-path",
         absorbing=keys.model.barrier == "absorbing",
         later=tuple(phases[1:]),
+        scatter=Scatter(random),
+        clear_until=keys.service.clear_until,
     )
+    part = replace(part, scatter=Scatter(random, correlations_of(keys, part)))
     if isinstance(mechanics.geometry, PartThrough):
         part = _in_two_directions(part, mechanics.geometry, crack)
     else:
         check_keys(crack, "crack", "a through crack", "initial", "limit")
     _refuse_combinations(part)
+    require_meaning(part)
+    if "loading.scale" in random and any(phase.scale for phase in keys.loading.phase):
+        inputs.notes.append(
+            "a phase's own scale is its median: each part departs from that as it does from loading.scale's"
+        )
     inputs.notes.extend(_implausible(part, inputs.units))
     return part, inputs.units
 
@@ -86,7 +101,7 @@ def _in_two_directions(part: Part, geometry: PartThrough, keys: schema.Crack) ->
     by_depth = keys.measure == "depth"
 
     def plain(mechanics: GrowthModel) -> GrowthByLaw:
-        own = mechanics.equivalent if isinstance(mechanics, NarrowBandGrowth) else mechanics
+        own = plain_of(mechanics)
         if not isinstance(own, GrowthByLaw):
             raise InputError(f'law = "curve" gives one length, so it cannot drive both tips of a {geometry.name}')
         return own
@@ -142,7 +157,11 @@ def _fracture(keys: schema.CaseKeys, fracture: schema.FractureKeys, mechanics: G
     if isinstance(mechanics, NarrowBandGrowth):
         if is_random(stress):
             raise InputError("a random fracture.stress and loading.narrow_band both give the peaks; remove one")
-        return Fracture(toughness, carried, lambda level: mechanics.cycle_rate * mechanics.loading.crossing_rate(level))
+
+        def overloads(level: Array) -> Array:
+            return mechanics.cycle_rate * mechanics.loading.crossing_rate(level)
+
+        return Fracture(toughness, carried, overloads, by_loading=True)
     if fracture.stress is None:
         raise InputError(
             "fracture.stress is missing; give the stress to be carried, or the distribution of a flight's largest"
@@ -151,32 +170,13 @@ def _fracture(keys: schema.CaseKeys, fracture: schema.FractureKeys, mechanics: G
         return Fracture(toughness, carried)
     flights = 1 / inputs.units.factor("flights", "time", "a random fracture.stress")
     bends = corners(stress)
-    overloads, high = flight_overloads(stress, flights), max(float(at_score(stress, HIGH_SCORE)), 0.0)
-    return Fracture(toughness, overloads=overloads, corners=tuple(bends[bends > 0]), high=high)
-
-
-def _inspection(keys: schema.InspectionKeys, inputs: Inputs) -> Inspection:
-    if keys.at is not None and keys.every is not None:
-        raise InputError("inspection.at and inspection.every are both given; keep one")
-    if len(set(keys.at or [])) < len(keys.at or []):
-        raise InputError(f"inspection.at = {keys.at} has a time twice; remove one")
-    repaired: Distribution | None = None
-    check_keys(
-        keys,
-        "inspection",
-        f'found = "{keys.found}"',
-        "repaired" * (keys.found == "repair"),
-        "at every pod found",
-    )
-    if keys.found == "repair":
-        repaired = uncertain(keys.repaired, "inspection.repaired", inputs, "length")
-    miss, bends = chance_of_missing(keys.pod, inputs)
-    return Inspection(miss, tuple(sorted(keys.at or [])), keys.every, repaired, bends)
+    rate, high = flight_overloads(stress, flights), max(float(at_score(stress, HIGH_SCORE)), 0.0)
+    return Fracture(toughness, overloads=rate, corners=tuple(bends[bends > 0]), high=high)
 
 
 def _refuse_combinations(part: Part) -> None:
     toughness = part.fracture.toughness
-    scatter = "a random flaw, a random C, a random toughness under overloads, phases, or [inspection]"
+    scatter = "a random flaw or growth, a random toughness under overloads, phases, [inspection] or clear_until"
     random_limit = is_random(part.limit) or is_random(toughness)
     refusals = (
         (
@@ -193,12 +193,8 @@ def _refuse_combinations(part: Part) -> None:
             "a random crack.limit and a random fracture.toughness are two models of one thing; keep one",
         ),
         (
-            bool(part.others and part.inspection),
-            "several cracks in crack.initial are not independent under [inspection]; run each on its own",
-        ),
-        (
-            bool(part.inspection and part.initiation and part.initiation.combine == "parallel"),
-            'combine = "parallel" has no crack length for [inspection] to find; use "sequential"',
+            bool((part.inspection or part.clear_until) and part.initiation and part.initiation.combine == "parallel"),
+            'combine = "parallel" has no crack length for [inspection] or clear_until to act on; use "sequential"',
         ),
     )
     for refused, why in refusals:

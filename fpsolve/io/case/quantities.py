@@ -11,6 +11,7 @@ from fpsolve.core.distributions import (
     Distribution,
     Fixed,
     Gumbel,
+    Loglogistic,
     Lognormal,
     Normal,
     Tabulated,
@@ -51,18 +52,21 @@ class _Scaled:
         return self.base.isf(p) * self.factor
 
 
-def uncertain(keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", signed: bool = False) -> Distribution:
-    """A number or distribution that is given in `unit`, in the case's units."""
+def uncertain(
+    keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", signed: bool = False, convert: bool = True
+) -> Distribution:
+    """A number or distribution that is given in `unit`: in the case's units, or in that one if not to `convert`."""
     factor = inputs.units.factor(unit, kind, key)
     if isinstance(keys, int | float):
-        return Fixed(keys * factor)
+        return Fixed(keys * factor if convert else keys)
     if isinstance(keys, schema.TabulatedKeys) and keys.file is not None:
         if keys.values or keys.density or keys.cdf:
             raise InputError(f"{key} has both a file and values; keep one")
         found: Distribution = inputs.distribution(keys.file, kind, unit, keys.tail)
+        found = found if convert or factor == 1 else _Scaled(found, 1 / factor)
     else:
         try:
-            found = _family(keys) if factor == 1 else _Scaled(_family(keys), factor)
+            found = _family(keys) if factor == 1 or not convert else _Scaled(_family(keys), factor)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
     if tail := getattr(keys, "tail", None):
@@ -80,7 +84,11 @@ def _family(keys: Any) -> Distribution:
         case schema.NormalKeys():
             return Normal(keys.mean, keys.std)
         case schema.LognormalKeys():
-            return Lognormal(keys.median, keys.sigma)
+            return _lognormal(keys)
+        case schema.ExponentialKeys():
+            return Weibull(1.0, keys.mean)
+        case schema.LoglogisticKeys():
+            return Loglogistic(keys.median, keys.shape)
         case schema.WeibullKeys():
             return Weibull(keys.shape, keys.scale)
         case schema.GumbelKeys():
@@ -99,7 +107,16 @@ def _family(keys: Any) -> Distribution:
     return found
 
 
-def chance_of_missing(keys: Any, inputs: Inputs) -> tuple[Callable[[Array], Array], Array]:
+def _lognormal(keys: schema.LognormalKeys) -> Lognormal:
+    if keys.median and keys.sigma and not (keys.mean or keys.cov):
+        return Lognormal(keys.median, keys.sigma)
+    if keys.mean and keys.cov and not (keys.median or keys.sigma):
+        return Lognormal(keys.mean / np.hypot(1, keys.cov), np.sqrt(np.log1p(keys.cov**2)))
+    given = " and ".join(sorted(keys.model_fields_set - {"distribution"})) or "neither"
+    raise InputError(f"a lognormal needs `median` and `sigma`, or `mean` and `cov`; this one has {given}")
+
+
+def chance_of_missing(keys: Any, key: str, inputs: Inputs) -> tuple[Callable[[Array], Array], Array]:
     """1 − POD, and the lengths at which it bends. A table's POD is zero below its first row and level past its last."""
     if isinstance(keys, int | float):
         return (lambda lengths: np.full(lengths.shape, 1 - keys)), np.empty(0)
@@ -113,10 +130,8 @@ def chance_of_missing(keys: Any, inputs: Inputs) -> tuple[Callable[[Array], Arra
             and (np.diff(lengths) > 0).all()
             and 0 <= chances.min() <= chances.max() <= 1
         ):
-            raise InputError(
-                "inspection.pod: a table needs rising `values`, and as many probabilities from 0 to 1 in `cdf`"
-            )
+            raise InputError(f"{key}: a table needs rising `values`, and as many probabilities from 0 to 1 in `cdf`")
     else:
-        curve = uncertain(keys, "inspection.pod", inputs, "length", signed=True)
+        curve = uncertain(keys, key, inputs, "length", signed=True)
         return curve.sf, np.append(corners(curve), at_score(curve, POD_SCORES))
     return (lambda at: floats(1 - np.interp(at, lengths, chances, left=0.0))), lengths

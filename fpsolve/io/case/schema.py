@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 from fpsolve.core import limits
 from fpsolve.core.distributions import is_distribution
 from fpsolve.core.errors import InputError
-from fpsolve.model.choices import Choice, Rows, keys_of
+from fpsolve.model.choices import Choice, Range, Rows, keys_of
 from fpsolve.model.geometries import GEOMETRIES
 from fpsolve.model.laws import LAWS
 
@@ -46,8 +46,21 @@ class NormalKeys(Section):
 
 class LognormalKeys(Section):
     distribution: Literal["lognormal"]
+    median: Positive | None = None
+    sigma: Annotated[float, Field(gt=0, le=5)] | None = None
+    mean: Positive | None = None
+    cov: Annotated[float, Field(gt=0, le=1e5)] | None = None
+
+
+class ExponentialKeys(Section):
+    distribution: Literal["exponential"]
+    mean: Positive
+
+
+class LoglogisticKeys(Section):
+    distribution: Literal["loglogistic"]
     median: Positive
-    sigma: Annotated[float, Field(gt=0, le=5)]
+    shape: Annotated[float, Field(ge=0.1, le=1e4)]
 
 
 class WeibullKeys(Section):
@@ -79,7 +92,16 @@ class TabulatedKeys(Section):
 
 FAMILIES = {
     get_args(keys.model_fields["distribution"].annotation)[0]: keys
-    for keys in (NormalKeys, LognormalKeys, WeibullKeys, GumbelKeys, UniformKeys, TabulatedKeys)
+    for keys in (
+        NormalKeys,
+        LognormalKeys,
+        WeibullKeys,
+        GumbelKeys,
+        UniformKeys,
+        ExponentialKeys,
+        LoglogisticKeys,
+        TabulatedKeys,
+    )
 }
 
 
@@ -109,12 +131,20 @@ def _names(table: Mapping[str, Any]) -> Any:
 
 def _keys_of_all(name: str, choices: Iterable[type[Choice]], **own: Any) -> type[Section]:
     """A table with the keys of every choice. The builder checks which the chosen one takes, and their ranges."""
-    numbers = Annotated[list[float], Field(min_length=1, max_length=limits.COEFFICIENTS)]
+    numbers = Annotated[list[NumberKey], Field(min_length=1, max_length=limits.COEFFICIENTS)]
     kinds = {key: spec.kind for choice in choices for key, spec in keys_of(choice).items()}
-    types: dict[str, Any] = {
-        key: (File if Rows in getattr(kind, "__mro__", ()) else {tuple[float, ...]: numbers}.get(kind, kind), None)
-        for key, kind in kinds.items()
-    }
+
+    def in_a_case(kind: Any) -> Any:
+        if float in (members := get_args(kind)) and ... not in members:
+            words = " or ".join(map(repr, get_args(members[-1])))
+            return _one_of(f"a number, {words} or {_RANDOM}", number=float, text=members[-1], **_RANDOM_FORMS)
+        return (
+            File
+            if Rows in getattr(kind, "__mro__", ())
+            else {tuple[float, ...]: numbers, float: NumberKey}.get(kind, kind)
+        )
+
+    types: dict[str, Any] = {key: (in_a_case(kind), None) for key, kind in kinds.items()}
     return create_model(name, __base__=Section, **(types | own))
 
 
@@ -136,7 +166,7 @@ class Series(Section):
 
 
 UncertainKey: Any = _one_of(f"a number or {_RANDOM}", number=Positive, **_RANDOM_FORMS)
-StartKey: Any = _one_of(f"a number or {_RANDOM}", number=float, **_RANDOM_FORMS)
+NumberKey: Any = _one_of(f"a number or {_RANDOM}", number=float, **_RANDOM_FORMS)
 CracksKey: Any = _one_of(
     f"a number, a list of numbers, or {_RANDOM}",
     number=Positive,
@@ -150,7 +180,11 @@ PodKey: Any = _one_of(
     keys=File,
     **_RANDOM_FORMS,
 )
-FactorKey: Any = _one_of("a number or a name", number=Positive, text=_names(GEOMETRIES))
+FactorKey: Any = _one_of(f"a number, a name or {_RANDOM}", number=Positive, text=_names(GEOMETRIES), **_RANDOM_FORMS)
+ASPECTS = Range(0.01, 100)
+AspectKey: Any = _one_of(
+    f"a number or {_RANDOM}", number=Annotated[float, Field(ge=ASPECTS.least, le=ASPECTS.most)], **_RANDOM_FORMS
+)
 NoiseKey: Any = _one_of(
     "a number or a name",
     number=Annotated[float, Field(ge=0, le=1e9)],
@@ -197,7 +231,7 @@ class Loading(Section):
     spectrum: SpectrumKey = None
     history: File | None = None
     narrow_band: NarrowBandKeys | None = None
-    scale: Positive = 1.0
+    scale: UncertainKey = 1.0
     flight_hours: Positive | None = None
     flight_cycles: Positive | None = None
     closure: Annotated[list[float], Listed, Field(min_length=1, max_length=6)] = [1.0]
@@ -210,7 +244,7 @@ class Loading(Section):
 class Crack(Section):
     initial: CracksKey
     limit: UncertainKey = None
-    aspect: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+    aspect: AspectKey = 1.0
     measure: Literal["depth", "surface"] = "depth"
 
 
@@ -242,6 +276,24 @@ class InspectionKeys(Section):
     pod: PodKey
     found: Literal["retire", "repair"] = "retire"
     repaired: UncertainKey = None
+    probability: Annotated[float, Field(ge=0, le=1)] = 1.0
+    correlation: Annotated[float, Field(ge=0, le=1)] = 0.0
+
+
+ProgrammesKey: Any = _one_of(
+    "a table of keys, or a list of them",
+    keys=InspectionKeys,
+    list=Annotated[list[InspectionKeys], Field(min_length=1, max_length=limits.PROGRAMMES)],
+)
+
+
+class CorrelationKeys(Section):
+    between: Annotated[list[str], Field(min_length=2, max_length=2)]
+    value: Annotated[float, Field(ge=-1, le=1)]
+
+
+class ServiceKeys(Section):
+    clear_until: NotNegative = 0.0
 
 
 class WallKeys(Section):
@@ -253,7 +305,7 @@ class Equation(Section):
     drift: CoefficientKey
     diffusion: CoefficientKey
     rate: CoefficientKey = None
-    initial: StartKey
+    initial: NumberKey
     limit: LevelKey = None
     breaks: Annotated[list[NotNegative], Listed, Field(max_length=limits.BREAKS)] = []
     lower_wall: WallKeys | None = None
@@ -276,7 +328,9 @@ class CaseKeys(Section):
     model: Model = Field(default_factory=Model)
     fracture: FractureKeys | None = None
     initiation: InitiationKeys | None = None
-    inspection: InspectionKeys | None = None
+    inspection: ProgrammesKey = None
+    service: ServiceKeys = Field(default_factory=ServiceKeys)
+    correlation: Annotated[list[CorrelationKeys], Listed] = []
     equation: Equation | None = None
     report: Report = Field(default_factory=Report)
 

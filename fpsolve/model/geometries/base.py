@@ -1,4 +1,7 @@
-"""What a geometry gives: the stress intensity per unit of stress, κ(l) = M_k(l/b) √(π l)."""
+"""What a geometry gives: the stress intensity per unit of stress, κ(l) = M_k(l/b) √(π l).
+
+A random number reaches a geometry as a column, with a value for each row, so a formula must use only what broadcasts.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
@@ -55,7 +58,7 @@ class Geometry(Choice):
 
     @property
     def longest(self) -> Bound:
-        return Bound(min(self.width, LONGEST), "the edge of the part", failure=True)
+        return Bound(np.minimum(self.width, LONGEST), "the edge of the part", failure=True)
 
     @property
     def knots(self) -> Array:

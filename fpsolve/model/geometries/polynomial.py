@@ -18,6 +18,5 @@ class Polynomial(Geometry):
     coefficients: tuple[float, ...]
 
     def formula(self, length: Array) -> Array:
-        return floats(
-            np.polynomial.polynomial.polyval(length / self.width, self.coefficients) * np.sqrt(np.pi * length)
-        )
+        factor = sum(own * (length / self.width) ** power for power, own in enumerate(self.coefficients))
+        return floats(factor * np.sqrt(np.pi * length))

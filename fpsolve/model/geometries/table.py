@@ -34,23 +34,29 @@ class FactorTable(Geometry):
     table_end: Literal["refuse", "failure"] = "refuse"
 
     def __post_init__(self) -> None:
-        if self.table.relative and self.width == np.inf:
+        if self.table.relative and np.all(self.width == np.inf):
             raise InputError("geometry.table is against l/b, so geometry.width is needed; add it")
 
     def formula(self, length: Array) -> Array:
-        values = np.interp(length, self.knots, self.table.values)
+        rows = self.table.lengths
+        values = np.interp(length / self._unit, rows, self.table.values)
         if self.table.intensities:
-            return floats(values * np.sqrt(np.minimum(length, self.knots[0]) / self.knots[0] if self.knots[0] else 1.0))
+            return floats(values * np.sqrt(np.minimum(length / self._unit, rows[0]) / rows[0] if rows[0] else 1.0))
         return floats(values * np.sqrt(np.pi * length))
 
     @property
+    def _unit(self) -> float:
+        """Of the table's lengths."""
+        return self.width if self.table.relative else 1.0
+
+    @property
     def knots(self) -> Array:
-        return self.table.lengths * self.width if self.table.relative else self.table.lengths
+        return self.table.lengths * self._unit
 
     @property
     def shortest(self) -> Bound:
         return Bound(
-            self.knots[0] * (self.table_start != "hold"),
+            self.table.lengths[0] * self._unit * (self.table_start != "hold"),
             "geometry.table starts",
             remedy='geometry.table_start = "hold"',
         )
@@ -58,5 +64,8 @@ class FactorTable(Geometry):
     @property
     def longest(self) -> Bound:
         return Bound(
-            self.knots[-1], "geometry.table ends", self.table_end == "failure", 'geometry.table_end = "failure"'
+            self.table.lengths[-1] * self._unit,
+            "geometry.table ends",
+            self.table_end == "failure",
+            'geometry.table_end = "failure"',
         )

@@ -3,6 +3,8 @@
 A law works in the units in which its constants are quoted: ΔK in the case's `K_unit`, and growth in its `rate_unit`.
 Level i of a spectrum has the stress s_i, so at a stress intensity κ per unit of stress its range is ΔK = s_i κ.
 With P_i its share of the cycles and Δl_i its growth, the spectrum's mean is Σ P_i Δl_i and its mean square Σ P_i Δl_i².
+
+A random constant reaches a law as an array shaped (row, 1, 1), so a formula must use only what broadcasts.
 """
 
 from abc import abstractmethod
@@ -106,15 +108,20 @@ class PowerLaw(RateLaw):
 
     def moments(self, levels: Levels) -> Moments:
         # Levels pass the threshold in order of stress, so running sums from the largest give those that are active.
-        levels = levels[np.argsort(-levels.stresses)] if self.threshold else levels
+        levels = levels[np.argsort(-levels.stresses)] if np.any(self.threshold) else levels
         growths, falling = self.unit_growths(levels), -levels.stresses
-        means, squares = (np.append(0.0, np.cumsum(levels.shares * growths**power)) for power in (1, 2))
+        means, squares = (
+            np.cumulative_sum(levels.shares * growths**power, axis=-1, include_initial=True) for power in (1, 2)
+        )
+        # Constants that differ from row to row have an axis for the levels, which these sums have used up.
+        exponent, threshold = (np.atleast_1d(constant)[..., 0] for constant in (self.m, self.threshold))
+        rows = np.arange(0, means.size, means.shape[-1]).reshape(means.shape[:-1])
 
         def scaled(intensity: Array, length: Array) -> tuple[Array, Array]:
-            active: Array | int = len(growths)
-            if self.threshold:
-                active = np.searchsorted(falling, -self.threshold / np.maximum(intensity, TINY), "right")
-            scale = intensity**self.m
-            return means[active] * scale, squares[active] * scale**2
+            active: Array | int = len(falling)
+            if threshold.any():
+                active = np.searchsorted(falling, -threshold / np.maximum(intensity, TINY), "right")
+            scale = intensity**exponent
+            return means.take(rows + active) * scale, squares.take(rows + active) * scale**2
 
         return scaled

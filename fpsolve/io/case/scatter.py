@@ -1,0 +1,123 @@
+"""The random inputs of a case and their correlations, refusing those that have no meaning."""
+
+import difflib
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from fpsolve.core import limits
+from fpsolve.core.distributions import is_distribution, median
+from fpsolve.core.errors import InputError
+from fpsolve.io.case import schema
+from fpsolve.io.case.inputs import Inputs
+from fpsolve.io.case.quantities import REAL_WEIGHT, uncertain
+from fpsolve.io.units import Kind
+from fpsolve.model.choices import Choice, Range, keys_of
+from fpsolve.model.geometries import GEOMETRIES
+from fpsolve.model.geometries.constant import Constant
+from fpsolve.model.laws import LAWS
+from fpsolve.model.part import Part
+from fpsolve.model.scatter import RandomInput, Scatter
+
+KINDS: dict[str, Kind] = {
+    **dict.fromkeys(("threshold", "threshold_1", "Kc"), "K"),
+    **dict.fromkeys(("a0", "width", "thickness", "radius", "weld_length"), "length"),
+}
+"""For a distribution in a file whose header has a unit. Other keys are plain numbers."""
+ROUNDING = 1e-9
+"""A matrix with an eigenvalue above minus this is possible, but for rounding."""
+LEAST_FREEDOM = 0.1
+"""The other inputs must leave the flaw this share of its scatter, or the grid could not resolve what remains."""
+
+
+def at_medians(keys: schema.CaseKeys, inputs: Inputs) -> tuple[schema.CaseKeys, dict[str, RandomInput]]:
+    """The case with each distribution replaced by its median, but for those that a part holds itself; and those."""
+    material: Any = keys.material
+    geometry: Any = keys.geometry
+    ranges = {
+        "material": {key: own for key, own in _ranges(LAWS[material.law]).items() if key != "C"},
+        "geometry": _ranges(GEOMETRIES[geometry.factor] if isinstance(geometry.factor, str) else Constant),
+        "loading": {"scale": Range(0, above=True)},
+        "crack": {"aspect": schema.ASPECTS},
+    }
+    found: dict[str, RandomInput] = {}
+
+    def typical(given: Any, key: str, allowed: Range) -> Any:
+        if isinstance(given, list):
+            return [typical(own, f"{key}[{number}]", allowed) for number, own in enumerate(given, 1)]
+        if not (is_distribution(given) or isinstance(given, tuple(schema.FAMILIES.values()))):
+            return given
+        found[key] = _random_input(given, key, allowed, inputs, material.K_unit or "")
+        return median(found[key].distribution)
+
+    tables = {}
+    for name, allowed in ranges.items():
+        table = getattr(keys, name)
+        given = [key for key in allowed if key in table.model_fields_set]
+        tables[name] = table.model_copy(
+            update={key: typical(getattr(table, key), f"{name}.{key}", allowed[key]) for key in given}
+        )
+    return keys.model_copy(update=tables), found
+
+
+def _ranges(choice: type[Choice]) -> dict[str, Range]:
+    return {key: spec.range for key, spec in keys_of(choice).items()}
+
+
+def _random_input(given: Any, key: str, allowed: Range, inputs: Inputs, K_unit: str) -> RandomInput:
+    kind = KINDS.get(key.partition(".")[2], "number")
+    found = uncertain(given, key, inputs, kind, K_unit * (kind == "K"), signed=True, convert=False)
+    if (weight := float(found.cdf(allowed.least) + found.sf(allowed.most))) > REAL_WEIGHT:
+        raise InputError(
+            f"{key} has probability {weight:.2g} outside its range: it must be {allowed}. "
+            "Narrow it, or use a distribution that stays inside, such as a lognormal or a uniform one"
+        )
+    return RandomInput(found, allowed)
+
+
+def correlations_of(keys: schema.CaseKeys, part: Part) -> dict[frozenset[str], float]:
+    random = list(part.random_inputs)
+    beside_flaw = [key for key in random if key != "crack.initial"]
+    if len(beside_flaw) > limits.RANDOM_INPUTS:
+        raise InputError(
+            f"{len(beside_flaw)} inputs are random beside the flaw ({', '.join(beside_flaw)}), and "
+            f"{limits.RANDOM_INPUTS} is the most; give numbers for those that matter least"
+        )
+    correlations: dict[frozenset[str], float] = {}
+    for number, own in enumerate(keys.correlation, 1):
+        for key in (key for key in own.between if key not in random):
+            near = difflib.get_close_matches(key, random, 1, cutoff=0.95)
+            hint = f"did you mean {near[0]!r}?" if near else f"this case has {', '.join(random) or 'none'}"
+            raise InputError(f"correlation[{number}]: {key!r} is not a random input; {hint}")
+        if len(pair := frozenset(own.between)) == 1:
+            raise InputError(f"correlation[{number}] is between {own.between[0]} and itself; name two inputs")
+        if pair in correlations:
+            raise InputError(f"the correlation between {' and '.join(own.between)} is given twice; keep one")
+        correlations[pair] = own.value
+    _require_possible(Scatter(correlations=correlations), random)
+    return correlations
+
+
+def _require_possible(scatter: Scatter, random: list[str]) -> None:
+    for keys in _subsets(random):
+        if np.linalg.eigvalsh(scatter.matrix(keys))[0] < -ROUNDING:
+            raise InputError(
+                f"the correlations between {', '.join(keys[:-1])} and {keys[-1]} are impossible together: their matrix "
+                "is not positive semi-definite. A pair that has no [[correlation]] counts as 0; correct or add one"
+            )
+    if "crack.initial" in random:
+        others = [key for key in random if key != "crack.initial"]
+        matrix = scatter.matrix([*others, "crack.initial"])
+        if 1 - matrix[-1, :-1] @ np.linalg.pinv(matrix[:-1, :-1]) @ matrix[-1, :-1] < LEAST_FREEDOM**2 - ROUNDING:
+            raise InputError(
+                "the correlations of crack.initial leave it next to no scatter of its own; "
+                f"keep their joint size under {np.sqrt(1 - LEAST_FREEDOM**2):.3f}"
+            )
+
+
+def _subsets(keys: list[str]) -> Iterator[tuple[str, ...]]:
+    """The smallest first, so that a refusal names only the inputs at fault. Any pair is possible."""
+    for size in range(3, len(keys) + 1):
+        yield from combinations(keys, size)

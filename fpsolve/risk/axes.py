@@ -1,0 +1,59 @@
+"""The axes of a population: independent normal scores u, from which the inputs' scores follow as z = L u.
+
+Many L give the same correlations. An input whose effect bends or jumps keeps an axis of its own, where the lattice can
+allow for that. The other axes are turned so that the first of them is the direction in which the life changes fastest.
+Across it little changes, and few lines will do.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fpsolve.core.quadrature import TINY, Array, floats
+
+DEPENDENT = 1e-9
+"""An input that has less of its variance left by the inputs before it needs no axis."""
+STEP = 1.0
+"""The life is compared so many standard deviations to each side, which steps over small kinks."""
+EARLY = 2.0
+"""The standard deviations from the median part to one that stands for the early failures."""
+STEEPEST = 2.0
+"""The change of ln(life) over that step is held to this, as a crack may not grow at all on one side."""
+
+
+def loadings_of(correlations: Array) -> Array:
+    """Cholesky's L, with a column of zeros for each input that follows wholly from those before it.
+
+    The libraries' routines either refuse a correlation of 1 or change the order.
+    """
+    loadings = np.zeros(correlations.shape)
+    for column in range(len(correlations)):
+        rest = correlations[column:, column] - loadings[column:] @ loadings[column]
+        if rest[0] > DEPENDENT:
+            loadings[column:, column] = rest / np.sqrt(rest[0])
+    return loadings
+
+
+def gradient(log_lives: Callable[[Array], Array], at: Array) -> Array:
+    """Of ln(life) at some scores. `log_lives` takes them shaped (row, axis)."""
+    axes = len(at)
+    steps = STEP * np.eye(axes)
+    middle, *sides = log_lives(at + np.vstack([np.zeros(axes), steps, -steps]))
+    ahead, behind = np.clip(floats(sides) - middle, -STEEPEST, STEEPEST).reshape(2, axes)
+    return floats((ahead - behind) / (2 * STEP))
+
+
+def towards_failure(log_lives: Callable[[Array], Array], axes: int) -> Array:
+    """The gradient at a part that fails early, for which other inputs may count than for the median one."""
+    slopes = gradient(log_lives, np.zeros(axes))
+    return gradient(log_lives, -EARLY * slopes / max(np.linalg.norm(slopes), TINY))
+
+
+def turned(slopes: Array, kept: Array) -> Array:
+    """The new axes as columns in the old, the steepest first. Those that are not `kept` turn to the gradient."""
+    basis, free = np.eye(len(slopes)), np.flatnonzero(~kept)
+    if len(free) > 1 and slopes[free].any():
+        # A net is most even in its first coordinates, so the further axes follow the inputs in order of effect.
+        by_effect = np.eye(len(free))[:, np.argsort(-np.abs(slopes[free]), kind="stable")]
+        basis[np.ix_(free, free)] = np.linalg.qr(np.column_stack([slopes[free], by_effect]))[0]
+    return basis[:, np.argsort(-np.abs(slopes @ basis).round(12), kind="stable")]
