@@ -97,6 +97,15 @@ class Drawn:
         own, usual = map(NarrowBand.range_per_rms, (self.values["material.m"], typical))
         return floats(self.stress * own / usual)
 
+    def at_usual_speed(self) -> tuple["Drawn", Array]:
+        """With the part's `speeds` at their medians, and how many times faster each row really is."""
+        inputs, speed, values = self.crack.part.random_inputs, np.ones((len(self), 1)), dict(self.values)
+        for key in self.crack.part.speeds:
+            values[key] = np.full(speed.shape, median(inputs[key].distribution))
+            power = 1.0 if key == "material.C" else values.get("material.m", getattr(self.plain.law, "m", 1.0))
+            speed = speed * (self.values[key] / values[key]) ** power
+        return Drawn(self.crack, values), speed
+
     @cached_property
     def run_away(self) -> Array:
         """The κ at which the law does, or at which its table ends."""

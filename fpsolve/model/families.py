@@ -7,32 +7,46 @@ A crack's true length differs from x by an excess, which depends on where it sta
 Arrays have a row for each part.
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
-from scipy.interpolate import Akima1DInterpolator
+from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import map_coordinates
 
 from fpsolve.core.quadrature import TINY, Array, floats, interpolated
 from fpsolve.model.drawn import first_where
 from fpsolve.model.own_paths import OwnPaths, Trails
 
-FLAWS = 25
-"""Sizes whose lives are worked out."""
-SIZES = (1 - np.cos(np.linspace(0, np.pi, FLAWS + 1)[:-1])) / 2
-"""As shares of a part's range of x. They crowd at its ends, where a flaw barely grows or all but breaks the part."""
-WAYS = (1 - np.cos(np.linspace(0, np.pi, 25))) / 2
+
+@cache
+def shares(count: int) -> Array:
+    """From 0 to just short of 1. They crowd at the ends, where a flaw barely grows or all but breaks the part."""
+    return floats((1 - np.cos(np.pi * np.arange(count) / count)) / 2)
+
+
+def flaw_count(precision: float) -> int:
+    """The sizes whose lives are worked out. The error of the cubics between them falls as the cube of that."""
+    return math.ceil(FLAWS / np.cbrt(precision))
+
+
+FLAWS = 1.8
+"""So many, over the cube root of the precision, hold a weld's lives to it."""
+WAYS = np.append(shares(24), 1.0)
 """Shares of the way from a flaw to failure, at which a crack's shape is kept."""
-DENSE = (1 - np.cos(np.linspace(0, np.pi, 129)[:-1])) / 2
+DENSE = shares(128)
 """Shares of the range of x at which the lives are tabulated, to be inverted."""
 LEAST_RANGE = 1e-3
 """Of x, for a part that fails at once or in which nothing grows."""
-ARREST_HALVINGS = 9
+ARREST_ROUNDS, ARREST_PARTS = 4, 5
 """They place the smallest flaw that fails, among those that grow and stop, to about 0.1% of its size."""
 LIVES = (1e-30, 1e30)
 """In cycles. They stand for none and for ever, whose logarithms are wanted."""
 FLATTEST = 1e-6
-"""A flaw that outlives a smaller one has all but the same life: its pace is held at this share of the mean."""
+"""The life falls at least as this power of the size."""
+LATE = 1.0
+"""How far short of the last x that flaw is."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +57,10 @@ class Families:
     """The x of a flaw that has no life."""
     resting: Array
     """Whether flaws below the first never fail."""
+    late: Array
+    """The life of a flaw that is not far from failure. With it added, the logarithm of the life is nearly straight."""
     cubics: Array
-    """Of ln(life / (last − x)) between the `SIZES`, shaped (row, piece, power). That is smooth up to failure."""
+    """Of that logarithm, from each of the `sizes` to the next; shaped (row, piece, power)."""
     excesses: Array
     """ln a and ln c, less x, shaped (row, flaw, way, tip)."""
 
@@ -70,37 +86,44 @@ class Families:
         cls, paths: OwnPaths, first: Array, last: Array, resting: Array, precision: float
     ) -> tuple["Families", Array]:
         """And which of the flaws stop."""
-        sizes = first + (last - first) * SIZES
+        knots = shares(flaw_count(precision))
+        sizes = first + (last - first) * knots
         trails = paths.follow(sizes, last, precision)
         lives = np.clip(trails.times[..., -1], *LIVES)
-        spline = Akima1DInterpolator(SIZES, np.log(lives / (last - sizes)), axis=1, method="makima")
-        families = cls(first, last, resting, spline.c.T, np.empty(0))
+        # A flaw that outlives a smaller one is given that one's life, which errs on the safe side.
+        falling = np.append(np.minimum.accumulate(lives, axis=1), 0 * last, axis=1)
+        late = interpolated(np.maximum(last - LATE, (first + last) / 2), sizes, falling[:, :-1])
+        spline = PchipInterpolator(np.append(knots, 1.0), np.log(falling + late), axis=1)
+        families = cls(first, last, resting, late, spline.c.T, np.empty(0))
         return replace(families, excesses=families._excesses(trails, lives)), np.isinf(trails.times[..., -1])
 
     @property
     def sizes(self) -> Array:
-        return floats(self.first + (self.last - self.first) * SIZES)
+        return floats(self.first + (self.last - self.first) * self._knots)
+
+    @property
+    def _knots(self) -> Array:
+        return shares(self.cubics.shape[1])
 
     def life_and_pace(self, x: Array) -> tuple[Array, Array]:
         """The life that remains, and minus its slope. Below the first flaw, the life goes on as a power of the size."""
         inside, span = np.clip(x, self.first, self.last), self.last - self.first
         share = (inside - self.first) / span
-        piece = np.clip(np.searchsorted(SIZES, share) - 1, 0, FLAWS - 2)
+        piece = np.clip(np.searchsorted(self._knots, share) - 1, 0, len(self._knots) - 1)
         third, second, slope, value = np.moveaxis(self.cubics[np.arange(len(span))[:, None], piece], -1, 0)
-        into, to_go = share - SIZES[piece], self.last - inside
-        mean_pace = np.exp(value + into * (slope + into * (second + into * third)))
-        pace = mean_pace * np.maximum(1 - to_go / span * (slope + into * (2 * second + 3 * into * third)), FLATTEST)
-        power = pace / (mean_pace * span) * ~self.resting
-        longer = np.exp(np.minimum(power * np.maximum(self.first - x, 0.0), np.log(LIVES[1])))
-        return mean_pace * to_go * longer, pace * longer
+        into = share - self._knots[piece]
+        whole = np.exp(value + into * (slope + into * (second + into * third)))
+        power = np.maximum(-(slope + into * (2 * second + 3 * into * third)) / span, FLATTEST)
+        whole *= np.exp(np.minimum(power * np.maximum(self.first - x, 0.0), np.log(LIVES[1])))
+        return np.maximum(whole - self.late, 0.0), whole * power
 
     def shape(self, start: Array, x: Array) -> Array:
         """ln a and ln c, on a new first axis, of cracks that started at one x and have reached another."""
         span = self.last - self.first
-        start = np.clip(np.minimum(start, x), self.first, self.first + span * SIZES[-1])
+        start = np.clip(np.minimum(start, x), self.first, self.first + span * self._knots[-1])
         coordinates = np.broadcast_arrays(
             np.arange(len(span))[:, None],
-            np.interp((start - self.first) / span, SIZES, np.arange(FLAWS)),
+            np.interp((start - self.first) / span, self._knots, np.arange(len(self._knots))),
             np.interp((x - start) / (self.last - start), WAYS, np.arange(len(WAYS))),
         )
         tables = np.moveaxis(self.excesses, -1, 0)
@@ -108,7 +131,7 @@ class Families:
 
     def _excesses(self, trails: Trails, lives: Array) -> Array:
         dense = self.first + (self.last - self.first) * DENSE
-        falling = np.minimum.accumulate(np.log(self.life_and_pace(dense)[0]), axis=1)
+        falling = np.minimum.accumulate(np.log(self.life_and_pace(dense)[0] + TINY), axis=1)
         remaining = np.log(np.maximum(lives[..., None] - trails.times, TINY)).reshape(len(lives), -1)
         to_go = np.exp(interpolated(-remaining, -falling, np.log(self.last - dense)))
         to_go *= np.exp(np.minimum(remaining - falling[:, -1:], 0.0))
@@ -121,10 +144,14 @@ class Families:
 
 def _smallest_failing(paths: OwnPaths, sizes: Array, stopped: Array, last: Array, precision: float) -> Array:
     """Between the largest of some flaws that stops, and the next."""
-    largest = FLAWS - 1 - np.argmax(stopped[:, ::-1], axis=1)[:, None]
-    low, high = (np.take_along_axis(sizes, own, axis=1) for own in (largest, largest + 1))
-    for _ in range(ARREST_HALVINGS):
-        middle = (low + high) / 2
-        stops = np.isinf(paths.follow(middle, last, precision).times[..., -1])
-        low, high = np.where(stops, middle, low), np.where(stops, high, middle)
-    return floats(np.minimum(high, last - LEAST_RANGE))
+    for _ in range(ARREST_ROUNDS):
+        low, high = _last_stop(sizes, stopped)
+        sizes = low + (high - low) * np.linspace(0, 1, ARREST_PARTS + 1)
+        stops = np.isinf(paths.follow(sizes[:, 1:-1], last, precision).times[..., -1])
+        stopped = np.hstack([np.ones(low.shape, dtype=bool), stops, np.zeros(low.shape, dtype=bool)])
+    return floats(np.minimum(_last_stop(sizes, stopped)[1], last - LEAST_RANGE))
+
+
+def _last_stop(sizes: Array, stopped: Array) -> tuple[Array, Array]:
+    largest = stopped.shape[1] - 1 - np.argmax(stopped[:, ::-1], axis=1)[:, None]
+    return np.take_along_axis(sizes, largest, axis=1), np.take_along_axis(sizes, largest + 1, axis=1)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpsolve.core.errors import ToleranceError
 from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
 from fpsolve.model.crack import SHORT_OF_THE_END
 from fpsolve.model.drawn import Drawn
@@ -19,6 +18,9 @@ from fpsolve.model.geometries.part_through import PartThrough
 from fpsolve.model.shape import STABLE, Tips
 from fpsolve.model.shared_path import SharedPath
 
+LOG_A, TIME, U = range(3)
+"""The first axis of a point on a path."""
+STAGES = (1 / 2, 3 / 4, 1)
 WEIGHTS = floats([2, 3, 4]) / 9
 ERROR_WEIGHTS = floats([-5, 6, 8, -9]) / 72
 """Of the stages: in a step of third order, and in its difference from one of second order."""
@@ -30,7 +32,10 @@ STEP_CHANGES, SAFETY = (0.2, 3.0), 0.8
 """The usual bounds on the change from one step to the next, and the usual margin."""
 OVERSHOOT = 0.01
 """A path ends within this share of a step past failure, and is interpolated back to it."""
-MOST_STEPS = 400
+PATIENCE = 25
+"""After each so many tries the shortest step doubles, for a tip that hovers at a threshold would keep it short."""
+FEW_GOING = 0.7
+"""Paths that have ended are dropped once no more than this share goes on."""
 
 
 class Trails(NamedTuple):
@@ -40,6 +45,20 @@ class Trails(NamedTuple):
     log_c: Array
     times: Array
     """In cycles, if the rates were in the case's unit. Infinite once a crack has stopped."""
+
+
+class Walk(NamedTuple):
+    """Paths on their way, each in a row of its own."""
+
+    point: Array
+    slope: Array
+    excess: Array
+    """As `OwnPaths.past_failure`."""
+    step: Array
+    longest: Array
+    """Of its steps."""
+    failed: Array
+    going: Array
 
 
 @dataclass(frozen=True)
@@ -93,50 +112,71 @@ class OwnPaths:
 
     def follow(self, logs: Array, failed: Array, precision: float) -> Trails:
         """From flaws of these sizes. `failed` is the size of a flaw that has no life at all."""
+        # From here on each path is a row of its own, so that those that have ended can be dropped.
+        paths = replace(self, drawn=self.drawn[np.repeat(np.arange(len(logs)), logs.shape[1])])
+        walk = paths._set_out(logs.reshape(-1, 1), np.repeat(failed, logs.shape[1])[:, None])
+        kept, points = np.arange(logs.size), [walk.point[..., 0]]
+        while (going := walk.going[:, 0]).any():
+            if going.mean() < FEW_GOING:
+                walk = Walk(*(values[..., going, :] for values in walk))
+                paths, kept = replace(paths, drawn=paths.drawn[going]), kept[going]
+            walk = paths._step(walk, precision, SHORTEST_STEP * 2 ** (len(points) / PATIENCE))
+            points.append(points[-1].copy())
+            points[-1][:, kept] = walk.point[..., 0]
+        log_a, times, u = np.stack(points, axis=-1).reshape(3, *logs.shape, -1)
+        return Trails(log_a, u - log_a, times)
+
+    def _set_out(self, logs: Array, failed: Array) -> Walk:
         log_a, log_c = self.flaws(logs)
-        u, state = log_a + log_c, floats([log_a, 0 * log_a])
-        slope, excess = self._slopes(u, state), self.past_failure(log_a, log_c)
+        point = floats([log_a, 0 * log_a, log_a + log_c])
+        slope, excess = self._slopes(point), self.past_failure(log_a, log_c)
+        point[TIME, np.isinf(slope[TIME]) & (excess < 0)] = np.inf
         longest = np.maximum(failed - logs, TINY) / 2
-        step, going, points = np.minimum(longest, STEP_SHARE), (excess < 0) & np.isfinite(slope[1]), [(u, state)]
-        stopped = np.isinf(slope[1]) & (excess < 0)
-        while going.any():
-            if len(points) > MOST_STEPS:
-                raise ToleranceError("the shape of this crack cannot be followed; check its law and its sizes")
-            step = np.where(going, step, 0.0)
-            new, new_slope, error, stops = self._try(u, state, slope, step)
-            new_excess = self.past_failure(new[0], u + step - new[0])
-            reached = np.divide(excess, excess - new_excess, out=np.ones(u.shape), where=going & (new_excess > 0))
-            sound = (error < precision) & (reached > 1 - OVERSHOOT) & ~stops
-            taken = going & (sound | (step <= np.minimum(SHORTEST_STEP, longest / 2)))
-            stopped |= taken & stops & (new_excess < 0)
-            going &= ~(taken & (stops | (new_excess >= 0)))
-            u, state = u + taken * reached * step, state + taken * reached * (new - state)
-            slope, excess = np.where(taken, new_slope, slope), np.where(taken, new_excess, excess)
-            points.append((u, state))
-            change = np.clip(SAFETY * np.cbrt(precision / (error + TINY)), *STEP_CHANGES)
-            change = np.where(stops, 1 / 2, np.where(reached < 1, np.minimum(change, reached + OVERSHOOT / 2), change))
-            to_go = np.maximum(failed - (state[0], u - state[0])[self.path.tip], 0.0)
-            most = np.minimum(longest, STEP_SHARE * (1 + to_go))
-            step = np.clip(step * change, np.minimum(SHORTEST_STEP, longest / 2), np.maximum(most, TINY))
-        all_u, states = (np.stack(values, axis=-1) for values in zip(*points, strict=True))
-        states[1, stopped, -1] = np.inf
-        return Trails(states[0], all_u - states[0], states[1])
+        going = (excess < 0) & np.isfinite(slope[TIME])
+        return Walk(
+            point, np.nan_to_num(slope, posinf=0.0), excess, np.minimum(longest, STEP_SHARE), longest, failed, going
+        )
 
-    def _slopes(self, u: Array, state: Array) -> Array:
-        """Of ln a and of the time, against u."""
-        rates = self.rates(state[0], u - state[0])
+    def _step(self, walk: Walk, precision: float, shortest: float) -> Walk:
+        """One try for each path."""
+        step, least = walk.step * walk.going, np.minimum(shortest, walk.longest / 2)
+        start = np.nan_to_num(walk.point, posinf=0.0)
+        new, slope, error, stops = self._try(start, walk.slope, step)
+        excess = self.past_failure(new[LOG_A], new[U] - new[LOG_A])
+        reached = np.divide(walk.excess, walk.excess - excess, out=np.ones(step.shape), where=walk.going & (excess > 0))
+        taken = walk.going & ((error < precision) & (reached > 1 - OVERSHOOT) & ~stops | (step <= least))
+        point = np.where(taken, start + reached * (new - start), walk.point)
+        point[TIME, taken & stops & (excess < 0)] = np.inf
+
+        change = np.clip(SAFETY * np.cbrt(precision / (error + TINY)), *STEP_CHANGES)
+        change = np.where(
+            stops, 1 / 2, np.where(reached < 1, np.minimum(change, reached * (1 + OVERSHOOT / 2)), change)
+        )
+        measured = point[LOG_A] if self.path.by_depth else point[U] - point[LOG_A]
+        most = np.minimum(walk.longest, STEP_SHARE * (1 + np.maximum(walk.failed - measured, 0.0)))
+        return walk._replace(
+            point=point,
+            slope=np.where(taken, slope, walk.slope),
+            excess=np.where(taken, excess, walk.excess),
+            step=np.maximum(np.minimum(step * change, most), least),
+            going=walk.going & ~(taken & (stops | (excess >= 0))),
+        )
+
+    def _slopes(self, point: Array) -> Array:
+        """Against u."""
+        rates = self.rates(point[LOG_A], point[U] - point[LOG_A])
         total = rates.sum(axis=0)
-        share = np.divide(rates[0], total, out=np.full(u.shape, 1 / 2), where=total > 0)
-        return floats([share, np.divide(1, total, out=np.full(u.shape, np.inf), where=total > TINY)])
+        share = np.divide(rates[0], total, out=np.full(total.shape, 1 / 2), where=total > 0)
+        return floats([share, np.divide(1, total, out=np.full(total.shape, np.inf), where=total > TINY), 0 * share + 1])
 
-    def _try(self, u: Array, state: Array, slope: Array, step: Array) -> tuple[Array, Array, Array, Array]:
-        """The state and its slope after a step; the step's error; and whether the crack stopped on the way."""
-        stages, stops = [np.nan_to_num(slope, posinf=0.0)], np.zeros(u.shape, dtype=bool)
-        for share in (1 / 2, 3 / 4, 1):
-            new = state + step * (share * stages[-1] if share < 1 else np.tensordot(WEIGHTS, stages, 1))
-            stage = self._slopes(u + share * step, new)
-            stops |= np.isinf(stage[1])
-            stages.append(np.nan_to_num(stage, posinf=0.0))
-        in_shape, in_time = np.abs(step * np.tensordot(ERROR_WEIGHTS, stages, 1))
+    def _try(self, point: Array, slope: Array, step: Array) -> tuple[Array, Array, Array, Array]:
+        """The point and its slope after a step; the step's error; and whether the crack stopped on the way."""
+        stages, stops = [slope], np.zeros(step.shape, dtype=bool)
+        for share in STAGES:
+            new = point + step * (share * stages[-1] if share < 1 else np.tensordot(WEIGHTS, stages, 1))
+            stage = self._slopes(new)
+            stops |= np.isinf(stage[TIME])
+            stages.append(np.where(stops, slope, stage))
+        errors = np.abs(step * np.tensordot(ERROR_WEIGHTS, stages, 1))
         # An early step is judged against the life that it begins, of which the pace times a unit of u is a fair guess.
-        return new, stages[-1], np.maximum(in_shape, in_time / (new[1] + stages[0][1] + TINY)), stops
+        return new, stages[-1], np.maximum(errors[LOG_A], errors[TIME] / (new[TIME] + slope[TIME] + TINY)), stops

@@ -10,6 +10,7 @@ from fpsolve.model.geometries.base import Geometry
 from fpsolve.model.growth import Growth
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.inspection import Inspection
+from fpsolve.model.laws.base import PowerLaw
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
 from fpsolve.model.scatter import RandomInput, Scatter
 from fpsolve.model.shared_path import SharedPath
@@ -78,6 +79,18 @@ class Part:
     def rows_differ(self) -> bool:
         """Whether parts differ in how they grow, by more than a C that multiplies the whole rate."""
         return bool(self.scatter.inputs) or (is_random(self.coefficient) and not self.mechanics.law.proportional)
+
+    @property
+    def speeds(self) -> list[str]:
+        """The random inputs that only multiply the rate of growth."""
+        law, fracture = self.mechanics.law, self.fracture
+        power = isinstance(law, PowerLaw) and law.smooth
+        only_speed = {
+            "material.C": law.proportional,
+            "loading.scale": power and not fracture.by_loading,
+            "geometry.scale": power and not (fracture.stress or fracture.overloaded),
+        }
+        return [key for key in self.random_inputs if only_speed.get(key)]
 
     def starting_from(self, length: float) -> "Part":
         """With one known crack. A crack of changing shape has a path of its own from each length."""

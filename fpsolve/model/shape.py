@@ -9,6 +9,7 @@ That holds even while one tip rests. Once both do, the crack takes for ever, and
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -33,7 +34,8 @@ STOPPED = 1e-6
 """A crack has stopped when its tips have rested over this much of u, which the integrator can just tell from none."""
 STABLE = 1 - 1e-4
 """For the shape, K is held at this share of where the law runs away. No integrator can pass the pole itself."""
-MOST_STEPS = 20_000
+MOST_STEPS, RESTARTS = 1000, 100
+"""From one kept point to the next, before the integrator is started afresh; and how often that is done."""
 
 
 class Paths(NamedTuple):
@@ -135,14 +137,27 @@ class Tips:
 
         ways = np.linspace(0, 1, math.ceil(spans.max() / STEP) + 1)
         start = np.transpose([starts[0], np.zeros(len(a))]).ravel()
-        with warnings.catch_warnings(action="error", category=ODEintWarning), np.errstate(over="ignore"):
-            try:
-                options = {"rtol": PRECISION / 10, "atol": PRECISION, "mxstep": MOST_STEPS, "ml": 1, "mu": 1}
-                states = odeint(slopes, start, ways, **options)
-            except ODEintWarning:
-                raise ToleranceError(
-                    "the shape of this crack cannot be followed; check its law and its sizes"
-                ) from None
+        states = _integrated(slopes, start, ways)
         log_a, rested = states.reshape(len(ways), -1, 2).T
         u = starts.sum(axis=0)[:, None] + spans[:, None] * ways
         return np.exp(log_a), np.exp(u - log_a), rested > STOPPED
+
+
+def _integrated(slopes: Callable[[Array, float], Array], start: Array, ways: Array) -> Array:
+    """The states at some ways. After a jump LSODA may keep its tiny step for good, which a fresh start cures."""
+    states, latest = start[None], (ways[0], start)
+
+    def remembering(state: Array, way: float) -> Array:
+        nonlocal latest
+        latest = way, state.copy()
+        return slopes(state, way)
+
+    options = {"rtol": PRECISION / 10, "atol": PRECISION, "mxstep": MOST_STEPS, "ml": 1, "mu": 1, "full_output": True}
+    for _ in range(RESTARTS):
+        ahead = ways[len(states) :]
+        with warnings.catch_warnings(action="ignore", category=ODEintWarning), np.errstate(over="ignore"):
+            found, progress = odeint(remembering, latest[1], np.append(min(latest[0], ahead[0]), ahead), **options)
+        if progress["message"] == "Integration successful.":
+            return np.vstack([states, found[1:]])
+        states = np.vstack([states, found[1 : 1 + np.argmax(progress["tcur"] < ahead)]])
+    raise ToleranceError("the shape of this crack cannot be followed; check its law and its sizes")

@@ -63,6 +63,13 @@ class Onset(Protocol):
     def hazard(self, t: Array, /) -> Array: ...
 
 
+class Fineness(NamedTuple):
+    level: int = 0
+    """Of the grid."""
+    paths: int = 0
+    """How often the paths of rows that have their own have been refined."""
+
+
 class Crowd(NamedTuple):
     """Lines are even in u + strength asinh((u − score) / width)."""
 
@@ -88,8 +95,9 @@ class Population:
     """The first should be the one that spreads the life most."""
     scatter: float
     """The share by which one standard deviation along that first axis changes the life."""
-    rows: Callable[[Array, int, int], Rows]
-    """From scores shaped (row, axis), the number of the phase, and the level of the grid."""
+    rows: Callable[[Array, int, Fineness], Rows]
+    """From scores shaped (row, axis), the number of the phase, and how fine they should be."""
+    own_paths: bool
     changes: tuple[float, ...]
     """The times at which each further phase of service begins."""
     initial: Distribution

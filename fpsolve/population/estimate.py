@@ -5,6 +5,7 @@ Each approximation is measured against a rival that differs from the answer in t
     grid      the extrapolation from the two grids that are a level coarser
     lattice   every other row along the first axis
     noise     twice the points for the noise
+    paths     rougher paths, if cracks with two tips have their own in each row
     across    for each other axis, its lines shifted by half their spacing
 
 In a net, the scatter between its copies stands for both the lattice's rivals.
@@ -27,16 +28,16 @@ from fpsolve.population.points import BLUR
 
 
 class Source(NamedTuple):
-    kind: Literal["grid", "lattice", "across", "noise"]
+    kind: Literal["grid", "lattice", "across", "noise", "paths"]
     axis: int = 0
 
 
-GRID, LATTICE, NOISE = Source("grid"), Source("lattice"), Source("noise")
+GRID, LATTICE, NOISE, PATHS = Source("grid"), Source("lattice"), Source("noise"), Source("paths")
 
-CORRECTIONS = {"lattice": 0.0, "noise": 1.0, "across": 1 / 2}
-"""The share of its difference from each rival that is added to the answer. The lattice's rival is the worse, the
-noise's is the better, and the mean with the shifted lattice is one of half the spacing."""
-ERRORS = {"lattice": 1 / 2, "noise": 1 / 2, "across": 1 / 4}
+CORRECTIONS = {"lattice": 0.0, "noise": 1.0, "across": 1 / 2, "paths": 0.0}
+"""The share of its difference from each rival that is added to the answer. The rivals of the lattice and the
+paths are the worse, the noise's is the better, and the mean with the shifted lattice is one of half the spacing."""
+ERRORS = {"lattice": 1 / 2, "noise": 1 / 2, "across": 1 / 4, "paths": 1 / 2}
 """The share that is then left as error, where a kink or a jump makes each converge at its slowest."""
 DIVISORS = (1.5, 8.0)
 """Errors that shrink r-fold with each level leave 1/(r − 1) of the last difference. r − 1 is held in this range."""
@@ -53,6 +54,7 @@ class Resolution:
     """The first that can be extrapolated and checked."""
     depth: int = 2
     noise_points: int = 1
+    paths: int = 0
 
     def refined(self, source: Source) -> "Resolution":
         """With up to twice the work; or four times, where finer cells take more rows."""
@@ -61,6 +63,7 @@ class Resolution:
             "lattice": replace(self, depth=self.depth + 1),
             "across": replace(self, lattice=self.lattice.finer(source.axis)),
             "noise": replace(self, noise_points=2 * self.noise_points),
+            "paths": replace(self, paths=self.paths + 1),
         }[source.kind]
 
     def at_level(self, level: int) -> "Resolution":
@@ -90,13 +93,13 @@ class Estimator:
     def get(self, at: Resolution) -> Ensemble:
         key = replace(at, depth=0)
         if key not in self._kept:
-            ensemble = Ensemble(self._population, at.lattice, self.grid(at.level), at.noise_points)
+            ensemble = Ensemble(self._population, at.lattice, self.grid(at.level, at.paths), at.noise_points)
             self._kept[key] = ensemble.pass_through(self._stops)
         return self._kept[key].deepen(at.depth)
 
     def forget_before(self, at: Resolution) -> None:
         for key in list(self._kept):
-            outdated = key.lattice.refinements != at.lattice.refinements
+            outdated = key.lattice.refinements != at.lattice.refinements or key.paths < at.paths - 1
             if outdated or key.noise_points < at.noise_points or key.level < at.level - 2:
                 self._forgotten_work += self._kept.pop(key).work
 
@@ -113,6 +116,8 @@ class Estimator:
         probe = at.coarser(2) if axes else at
         if self.get(probe).gridded and self.get(probe).noisy:
             yield NOISE, probe, probe.refined(NOISE)
+        if self._population.own_paths:
+            yield PATHS, probe, replace(probe, paths=at.paths - 1)
         for axis in range(1, axes) if even else ():
             yield Source("across", axis), probe, replace(probe, lattice=replace(probe.lattice, shifted=axis))
 

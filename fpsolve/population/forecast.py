@@ -19,7 +19,7 @@ class Forecast:
     def __init__(self, population: Population, resolution: Resolution, programme: Programme) -> None:
         """The population's own inspections take place too."""
         lattice, self._depth = replace(resolution.lattice, jumps=None), resolution.depth
-        grids = (Grid.of(population, resolution.level - coarser) for coarser in (0, 1))
+        grids = (Grid.of(population, resolution.level - coarser, resolution.paths) for coarser in (0, 1))
         self._fixed, self._programme = population.stops, programme
         self._ensembles = [
             Ensemble(population, lattice, grid, resolution.noise_points).pass_through(self._fixed) for grid in grids

@@ -14,7 +14,7 @@ import numpy as np
 from fpsolve.core.distributions import Distribution, at_score, corners, is_random, normal_density
 from fpsolve.core.quadrature import Array, floats, subdivide
 from fpsolve.model.growth import SAME_LENGTH
-from fpsolve.population.description import Population
+from fpsolve.population.description import Fineness, Population
 
 WIDEST_CELL = 0.2
 """In ln l, at level 0. A typical POD or rate of fracture changes by a factor of a few over it."""
@@ -35,11 +35,15 @@ SAMPLES = 64
 @dataclass(frozen=True)
 class Grid:
     logs: Array
-    level: int
+    fineness: Fineness
 
     @classmethod
-    def of(cls, population: Population, level: int) -> "Grid":
-        return cls(subdivide(_coarsest(population), 2**level), level)
+    def of(cls, population: Population, level: int, paths: int = 0) -> "Grid":
+        return cls(subdivide(_coarsest(population), 2**level), Fineness(level, paths))
+
+    @property
+    def level(self) -> int:
+        return self.fineness.level
 
     @cached_property
     def edges(self) -> Array:

@@ -23,7 +23,7 @@ class Leg:
     """What the rows' cracks meet in one phase of service."""
 
     def __init__(self, population: Population, draw: Draw, grid: Grid, phase: int) -> None:
-        self._population, self.phase, self._rows = population, phase, population.rows(draw.scores, phase, grid.level)
+        self._population, self.phase, self._rows = population, phase, population.rows(draw.scores, phase, grid.fineness)
         self._scores, self.work, self.true_length = draw.scores, self._rows.work, self._rows.true_length
         self._detection = draw.scores @ floats([axis.detection for axis in population.axes])
         self._misses: dict[tuple[Programme, ...], Array] = {}

@@ -106,7 +106,7 @@ def _jumps(population: Population, grid: Grid, radius: float) -> Jumps | None:
 
 
 def _origin(population: Population, grid: Grid, length: float, scores: Array) -> Origin:
-    rows = population.rows(scores, 0, grid.level)
+    rows = population.rows(scores, 0, grid.fineness)
     track = Track(rows, grid, population.until)
     return Origin(population, track, rows.place_of(length), track.at_length(rows.limit), np.ones(len(scores)))
 

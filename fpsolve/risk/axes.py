@@ -56,4 +56,4 @@ def turned(slopes: Array, kept: Array) -> Array:
         # A net is most even in its first coordinates, so the further axes follow the inputs in order of effect.
         by_effect = np.eye(len(free))[:, np.argsort(-np.abs(slopes[free]), kind="stable")]
         basis[np.ix_(free, free)] = np.linalg.qr(np.column_stack([slopes[free], by_effect]))[0]
-    return basis[:, np.argsort(-np.abs(slopes @ basis).round(12), kind="stable")]
+    return basis[:, np.argsort(-np.abs(slopes @ basis), kind="stable")]

@@ -31,6 +31,7 @@ def describe(sampling: Sampling, until: float, tolerance: float) -> Population:
         axes=tuple(_axis(sampling, column) for column in sampling.loadings.T),
         scatter=float(-np.expm1(-np.abs(sampling.slopes).max())) if sampling.loadings.size else 0.0,
         rows=sampling.rows,
+        own_paths=sampling.book is not None,
         changes=tuple(phase.since for phase in crack.later),
         initial=starts[FLAW],
         onset=part.onset,

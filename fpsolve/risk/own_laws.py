@@ -29,6 +29,9 @@ RATE_WORK = 0.5
 """A rate of one level costs about as much as this share of a tail."""
 
 
+Pair = Callable[[Array], tuple[Array, Array]]
+
+
 def crowded(even: Array) -> Array:
     """Shares of a table's span, for even shares of its nodes."""
     return floats(even**2 * (1 + CROWDED) / (even + CROWDED))
@@ -43,11 +46,20 @@ def _uncrowded(share: Array) -> Array:
     return floats(half + np.sqrt(half * (half + 2 * CROWDED)))
 
 
+def _simpson(values: Array) -> Array:
+    """The mean in each cell, from the values at its ends and its middle."""
+    return floats((values[:, :-2:2] + 4 * values[:, 1::2] + values[:, 2::2]) / 6)
+
+
 class PassageTable:
-    """`per_cycle` gives g and ω at lengths shaped (row, node). `low` and `high` are columns of ln l."""
+    """`per_cycle` gives g and ω at lengths shaped (row, node). `low` and `high` are columns of ln l.
+
+    If the pace is in proportion to one whose integral is `known`, that gives both at some ln l: the time that is left,
+    and the pace. The quadrature is then only of their ratio.
+    """
 
     def __init__(
-        self, per_cycle: Callable[[Array], tuple[Array, Array]], low: Array, high: Array, growth: Growth, cells: int
+        self, per_cycle: Pair, low: Array, high: Array, growth: Growth, cells: int, known: Pair | None = None
     ) -> None:
         high = np.maximum(high, low + LEAST_SPAN)
         first = first_where(lambda logs: per_cycle(np.exp(logs))[0] > 0, low, high, for_good=True)
@@ -59,8 +71,11 @@ class PassageTable:
         rates, noises = per_cycle(lengths)
         rates = np.clip(rates, DORMANT * lengths, np.sqrt(LARGEST))
         paces = lengths / rates / growth.cycle_rate
-        slopes = paces * self._span * _crowded_slope(even) / cells
-        gains = (slopes[:, :-2:2] + 4 * slopes[:, 1::2] + slopes[:, 2::2]) / 6  # Simpson's rule.
+        widths = self._span * _crowded_slope(even) / cells
+        slopes, gains = paces * widths, _simpson(paces * widths)
+        if known is not None:
+            left, known_paces = known(np.log(lengths))
+            gains = np.maximum(gains * -np.diff(left[:, ::2]) / _simpson(known_paces * widths), NEARLY * gains)
         epsilon = noises[:, 1::2] / growth.cycle_rate
         # Where η passes 1 the crack runs away within the noise's own time, and the expansion in η ends.
         eta = np.clip(growth.ito * epsilon / 2 * np.diff(np.log(rates[:, ::2])) / gains, -1 / 2, 1)

@@ -13,17 +13,20 @@ from fpsolve.core.distributions import at_score, median
 from fpsolve.core.quadrature import NEARLY, TINY, Array, floats, interpolated
 from fpsolve.model.crack import WELL_BELOW
 from fpsolve.model.drawn import Drawn, first_where
-from fpsolve.model.families import FLAWS, WAYS, Families
+from fpsolve.model.families import WAYS, Families
 from fpsolve.model.own_paths import OwnPaths
 from fpsolve.model.shared_path import SharedPath
+from fpsolve.population.description import Fineness
 from fpsolve.risk.own_laws import RATE_WORK, PassageTable
 
 SMALLEST_SCORE = -3.0
 """Of the flaws whose lives are worked out."""
 PRECISION = 0.3
 """Of a step along a path, as a share of the tolerance. The step that is taken errs about a tenth as much."""
-FAMILY_WORK = 100 * FLAWS
-"""A row's paths cost about as much as so many tails, for each level that is summed."""
+FINER = 4
+"""Each refinement of the paths divides that by this."""
+PATH_WORK, PATH_RATES = 300, 50
+"""A flaw's path costs about as much as so many tails for each level that is summed, and takes so many rates."""
 AT_ONCE = 400
 """Rows whose paths are followed together: enough to hide Python's overhead."""
 
@@ -34,17 +37,18 @@ class FamilyBook:
 
     path: SharedPath
     tolerance: float
-    known: dict[bytes, tuple[Array, ...]] = field(default_factory=dict)
+    known: dict[tuple[int, bytes], tuple[Array, ...]] = field(default_factory=dict)
 
-    def of(self, drawn: Drawn) -> tuple[Families, int]:
+    def of(self, drawn: Drawn, fineness: int) -> tuple[Families, int]:
         """And how many of them were new."""
-        keys = [row.tobytes() for row in np.hstack(list(drawn.values.values()))]
-        new = np.flatnonzero([key not in self.known for key in keys])
+        keys = [(fineness, row.tobytes()) for row in np.hstack(list(drawn.values.values()))]
+        new = np.array([*{key: row for row, key in enumerate(keys) if key not in self.known}.values()], dtype=int)
         smallest = np.log(min(float(at_score(flaw, SMALLEST_SCORE)) for flaw in self.path.flaws))
+        precision = PRECISION * self.tolerance / FINER**fineness
         widest = np.max(drawn.geometry.width)
         ends = float(np.log(drawn.crack.shortest * WELL_BELOW)), float(np.log(widest))
         for rows in (new[first : first + AT_ONCE] for first in range(0, len(new), AT_ONCE)):
-            found = Families.of(OwnPaths(drawn[rows], self.path), smallest, ends, PRECISION * self.tolerance)
+            found = Families.of(OwnPaths(drawn[rows], self.path), smallest, ends, precision)
             columns = [getattr(found, own.name) for own in fields(found)]
             self.known.update(zip((keys[row] for row in rows), zip(*columns, strict=True), strict=True))
         return Families(*map(np.array, zip(*(self.known[key] for key in keys), strict=True))), len(new)
@@ -53,22 +57,30 @@ class FamilyBook:
 class OwnShapes:
     """`leading` is the same parts in the phase that leads. `flaw` is a size."""
 
-    def __init__(self, drawn: Drawn, leading: Drawn, book: FamilyBook, flaw: Array, level: int) -> None:
+    def __init__(self, drawn: Drawn, leading: Drawn, book: FamilyBook, flaw: Array, fineness: Fineness) -> None:
         self._paths, self._tip = OwnPaths(drawn, book.path), book.path.tip
-        self._leading = None if leading is drawn else OwnPaths(leading, book.path)
-        self._families, new = families, _ = book.of(leading)
+        leads, (leading, self._speed) = leading is drawn, leading.at_usual_speed()
+        self._leading = None if leads else OwnPaths(leading, book.path)
+        self._families, new = families, _ = book.of(leading, fineness.paths)
         self._typical = np.clip(np.log(median(book.path.flaws[0])), families.first, families.sizes[:, -1:])
         self._x = self._typical + (families.last - self._typical) * WAYS
         places = np.maximum.accumulate(self._shape(self._x)[self._tip], axis=1)
         self._places = places + NEARLY * np.arange(len(WAYS))
 
+        with np.errstate(over="ignore", invalid="ignore"):
+            moments = self._paths.tips.growths(*np.exp(self._shape(families.sizes)))[:, self._tip]
+            self._noises = np.nan_to_num(drawn.by_law.omega(*moments))
+
         crack = drawn.crack
         low = np.full(families.last.shape, np.log(crack.shortest))
-        cells = PassageTable.cells(np.log(median(crack.limit) / crack.shortest), level)
-        self._table = PassageTable(self._per_cycle, low, families.last, crack.part.growth, cells)
+        cells = PassageTable.cells(np.log(median(crack.limit) / crack.shortest), fineness.level)
+        self._table = PassageTable(
+            self._per_cycle, low, families.last, crack.part.growth, cells, families.life_and_pace
+        )
         self.limit, self.flaw = self._limit(), self._placed(flaw)
         self.resting = np.where(self._table.resting > 0, self._placed(self._table.resting + TINY), 0.0)
-        self.work = (FAMILY_WORK * new + RATE_WORK * self._table.rates_taken) * drawn.cost
+        self.work = PATH_WORK * new * families.sizes.shape[1] * drawn.cost
+        self.work += self._table.rates_taken * (RATE_WORK if leads else PATH_WORK / PATH_RATES * drawn.cost)
 
     def place_of(self, size: float) -> Array:
         return self._placed(floats([[size]]))
@@ -116,15 +128,11 @@ class OwnShapes:
     def _per_cycle(self, sizes: Array) -> tuple[Array, Array]:
         """g and ω of e^x."""
         families, x, plain = self._families, np.log(sizes), self._paths.drawn.by_law
-        shape, rates = self._shape(x), 1 / families.life_and_pace(x)[1]
-        failing = (x >= families.first) | ~families.resting
+        rates, failing = 1 / families.life_and_pace(x)[1], (x >= families.first) | ~families.resting
         if self._leading is None:
-            rates = rates * failing
+            rates = rates * failing * self._speed
         else:
             # Flaws that do not grow in the leading phase keep their shape in any other.
-            leading = self._leading.rates(*shape).sum(axis=0)
-            shares = np.divide(rates, leading, out=np.full(x.shape, 1 / 2), where=failing & (leading > 0))
-            rates = shares * self._paths.rates(*shape).sum(axis=0)
-        with np.errstate(over="ignore", invalid="ignore"):
-            noise = np.nan_to_num(plain.omega(*self._paths.tips.growths(*np.exp(shape))[:, self._tip]))
-        return sizes * rates * plain.rate_unit, noise
+            leading, own = (paths.rates(*self._shape(x)).sum(axis=0) for paths in (self._leading, self._paths))
+            rates = own * np.divide(rates, leading, out=np.full(x.shape, 1 / 2), where=failing & (leading > 0))
+        return sizes * rates * plain.rate_unit, interpolated(x, families.sizes, self._noises)

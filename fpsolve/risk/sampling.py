@@ -12,7 +12,7 @@ from fpsolve.model.drawn import Drawn
 from fpsolve.model.part import Part
 from fpsolve.model.scatter import RandomInput
 from fpsolve.model.two_directions import TwoDirections
-from fpsolve.population.description import Rows
+from fpsolve.population.description import Fineness, Rows
 from fpsolve.risk.axes import gradient, loadings_of, towards_failure, turned
 from fpsolve.risk.draws import Draws
 from fpsolve.risk.own_laws import OwnLaws
@@ -23,6 +23,7 @@ STRENGTHS = ("fracture.toughness", "crack.limit")
 """At most one is random. A toughness that sets the limit too is one input, with one score."""
 FAILING_FLAWS = np.arange(0.0, 6.0)
 """The normal scores among which a flaw that fails is sought, to find what changes its life."""
+ROUGHEST = Fineness()
 FARTHEST = 1e3
 """No row is followed past this multiple of the median limit. By then a crack has next to no life left."""
 
@@ -44,7 +45,7 @@ class Sampling:
         known = dict.fromkeys([FLAW, *STRENGTHS, "material.C"], np.zeros((len(on_axes), 1)))
         return known | dict(zip(self.keys, (self.loadings @ on_axes.T)[..., None], strict=True))
 
-    def rows(self, on_axes: Array, phase: int, level: int) -> Rows:
+    def rows(self, on_axes: Array, phase: int = 0, fineness: Fineness = ROUGHEST) -> Rows:
         part, crack, scores = self.crack.part, self.crack.phases[phase], self.scores(on_axes)
         if not part.rows_differ:
             strength = sum(scores[key] for key in STRENGTHS)
@@ -57,17 +58,17 @@ class Sampling:
         drawn = Drawn(crack, {key: own.at(scores[key]) for key, own in inputs.items()})
         flaw = at_score(part.initial, scores[FLAW])
         if self.book is None:
-            return OwnLaws(drawn, flaw, self.longest, level)
+            return OwnLaws(drawn, flaw, self.longest, fineness.level)
         leads = self.book.path.leading
         leading = drawn if phase == leads else replace(drawn, crack=self.crack.phases[leads])
-        return OwnShapes(drawn, leading, self.book, flaw, level)
+        return OwnShapes(drawn, leading, self.book, flaw, fineness)
 
     def log_limits(self, phase: int, on_axes: Array) -> Array:
-        return floats(np.log(self.rows(on_axes, phase, 0).limit[:, 0]))
+        return floats(np.log(self.rows(on_axes, phase).limit[:, 0]))
 
     def log_lives(self, on_axes: Array) -> Array:
         """In the first phase, of the most usual flaw that fails."""
-        part, rows = self.crack.part, self.rows(on_axes, 0, 0)
+        part, rows = self.crack.part, self.rows(on_axes)
         start = self.starts[FLAW]
         # The time to initiation smooths what the flaw does, so that never needs the fine spacing of the first axis.
         leaning = self.scores(on_axes)[FLAW] * (part.onset is None)
@@ -88,7 +89,7 @@ class Sampling:
     @cached_property
     def _failing_flaw(self) -> float:
         """Its normal score."""
-        typical = self.rows(np.zeros((1, self.loadings.shape[1])), 0, 0)
+        typical = self.rows(np.zeros((1, self.loadings.shape[1])))
         if not typical.resting.any():
             return 0.0
         growing = [typical.place_of(size) > typical.resting for size in at_score(self.starts[FLAW], FAILING_FLAWS)]
@@ -106,11 +107,13 @@ def sampling_of(crack: Crack, tolerance: float) -> Sampling:
     spread = is_random(part.initial) and part.onset is None
     apart = [key for key in (*STRENGTHS, *[FLAW] * (not spread)) if key in part.random_inputs]
     apart += [DETECTION] * bool(part.inspection and part.inspection.correlated)
+    mechanics, speeds = part.mechanics, part.speeds
+    book = FamilyBook(mechanics.path, tolerance) if isinstance(mechanics, TwoDirections) and part.rows_differ else None
+    if book and speeds:  # Paths cost most, and rows that differ only in their speed share theirs.
+        apart += [key for key in part.random_inputs if key not in (*apart, *speeds, FLAW)]
     keys = (*apart, *(key for key in part.random_inputs if key not in (*apart, FLAW)), *[FLAW] * spread)
     loadings = loadings_of(part.scatter.matrix(keys))[:, : len(keys) - spread]
     used = np.flatnonzero(loadings.any(axis=0))
-    mechanics = part.mechanics
-    book = FamilyBook(mechanics.path, tolerance) if isinstance(mechanics, TwoDirections) and part.rows_differ else None
     sampling = Sampling(crack, keys, loadings[:, used], book, FARTHEST * median(crack.limit))
     kept = used < len(apart)
     if len(used) > 1:
