@@ -27,6 +27,8 @@ FAINT = 1e-4
 MOST_PARTS = 8
 """A gap is cut into no more parts at once, as its error is only a guess while it is so wide."""
 MOST_TIMES = 5000
+PATIENCE = 4
+"""If ever more gaps seem too wide after so many rounds, what they show is the roughness of the values."""
 
 
 def density_tolerance(tolerance: float) -> float:
@@ -178,10 +180,13 @@ def tabulate(passage: Passage) -> Curve:
     if isinstance(passage, Curve):
         return passage
     times = np.sort(np.append(landmarks_of(passage), passage._jumps))
+    unresolved: list[int] = []
     while True:
         after = np.append(False, np.diff(times) == 0)
         curve = Curve(times, probabilities_at(passage, times * (1 + JUST_AFTER * after)), passage.tolerance)
         parts = curve.unresolved(passage.tolerance / 2)
-        if parts.max() == 1 or parts.sum() > MOST_TIMES:
+        unresolved.append((parts > 1).sum())
+        spreading = len(unresolved) > PATIENCE and unresolved[-1] > unresolved[-2] > unresolved[-3]
+        if parts.max() == 1 or parts.sum() > MOST_TIMES or spreading:
             return curve
         times = cut(times, parts)

@@ -39,8 +39,8 @@ DENSE = shares(128)
 """Shares of the range of x at which the lives are tabulated, to be inverted."""
 LEAST_RANGE = 1e-3
 """Of x, for a part that fails at once or in which nothing grows."""
-ARREST_ROUNDS, ARREST_PARTS = 4, 5
-"""They place the smallest flaw that fails, among those that grow and stop, to about 0.1% of its size."""
+ARREST_ROUNDS, ARREST_PARTS = 2, 6
+"""They place the smallest flaw that fails, among those that grow and stop, to about 1% of its size."""
 LIVES = (1e-30, 1e30)
 """In cycles. They stand for none and for ever, whose logarithms are wanted."""
 FLATTEST = 1e-6
@@ -52,11 +52,11 @@ LATE = 1.0
 @dataclass(frozen=True)
 class Families:
     first: Array
-    """The x from which flaws fail, or else the least that was asked for."""
+    """The least x whose life was worked out."""
     last: Array
     """The x of a flaw that has no life."""
     resting: Array
-    """Whether flaws below the first never fail."""
+    """The x below which flaws never fail, or else minus infinity."""
     late: Array
     """The life of a flaw that is not far from failure. With it added, the logarithm of the life is nearly straight."""
     cubics: Array
@@ -72,11 +72,11 @@ class Families:
         low = np.minimum(smallest, last - LEAST_RANGE)
         first = first_where(lambda logs: paths.rates(*paths.flaws(logs)).sum(axis=0) > 0, low, last, for_good=True)
         first = np.minimum(first, last - LEAST_RANGE)
-        families, stopped = cls._between(paths, first, last, first > low, precision)
+        families, stopped = cls._between(paths, first, last, np.where(first > low, first, -np.inf), precision)
         if len(rows := np.flatnonzero(stopped.any(axis=1) & ~stopped[:, -1])):
             arrested = replace(paths, drawn=paths.drawn[rows])
-            first = _smallest_failing(arrested, families.sizes[rows], stopped[rows], last[rows], precision)
-            mended = cls._between(arrested, first, last[rows], np.ones(first.shape, dtype=bool), precision)[0]
+            stops, fails = _smallest_failing(arrested, families.sizes[rows], stopped[rows], last[rows], precision)
+            mended = cls._between(arrested, fails, last[rows], (stops + fails) / 2, precision)[0]
             for name, values in vars(mended).items():
                 getattr(families, name)[rows] = values
         return families
@@ -142,14 +142,17 @@ class Families:
         return np.stack([interpolated(WAYS, ways, own - x) for own in (trails.log_a, trails.log_c)], axis=-1)
 
 
-def _smallest_failing(paths: OwnPaths, sizes: Array, stopped: Array, last: Array, precision: float) -> Array:
-    """Between the largest of some flaws that stops, and the next."""
+def _smallest_failing(
+    paths: OwnPaths, sizes: Array, stopped: Array, last: Array, precision: float
+) -> tuple[Array, Array]:
+    """A closer bracket than the largest of some flaws that stops, and the next."""
     for _ in range(ARREST_ROUNDS):
         low, high = _last_stop(sizes, stopped)
         sizes = low + (high - low) * np.linspace(0, 1, ARREST_PARTS + 1)
         stops = np.isinf(paths.follow(sizes[:, 1:-1], last, precision).times[..., -1])
         stopped = np.hstack([np.ones(low.shape, dtype=bool), stops, np.zeros(low.shape, dtype=bool)])
-    return floats(np.minimum(_last_stop(sizes, stopped)[1], last - LEAST_RANGE))
+    low, high = np.minimum(_last_stop(sizes, stopped), last - LEAST_RANGE)
+    return low, high
 
 
 def _last_stop(sizes: Array, stopped: Array) -> tuple[Array, Array]:

@@ -77,7 +77,13 @@ class Part:
 
     @property
     def rows_differ(self) -> bool:
-        """Whether parts differ in how they grow, by more than a C that multiplies the whole rate."""
+        """Whether parts differ in how they grow, by more than a C that multiplies the whole rate.
+
+        Flaws that change their shape have lives in another order for each limit, so a random one counts for them.
+        """
+        random_end = is_random(self.limit) or is_random(self.fracture.toughness)
+        if isinstance(self.mechanics, TwoDirections) and is_random(self.initial) and random_end:
+            return True
         return bool(self.scatter.inputs) or (is_random(self.coefficient) and not self.mechanics.law.proportional)
 
     @property

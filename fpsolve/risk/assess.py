@@ -114,9 +114,9 @@ def _shared_path(crack: Crack) -> Iterator[str]:
     part, law = crack.part, crack.part.mechanics.law
     if not (isinstance(part.geometry, AlongPath) and part.is_population):
         return
-    if is_random(part.initial) and (part.fracture.overloaded or (is_random(crack.limit) and not part.rows_differ)):
+    if is_random(part.initial) and part.fracture.overloaded:
         yield (
-            "flaws of all sizes share one path of shapes, so with a random toughness, limit or overload, "
+            "flaws of all sizes share one path of shapes, so with overloads "
             "Q early in life may be off by tens of per cent; the error estimate leaves that out"
         )
     differ = any(map(is_random, (*part.starts.values(), part.coefficient))) or len(part.starts) > 1 or part.rows_differ

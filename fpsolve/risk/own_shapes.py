@@ -43,7 +43,7 @@ class FamilyBook:
         """And how many of them were new."""
         keys = [(fineness, row.tobytes()) for row in np.hstack(list(drawn.values.values()))]
         new = np.array([*{key: row for row, key in enumerate(keys) if key not in self.known}.values()], dtype=int)
-        smallest = np.log(min(float(at_score(flaw, SMALLEST_SCORE)) for flaw in self.path.flaws))
+        smallest = np.log(min(float(at_score(flaw, SMALLEST_SCORE)) for flaw in drawn.crack.part.flaws.values()))
         precision = PRECISION * self.tolerance / FINER**fineness
         widest = np.max(drawn.geometry.width)
         ends = float(np.log(drawn.crack.shortest * WELL_BELOW)), float(np.log(widest))
@@ -62,7 +62,7 @@ class OwnShapes:
         leads, (leading, self._speed) = leading is drawn, leading.at_usual_speed()
         self._leading = None if leads else OwnPaths(leading, book.path)
         self._families, new = families, _ = book.of(leading, fineness.paths)
-        self._typical = np.clip(np.log(median(book.path.flaws[0])), families.first, families.sizes[:, -1:])
+        self._typical = np.clip(np.log(median(drawn.crack.part.initial)), families.first, families.sizes[:, -1:])
         self._x = self._typical + (families.last - self._typical) * WAYS
         places = np.maximum.accumulate(self._shape(self._x)[self._tip], axis=1)
         self._places = places + NEARLY * np.arange(len(WAYS))
@@ -128,7 +128,7 @@ class OwnShapes:
     def _per_cycle(self, sizes: Array) -> tuple[Array, Array]:
         """g and ω of e^x."""
         families, x, plain = self._families, np.log(sizes), self._paths.drawn.by_law
-        rates, failing = 1 / families.life_and_pace(x)[1], (x >= families.first) | ~families.resting
+        rates, failing = 1 / families.life_and_pace(x)[1], x >= families.resting
         if self._leading is None:
             rates = rates * failing * self._speed
         else:

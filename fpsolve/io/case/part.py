@@ -130,7 +130,9 @@ def _in_two_directions(part: Part, geometry: PartThrough, keys: schema.Crack) ->
             f"crack.limit = {median(part.limit):g} is deeper than the plate, through which the crack breaks at "
             f'{geometry.deepest:g}; lower it, or set crack.measure = "surface" to go on as a through crack'
         )
-    return part.on_path(path)
+    # Where rows have paths of their own, the shared one need only serve the median part.
+    differ = part.on_path(path).rows_differ
+    return part.on_path(replace(path, flaws=(Fixed(median(part.initial)),)) if differ else path)
 
 
 def _fractures_by_itself(mechanics: GrowthModel) -> bool:
