@@ -10,7 +10,7 @@ from tests.support import DATA, close, column, look_up
 
 CASES = [
     case
-    for kind in ("core", "failure", "risk", "equations", "cracks")
+    for kind in ("core", "failure", "risk", "equations", "cracks", "uncertain")
     for case in sorted((DATA / "acceptance" / kind).glob("*.toml"))
 ]
 

@@ -180,6 +180,10 @@ def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, A
     notes = list(extract.notes)
     prior = built.part.coefficient
     _require_proportional(built.part.mechanics.law)
+    if others := [*built.part.scatter.inputs, *["[[correlation]]"] * bool(built.part.scatter.correlations)]:
+        raise InputError(
+            f"readings update C alone, and cannot tell it from {', '.join(others)}; give numbers for this part"
+        )
     if built.part.others:
         raise InputError("crack.initial lists several cracks, but the readings are of one; give one")
     if len(specimens) > 1:
@@ -195,6 +199,7 @@ def remaining_life(case: CaseLike, readings: PathLike, overrides: Mapping[str, A
         "material.C": coefficient,
         "crack.initial": specimens[0].lengths[-1],
         "initiation": None,
+        "service": None,
     }
     if not (built.request.at or built.request.reliability):
         values["report.reliability"] = [0.999, 0.95, 0.5, 0.05]

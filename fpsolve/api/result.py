@@ -96,6 +96,7 @@ class Result:
 
         It can stand as `crack.initial` in a further run. That run draws C and the toughness afresh,
         so it forgets that the longer of these cracks belong to the parts with the larger C.
+        The case key `service.clear_until` updates every input together.
         """
         inspections = self._record.assessment.inspections
         count = 0 if inspections is None else len(inspections.times)

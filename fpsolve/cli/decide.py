@@ -21,10 +21,14 @@ def _answer(case: Path, request: dict[str, Any], as_json: bool, sentence: str, *
     risk = 1 - request["reliability"] if request["risk"] is None else request["risk"]
     if as_json:
         level = {"reliability": request["reliability"] or 1 - risk, "risk": risk}
+        if since := built.part.clear_until:
+            found |= {"clear_until": since, "due": since + found["interval"]}
         print_json({**level, **found, "units": units, "tables": built.tables})
     else:
         print_tables_read(built.tables)
         click.echo(sentence.format(**units))
+        if (since := built.part.clear_until) and found["interval"] < float("inf"):
+            click.echo(f"That is from {since:.7g}, when it was clear: so by {since + found['interval']:.7g}.")
 
 
 @click.command()

@@ -75,6 +75,8 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
         click.echo(f"Deterministic life: {report['deterministic_life']:.7g} {units['time']}")
     elif any(message.startswith("no failure") for message in report["warnings"]):
         click.echo("Deterministic life: no failure")
+    if "clear_until" in report:
+        click.echo(f"Given that the part was whole, with nothing found, at {report['clear_until']:.7g} {units['time']}")
     for name, stage in report.get("stages", {}).items():
         if stage["share"] is not None:
             click.echo(f"Median time in {name}: {stage['median_time']:.6g} {units['time']} ({stage['share']:.1%})")
@@ -88,7 +90,8 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
         "failure_probability": ("Q", ".5e"),
         "closed_form": ("closed form", ".5e"),
         "failure_probability_error": ("error", ".0e"),
-        "nines": ("nines", ".2f"),
+        "nines": ("nines", "z.2f"),
+        "reliability_index": ("index", "z.2f"),
         "failure_density": ("f", ".4e"),
         **(per_flight if by_flight else {"hazard": ("hazard", ".3e")}),
         "initiation_probability": ("initiated", ".3e"),
@@ -108,3 +111,7 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
         if rows:
             click.echo()
             print_table(rows, columns)
+    scores = [{"time": point["time"], **point.get("sensitivities", {})} for point in report["points"]]
+    if any(score is not None for row in scores for key, score in row.items() if key != "time"):
+        click.echo("\nWhat drives the risk: each input's mean normal score among the failures")
+        print_table(scores, {key: (key, "+z.2f") for key in scores[0]} | {"time": points["time"]})

@@ -60,6 +60,12 @@ def _write_csv(path: Path, header: list[str], rows: Any) -> None:
     write_atomically(path, as_csv(header, rows))
 
 
+def _flat(point: dict[str, Any]) -> dict[str, Any]:
+    """With a column for each entry of the tables in it."""
+    plain = {name: value for name, value in point.items() if not isinstance(value, dict)}
+    return plain | {f"{name}_{key}": own for name in point if name not in plain for key, own in point[name].items()}
+
+
 _archive = click.argument("archive", type=options.PATH)
 _limit = click.option("--limit", type=float, help="Another crossing limit.")
 
@@ -117,10 +123,8 @@ def report(
         points = (
             found["points"] if at or not failing else result.report(landmarks_of(result.passage).tolist())["points"]
         )
-        rows = [
-            {**point, **{f"exits_{way}": share for way, share in point.get("exits", {}).items()}} for point in points
-        ]
-        header = [name for name in rows[0] if name != "exits"]
+        rows = list(map(_flat, points))
+        header = list(rows[0])
         _write_csv(table, header, ([row[name] for name in header] for row in rows))
     print_report(found, as_json)
 
@@ -145,16 +149,22 @@ def posterior(archive: Path, output: Path, inspection: int) -> None:
     """Write the crack distribution after an inspection that found nothing.
 
     Start a further run from it with crack.initial = { distribution = "table", file = "OUTPUT" }.
+    That run draws every other input afresh. To update them all together, set service.clear_until in the case instead.
     """
     result = _open(archive)
     found, summary = result.after_inspection(inspection), result.report([0.0])
     header = [f"length [{summary['units']['length']}]", "density"]
     _write_csv(output, header, zip(found.values.tolist(), found.pdf(found.values).tolist(), strict=True))
-    if summary["diagnostics"]["values_of_C"] > 1:
+    time = summary["inspections"][inspection - 1]["time"]
+    better = f"run the case with service.clear_until = {time:.12g}, which updates every input together"
+    others = [key.removeprefix("material.") for key in summary["points"][0]["sensitivities"] if key != "crack.initial"]
+    if others or summary["diagnostics"]["values_of_C"] > 1:
         warn(
-            "a further run draws C afresh, and forgets that the longer cracks have the larger C; "
-            "that understates its risk"
+            f"a further run draws {', '.join(others) or 'C'} afresh, and forgets that the longer cracks belong to the "
+            f"worse parts; that understates its risk. Instead, {better}"
         )
+    else:
+        click.echo(f"For the risk from then on, you can also {better}.")
 
 
 COMMANDS = (run, report, plot, posterior)

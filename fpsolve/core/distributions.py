@@ -156,7 +156,7 @@ class _Exponentiated:
 
 class Lognormal(_Exponentiated):
     def __init__(self, median: float, sigma: float) -> None:
-        self.inner = Normal(np.log(median), sigma)
+        self.inner, self.sigma = Normal(np.log(median), sigma), sigma
 
 
 class Weibull(_Exponentiated):

@@ -46,6 +46,10 @@ class Fracture:
     def overloaded(self) -> bool:
         return self.overloads is not no_overloads
 
+    @property
+    def can_break(self) -> bool:
+        return bool(self.stress) or self.overloaded
+
     def rate(self, toughness: Array | float, intensity: Array) -> Array:
         """Of fracture, per unit of time."""
         return self.overloads(np.maximum(toughness, 0.0) / np.maximum(intensity, 1 / LARGEST))

@@ -87,6 +87,10 @@ class Part:
         return bool(self.scatter.inputs) or (is_random(self.coefficient) and not self.mechanics.law.proportional)
 
     @property
+    def own_paths(self) -> bool:
+        return self.rows_differ and isinstance(self.mechanics, TwoDirections)
+
+    @property
     def speeds(self) -> list[str]:
         """The random inputs that only multiply the rate of growth."""
         law, fracture = self.mechanics.law, self.fracture
@@ -94,7 +98,7 @@ class Part:
         only_speed = {
             "material.C": law.proportional,
             "loading.scale": power and not fracture.by_loading,
-            "geometry.scale": power and not (fracture.stress or fracture.overloaded),
+            **dict.fromkeys(("geometry.scale", "geometry.factor"), power and not self.fracture.can_break),
         }
         return [key for key in self.random_inputs if only_speed.get(key)]
 

@@ -61,7 +61,8 @@ def solve(population: Population, goal: Goal) -> Solution:
     times = _first_times(population, floats([stop.time for stop in stops]), goal)
     resolution = Resolution(survey(population, estimator.grid(0), apart(times)))
     # Where only points move, the grid is almost free, and a level that is usually too coarse can be skipped.
-    only_points = population.scatter and not estimator.get(resolution.coarser(2)).gridded
+    few_rows = len(population.axes) <= 2
+    only_points = population.scatter and few_rows and not estimator.get(resolution.coarser(2)).gridded
     resolution = resolution.at_level(resolution.level + bool(only_points))
     best, confirmed = None, False
     while True:
@@ -72,6 +73,7 @@ def solve(population: Population, goal: Goal) -> Solution:
             continue
         answer, errors = estimator.estimate(resolution, times)
         answer[np.abs(answer) < UNDERFLOW] = 0.0
+        answer[FAILED, 0] *= not population.clear_until  # It was read a moment later.
         curve = _curve(times, answer, np.linalg.norm([*errors.values()], axis=0), goal.tolerance)
         judge, fine = Judge(curve, goal), estimator.get(resolution)
         shares = {source: judge.values(*error) for source, error in errors.items()}

@@ -6,11 +6,21 @@ Across it little changes, and few lines will do.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
+from fpsolve.core.distributions import Lognormal, is_random
 from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.model.laws.base import PowerLaw
+from fpsolve.model.part import Part
 
+FLAW, DETECTION = "crack.initial", "inspection.pod"
+STRENGTHS = ("fracture.toughness", "crack.limit")
+"""At most one is random. A toughness that sets the limit too is one input, with one score."""
+STRESSES = ("loading.scale", "geometry.scale", "geometry.factor")
+"""Each multiplies ΔK."""
 DEPENDENT = 1e-9
 """An input that has less of its variance left by the inputs before it needs no axis."""
 STEP = 1.0
@@ -21,7 +31,43 @@ STEEPEST = 2.0
 """The change of ln(life) over that step is held to this, as a crack may not grow at all on one side."""
 
 
-def loadings_of(correlations: Array) -> Array:
+class Axes(NamedTuple):
+    keys: tuple[str, ...]
+    """Of the random inputs. A flaw that is spread over the grid is the last, and has no axis of its own."""
+    loadings: Array
+    """L."""
+    kept: Array
+    """The axes that must not be turned."""
+
+
+def axes_of(part: Part) -> Axes:
+    """Before they are turned."""
+    inputs, spread = part.random_inputs, is_random(part.initial) and part.onset is None
+    apart = [key for key in (*STRENGTHS, *[FLAW] * (not spread)) if key in inputs]
+    apart += [DETECTION] * bool(part.inspection and part.inspection.correlated)
+    if part.own_paths and part.speeds:  # Paths cost most, and rows that differ only in their speed share theirs.
+        apart += [key for key in inputs if key not in (*apart, *part.speeds, FLAW)]
+    keys = (*apart, *(key for key in inputs if key not in (*apart, FLAW)), *[FLAW] * spread)
+    loadings = _cholesky(part.scatter.matrix(keys))[:, : len(keys) - spread]
+    kept, free = (own[:, own.any(axis=0)] for own in np.hsplit(loadings, [len(apart)]))
+    if len(sigmas := _one_product(part)) > 1 and free.size:
+        # Directions that change neither that product nor any other input change nothing.
+        product = floats([sigmas.get(key, 0.0) for key in keys]) @ free
+        free = free @ orth(np.vstack([product, free[[key not in sigmas for key in keys]]]).T, DEPENDENT)
+    return Axes(keys, np.hstack([kept, free]), np.arange(kept.shape[1] + free.shape[1]) < kept.shape[1])
+
+
+def _one_product(part: Part) -> dict[str, float]:
+    """The lognormal inputs that act only through one product, each with the σ that it gives its logarithm."""
+    law, inputs = part.mechanics.law, part.random_inputs
+    powers = dict.fromkeys(() if part.fracture.can_break else STRESSES, 1.0)
+    if isinstance(law, PowerLaw) and law.smooth and "material.m" not in inputs:
+        powers = {key: 1.0 if key == "material.C" else law.m for key in part.speeds}
+    lognormals = {key: own.distribution for key, own in inputs.items() if isinstance(own.distribution, Lognormal)}
+    return {key: power * lognormals[key].sigma for key, power in powers.items() if key in lognormals}
+
+
+def _cholesky(correlations: Array) -> Array:
     """Cholesky's L, with a column of zeros for each input that follows wholly from those before it.
 
     The libraries' routines either refuse a correlation of 1 or change the order.

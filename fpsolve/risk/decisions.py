@@ -16,8 +16,8 @@ from fpsolve.model.part import Part
 from fpsolve.model.two_directions import TwoDirections
 from fpsolve.risk import known_crack, population
 from fpsolve.risk.assess import assess
+from fpsolve.risk.axes import FLAW
 from fpsolve.risk.request import Request
-from fpsolve.risk.sampling import FLAW
 
 STRIDE = np.log(2)
 """The search for a bracket halves or doubles the length."""

@@ -7,7 +7,8 @@ from fpsolve.core.quadrature import NEARLY, Array, floats
 from fpsolve.model.crack import FAR
 from fpsolve.model.two_directions import TwoDirections
 from fpsolve.population.description import Axis, Crowd, Population
-from fpsolve.risk.sampling import DETECTION, FLAW, STRENGTHS, Sampling
+from fpsolve.risk.axes import DETECTION, FLAW, STRENGTHS
+from fpsolve.risk.sampling import Sampling
 
 EDGE_CROWDING, EDGE_WIDTH = 3.0, 1e-3
 """The life goes with the distance from an edge. So from this near it, each line is half as far again as the last."""

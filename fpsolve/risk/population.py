@@ -10,7 +10,6 @@ from fpsolve.core.passage import probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.crack import Crack
 from fpsolve.model.part import Part
-from fpsolve.model.two_directions import TwoDirections
 from fpsolve.population import picture
 from fpsolve.population.control import Solution, solve
 from fpsolve.population.description import Population
@@ -18,9 +17,10 @@ from fpsolve.population.goal import Goal
 from fpsolve.population.net import FEWEST_AXES
 from fpsolve.risk import horizon, sensitivity
 from fpsolve.risk.assessment import Assessment, Inspections, ManyRows
+from fpsolve.risk.axes import STRENGTHS, axes_of
 from fpsolve.risk.describe import describe
 from fpsolve.risk.request import Request, quarters
-from fpsolve.risk.sampling import STRENGTHS, Sampling, axis_count, sampling_of
+from fpsolve.risk.sampling import Sampling, sampling_of
 
 DOUBLINGS = 3
 """How often the horizon is doubled in search of a life that was asked for."""
@@ -33,7 +33,7 @@ NET_TOLERANCE = 1e-2
 
 
 def default_tolerance(part: Part) -> float:
-    axes, shapes = axis_count(part), part.rows_differ and isinstance(part.mechanics, TwoDirections)
+    axes, shapes = len(axes_of(part).kept), part.own_paths
     if axes >= FEWEST_AXES - shapes:
         return NET_TOLERANCE
     rough = part.fracture.overloaded or not part.growth.smooth or part.onset

@@ -5,22 +5,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fpsolve.core.distributions import Distribution, Fixed, at_score, is_random, median
+from fpsolve.core.distributions import Distribution, Fixed, at_score, median
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.model.crack import FAR, Crack
 from fpsolve.model.drawn import Drawn
-from fpsolve.model.part import Part
 from fpsolve.model.scatter import RandomInput
 from fpsolve.model.two_directions import TwoDirections
 from fpsolve.population.description import Fineness, Rows
-from fpsolve.risk.axes import gradient, loadings_of, towards_failure, turned
+from fpsolve.risk.axes import FLAW, STRENGTHS, axes_of, gradient, towards_failure, turned
 from fpsolve.risk.draws import Draws
 from fpsolve.risk.own_laws import OwnLaws
 from fpsolve.risk.own_shapes import FamilyBook, OwnShapes
 
-FLAW, DETECTION = "crack.initial", "inspection.pod"
-STRENGTHS = ("fracture.toughness", "crack.limit")
-"""At most one is random. A toughness that sets the limit too is one input, with one score."""
 FAILING_FLAWS = np.arange(0.0, 6.0)
 """The normal scores among which a flaw that fails is sought, to find what changes its life."""
 ROUGHEST = Fineness()
@@ -96,29 +92,14 @@ class Sampling:
         return float(FAILING_FLAWS[np.argmax(growing)])
 
 
-def axis_count(part: Part) -> int:
-    """At most."""
-    spread = is_random(part.initial) and part.onset is None
-    return len(part.random_inputs) - spread + bool(part.inspection and part.inspection.correlated)
-
-
 def sampling_of(crack: Crack, tolerance: float) -> Sampling:
-    part = crack.part
-    spread = is_random(part.initial) and part.onset is None
-    apart = [key for key in (*STRENGTHS, *[FLAW] * (not spread)) if key in part.random_inputs]
-    apart += [DETECTION] * bool(part.inspection and part.inspection.correlated)
-    mechanics, speeds = part.mechanics, part.speeds
-    book = FamilyBook(mechanics.path, tolerance) if isinstance(mechanics, TwoDirections) and part.rows_differ else None
-    if book and speeds:  # Paths cost most, and rows that differ only in their speed share theirs.
-        apart += [key for key in part.random_inputs if key not in (*apart, *speeds, FLAW)]
-    keys = (*apart, *(key for key in part.random_inputs if key not in (*apart, FLAW)), *[FLAW] * spread)
-    loadings = loadings_of(part.scatter.matrix(keys))[:, : len(keys) - spread]
-    used = np.flatnonzero(loadings.any(axis=0))
-    sampling = Sampling(crack, keys, loadings[:, used], book, FARTHEST * median(crack.limit))
-    kept = used < len(apart)
-    if len(used) > 1:
-        slopes = towards_failure(sampling.log_lives, len(used)) if (~kept).sum() > 1 else sampling.slopes
-        sampling = replace(sampling, loadings=sampling.loadings @ turned(slopes, kept))
+    part, mechanics = crack.part, crack.part.mechanics
+    book = FamilyBook(mechanics.path, tolerance) if part.own_paths and isinstance(mechanics, TwoDirections) else None
+    keys, loadings, kept = axes_of(part)
+    sampling = Sampling(crack, keys, loadings, book, FARTHEST * median(crack.limit))
+    if len(kept) > 1:
+        slopes = towards_failure(sampling.log_lives, len(kept)) if (~kept).sum() > 1 else sampling.slopes
+        sampling = replace(sampling, loadings=loadings @ turned(slopes, kept))
     return replace(sampling, longest=_longest(sampling))
 
 

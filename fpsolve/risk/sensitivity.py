@@ -20,7 +20,8 @@ from fpsolve.population.description import Population
 from fpsolve.population.ensemble import Ensemble
 from fpsolve.population.estimate import apart
 from fpsolve.population.march import FAILED
-from fpsolve.risk.sampling import FLAW, Sampling
+from fpsolve.risk.axes import FLAW
+from fpsolve.risk.sampling import Sampling
 
 MIXING_STEPS = 4
 """A mixture is summed over so many steps in each gap of its table."""

@@ -47,7 +47,7 @@ def canvas(path: Path, title: str, rows: int, columns: int) -> Iterator[list[Any
 
     check_figure_path(path)
     with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(10 if columns > 1 else 7, 7 if rows > 1 else 4.2), layout="constrained")
+        figure = Figure(figsize=(10 if columns > 1 else 7, 3.5 * rows if rows > 1 else 4.2), layout="constrained")
         if title:
             figure.suptitle(textwrap.fill(literal(title, 300), 100), fontsize=12, parse_math=False)
         yield list(np.ravel(figure.subplots(rows, columns)))

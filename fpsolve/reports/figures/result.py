@@ -10,7 +10,11 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.archive.record import Record
 from fpsolve.pde.history import Snapshots, snapshots, solution_of
 from fpsolve.reports.figures.canvas import BLUE, GREY, RED, canvas, draw_bands, label, quantiles
+from fpsolve.reports.figures.drivers import draw_scores_at, draw_scores_in_time
 from fpsolve.risk.assessment import Assessment
+
+RARE = 1e-3
+"""A probability of failure at which to show what drives it, if no time is asked for."""
 
 
 def draw(record: Record, path: Path, flight_level: float | None = None, total_level: float | None = None) -> None:
@@ -18,7 +22,8 @@ def draw(record: Record, path: Path, flight_level: float | None = None, total_le
     title = str(record.case.data.get("title", "")) if record.case else ""
     length = label("Crack length" if units.length else "x", units.length)
     time = label("Time", units.time)
-    with canvas(path, title, 2 if found.fails else 1, 2) as axes:
+    driven = found.fails and len(found.sensitivities().failed) > 0
+    with canvas(path, title, 1 + found.fails + driven, 2) as axes:
         density = found.lengths.snapshots()
         _growth(axes[0], found, density)
         axes[0].set(xlabel=label("Time since initiation", units.time) if found.growth else time, ylabel=length)
@@ -47,8 +52,20 @@ def draw(record: Record, path: Path, flight_level: float | None = None, total_le
             axes[3].fill_between(times, chances.density, color=BLUE, alpha=0.15, lw=0)
             axes[3].set(title="First-passage density", xlabel=time, ylabel=label("f(t)", units.time, per=True))
         for inspection in found.inspections.times if found.inspections else ():
-            for panel in axes[2:]:
+            for panel in axes[2:5]:
                 panel.axvline(inspection, color=GREY, lw=0.6, ls=":")
+        if driven:
+            draw_scores_in_time(axes[4], found, times)
+            axes[4].set(xlabel=time)
+            draw_scores_at(axes[5], found, _time_of_interest(record), units.time)
+
+
+def _time_of_interest(record: Record) -> float:
+    """The last that the case asks for, or else that of a rare failure."""
+    passage, asked = record.assessment.passage, record.case.data.get("report", {}).get("at") if record.case else None
+    if asked:
+        return min(float(np.max(asked)), passage.until)
+    return float(np.nan_to_num(times_at(passage, floats([RARE]))[0], nan=passage.until))
 
 
 def _growth(axes: Any, found: Assessment, density: Snapshots) -> None:
@@ -116,9 +133,9 @@ def _densities(axes: Any, found: Assessment, density: Snapshots, unit: str) -> b
 def _window(found: Assessment, passage: Passage) -> Array:
     """Times from where Q leaves the floor to where failure is all but certain."""
     first, last = times_at(passage, floats([1e-12, 0.9999]))
-    first, last = np.nan_to_num(first), np.nan_to_num(last, nan=passage.until)
+    first, last = np.nan_to_num(first, nan=found.clear_until), np.nan_to_num(last, nan=passage.until)
     if found.inspections is not None or last - first < 1e-6 * last:
-        first, last = 0.0, passage.until
+        first, last = found.clear_until, passage.until
     marks = landmarks_of(passage)
     marks = np.append(marks, found.inspections.times * (1 + 1e-9)) if found.inspections else marks
     return np.union1d(np.linspace(first, last, 600), marks[(marks > first) & (marks < last)])

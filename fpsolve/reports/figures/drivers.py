@@ -1,0 +1,34 @@
+"""What drives the risk: each random input's mean normal score among the failures."""
+
+from typing import Any
+
+import numpy as np
+
+from fpsolve.core.passage import probabilities_at
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.reports.figures.canvas import GREY
+from fpsolve.risk.assessment import Assessment
+
+SCORE = "Mean normal score among the failures"
+
+
+def draw_scores_in_time(axes: Any, found: Assessment, times: Array) -> None:
+    scores = found.sensitivities().at(probabilities_at(found.passage, times).failed)
+    for number, (key, column) in enumerate(scores.items()):
+        axes.plot(times, column, color=f"C{number}", label=key)
+    axes.axhline(0, color=GREY, lw=0.6)
+    axes.set(title="What drives the risk", ylabel=SCORE, xlim=(times[0], times[-1]))
+
+
+def draw_scores_at(axes: Any, found: Assessment, time: float, unit: str) -> None:
+    """The bars have the colours of `draw_scores_in_time`, and serve as its legend."""
+    chances = probabilities_at(found.passage, floats([time]))
+    scores = found.sensitivities().at(chances.failed)
+    keys, values = list(scores), np.nan_to_num(np.concatenate(list(scores.values())))
+    order = np.argsort(np.abs(values))
+    bars = axes.barh([keys[number] for number in order], values[order], color=[f"C{number}" for number in order])
+    axes.bar_label(bars, [f"{value:z.2f}" for value in values[order]], padding=3, fontsize=8)
+    axes.axvline(0, color=GREY, lw=0.6)
+    axes.margins(x=0.2)
+    axes.grid(False, axis="y")
+    axes.set(title=f"At {time:.5g} {unit}, where Q = {chances.failed[0]:.2g}", xlabel=SCORE)
