@@ -10,7 +10,6 @@ import numpy as np
 from fpsolve.core.distributions import median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.choices import keys_of
 from fpsolve.model.crack import COVERED, limit_of, require_covered, shortest_flaw
 from fpsolve.model.drawn import plain_of, with_numbers
 from fpsolve.model.geometries.part_through import PartThrough
@@ -60,7 +59,7 @@ def _try(part: Part, numbers: dict[str, float], end: float) -> None:
     if isinstance(own, GrowthByLaw) and "loading.scale" in numbers:
         stress = numbers["loading.scale"] / median(part.scatter.inputs["loading.scale"].distribution)
         own = replace(own, K_unit=own.K_unit / stress)
-    tabled = "table" in keys_of(type(law)) | keys_of(type(geometry))
+    tabled = hasattr(law, "table") or hasattr(geometry, "table")
     if isinstance(part.mechanics, TwoDirections) and isinstance(own, GrowthByLaw) and isinstance(geometry, PartThrough):
         if not tabled:  # The formulas of these cracks hold for any numbers that can be built.
             return

@@ -28,7 +28,7 @@ def shares(count: int) -> Array:
 
 def flaw_count(precision: float) -> int:
     """The sizes whose lives are worked out. The error of the cubics between them falls as the cube of that."""
-    return math.ceil(FLAWS / np.cbrt(precision))
+    return math.ceil(FLAWS / math.cbrt(precision))
 
 
 FLAWS = 1.8

@@ -92,7 +92,7 @@ def gradient(log_lives: Callable[[Array], Array], at: Array) -> Array:
 def towards_failure(log_lives: Callable[[Array], Array], axes: int) -> Array:
     """The gradient at a part that fails early, for which other inputs may count than for the median one."""
     slopes = gradient(log_lives, np.zeros(axes))
-    return gradient(log_lives, -EARLY * slopes / max(np.linalg.norm(slopes), TINY))
+    return gradient(log_lives, -EARLY * slopes / (np.linalg.norm(slopes) + TINY))
 
 
 def turned(slopes: Array, kept: Array) -> Array:
