@@ -30,6 +30,8 @@ MOST_ASKED = 200
 """Further times that are asked for are interpolated."""
 MOST_WORK = 6e7
 """Evaluations of a tail in one solution: some seconds. Work is counted, not timed, so every run gives one answer."""
+MOST_MEMORY = 1.2e9
+"""Bytes in the finest ensemble. With the coarser ones and their rivals, the process takes about twice as much."""
 URGENCY = {LATTICE: 3}
 """Too few rows show in the grid's estimate as well, so the lattice is refined first unless it errs far less."""
 FAR_MORE = 10.0
@@ -68,7 +70,8 @@ def solve(population: Population, goal: Goal) -> Solution:
     while True:
         estimator.forget_before(resolution)
         coarse = estimator.get(resolution.coarser(1))
-        if (source := _plainly_unmet(estimator, resolution, times, goal)) and estimator.work < CHEAP * MOST_WORK:
+        cheap = estimator.work < CHEAP * MOST_WORK and _fits(coarse, doublings=2)
+        if cheap and (source := _plainly_unmet(estimator, resolution, times, goal)):
             resolution = resolution.refined(source)
             continue
         answer, errors = estimator.estimate(resolution, times)
@@ -89,8 +92,8 @@ def solve(population: Population, goal: Goal) -> Solution:
         by_values = unmet & (in_values > np.minimum(1.0, 2 * in_times)) & (in_times.max() < FAR_MORE * in_values.max())
         largest = {source: URGENCY.get(source, 1) * share[by_values].max(initial=0) for source, share in shares.items()}
         finer = resolution.refined(max(largest, key=largest.__getitem__))
-        doublings = finer.level - resolution.level + finer.depth - resolution.depth
-        if by_values.any() and _fits(fine) and estimator.work + 2 ** max(doublings, 1) * fine.work < MOST_WORK:
+        doublings = max(finer.level - resolution.level + finer.depth - resolution.depth, 1)
+        if by_values.any() and _fits(fine, doublings) and estimator.work + 2**doublings * fine.work < MOST_WORK:
             resolution = finer
             continue
 
@@ -106,9 +109,9 @@ def solve(population: Population, goal: Goal) -> Solution:
         times = cut(times, parts)
 
 
-def _fits(fine: Ensemble) -> bool:
-    """Whether a finer grid would fit in memory. With few rows, the limit on work does not see to that."""
-    return 2 * len(fine.grid.logs) <= limits.NODES
+def _fits(ensemble: Ensemble, doublings: int) -> bool:
+    """Whether an ensemble so much finer would fit in memory, which the limit on work does not see to."""
+    return 2 * len(ensemble.grid.logs) <= limits.NODES and 2**doublings * ensemble.memory <= MOST_MEMORY
 
 
 def _plainly_unmet(estimator: Estimator, at: Resolution, times: Array, goal: Goal) -> Source | None:

@@ -17,6 +17,8 @@ FEW_DEPTHS = 2
 """The rows up to this depth are batched first, for what needs no others."""
 MOST_CHANGE = 8.0
 """Two grids that differ by more than this factor are not converging yet, and are extrapolated as if by this."""
+CELL_BYTES, STAGE_BYTES = 250, 17
+"""Measured: what a row keeps for each cell of the grid, and what each stop adds to that."""
 
 
 @dataclass
@@ -155,6 +157,12 @@ class Ensemble:
     @property
     def work(self) -> float:
         return sum(batch.march.work for batch in self.batches)
+
+    @property
+    def memory(self) -> float:
+        """About how many bytes it holds."""
+        cells = sum(len(batch.rows.scores) for batch in self.batches) * len(self.grid.logs)
+        return cells * (CELL_BYTES + STAGE_BYTES * len(self.stops))
 
     @property
     def noisy(self) -> bool:

@@ -120,7 +120,7 @@ def test_the_risk_per_cycle_is_in_the_faas_band(inspected, low, high, command, i
     assert "Next: fpsolve sweep rotor.toml --table rotor-zones.csv" in command("example", "rotor")[0]
     # The loose tolerance saves two thirds of the time. The sum's own estimate says what it costs.
     overrides = {"model.tolerance": 1e-2, "report.until": LIFE}
-    overrides |= {} if inspected else {"inspection": None}
+    overrides |= {} if inspected else {"inspection.probability": 0}
     fleet = fpsolve.sweep("rotor.toml", "out", table="rotor-zones.csv", archives=False, overrides=overrides)
     exact = sum(failures(zone, inspected) for zone in zones())
     (error,), (per_cycle,) = fleet.expected_failures_error, fleet.expected_failures_per_time
