@@ -62,12 +62,12 @@ class Curve(Passage):
 
     def unresolved(self, tolerance: float) -> Array:
         """For each gap between times, into how many parts it should be cut to meet a tolerance."""
-        gaps, density = np.diff(self.times), np.abs(self.probabilities.density)
+        density = np.abs(self.probabilities.density)
         faint = FAINT * np.maximum(self.probabilities.failed[1:], FLOOR) / self._ages[1:]
         weight = np.minimum(np.maximum(density[:-1], density[1:]) / faint, 1.0)
         in_density = self.density_gap_errors * weight / density_tolerance(tolerance)
         parts = np.maximum((self.gap_errors / tolerance) ** (1 / 4), in_density ** (1 / 3))
-        return np.where(gaps > JUST_AFTER * self.until, np.clip(np.ceil(parts), 1, MOST_PARTS), 1).astype(int)
+        return np.where(_divisible(self.times), np.clip(np.ceil(parts), 1, MOST_PARTS), 1).astype(int)
 
     @cached_property
     def gap_errors(self) -> Array:
@@ -175,6 +175,17 @@ def cut(times: Array, parts: Array) -> Array:
     return np.append(np.where(to_go == parts[index], times[index], times[0] + high * ratio**to_go), times[-1])
 
 
+def _divisible(times: Array) -> Array:
+    """The gaps that are wider than rounding. Halving the first would otherwise never end."""
+    return np.asarray(np.diff(times) > JUST_AFTER * np.maximum(times[1:], JUST_AFTER * times[-1]))
+
+
+def _unchecked(times: Array) -> Array:
+    """The gaps so much wider than both neighbours that those say nothing of their error."""
+    gaps = np.pad(np.diff(times), 1)
+    return np.asarray((gaps[1:-1] > MARGIN * np.maximum(gaps[:-2], gaps[2:])) & _divisible(times))
+
+
 def tabulate(passage: Passage) -> Curve:
     """A table from which the passage can be interpolated to half its tolerance, or with the errors that remain."""
     if isinstance(passage, Curve):
@@ -186,6 +197,7 @@ def tabulate(passage: Passage) -> Curve:
         curve = Curve(times, probabilities_at(passage, times * (1 + JUST_AFTER * after)), passage.tolerance)
         parts = curve.unresolved(passage.tolerance / 2)
         unresolved.append((parts > 1).sum())
+        parts = np.maximum(parts, 1 + _unchecked(times))
         spreading = len(unresolved) > PATIENCE and unresolved[-1] > unresolved[-2] > unresolved[-3]
         if parts.max() == 1 or parts.sum() > MOST_TIMES or spreading:
             return curve
