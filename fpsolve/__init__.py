@@ -10,8 +10,11 @@ from fpsolve.core.errors import AccuracyWarning, CaseWarning, InputError, Tolera
 from fpsolve.version import __version__
 
 if TYPE_CHECKING:
-    from fpsolve.api.calibrate import Fit, fit, fit_initiation, remaining_life
     from fpsolve.api.decide import Plan, inspection_interval, largest_safe_crack, plan_inspections
+    from fpsolve.api.fit import fit
+    from fpsolve.api.fit_initiation import fit_initiation
+    from fpsolve.api.fitted import Fit
+    from fpsolve.api.remaining import remaining_life
     from fpsolve.api.result import History, Result
     from fpsolve.api.run import load, run, solve
     from fpsolve.core.passage import Passage
@@ -50,7 +53,10 @@ __all__ = [
 
 _HOMES = {
     "api.run": ("load", "run", "solve"),
-    "api.calibrate": ("Fit", "fit", "fit_initiation", "remaining_life"),
+    "api.fit": ("fit",),
+    "api.fit_initiation": ("fit_initiation",),
+    "api.fitted": ("Fit",),
+    "api.remaining": ("remaining_life",),
     "api.decide": ("Plan", "inspection_interval", "largest_safe_crack", "plan_inspections"),
     "verification.exact": ("ClosedForm", "cycle_by_cycle"),
     "sweeps.study": ("Fleet", "sweep"),

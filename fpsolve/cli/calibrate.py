@@ -11,7 +11,7 @@ from fpsolve.cli.output import print_json, print_table, print_tables_read, warn
 from fpsolve.cli.results import deliver
 
 if TYPE_CHECKING:
-    from fpsolve.api.calibrate import Fit
+    from fpsolve.api.fitted import Fit
 
 _data = click.argument("data", type=options.PATH)
 _fitted = click.option("-o", "--output", type=options.PATH, help="The fitted case to write.")
@@ -27,6 +27,7 @@ def _show(found: "Fit", output: Path | None, as_json: bool) -> None:
         print_json(
             {
                 "estimates": estimates,
+                "log_likelihood": found.log_likelihood,
                 "diagnostics": found.diagnostics,
                 "warnings": found.warnings,
                 "tables": found.tables,
@@ -41,23 +42,37 @@ def _show(found: "Fit", output: Path | None, as_json: bool) -> None:
         "upper": ("to", ".5g"),
     }
     print_table([{"name": name, **estimate} for name, estimate in estimates.items()], columns)
+    click.echo(f"\nLog-likelihood: {found.log_likelihood:.2f}")
+    if "log_likelihoods" in found.diagnostics:
+        families = ", ".join(f"{family} {own:.2f}" for family, own in found.diagnostics["log_likelihoods"].items())
+        click.echo(f"By family: {families}.")
+    if "knots" in found.diagnostics:
+        click.echo(f"The spline has {found.diagnostics['knots']} knots.")
+    if lack := found.diagnostics.get("lack_of_fit"):
+        click.echo(f"Test of the residuals against length: p = {lack['p_value']:.2g}.")
     if "block" in found.diagnostics:
         trend = ", ".join(f"{block}: {noise:.3g}" for block, noise in found.diagnostics["noise_by_block"].items())
-        click.echo(f"\nIncrements were merged in blocks of {found.diagnostics['block']}. Noise by block: {trend}.")
+        click.echo(f"Increments were merged in blocks of {found.diagnostics['block']}. Noise by block: {trend}.")
 
 
 @click.command()
 @options.case
 @_data
 @_fitted
-@click.option("--hold-m", is_flag=True, help="Keep the case's m.")
+@click.option("--law", type=click.Choice(["spline"]), help="Fit a smooth curve in place of the case's law.")
+@click.option("--hold", multiple=True, metavar="NAME", help="Keep the case's value of a constant, such as Kc.")
+@click.option("--hold-m", is_flag=True, help="The same as --hold m.")
+@click.option("--uncertain", is_flag=True, help="Write the uncertainty of the estimates, as random inputs.")
+@options.overrides
 @options.figure
 @options.as_json
-def fit(case: Path, data: Path, output: Path | None, hold_m: bool, figure: Path | None, as_json: bool) -> None:
-    """Estimate m, C, the scatter of C and the noise from lengths against cycles."""
-    from fpsolve.api import calibrate
+def fit(
+    case: Path, data: Path, output: Path | None, hold: tuple[str, ...], figure: Path | None, as_json: bool, **how: Any
+) -> None:
+    """Estimate a growth law, the scatter of C and the noise from lengths against cycles."""
+    from fpsolve.api.fit import fit
 
-    found = calibrate.fit(case, data, hold_m=hold_m)
+    found = fit(case, data, hold=[name.strip() for names in hold for name in names.split(",")], **how)
     _show(found, output, as_json)
     if figure is not None:
         found.plot(figure)
@@ -67,12 +82,14 @@ def fit(case: Path, data: Path, output: Path | None, hold_m: bool, figure: Path 
 @options.case
 @_data
 @_fitted
+@click.option("--family", type=click.Choice(["ageing", "weibull", "lognormal"]), default="ageing", show_default=True)
+@options.overrides
 @options.as_json
-def fit_initiation(case: Path, data: Path, output: Path | None, as_json: bool) -> None:
-    """Estimate the initiation rates from censored initiation times."""
-    from fpsolve.api import calibrate
+def fit_initiation(case: Path, data: Path, output: Path | None, as_json: bool, **how: Any) -> None:
+    """Estimate the time to initiation from censored records."""
+    from fpsolve.api.fit_initiation import fit_initiation
 
-    _show(calibrate.fit_initiation(case, data), output, as_json)
+    _show(fit_initiation(case, data, **how), output, as_json)
 
 
 @click.command()
@@ -86,7 +103,7 @@ def remaining(
     case: Path, data: Path, output: Path | None, figure: Path | None, overrides: dict[str, Any], as_json: bool
 ) -> None:
     """Update C with one part's readings, and give the life that remains after the last."""
-    from fpsolve.api.calibrate import remaining_life
+    from fpsolve.api.remaining import remaining_life
 
     result = remaining_life(case, data, overrides)
     if not as_json:

@@ -1,171 +1,77 @@
-"""m, C, the scatter of C and the noise, from readings of length against cycles.
+"""A law's constants, the scatter of C and the noise, each with its interval."""
 
-Real increments are correlated over short distances, so readings are merged into blocks until
-the estimate of the noise stops changing.
-"""
-
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import stdtrit
 
-from fpsolve.core.distributions import Distribution, at_score, normal_density
-from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.fitting.estimate import CONFIDENCE, Estimate, profile_interval
-from fpsolve.fitting.likelihood import EXPONENTS, Likelihood, Specimen, damages
-from fpsolve.model.growth import Growth
+from fpsolve.fitting.choose import Candidate
+from fpsolve.fitting.estimate import Estimate, profile_interval
+from fpsolve.fitting.forms import IN_LOGS, NamedLaw
+from fpsolve.fitting.lack_of_fit import LackOfFit, lack_of_fit
+from fpsolve.fitting.readings import Tangent
+from fpsolve.fitting.search import STEP, climb, rates_at, spreads, student
 
-FEWEST_BLOCKS = 5
-"""Per specimen. With fewer, the noise cannot be told from the specimen's own C."""
+SIDES = floats([0, -1, 1])
+"""An estimate, and the two ends of its interval."""
+SPARE_SPECIMENS = 0.5
+"""The scatter is estimated only if the constants leave so many specimens over."""
 
 
 @dataclass(frozen=True)
 class GrowthFit:
-    exponent: Estimate | None
-    coefficient: Estimate
+    curve: Candidate
     scatter: Estimate | None
     noise: Estimate
-    reading_error: float
-    block: int
-    noise_by_block: dict[int, float]
-    notes: tuple[str, ...]
+    log_likelihood: float
+    lack_of_fit: LackOfFit | None
 
 
-def _minimise(likelihood: Likelihood, start: Array, steps: Array, free: list[int]) -> tuple[Array, float]:
-    def place(offsets: Array) -> Array:
-        parameters = start.copy()
-        parameters[free] += offsets * steps[free]
-        return floats(np.clip(parameters, [EXPONENTS[0], -50, -5, -40], [EXPONENTS[1], 50, 5, 40]))
+def fit_growth(rough: Candidate) -> GrowthFit:
+    """The shape comes from blocks that resolve it; the level, scatter and noise from those that outlast correlation."""
+    readings = rough.readings
+    peak = climb(readings, readings.for_shape, rough.tangent, rough.precision.covariance)
+    shaped = _moved(rough, peak.offsets)
+    lack = lack_of_fit(shaped, peak.log_likelihood)
 
-    found = minimize(
-        lambda at: likelihood.cost(place(at)),
-        np.zeros(len(free)),
-        method="BFGS",
-        jac="3-point",
-        options={"gtol": 1e-4, "finite_diff_rel_step": 1e-3},
-    )
-    return place(found.x), float(found.fun)
+    ladder, level = shaped.ladder, np.array([name == "C" for name in rough.form.names], dtype=bool)
+    blocks, by_level = ladder.chosen.blocks, Tangent(shaped.tangent.log_rates, shaped.tangent.slopes[level])
+    misfit = blocks.misfit(by_level.log_rates, readings.misreading / ladder.noise)
+    level_error = spreads(misfit, ladder.noise)[1].mean() / np.sqrt(len(readings.specimens))
+    covariance = np.eye(level.sum()) * level_error**2
+    settled = climb(readings, blocks, by_level, covariance)
 
+    def cost(scatter: float) -> float:
+        return -climb(readings, blocks, by_level, covariance, scatter).log_likelihood
 
-def _best(likelihood: Likelihood, exponent: float, free: list[int]) -> tuple[Array, Array]:
-    start, steps = likelihood.guess(likelihood.quietest_exponent() if 0 in free else exponent)
-    best = _minimise(likelihood, start, steps, free)[0]
-    best[2] = abs(best[2])
-    return best, steps
-
-
-def fit_growth(
-    specimens: Sequence[Specimen], growth_at: Callable[[float], Growth], exponent: float, hold: bool
-) -> GrowthFit:
-    """`growth_at(m)` is the growth with C = 1. With `hold`, m stays at `exponent`."""
-    free = [index for index, varies in enumerate((not hold, True, len(specimens) > 1, True)) if varies]
-    increments = np.mean([len(specimen.cycles) - 1 for specimen in specimens])
-    finest = Likelihood(specimens, growth_at, 1)
-    if finest.freedom < 3:
-        raise InputError("there are too few readings to fit: three more are needed than two for each specimen")
-    # The m that suits the longest blocks is the one least disturbed by errors of reading.
-    blocks = [2**power for power in range(20) if not power or increments / 2**power >= FEWEST_BLOCKS]
-    misreading = finest.misreading(
-        exponent if hold else Likelihood(specimens, growth_at, blocks[-1]).quietest_exponent()
-    )
-    ladder = [Likelihood(specimens, growth_at, block, misreading) for block in blocks]
-    fits = [_best(likelihood, exponent, free) for likelihood in ladder]
-    level, settled = _plateau(floats([best[3] for best, _ in fits]), floats([rung.freedom for rung in ladder]))
-    likelihood, (best, steps) = ladder[level], fits[level]
-    if not 0.31 < best[0] < 19.9:
-        raise InputError("the readings do not fix m; hold it, or check their columns and units")
-
-    def quantile(freedom: float) -> float:
-        return float(stdtrit(max(freedom, 1), (1 + CONFIDENCE) / 2))
-
-    varying = [index for index in free if index != 2 or best[2] > steps[2]]
-    covariance = np.zeros((4, 4))
-    covariance[np.ix_(varying, varying)] = _covariance(likelihood, best, steps, varying)
-    reference, shifted = (likelihood.reference(best[0] + change) for change in (0.0, 1e-4))
-    gradient = floats([(shifted - reference) / 1e-4, 1, 0, 0])
-    within, between = (
-        quantile(likelihood.freedom - 1),
-        quantile(len(specimens) - 1 if 2 in free else likelihood.freedom),
-    )
-    # ln C moves with m, which the increments fix, and with the specimens' mean, which their number does.
-    log_error = np.sqrt(within**2 * gradient @ covariance @ gradient + (between**2 - within**2) * covariance[1, 1])
-    sides = floats([0, -1, 1])
-    scatter, notes = None, []
-    if 2 in free:
-        others = [index for index in free if index != 2]
-
-        def cost(value: float) -> float:
-            return _minimise(likelihood, np.where(np.arange(4) == 2, value, best), steps, others)[1]
-
-        scatter = profile_interval(cost, float(best[2]), float(steps[2]), between**2 / 2)
-    else:
-        notes.append(
-            "with one specimen the scatter of C cannot be estimated; "
-            "the fitted case has none, so it understates the risk"
-        )
-    noise = np.exp(best[3] + sides * within * np.sqrt(covariance[3, 3]))
-    if not settled:  # What correlation hides falls as 1/block, so the last rise is about what remains.
-        remaining = max(2 - np.exp(fits[-2][0][3] - best[3]), 1.0)
-        noise *= [remaining, 1.0, remaining**2]
-        notes.append("the noise had not settled at the longest blocks that these readings allow; it is extrapolated")
-    return GrowthFit(
-        None if hold else Estimate(*(best[0] + sides * within * np.sqrt(covariance[0, 0])).tolist()),
-        Estimate(*np.exp(reference + best[1] + sides * log_error).tolist()),
-        scatter,
-        Estimate(*noise.tolist()),
-        float(np.sqrt(misreading)),
-        2**level,
-        {2**index: float(np.exp(found[3])) for index, (found, _) in enumerate(fits)},
-        tuple(notes),
-    )
+    spare, scatter = shaped.precision.between_freedom, None
+    if spare > SPARE_SPECIMENS:
+        scatter = profile_interval(cost, settled.scatter, level_error, student(spare) ** 2 / 2)
+    freedom, rise = ladder.chosen.weight, ladder.still_to_rise
+    noise = ladder.chosen.noise * np.exp(SIDES * student(freedom) * np.sqrt(2 / freedom)) * [rise, 1.0, rise**2]
+    curve = _moved(shaped, level * settled.offsets.sum())
+    return GrowthFit(curve, scatter, Estimate(*noise.tolist()), peak.log_likelihood, lack)
 
 
-def _plateau(log_noises: Array, freedoms: Array) -> tuple[int, bool]:
-    """The block to use, as a power of two, and whether the noise had settled.
-
-    It is twice the first block whose noise the next two do not contradict, by two standard errors.
-    The bias from correlation halves with each doubling, so that leaves it inside the interval.
-    """
-    for level in range(len(log_noises) - 1):
-        later = slice(level + 1, level + 3)
-        errors = np.sqrt(2 / freedoms[later] - 2 / freedoms[level])
-        if (np.abs(log_noises[later] - log_noises[level]) < 2 * errors).all():
-            return level + 1, True
-    return len(log_noises) - 1, len(log_noises) == 1
+def _moved(found: Candidate, offsets: Array) -> Candidate:
+    """No further than the constants may go. The offsets were found on a tangent, which knows no bounds."""
+    values = found.values + offsets
+    inside = ((found.form.lower <= values) & (values <= found.form.upper)).all()
+    possible = inside and rates_at(found.readings.tests, found.form, values) is not None
+    return replace(found, values=values) if possible and found.form.allows(values) else found
 
 
-def _covariance(likelihood: Likelihood, best: Array, steps: Array, free: list[int]) -> Array:
-    moves = 0.3 * np.diag(steps)[free]
-    corners = [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]
-    curvature = floats(
-        [[sum(w * likelihood.cost(best + i * a + j * b) for i, j, w in corners) for a in moves] for b in moves]
-    )
-    if (np.linalg.eigvalsh(curvature) <= 0).any():
-        raise InputError("the readings do not fix the parameters; hold m, or add readings")
-    return floats(np.linalg.inv(curvature / 4 / 0.3**2) * np.outer(steps[free], steps[free]))
+def constants(found: Candidate, form: NamedLaw) -> dict[str, Estimate]:
+    """With intervals that are even in the logarithms of those which are sought by them, and end at their ranges."""
 
+    def sought(values: Array) -> Array:
+        return floats([np.log(own) if name in IN_LOGS else own for name, own in form.constants(values).items()])
 
-def updated_coefficient(prior: Distribution, growth: Growth, specimen: Specimen) -> tuple[float, float, float]:
-    """The mean and standard deviation of ln C given one part's readings, and how unusual the part is, in scores.
-
-    `growth` is at the prior's median. The first and last readings carry all that the long-run
-    noise allows to be known; those between would add only their correlation.
-    """
-    ends, cycles = specimen.lengths[[0, -1]], float(specimen.cycles[-1] - specimen.cycles[0])
-    rate = float(np.diff(damages(growth, ends))[0]) / cycles * float(at_score(prior, 0.0))
-    error = np.sqrt(max(growth.per_cycle(ends)[1].mean() / cycles, 1e-12))
-    logs = np.log(np.maximum(at_score(prior, np.linspace(-8, 8, 801)), 1e-300))
-    logs = np.union1d(logs[logs > -600], np.log(rate) + error * np.linspace(-8, 8, 401))
-    weights = prior.pdf(np.exp(logs)) * normal_density((rate * np.exp(-logs) - 1) / error) * np.gradient(logs)
-    if not weights.sum() > 0:
-        raise InputError("these readings are impossible under the case's C; check their units, or fit again")
-    mean = float(np.average(logs, weights=weights))
-    low, middle, high = np.log(at_score(prior, [-1.0, 0.0, 1.0]))
-    return (
-        mean,
-        float(np.sqrt(np.average((logs - mean) ** 2, weights=weights))),
-        float((np.log(rate) - middle) / np.hypot((high - low) / 2, error)),
-    )
+    best = sought(found.values)
+    slopes = floats([(sought(found.values + step) - best) / step.sum() for step in np.diag(STEP * form.sizes)])
+    slopes = slopes.reshape(len(best), len(best))
+    halves = np.sqrt(np.diag(slopes.T @ found.precision.widened @ slopes))
+    ends = np.clip(best + SIDES[:, None] * halves, form.lower, form.upper).T
+    named = dict(zip(form.names, ends, strict=True))
+    in_order = sorted(named, key=lambda name: name != "m")
+    return {name: Estimate(*(np.exp(named[name]) if name in IN_LOGS else named[name]).tolist()) for name in in_order}

@@ -1,140 +1,137 @@
 """The likelihood of readings of length against cycles.
 
-In the damage z at C = 1, a specimen's increments are Gaussian with mean C ΔN and variance
-C² ω ΔN, and ln C is normal between specimens. An error in one reading enters the increments on
-both sides of it, with opposite signs, which makes their covariance tridiagonal.
+The damage z is the number of cycles that the law needs. A specimen that grows c times as fast has increments of z that
+are Gaussian, with mean c ΔN and variance c² ω ΔN, and ln c is normal between specimens with a mean of zero.
+An error in one reading enters the increments on both sides of it, with opposite signs, which makes their covariance
+tridiagonal.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg import cholesky_banded, solve_banded
 from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp
 
-from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import Array, floats, gauss_panels
-from fpsolve.model.growth import Growth
+from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
+from fpsolve.fitting.specimens import Specimen, Tests
 
-EXPONENTS = (0.3, 20.0)
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
+HERMITE_NODES, HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
+PEAK_STEPS, LONGEST_STEP = 3, 0.5
+"""Steps of scoring that centre those nodes on a specimen's ln c, and the most that one may move."""
+SLOWEST = 1e-9
+"""Stands for the speed of a specimen that errors of reading make seem to shrink."""
+RATIO_RANGE = 8.0
+"""The logarithm of the error of reading is sought this far on each side of the one that matches the noise."""
+NOT_CHANCE = 2.0
+"""An error of reading is kept if it adds this much to the log-likelihood, as chance does once in forty times."""
+DIGITS = 6
+"""To which two steps between readings must agree, to count as the same."""
 
 
 @dataclass(frozen=True)
-class Specimen:
-    name: str
+class Misfit:
+    """What a law leaves of the readings, once each specimen has been given a speed of its own."""
+
+    log_speeds: Array
     cycles: Array
-    lengths: Array
+    """Each specimen's, less what errors of reading take from their weight."""
+    residuals: Array
+    """Of each block, made independent. Their variance is the noise ω."""
+    squares: Array
+    """Each specimen's sum of their squares."""
+    counts: Array
+    of_noise: float
+    """The mean share of a residual's variance that is the noise's, and not that of reading."""
+    constant: float
+    """The part of the cost that depends on neither the speeds nor the noise."""
+
+    @property
+    def freedom(self) -> int:
+        return len(self.residuals) - len(self.cycles)
+
+    def noise(self, fitted: int = 0) -> float:
+        """ω, after so many constants were fitted to the same blocks. Exact data are given a trace of it."""
+        return float(max(self.squares.sum() / max(self.freedom - fitted, 1), NEARLY * self.cycles.mean()))
+
+    def cost(self, scatter: float, noise: float) -> float:
+        """Minus the log-likelihood, with each specimen's ln c integrated out by Gauss-Hermite around its peak."""
+        variance = scatter**2 + NEARLY**2
+        own, counts = self.log_speeds[:, None], self.counts[:, None]
+        cycles, squares = self.cycles[:, None] / noise, self.squares[:, None] / noise
+        precision = cycles + 2 * counts + 1 / variance
+        peak = own * cycles / precision
+        for _ in range(PEAK_STEPS):
+            ratio = np.exp(own - peak)
+            slope = squares * ratio**2 + cycles * ratio * (ratio - 1) - counts - peak / variance
+            peak = peak + np.clip(slope / precision, -LONGEST_STEP, LONGEST_STEP)
+        logs = peak + HERMITE_NODES / np.sqrt(precision)
+        ratio = np.exp(own - logs)
+        exponent = squares * ratio**2 + cycles * (ratio - 1) ** 2 + logs**2 / variance - HERMITE_NODES**2
+        terms = -counts * (logs + np.log(noise) / 2) - exponent / 2
+        integrals = logsumexp(terms, axis=1, b=HERMITE_WEIGHTS) - np.log(2 * np.pi * precision[:, 0] * variance) / 2
+        return self.constant - float(integrals.sum())
 
 
-def damages(growth: Growth, lengths: Array) -> Array:
-    """z at each length, in cycles, from the shortest."""
-    grid = np.union1d(lengths, np.geomspace(lengths.min(), lengths.max(), 40)[1:-1])
-    points, weights = gauss_panels(grid, 3)
-    rates = growth.per_cycle(points)[0]
-    if not (rates > 0).all():
-        raise InputError(f"the case gives no growth at length {points[~(rates > 0)][0]:g}, but the readings do")
-    return floats(np.append(0.0, np.cumsum((weights / rates).sum(axis=1)))[np.searchsorted(grid, lengths)])
+class Blocks:
+    """Readings merged into blocks of about `size` increments."""
 
-
-class Likelihood:
-    """For readings merged into blocks of about `block` increments, each read with variance `misreading`.
-
-    Parameters are m, the mean of ln C less a reference that follows m, the scatter of ln C, and ln ω.
-    """
-
-    def __init__(
-        self, specimens: Sequence[Specimen], growth_at: Callable[[float], Growth], block: int, misreading: float = 0.0
-    ) -> None:
+    def __init__(self, specimens: Sequence[Specimen], tests: Tests, size: int) -> None:
         lasts = [len(specimen.cycles) - 1 for specimen in specimens]
-        rows = [np.linspace(0, last, max(round(last / block), 1) + 1).round().astype(int) for last in lasts]
+        rows = [np.linspace(0, last, max(round(last / size), 1) + 1).round().astype(int) for last in lasts]
         kept = [(specimen.cycles[own], specimen.lengths[own]) for specimen, own in zip(specimens, rows, strict=True)]
-        self._owner = np.repeat(np.arange(len(rows)), [len(own) - 1 for own in rows])
-        self._spans = np.concatenate([np.diff(cycles) for cycles, _ in kept])
-        self._ends = np.hstack([[lengths[:-1], lengths[1:]] for _, lengths in kept])
-        self._counts = np.bincount(self._owner)
-        self._at_lengths = _read_at_fixed_lengths(specimens) and bool((np.diff(self._ends, axis=0) > 0).all())
-        self._growth_at, self._misreading, self._gains = growth_at, misreading, lru_cache(8)(self._damage_gains)
-        self.freedom = len(self._spans) - len(specimens)
+        self.size = size
+        self.owner = np.repeat(np.arange(len(rows)), [len(own) - 1 for own in rows])
+        self.tests = np.array([specimen.test for specimen in specimens])[self.owner]
+        self.spans = np.concatenate([np.diff(cycles) for cycles, _ in kept])
+        self.ends = np.hstack([[lengths[:-1], lengths[1:]] for _, lengths in kept])
+        self.freedom = len(self.spans) - len(specimens)
+        self._places = tests.place(self.tests, self.ends)
+        self._at_lengths = _read_at_fixed_lengths(specimens) and bool((np.diff(self.ends, axis=0) > 0).all())
 
-    def reference(self, exponent: float) -> float:
-        return self._gains(exponent)[0]
+    def gains(self, log_rates: Array) -> Array:
+        """The damage of each block."""
+        first, last = self._places.cycles_left(log_rates)
+        return floats(first - last)
 
-    def cost(self, parameters: Array) -> float:
-        """−ln(likelihood), with each specimen's C integrated out by Gauss-Hermite around its peak."""
-        exponent, centre, scatter, log_noise = parameters
-        noise, variance, counts = np.exp(log_noise), scatter**2 + 1e-18, self._counts[:, None]
-        sums, constant = self._sums(float(exponent), self._misreading / noise)
-        cycles, rates, squares = sums[..., None]
-        precision = cycles / noise + 2 * counts + 1 / variance
-        peak = centre + (np.log(rates) - centre) * (cycles / noise) / precision
-        for _ in range(3):
-            ratio = rates * np.exp(-peak)
-            pull = (squares * np.exp(-2 * peak) + cycles * ratio * (ratio - 1)) / noise
-            peak = peak + np.clip((pull - counts - (peak - centre) / variance) / precision, -0.5, 0.5)
-        logs = peak + _NODES / np.sqrt(precision)
-        misfit = (squares * np.exp(-2 * logs) + cycles * (rates * np.exp(-logs) - 1) ** 2) / noise
-        terms = -counts * (logs + log_noise / 2) - (misfit + (logs - centre) ** 2 / variance - _NODES**2) / 2
-        return constant - float((logsumexp(terms, axis=1, b=_WEIGHTS) - np.log(precision[:, 0] * variance) / 2).sum())
+    def misfit(self, log_rates: Array, ratio: float) -> Misfit:
+        """`ratio` is the variance of a reading over the noise."""
+        gains = self.gains(log_rates)
+        typical = np.abs(gains).sum() / self.spans.sum()
+        slopes = np.exp(-self._places.at(log_rates))
+        errors = np.sqrt(ratio) * slopes / typical
+        shared = -(errors[1] ** 2) * np.append(np.diff(self.owner) == 0, False)
+        factor = cholesky_banded([self.spans + (errors**2).sum(axis=0), shared], lower=True)
+        spans, grown = solve_banded((1, 0), factor, np.stack([self.spans, gains], axis=1)).T
+        cycles = np.bincount(self.owner, spans**2)
+        speeds = np.maximum(np.bincount(self.owner, spans * grown) / cycles, SLOWEST * typical)
+        residuals = grown / speeds[self.owner] - spans
+        # What is random is the cycles (an inverse Gaussian), or else the length.
+        jacobian = gains / self.spans if self._at_lengths else slopes[1]
+        constant = np.log(np.sqrt(2 * np.pi) * factor[0] / (jacobian + TINY)).sum()
+        squares = np.bincount(self.owner, residuals**2)
+        of_noise = float((self.spans / factor[0] ** 2).mean())
+        return Misfit(np.log(speeds), cycles, residuals, squares, np.bincount(self.owner), of_noise, float(constant))
 
-    def guess(self, exponent: float) -> tuple[Array, Array]:
-        """Moment estimates at this m, and rough standard errors that scale the search."""
-        noise = np.inf
-        for _ in range(6 if self._misreading else 1):
-            cycles, rates, squares = self._sums(exponent, self._misreading / noise)[0]
-            noise = max((squares / rates**2).sum() / self.freedom, 1e-12 * cycles.mean())
-        own = np.sqrt(noise / cycles.mean())
-        spread, count = max(np.log(rates).std(), own), len(rates)
-        errors = floats([4 * own, spread, spread / np.sqrt(2), np.sqrt(2 * count / self.freedom)]) / np.sqrt(count)
-        return floats([exponent, np.log(rates).mean(), spread * 0.8 * (count > 1), np.log(noise)]), errors
+    def misreading(self, log_rates: Array) -> tuple[float, float]:
+        """The variance of a reading, and its ratio to the noise. Zeros, unless increments alternate beyond chance."""
 
-    def quietest_exponent(self) -> float:
-        """The m that leaves the least noise, which is close to the best."""
-        found = minimize_scalar(
-            lambda m: self.guess(m)[0][3], bounds=EXPONENTS, method="bounded", options={"xatol": 1e-7}
-        )
-        return float(found.x)
+        def restricted_cost(ratio: float) -> float:
+            misfit = self.misfit(log_rates, ratio)
+            return misfit.constant + float(misfit.freedom * np.log(misfit.noise()) + np.log(misfit.cycles).sum()) / 2
 
-    def misreading(self, exponent: float) -> float:
-        """The variance of a reading, or zero unless the increments alternate too much to be chance."""
-
-        def restricted(ratio: float) -> tuple[float, float]:
-            (cycles, rates, squares), constant = self._sums(exponent, ratio)
-            noise = (squares / rates**2).sum() / self.freedom + 1e-300
-            return constant + (self.freedom * np.log(noise) + np.log(cycles).sum()) / 2, noise
-
-        even = np.log(np.median(self._spans / self._gains(exponent)[2][1] ** 2))
-        found = minimize_scalar(lambda log: restricted(np.exp(log))[0], bounds=(even - 8, even + 8), method="bounded")
-        ratio = float(np.exp(found.x))
-        return ratio * restricted(ratio)[1] if found.fun < restricted(0.0)[0] - 2 else 0.0
-
-    def _damage_gains(self, exponent: float) -> tuple[float, Array, Array]:
-        """The reference ln C, and in units of it each block's damage and dz/dl at its ends."""
-        growth = self._growth_at(exponent)
-        gains = np.diff(damages(growth, self._ends), axis=0)[0]
-        reference = gains.sum() / self._spans.sum()
-        return float(np.log(reference)), gains / reference, 1 / (growth.per_cycle(self._ends)[0] * reference)
-
-    def _sums(self, exponent: float, ratio: float) -> tuple[Array, float]:
-        """Each specimen's weight, mean rate and squared residuals; and the part of the cost that is free of C."""
-        _, gains, slopes = self._gains(exponent)
-        shared = -ratio * slopes[1] ** 2 * np.append(np.diff(self._owner) == 0, False)
-        factor = cholesky_banded([self._spans + ratio * (slopes**2).sum(axis=0), shared], lower=True)
-        weights, weighted = cho_solve_banded((factor, True), np.stack([self._spans, gains], axis=1)).T
-        cycles = np.bincount(self._owner, weights * self._spans)
-        rates = np.maximum(np.bincount(self._owner, weights * gains) / cycles, 1e-9)
-        own = rates[self._owner]
-        squares = np.bincount(self._owner, (gains - own * self._spans) * (weighted - own * weights))
-        # What is random is the cycles (an inverse Gaussian) or else the length.
-        jacobian = gains if self._at_lengths else slopes[1]
-        return floats([cycles, rates, squares]), float(np.log(factor[0] / jacobian).sum())
+        speed = self.gains(log_rates).sum() / self.spans.sum()
+        even = np.log(np.median(self.spans * (speed * np.exp(self._places.at(log_rates)[1])) ** 2))
+        bounds = even - RATIO_RANGE, even + RATIO_RANGE
+        found = minimize_scalar(lambda log: restricted_cost(np.exp(log)), bounds=bounds, method="bounded")
+        ratio = float(np.exp(found.x)) if found.fun < restricted_cost(0.0) - NOT_CHANCE else 0.0
+        return ratio * self.misfit(log_rates, ratio).noise(), ratio
 
 
 def _read_at_fixed_lengths(specimens: Sequence[Specimen]) -> bool:
-    def variety(name: str) -> int:
-        steps = np.concatenate([np.diff(getattr(specimen, name)) for specimen in specimens])
-        return len(np.unique((steps / np.abs(steps).mean()).round(6)))
+    def variety(readings: list[Array]) -> int:
+        steps = np.concatenate([np.diff(own) for own in readings])
+        return len(np.unique((steps / np.abs(steps).mean()).round(DIGITS)))
 
-    return variety("lengths") < variety("cycles")
+    return variety([own.lengths for own in specimens]) < variety([own.cycles for own in specimens])

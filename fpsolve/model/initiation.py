@@ -1,12 +1,14 @@
-"""Initiation before growth (Tomaszek, Żurek and Ważny 2010)."""
+"""The time that a crack takes to start, before it grows."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve.core.quadrature import LARGEST, NEARLY, Array, floats
+from fpsolve.core.distributions import Distribution, corners
+from fpsolve.core.quadrature import LARGEST, NEARLY, TINY, Array, floats
 from fpsolve.core.roots import root
 
 SMALL = 1e-3
@@ -14,34 +16,82 @@ SMALL = 1e-3
 
 
 @dataclass(frozen=True)
-class Initiation:
-    """A crack starts at the rate μ_0 + λ (1 − e^(−μt)), with μ_0 the `rate` and μ the `ageing`."""
+class Initiation(ABC):
+    combine: Literal["sequential", "parallel"] = field(default="sequential", kw_only=True)
 
-    rate: float
-    ageing: float
-    cycle_rate: float
-    combine: Literal["sequential", "parallel"] = "sequential"
-
-    def hazard(self, t: Array) -> Array:
-        return floats(self.rate - self.cycle_rate * np.expm1(-self.ageing * t))
-
+    @abstractmethod
     def exposure(self, t: Array) -> Array:
-        """−ln R_1. The paper's form cancels for small μt, so there its series is used."""
-        x = self.ageing * floats(t)
-        small = np.minimum(x, SMALL)
-        aged = np.where(
-            x < SMALL, small * (1 / 2 - small * (1 / 6 - small / 24)), 1 + np.expm1(-x) / np.maximum(x, SMALL)
-        )
-        return floats((self.rate + self.cycle_rate * aged) * t)
+        """Minus the logarithm of the chance that no crack has started."""
+
+    @abstractmethod
+    def pdf(self, t: Array) -> Array: ...
+
+    @abstractmethod
+    def time_at(self, exposure: ArrayLike) -> Array: ...
+
+    @property
+    def corners(self) -> Array:
+        """Where the density may jump or bend."""
+        return np.empty(0)
 
     def cdf(self, t: Array) -> Array:
         return floats(-np.expm1(-self.exposure(t)))
 
+    def between(self, since: Array, until: Array) -> Array:
+        """The chance of starting between two times, with the digits of both tails."""
+        before = self.exposure(since)
+        return floats(-np.expm1(before - self.exposure(until)) * np.exp(-before))
+
+
+@dataclass(frozen=True)
+class RisingRate(Initiation):
+    """A crack starts at the rate μ_0 + λ (1 − e^(−μt)), with μ_0 the `rate` and μ the `ageing`.
+
+    From Tomaszek, Żurek and Ważny (2010).
+    """
+
+    rate: float
+    ageing: float
+    cycle_rate: float
+
+    def exposure(self, t: Array) -> Array:
+        # The paper's form cancels for small μt, so there its series is used.
+        x = self.ageing * floats(t)
+        small = np.minimum(x, SMALL)
+        series = small * (1 / 2 - small * (1 / 6 - small / 24))
+        aged = np.where(x < SMALL, series, 1 + np.expm1(-x) / np.maximum(x, SMALL))
+        return floats((self.rate + self.cycle_rate * aged) * t)
+
     def pdf(self, t: Array) -> Array:
-        return floats(self.hazard(t) * np.exp(-self.exposure(t)))
+        hazard = self.rate - self.cycle_rate * np.expm1(-self.ageing * t)
+        return floats(hazard * np.exp(-self.exposure(t)))
 
     def time_at(self, exposure: ArrayLike) -> Array:
         def excess(log_time: Array, wanted: Array) -> Array:
             return floats(np.log(self.exposure(np.exp(log_time)) / wanted))
 
         return floats(np.exp(root(excess, -np.log(LARGEST), np.log(LARGEST), exposure, residual=NEARLY)))
+
+
+@dataclass(frozen=True)
+class DistributedTime(Initiation):
+    """A crack starts at a time of any distribution. The little that it may have below zero starts at once."""
+
+    time: Distribution
+
+    def exposure(self, t: Array) -> Array:
+        started, waiting = np.where(t > 0, self.time.cdf(t), 0.0), self.time.sf(t)
+        early = started < 1 / 2
+        return floats(np.where(early, -np.log1p(-started * early), -np.log(np.maximum(waiting, TINY))))
+
+    def pdf(self, t: Array) -> Array:
+        return floats(np.where(t > 0, self.time.pdf(np.maximum(t, TINY)), 0.0))
+
+    def time_at(self, exposure: ArrayLike) -> Array:
+        started, waiting = -np.expm1(-floats(exposure)), np.exp(-floats(exposure))
+        return np.where(started < waiting, self.time.ppf(started), self.time.isf(waiting)).clip(0.0)
+
+    @property
+    def corners(self) -> Array:
+        own = corners(self.time)
+        return floats(own[own > 0])

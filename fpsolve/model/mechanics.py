@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from fpsolve.core.quadrature import NEARLY, Array, floats
 from fpsolve.model.cycles import CycleSum
 from fpsolve.model.geometries.base import Bound, Geometry
 from fpsolve.model.growth import SAME_LENGTH, Growth, Noise
-from fpsolve.model.laws.base import PowerLaw, RateLaw
+from fpsolve.model.laws.base import Moments, PowerLaw, RateLaw
 from fpsolve.model.laws.curve import GrowthCurve
 from fpsolve.model.loading import Levels, NarrowBand, Spectrum
 
@@ -35,17 +34,21 @@ class GrowthByLaw:
 
     @cached_property
     def growth(self) -> Growth:
-        moments, ito = self.law.moments(self.levels), isinstance(self.noise, str)
+        smooth, ito = self.law.smooth and self.geometry.smooth, isinstance(self.noise, str)
+        bounds = self._shortest(), self._longest()
+        return Growth(self.per_cycle, self.cycle_rate, ito, smooth, *bounds, self.geometry.knots)
 
-        def per_cycle(length: Array) -> tuple[Array, Array]:
-            intensity = self.geometry.intensity(length)
-            if (intensity < 0).any():
-                raise InputError(f"the geometry factor is negative at length {length[intensity < 0][0]:g}; correct it")
-            mean, square = moments(intensity, length)
-            return mean * self.rate_unit, self.omega(mean, square)
+    def per_cycle(self, length: Array) -> tuple[Array, Array]:
+        """The mean growth and the noise ω."""
+        intensity = self.geometry.intensity(length)
+        if (intensity < 0).any():
+            raise InputError(f"the geometry factor is negative at length {length[intensity < 0][0]:g}; correct it")
+        mean, square = self._moments(intensity, length)
+        return mean * self.rate_unit, self.omega(mean, square)
 
-        smooth = self.law.smooth and self.geometry.smooth
-        return Growth(per_cycle, self.cycle_rate, ito, smooth, self._shortest(), self._longest(), self.geometry.knots)
+    @cached_property
+    def _moments(self) -> Moments:
+        return self.law.moments(self.levels)
 
     @cached_property
     def levels(self) -> Levels:
@@ -70,8 +73,8 @@ class GrowthByLaw:
         at = floats(length)
         return self._of_all_levels(self.law.growths(self.levels, self.geometry.intensity(at), at) * self.rate_unit)
 
-    def with_constants(self, **constants: Any) -> "GrowthByLaw":
-        return replace(self, law=replace(self.law, **constants))
+    def with_law(self, law: RateLaw) -> "GrowthByLaw":
+        return replace(self, law=law)
 
     def _of_all_levels(self, of_opening: Array) -> Array:
         values = np.zeros(len(self.spectrum.count))
@@ -134,8 +137,13 @@ class NarrowBandGrowth:
     def growth(self) -> Growth:
         return self.equivalent.growth
 
-    def with_constants(self, **constants: Any) -> "NarrowBandGrowth":
-        return replace(self, law=replace(self.law, **constants))
+    def per_cycle(self, length: Array) -> tuple[Array, Array]:
+        return self.equivalent.per_cycle(length)
+
+    def with_law(self, law: RateLaw) -> "NarrowBandGrowth":
+        if not isinstance(law, PowerLaw):
+            raise InputError('loading.narrow_band needs law = "paris"; use a history for other laws')
+        return replace(self, law=law)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ In any phase of service it moves along the path at that phase's rate of ln a + l
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -55,7 +54,7 @@ class TwoDirections:
         knots = np.concatenate(
             [np.exp(logs[[0]]), np.exp(logs[:-1][steep]), np.exp(logs[1:][steep]), self.geometry.knots]
         )
-        return replace(self.along.growth, per_cycle=self._per_cycle, knots=np.unique(knots))
+        return replace(self.along.growth, per_cycle=self.per_cycle, knots=np.unique(knots))
 
     @cached_property
     def _rates(self) -> tuple[Array, Array]:
@@ -66,7 +65,7 @@ class TwoDirections:
             rates[logs >= self.path.logs(last.path)[last.path.rests > 0].min(initial=np.inf) - NEARLY] = 0.0
         return logs, rates
 
-    def _per_cycle(self, length: Array) -> tuple[Array, Array]:
+    def per_cycle(self, length: Array) -> tuple[Array, Array]:
         (logs, rates), (a, c) = self._rates, self.geometry.ellipse(length)
         mean, square = self._tips.growths(a, c)[:, self.path.tip]
         on_path = length * np.exp(np.interp(np.log(length), logs, np.log(rates + TINY)))
@@ -78,9 +77,9 @@ class TwoDirections:
         growth = np.where(np.log(length) < logs[0] - NEARLY, mean, on_path)
         return growth * self.plain.rate_unit, self.plain.omega(mean, square)
 
-    def with_constants(self, **constants: Any) -> "TwoDirections":
+    def with_law(self, law: RateLaw) -> "TwoDirections":
         """With this phase for the whole life, as in a fit."""
-        plain = self.plain.with_constants(**constants)
+        plain = self.plain.with_law(law)
         return TwoDirections(plain, replace(self.path, phases=((0.0, plain),)))
 
     @property

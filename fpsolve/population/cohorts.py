@@ -112,10 +112,9 @@ class Newborn:
         width, closed, closing = (np.broadcast_to(values, ahead.shape)[reached] for values in (width, closed, closing))
         opened, opening, _ = normal_ramp(ahead[reached])
         latest = self.since + np.maximum(width * (opened - closed), 0.0)
-        before, exposure = self.onset.exposure(floats(self.since)), self.onset.exposure(latest)
-        births = self.onset.hazard(latest) * np.exp(-exposure)
+        births = self.onset.pdf(latest)
         values = np.zeros((3, *ahead.shape))
-        values[0][reached] = -np.expm1(before - exposure) * np.exp(-before)
+        values[0][reached] = self.onset.between(floats(self.since), latest)
         values[1][reached], values[2][reached] = births * (opening - closing), births * opening
         tail, density, flow = journey.mean(values)
         return tail, density, flow

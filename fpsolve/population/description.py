@@ -60,7 +60,9 @@ class Onset(Protocol):
     def exposure(self, t: Array, /) -> Array:
         """Minus the logarithm of the chance that it has not yet."""
 
-    def hazard(self, t: Array, /) -> Array: ...
+    def pdf(self, t: Array, /) -> Array: ...
+
+    def between(self, since: Array, until: Array, /) -> Array: ...
 
 
 class Fineness(NamedTuple):

@@ -14,10 +14,17 @@ from fpsolve.core.quadrature import Array, floats, gauss_panels, subdivide
 from fpsolve.model.initiation import Initiation
 from fpsolve.risk.sensitivity import MIXING_STEPS, Sensitivities, of_mixture
 
-BIRTHS = np.geomspace(1e-3, 25, 24)
-"""Exposures whose times resolve the density of initiation: from when a thousandth have started until all but 1e-11."""
+BIRTHS = np.append(np.geomspace(1e-18, 1e-3, 18, endpoint=False), np.geomspace(1e-3, 25, 24))
+"""Exposures whose times resolve the density of initiation: from far below any risk until all but 1e-11 have started."""
+COMMON = 1e-3
+"""The earlier of those times are no landmarks of the whole life."""
+WIDEST, INSTANT = 3.0, 1e-7
+"""A panel spans no more than the first factor in the wait, unless that is under the second share of the life."""
+LONG = 1.01
+"""Where the wait changes by more than this factor, the chance of starting within it has its digits."""
 AGE_BAND = 1.5
 """The change in the logarithm of the growth curve's odds over one panel of ages, which four Gauss points resolve."""
+GAUSS_POINTS = 4
 EVEN_PANELS = 8
 """Panels that are spread evenly over the ages besides."""
 LANDMARKS = 60
@@ -39,16 +46,26 @@ def after_initiation(
     return of_mixture(probabilities_at(whole, times).failed, parts, lambda gains: started @ gains)
 
 
+def _births(initiation: Initiation, life: float) -> Array:
+    """Times of initiation between which its density is smooth, for a crack that grows for about `life`."""
+    births = np.union1d(initiation.time_at(BIRTHS), initiation.corners)
+    steps = life * INSTANT * WIDEST ** np.arange(-np.log(INSTANT) / np.log(WIDEST))
+    steps = steps[(births[0] < steps) & (steps < births[-1])]
+    after = np.searchsorted(births, steps)
+    return np.union1d(births, steps[births[after] > WIDEST * births[after - 1]])
+
+
 class _Initiated(Passage):
     def __init__(self, growth: Curve, initiation: Initiation, until: float | None) -> None:
         self._growth, self._initiation, self.tolerance = growth, initiation, growth.tolerance
-        self._births = initiation.time_at(BIRTHS)
+        self._births = _births(initiation, growth.until)
         self.until = until or growth.until + (self._births[-1] if is_certain(growth) else 0.0)
 
     def _landmarks(self) -> Array:
         ages = landmarks_of(self._growth)
         middle = ages[np.abs(self._growth.probabilities.failed - 0.5).argmin()]
-        times = np.concatenate([ages[:: 1 + len(ages) // LANDMARKS], self._births, middle + self._births, [self.until]])
+        births = self._births[self._initiation.cdf(self._births) > COMMON]
+        times = np.concatenate([ages[:: 1 + len(ages) // LANDMARKS], births, middle + births, [self.until]])
         return np.unique(np.minimum(times, self.until))
 
     def _probabilities(self, times: Array) -> Probabilities:
@@ -63,19 +80,32 @@ class _Initiated(Passage):
                 started * grown.error,
                 start.pdf(times) * grown.error + started * grown.density_error,
             )
-        # Panels in the crack's age resolve both the growth curve and the initiation density.
-        column, ages = times[:, None], self._ages()
-        breaks = np.hstack([np.tile(ages, (len(times), 1)), column - self._births, column])
-        age, weights = (a.reshape(len(times), -1) for a in gauss_panels(np.sort(np.clip(breaks, 0, column)), 4))
+        ages, weights = self._quadrature(times)
         used = weights > 0
-        grown = probabilities_at(self._growth, age[used])
-        weights = (weights * start.pdf(np.maximum(column - age, 0.0)))[used]
+        grown = probabilities_at(self._growth, ages[used])
         failed, density, error, density_error = (
-            np.bincount(np.nonzero(used)[0], weights * values, len(times))
+            np.bincount(np.nonzero(used)[0], weights[used] * values, len(times))
             for values in (grown.failed, grown.density, grown.error, grown.density_error)
         )
         at_once = start.pdf(times) * self._growth.probabilities.failed[0]
         return Probabilities.of(failed, 1 - failed, density + at_once, error, density_error)
+
+    def _quadrature(self, times: Array) -> tuple[Array, Array]:
+        """Ages of the crack, and the chance that each stands for; shaped (time, panel, point).
+
+        The panels resolve both the growth curve and the density of initiation. That density may have a pole at
+        zero, so each panel is given its exact chance.
+        """
+        start, column = self._initiation, times[:, None]
+        breaks = np.hstack([np.tile(self._ages(), (len(times), 1)), column - self._births, column])
+        breaks = np.sort(np.clip(breaks, 0, column))
+        ages, weights = gauss_panels(breaks, GAUSS_POINTS)
+        weights = weights * start.pdf(np.maximum(column[..., None] - ages, 0.0))
+        longest, shortest = column - breaks[:, :-1], column - breaks[:, 1:]
+        summed = weights.sum(axis=-1)
+        known = (longest > LONG * shortest) & (summed > 0)
+        correction = np.divide(start.between(shortest, longest), summed, out=np.ones(summed.shape), where=known)
+        return ages, weights * correction[..., None]
 
     def _ages(self) -> Array:
         """Ages between which the growth curve's odds change little."""

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import fpsolve
-from fpsolve.model.initiation import Initiation
+from fpsolve.model.initiation import RisingRate
 from tests.support import CASES, STRIP, close, column, crack_case, integral, plate_growth
 
 SCALE = 2 / plate_growth(1.0)
@@ -58,8 +58,8 @@ def test_a_tolerance_lost_in_rounding_is_refused():
 
 
 def test_initiation_keeps_its_digits_for_small_ageing():
-    assert Initiation(0.0, 1e-18, 2.0).cdf(np.array(10.0)) == close(1e-16, rel=1e-12)
-    assert Initiation(0.1, 0.5, 2.0).cdf(np.array(3.0)) == close(1 - np.exp(4 * (1 - np.exp(-1.5)) - 6.3))
+    assert RisingRate(0.0, 1e-18, 2.0).cdf(np.array(10.0)) == close(1e-16, rel=1e-12)
+    assert RisingRate(0.1, 0.5, 2.0).cdf(np.array(3.0)) == close(1 - np.exp(4 * (1 - np.exp(-1.5)) - 6.3))
 
 
 def test_initiation_before_a_noiseless_crack_only_delays_it():

@@ -17,11 +17,11 @@ import numpy as np
 from fpsolve.core.curve import JUST_AFTER, Curve, tabulate
 from fpsolve.core.passage import NoFailure, Passage, Probabilities, probabilities_at
 from fpsolve.core.quadrature import floats
+from fpsolve.io.archive import initiation
 from fpsolve.io.archive.container import opened, put, sealed
 from fpsolve.io.archive.solution import put_solution, read_solution
 from fpsolve.io.case.case import Case
 from fpsolve.io.units import Units
-from fpsolve.model.initiation import Initiation
 from fpsolve.pde.history import DensityHistory, Snapshots, solution_of
 from fpsolve.risk import sensitivity
 from fpsolve.risk.assessment import Assessment, Inspections, ManyRows, OneSolve
@@ -122,7 +122,6 @@ def _put_curve(group: h5py.Group, passage: Passage, units: Units) -> None:
 
 
 def _summary(found: Assessment, units: Units) -> dict[str, Any]:
-    start = found.initiation
     return {
         "diagnostics": found.diagnostics,
         "limit": found.limit,
@@ -138,8 +137,7 @@ def _summary(found: Assessment, units: Units) -> dict[str, Any]:
             "flight_hours": units.flight_hours,
             "force": units.force,
         },
-        "initiation": start
-        and {"rate": start.rate, "ageing": start.ageing, "cycle_rate": start.cycle_rate, "combine": start.combine},
+        "initiation": found.initiation and initiation.stored(found.initiation),
         "passage": None if not found.fails else "curve" if isinstance(found.passage, Curve) else "solution",
     }
 
@@ -169,7 +167,7 @@ def _assessment(file: h5py.File, summary: dict[str, Any]) -> Assessment:
         limit=summary["limit"],
         deterministic_life=summary["deterministic_life"],
         cracks=summary["cracks"],
-        initiation=start and Initiation(start["rate"], start["ageing"], start["cycle_rate"], start["combine"]),
+        initiation=start and initiation.restored(start),
         growth=_curve(file["growth_curve"]) if "growth_curve" in file else None,
         inspections=inspections,
         notes=tuple(summary["notes"]),

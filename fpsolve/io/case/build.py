@@ -1,13 +1,14 @@
 """From a case to the part or equation that it describes."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fpsolve.core.errors import InputError
 from fpsolve.io.case import schema
 from fpsolve.io.case.case import Case
 from fpsolve.io.case.equation import build_process
+from fpsolve.io.case.growth import cycles_per_flight
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.part import build_part
 from fpsolve.io.units import Units
@@ -48,10 +49,7 @@ def build(case: Case) -> Analysis:
         raise InputError(f"report.at = {max(report.at):g} is past report.until = {report.until:g}; raise report.until")
     overrides = {key: value for key in ("grid", "nodes", "steps") if (value := getattr(model, key)) is not None}
     request = Request(tuple(report.at), tuple(report.reliability), report.until, model.tolerance, overrides)
-    time = keys.units.time or ("" if keys.equation else "cycles")
-    units = Units(
-        keys.units.length or "", keys.units.stress or "", time, None, keys.loading.flight_hours, keys.units.force or ""
-    )
+    units = _units(keys)
     inputs = Inputs(case, units)
     if keys.equation is not None:
         return _analysis(build_process(keys, keys.equation, inputs), request, units, keys, inputs)
@@ -61,6 +59,22 @@ def build(case: Case) -> Analysis:
         raise InputError('units.length and units.stress are required for a crack, such as "mm" and "MPa"')
     part, units = build_part(keys, keys.crack, inputs)
     return _analysis(part, request, units, keys, inputs)
+
+
+def _units(keys: schema.CaseKeys) -> Units:
+    own, time = keys.units, keys.units.time or ("" if keys.equation else "cycles")
+    return Units(own.length or "", own.stress or "", time, None, keys.loading.flight_hours, own.force or "")
+
+
+def clock_of(case: Case) -> tuple[Units, float | None]:
+    """The units, and the cycles in a unit of time if those are known, of a case that may have no crack."""
+    keys = schema.validate(case.data)
+    if keys.equation or (keys.material and keys.crack):
+        built = build(case.with_values({"initiation": None}))
+        return built.units, built.part.growth.cycle_rate
+    units = replace(_units(keys), flight_cycles=cycles_per_flight(keys.loading, Inputs(case, _units(keys))))
+    known = units.time == "cycles" or (units.flight_cycles and units.flight)
+    return units, 1 / units.factor("cycles", "time", "units.time") if known else None
 
 
 def _analysis(

@@ -16,9 +16,21 @@ from fpsolve.core import limits
 from fpsolve.core.distributions import Tabulated, is_distribution
 from fpsolve.core.errors import InputError
 from fpsolve.io.atomic import resolved
+from fpsolve.io.tables.columns import as_bytes, as_columns, is_columns
 from fpsolve.io.text import decode, read_bytes
 
 _FILE_KEYS = ("file", "spectrum", "history", "table", "pod")
+_COEFFICIENTS = ("drift", "diffusion", "rate")
+_HEADERS = {
+    "spectrum": ("max", "min", "count", "retardation"),
+    "history": ("load",),
+    "pod": ("length", "pod"),
+    "geometry.table": ("length", "factor"),
+    "material.table": ("dK", "dadN", "R"),
+    "curve": ("time", "length"),
+    **dict.fromkeys(_COEFFICIENTS, ("t", "value")),
+}
+"""For an array whose columns have no names."""
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
 
 
@@ -46,7 +58,8 @@ class Case:
 
     @classmethod
     def of(cls, data: Mapping[str, Any]) -> "Case":
-        return cls(_plain(data), folder=Path())
+        tables: dict[str, bytes] = {}
+        return cls(_plain(_holding(data, tables)), tables, Path())
 
     def table(self, name: str) -> bytes:
         if name not in self.tables:
@@ -65,6 +78,7 @@ class Case:
     def with_values(self, values: Mapping[str, Any]) -> "Case":
         """A copy with dotted keys set. None removes a key, and `name[2]` is the second table of a list."""
         data = _plain(self.data)
+        held: dict[str, bytes] = {}
         for key, value in values.items():
             *tables, last = key.split(".")
             holder = data
@@ -73,19 +87,28 @@ class Case:
             if value is None:
                 holder.pop(last, None)
             else:
-                holder[last] = _plain(value)
-        return replace(self, data=data)
+                holder[last] = _plain(_holding(value, held, (*tables, last), holder))
+        return replace(self, data=data, tables=self.tables | held if held else self.tables)
 
-    def moved_to(self, folder: Path) -> "Case":
-        """A copy whose paths lead to the same files from another folder."""
-        data = _plain(self.data)
+    def moved_to(self, folder: Path, stem: str = "") -> "Case":
+        """A copy whose paths lead to the same files from another folder.
+
+        A table that is in no file is spelt out as columns. With a `stem` it is given a name to be written under
+        instead, and the copy holds just those tables.
+        """
+        data, unwritten = _plain(self.data), {}
         for holder, key in _files(data):
-            if not Path(holder[key]).is_absolute():
+            if _is_held(name := holder[key]) and stem:
+                holder[key] = f"{stem}.{name.strip('<>')}.csv"
+                unwritten[holder[key]] = self.table(name)
+            elif _is_held(name):
+                holder[key] = as_columns(self.table(name))
+            elif not Path(holder[key]).is_absolute():
                 table = resolved((self.folder or Path()) / holder[key])
                 with suppress(ValueError):  # On Windows no relative path leads to another drive.
                     table = Path(os.path.relpath(table, resolved(folder)))
                 holder[key] = table.as_posix()
-        return Case(data, folder=folder)
+        return Case(data, unwritten, folder)
 
     def toml(self) -> str:
         return tomli_w.dumps(_plain(self.data, describe=True))
@@ -116,7 +139,29 @@ def parse_value(text: str) -> Any:
 
 
 def names_a_table(text: str) -> bool:
-    return text.lower().endswith(_TABLE_SUFFIXES)
+    return text.lower().endswith(_TABLE_SUFFIXES) or _is_held(text)
+
+
+def _is_held(name: str) -> bool:
+    """Whether it is the name of a table that was given in Python: its dotted key, in angle brackets."""
+    return bool(re.fullmatch(r"<[\w.\[\]]+>", name))
+
+
+def _holding(value: Any, tables: dict[str, bytes], path: tuple[str, ...] = (), holder: Mapping[str, Any] = {}) -> Any:
+    """The value at a path, with a name in the place of each table in memory. Their contents go into `tables`."""
+    key, dotted = path[-1] if path else "", ".".join(path)
+    spelt_out = isinstance(value, Mapping) and set(value) == {"t", "values"}
+    takes_table = key in _FILE_KEYS or (path[:-1] == ("equation",) and key in _COEFFICIENTS and not spelt_out)
+    if takes_table and is_columns(value):
+        kind = "curve" if holder.get("law") == "curve" else dotted.removesuffix(".file")
+        headers = _HEADERS.get(kind) or _HEADERS.get(kind.rpartition(".")[2], ())
+        tables[f"<{dotted}>"] = as_bytes(value, dotted, headers)
+        return f"<{dotted}>"
+    if isinstance(value, Mapping):
+        return {own: _holding(item, tables, (*path, str(own)), value) for own, item in value.items()}
+    if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
+        return [_holding(item, tables, (*path[:-1], f"{key}[{number}]")) for number, item in enumerate(value, 1)]
+    return value
 
 
 def _files(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
@@ -124,9 +169,7 @@ def _files(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
         if isinstance(value, dict | list):
             for table in value if isinstance(value, list) else [value]:
                 yield from _files(table) if isinstance(table, dict) and key not in ("where", "units") else ()
-        elif isinstance(value, str) and (
-            key in _FILE_KEYS or (key in ("drift", "diffusion", "rate") and names_a_table(value))
-        ):
+        elif isinstance(value, str) and (key in _FILE_KEYS or (key in _COEFFICIENTS and names_a_table(value))):
             yield data, key
 
 

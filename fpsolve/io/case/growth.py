@@ -83,6 +83,11 @@ def build_mechanics(keys: schema.CaseKeys, inputs: Inputs) -> Service:
     return Service(under(loading), later, coefficient, inputs)
 
 
+def cycles_per_flight(keys: schema.Loading, inputs: Inputs) -> float | None:
+    loading = _loading(keys, Paris, inputs) if keys.spectrum or keys.history else None
+    return _with_flight(inputs.units, loading, keys).flight_cycles
+
+
 def _with_flight(units: Units, loading: Spectrum | NarrowBand | None, keys: schema.Loading) -> Units:
     return replace(units, flight_cycles=loading.cycles if isinstance(loading, Spectrum) else keys.flight_cycles)
 

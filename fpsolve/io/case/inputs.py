@@ -123,7 +123,7 @@ class Inputs:
 
     def distribution(self, source: TableFile, kind: Kind, unit: str, tail: Tail) -> Tabulated:
         columns = {
-            "value": f"{LENGTH} length x c k kc toughness stress limit",
+            "value": f"{LENGTH} length x c k kc toughness stress limit time",
             "density": "pdf",
             "cdf": "cumulative",
         }

@@ -12,14 +12,19 @@ from fpsolve.io.case.inputs import RATIO, Inputs
 from fpsolve.io.case.schema import TableFile
 from fpsolve.io.tables.headers import simple
 from fpsolve.io.tables.table import Table
+from fpsolve.io.units import Units
 
-_SPECTRUM = {
+LEVEL = {
     "max": "maximum pmax fmax smax sigmamax maxstress stressmax maximumstress peak",
     "min": "minimum pmin fmin smin sigmamin minstress stressmin minimumstress trough valley",
     "mean": "smean sm sigmam meanstress",
     "amplitude": "amp sa sigmaa stressamplitude alternating",
     "range": "ds dsigma deltas deltasigma stressrange",
     "R": RATIO,
+}
+"""The columns that describe a cycle, with their other spellings."""
+_SPECTRUM = {
+    **LEVEL,
     "count": "counts n cycles occurrences cyclecount numberofcycles noofcycles ncycles cyclesperflight",
     "retardation": "retardationfactor",
 }
@@ -48,7 +53,7 @@ def read_spectrum(inputs: Inputs, source: TableFile) -> tuple[Array, Array, Arra
                 )
     # First, so that a bare "in thousands" is laid to the counts.
     count = table.numbers("count", "number", inputs.units)
-    forms = _level_forms(table, inputs)
+    forms = level_forms(table, inputs.units)
     if not forms:
         raise InputError(
             f"{source.file} has the columns {', '.join(table.headers)}; "
@@ -66,11 +71,10 @@ def read_spectrum(inputs: Inputs, source: TableFile) -> tuple[Array, Array, Arra
     return high, low, count, slowing
 
 
-def _level_forms(table: Table, inputs: Inputs) -> list[tuple[Array, Array]]:
+def level_forms(table: Table, units: Units) -> list[tuple[Array, Array]]:
+    """The maximum and minimum, by each pair of columns that gives them."""
     stress = {
-        n: table.numbers(n, inputs.units.load, inputs.units)
-        for n in ("max", "min", "mean", "amplitude", "range")
-        if table.has(n)
+        n: table.numbers(n, units.load, units) for n in ("max", "min", "mean", "amplitude", "range") if table.has(n)
     }
     for name in {"amplitude", "range"} & stress.keys():
         table.require(stress[name] >= 0, name + " {} is negative", stress[name])
@@ -79,9 +83,9 @@ def _level_forms(table: Table, inputs: Inputs) -> list[tuple[Array, Array]]:
     if half is not None and table.has("mean"):
         forms.append((stress["mean"] + half, stress["mean"] - half))
     if forms and table.has("R"):
-        forms.append((forms[0][0], forms[0][0] * table.numbers("R", "number", inputs.units)))
+        forms.append((forms[0][0], forms[0][0] * table.numbers("R", "number", units)))
     elif table.has("R") and (half is not None or table.has("max")):
-        ratio = table.numbers("R", "number", inputs.units)
+        ratio = table.numbers("R", "number", units)
         table.require((ratio != 1) | (half is None), "R = 1 fixes no stress level; give max and min")
         high = stress["max"] if table.has("max") or half is None else 2 * half / (1 - ratio)
         forms.append((high, high * ratio))

@@ -20,7 +20,7 @@ from fpsolve.model.drawn import plain_of
 from fpsolve.model.extremes import require_meaning
 from fpsolve.model.fracture import UNBREAKABLE, Fracture, flight_overloads
 from fpsolve.model.geometries.part_through import PartThrough
-from fpsolve.model.initiation import Initiation
+from fpsolve.model.initiation import DistributedTime, Initiation, RisingRate
 from fpsolve.model.laws.base import PowerLaw, RateLaw
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
 from fpsolve.model.part import NO_LIMIT, GrowthModel, Part, Phase
@@ -57,11 +57,7 @@ def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tu
             raise InputError(f"{key} = {length:g} is beyond geometry.width = {width:g}; correct one of them")
     if min(lengths) < SMALLEST_CRACK:
         raise InputError(f"crack.initial = {min(lengths):g} is smaller than any crack; check its unit")
-    initiation = None
-    if (start := keys.initiation) is not None:
-        if max(start.rate, start.ageing) < SLOWEST_INITIATION:
-            raise InputError("initiation.rate and initiation.ageing are both zero, so no crack ever starts; set one")
-        initiation = Initiation(start.rate, start.ageing, mechanics.cycle_rate, start.combine)
+    initiation = _initiation(keys.initiation, mechanics.cycle_rate, inputs) if keys.initiation else None
     inspection = build_inspection(keys, inputs)
     phases = [
         Phase(since, own, _fracture(keys, keys.fracture, own, inputs) if keys.fracture else UNBREAKABLE)
@@ -95,6 +91,17 @@ def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tu
         )
     inputs.notes.extend(_implausible(part, inputs.units))
     return part, inputs.units
+
+
+def _initiation(keys: schema.InitiationKeys, cycle_rate: float, inputs: Inputs) -> Initiation:
+    if keys.time is not None:
+        check_keys(keys, "initiation", "initiation.time", "time", "combine")
+        return DistributedTime(uncertain(keys.time, "initiation.time", inputs, "time"), combine=keys.combine)
+    if max(keys.rate, keys.ageing) < SLOWEST_INITIATION:
+        raise InputError(
+            "initiation.rate and initiation.ageing are both zero, so no crack ever starts; set one, or initiation.time"
+        )
+    return RisingRate(keys.rate, keys.ageing, cycle_rate, combine=keys.combine)
 
 
 def _in_two_directions(part: Part, geometry: PartThrough, keys: schema.Crack) -> Part:

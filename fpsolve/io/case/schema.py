@@ -166,6 +166,7 @@ class Series(Section):
 
 
 UncertainKey: Any = _one_of(f"a number or {_RANDOM}", number=Positive, **_RANDOM_FORMS)
+RandomKey: Any = _one_of(_RANDOM, **_RANDOM_FORMS)
 NumberKey: Any = _one_of(f"a number or {_RANDOM}", number=float, **_RANDOM_FORMS)
 CracksKey: Any = _one_of(
     f"a number, a list of numbers, or {_RANDOM}",
@@ -267,6 +268,7 @@ class FractureKeys(Section):
 class InitiationKeys(Section):
     rate: Annotated[float, Field(ge=0, le=1e6)] = 0.0
     ageing: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    time: RandomKey = None
     combine: Literal["sequential", "parallel"] = "sequential"
 
 

@@ -2,19 +2,19 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from fpsolve.core import limits
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.fitting.likelihood import Specimen
+from fpsolve.fitting.initiation import Records
+from fpsolve.fitting.specimens import Specimen
 from fpsolve.io.case.inputs import LENGTH, TIMES, time_column, times_in
-from fpsolve.io.tables.headers import Wanted, namer
+from fpsolve.io.tables.columns import TableLike, content_of
+from fpsolve.io.tables.conditions import Conditions, conditions_of
+from fpsolve.io.tables.headers import Wanted, namer, simple
 from fpsolve.io.tables.reader import read_table
 from fpsolve.io.tables.table import Extract, Table
-from fpsolve.io.text import read_bytes
 from fpsolve.io.units import Units
 
 READING_ERROR = 0.1
@@ -25,15 +25,24 @@ _STATISTIC = re.compile(
     re.IGNORECASE,
 )
 """The header of a wide table's column that is not a specimen. A numbered one, such as "S1 max", is a specimen."""
-_YES, _NO = ("1", "yes", "y", "true"), ("0", "no", "n", "false")
+_YES, _NO = ("1", "1.0", "yes", "y", "true"), ("0", "0.0", "no", "n", "false")
+_CRACKED = ("failed", "failure", "fail", "cracked", "initiated")
+_WHOLE = ("censored", "suspended", "suspension", "survived", "runout", "run-out")
+_COUNT = "counts number frequency freq weight weights quantity qty parts specimens"
+_OF_COUNTS = re.compile(r"count|numberof|^no?of|^num|freq|weight|quantit|qty|multiplic")
+_OF_NAMES = re.compile(r"id$|serial|specimen|sample|part|unit|name|index|^(row|no|nr|test|obs|)$")
 
 
-def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Specimen], Extract]:
-    """Readings from a long table, or from a wide one with a column for each specimen; and what was taken."""
+def read_specimens(
+    data: TableLike, units: Units, cycle_rate: float
+) -> tuple[list[Specimen], list[Conditions], Extract]:
+    """Readings from a long table, or from a wide one with a column for each specimen.
+
+    With them come the conditions of the tests, by their numbers; and what was taken from the table.
+    """
     columns = {"specimen": "id panel part test sample name coupon", "length": LENGTH, **TIMES}
-    table = read_table(
-        read_bytes(path, limits.TABLE_BYTES), str(path), Wanted(namer(columns), "specimen, length and cycles")
-    )
+    content, path = content_of(data, "readings")
+    table = read_table(content, path, Wanted(namer(columns), "specimen, length and cycles"))
     if table.has("length") and not table.has("specimen") and table.unnamed and any(map(table.has, TIMES)):
         # Beside other unknown columns, one headed A or L is a specimen, not the symbol for length.
         names = [None if n == "length" and len(h) == 1 else n for n, h in zip(table.names, table.headers, strict=True)]
@@ -41,6 +50,7 @@ def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Sp
     timed = any(table.has(name) for name in TIMES)
     rows = np.arange(len(table.lines))
     series: dict[str, tuple[Array, Array, Array]] = {}
+    conditions: dict[str, Conditions] = {}
     if timed and table.has("length"):
         times, lengths = times_in(table, units), table.numbers("length", "length", units)
         labels = np.asarray(table.words("specimen") if table.has("specimen") else ["1"] * len(rows))
@@ -49,6 +59,7 @@ def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Sp
             str(name): (rows[labels == name], times[labels == name], lengths[labels == name])
             for name in dict.fromkeys(labels)
         }
+        conditions = conditions_of(table, units, {name: found[0] for name, found in series.items()})
     elif table.has("specimen") or not table.unnamed:
         raise InputError(f"{path} has the columns {', '.join(table.headers)}; it needs both length and cycles")
     else:
@@ -69,7 +80,10 @@ def read_specimens(path: Path, units: Units, cycle_rate: float) -> tuple[list[Sp
         raise InputError(f"{path} has no specimen with two readings")
     lone = [name for name, found in series.items() if len(found[0]) < 2]
     table.extract.notes += [f"specimen {name} has fewer than two readings and is left out" for name in lone]
-    return specimens, table.extract
+    own_tests = [conditions.get(specimen.name, Conditions()) for specimen in specimens]
+    tests = list(dict.fromkeys(own_tests))
+    numbered = [replace(own, test=tests.index(test)) for own, test in zip(specimens, own_tests, strict=True)]
+    return numbered, tests, table.extract
 
 
 def _specimen(table: Table, name: str, rows: Array, times: Array, lengths: Array, cycle_rate: float) -> Specimen:
@@ -89,23 +103,49 @@ def _specimen(table: Table, name: str, rows: Array, times: Array, lengths: Array
     return Specimen(name, times * cycle_rate, lengths)
 
 
-def read_initiations(path: Path, units: Units) -> tuple[Array, Array, Array, Extract]:
-    """Times, whether a crack had started by each, the last time at which it had not; and what was taken."""
+def read_initiations(data: TableLike, units: Units) -> tuple[Records, Extract]:
     columns = {
         **TIMES,
-        "initiated": "event cracked started observed status",
+        "initiated": "event cracked started observed status failed",
         "censored": "runout",
         "last_clear": "clear",
+        "count": _COUNT,
     }
-    table = read_table(read_bytes(path, limits.TABLE_BYTES), str(path), Wanted(namer(columns), "time and initiated"))
-    table.refuse_misspelt(["last_clear"])
+    table = read_table(*content_of(data, "records"), Wanted(namer(columns), "time and initiated"))
+    table.refuse_misspelt(["last_clear", "count"])
+    _refuse_hidden_counts(table)
     times = times_in(table, units)
     table.require(times > 0, "time {} is not positive", times)
-    name = "censored" if table.has("censored") and not table.has("initiated") else "initiated"
-    answers = np.char.lower(table.words(name))
-    table.require(np.isin(answers, _YES + _NO), name + " must be 1 or 0 (or yes or no)")
+    started = _started(table)
     _, unit = time_column(table, units)
     clear = table.numbers("last_clear", "time", units, unit, gaps=True) if table.has("last_clear") else times
     clear = floats(np.where(np.isnan(clear), times, clear))
     table.require((clear >= 0) & (clear <= times), "last_clear {} is not from 0 to the time {}", clear, times)
-    return times, np.isin(answers, _NO if name == "censored" else _YES), clear, table.extract
+    counts = table.numbers("count", "number", units) if table.has("count") else np.ones(len(times))
+    table.require((counts >= 0) & (counts == counts.round()), "count {} is not a whole number of parts", counts)
+    for index in table.unnamed:
+        if not _OF_NAMES.search(simple(table.headers[index])) and all(map(str.isdigit, table.cells(index))):
+            note = f"{table.file}: column {table.headers[index]!r} is not used; if it counts parts, head it `count`"
+            table.extract.notes.append(note)
+    some = counts > 0
+    return Records(times[some], started[some], clear[some], counts[some]), table.extract
+
+
+def _started(table: Table) -> Array:
+    name = "censored" if table.has("censored") and not table.has("initiated") else "initiated"
+    answers = np.char.lower(table.words(name))
+    cracked, whole = (_YES, _NO) if name == "initiated" else (_NO, _YES)
+    known = np.isin(answers, cracked + whole + _CRACKED + _WHOLE)
+    table.require(known, name + " must be 1 or 0 (or yes or no); for several parts in a row, add a column `count`")
+    return np.isin(answers, cracked + _CRACKED)
+
+
+def _refuse_hidden_counts(table: Table) -> None:
+    """Counts that were passed over would give a rate that is many times wrong."""
+    if table.has("count"):
+        return
+    timed = [header for header, name in zip(table.headers, table.names, strict=True) if name in TIMES]
+    doubtful = [header for header in timed if simple(header) == "n" and len(timed) > 1]
+    doubtful += [table.headers[index] for index in table.unnamed if _OF_COUNTS.search(simple(table.headers[index]))]
+    if doubtful:
+        raise InputError(f"{table.file}: column {doubtful[0]!r} may count parts; head it `count`, or delete it")

@@ -42,6 +42,8 @@ class RateLaw(Law):
     threshold: NotNegative = 0.0
     uses_ratio: ClassVar[bool] = False
     """Whether the formula has its own effect of R, and so needs the true range of each cycle."""
+    gradual_thresholds: ClassVar[tuple[str, ...]] = ()
+    """The keys of thresholds that bend the rate curve, and do not just cut it off. Readings can fix those."""
 
     @abstractmethod
     def rate(self, dK: Array, R: Array, length: Array) -> Array:

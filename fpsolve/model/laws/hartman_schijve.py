@@ -16,6 +16,7 @@ class HartmanSchijve(RateLaw):
     name = "hartman-schijve"
     source = "Hartman and Schijve (1970), in the variant of Jones, Molent and Walker (2012)"
     uses_ratio = True
+    gradual_thresholds = ("threshold",)
 
     m: Exponent
     Kc: Positive

@@ -29,6 +29,7 @@ class Nasgro(RateLaw):
     name = "nasgro"
     source = "Forman and Mettu (1992); Newman (1984)"
     uses_ratio = True
+    gradual_thresholds = ("threshold", "threshold_1")
 
     m: Exponent
     p: Power

@@ -1,50 +1,128 @@
-"""The figure of a fit: readings over the predicted bands, and lives against their prediction."""
+"""The figure of a fit: readings and lives against their prediction, the rate curve, and the residuals."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fpsolve.core.passage import probabilities_at, times_at
-from fpsolve.core.quadrature import floats
-from fpsolve.fitting.likelihood import Specimen
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.fitting.choose import Candidate
+from fpsolve.fitting.specimens import Specimen
 from fpsolve.io.archive.record import Record
 from fpsolve.reports.figures.canvas import BLUE, GREY, RED, canvas, draw_bands, label, quantiles
 
+SHOWN = (1e-3, 0.999)
+"""The range of the predicted lives."""
+BINS = 12
+"""Of length, in each of which the residuals are averaged."""
+REACHED = 1 - 1e-9
+"""A reading at this share of the limit is at it, but for rounding."""
 
-def draw(record: Record, specimens: Sequence[Specimen], path: Path) -> None:
-    found, units = record.assessment, record.units
-    assert found.passage is not None and record.case is not None
-    per_cycle, density = units.factor("cycles", "time", ""), found.lengths.snapshots()
-    start = record.case.data["crack"]["initial"]
-    start = start if isinstance(start, int | float) else quantiles(density, floats([0.5]), whole=False)[0, 0]
-    limit = found.limit or max(specimen.lengths.max() for specimen in specimens)
-    with canvas(path, str(record.case.data.get("title", "")), 1, 2) as (growth, lives):
-        ends = []
-        for index, specimen in enumerate(specimens):
-            rising = np.maximum.accumulate(specimen.lengths)
-            # Each specimen's clock starts when it passes the case's initial length.
-            times = (specimen.cycles - np.interp(start, rising, specimen.cycles)) * per_cycle
-            growth.plot(times, specimen.lengths, color=GREY, lw=0.5, alpha=0.7, label=None if index else "readings")
-            ends.append((np.interp(limit, rising, times), rising[-1] >= limit * (1 - 1e-9)))
-        draw_bands(growth, density, whole=True)
-        growth.axhline(limit, color=RED, ls="--", lw=1, label="limit")
-        time = label("Time", units.time)
-        growth.set(
-            title="Readings and prediction",
-            xlabel=time,
-            ylabel=label("Crack length", units.length),
-            ylim=(0.8 * start, 1.1 * limit),
-        )
-        growth.legend(loc="center left")
 
-        ages, failed = floats(sorted(ends)).T
-        first, last = np.nan_to_num(times_at(found.passage, floats([1e-3, 0.999])), nan=found.passage.until)
-        times = np.linspace(min(first, ages[0]), min(max(last, ages[-1]), found.passage.until), 300)
-        lives.plot(times, probabilities_at(found.passage, times).failed, color=BLUE, label="predicted")
-        measured = 1 - np.cumprod(1 - failed / np.arange(len(ages), 0, -1))
-        lives.step([times[0], *ages], [0, *measured], where="post", color=GREY, label="measured (Kaplan-Meier)")
-        if not failed.all():
-            lives.plot(ages[failed == 0], measured[failed == 0], "|", color=GREY, label="stopped before the limit")
-        lives.set(title=f"Life to {limit:g} {units.length}", xlabel=time, ylabel="Probability of failure")
-        lives.legend(loc="upper left")
+def draw(record: Record, curve: Candidate, path: Path) -> None:
+    """`record` is the prediction for the first test's conditions."""
+    title = str(record.case.data.get("title", "")) if record.case else ""
+    with canvas(path, title, 2, 2) as (growth, lives, rates, residuals):
+        readings_panel(growth, record, curve)
+        lives_panel(lives, record, curve)
+        rates_panel(rates, record, curve)
+        residuals_panel(residuals, record, curve)
+
+
+def _first_test(record: Record, curve: Candidate) -> tuple[list[Specimen], float, float]:
+    """Its specimens, with times from when each passed the case's initial length; that length; and the limit."""
+    found, specimens = record.assessment, [own for own in curve.readings.specimens if own.test == 0]
+    start = record.case.data["crack"]["initial"] if record.case else None
+    if not isinstance(start, int | float):
+        start = quantiles(found.lengths.snapshots(), floats([0.5]), whole=False)[0, 0]
+    tests, per_cycle = curve.readings.tests, record.units.factor("cycles", "time", "")
+    left = tests.place(np.zeros(1, int), np.clip([start], *np.exp(tests.logs[0, [0, -1]])))
+    shifted = []
+    for own in specimens:
+        # A specimen that starts longer is given the cycles that the law needs to get there.
+        lead = (left.cycles_left(curve.tangent.log_rates) - _left(curve, own.lengths[0]))[0]
+        origin = np.interp(start, np.maximum.accumulate(own.lengths), own.cycles) - max(lead, 0.0)
+        shifted.append(Specimen(own.name, (own.cycles - origin) * per_cycle, own.lengths))
+    return shifted, start, found.limit or max(own.lengths.max() for own in specimens)
+
+
+def _left(curve: Candidate, length: float) -> Array:
+    return curve.readings.tests.place(np.zeros(1, int), floats([length])).cycles_left(curve.tangent.log_rates)
+
+
+def _whose(curve: Candidate) -> str:
+    return " of the first test" * (len(curve.readings.tests.mechanics) > 1)
+
+
+def readings_panel(axes: Any, record: Record, curve: Candidate) -> None:
+    (specimens, start, limit), units = _first_test(record, curve), record.units
+    for index, own in enumerate(specimens):
+        axes.plot(own.cycles, own.lengths, color=GREY, lw=0.5, alpha=0.7, label=None if index else "readings")
+    draw_bands(axes, record.assessment.lengths.snapshots(), whole=True)
+    axes.axhline(limit, color=RED, ls="--", lw=1, label="limit")
+    axes.set(
+        title=f"Readings{_whose(curve)}, and prediction",
+        xlabel=label("Time", units.time),
+        ylabel=label("Crack length", units.length),
+        ylim=(0.8 * start, 1.1 * limit),
+    )
+    axes.legend(loc="center left")
+
+
+def lives_panel(axes: Any, record: Record, curve: Candidate) -> None:
+    (specimens, _, limit), units, passage = _first_test(record, curve), record.units, record.assessment.passage
+    ages, failed = _lives(specimens, limit)
+    first, last = np.nan_to_num(times_at(passage, floats(SHOWN)), nan=passage.until)
+    times = np.linspace(max(min(first, ages[0]), 0.0), min(max(last, ages[-1]), passage.until), 300)
+    axes.plot(times, probabilities_at(passage, times).failed, color=BLUE, label="predicted")
+    measured = 1 - np.cumprod(1 - failed / np.arange(len(ages), 0, -1))
+    axes.step([times[0], *ages], [0, *measured], where="post", color=GREY, label="measured (Kaplan-Meier)")
+    if not failed.all():
+        axes.plot(ages[failed == 0], measured[failed == 0], "|", color=GREY, label="stopped before the limit")
+    title = f"Life to {limit:g} {units.length}{_whose(curve)}"
+    axes.set(title=title, xlabel=label("Time", units.time), ylabel="Probability of failure")
+    axes.legend(loc="upper left")
+
+
+def _lives(specimens: Sequence[Specimen], limit: float) -> Array:
+    """In order: when each reached the limit or was stopped, and whether it reached it."""
+    rising = [np.maximum.accumulate(own.lengths) for own in specimens]
+    pairs = zip(specimens, rising, strict=True)
+    return floats(sorted((np.interp(limit, up, own.cycles), up[-1] >= REACHED * limit) for own, up in pairs)).T
+
+
+def rates_panel(axes: Any, record: Record, curve: Candidate) -> None:
+    """Each block's secant rate, at the ΔK of its middle."""
+    blocks, tests, units = curve.readings.for_shape, curve.readings.tests, record.units
+    material = record.case.data["material"] if record.case else {}
+    rate_unit, K_unit = material.get("rate_unit") or units.name("rate"), material.get("K_unit") or units.name("K")
+    size, log_ranges = units.factor(rate_unit, "rate", ""), tests.log_ranges
+    ranges = np.exp(tests.place(blocks.tests, blocks.ends.mean(axis=0)).at(log_ranges))
+    rates = np.diff(blocks.ends, axis=0)[0] / blocks.spans / size
+    axes.plot(ranges[rates > 0], rates[rates > 0], ".", color=GREY, ms=3, alpha=0.5, label="measured")
+    for test, (own, log_rates) in enumerate(zip(log_ranges, curve.tangent.log_rates, strict=True)):
+        axes.plot(np.exp(own), np.exp(log_rates) / size, color=BLUE, label=None if test else "fitted law")
+    spectrum = any(len(levels.shares) > 1 for levels in tests.levels)
+    axes.set(xscale="log", yscale="log", title="Rate curve")
+    axes.set_xlabel(f"{'Typical ' * spectrum}ΔK ({K_unit})", parse_math=False)
+    axes.set_ylabel(f"{'Mean ' * spectrum}da/dN ({rate_unit})", parse_math=False)
+    axes.legend(loc="upper left")
+
+
+def residuals_panel(axes: Any, record: Record, curve: Candidate) -> None:
+    blocks, log_rates = curve.readings.for_shape, curve.tangent.log_rates
+    expected = np.exp(blocks.misfit(log_rates, 0.0).log_speeds)[blocks.owner] * blocks.spans
+    gains, middles = blocks.gains(log_rates), blocks.ends.mean(axis=0)
+    axes.plot(middles, 100 * (gains / expected - 1), ".", color=GREY, ms=3, alpha=0.5, label="blocks of readings")
+    groups = np.array_split(np.argsort(middles), min(BINS, max(len(middles) // 3, 1)))
+    means = floats([(middles[own].mean(), 100 * (gains[own].sum() / expected[own].sum() - 1)) for own in groups])
+    axes.plot(*means.T, "o-", color=RED, ms=3, lw=1, label="their mean")
+    axes.axhline(0, color=BLUE, lw=1)
+    axes.set(
+        title="Residuals, given each specimen's own C",
+        xlabel=label("Crack length", record.units.length),
+        ylabel="Measured rate above the law's (%)",
+    )
+    axes.legend(loc="best")
