@@ -89,7 +89,9 @@ class Fleet:
         self.flight = sum(level["count"] for level in self.levels)
         self.aspect = self.inputs.get("crack.aspect", 1.0) * np.ones(parts)
         self.cracks = [self.flaws(size) for size in listed(self.inputs["crack.initial"])]
-        self.born = self.rng.exponential(1 / case["initiation"]["rate"], parts) if "initiation" in case else 0.0
+        start = case.get("initiation")
+        waiting = start and (start.get("time") or stats.expon(scale=1 / start["rate"]))
+        self.born = waiting.rvs(parts, random_state=self.rng) if start else 0.0
         self.endurance = self.rng.exponential(size=parts)
         self.failure, self.retired = np.full(parts, np.inf), np.zeros(parts, dtype=bool)
 

@@ -20,6 +20,8 @@ JUST_AFTER = 1e-9
 """A time that is later than an inspection by this share is on its far side."""
 STEEPEST = 4.0
 """A slope of more times the chord's belongs to a gap that is still too wide. A monotone cubic's is at most that."""
+STEP = 50.0
+"""An f that would add so many times Q over a gap belongs to a step: ln Q spans less from the floor to certainty."""
 MARGIN = 4.0
 """Errors of interpolation are taken as this many times what a smooth curve would have."""
 FAINT = 1e-4
@@ -82,7 +84,15 @@ class Curve(Passage):
             # A cubic's error goes with the square of the product of the distances to its two ends.
             scale = ((gaps[side] / 2) ** 2 / (gaps[inner - 1] * gaps[inner])) ** 2
             errors[side] = np.maximum(errors[side], defect * np.minimum(MARGIN * scale, 1.0))
-        return floats(errors)
+        return floats(np.maximum(errors, self._hidden_steps))
+
+    @property
+    def _hidden_steps(self) -> Array:
+        """Half the relative rise over each gap that ends in a step. One centred on a time fools its neighbours."""
+        failed, gaps = self.probabilities.failed, np.diff(self.times)
+        rises, largest = np.abs(np.diff(failed)), self._ends(failed, np.arange(len(gaps)))
+        steps = self._ends(self.probabilities.density, np.arange(len(gaps))) * gaps > STEP * largest
+        return floats(steps * rises / np.maximum(largest, FLOOR) / 2)
 
     @cached_property
     def density_gap_errors(self) -> Array:
@@ -117,7 +127,7 @@ class Curve(Passage):
             failed,
             1 - failed,
             density,
-            between(table.error, table.failed, failed) + in_failed + NEGLIGIBLE,
+            (between(table.error, table.failed, failed) + in_failed) * begun + NEGLIGIBLE,
             between(table.density_error, table.density, density) + in_density,
             flying,
             between(table.flying_error, table.flying, flying) + np.minimum(in_failed, in_flying),

@@ -120,6 +120,10 @@ class Population:
     """Lengths at which the growth, the flaws' density or the POD jumps or bends."""
     clear_until: float = 0.0
     """Only the parts count that were whole then, and in which nothing had been found."""
+    typical: tuple[float, ...] = ()
+    """The scores of a usual row whose crack grows."""
+    grows: Callable[[Array], Array] | None = None
+    """Whether the known crack of each row grows at all, if a threshold may stop it along the first axis."""
     flaw_shift: float = 0.0
     """Moves the part of the flaw's normal score that the axes leave open, to measure the effect of that."""
 

@@ -25,6 +25,8 @@ RAREST_CLEAR = 1e-9
 """What is known of a part must be likelier than this, or the parts that it leaves are lost in rounding."""
 MOST_INTERVALS = 4
 """A repaired crack that is missed more often than this on its way to the limit is rarely missed at all."""
+THRESHOLD_WIDTH = 1e-5
+"""Rows crowd to within this score of a threshold, which leaves about that share of Q in doubt."""
 LEAST_JUMP = 0.01
 """A jump in a smaller share of the repairs is left to the even lattice."""
 
@@ -38,12 +40,15 @@ def survey(population: Population, grid: Grid, times: Array) -> Lattice:
         parts = _parts(population, draw, grid, times)
         lattice = replace(lattice, idle=_idle(population, lattice.places(draw.scores), parts))
     if population.scatter and population.points:
-        typical = np.zeros((1, len(population.axes)))
+        typical = floats([population.typical])
         lives = [_origin(population, grid, length, typical).life() for length in population.points]
         lattice = replace(
             lattice, point_width=min(float(spread[0] / life[0]) for life, spread in lives) / population.scatter
         )
-    return lattice if many else replace(lattice, jumps=_jumps(population, grid, radius))
+    kinds = (
+        [] if many else list(filter(None, [_at_repairs(population, grid, radius), _at_threshold(population, radius)]))
+    )
+    return replace(lattice, jumps=_remembered(kinds)) if kinds else lattice
 
 
 def _parts(population: Population, draw: Draw, grid: Grid, times: Array) -> Array:
@@ -74,7 +79,7 @@ def _idle(population: Population, places: list[tuple[int, ...]], by_row: Array) 
     return frozenset(compress(numbers, (parts / totals).max(axis=(0, 2)) < IDLE * population.tolerance))
 
 
-def _jumps(population: Population, grid: Grid, radius: float) -> Jumps | None:
+def _at_repairs(population: Population, grid: Grid, radius: float) -> Jumps | None:
     """Where the life after a repair to one length is a whole number of intervals.
 
     A part that is a little slower is repaired again and again, and one that is a little faster fails at the first turn.
@@ -85,7 +90,7 @@ def _jumps(population: Population, grid: Grid, radius: float) -> Jumps | None:
     marks = np.concatenate([[0.0], inspections, [population.until]])
     counts = np.arange(1, min(MOST_INTERVALS, len(inspections)) + 1)
     origin = partial(_origin, population, grid, median(repaired))
-    typical = origin(np.zeros((1, len(population.axes))))
+    typical = origin(floats([population.typical]))
     on_the_way = [typical.s + typical.life()[0] * np.arange(1, count) / count for count in counts]
     unseen = population.inspections[-1].programmes[0].unseen
     missed = floats([unseen(np.exp(typical.track.log_length(s))).prod() for s in on_the_way])
@@ -102,7 +107,22 @@ def _jumps(population: Population, grid: Grid, radius: float) -> Jumps | None:
         widths = np.where(np.isfinite(found), np.maximum(spread / life, JUST_BEFORE) / population.scatter, radius)
         return centres.reshape(len(lines), -1), widths.reshape(len(lines), -1)
 
-    return _remembered(jumps)
+    return jumps
+
+
+def _at_threshold(population: Population, radius: float) -> Jumps | None:
+    """Where a known crack ceases to grow at all."""
+    if (grows := population.grows) is None:
+        return None
+
+    def side(first: Array, *others: Array) -> Array:
+        return floats(grows(np.column_stack([first, *others])) - 1 / 2)
+
+    def jumps(lines: Array) -> tuple[Array, Array]:
+        found = root(side, np.full(len(lines), -radius), radius, *lines.T, within=THRESHOLD_WIDTH)[:, None]
+        return np.nan_to_num(found, nan=2 * radius), np.where(np.isfinite(found), THRESHOLD_WIDTH, radius)
+
+    return jumps
 
 
 def _origin(population: Population, grid: Grid, length: float, scores: Array) -> Origin:
@@ -111,12 +131,13 @@ def _origin(population: Population, grid: Grid, length: float, scores: Array) ->
     return Origin(population, track, rows.place_of(length), track.at_length(rows.limit), np.ones(len(scores)))
 
 
-def _remembered(jumps: Jumps) -> Jumps:
+def _remembered(kinds: list[Jumps]) -> Jumps:
     known: dict[bytes, tuple[Array, Array]] = {}
 
     def remembered(lines: Array) -> tuple[Array, Array]:
         if lines.tobytes() not in known:
-            known[lines.tobytes()] = jumps(lines)
+            centres, widths = zip(*(jumps(lines) for jumps in kinds), strict=True)
+            known[lines.tobytes()] = np.hstack(centres), np.hstack(widths)
         return known[lines.tobytes()]
 
     return remembered

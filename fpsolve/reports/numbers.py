@@ -97,7 +97,7 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
         output["stages"] = _shares(float(found.initiation.time_at(np.log(2))), found.growth)
     if found.inspections is not None:
         pairs = zip(found.inspections.times, found.inspections.found, strict=True)
-        output["inspections"] = [{"time": float(time), "found": float(share)} for time, share in pairs]
+        output["inspections"] = [{"time": float(time), "found": number(share)} for time, share in pairs]
     return output
 
 
@@ -138,7 +138,7 @@ def _moments(found: Assessment, times: Array) -> dict[str, Array]:
 
 def _stages(found: Assessment, times: Array) -> dict[str, Array]:
     stages = {}
-    if found.initiation is not None:
+    if found.initiation is not None and not found.clear_until:  # What is known of the part changes it.
         stages["initiation_probability"] = found.initiation.cdf(times)
     if found.growth is not None:
         stages["growth_probability"] = probabilities_at(found.growth, times).failed

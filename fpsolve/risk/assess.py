@@ -69,7 +69,8 @@ def at_another_limit(found: Assessment, limit: float) -> Assessment:
     """The same assessment read at another crossing limit."""
     if not isinstance(found.lengths, OneSolve) or found.cracks > 1:
         raise InputError(
-            "with scatter, inspections or several cracks, another limit needs a new run; use --set crack.limit=…"
+            "with scatter, inspections, phases, clear_until or several cracks, another limit needs a new run; "
+            "use --set crack.limit=…"
         )
     passage, growth, life = found.lengths.history.first_passage(limit), None, None
     if found.initiation is not None:

@@ -13,6 +13,7 @@ from scipy.linalg import orth
 
 from fpsolve.core.distributions import Lognormal, is_random
 from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.core.roots import root
 from fpsolve.model.laws.base import PowerLaw
 from fpsolve.model.part import Part
 
@@ -29,6 +30,10 @@ EARLY = 2.0
 """The standard deviations from the median part to one that stands for the early failures."""
 STEEPEST = 2.0
 """The change of ln(life) over that step is held to this, as a crack may not grow at all on one side."""
+EDGE_SCORES = np.outer(np.arange(0.25, 8.0, 0.5), [1, -1]).ravel()
+"""On each axis, nearest first: where a threshold is tried for stopping a known crack."""
+BESIDE, EDGE_PRECISION = 0.25, 1e-6
+"""In scores: the step that gives the slope of that edge, and how well its place is found."""
 
 
 class Axes(NamedTuple):
@@ -95,11 +100,33 @@ def towards_failure(log_lives: Callable[[Array], Array], axes: int) -> Array:
     return gradient(log_lives, -EARLY * slopes / (np.linalg.norm(slopes) + TINY))
 
 
-def turned(slopes: Array, kept: Array) -> Array:
-    """The new axes as columns in the old, the steepest first. Those that are not `kept` turn to the gradient."""
+def nearest_edge(grows: Callable[[Array], Array], axes: int) -> Array:
+    """The nearest scores at which `grows` changes, taking that edge as flat. Zeros if it does not on any axis."""
+    trials = np.eye(axes)[:, None] * EDGE_SCORES[:, None]
+    changed = grows(trials.reshape(-1, axes)).reshape(axes, -1) != grows(np.zeros((1, axes)))
+    if not changed.any():
+        return np.zeros(axes)
+    axis = int(changed[:, changed.any(axis=0).argmax()].argmax())
+
+    def side(score: Array, *start: Array) -> Array:
+        return floats(grows(np.column_stack(start) + np.outer(score, np.eye(axes)[axis])) - 1 / 2)
+
+    # Where it crosses that axis, and lines beside it.
+    starts = np.vstack([np.zeros(axes), BESIDE * np.eye(axes)])
+    reach = np.sign(EDGE_SCORES[changed[axis].argmax()]) * EDGE_SCORES.max()
+    own, *beside = root(side, -reach / 2, np.full(axes + 1, reach), *starts.T, within=EDGE_PRECISION)
+    normal = np.nan_to_num((own - floats(beside)) / BESIDE)
+    return floats(normal * np.nan_to_num(own or EDGE_PRECISION) / (normal @ normal or 1.0))
+
+
+def turned(slopes: Array, kept: Array, edge: Array) -> Array:
+    """The new axes as columns in the old, the steepest first.
+
+    Those that are not `kept` turn to the gradient; but one crosses the `edge`, if there is one, at a right angle.
+    """
     basis, free = np.eye(len(slopes)), np.flatnonzero(~kept)
-    if len(free) > 1 and slopes[free].any():
+    if len(free) > 1 and (leading := [own[free] for own in (edge, slopes) if own[free].any()]):
         # A net is most even in its first coordinates, so the further axes follow the inputs in order of effect.
         by_effect = np.eye(len(free))[:, np.argsort(-np.abs(slopes[free]), kind="stable")]
-        basis[np.ix_(free, free)] = np.linalg.qr(np.column_stack([slopes[free], by_effect]))[0]
+        basis[np.ix_(free, free)] = np.linalg.qr(np.column_stack([*leading, by_effect]))[0]
     return basis[:, np.argsort(-np.abs(slopes @ basis), kind="stable")]

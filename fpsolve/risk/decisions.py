@@ -25,6 +25,7 @@ SMALLEST = 1e-9
 """No crack is tried that is smaller than this share of the limit."""
 AT_THE_LIMIT = 1e-4
 """A crack that is still safe within this share of the limit is the answer."""
+_OR_CLEAR = ", or say with service.clear_until how long the part is known to have lasted"
 SHORTEST_LIFE = 1e-3
 """Lives under this share of the interval are all equally unsafe to the search."""
 
@@ -32,7 +33,7 @@ SHORTEST_LIFE = 1e-3
 def safe_interval(part: Part, risk: float, tolerance: float | None) -> float:
     """How long it is from `clear_until` until Q reaches the risk, or infinity if the crack never fails."""
     found = assess(
-        _with_history_alone(part) if part.clear_until else _found_now(part),
+        _with_history_alone(part) if part.clear_until else _found_now(part, _OR_CLEAR),
         Request(reliability=(1 - risk,), tolerance=tolerance),
     )
     life = float(found.passage.ppf(risk))
@@ -92,12 +93,11 @@ def _with_history_alone(part: Part) -> Part:
     return replace(part, inspection=part.inspection and part.inspection.up_to(part.clear_until))
 
 
-def _found_now(part: Part) -> Part:
+def _found_now(part: Part, other_way: str = "") -> Part:
     """A crack that has been found has started, and the question is when to look next."""
     for name, stage in (("initiation", part.initiation), ("inspection", part.inspection)):
         if stage is not None:
             raise InputError(
-                f"this question is about a crack that exists now and is not yet inspected; remove [{name}]"
-                ", or say with service.clear_until how long the part is known to have lasted"
+                f"this question is about a crack that exists now and is not yet inspected; remove [{name}]{other_way}"
             )
     return part

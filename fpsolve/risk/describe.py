@@ -12,6 +12,8 @@ from fpsolve.risk.sampling import Sampling
 
 EDGE_CROWDING, EDGE_WIDTH = 3.0, 1e-3
 """The life goes with the distance from an edge. So from this near it, each line is half as far again as the last."""
+THRESHOLD_CROWDING, THRESHOLD_WIDTH = 1.0, 1e-4
+"""A threshold stops a known crack all at once. Lines that crowd so leave about that share of Q in doubt."""
 SHARPEST_DETECTION, DETECTION_BLUR = 0.05, 3.0
 """Where inspections cease to help, Q bends within the first of these, plus so many times the luck of each one."""
 MOST_CORNERS = 24
@@ -29,7 +31,7 @@ def describe(sampling: Sampling, until: float, tolerance: float) -> Population:
     if fracture.corners and not is_random(fracture.toughness):
         kinds.append(part.geometry.length_at(median(fracture.toughness) / floats(fracture.corners), crack.shortest))
     return Population(
-        axes=tuple(_axis(sampling, column) for column in sampling.loadings.T),
+        axes=tuple(_axis(sampling, number) for number in range(sampling.loadings.shape[1])),
         scatter=float(-np.expm1(-np.abs(sampling.slopes).max())) if sampling.loadings.size else 0.0,
         rows=sampling.rows,
         own_paths=sampling.book is not None,
@@ -46,12 +48,19 @@ def describe(sampling: Sampling, until: float, tolerance: float) -> Population:
         longest=sampling.longest,
         corners=np.concatenate([_few(lengths[(lengths > 0) & (lengths < sampling.longest)]) for lengths in kinds]),
         clear_until=part.clear_until,
+        typical=tuple(sampling.typical),
+        grows=sampling.grows if _stops_on_first_axis(sampling) else None,
     )
 
 
-def _axis(sampling: Sampling, loadings: Array) -> Axis:
+def _stops_on_first_axis(sampling: Sampling) -> bool:
+    known = not is_random(sampling.crack.part.initial)
+    return bool(known and sampling.edge.any() and np.abs(sampling.edge).argmax() == 0)
+
+
+def _axis(sampling: Sampling, number: int) -> Axis:
     part, limit = sampling.crack.part, sampling.crack.limit
-    loading = dict(zip(sampling.keys, loadings.tolist(), strict=True))
+    loading = dict(zip(sampling.keys, sampling.loadings[:, number].tolist(), strict=True))
     flaw = loading.get(FLAW, 0.0) if part.onset is None else 0.0
     if part.inspection and loading.get(DETECTION):
         # A part whose detectable size is beyond the limit gains nothing from inspections.
@@ -63,6 +72,8 @@ def _axis(sampling: Sampling, loadings: Array) -> Axis:
         # Beyond an edge, parts have failed from the start.
         edge = np.nan if is_random(part.initial) else float(score_of(limit, median(part.initial)))
         return Axis(_capped_from(limit), Crowd(edge, EDGE_WIDTH, EDGE_CROWDING), flaw)
+    if sampling.edge.any() and not is_random(part.initial) and np.abs(sampling.edge).argmax() == number:
+        return Axis(crowd=Crowd(float(sampling.edge[number]), THRESHOLD_WIDTH, THRESHOLD_CROWDING))
     return Axis(flaw=flaw)
 
 

@@ -18,6 +18,7 @@ from fpsolve.model.process import Process
 from fpsolve.model.scatter import RandomInput
 from fpsolve.pde.equation import evaluate
 from fpsolve.risk.request import Request
+from fpsolve.risk.sampling import Sampling
 
 CERTAIN_SCORE = 6.8
 """A known crack has failed, but for 5e-12, once its mean is this many standard deviations past the limit."""
@@ -66,16 +67,16 @@ def of_known_crack(crack: Crack, request: Request, last: float) -> float:
     return float(min(request.until or max(certain, request.last_time), MOST_CERTAIN * certain, last))
 
 
-def of_population(crack: Crack, request: Request) -> float:
+def of_population(sampling: Sampling, request: Request) -> float:
     """A first horizon, which is doubled if it falls short of a life that was asked for."""
-    part, asked = crack.part, request.last_time
+    crack, part, asked = sampling.crack, sampling.crack.part, request.last_time
     if part.clear_until >= (request.until or np.inf):
         raise InputError(f"report.until = {request.until:g} is not after service.clear_until; raise it")
     inspected = SPARE * max(part.inspection.last_time if part.inspection else 0.0, part.clear_until)
     if request.until or (asked and (part.inspection or part.fracture.overloaded or crack.arrest)):
         return request.until or max(asked, inspected)
     if crack.arrest:
-        return max(part.clear_until + _of_larger_flaws(crack), inspected)
+        return max(part.clear_until + _of_those_that_grow(sampling), inspected)
     flaw = max(float(at_score(part.initial, -SLOW_SCORE)), crack.shortest)
     slowest = crack.life_of(flaw, SLOW_SCORE, float(RandomInput(part.coefficient).over_median(-SLOW_SCORE)))
     slowest = np.inf if part.scatter.inputs else slowest
@@ -87,12 +88,14 @@ def of_population(crack: Crack, request: Request) -> float:
     return float(max(asked, inspected, enough, AFTER_CLEAR * part.clear_until))
 
 
-def _of_larger_flaws(crack: Crack) -> float:
-    """The median crack never fails. Twice the life of the smallest flaw that does, if there is one."""
-    limit = median(crack.limit)
+def _of_those_that_grow(sampling: Sampling) -> float:
+    """The median crack never fails. Some lives of the smallest flaw that does, or else of a usual part that does."""
+    crack, limit = sampling.crack, median(sampling.crack.limit)
     for flaw in at_score(crack.part.starts["crack.initial"], LARGER_FLAWS):
         if flaw < limit and (life := crack.life_of(flaw)) < np.inf:
             return 2 * life
+    if sampling.edge.any():
+        return MOST_LIVES * float(np.exp(sampling.log_lives(sampling.typical[None])[0]))
     return NEVER_CYCLES / crack.part.growth.cycle_rate
 
 

@@ -50,8 +50,8 @@ def assess_population(crack: Crack, request: Request) -> Assessment:
         )
     tolerance = request.tolerance or default_tolerance(part)
     goal = Goal(tolerance, request.at, tuple(1 - floats(request.reliability)), request.whole_curve)
-    first = horizon.of_population(crack, request)
     endless, sampling = part.inspection is not None and part.inspection.endless, sampling_of(crack, tolerance)
+    first = horizon.of_population(sampling, request)
     for until in first * 2.0 ** np.arange(1 if request.until or crack.arrest or endless else DOUBLINGS + 1):
         _require_few_inspections(part, until)
         population = describe(sampling, until, tolerance)

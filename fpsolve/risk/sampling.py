@@ -5,20 +5,23 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fpsolve.core.distributions import Distribution, Fixed, at_score, median
+from fpsolve.core.distributions import Distribution, Fixed, at_score, is_random, median
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.model.crack import FAR, Crack
 from fpsolve.model.drawn import Drawn
+from fpsolve.model.laws.base import RateLaw
 from fpsolve.model.scatter import RandomInput
 from fpsolve.model.two_directions import TwoDirections
 from fpsolve.population.description import Fineness, Rows
-from fpsolve.risk.axes import FLAW, STRENGTHS, axes_of, gradient, towards_failure, turned
+from fpsolve.risk.axes import FLAW, STRENGTHS, axes_of, gradient, nearest_edge, towards_failure, turned
 from fpsolve.risk.draws import Draws
 from fpsolve.risk.own_laws import OwnLaws
 from fpsolve.risk.own_shapes import FamilyBook, OwnShapes
 
 FAILING_FLAWS = np.arange(0.0, 6.0)
 """The normal scores among which a flaw that fails is sought, to find what changes its life."""
+INSIDE = 1.5
+"""From this far inside the edge at which a threshold stops a crack, the steps of a gradient stay among cracks that grow."""
 ROUGHEST = Fineness()
 FARTHEST = 1e3
 """No row is followed past this multiple of the median limit. By then a crack has next to no life left."""
@@ -74,8 +77,39 @@ class Sampling:
 
     @cached_property
     def slopes(self) -> Array:
-        """Of ln(life) along each axis, at the median part."""
-        return gradient(self.log_lives, np.zeros(self.loadings.shape[1]))
+        """Of ln(life) along each axis, at the typical part."""
+        return gradient(self.log_lives, self.typical)
+
+    def grows(self, on_axes: Array) -> Array:
+        """Whether the median flaw of each row does, in the first phase."""
+        rows = self.rows(on_axes)
+        return np.broadcast_to(rows.place_of(median(self.starts[FLAW])) >= rows.resting, (len(on_axes), 1))[:, 0]
+
+    @cached_property
+    def edge(self) -> Array:
+        """The nearest scores at which a threshold stops that flaw, or lets it go. Zeros if no likely ones do."""
+        axes = self.loadings.shape[1]
+        if not (self.crack.part.rows_differ and self._may_rest):
+            return np.zeros(axes)
+        return nearest_edge(self.grows, axes)
+
+    @property
+    def _may_rest(self) -> bool:
+        """A random flaw has sizes that grow in nearly every row, unless none does in the median one."""
+        part = self.crack.part
+        some_grow = is_random(part.initial) and (self.crack.arrest is None or self._failing_flaw > 0)
+        return not (part.mechanics.law.smooth if isinstance(part.mechanics.law, RateLaw) else True) and not some_grow
+
+    @cached_property
+    def typical(self) -> Array:
+        """The scores of the median part; or, if its crack is near that edge or beyond it, of one that surely grows."""
+        return self.towards_rest * min(float(self.edge @ self.towards_rest) - INSIDE, 0.0)
+
+    @cached_property
+    def towards_rest(self) -> Array:
+        """The unit vector across that edge, or zeros."""
+        sign = 1 if not self.edge.any() or self.grows(0 * self.edge[None])[0] else -1
+        return floats(sign * self.edge / (np.linalg.norm(self.edge) or 1.0))
 
     @property
     def starts(self) -> dict[str, Distribution]:
@@ -99,7 +133,8 @@ def sampling_of(crack: Crack, tolerance: float) -> Sampling:
     sampling = Sampling(crack, keys, loadings, book, FARTHEST * median(crack.limit))
     if len(kept) > 1:
         slopes = towards_failure(sampling.log_lives, len(kept)) if (~kept).sum() > 1 else sampling.slopes
-        sampling = replace(sampling, loadings=loadings @ turned(slopes, kept))
+        slopes = sampling.slopes if sampling.edge.any() else slopes
+        sampling = replace(sampling, loadings=loadings @ turned(slopes, kept, sampling.edge))
     return replace(sampling, longest=_longest(sampling))
 
 

@@ -226,7 +226,7 @@ def test_the_toughness_of_a_sweep_has_a_unit(here):
     ],
 )
 def test_what_is_a_specimen(content, names, note, here):
-    specimens, extract = read_specimens(written(content), UNITS, 1.0)
+    specimens, _, extract = read_specimens(written(content), UNITS, 1.0)
     assert [specimen.name for specimen in specimens] == names
     assert note in extract.notes[0]
 
@@ -234,8 +234,8 @@ def test_what_is_a_specimen(content, names, note, here):
 def test_the_columns_of_measurements_share_their_units(here):
     with pytest.raises(InputError, match="mentions in, but its column 'S2'"):
         read_specimens(written("cycles,S1 (in),S2\n0,1,1\n100,2,2"), UNITS, 1.0)
-    times, _, clear, _ = read_initiations(written("days,initiated,last_clear\n2,1,1"), Units("mm", "MPa", "hours"))
-    assert (times.tolist(), clear.tolist()) == ([48], [24])
+    records, _ = read_initiations(written("days,initiated,last_clear\n2,1,1"), Units("mm", "MPa", "hours"))
+    assert (records.times.tolist(), records.clear.tolist()) == ([48], [24])
 
 
 def test_what_a_user_adds_to_an_archive_is_no_part_of_the_result(here):

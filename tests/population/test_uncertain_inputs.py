@@ -313,3 +313,26 @@ def test_the_commands_show_the_drivers_and_point_to_clear_until(command, tmp_pat
     answer = command("interval", "part.toml", "--risk", "0.1", "--set", "service.clear_until=1e5", "--json")[0]
     early = ndtr(np.log(1e5 / life(1)) / 0.5)
     assert answer["due"] == close(life(1) * np.exp(0.5 * ndtri(early + 0.1 * (1 - early))), rel=1e-3)
+
+
+@pytest.mark.parametrize(("mean", "std", "sigma"), [(220, 20, 0.3), (190, 5, 0), (150, 10, 0)])
+def test_a_random_threshold_stops_some_known_cracks_and_leaves_the_others_alone(mean, std, sigma):
+    material = {"C": lognormal(2e-13, sigma) if sigma else 2e-13, "m": 3, "threshold": stats.norm(mean, std)}
+    case = crack_case(material=material, crack={"initial": 1, "limit": 25}, model={"noise": 1})
+    life, growing = 1.6 / (2e-13 * (100 * np.sqrt(np.pi)) ** 3), stats.norm(mean, std).cdf(100 * np.sqrt(np.pi))
+    exact = life * np.exp(np.hypot(sigma, life**-0.5) * stats.norm.ppf(1e-3 / growing))
+    assert fpsolve.run(case, {"report.reliability": 0.999}).life(0.999) == close(exact, rel=2e-4)
+
+
+def test_several_cracks_under_an_inspection_that_may_have_been_skipped():
+    inspection = {"at": [5e4, 1e5], "pod": lognormal(2, 0.5), "probability": 0.9}
+    case = crack_case(crack={"initial": [2, 2, 2], "limit": 30}, inspection=inspection, report={"at": [2e5]})
+    assert [own["found"] for own in fpsolve.run(case).report()["inspections"]] == [None, None]
+    with pytest.raises(fpsolve.InputError, match="several cracks.*clear_until"):
+        fpsolve.run(case, {"service.clear_until": 6e4})
+
+
+def test_nothing_is_in_doubt_before_the_part_was_last_seen():
+    case = crack_case(initiation={"rate": 1e-5}, service={"clear_until": 4e5}, report={"at": [1e5, 5e5]})
+    report = fpsolve.run(case).report()
+    assert not report["warnings"] and "initiation_probability" not in report["points"][0]
