@@ -25,7 +25,8 @@ def whole_lives(fit, panels):
         measured, predicted = np.log(lives).std(ddof=1), np.log(high / low) / 2
         print(
             f"  to {length:g}: median {np.median(lives):.0f} measured, {middle:.0f} predicted "
-            f"({middle / np.median(lives) - 1:+.1%}); scatter of ln life {measured:.3f} measured, {predicted:.3f} predicted"
+            f"({middle / np.median(lives) - 1:+.1%}); "
+            f"scatter of ln life {measured:.3f} measured, {predicted:.3f} predicted"
         )
 
 

@@ -37,7 +37,7 @@ def test_case_agrees_with_its_reference_and_survives_the_archive(case, tmp_path)
     if list(expected) == ["deterministic_life"] and "noise = 0" in case.read_text():
         return  # Q is a step, over which f cannot be integrated.
     first, last = column(report, "time")[[0, -1]]
-    inspections = [entry["time"] for entry in report.get("inspections", [])]
+    inspections = [entry["time"] for entry in report.get("inspections", []) if first < entry["time"] < last]
     edges = np.union1d(np.linspace(first, last, 401), inspections)
     nodes, weights = np.polynomial.legendre.leggauss(4)
     times = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2

@@ -21,7 +21,7 @@ from fpsolve.risk.own_shapes import FamilyBook, OwnShapes
 FAILING_FLAWS = np.arange(0.0, 6.0)
 """The normal scores among which a flaw that fails is sought, to find what changes its life."""
 INSIDE = 1.5
-"""From this far inside the edge at which a threshold stops a crack, the steps of a gradient stay among cracks that grow."""
+"""From this far inside the edge at which a threshold stops a crack, a gradient's steps stay among those that grow."""
 ROUGHEST = Fineness()
 FARTHEST = 1e3
 """No row is followed past this multiple of the median limit. By then a crack has next to no life left."""

@@ -235,7 +235,7 @@ def test_cracks_that_may_be_missed_together_get_a_bound_that_says_so():
     case = crack_case(crack={"initial": [1, 1], "limit": 30}, inspection=inspection, model=STILL, report={"at": [3e5]})
     result = fpsolve.run(case)
     assert result.passage.cdf(3e5) > 0.2 + 0.8 * POD.sf(length(1, 1.5e5)) ** 2
-    assert any("safe side" in note for note in result.warnings)
+    assert any("may overstate Q" in note for note in result.warnings)
 
 
 def test_a_narrow_band_with_a_random_exponent_keeps_its_mean_damage():
@@ -328,7 +328,7 @@ def test_several_cracks_under_an_inspection_that_may_have_been_skipped():
     inspection = {"at": [5e4, 1e5], "pod": lognormal(2, 0.5), "probability": 0.9}
     case = crack_case(crack={"initial": [2, 2, 2], "limit": 30}, inspection=inspection, report={"at": [2e5]})
     assert [own["found"] for own in fpsolve.run(case).report()["inspections"]] == [None, None]
-    with pytest.raises(fpsolve.InputError, match="several cracks.*clear_until"):
+    with pytest.raises(fpsolve.InputError, match=r"several cracks.*clear_until"):
         fpsolve.run(case, {"service.clear_until": 6e4})
 
 
