@@ -10,12 +10,14 @@ from fpsolve.core.errors import AccuracyWarning, CaseWarning, InputError, Tolera
 from fpsolve.version import __version__
 
 if TYPE_CHECKING:
-    from fpsolve.api.decide import Plan, inspection_interval, largest_safe_crack, plan_inspections
+    from fpsolve.api.decide import Decision, inspection_interval, largest_safe_crack
     from fpsolve.api.fit import fit
     from fpsolve.api.fit_initiation import fit_initiation
     from fpsolve.api.fitted import Fit
+    from fpsolve.api.history import History
+    from fpsolve.api.plan import Plan, plan_inspections
     from fpsolve.api.remaining import remaining_life
-    from fpsolve.api.result import History, Result
+    from fpsolve.api.result import Result
     from fpsolve.api.run import load, run, solve
     from fpsolve.core.passage import Passage
     from fpsolve.pde.equation import FokkerPlanck
@@ -27,6 +29,7 @@ __all__ = [
     "AccuracyWarning",
     "CaseWarning",
     "ClosedForm",
+    "Decision",
     "Fit",
     "Fleet",
     "FokkerPlanck",
@@ -57,13 +60,15 @@ _HOMES = {
     "api.fit_initiation": ("fit_initiation",),
     "api.fitted": ("Fit",),
     "api.remaining": ("remaining_life",),
-    "api.decide": ("Plan", "inspection_interval", "largest_safe_crack", "plan_inspections"),
+    "api.decide": ("Decision", "inspection_interval", "largest_safe_crack"),
+    "api.plan": ("Plan", "plan_inspections"),
     "verification.exact": ("ClosedForm", "cycle_by_cycle"),
     "sweeps.study": ("Fleet", "sweep"),
     "core.passage": ("Passage",),
     "pde.equation": ("FokkerPlanck",),
     "pde.settings": ("Wall",),
-    "api.result": ("History", "Result"),
+    "api.history": ("History",),
+    "api.result": ("Result",),
 }
 
 if not TYPE_CHECKING:

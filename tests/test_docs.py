@@ -23,7 +23,7 @@ def test_commands_print_what_the_page_shows(page, command):
         printed = " ".join(command(*shlex.split(line))[0].split())
         for expected in shown.splitlines():
             assert doctest.OutputChecker().check_output(
-                f"...{' '.join(expected.split())}...", printed, doctest.ELLIPSIS
+                f"...{' '.join(expected.split())} ...", printed + " ", doctest.ELLIPSIS
             ), printed
 
 

@@ -1,33 +1,51 @@
-"""Decisions: inspection intervals, safe crack sizes and inspection plans."""
+"""Two decisions: how long until the next inspection, and how large a crack is safe."""
 
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
-from fpsolve.api.result import PathLike, Result, record_of
-from fpsolve.api.run import CaseLike, open_case
-from fpsolve.core import limits
-from fpsolve.core.errors import CaseWarning, InputError
+from fpsolve.api.run import CaseLike, Overrides, open_case, warning_first
+from fpsolve.core.errors import InputError, warn, warn_of
 from fpsolve.core.quadrature import LARGEST
-from fpsolve.io.archive.record import Record
 from fpsolve.io.case.build import Analysis, build, check_reliabilities
-from fpsolve.model.crack import Crack
-from fpsolve.model.part import Part
-from fpsolve.reports.numbers import slip
-from fpsolve.risk import decisions, planning
-from fpsolve.risk.assess import cautions
-
-Overrides = Mapping[str, Any] | None
+from fpsolve.reports.numbers import number, slip
+from fpsolve.risk import decisions
 
 LEAST_RISK = 1e-14
 """At the default tolerances, a smaller one is lost in the error."""
 
 
-def _require_positive(name: str, value: float) -> None:
+class Decision(float):
+    """An interval or a length. It is a float, which also knows its error and where it came from.
+
+    Attributes
+    ----------
+    error : float
+        An estimate of its absolute numerical error. It leaves out the errors of the model and its inputs.
+    unit : str
+        The case's unit of time, or of length.
+    warnings : tuple of str
+        What a reader of the number should know.
+    """
+
+    error: float
+    unit: str
+    warnings: tuple[str, ...]
+    _report: dict[str, Any]
+
+    def report(self) -> dict[str, Any]:
+        """What `--json` prints.
+
+        Returns
+        -------
+        dict
+            With the `provenance`, the `units` and the `tables` that were read.
+        """
+        return deepcopy(self._report)
+
+
+def require_positive(name: str, value: float) -> None:
     if not 0 < value < LARGEST:
         raise InputError(f"{name} = {value:g}: it must be positive and finite")
 
@@ -37,34 +55,63 @@ def _risk(reliability: float | None, risk: float | None) -> float:
     if reliability is not None and risk is None:
         check_reliabilities([reliability], "reliability")
         if reliability < 1 / 2:
-            warnings.warn(f"{slip(reliability)}, or give it as the risk (--risk)", CaseWarning, stacklevel=3)
+            warn(f"{slip(reliability)}, or give it as the risk (--risk)")
         return 1 - reliability
     if risk is None or reliability is not None:
         raise InputError("give one of the reliability and the risk, which is 1 less the reliability")
     if not LEAST_RISK <= risk < 1:
         raise InputError(f"risk = {risk:g}: it must be from {LEAST_RISK:g} to 1")
     if risk > 1 / 2:
-        words = f"a risk of {risk:.10g} means that most parts have failed; it may be meant as the reliability"
-        warnings.warn(words, CaseWarning, stacklevel=3)
+        warn(f"a risk of {risk:.10g} means that most parts have failed; it may be meant as the reliability")
     return risk
 
 
-def _warn_of(built: Analysis, part: Part) -> None:
-    for note in (*built.notes, *cautions(Crack.of(part))):
-        warnings.warn(note, CaseWarning, stacklevel=3)
+def _decision(name: str, answer: decisions.Answer, built: Analysis, asked: dict[str, Any]) -> Decision:
+    found = Decision(answer.value)
+    found.error, found.unit = answer.error, built.units.time if name == "interval" else built.units.length
+    found.warnings = tuple(dict.fromkeys([*built.notes, *answer.notes]))
+    found._report = {
+        **asked,
+        name: number(answer.value),
+        f"{name}_error": number(answer.error),
+        **({} if answer.by_cycles is None else {"cycle_by_cycle": number(answer.by_cycles)}),
+        "units": built.units.names,
+        "tables": list(built.tables),
+        "warnings": list(found.warnings),
+        "provenance": built.provenance,
+    }
+    warn_of(found.warnings)
+    return found
 
 
 def inspection_interval(
     case: CaseLike, reliability: float | None = None, overrides: Overrides = None, *, risk: float | None = None
-) -> float:
-    """How long the case's crack may fly, in its unit of time. Infinite if it never fails.
+) -> Decision:
+    """How long the case's crack may fly before the next inspection.
 
-    With `service.clear_until`, that is from then on, and later inspections are left out.
-    Give the `reliability`, or the `risk`: the probability of failure, which is 1 less the reliability.
+    Parameters
+    ----------
+    case : path or dict
+        With `service.clear_until`, the interval is from then on, and later inspections are left out.
+    reliability : float, optional
+        The probability of survival, such as 0.9999.
+    overrides : dict, optional
+        Values for dotted keys of the case.
+    risk : float, optional
+        In place of the reliability: the probability of failure, which is 1 less that.
+
+    Returns
+    -------
+    Decision
+        A float, in the case's unit of time, with its `error`. Infinite if the crack never fails.
     """
     allowed, built = _risk(reliability, risk), build(open_case(case, overrides))
-    _warn_of(built, built.part)
-    return decisions.safe_interval(built.part, allowed, built.request.tolerance)
+    with warning_first(built):
+        answer = decisions.safe_interval(built.part, allowed, built.request.tolerance)
+    asked: dict[str, Any] = {"reliability": reliability or 1 - allowed, "risk": allowed}
+    if since := built.part.clear_until:
+        asked |= {"clear_until": since, "due": since + answer.value if answer.value < np.inf else None}
+    return _decision("interval", answer, built, asked)
 
 
 def largest_safe_crack(
@@ -74,92 +121,31 @@ def largest_safe_crack(
     overrides: Overrides = None,
     *,
     risk: float | None = None,
-) -> float:
-    """The largest initial length that lasts an interval, at a `reliability` or a `risk`. Several cracks all get it."""
-    allowed = _risk(reliability, risk)
-    _require_positive("interval", interval)
-    built = build(open_case(case, overrides))
-    length = decisions.safe_length(built.part, interval, allowed, built.request.tolerance)
-    _warn_of(built, built.part.starting_from(length))
-    return length
-
-
-@dataclass(frozen=True)
-class Plan:
-    """Inspection times for a level of risk.
-
-    Attributes
-    ----------
-    feasible
-        Whether the level is kept. If not, `times` is the densest even schedule that was allowed.
-    kind, level
-        "single-flight" or "cumulative", and the probability not to be exceeded.
-    peak
-        The largest risk of that kind under `times`.
-    result
-        The case, run with those times.
-    """
-
-    feasible: bool
-    times: tuple[float, ...]
-    kind: str
-    level: float
-    peak: float
-    result: Result
-
-    def plot(self, path: PathLike) -> None:
-        """Draw the result, with the level on its risk curve."""
-        from fpsolve.reports.figures.result import draw
-
-        single = self.kind == "single-flight"
-        draw(record_of(self.result), Path(path), self.level if single else None, None if single else self.level)
-
-
-def plan_inspections(
-    case: CaseLike,
-    until: float,
-    *,
-    single_flight: float | None = None,
-    cumulative: float | None = None,
-    most: int = 40,
-    overrides: Overrides = None,
-) -> Plan:
-    """Find inspection times that keep one kind of risk under a level through a service life.
+) -> Decision:
+    """The largest initial length that lasts an interval.
 
     Parameters
     ----------
-    case
-        Its [inspection] gives the POD and what becomes of a crack that is found. Its times are used only up to
-        `service.clear_until`. Of several programmes, the first that has no times is planned, or else the first of all.
-    until
-        The service life.
-    single_flight, cumulative
-        The level, for exactly one of them.
-    most
-        The largest number of inspections to consider.
+    case : path or dict
+        If it has several cracks, they are all given that length.
+    interval : float
+        The time to the next inspection.
+    reliability : float, optional
+        The probability of survival, such as 0.9999.
+    overrides : dict, optional
+        Values for dotted keys of the case.
+    risk : float, optional
+        In place of the reliability: the probability of failure, which is 1 less that.
+
+    Returns
+    -------
+    Decision
+        A float, in the case's unit of length, with its `error`.
     """
-    level = cumulative if single_flight is None else single_flight
-    if level is None or (single_flight is None) == (cumulative is None):
-        raise InputError("give a level for one of the single-flight and the cumulative risk")
-    if not LEAST_RISK <= level < 1 or not 1 <= most <= limits.INSPECTIONS:
-        raise InputError(
-            f"the level ({level:g}) must be from {LEAST_RISK:g} to 1, and `most` ({most}) "
-            f"from 1 to {limits.INSPECTIONS}"
-        )
-    _require_positive("until", until)
-    if level > 1 / 2:
-        words = f"a level of {level:.10g} lets most parts fail; it is a risk, not a reliability"
-        warnings.warn(words, CaseWarning, stacklevel=2)
-    source = open_case(case, overrides)
-    built = build(source)
-    flight = np.nan if single_flight is None else built.units.factor("flights", "time", "a single-flight risk")
-    target = planning.Target(
-        "cumulative" if single_flight is None else "single-flight", level, until, flight, most, built.part.clear_until
-    )
-    schedule = planning.plan(built.part, target, built.request.tolerance)
-    times, found, peak = schedule.times, schedule.assessment, schedule.peak
-    report = {"until": until, "at": [*times, until]}
-    table = f"inspection[{schedule.programme + 1}]" if isinstance(built.keys.inspection, list) else "inspection"
-    planned = source.with_values({f"{table}.at": (*schedule.history, *times), f"{table}.every": None, "report": report})
-    result = Result(Record(replace(found, notes=(*built.notes, *found.notes)), built.units, planned, built.tables))
-    return Plan(peak <= level, tuple(map(float, times)), target.kind, level, peak, result)
+    allowed = _risk(reliability, risk)
+    require_positive("interval", interval)
+    built = build(open_case(case, overrides))
+    with warning_first(built):
+        answer = decisions.safe_length(built.part, interval, allowed, built.request.tolerance)
+    asked = {"reliability": reliability or 1 - allowed, "risk": allowed, "interval": float(interval)}
+    return _decision("length", answer, built, asked)

@@ -1,6 +1,6 @@
 """From readings of crack length to a case that runs."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import asdict
 from typing import Any, Literal
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from fpsolve.api import fit_notes
 from fpsolve.api.fitted import Fit
-from fpsolve.api.run import CaseLike, open_case
+from fpsolve.api.run import CaseLike, Overrides, open_case
 from fpsolve.core.distributions import median
-from fpsolve.core.errors import InputError
+from fpsolve.core.errors import InputError, warn_of
 from fpsolve.fitting import choose, growth
 from fpsolve.fitting.forms import NamedLaw, Spline, constants_of
 from fpsolve.fitting.growth import GrowthFit
@@ -20,6 +20,7 @@ from fpsolve.fitting.uncertainty import Uncertainty, uncertainty
 from fpsolve.io.case import fitted
 from fpsolve.io.case.build import Analysis, build
 from fpsolve.io.case.case import Case
+from fpsolve.io.provenance import provenance_of
 from fpsolve.io.tables.columns import TableLike
 from fpsolve.io.tables.measurements import read_specimens
 from fpsolve.io.tables.table import Extract
@@ -40,25 +41,25 @@ def fit(
     hold: str | Collection[str] = (),
     law: Literal["spline"] | None = None,
     uncertain: bool = False,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Overrides = None,
 ) -> Fit:
     """Estimate the constants of a growth law, the scatter of C between specimens and the noise within one.
 
     Parameters
     ----------
-    case
+    case : path or dict
         The test conditions. Its law's constants are only where the search starts, unless they are held.
-    data
+    data : path, DataFrame or dict
         A long or wide table of crack length against cycles: a file, a DataFrame or a dictionary of columns.
-    hold_m
+    hold_m : bool
         The same as `hold="m"`.
-    hold
+    hold : str or list of str
         The constants that keep the case's values, such as `["m", "Kc"]`.
-    law
+    law : "spline", optional
         "spline" fits a smooth curve in place of the case's law, and writes it as a table.
-    uncertain
+    uncertain : bool
         Write the uncertainty of the estimates into the fitted case, as random inputs.
-    overrides
+    overrides : dict, optional
         Values for dotted keys of the case.
 
     Returns
@@ -71,7 +72,9 @@ def fit(
     specimens, tested, extract = read_tests(source, built, data)
     readings = Readings.of(specimens, Tests.of([_mechanics(own.part) for _, own in tested], specimens))
     given = _mechanics(built.part).law
-    held = _held(given, [*([hold] if isinstance(hold, str) else hold), *["m"] * (hold_m and hasattr(given, "m"))])
+    held = _held(given, [hold] if isinstance(hold, str) else list(hold))
+    if hold_m and hasattr(given, "m"):  # A table has no m, and its shape is held anyway.
+        held.append("m")
     if law not in (None, "spline"):
         raise InputError(f'law is {law!r}; it may be "spline". For a named law, set material.law in the case')
     if law and held:
@@ -90,15 +93,18 @@ def fit(
     rebuilt = build(written)
     notes = [*extract.notes, *fit_notes.of_the_case(source, built.part, service, found, held)]
     notes += fit_notes.of_the_fit(found, built, doubt, uncertain)
+    notes = list(dict.fromkeys([*notes, *rebuilt.notes]))
+    warn_of(notes)
     return Fit(
-        estimates,
-        _diagnostics(found, doubt),
-        tuple(dict.fromkeys([*notes, *rebuilt.notes])),
-        written,
-        (*built.tables, extract.summary()),
-        found.log_likelihood,
-        found.curve,
-        _written(tested[0][0], tested[0][1].part, found, None),
+        estimates=estimates,
+        diagnostics=_diagnostics(found, doubt),
+        warnings=tuple(notes),
+        tables=(*built.tables, extract.summary()),
+        log_likelihood=found.log_likelihood,
+        provenance=provenance_of(source, {extract.file: extract.sha256}),
+        _case=written,
+        _curve=found.curve,
+        _tested=_written(tested[0][0], tested[0][1].part, found, None),
     )
 
 
@@ -131,7 +137,7 @@ def _mechanics(part: Part) -> Mechanics:
 def _held(law: RateLaw, names: list[str]) -> list[str]:
     names = [name.removeprefix("material.") for name in names]
     for name in (name for name in names if name not in keys_of(type(law))):
-        raise InputError(f'{name!r} cannot be held: the constants of "{law.name}" are {", ".join(constants_of(law))}')
+        raise InputError(f"{name!r} cannot be held: the constants of this law are {', '.join(constants_of(law))}")
     return names
 
 

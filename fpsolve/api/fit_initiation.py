@@ -1,15 +1,15 @@
 """From records of when cracks started to the [initiation] of a case."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 from fpsolve.api.fitted import Fit
-from fpsolve.api.run import CaseLike, open_case
-from fpsolve.core.errors import InputError
+from fpsolve.api.run import CaseLike, Overrides, open_case
+from fpsolve.core.errors import InputError, warn_of
 from fpsolve.fitting import initiation
 from fpsolve.fitting.initiation import FAMILIES, Family
 from fpsolve.io.case.build import clock_of
+from fpsolve.io.provenance import provenance_of
 from fpsolve.io.tables.columns import TableLike
 from fpsolve.io.tables.measurements import read_initiations
 
@@ -19,20 +19,18 @@ FEW_CRACKS = 5
 """With fewer, intervals from the likelihood are too narrow."""
 
 
-def fit_initiation(
-    case: CaseLike, data: TableLike, *, family: Family = "ageing", overrides: Mapping[str, Any] | None = None
-) -> Fit:
+def fit_initiation(case: CaseLike, data: TableLike, *, family: Family = "ageing", overrides: Overrides = None) -> Fit:
     """Estimate the time to initiation from censored records.
 
     Parameters
     ----------
-    case
+    case : path or dict
         It needs only [units]. The fitted case keeps whatever else it has.
-    data
+    data : path, DataFrame or dict
         A table of times, with `initiated` and optionally `last_clear` and `count`.
-    family
+    family : {"ageing", "weibull", "lognormal"}
         "ageing" fits the rising rate: `rate` μ_0 and `ageing` μ. "weibull" and "lognormal" fit `initiation.time`.
-    overrides
+    overrides : dict, optional
         Values for dotted keys of the case.
 
     Returns
@@ -67,5 +65,13 @@ def fit_initiation(
     replaced = {f"initiation.{key}": values.get(key) for key in ("rate", "ageing", "time")}
     counts = {"parts": int(records.counts.sum()), "initiated": int(records.cracked)}
     diagnostics = {**counts, "family": family, "log_likelihoods": likelihoods}
-    written = source.with_values(replaced)
-    return Fit(found.estimates, diagnostics, tuple(notes), written, (extract.summary(),), found.log_likelihood)
+    warn_of(notes)
+    return Fit(
+        estimates=found.estimates,
+        diagnostics=diagnostics,
+        warnings=tuple(notes),
+        tables=(extract.summary(),),
+        log_likelihood=found.log_likelihood,
+        provenance=provenance_of(source, {extract.file: extract.sha256}),
+        _case=source.with_values(replaced),
+    )

@@ -1,52 +1,61 @@
 """What a fit returns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from fpsolve.api.result import PathLike, record_of
+from fpsolve.api.result import record_of
 from fpsolve.api.run import run_case
 from fpsolve.core.errors import InputError
+from fpsolve.core.pickling import PickledWhole
 from fpsolve.fitting.choose import Candidate
 from fpsolve.fitting.estimate import Estimate
-from fpsolve.io.atomic import same_file, write_atomically
+from fpsolve.io.atomic import PathLike, same_file, write_atomically
 from fpsolve.io.case.case import Case
+from fpsolve.io.case.objects import objects_in
+from fpsolve.io.provenance import provenance_of
+from fpsolve.reports import tables
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _HEADING = "# Fitted by fpsolve."
-ROUGH_TOLERANCE = 1e-2
-"""Enough for a figure."""
 
 
-@dataclass(frozen=True)
-class Fit:
+@dataclass(frozen=True, repr=False)
+class Fit(PickledWhole):
     """Fitted parameters, and the case with them in place.
 
     Attributes
     ----------
-    estimates
+    estimates : dict
         By name, each with its `value` and the `lower` and `upper` ends of its 95% interval. For growth: the law's
         constants, among them the median `C`, in the units in which the case quotes them; `scatter`, the standard
         deviation of ln C; and `noise`, ω in cycles. For initiation: `rate` and `ageing`, `shape` and `scale`, or
         `median` and `sigma`. What was not fitted is absent.
-    diagnostics
+    diagnostics : dict
         How much data there was, how the readings were merged into blocks, and the test for lack of fit.
-    warnings
+    warnings : tuple of str
         What a reader of the numbers should know.
-    tables
+    tables : tuple of dict
         The rows, columns and units that were read from each table.
-    log_likelihood
+    log_likelihood : float
         At its maximum. It can be compared between laws, or between families, on the same data.
+    provenance : dict
+        The `version` of fpsolve, the `overrides`, and the SHA-256 of the `case` and of each of the `tables`.
     """
 
     estimates: Mapping[str, Estimate]
     diagnostics: Mapping[str, Any]
     warnings: tuple[str, ...]
-    _case: Case = field(repr=False)
+    _case: Case
     tables: tuple[dict[str, Any], ...] = ()
     log_likelihood: float = float("nan")
-    _curve: Candidate | None = field(default=None, repr=False, compare=False)
-    _tested: Case | None = field(default=None, repr=False, compare=False)
+    provenance: dict[str, Any] = field(default_factory=provenance_of)
+    _curve: Candidate | None = field(default=None, compare=False)
+    _tested: Case | None = field(default=None, compare=False)
     """The fitted case under the conditions of the first test, with its estimates taken as certain."""
 
     @property
@@ -59,7 +68,7 @@ class Fit:
 
         Parameters
         ----------
-        path
+        path : path
             It must end in .toml. A table that is in no file, such as a spline's, is written beside it.
         """
         path = Path(path)
@@ -67,24 +76,82 @@ class Fit:
             raise InputError(f"{path}: a case's name must end in .toml")
         if self._case.path is not None and same_file(path, self._case.path):
             raise InputError(f"{path} is the case that was fitted, so it is left alone; choose another name")
+        if objects := list(objects_in(self._case.data)):
+            raise InputError(f"a case file cannot hold what was given in Python for {objects[0]}; run the fit's `case`")
         moved = self._case.moved_to(path.parent, path.stem)
         intervals = (
             f"# {name}: {e.value:.5g}, 95% interval {e.lower:.5g} to {e.upper:.5g}"
             for name, e in self.estimates.items()
         )
         files = {path.parent / name: content for name, content in moved.tables.items()}
-        files[path] = "\n".join([*intervals, "", moved.toml()]).encode()
+        files[path] = "\n".join([*_sources(self.provenance), *intervals, "", moved.toml()]).encode()
         for own in files:
             if own.is_file() and own.read_bytes()[: len(_HEADING)] not in (b"", _HEADING.encode()):
                 raise InputError(f"{own} exists and was not written by a fit, so it is left alone; choose another name")
         for own, content in files.items():
             write_atomically(own, f"{_HEADING}\n".encode() + content)
 
-    def plot(self, path: PathLike) -> None:
-        """Draw the readings over the predicted bands, the lives, the rates against ΔK, and the residuals."""
+    def report(self) -> dict[str, Any]:
+        """What `--json` prints.
+
+        Returns
+        -------
+        dict
+            The attributes, as plain data.
+        """
+        return {
+            "estimates": {name: asdict(estimate) for name, estimate in self.estimates.items()},
+            "log_likelihood": self.log_likelihood,
+            "diagnostics": self.diagnostics,
+            "warnings": list(self.warnings),
+            "tables": list(self.tables),
+            "provenance": self.provenance,
+        }
+
+    def plot(self, path: PathLike | None = None, *, panel: str | None = None, ax: "Axes | None" = None) -> "Figure":
+        """Draw the readings over the predicted bands, the lives, the rates against ΔK, and the residuals.
+
+        Parameters
+        ----------
+        path : path, optional
+            Also save the figure there, as PNG, SVG or PDF.
+        panel : {"readings", "lives", "rates", "residuals"}, optional
+            Draw just this one.
+        ax : matplotlib.axes.Axes, optional
+            Draw that panel on these axes.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+        """
+        from fpsolve.reports.figures.canvas import Heading
         from fpsolve.reports.figures.fit import draw
 
         if self._curve is None or self._tested is None:
             raise InputError("only a fit to crack lengths has a figure")
-        alone = dict.fromkeys(("initiation", "inspection", "service", "report")) | {"model.tolerance": ROUGH_TOLERANCE}
-        draw(record_of(run_case(self._tested.with_values(alone))), self._curve, Path(path))
+        alone = dict.fromkeys(("initiation", "inspection", "service", "report", "model.tolerance"))
+        record = record_of(run_case(self._tested.with_values(alone)))
+        return draw(
+            record, self._curve, Heading(record.title, self.provenance), None if path is None else Path(path), panel, ax
+        )
+
+    def __repr__(self) -> str:
+        estimates = ", ".join(f"{name} = {estimate.value:.4g}" for name, estimate in self.estimates.items())
+        warned = f"; {len(self.warnings)} warning{'s' * (len(self.warnings) > 1)}" * bool(self.warnings)
+        return f"<Fit: {estimates}{warned}>"
+
+    def _repr_html_(self) -> str:
+        from fpsolve.reports.page import fragment
+
+        found, source = self.report(), tables.provenance_line(self.provenance)
+        return fragment("", tables.fit_facts(found), [tables.estimates(found)], self.warnings, source)
+
+
+def _sources(provenance: dict[str, Any]) -> Iterator[str]:
+    """As comments."""
+    yield f"# Version: {provenance['version']}"
+    for own in (provenance["case"], *provenance["tables"]):
+        yield tables.printable(f"# From {own['file'] or 'a case in Python'}, SHA-256 {own['sha256']}")
+    for key, value in provenance["overrides"].items():
+        yield tables.printable(f"# With {key} = {value}")

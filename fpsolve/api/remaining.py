@@ -1,6 +1,5 @@
 """One part's remaining life, from its own readings."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from fpsolve.api.fit import read_tests
 from fpsolve.api.result import Result, record_of
-from fpsolve.api.run import CaseLike, open_case, run_case
+from fpsolve.api.run import CaseLike, Overrides, announced, open_case, run_case
 from fpsolve.core.distributions import Lognormal, Normal, at_score, is_random, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
@@ -18,6 +17,7 @@ from fpsolve.fitting.update import updated_coefficient, updated_scores
 from fpsolve.io.case.build import build
 from fpsolve.io.case.case import Case
 from fpsolve.io.case.fitted import lognormal
+from fpsolve.io.provenance import provenance_of
 from fpsolve.io.tables.columns import TableLike
 from fpsolve.model.growth import Growth
 from fpsolve.model.part import Part
@@ -27,16 +27,16 @@ UNUSUAL = 3.5
 """In standard deviations. One part in two thousand is further from the case's growth."""
 
 
-def remaining_life(case: CaseLike, readings: TableLike, overrides: Mapping[str, Any] | None = None) -> Result:
+def remaining_life(case: CaseLike, readings: TableLike, overrides: Overrides = None) -> Result:
     """Update a case's random inputs with one part's own readings, and run it from the last reading.
 
     Parameters
     ----------
-    case
+    case : path or dict
         A case with a random C, such as a fitted one.
-    readings
+    readings : path, DataFrame or dict
         A table of this part's crack length against cycles.
-    overrides
+    overrides : dict, optional
         Values for dotted keys of the case.
 
     Returns
@@ -69,7 +69,8 @@ def remaining_life(case: CaseLike, readings: TableLike, overrides: Mapping[str, 
     spread = float(np.ptp(np.log(at_score(coefficient, [0.0, 1.0]))))
     diagnostics = {**record.assessment.diagnostics, "updated_C": median(coefficient), "updated_scatter": spread}
     found = replace(record.assessment, notes=(*notes, *record.assessment.notes), diagnostics=diagnostics)
-    return Result(replace(record, assessment=found, tables=(*record.tables, extract.summary())))
+    tables, provenance = (*record.tables, extract.summary()), provenance_of(source, {extract.file: extract.sha256})
+    return announced(Result(replace(record, assessment=found, tables=tables, provenance=provenance)))
 
 
 def _coefficient_updated(part: Part, specimen: Specimen) -> tuple[dict[str, Any], float]:

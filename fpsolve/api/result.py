@@ -1,54 +1,44 @@
-"""What the public functions return."""
+"""What `run` returns."""
 
-import os
-from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fpsolve.api.history import History
 from fpsolve.core import limits
-from fpsolve.core.distributions import Tabulated
-from fpsolve.core.errors import InputError
-from fpsolve.core.passage import NoFailure, Passage
-from fpsolve.core.quadrature import floats
-from fpsolve.io.archive.container import check_replaceable
-from fpsolve.io.archive.record import Record, encode
-from fpsolve.io.atomic import write_atomically
+from fpsolve.core.distributions import Distribution, Tabulated
+from fpsolve.core.errors import InputError, warn, warn_of
+from fpsolve.core.passage import Passage
+from fpsolve.core.quadrature import Values, numbers
+from fpsolve.io.archive.record import Record, cannot_run_again, decode, encode, save
+from fpsolve.io.atomic import PathLike, write_atomically
 from fpsolve.io.case.build import check_reliabilities
-from fpsolve.io.units import Units
-from fpsolve.pde.history import DensityHistory, solution_of
+from fpsolve.io.case.case import Case
+from fpsolve.io.case.objects import objects_in
+from fpsolve.pde.history import solution_of
+from fpsolve.reports import tables
+from fpsolve.reports.dataset import dataset
 from fpsolve.reports.numbers import report
 from fpsolve.risk.assess import at_another_limit
-from fpsolve.risk.assessment import Assessment, OneSolve
 
-PathLike = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from xarray import Dataset
 
-
-def _save(record: Record, path: PathLike) -> None:
-    check_replaceable(Path(path))
-    write_atomically(Path(path), encode(record))
-
-
-class History(DensityHistory):
-    """The density u(x, t) that `solve` returns. Every method takes scalars or arrays.
-
-    What a wall, a rate or an absorbing limit has taken is missing from the density.
-    Moments and quantiles are of what remains.
-    """
-
-    def save(self, path: PathLike) -> None:
-        """Write an HDF5 archive. An existing file is replaced only if it is an archive."""
-        solution = solution_of(self)
-        passage = NoFailure(self.until) if solution.limit is None else self.first_passage()
-        limit = None if solution.moving_limit else solution.absorbing_limit
-        _save(Record(Assessment(passage, OneSolve(self), self.diagnostics, limit), Units()), path)
+FEWEST_MISSED = 1e-9
+"""With a smaller share of the parts left after an inspection, their density is lost in its error."""
 
 
 class Result:
-    """The outcome of a case, from `run` or `load`. Every number is in the case's units."""
+    """The outcome of a case, from `run` or `load`. Every number is in the case's units.
+
+    `print` shows it as the command does, and a notebook shows it as tables.
+    """
 
     def __init__(self, record: Record) -> None:
         self._record = record
@@ -64,7 +54,7 @@ class Result:
     def history(self) -> History:
         """The density of the length (since initiation; of the largest crack, if there are several)."""
         if self._record.assessment.history is None:
-            raise InputError("a case with scatter or inspections is many solves; its overall density is in the archive")
+            raise InputError("a case with scatter or inspections is many solves; `to_xarray` has its overall density")
         return History(solution_of(self._record.assessment.history))
 
     @property
@@ -77,58 +67,240 @@ class Result:
         """What a reader of the numbers should know about the model or the input."""
         return self._record.assessment.notes
 
-    def life(self, reliability: ArrayLike) -> Any:
-        """The time at which the reliability falls to this value. NaN if it does not within the solution."""
-        check_reliabilities(floats(reliability).ravel(), "reliability")
-        return self.passage.ppf(1 - floats(reliability))
+    @property
+    def units(self) -> dict[str, str | None]:
+        """The units of `length`, `stress` and `time`, and of `force` if the loading is one."""
+        return self._record.units.names
+
+    @property
+    def case(self) -> dict[str, Any]:
+        """A copy of the case that was run, overrides included. `run` takes it, in any folder, with the same tables."""
+        return self._record.case.as_dictionary() if self._record.case else {}
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The `version` of fpsolve, the `overrides`, and the SHA-256 of the `case` and of each of the `tables`."""
+        return deepcopy(self._record.provenance)
+
+    def life(self, reliability: ArrayLike) -> Values:
+        """The time at which the reliability falls to a value.
+
+        Parameters
+        ----------
+        reliability : array_like
+            Probabilities of survival, such as 0.999.
+
+        Returns
+        -------
+        float or ndarray
+            NaN where it does not fall so far within the solution.
+        """
+        check_reliabilities(numbers(reliability, "a reliability").ravel(), "reliability")
+        return self.passage.isf(reliability)
 
     def at_limit(self, limit: float) -> "Result":
-        """The same result for another crossing limit, without solving again."""
-        case, old = self._record.case, self._record.assessment.limit
+        """The same result for another crossing limit, without solving again.
+
+        Parameters
+        ----------
+        limit : float
+            The length that counts as failure.
+
+        Returns
+        -------
+        Result
+            Its case and its provenance have the new limit.
+        """
+        record = self._record
+        case, old = record.case, record.assessment.limit
         fracture = case.data.get("fracture", {}) if case else {}
         limited = isinstance(fracture.get("stress"), int | float) and old is not None
         if limited and (limit > (old or 0.0) or not isinstance(fracture["toughness"], int | float)):
             raise InputError(f"the toughness may break this part before {limit:g}; run it again with that crack.limit")
-        return Result(replace(self._record, assessment=at_another_limit(self._record.assessment, limit)))
+        record = replace(record, assessment=at_another_limit(record.assessment, limit))
+        if case is None:
+            return Result(record)
+        change = {f"{'crack' if 'crack' in case.data else 'equation'}.limit": float(limit)}
+        provenance = record.provenance | {"overrides": (record.provenance["overrides"] or {}) | change}
+        return Result(replace(record, case=case.with_values(change), provenance=provenance))
 
-    def after_inspection(self, number: int = 1) -> Tabulated:
-        """The distribution of length in the unbroken parts where an inspection (counted from 1) found nothing.
+    def after_inspection(self, number: int = 1) -> Distribution:
+        """The distribution of length in the unbroken parts where an inspection found nothing.
 
-        It can stand as `crack.initial` in a further run. That run draws C and the toughness afresh,
-        so it forgets that the longer of these cracks belong to the parts with the larger C.
-        The case key `service.clear_until` updates every input together.
+        A further run from it draws every other input afresh, so it forgets that the longer of these cracks belong
+        to the worse parts. The case key `service.clear_until` updates every input together.
+
+        Parameters
+        ----------
+        number : int
+            Which inspection, counted from 1.
+
+        Returns
+        -------
+        distribution
+            It has `pdf`, `cdf`, `sf`, `ppf` and `isf`, and can stand as `crack.initial`.
         """
-        inspections = self._record.assessment.inspections
+        found = self._record.assessment
+        inspections = found.inspections
         count = 0 if inspections is None else len(inspections.times)
         if inspections is None or not 1 <= number <= count:
             raise InputError(f"there is no inspection {number}: this result has {count} before its end")
         lengths, density = inspections.missed().x[number - 1], inspections.missed().density[number - 1]
         density = np.maximum(density, 0.0)  # Interpolation ripples around zero outside the density.
         share = np.trapezoid(density, lengths)
-        if not share > 1e-9:
+        if not share > FEWEST_MISSED:
             raise InputError(f"all but {share:.1g} of the parts have failed or been found by inspection {number}")
+        others = [key.removeprefix("material.") for key in found.sensitivities().scores if key != "crack.initial"]
+        if others or found.diagnostics["values_of_C"] > 1:
+            warn(
+                f"a further run draws {', '.join(others) or 'C'} afresh, and forgets that the longer cracks belong to "
+                "the worse parts; that understates its risk. Instead, run the case with "
+                f"service.clear_until = {inspections.times[number - 1]:.12g}, which updates every input together"
+            )
         return Tabulated.from_density(lengths, density / share)
 
-    def report(self, at: Sequence[float] = (), reliability: Sequence[float] = ()) -> dict[str, Any]:
-        """What `--json` prints, for these times and reliabilities or else for the case's own."""
-        if not len(at) and not len(reliability) and self._record.case is not None:
-            asked = self._record.case.data.get("report", {})
-            at, reliability = asked.get("at", ()), asked.get("reliability", ())
-        at, reliability = (np.atleast_1d(floats(values)).tolist() for values in (at, reliability))
-        if len(at) + len(reliability) > 2 * limits.OUTPUT_TIMES:
-            raise InputError(f"a report can have {limits.OUTPUT_TIMES:,} times at most")
-        check_reliabilities(reliability, "reliability")
-        return report(self._record, at, reliability)
+    def report(self, at: ArrayLike = (), reliability: ArrayLike = ()) -> dict[str, Any]:
+        """What `--json` prints.
+
+        Parameters
+        ----------
+        at : array_like, optional
+            Times to report.
+        reliability : array_like, optional
+            Reliabilities at which to give the life. With neither, the case's own [report] is answered.
+
+        Returns
+        -------
+        dict
+            The manual's page on commands lists its fields.
+        """
+        found = self._report(at, reliability)
+        warn_of(message for message in found["warnings"] if message not in self.warnings)
+        return found
+
+    def to_xarray(self) -> "Dataset":
+        """The curves and the density, with their units. It needs xarray.
+
+        Returns
+        -------
+        xarray.Dataset
+            Against `time`: `failure_probability` and its error, `reliability`, `failure_density` and, where they
+            apply, `single_flight_probability` and the `sensitivity` to each `input`. Against `density_time` and
+            `node`: the `density` at the lengths `x`. Against `inspection`: the share `found`.
+        """
+        return dataset(self._record)
+
+    def to_html(self, path: PathLike | None = None, at: ArrayLike = (), reliability: ArrayLike = ()) -> str:
+        """One self-contained page that can be printed and filed.
+
+        Parameters
+        ----------
+        path : path, optional
+            Also write it there. An existing file is replaced only if it is such a page.
+        at : array_like, optional
+            Times to report.
+        reliability : array_like, optional
+            Reliabilities at which to give the life. With neither, the case's own [report] is answered.
+
+        Returns
+        -------
+        str
+            The page.
+        """
+        from fpsolve.reports.page import check_page_path, page
+
+        if path is not None:
+            check_page_path(Path(path))
+        text = page(self._record, self.report(at, reliability))
+        if path is not None:
+            write_atomically(Path(path), text.encode())
+        return text
 
     def save(self, path: PathLike) -> None:
-        """Write an HDF5 archive. An existing file is replaced only if it is an archive."""
-        _save(self._record, path)
+        """Write an HDF5 archive, which `load` opens.
 
-    def plot(self, path: PathLike, level: float | None = None) -> None:
-        """Draw the figure as PNG, SVG or PDF. `level` marks a single-flight probability of failure."""
+        Parameters
+        ----------
+        path : path
+            An existing file is replaced only if it is an archive.
+        """
+        save(self._record, Path(path))
+        if self._record.case and (objects := list(objects_in(self._record.case.data))):
+            warn(cannot_run_again(objects))
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        level: float | None = None,
+        *,
+        panel: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the result.
+
+        Parameters
+        ----------
+        path : path, optional
+            Also save the figure there, as PNG, SVG or PDF.
+        level : float, optional
+            Mark this single-flight probability of failure.
+        panel : str, optional
+            Draw just one of "growth", "density", "probability", "first-passage", "single-flight", "sensitivities"
+            and "ranking".
+        ax : matplotlib.axes.Axes, optional
+            Draw that panel on these axes.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+        """
         from fpsolve.reports.figures.result import draw
 
-        draw(self._record, Path(path), flight_level=level)
+        return draw(self._record, None if path is None else Path(path), level, panel, ax)
+
+    def __repr__(self) -> str:
+        record, unit = self._record, self._record.units.time
+        found, title = record.assessment, f" {record.title!r}" * bool(record.title)
+        parts = [f"solved to {'time ' * (not unit)}{found.passage.until:.6g} {unit}".rstrip()]
+        if found.deterministic_life is not None:
+            parts.append(f"deterministic life {found.deterministic_life:.7g}")
+        if found.notes:
+            parts.append(f"{len(found.notes)} warning{'s' * (len(found.notes) > 1)}")
+        return f"<Result{title}: {', '.join(parts)}>"
+
+    def __str__(self) -> str:
+        found = self._report()
+        return "\n".join([tables.as_text(found), *(f"warning: {message}" for message in found["warnings"])])
+
+    def _repr_html_(self) -> str:
+        from fpsolve.reports.page import fragment
+
+        found = self._report()
+        plan = [tables.plan_sentence(found["plan"], found["units"]["time"])] if "plan" in found else []
+        note = f"{tables.what_errors_cover(found)} {tables.provenance_line(found['provenance'])}"
+        return fragment(found["title"], [*plan, *tables.facts(found)], tables.tables(found), found["warnings"], note)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As its archive, which is far smaller than the solver's own state, and its case with any functions."""
+        return _unpickled, (encode(self._record), self._record.case, self.warnings)
+
+    def _report(self, at: ArrayLike = (), reliability: ArrayLike = ()) -> dict[str, Any]:
+        times, reliabilities = (
+            numbers(at, "a time").ravel().tolist(),
+            numbers(reliability, "a reliability").ravel().tolist(),
+        )
+        if not (times or reliabilities):
+            times, reliabilities = (list(map(float, self._record.asked(key))) for key in ("at", "reliability"))
+        if len(times) + len(reliabilities) > 2 * limits.OUTPUT_TIMES:
+            raise InputError(f"a report can have {limits.OUTPUT_TIMES:,} times at most")
+        check_reliabilities(reliabilities, "reliability")
+        return deepcopy(report(self._record, times, reliabilities))
+
+
+def _unpickled(archive: bytes, case: Case | None, notes: tuple[str, ...]) -> Result:
+    record = decode(archive, Path("a pickle"))
+    return Result(replace(record, assessment=replace(record.assessment, notes=notes), case=case))
 
 
 def record_of(result: Result) -> Record:

@@ -1,38 +1,44 @@
 """Solving an equation, running a case, and opening an archive."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve.api.result import History, PathLike, Result
-from fpsolve.core.distributions import Distribution, Fixed, Tabulated, is_distribution
-from fpsolve.core.errors import AccuracyWarning, InputError
+from fpsolve.api.history import History
+from fpsolve.api.result import Result, record_of
+from fpsolve.core.distributions import Distribution, Fixed, RandomVariable, Tabulated, as_distribution, is_distribution
+from fpsolve.core.errors import AccuracyWarning, InputError, ToleranceError, warn, warn_of
 from fpsolve.core.passage import FLOOR
 from fpsolve.io.archive import record as archive
 from fpsolve.io.archive.container import is_hdf5
-from fpsolve.io.case.build import build
+from fpsolve.io.atomic import PathLike
+from fpsolve.io.case.build import Analysis, build
 from fpsolve.io.case.case import Case
 from fpsolve.io.case.inspection import programmes_of
+from fpsolve.io.case.objects import lost_objects
 from fpsolve.model.part import Part
 from fpsolve.pde import solver
 from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.history import solution_of
 from fpsolve.pde.settings import Level, Settings, Wall, check_equation
-from fpsolve.reports.numbers import DEFAULT_RELIABILITIES
+from fpsolve.reports.numbers import DEFAULT_RELIABILITIES, doubts_about_lives
 from fpsolve.risk.assess import assess
 from fpsolve.risk.equation import assess_equation
 
 CaseLike = PathLike | Mapping[str, Any]
+Overrides = Mapping[str, Any] | None
 _UNMET = "the nodes or steps that were set do not meet the tolerance; see the error estimates"
 
 
 def solve(
     equation: FokkerPlanck,
-    initial: float | Distribution | tuple[ArrayLike, ArrayLike],
+    initial: float | Distribution | RandomVariable | tuple[ArrayLike, ArrayLike],
     until: float,
     *,
     rtol: float = 1e-6,
@@ -50,27 +56,34 @@ def solve(
 
     Parameters
     ----------
-    equation
+    equation : FokkerPlanck
         The drift and diffusion.
-    initial
-        A point, a frozen scipy.stats distribution, or a table `(x, density)`.
-    until
+    initial : float, distribution or (x, density)
+        A point, a scipy.stats distribution of either kind, or a table.
+    until : float
         The final time.
-    rtol
+    rtol : float
         The relative tolerance on tail probabilities.
-    absorbing
+    absorbing : float or callable, optional
         A limit above the start, at which paths are removed when they first touch it: a number, or a function of t.
-    lower, upper
+    lower, upper : Wall, optional
         Walls, which may move.
-    since
+    since : float, optional
         The time from which the tolerance must hold. By default a hundredth of `until`,
         or a tenth if the start has sharp edges.
-    floor
+    floor : float
         Probabilities below this are held to the absolute error `rtol * floor`.
-    grid, nodes, steps
-        Overrides. With `nodes` or `steps` the error is still estimated, but no longer controlled.
-    breaks
+    grid : {"auto", "moving", "fixed"}
+        Whether the grid follows the density.
+    nodes, steps : int, optional
+        Overrides. With either, the error is still estimated, but no longer controlled.
+    breaks : sequence of float
         Times at which a coefficient jumps or a pulse begins and ends. Those that last 1e-4 of the run are found anyway.
+
+    Returns
+    -------
+    History
+        The density at any x and t up to `until`.
 
     Raises
     ------
@@ -83,15 +96,17 @@ def solve(
     check_equation(equation)
     solution = solver.solve(equation, _start(initial), until, settings)
     if not solution.diagnostics["tolerance_met"]:
-        warnings.warn(_UNMET, AccuracyWarning, stacklevel=2)
+        warn(_UNMET, AccuracyWarning)
     return History(solution)
 
 
 def _start(initial: Any) -> Distribution:
     if is_distribution(initial):
-        distribution: Distribution = initial
-        return distribution
+        return as_distribution(initial, "initial")
     try:
+        if hasattr(initial, "columns") or np.ndim(initial if isinstance(initial, np.ndarray) else 0) == 2:
+            table = np.asarray(initial, dtype=float)
+            return Tabulated.from_density(*(table.T if table.shape[1] == 2 else table))
         return Tabulated.from_density(*initial) if isinstance(initial, tuple | list) else Fixed(float(initial))
     except InputError:
         raise
@@ -99,31 +114,76 @@ def _start(initial: Any) -> Distribution:
         raise InputError(f"initial is {initial!r:.60}; give a number, a distribution or (x, density)") from None
 
 
-def run(case: CaseLike, overrides: Mapping[str, Any] | None = None) -> Result:
+def run(case: CaseLike, overrides: Overrides = None) -> Result:
     """Run a case.
 
     Parameters
     ----------
-    case
-        A TOML file, an archive (whose case is run again), or a dictionary with the same keys.
-        In a dictionary, a frozen scipy.stats distribution can stand for any uncertain quantity.
-    overrides
+    case : path or dict
+        A TOML file, an archive (whose case is run again), or a dictionary with the same keys. A dictionary may
+        hold a scipy.stats distribution for any uncertain quantity, an array or a DataFrame for any table, and a
+        function for `geometry.factor`, `material.law` or `inspection.pod`.
+    overrides : dict, optional
         Values for dotted keys, such as `{"crack.limit": 20}`. None removes a key.
+
+    Returns
+    -------
+    Result
+        The probability of failure against time, and all that goes with it.
+
+    Raises
+    ------
+    InputError
+        If the case or one of its tables is wrong.
+    ToleranceError
+        If the tolerance cannot be met within the limits on work.
+
+    Warns
+    -----
+    CaseWarning
+        For each thing that a reader of the numbers should know.
     """
-    return run_case(open_case(case, overrides))
+    return announced(run_case(open_case(case, overrides)))
 
 
-def open_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> Case:
+def announced(result: Result) -> Result:
+    """The same result, once its caller has been warned of all that the command would warn of."""
+    record = record_of(result)
+    warn_of(result.warnings)
+    if record.assessment.fails:
+        warn_of(doubts_about_lives(record.assessment.passage, record.asked("reliability")))
+    return result
+
+
+@contextmanager
+def warning_first(built: Analysis) -> Iterator[None]:
+    """If there is no answer, the doubts about the input may say why: a wrong unit, for one."""
+    try:
+        yield
+    except (InputError, ToleranceError):
+        warn_of(built.notes)
+        raise
+
+
+def open_case(source: CaseLike, overrides: Overrides = None) -> Case:
     if isinstance(source, Mapping):
         case: Case | None = Case.of(source)
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"the case is {source!r:.60}; give a file or a dictionary, such as a result's or a fit's `case`"
+        )
     else:
         case = archive.read(Path(source)).case if is_hdf5(Path(source)) else Case.read(Path(source))
     if case is None:
         raise InputError(f"{source} holds a history saved from Python, with no case to run")
-    return case.with_values(overrides or {})
+    case = case.overridden(overrides or {})
+    if lost := list(lost_objects(case.data)):
+        raise InputError(archive.cannot_run_again(lost))
+    return case
 
 
 def run_case(case: Case) -> Result:
+    """With no warning: the result holds them."""
     built = build(case)
     subject, request = built.subject, built.request
     if not (request.at or request.reliability) and (isinstance(subject, Part) or subject.fails):
@@ -134,12 +194,24 @@ def run_case(case: Case) -> Result:
     found = assess(subject, request) if isinstance(subject, Part) else assess_equation(subject, request)
     held = bool(request.overrides) and not found.diagnostics["tolerance_met"]
     notes = (*built.notes, *found.notes, *([_UNMET] if held else []))
-    return Result(archive.Record(replace(found, notes=notes), built.units, case, built.tables))
+    return Result(archive.Record(replace(found, notes=notes), built.units, case, built.tables, built.provenance))
 
 
-def load(path: PathLike) -> Any:
-    """Open an archive: a `Result` if it came from a case, a `History` if it came from `History.save`."""
+def load(path: PathLike) -> Result | History:
+    """Open an archive, and give its warnings again.
+
+    Parameters
+    ----------
+    path : path
+        An HDF5 file that this or an earlier version of fpsolve wrote.
+
+    Returns
+    -------
+    Result or History
+        A `Result` if it came from a case, and a `History` if it came from `History.save`.
+    """
     record = archive.read(Path(path))
+    warn_of(record.assessment.notes)
     if record.case is None and record.assessment.history is not None:
         return History(solution_of(record.assessment.history))
     return Result(record)

@@ -12,7 +12,7 @@ import click
 
 from fpsolve.cli import calibrate, decide, results, tools
 from fpsolve.cli.output import warn
-from fpsolve.core.errors import InputError, ToleranceError
+from fpsolve.core.errors import CaseWarning, InputError, ToleranceError
 from fpsolve.io.atomic import guarding_inputs
 from fpsolve.version import __version__
 
@@ -45,6 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings(), guarding_inputs():
             warnings.showwarning = show
+            warnings.simplefilter("always", CaseWarning)
             command(arguments, prog_name="fpsolve")
     except (InputError, ToleranceError, OSError, MemoryError) as error:
         click.echo(f"error: {str(error) or 'out of memory'}", err=True)

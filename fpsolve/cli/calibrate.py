@@ -1,14 +1,14 @@
 """Commands that read measurements: fit, fit-initiation and remaining."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from fpsolve.cli import options
-from fpsolve.cli.output import print_json, print_table, print_tables_read, warn
+from fpsolve.cli.output import print_json, print_lines, print_provenance
 from fpsolve.cli.results import deliver
+from fpsolve.reports import tables
 
 if TYPE_CHECKING:
     from fpsolve.api.fitted import Fit
@@ -20,39 +20,12 @@ _fitted = click.option("-o", "--output", type=options.PATH, help="The fitted cas
 def _show(found: "Fit", output: Path | None, as_json: bool) -> None:
     if output is not None:
         found.save(output)
-    for message in found.warnings:
-        warn(message)
-    estimates = {name: asdict(estimate) for name, estimate in found.estimates.items()}
+    report = found.report()
     if as_json:
-        print_json(
-            {
-                "estimates": estimates,
-                "log_likelihood": found.log_likelihood,
-                "diagnostics": found.diagnostics,
-                "warnings": found.warnings,
-                "tables": found.tables,
-            }
-        )
+        print_json(report)
         return
-    print_tables_read(found.tables)
-    columns = {
-        "name": ("", ""),
-        "value": ("estimate", ".5g"),
-        "lower": ("95% from", ".5g"),
-        "upper": ("to", ".5g"),
-    }
-    print_table([{"name": name, **estimate} for name, estimate in estimates.items()], columns)
-    click.echo(f"\nLog-likelihood: {found.log_likelihood:.2f}")
-    if "log_likelihoods" in found.diagnostics:
-        families = ", ".join(f"{family} {own:.2f}" for family, own in found.diagnostics["log_likelihoods"].items())
-        click.echo(f"By family: {families}.")
-    if "knots" in found.diagnostics:
-        click.echo(f"The spline has {found.diagnostics['knots']} knots.")
-    if lack := found.diagnostics.get("lack_of_fit"):
-        click.echo(f"Test of the residuals against length: p = {lack['p_value']:.2g}.")
-    if "block" in found.diagnostics:
-        trend = ", ".join(f"{block}: {noise:.3g}" for block, noise in found.diagnostics["noise_by_block"].items())
-        click.echo(f"Increments were merged in blocks of {found.diagnostics['block']}. Noise by block: {trend}.")
+    print_lines([*tables.tables_read(found.tables), str(tables.estimates(report)), "", *tables.fit_facts(report)])
+    print_provenance(report)
 
 
 @click.command()
@@ -105,14 +78,7 @@ def remaining(
     """Update C with one part's readings, and give the life that remains after the last."""
     from fpsolve.api.remaining import remaining_life
 
-    result = remaining_life(case, data, overrides)
-    if not as_json:
-        found = result.report([0.0])["diagnostics"]
-        click.echo(
-            f"This part's C: median {found['updated_C']:.5g}, scatter {found['updated_scatter']:.3g}. "
-            "Times count from its last reading."
-        )
-    deliver(result, output, figure, as_json)
+    deliver(remaining_life(case, data, overrides), output, figure, as_json)
 
 
 COMMANDS = (fit, fit_initiation, remaining)

@@ -1,6 +1,7 @@
 """Commands that answer a question: interval, safe-crack, plan and sweep."""
 
 import sys
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,27 +9,29 @@ from typing import Any
 import click
 
 from fpsolve.cli import options
-from fpsolve.cli.output import print_json, print_report, print_table, print_tables_read, warn
+from fpsolve.cli.output import print_json, print_lines, print_provenance, print_report
+from fpsolve.reports import tables
 
 
-def _answer(case: Path, request: dict[str, Any], as_json: bool, sentence: str, **found: float) -> None:
-    """`sentence` may name the units in braces."""
-    from fpsolve.api.run import open_case
-    from fpsolve.io.case.build import build
-
-    built = build(open_case(case, request["overrides"]))
-    units = {name: getattr(built.units, name) for name in ("length", "stress", "time")}
-    risk = 1 - request["reliability"] if request["risk"] is None else request["risk"]
+def _answer(report: dict[str, Any], as_json: bool, sentences: Iterable[str]) -> None:
     if as_json:
-        level = {"reliability": request["reliability"] or 1 - risk, "risk": risk}
-        if since := built.part.clear_until:
-            found |= {"clear_until": since, "due": since + found["interval"]}
-        print_json({**level, **found, "units": units, "tables": built.tables})
+        print_json(report)
     else:
-        print_tables_read(built.tables)
-        click.echo(sentence.format(**units))
-        if (since := built.part.clear_until) and found["interval"] < float("inf"):
-            click.echo(f"That is from {since:.7g}, when it was clear: so by {since + found['interval']:.7g}.")
+        print_lines([*tables.tables_read(report["tables"]), *sentences])
+        print_provenance(report)
+
+
+def _about_the_interval(report: dict[str, Any]) -> Iterator[str]:
+    if report["interval"] is None:
+        yield "No failure: the crack never reaches its limit."
+        return
+    unit = report["units"]["time"]
+    yield f"Inspect within {report['interval']:.7g} {unit}."
+    if "due" in report:
+        yield f"That is from {report['clear_until']:.7g}, when it was clear: so by {report['due']:.7g}."
+    yield f"The numerical error is about {report['interval_error']:.0e} {unit}."
+    if report.get("cycle_by_cycle"):
+        yield f"Cycle by cycle, without treating growth as continuous, it is {report['cycle_by_cycle']:.6g} {unit}."
 
 
 @click.command()
@@ -41,13 +44,8 @@ def interval(case: Path, as_json: bool, **request: Any) -> None:
     """How long may this crack fly before the next inspection?"""
     from fpsolve.api.decide import inspection_interval
 
-    time = inspection_interval(case, **request)
-    sentence = (
-        f"Inspect within {time:.7g} {{time}}."
-        if time < float("inf")
-        else "No failure: the crack never reaches its limit."
-    )
-    _answer(case, request, as_json, sentence, interval=time)
+    report = inspection_interval(case, **request).report()
+    _answer(report, as_json, _about_the_interval(report))
 
 
 @click.command("safe-crack")
@@ -62,7 +60,11 @@ def safe_crack(case: Path, time: float, as_json: bool, **request: Any) -> None:
     from fpsolve.api.decide import largest_safe_crack
 
     length = largest_safe_crack(case, time, **request)
-    _answer(case, request, as_json, f"The largest safe crack is {length:.6g} {{length}}.", interval=time, length=length)
+    sentences = (
+        f"The largest safe crack is {length:.6g} {length.unit}.",
+        f"The numerical error is about {length.error:.0e} {length.unit}.",
+    )
+    _answer(length.report(), as_json, sentences)
 
 
 @click.command()
@@ -77,31 +79,19 @@ def safe_crack(case: Path, time: float, as_json: bool, **request: Any) -> None:
 @options.as_json
 def plan(case: Path, until: float, output: Path | None, figure: Path | None, as_json: bool, **request: Any) -> None:
     """Find inspection times that keep the risk under a level. The exit status is 1 if none can."""
-    from fpsolve.api.decide import plan_inspections
+    from fpsolve.api.plan import plan_inspections
 
     found = plan_inspections(case, until, **request)
     if output is not None:
         found.result.save(output)
     if figure is not None:
         found.plot(figure)
-    report, risk = found.result.report(), f"the {found.kind} risk under {found.level:g}"
-    if as_json:
-        report["plan"] = {name: getattr(found, name) for name in ("feasible", "times", "kind", "level", "peak")}
-    elif not found.feasible:
-        click.echo(
-            f"No schedule was found that keeps {risk}. Tried: inspecting each time as late as the level allows, "
-            f"and every number of evenly spaced inspections up to {len(found.times)}. "
-            f"That many let it reach {found.peak:.3g}. Uneven schedules of other kinds were not tried."
-        )
-    else:
-        when = (
-            "Inspections at " + ", ".join(f"{time:.6g}" for time in found.times) + " keep"
-            if found.times
-            else "No inspection is needed to keep"
-        )
-        click.echo(f"{when} {risk}; it peaks at {found.peak:.3g}.\n")
+    report = found.result.report()
     if as_json or found.feasible:
         print_report(report, as_json)
+    else:
+        click.echo(tables.plan_sentence(report["plan"], report["units"]["time"]))
+        print_provenance(report)
     sys.exit(0 if found.feasible else 1)
 
 
@@ -153,33 +143,10 @@ def sweep(case: Path, folder: Path, as_json: bool, **request: Any) -> None:
     from fpsolve.sweeps import study
 
     fleet = study.sweep(case, folder, **request)
-    if as_json:
-        print_json(asdict(fleet))
-    else:
-        print_tables_read(fleet.tables)
-        click.echo(
-            f"{fleet.rows} rows, of which {fleet.reused} were already done. "
-            f"See {folder / 'summary.csv'} and summary.png.\n"
-        )
-        per = (fleet.time_unit or "unit of time").removesuffix("s")
-        columns = {
-            "time": ("time", ".7g"),
-            "expected": ("expected failures", ".5g"),
-            "any": ("chance of at least one", ".5g"),
-            "error": ("error of expected", ".0e"),
-            "rate": (f"expected per {per}", ".5g"),
-        }
-        lines = zip(
-            fleet.times,
-            fleet.expected_failures,
-            fleet.chance_of_any,
-            fleet.expected_failures_error,
-            fleet.expected_failures_per_time,
-            strict=True,
-        )
-        print_table([dict(zip(columns, line, strict=True)) for line in lines], columns)
-    if fleet.bad:
-        warn(f"{fleet.bad} of the rows could not be run, and the fleet's figures leave them out; summary.csv says why")
+    count = (
+        f"{fleet.rows} rows, of which {fleet.reused} were already done. See {folder / 'summary.csv'} and summary.png."
+    )
+    _answer(asdict(fleet), as_json, [count, "", str(tables.fleet_sums(asdict(fleet)))])
     sys.exit(1 if fleet.bad else 0)
 
 

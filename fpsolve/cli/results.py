@@ -1,17 +1,17 @@
 """Commands that make a result and read it: run, report, plot and posterior."""
 
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
 from fpsolve.cli import options
-from fpsolve.cli.output import print_report, warn
-from fpsolve.core.errors import InputError
+from fpsolve.cli.output import print_provenance, print_report, warn
+from fpsolve.core.errors import InputError, warn_of
 
 if TYPE_CHECKING:
     from fpsolve.api.result import Result
+    from fpsolve.core.distributions import Tabulated
     from fpsolve.io.case.case import Case
 
 
@@ -33,6 +33,7 @@ def _open(archive: Path, limit: float | None = None) -> "Result":
 
     record = read(archive)
     protect_contents(record.case.tables.values() if record.case else ())
+    warn_of(record.assessment.notes)
     result = Result(record)
     return result if limit is None else result.at_limit(limit)
 
@@ -42,7 +43,7 @@ def _holds_another_case(archive: Path, case: "Case") -> bool:
     from fpsolve.io.atomic import guarding_inputs
 
     try:
-        with guarding_inputs(), warnings.catch_warnings(action="ignore"):  # Looking at it does not make it an input.
+        with guarding_inputs():  # Looking at it does not make it an input.
             old = read(archive).case
     except InputError:
         return archive.exists()
@@ -66,6 +67,7 @@ def _flat(point: dict[str, Any]) -> dict[str, Any]:
     return plain | {f"{name}_{key}": own for name in point if name not in plain for key, own in point[name].items()}
 
 
+_NAMED_AFTER_THE_ARCHIVE = "ARCHIVE.html"
 _archive = click.argument("archive", type=options.PATH)
 _limit = click.option("--limit", type=float, help="Another crossing limit.")
 
@@ -81,7 +83,7 @@ def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[st
 
     The archive is named after CASE, in this folder, unless -o says otherwise. CASE may itself be an archive.
     """
-    from fpsolve.api.run import open_case, run_case
+    from fpsolve.api.run import announced, open_case, run_case
     from fpsolve.io.archive.container import check_replaceable
 
     source = open_case(case, overrides)
@@ -90,7 +92,7 @@ def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[st
         check_replaceable(output)
         if overrides and _holds_another_case(output, source):
             warn(f"this replaces {output}, which holds a run with other inputs; -o names another archive")
-    deliver(run_case(source), output, figure, as_json)
+    deliver(announced(run_case(source)), output, figure, as_json)
 
 
 @click.command()
@@ -105,6 +107,14 @@ def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[st
     type=options.PATH,
     help="Write the times given with --at, or else the whole curve, as CSV.",
 )
+@click.option(
+    "--html",
+    "page",
+    type=click.Path(readable=False),
+    is_flag=False,
+    flag_value=_NAMED_AFTER_THE_ARCHIVE,
+    help="Write one self-contained page, to print or file. By default it is named after ARCHIVE, in this folder.",
+)
 def report(
     archive: Path,
     limit: float | None,
@@ -112,21 +122,27 @@ def report(
     reliability: tuple[float, ...],
     as_json: bool,
     table: Path | None,
+    page: str | None,
 ) -> None:
     """Answer from an archive, without solving again."""
+    from fpsolve.api.result import record_of
     from fpsolve.core.passage import landmarks_of
+    from fpsolve.reports.numbers import report
 
     result = _open(archive, limit)
     found = result.report(at, reliability)
+    if page is not None:
+        page = f"{archive.stem}.html" if page == _NAMED_AFTER_THE_ARCHIVE else page
+        result.to_html(page, at, reliability)
     if table is not None:
         failing = found["points"][0]["failure_probability"] is not None
-        points = (
-            found["points"] if at or not failing else result.report(landmarks_of(result.passage).tolist())["points"]
-        )
-        rows = list(map(_flat, points))
+        whole = found if at or not failing else report(record_of(result), landmarks_of(result.passage).tolist(), ())
+        rows = list(map(_flat, whole["points"]))
         header = list(rows[0])
         _write_csv(table, header, ([row[name] for name in header] for row in rows))
     print_report(found, as_json)
+    if page is not None and not as_json:
+        click.echo(f"\nWrote {page}")
 
 
 @click.command()
@@ -152,19 +168,12 @@ def posterior(archive: Path, output: Path, inspection: int) -> None:
     That run draws every other input afresh. To update them all together, set service.clear_until in the case instead.
     """
     result = _open(archive)
-    found, summary = result.after_inspection(inspection), result.report([0.0])
-    header = [f"length [{summary['units']['length']}]", "density"]
+    found = cast("Tabulated", result.after_inspection(inspection))
+    header = [f"length [{result.units['length']}]", "density"]
     _write_csv(output, header, zip(found.values.tolist(), found.pdf(found.values).tolist(), strict=True))
-    time = summary["inspections"][inspection - 1]["time"]
-    better = f"run the case with service.clear_until = {time:.12g}, which updates every input together"
-    others = [key.removeprefix("material.") for key in summary["points"][0]["sensitivities"] if key != "crack.initial"]
-    if others or summary["diagnostics"]["values_of_C"] > 1:
-        warn(
-            f"a further run draws {', '.join(others) or 'C'} afresh, and forgets that the longer cracks belong to the "
-            f"worse parts; that understates its risk. Instead, {better}"
-        )
-    else:
-        click.echo(f"For the risk from then on, you can also {better}.")
+    time = result.report([0.0])["inspections"][inspection - 1]["time"]
+    click.echo(f"Wrote {output}. For the risk from then on, run the case with service.clear_until = {time:.12g}.")
+    print_provenance({"provenance": result.provenance})
 
 
 COMMANDS = (run, report, plot, posterior)

@@ -10,8 +10,9 @@ from typing import Any
 import click
 
 from fpsolve.cli import options
-from fpsolve.cli.output import print_json, print_table, print_tables_read, warn
-from fpsolve.core.errors import InputError
+from fpsolve.cli.output import print_json, print_lines, print_provenance
+from fpsolve.core.errors import InputError, warn_of
+from fpsolve.reports.tables import Table, tables_read
 
 _PACKAGE = Path(__file__).parent.parent
 CASES = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parent / "cases"
@@ -56,31 +57,15 @@ def spectrum(case: Path, overrides: dict[str, Any], as_json: bool) -> None:
     """Show the weighted spectrum, level by level."""
     from fpsolve.api.run import open_case
     from fpsolve.io.case.build import build
-    from fpsolve.reports.spectrum import spectrum_report
+    from fpsolve.reports.spectrum import spectrum_report, spectrum_sentence, spectrum_table
 
-    built = build(open_case(case, overrides))
-    found = spectrum_report(built)
-    for message in built.notes:
-        warn(message)
+    found = spectrum_report(build(open_case(case, overrides)))
+    warn_of(found["warnings"])
     if as_json:
         print_json(found)
         return
-    print_tables_read(built.tables)
-    stress = built.units.force or built.units.stress
-    headings = {
-        "max": f"max ({stress})",
-        "min": f"min ({stress})",
-        "count": "count",
-        "share": "P",
-        "ratio": "R",
-        "closure": "U",
-    }
-    headings |= {"retardation": "c", "damage_share": "share of growth"}
-    print_table(found["levels"], {key: (heading, ".5g") for key, heading in headings.items()})
-    click.echo(
-        f"\n{found['cycles_per_flight']:.8g} cycles in a flight. At the initial length: "
-        f"{found['growth_per_cycle']:.5g} {built.units.length} per cycle, noise {found['noise']:.5g}."
-    )
+    print_lines([*tables_read(found["tables"]), str(spectrum_table(found)), "", spectrum_sentence(found)])
+    print_provenance(found)
 
 
 @click.command()
@@ -96,15 +81,14 @@ def growth(case: Path, figure: Path | None, overrides: dict[str, Any], as_json: 
     from fpsolve.reports.growth import growth_report
 
     found = growth_report(build(open_case(case, overrides)))
-    for message in found["warnings"]:
-        warn(message)
+    warn_of(found["warnings"])
     if figure is not None:
         draw_growth(found, figure)
     if as_json:
         print_json(found)
         return
     units, life = found["units"], found["deterministic_life"]
-    print_tables_read(found["tables"])
+    print_lines(tables_read(found["tables"]))
     lengths = {"depth": "a", "surface_length": "c"} if "depth" in found["points"][0] else {"length": "length"}
     headings = {key: f"{name} ({units['length']})" for key, name in lengths.items()}
     headings |= {"aspect": "a/c", "Mk": "Mk", "K": f"K ({units['K']})", "rate": f"{units['length']}/cycle"}
@@ -112,14 +96,16 @@ def growth(case: Path, figure: Path | None, overrides: dict[str, Any], as_json: 
     columns = {"time": (f"time ({units['time']})", ".7g")} | {
         key: (heading, ".5g") for key, heading in headings.items()
     }
-    print_table(found["points"], columns)
+    click.echo(Table.of(found["points"], columns))
     click.echo("\nDeterministic life: " + ("no failure" if life is None else f"{life:.7g} {units['time']}"))
+    print_provenance(found)
 
 
 @click.command()
 @options.as_json
 def verify(as_json: bool) -> None:
     """Compare the installed solver with exact solutions. The exit status is 1 on a miss."""
+    from fpsolve.io.provenance import provenance_of
     from fpsolve.verification.checks import checks
 
     done = []
@@ -131,7 +117,9 @@ def verify(as_json: bool) -> None:
                 f"{check.allowed:g}"
             )
     if as_json:
-        print_json({"checks": done})
+        print_json({"checks": done, "provenance": provenance_of()})
+    else:
+        print_provenance({"provenance": provenance_of()})
     sys.exit(0 if all(check["passed"] for check in done) else 1)
 
 

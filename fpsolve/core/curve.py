@@ -41,7 +41,7 @@ def density_tolerance(tolerance: float) -> float:
     return float(np.sqrt(tolerance / 10))
 
 
-@dataclass
+@dataclass(repr=False)
 class Curve(Passage):
     times: Array
     probabilities: Probabilities

@@ -7,7 +7,7 @@ They exist because importing scipy.stats takes longer than a whole run.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,7 +55,58 @@ class Fixed:
 
 def is_distribution(given: object) -> bool:
     """Whether something that a user gave is a distribution, and not a number or a table."""
-    return hasattr(given, "ppf")
+    return hasattr(given, "ppf") or hasattr(given, "icdf")
+
+
+class RandomVariable(Protocol):
+    """One of scipy's newer distribution objects, such as `stats.Normal(mu=0, sigma=1)`."""
+
+    def pdf(self, x: ArrayLike, /) -> Array: ...
+    def cdf(self, x: ArrayLike, /) -> Array: ...
+    def ccdf(self, x: ArrayLike, /) -> Array: ...
+    def icdf(self, p: ArrayLike, /) -> Array: ...
+    def iccdf(self, p: ArrayLike, /) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Renamed:
+    """A `RandomVariable`, with the older names for its methods."""
+
+    given: RandomVariable
+
+    def pdf(self, x: ArrayLike) -> Array:
+        return _quietly(self.given.pdf, x)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return _quietly(self.given.cdf, x)
+
+    def sf(self, x: ArrayLike) -> Array:
+        return _quietly(self.given.ccdf, x)
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return _quietly(self.given.icdf, p)
+
+    def isf(self, p: ArrayLike) -> Array:
+        return _quietly(self.given.iccdf, p)
+
+
+def _quietly(method: Callable[[ArrayLike], Array], argument: ArrayLike) -> Array:
+    """A transformed variable takes the logarithm of what lies outside its support, and then discards it."""
+    with np.errstate(all="ignore"):
+        return floats(method(floats(argument)))
+
+
+def as_distribution(given: Any, name: str) -> Distribution:
+    """A user's distribution of either kind, once it is seen to be of one continuous quantity."""
+    found: Distribution = given if hasattr(given, "ppf") else Renamed(given)
+    try:
+        middle = np.asarray(found.ppf(0.5))
+        sound = middle.shape == () and bool(np.isfinite(middle))
+    except (TypeError, ValueError, AttributeError):
+        sound = False
+    if not sound or (hasattr(given, "pmf") and given.pmf(middle) > 0):
+        raise InputError(f"{name} must be one continuous distribution, with a valid number for each parameter")
+    return found
 
 
 def is_random(quantity: Quantiles) -> bool:

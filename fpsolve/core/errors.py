@@ -1,5 +1,9 @@
 """What can go wrong, as a caller sees it."""
 
+import inspect
+import warnings
+from collections.abc import Iterable
+
 
 class InputError(ValueError):
     """A case, table, archive or argument is wrong. The message names the cause and the remedy."""
@@ -15,3 +19,16 @@ class AccuracyWarning(UserWarning):
 
 class CaseWarning(UserWarning):
     """A reader of the numbers should know something about the input or the model."""
+
+
+def warn(message: str, category: type[Warning] = CaseWarning) -> None:
+    """From the line that called into fpsolve, however deep the cause lies."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("fpsolve", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        warn(note)

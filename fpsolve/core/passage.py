@@ -1,16 +1,17 @@
 """The distribution of the time to failure."""
 
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
-from fpsolve.core.errors import AccuracyWarning, InputError
-from fpsolve.core.quadrature import TINY, Array, floats, numbers
+from fpsolve.core.errors import AccuracyWarning, InputError, warn
+from fpsolve.core.pickling import PickledWhole
+from fpsolve.core.quadrature import TINY, Array, Values, floats, gauss_panels, numbers
 from fpsolve.core.roots import root
 
 FLOOR = 1e-12
@@ -25,6 +26,13 @@ ALARM = (3.0, 100.0)
 """But none comes below the first of these multiples of the tolerance, and one always comes above the second."""
 KNOWN = 30.0
 """A probability serves as a denominator only if it is this many times its error."""
+PANEL_SCORES = np.linspace(-7, 7, 29)
+GAUSS_POINTS = 4
+"""Moments are integrated between the landmarks and the quantiles at those normal scores, with so many points."""
+TIME_ROUNDING = 1e-9
+"""No life is known better than this share of itself: the mean crack's own time is integrated no more closely."""
+
+Seed = int | np.random.Generator | np.random.RandomState | None
 
 
 @dataclass(frozen=True)
@@ -56,11 +64,18 @@ class Probabilities:
         return -np.expm1(-exposure), error * np.exp(-exposure)
 
 
-class Passage(ABC):
+class Passage(PickledWhole, ABC):
     """The time to failure, with the vectorised methods of a scipy.stats distribution.
 
     Times run from 0 to `until`, and on from there only if failure is certain by then.
     A value whose error estimate is far above the tolerance comes with an `AccuracyWarning`.
+
+    Attributes
+    ----------
+    until : float
+        The last time solved for.
+    tolerance : float
+        The relative tolerance on Q that was asked for.
     """
 
     until: float
@@ -78,44 +93,223 @@ class Passage(ABC):
     def _landmarks(self) -> Array:
         """Rising times from 0 to `until`, close enough that no feature of Q hides between them."""
 
-    def cdf(self, t: ArrayLike) -> Any:
-        """The probability of failure by time t, Q(t)."""
+    def cdf(self, t: ArrayLike) -> Values:
+        """The probability of failure by a time, Q(t).
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        float or ndarray
+            Q at each.
+        """
         return self._checked(t).failed[()]
 
-    def sf(self, t: ArrayLike) -> Any:
-        """The reliability R(t) = 1 − Q(t)."""
+    def sf(self, t: ArrayLike) -> Values:
+        """The reliability, R(t) = 1 − Q(t).
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        float or ndarray
+            R at each.
+        """
         return self._checked(t).surviving[()]
 
-    def pdf(self, t: ArrayLike) -> Any:
-        """The first-passage density f(t), per unit of time."""
+    def pdf(self, t: ArrayLike) -> Values:
+        """The first-passage density f(t), which is dQ/dt.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        float or ndarray
+            f at each, per unit of time.
+        """
         return self._checked(t).density[()]
 
-    def error(self, t: ArrayLike) -> Any:
-        """An estimate of the absolute numerical error of `cdf(t)`."""
+    def error(self, t: ArrayLike) -> Values:
+        """An estimate of the numerical error of `cdf`. It leaves out the errors of the model and its inputs.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        float or ndarray
+            The absolute error of Q at each.
+        """
         return self._at(t).error[()]
 
-    def hazard(self, t: ArrayLike) -> Any:
-        """f/R, per unit of time. NaN where so little survives that R is lost in its error."""
+    def hazard(self, t: ArrayLike) -> Values:
+        """The rate of failure among the parts that have not failed, f/R.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        float or ndarray
+            Per unit of time. NaN where so little survives that R is lost in its error.
+        """
         chances = self._checked(t)
         known = chances.surviving > np.maximum(KNOWN * chances.error, FLOOR)
         return np.where(known, chances.density / np.where(known, chances.surviving, 1.0), np.nan)[()]
 
-    def nines(self, t: ArrayLike) -> Any:
-        """Reliability as a count of nines, −log10 Q. Infinite where Q is lost in its error."""
+    def nines(self, t: ArrayLike) -> Values:
+        """The reliability as a count of nines, −log10 Q.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        float or ndarray
+            Infinite where Q is lost in its error.
+        """
         chances = self._at(t)
         known = chances.failed > chances.error
         return np.where(known, -np.log10(np.where(known, chances.failed, 1.0)), np.inf)[()]
 
-    def ppf(self, probability: ArrayLike) -> Any:
-        """The first time at which Q reaches a probability. NaN if it does not by `until`."""
-        wanted = numbers(probability, "a probability")
-        if not ((wanted > 0) & (wanted < 1)).all():
-            raise InputError(f"a probability must lie between 0 and 1, not {wanted}; 99.9% is 0.999")
-        found = times_at(self, wanted.ravel())
+    def ppf(self, probability: ArrayLike) -> Values:
+        """The first time at which Q reaches a probability.
+
+        Parameters
+        ----------
+        probability : array_like
+            Probabilities of failure, between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            NaN where Q does not reach it by `until`.
+        """
+        failed = _probabilities(probability)
+        return self._checked_times(failed, 1 - failed)
+
+    def isf(self, reliability: ArrayLike) -> Values:
+        """The first time at which the reliability, 1 − Q, falls to a value.
+
+        Parameters
+        ----------
+        reliability : array_like
+            Probabilities of survival, between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            NaN where it does not fall so far by `until`.
+        """
+        surviving = _probabilities(reliability)
+        return self._checked_times(1 - surviving, surviving)
+
+    def median(self) -> float:
+        """The time by which half the parts have failed.
+
+        Returns
+        -------
+        float
+            NaN if fewer have failed by `until`.
+        """
+        return float(self.ppf(0.5))
+
+    def mean(self) -> float:
+        """The mean time to failure.
+
+        Returns
+        -------
+        float
+            NaN, with a `CaseWarning`, if too many parts outlast `until` for it to be known.
+        """
+        return self._moments()[0]
+
+    def std(self) -> float:
+        """The standard deviation of the time to failure.
+
+        Returns
+        -------
+        float
+            NaN, with a `CaseWarning`, if too many parts outlast `until` for it to be known.
+        """
+        return self._moments()[1]
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Values:
+        """Draw times to failure at random.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the draws. By default there is one.
+        random_state : int or numpy.random.Generator, optional
+            A seed, or a generator to draw from.
+
+        Returns
+        -------
+        float or ndarray
+            Infinite, with a `CaseWarning`, for a part that has not failed by `until`.
+        """
+        generator = random_state if hasattr(random_state, "random") else np.random.default_rng(random_state)
+        shares = floats(cast(np.random.Generator, generator).random(size))
+        times = times_at(self._table, np.maximum(shares.ravel(), TINY)).reshape(shares.shape)
+        if is_certain(self):
+            return np.nan_to_num(times, nan=self.until)[()]
+        if np.isnan(times).any():
+            self._warn_of_survivors("their draws are infinite")
+        return np.nan_to_num(times, nan=np.inf)[()]
+
+    def __repr__(self) -> str:
+        last = self._at(self.until).failed
+        return f"<Passage: solved to time {self.until:g}, where Q = {last:z.6g}>"
+
+    def _checked_times(self, failed: Array, surviving: Array) -> Values:
+        found = times_at(self, failed.ravel(), surviving.ravel())
         reached = found[np.isfinite(found)]
         chances = self._at(reached)
         self._checked(reached[chances.error > self.tolerance * chances.density * reached])
-        return found.reshape(wanted.shape)[()]
+        return found.reshape(failed.shape)[()]
+
+    def _moments(self) -> tuple[float, float]:
+        """By parts, about the median: the smaller of Q and 1 − Q is integrated on each side, so nothing cancels."""
+        if not is_certain(self):
+            self._warn_of_survivors("the mean and the standard deviation are not known")
+            return np.nan, np.nan
+        quantiles = times_at(self, floats(ndtr(PANEL_SCORES)))
+        middle = float(quantiles[len(quantiles) // 2])
+        edges = np.union1d([0.0, *self._landmarks()], quantiles[np.isfinite(quantiles)])
+        times, weights = (own.ravel() for own in gauss_panels(edges, GAUSS_POINTS))
+        chances = self._at(times)
+        masses = weights * np.where(times < middle, -chances.failed, chances.surviving)
+        shift, square = masses.sum(), 2 * masses @ (times - middle)
+        return float(middle + shift), float(np.sqrt(max(square - shift**2, 0.0)))
+
+    def _warn_of_survivors(self, consequence: str) -> None:
+        warn(
+            f"a share of {float(self._at(self.until).surviving):.2g} has not failed by time {self.until:g}, where the "
+            f"solution ends, so {consequence}. Unless they never fail, solve again with a later `until` (report.until)"
+        )
+
+    @cached_property
+    def _table(self) -> "Passage":
+        """Far cheaper to read than a solution."""
+        from fpsolve.core.curve import tabulate
+
+        return tabulate(self)
 
     @cached_property
     def _scan(self) -> tuple[Array, Array]:
@@ -152,13 +346,19 @@ class Passage(ABC):
         chances = self._at(t)
         doubt = chances.error / np.maximum(np.abs(chances.failed), FLOOR)
         if (doubt > np.clip(NOTICEABLE, ALARM[0] * self.tolerance, ALARM[1] * self.tolerance)).any():
-            warnings.warn(
+            warn(
                 f"at time {floats(t).flat[doubt.argmax()]:g} the probability has an estimated relative error "
                 f"of {doubt.max():.1g}, above the tolerance",
                 AccuracyWarning,
-                stacklevel=3,
             )
         return chances
+
+
+def _probabilities(given: ArrayLike) -> Array:
+    wanted = numbers(given, "a probability")
+    if not ((wanted > 0) & (wanted < 1)).all():
+        raise InputError(f"a probability must lie between 0 and 1, not {wanted}; 99.9% is 0.999")
+    return wanted
 
 
 def probabilities_at(passage: Passage, t: ArrayLike) -> Probabilities:
@@ -176,8 +376,23 @@ def is_certain(passage: Passage) -> bool:
     return bool(np.abs(last.surviving) <= max(CERTAIN, last.error))
 
 
-def times_at(passage: Passage, probabilities: Array) -> Array:
-    """`Passage.ppf` with no checks. The landmarks bracket each time, and ln Q is nearly straight between them."""
+def reaches(passage: Passage, probability: float) -> bool:
+    """Whether Q gets to a probability within the solution."""
+    return bool(passage._scan[1].max() >= probability)
+
+
+def time_errors(passage: Passage, times: Array) -> Array:
+    """How far the numerical error of Q could move each of some times at which Q has a given value."""
+    chances = probabilities_at(passage, times)
+    shifts = np.divide(chances.error, chances.density, out=np.zeros(times.shape), where=chances.density > 0)
+    return floats(shifts + TIME_ROUNDING * times)
+
+
+def times_at(passage: Passage, probabilities: Array, complements: Array | None = None) -> Array:
+    """`Passage.ppf` with no checks. The landmarks bracket each time, and the log-odds are nearly straight between them.
+
+    `complements` are 1 less the probabilities, for a caller who knows them to more digits.
+    """
     if not len(probabilities):
         return probabilities
     times, failed = passage._scan
@@ -186,10 +401,13 @@ def times_at(passage: Passage, probabilities: Array) -> Array:
     between = (after > 0) & (after < len(times))
 
     def excess(t: Array, wanted: Array) -> Array:
-        return floats(np.log(np.maximum(passage._at(t).failed, TINY) / wanted))
+        chances = passage._at(t)
+        return floats(np.log(np.maximum(chances.failed, TINY)) - np.log(np.maximum(chances.surviving, TINY)) - wanted)
 
+    surviving = 1 - probabilities if complements is None else complements
+    log_odds = np.log(np.maximum(probabilities, TINY)) - np.log(np.maximum(surviving, TINY))
     low, high = times[after[between] - 1], times[after[between]]
-    crossings = root(excess, low, high, probabilities[between], residual=SAME_TIME)
+    crossings = root(excess, low, high, log_odds[between], residual=SAME_TIME)
     # Only rounding can hide the change of sign, when Q is at the wanted value at the landmark itself.
     nearer = np.where(probabilities[between] > (failed[after[between] - 1] + failed[after[between]]) / 2, high, low)
     found[between] = np.where(np.isnan(crossings), nearer, crossings)

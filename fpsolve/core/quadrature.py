@@ -10,6 +10,8 @@ from scipy.sparse import csr_array
 from fpsolve.core.errors import InputError
 
 Array = NDArray[Any]
+Values = float | NDArray[np.float64]
+"""What a public function returns: a number for a number, and an array for an array."""
 
 LARGEST = 1e100
 """No number in a case is larger, so that products of a few stay finite."""

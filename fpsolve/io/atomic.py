@@ -12,6 +12,8 @@ from pathlib import Path
 
 from fpsolve.core.errors import InputError
 
+PathLike = str | os.PathLike[str]
+
 
 @dataclass
 class _Inputs:

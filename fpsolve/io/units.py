@@ -107,6 +107,12 @@ class Units:
     """Only for a specimen that is loaded by one."""
 
     @property
+    def names(self) -> dict[str, str | None]:
+        """As a report gives them."""
+        named = {"length": self.length or None, "stress": self.stress or None, "time": self.time or None}
+        return named | ({"force": self.force} if self.force else {})
+
+    @property
     def flight(self) -> float | None:
         """The duration of one flight, where it is known."""
         return self._per_flight(self.time)

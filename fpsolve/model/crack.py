@@ -9,6 +9,7 @@ import numpy as np
 from fpsolve.core.distributions import Fixed, Mapped, Quantiles, at_score, is_random, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import NEARLY, Array, floats
+from fpsolve.model.cycles import CycleLife
 from fpsolve.model.damage import Damage
 from fpsolve.model.noise import NoiseTerms
 from fpsolve.model.part import NO_LIMIT, Part
@@ -128,6 +129,16 @@ class Crack:
         most, last = np.diff(Damage.of(growth, floats([start, far]), farther).path.z([start, far, farther]))
         return float(phase.since + most + last) if last <= INSTANT * most else np.inf
 
+    @property
+    def by_cycles(self) -> CycleLife | None:
+        """The life without the diffusion limit, for one known crack whose cycles can be summed."""
+        part, cycles = self.part, self.part.mechanics.cycle_sum
+        uncertain = part.is_population or part.fracture.overloaded or part.initiation or is_random(self.limit)
+        if cycles is None or uncertain or part.others or self.arrest is not None:
+            return None
+        first, last = part.growth.per_cycle(floats([median(part.initial), median(self.limit)]))[0]
+        return CycleLife(cycles.merged(), self.life, float(np.log(last / first)), part.growth.cycle_rate)
+
     def fracture_rate(self, toughness: Array | float, lengths: Array) -> Array:
         return self.part.fracture.rate(toughness, self.part.geometry.intensity(lengths))
 
@@ -168,7 +179,7 @@ def require_covered(part: Part, limit: Quantiles) -> None:
     if not np.isfinite(highest):
         raise InputError(
             f"the part does not break before {growth.longest.cause} at {growth.longest.length:g}; "
-            f"extend the table, {growth.longest.way_out}or set crack.limit within it"
+            f"extend the {growth.longest.extent}, {growth.longest.way_out}or set crack.limit within it"
         )
     growth.require("the limit", highest, highest)
     for name, flaw in part.starts.items():

@@ -1,20 +1,25 @@
 """The difference equation itself, of which the Fokker-Planck equation is the limit of many small cycles."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from fpsolve.core.distributions import normal_density
-from fpsolve.core.quadrature import NEARLY, Array, floats
-from fpsolve.core.roots import scalar_root
+from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
+from fpsolve.core.roots import root
 
 STEEPEST_TILT = 30.0
 """The largest cycle is made at most e^30 times likelier. A tail that needs more is beyond any that is reported."""
 NEAR_THE_MEAN = 1e-2
 """Within this normal score of the mean, the formula's limit is more accurate than its rounding."""
+FARTHEST_SCORE = 20.0
+"""Lives are sought within about this many standard deviations of the mean."""
+FEW_LEVELS = 200
+BIN, SMALLEST_STEP = 0.005, 1e-4
+"""More levels are merged where their growths differ by less than this share, or are all under that of the mean."""
 
 
 @dataclass(frozen=True)
@@ -29,41 +34,98 @@ class CycleSum:
     shares: Array
     fixed: bool
 
+    @property
+    def variance(self) -> float:
+        """ω."""
+        return float(self.shares @ (self.steps - self.fixed) ** 2)
+
     def skew_cycles(self, probability: float) -> float:
         """How many cycles sooner than the diffusion limit this sum fails with a small probability."""
-        centred = self.steps - self.fixed
-        variance = self.shares @ centred**2
-        if variance < NEARLY:
+        if self.variance < NEARLY:
             return 0.0
-        return float(self.shares @ centred**3 / variance * (ndtri(probability) ** 2 - 1) / 6)
+        third = self.shares @ (self.steps - self.fixed) ** 3
+        return float(third / self.variance * (ndtri(probability) ** 2 - 1) / 6)
 
-    def exceedance(self, life: float, log_gain: float, cycles: ArrayLike) -> Array:
-        """Q after each number of cycles, by the saddle-point formula of Lugannani and Rice.
+    def merged(self) -> "CycleSum":
+        """With levels of nearly one size as one, which keeps the mean, and the variance to a few parts in a million."""
+        if len(self.steps) <= FEW_LEVELS:
+            return self
+        _, bins = np.unique(np.round(np.log(np.maximum(self.steps, SMALLEST_STEP)) / BIN), return_inverse=True)
+        shares, growths = np.bincount(bins, self.shares), np.bincount(bins, self.shares * self.steps)
+        return CycleSum(growths[shares > 0] / shares[shares > 0], shares[shares > 0], self.fixed)
 
-        `life` is the deterministic life in cycles, and `log_gain` is ln g(limit)/g(start). A cycle
-        uses the rate at its start, so it does a little less damage than its size: half its square
-        times g′. Both the target and the steps are corrected for that, to first order.
-        """
-        square = self.shares @ self.steps**2
-        steps = self.steps + log_gain / (2 * life) * (square * self.steps - self.steps**2)
-        target = life + square * log_gain / 2
-        return floats(np.vectorize(lambda count: self._tail(steps, target, count), otypes=[float])(cycles))
 
-    def _tail(self, steps: Array, target: float, cycles: float) -> float:
-        def cumulants(tilt: float) -> tuple[Any, Any, Any]:
-            weights = self.shares * np.exp(tilt * steps)
-            excess, first, second = self.shares @ np.expm1(tilt * steps), weights @ steps, weights @ steps**2
-            if not self.fixed:
-                return excess, first, second
-            return np.log1p(excess), first / (1 + excess), second / (1 + excess) - (first / (1 + excess)) ** 2
+@dataclass(frozen=True)
+class CycleLife:
+    """The time in which such a sum takes a crack to its limit, by the saddle-point formula of Lugannani and Rice.
 
-        bound = STEEPEST_TILT / steps.max()
-        if not cycles * cumulants(-bound)[1] < target < cycles * cumulants(bound)[1]:
-            return float(cycles > target)
-        tilt = scalar_root(lambda at: cycles * cumulants(at)[1] - target, -bound, bound, np.finfo(float).eps)
-        value, _, variance = cumulants(tilt)
-        score = np.sign(tilt) * np.sqrt(max(2 * (tilt * target - cycles * value), 0.0))
-        if abs(score) < NEAR_THE_MEAN:  # At the mean the formula is 0/0; its limit has the skewness.
-            third = self.shares @ (steps - self.fixed) ** 3
-            return float(ndtr(-score) - normal_density(0.0) * third / (6 * variance**1.5 * np.sqrt(cycles)))
-        return float(ndtr(-score) + normal_density(score) * (1 / (tilt * np.sqrt(cycles * variance)) - 1 / score))
+    A cycle uses the rate at its start, so it does a little less damage than its size: half its square times g′.
+    Both the target and the steps are corrected for that, to first order.
+    """
+
+    cycles: CycleSum
+    life: float
+    """The deterministic life, in the case's unit of time."""
+    log_gain: float
+    """ln g(limit)/g(start)."""
+    cycle_rate: float
+
+    def cdf(self, times: ArrayLike) -> Array:
+        counts = floats(times) * self.cycle_rate
+        tilts = root(lambda tilt, count: self._mean(tilt) * count - self._target, *self._tilts, counts)
+        return np.where(np.isnan(tilts), counts > self._target, self._tail(np.nan_to_num(tilts)))
+
+    def ppf(self, probabilities: ArrayLike) -> Array:
+        """Each tilt is the saddle point of one number of cycles, so the search is over tilts."""
+        if self.cycles.variance < NEARLY:
+            return np.full(np.shape(probabilities), self._target / self.cycle_rate)
+
+        def excess(tilt: Array, wanted: Array) -> Array:
+            return floats(np.log(np.maximum(self._tail(tilt), TINY) / wanted))
+
+        reach = FARTHEST_SCORE / np.sqrt(self._target * self.cycles.variance)
+        tilts = root(excess, *np.clip(self._tilts, -reach, reach), floats(probabilities), within=NEARLY * reach)
+        return floats(self._target / self._mean(tilts) / self.cycle_rate)
+
+    @cached_property
+    def _square(self) -> float:
+        return float(self.cycles.shares @ self.cycles.steps**2)
+
+    @cached_property
+    def _steps(self) -> Array:
+        steps = self.cycles.steps
+        return floats(steps + self.log_gain / (2 * self.life * self.cycle_rate) * (self._square * steps - steps**2))
+
+    @property
+    def _target(self) -> float:
+        return self.life * self.cycle_rate + self._square * self.log_gain / 2
+
+    @property
+    def _tilts(self) -> Array:
+        return floats([-1, 1]) * STEEPEST_TILT / float(self._steps.max())
+
+    def _mean(self, tilts: Array) -> Array:
+        return self._cumulants(tilts)[1]
+
+    def _cumulants(self, tilts: Array) -> tuple[Array, Array, Array]:
+        """One cycle's generating function, and its first two derivatives."""
+        steps, shares = self._steps, self.cycles.shares
+        exponents = tilts[..., None] * steps
+        weights = shares * np.exp(exponents)
+        excess, first, second = np.expm1(exponents) @ shares, weights @ steps, weights @ steps**2
+        if not self.cycles.fixed:
+            return excess, first, second
+        total = weights.sum(axis=-1)
+        return np.log1p(excess), first / total, second / total - (first / total) ** 2
+
+    def _tail(self, tilts: Array) -> Array:
+        """Q, after the number of cycles whose saddle point is each tilt."""
+        value, mean, variance = self._cumulants(tilts)
+        counts = self._target / mean
+        scores = np.sign(tilts) * np.sqrt(np.maximum(2 * (tilts * self._target - counts * value), 0.0))
+        third = self.cycles.shares @ (self._steps - self.cycles.fixed) ** 3
+        with np.errstate(all="ignore"):
+            correction = 1 / (tilts * np.sqrt(counts * variance)) - 1 / scores
+            at_the_mean = -third / (6 * variance**1.5 * np.sqrt(counts))  # There the formula is 0/0.
+        correction = np.where(np.abs(scores) < NEAR_THE_MEAN, at_the_mean, correction)
+        return floats(ndtr(-scores) + normal_density(scores) * correction)

@@ -36,10 +36,10 @@ class Growth:
         if shortest < self.shortest.length * (1 - SAME_LENGTH):
             raise InputError(
                 f"{name} goes down to {shortest:g}, but {self.shortest.cause} at {self.shortest.length:g}; "
-                f"extend the table, {self.shortest.way_out}or start from a longer crack"
+                f"extend the {self.shortest.extent}, {self.shortest.way_out}or start from a longer crack"
             )
         if longest > self.longest.length * (1 + SAME_LENGTH) and not self.longest.failure:
             raise InputError(
                 f"{name} goes up to {longest:g}, but {self.longest.cause} at {self.longest.length:g}; "
-                f"extend the table, {self.longest.way_out}or set crack.limit within it"
+                f"extend the {self.longest.extent}, {self.longest.way_out}or set crack.limit within it"
             )

@@ -99,17 +99,18 @@ class GrowthByLaw:
         intensity = (lowest / self.levels.stresses)[uncovered].max(initial=0.0)
         if intensity <= self.geometry.intensity(self.geometry.shortest.length):
             return self.geometry.shortest
-        cause = "a cycle's ΔK falls below material.table (set material.threshold to where the table starts)"
-        return Bound(self._length_at(intensity), cause)
+        source, kind, _ = self.law.extent
+        cause = f"a cycle's ΔK falls below {source} (set material.threshold to where the {kind} starts)"
+        return Bound(self._length_at(intensity), cause, extent=kind)
 
     def _longest(self) -> Bound:
         bounds, ratios = [self.geometry.longest], self.levels.ratios
         for ranges, cause, remedy in (
             (self.law.critical_range(ratios), "the law gives unstable growth", ""),
-            (self.law.known_ranges(ratios)[1], "ΔK leaves material.table", 'material.table_end = "failure"'),
+            (self.law.known_ranges(ratios)[1], f"ΔK leaves {self.law.extent.source}", self.law.extent.remedy),
         ):
             if (intensity := (ranges / self.levels.stresses).min(initial=np.inf)) < np.inf:
-                bounds.append(Bound(self._length_at(intensity), cause, not remedy, remedy))
+                bounds.append(Bound(self._length_at(intensity), cause, not remedy, remedy, self.law.extent.kind))
         return min(bounds, key=lambda bound: bound.length)
 
 

@@ -35,11 +35,11 @@ class FokkerPlanck:
 
     Parameters
     ----------
-    drift
+    drift : float or callable
         α, in units of x per unit of time.
-    diffusion
+    diffusion : float or callable
         β, in units of x² per unit of time: the rate at which variance grows. Never negative.
-    rate
+    rate : float or callable, optional
         k, per unit of time: the rate at which density is removed. What it removes has failed.
     """
 

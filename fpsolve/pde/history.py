@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 
 from fpsolve.core.distributions import (
     Quantiles,
+    RandomVariable,
+    as_distribution,
     is_distribution,
     is_random,
     median,
 )
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage import SAME_TIME, Passage
-from fpsolve.core.quadrature import NEARLY, Array, floats, gauss_panels, numbers
+from fpsolve.core.quadrature import NEARLY, Array, Values, floats, gauss_panels, numbers
 from fpsolve.core.roots import root
 from fpsolve.pde.exceedance import Absorbed, AtLimit, AtRandomLimit, Exits, exits
 from fpsolve.pde.frame import Frame, level_frame
@@ -52,8 +54,21 @@ class DensityHistory:
         """The grid used, the work done, and the mass lost or negative."""
         return dict(self._solution.diagnostics)
 
-    def density(self, x: ArrayLike, t: ArrayLike) -> Any:
-        """The probability density u(x, t), per unit of x."""
+    def density(self, x: ArrayLike, t: ArrayLike) -> Values:
+        """The probability density u(x, t).
+
+        Parameters
+        ----------
+        x : array_like
+            Places, which broadcast against the times.
+        t : array_like
+            Times from 0 to `until`.
+
+        Returns
+        -------
+        float or ndarray
+            Per unit of x.
+        """
         x, t = np.broadcast_arrays(numbers(x, "x"), self._times(t))
         solution = self._solution
         z, density = self._level(x.ravel()), np.empty(x.size)
@@ -64,18 +79,40 @@ class DensityHistory:
             slope = solution.coordinate.x_and_slope(np.where(density != 0, z, 0.0))[1]
         return (density / slope).reshape(x.shape)[()]
 
-    def exceedance(self, limit: Level | Quantiles, t: ArrayLike) -> Any:
-        """The probability Q(t) of lying beyond the limit, or of having been removed."""
+    def exceedance(self, limit: Level | Quantiles | RandomVariable, t: ArrayLike) -> Values:
+        """The probability Q(t) of lying beyond a limit, or of having been removed.
+
+        Parameters
+        ----------
+        limit : float, callable or distribution
+            A number, a function of t, or a distribution.
+        t : array_like
+            Times from 0 to `until`.
+
+        Returns
+        -------
+        float or ndarray
+            Q at each time.
+        """
         return self.first_passage(limit).cdf(t)
 
-    def first_passage(self, limit: Level | Quantiles | None = None) -> Passage:
-        """The distribution of the time to pass a limit: a number, a function of t, or a distribution.
+    def first_passage(self, limit: Level | Quantiles | RandomVariable | None = None) -> Passage:
+        """The distribution of the time to pass a limit.
 
-        With no limit, it is the time to be absorbed or removed. A history that was solved with
-        an absorbing limit answers for that limit alone.
+        Parameters
+        ----------
+        limit : float, callable or distribution, optional
+            With none, it is the time to be absorbed or removed. A history that was solved with an absorbing limit
+            answers for that limit alone.
+
+        Returns
+        -------
+        Passage
+            Q(t), f(t) and their inverses.
         """
         solution, given = self._solution, cast(Any, limit)
         clock = solution.free.frame.clock
+        given = as_distribution(given, "the limit") if is_distribution(given) else given
         if is_distribution(given) and not is_random(given):
             given = median(given)
         if not (given is None or callable(given) or is_distribution(given)):
@@ -96,12 +133,34 @@ class DensityHistory:
         return AtLimit(solution, level_frame(given, solution.coordinate, clock))
 
     def exits(self, t: ArrayLike) -> Exits:
-        """The shares that have left by the `lower` wall, by the `upper` wall or absorbing limit, and by the `rate`."""
+        """The shares that have left by each way.
+
+        Parameters
+        ----------
+        t : array_like
+            Times from 0 to `until`.
+
+        Returns
+        -------
+        named tuple
+            By the `lower` wall, by the `upper` wall or absorbing limit, and by the `rate`.
+        """
         times = self._times(t)
         return Exits(*(own.reshape(times.shape)[()] for own in exits(self._solution, times.ravel())[0]))
 
     def exit_densities(self, t: ArrayLike) -> Exits:
-        """The rates at which those shares grow, per unit of time."""
+        """The rates at which the shares of `exits` grow.
+
+        Parameters
+        ----------
+        t : array_like
+            Times from 0 to `until`.
+
+        Returns
+        -------
+        named tuple
+            `lower`, `upper` and `rate`, per unit of time.
+        """
         times = self._times(t)
         return Exits(*(own.reshape(times.shape)[()] for own in exits(self._solution, times.ravel())[1]))
 
@@ -114,16 +173,51 @@ class DensityHistory:
         z = self._solution.coordinate.z(place(given, times))
         return bool(np.abs(z - own.centre(times)).max() <= np.sqrt(NEARLY) * np.abs(z).max())
 
-    def mean(self, t: ArrayLike) -> Any:
-        """The mean of x. NaN where run-away leaves it undefined, or nothing remains."""
+    def mean(self, t: ArrayLike) -> Values:
+        """The mean of x.
+
+        Parameters
+        ----------
+        t : array_like
+            Times from 0 to `until`.
+
+        Returns
+        -------
+        float or ndarray
+            NaN where run-away leaves it undefined, or nothing remains.
+        """
         return self._moments(t)[0]
 
-    def std(self, t: ArrayLike) -> Any:
-        """The standard deviation of x. NaN where the mean is."""
+    def std(self, t: ArrayLike) -> Values:
+        """The standard deviation of x.
+
+        Parameters
+        ----------
+        t : array_like
+            Times from 0 to `until`.
+
+        Returns
+        -------
+        float or ndarray
+            NaN where the mean is.
+        """
         return self._moments(t)[1]
 
-    def quantile(self, probability: ArrayLike, t: ArrayLike) -> Any:
-        """The x below which this share of the density lies. NaN where it has run away."""
+    def quantile(self, probability: ArrayLike, t: ArrayLike) -> Values:
+        """The x below which a share of the density lies.
+
+        Parameters
+        ----------
+        probability : array_like
+            Shares between 0 and 1, which broadcast against the times.
+        t : array_like
+            Times from 0 to `until`.
+
+        Returns
+        -------
+        float or ndarray
+            NaN where that share has run away.
+        """
         probability, t = np.broadcast_arrays(numbers(probability, "a probability"), self._times(t))
         if not ((probability > 0) & (probability < 1)).all():
             raise InputError("a quantile's probability must lie between 0 and 1; 5% is 0.05")
@@ -202,7 +296,7 @@ class DensityHistory:
         z, weights = (a.reshape(len(times), -1) for a in gauss_panels(breaks, GAUSS_POINTS))
         return z, weights * self._density_in_z(z, times)
 
-    def _moments(self, t: ArrayLike) -> tuple[Any, Any]:
+    def _moments(self, t: ArrayLike) -> tuple[Array, Array]:
         times, coordinate = self._times(t), self._solution.coordinate
         moments = np.empty((2, times.size))
         for first in range(0, times.size, TIMES_AT_ONCE):

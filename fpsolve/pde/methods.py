@@ -5,6 +5,7 @@ fixed     the same, between walls or over all the room that the density will nee
 volumes   finite volumes over that room, with a face at every jump
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -85,7 +86,7 @@ def moving(task: Task, frame: Frame, features: Features, budget: Budget) -> Solv
     def start(grid: Grid) -> Array:
         return standard_normal(grid) if point else project(task.initial, dynamics.coordinate, grid, centre, width)
 
-    rarest = np.sqrt(-2 * np.log(goal.floor / np.e**2))  # The normal score of the floor, and at least 2.
+    rarest = np.sqrt(-2 * np.log(goal.floor / math.e**2))  # The normal score of the floor, and at least 2.
     spacing = GAUSSIAN_SPACING / rarest * (goal.rtol / USUAL_TOLERANCE) ** (1 / ORDER)
     spacing = min(spacing * (1 if dynamics.rate is None else WITH_REMOVAL), _finest(features) / widest)
     effort = _effort(Grid(-task.reach, task.reach, 0).with_cells(max(2 * task.reach / spacing, FEWEST_NODES)), task)

@@ -28,7 +28,15 @@ OUTERMOST = 7.0
 
 @dataclass(frozen=True)
 class Wall:
-    """An end of the domain, at x = `at`: a number, or a function of t. It is "reflecting" or "absorbing"."""
+    """An end of the domain.
+
+    Parameters
+    ----------
+    at : float or callable
+        Its place in x: a number, or a function of t.
+    kind : {"reflecting", "absorbing"}
+        What becomes of a path that reaches it.
+    """
 
     at: Level
     kind: Literal["reflecting", "absorbing"] = "reflecting"

@@ -4,6 +4,7 @@ A point at which the noise vanishes under a drift that does not point outwards c
 the drift repels at least as strongly as β / 2d, at the distance d (Feller's test). Either one ends the domain.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -193,7 +194,7 @@ def _some(times: Array, count: int = PROBES) -> Array:
 
 def _near(dynamics: Dynamics, point: float, distance: float, times: Array) -> tuple[Array, Array, Array, Array]:
     """At some times: α and β at a distance from a point, and the powers of the distance that they go as."""
-    z = np.tile(point + distance * floats([1, np.e]), (PROBES, 1))
+    z = np.tile(point + distance * floats([1, math.e]), (PROBES, 1))
     with np.errstate(all="ignore"):
         drift, diffusion = dynamics.coefficients(z, _some(times)[:, None])
         powers = [np.nan_to_num(np.log(np.abs(values[:, 1] / values[:, 0]))) for values in (drift, diffusion)]

@@ -24,19 +24,19 @@ def growth_report(built: Analysis) -> dict[str, Any]:
     crack = Crack.of(built.part.starting_from(max([median(built.part.initial), *built.part.others])))
     legs = list(crack.legs(median(crack.part.initial)))
     points = [point for leg in legs for point in _points(crack, *leg)]
-    units = {name: getattr(built.units, name) for name in ("length", "stress", "time")}
     return {
         "title": built.keys.title,
         "limit": number(median(legs[-1][0].limit)),
         "deterministic_life": number(crack.life),
         "points": points,
-        "units": units
+        "units": built.units.names
         | {
             "load": built.units.force or built.units.stress,
             "K": getattr(built.keys.material, "K_unit", None) or built.units.name("K"),
         },
         "tables": list(built.tables),
         "warnings": [*built.notes, *cautions(crack)],
+        "provenance": built.provenance,
     }
 
 

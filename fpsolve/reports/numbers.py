@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ from scipy.special import ndtr, ndtri
 
 from fpsolve.core.curve import Curve
 from fpsolve.core.errors import AccuracyWarning
-from fpsolve.core.passage import Passage, Probabilities, probabilities_at
+from fpsolve.core.passage import Passage, Probabilities, probabilities_at, reaches, time_errors
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.io.archive.record import Record
 from fpsolve.pde.exceedance import Exits
+from fpsolve.reports.assumptions import left_out_of_deterministic_life
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import quarters
 
@@ -45,22 +46,35 @@ def report(record: Record, at: Sequence[float], reliability: Sequence[float]) ->
     return output
 
 
+def doubts_about_lives(passage: Passage, reliability: Sequence[float]) -> Iterator[str]:
+    yield from [slip(value) for value in reliability if value < LIKELY_SLIP][:1]
+    if unreached := [value for value in reliability if not reaches(passage, 1 - value)]:
+        yield (
+            f"the reliability stays above {max(unreached):.12g} up to time {passage.until:g}, where the solution "
+            "ends; report.until sets a later end"
+        )
+
+
+def _lives(found: Assessment, reliability: Sequence[float]) -> list[dict[str, Any]]:
+    risks = 1 - floats(reliability)
+    times = floats(found.passage.ppf(risks))
+    errors = np.where(np.isnan(times), np.nan, time_errors(found.passage, np.nan_to_num(times)))
+    columns = {"reliability": floats(reliability), "time": times, "time_error": errors}
+    return _rows(columns | ({"cycle_by_cycle": found.by_cycles.ppf(risks)} if found.by_cycles else {}))
+
+
+def _rows(columns: dict[str, Array]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, map(number, row), strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
 def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
-    found, units = record.assessment, record.units
+    found = record.assessment
     passage, notes = found.passage, list(found.notes)
     lives: list[dict[str, Any]] = []
     if found.fails:
-        wanted = reliability or (() if at else DEFAULT_RELIABILITIES)
-        times = passage.ppf(1 - floats(wanted))
-        lives = [
-            {"reliability": r, "time": number(t)} for r, t in zip(wanted, times, strict=True) if reliability or t >= 0
-        ]
-        notes += [slip(value) for value in reliability if value < LIKELY_SLIP][:1]
-        if unreached := [life["reliability"] for life in lives if life["time"] is None]:
-            notes.append(
-                f"the reliability stays above {max(unreached):.12g} up to time {passage.until:g}, where the solution "
-                "ends; report.until sets a later end"
-            )
+        lives = _lives(found, reliability or ([] if at else DEFAULT_RELIABILITIES))
+        lives = [life for life in lives if reliability or life["time"] is not None]
+        notes += doubts_about_lives(passage, reliability)
     # With no noise Q is a step, and its value at the step itself says nothing.
     reached = {
         life["time"]
@@ -71,17 +85,23 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
     columns = {"time": times, **_probabilities(record, times), **_moments(found, times), **_stages(found, times)}
     if isinstance(found.lengths, OneSolve) and found.lengths.gaussian.size and found.limit is not None:
         columns["closed_form"] = _closed_form(found.lengths.gaussian, found.limit, times)
+    if found.by_cycles is not None:
+        columns["cycle_by_cycle"] = found.by_cycles.cdf(times)
     output: dict[str, Any] = {
-        "title": record.case.data.get("title", "") if record.case else "",
+        "title": record.title,
         "limit": number(found.limit),
         "deterministic_life": number(found.deterministic_life),
+        "deterministic_life_leaves_out": left_out_of_deterministic_life(record),
         "lives": lives,
-        "points": [{name: number(column[row]) for name, column in columns.items()} for row in range(len(times))],
-        "units": {name: getattr(units, name) or None for name in ("length", "stress", "time")},
+        "points": _rows(columns),
+        "units": record.units.names,
         "tables": list(record.tables),
         "diagnostics": found.diagnostics,
         "warnings": notes,
+        "provenance": record.provenance,
     }
+    if record.plan:
+        output["plan"] = record.plan
     if found.fails:
         failed = np.where(np.isfinite(columns["nines"]), columns["failure_probability"], 0.0)
         scores = found.sensitivities().at(failed)
@@ -111,12 +131,12 @@ def _probabilities(record: Record, times: Array) -> dict[str, Array]:
 
     risk, risk_error = chances.single_flight(record.units.flight or np.nan)
     return {
-        "failure_probability": bounded(passage.cdf(times)),
+        "failure_probability": bounded(floats(passage.cdf(times))),
         "failure_probability_error": chances.error,
         "failure_density": chances.density,
-        "hazard": passage.hazard(times),
+        "hazard": floats(passage.hazard(times)),
         "reliability": bounded(chances.surviving),
-        "nines": passage.nines(times),
+        "nines": floats(passage.nines(times)),
         "reliability_index": _reliability_index(chances),
         "single_flight_probability": risk,
         "single_flight_probability_error": risk_error,

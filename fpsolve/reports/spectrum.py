@@ -1,5 +1,6 @@
 """The numbers that `spectrum` shows."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from fpsolve.io.case.build import Analysis
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.two_directions import TwoDirections
 from fpsolve.reports.numbers import number
+from fpsolve.reports.tables import Report, Table
 
 
 def spectrum_report(built: Analysis) -> dict[str, Any]:
@@ -42,6 +44,29 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
         "growth_per_cycle": growth,
         "noise": noise,
         "tables": list(built.tables),
-        "units": {name: getattr(built.units, name) for name in ("length", "stress", "time")}
-        | ({"force": built.units.force} if built.units.force else {}),
+        "units": built.units.names,
+        "warnings": list(built.notes),
+        "provenance": built.provenance,
     }
+
+
+def spectrum_table(report: Report, levels: Sequence[Report] | None = None) -> Table:
+    load = report["units"].get("force") or report["units"]["stress"]
+    headings = {
+        "max": f"max ({load})",
+        "min": f"min ({load})",
+        "count": "count",
+        "share": "P",
+        "ratio": "R",
+        "closure": "U",
+        "retardation": "c",
+        "damage_share": "share of growth",
+    }
+    return Table.of(levels or report["levels"], {key: (heading, ".5g") for key, heading in headings.items()})
+
+
+def spectrum_sentence(report: Report) -> str:
+    return (
+        f"{report['cycles_per_flight']:.8g} cycles in a flight. At the initial length: "
+        f"{report['growth_per_cycle']:.5g} {report['units']['length']} per cycle, noise {report['noise']:.5g}."
+    )

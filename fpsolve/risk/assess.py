@@ -34,6 +34,8 @@ RANGE_SAMPLES = 2000
 """Even times in the life, at which the crack is held against its formula's range."""
 AT_ONCE = 1e-6
 """A crack that stops within this share of its initial length has not grown."""
+BAND = (0.05, 0.95)
+"""The shares between which a random limit is shown."""
 
 
 def assess(part: Part, request: Request) -> Assessment:
@@ -62,6 +64,8 @@ def assess_crack(crack: Crack, request: Request) -> Assessment:
         deterministic_life=life if life < np.inf else None,
         initiation=part.initiation,
         notes=(*cautions(crack), *found.notes),
+        by_cycles=None if _runs_away(crack) else crack.by_cycles,
+        limit_band=tuple(crack.limit.ppf(BAND).tolist()) if is_random(crack.limit) else None,
     )
 
 
@@ -72,7 +76,7 @@ def at_another_limit(found: Assessment, limit: float) -> Assessment:
             "with scatter, inspections, phases, clear_until or several cracks, another limit needs a new run; "
             "use --set crack.limit=…"
         )
-    passage, growth, life = found.lengths.history.first_passage(limit), None, None
+    passage, growth, life, by_cycles = found.lengths.history.first_passage(limit), None, None, None
     if found.initiation is not None:
         until = None if is_certain(passage) else passage.until
         growth, passage = passage, with_initiation(passage, found.initiation, until)
@@ -80,10 +84,17 @@ def at_another_limit(found: Assessment, limit: float) -> Assessment:
     if len(logs) and limit <= np.exp(logs[0]):
         raise InputError(f"the limit, {limit:g}, is not above the initial length, {np.exp(logs[0]):g}")
     if len(logs) and np.log(limit) <= logs[-1]:
-        life = float(CubicSpline(logs, times)(np.log(limit)))
-    return replace(
-        found, passage=passage, growth=growth, limit=limit, deterministic_life=life, sensitivities=sensitivity.none
-    )
+        time_at = CubicSpline(logs, times)
+        life, ends = float(time_at(np.log(limit))), floats([logs[0], np.log(limit)])
+        first, last = np.exp(ends) / time_at(ends, 1)
+        by_cycles = found.by_cycles and replace(found.by_cycles, life=life, log_gain=float(np.log(last / first)))
+    known = replace(found, limit=limit, limit_band=None, sensitivities=sensitivity.none)
+    return replace(known, passage=passage, growth=growth, deterministic_life=life, by_cycles=by_cycles)
+
+
+def _runs_away(crack: Crack) -> bool:
+    """Whether its last cycles are too large for the corrections that small ones take."""
+    return bool(crack.noise.averaged and crack.part.growth.smooth)
 
 
 def cautions(crack: Crack) -> Iterator[str]:
@@ -99,7 +110,7 @@ def cautions(crack: Crack) -> Iterator[str]:
         where = "does not grow" if crack.arrest <= start * (1 + AT_ONCE) else f"stops at length {crack.arrest:g}"
         yield f"no failure by growth: {which} {where}"
         return
-    if crack.noise.averaged and part.growth.smooth:
+    if _runs_away(crack):
         yield "the crack all but runs away at the limit, so the noise of its last cycles was averaged"
     cycles, cycle_sum = crack.life * part.growth.cycle_rate, part.mechanics.cycle_sum
     noise = float(part.growth.per_cycle(floats([start]))[1][0])

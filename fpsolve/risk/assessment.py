@@ -8,6 +8,7 @@ import numpy as np
 
 from fpsolve.core.passage import SAME_TIME, NoFailure, Passage
 from fpsolve.core.quadrature import Array
+from fpsolve.model.cycles import CycleLife
 from fpsolve.model.initiation import Initiation
 from fpsolve.pde.history import DensityHistory, Snapshots, moments_of, snapshots
 from fpsolve.population.control import MOST_ASKED
@@ -86,6 +87,10 @@ class Assessment:
     sensitivities: Callable[[], Sensitivities] = sensitivity.none
     """Worked out only if they are wanted."""
     clear_until: float = 0.0
+    by_cycles: CycleLife | None = None
+    """The same life without the diffusion limit, where that is known."""
+    limit_band: tuple[float, float] | None = None
+    """The 5% and 95% points of a random limit."""
 
     @property
     def fails(self) -> bool:

@@ -43,6 +43,7 @@ def assess_several(part: Part, request: Request, assess_one: Callable[[Part, Req
         lengths=OneSolve(first.lengths.history) if isinstance(first.lengths, OneSolve) else first.lengths,
         cracks=counts.total(),
         growth=None,
+        by_cycles=None,
         inspections=first.inspections
         and replace(first.inspections, found=_found(part, members, curve, first.inspections.times)),
         notes=tuple(notes),

@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.io import text
 from fpsolve.io.case import schema
 from fpsolve.io.case.case import names_a_table, parse_value
+from fpsolve.io.tables.columns import TableLike, content_of
 from fpsolve.io.tables.headers import Wanted
 from fpsolve.io.tables.reader import read_table
 from fpsolve.io.tables.table import Extract, Table
@@ -52,9 +52,9 @@ class Rows:
     """One for each name, or none if the table has no such column."""
 
     @classmethod
-    def of(cls, table: Path | None, vary: Mapping[str, Iterable[Any]], units: Units, k_unit: str = "") -> "Rows":
+    def of(cls, table: TableLike | None, vary: Mapping[str, Iterable[Any]], units: Units, k_unit: str = "") -> "Rows":
         """`k_unit` is the case's material.K_unit, in which it gives a toughness."""
-        listed = _read(table, units, k_unit, list(vary)) if table else cls([""], {}, {})
+        listed = cls([""], {}, {}) if table is None else _read(table, units, k_unit, list(vary))
         grid = {
             case_key(key): [np.asarray(v).item() if isinstance(v, np.generic) else v for v in values]
             for key, values in vary.items()
@@ -106,10 +106,10 @@ def _name_and_unit(cell: str) -> tuple[str | None, str]:
     return (match[1].lower(), match[2] or "") if match and not names_a_table(match[1]) else (None, "")
 
 
-def _read(path: Path, units: Units, k_unit: str, varied: list[str]) -> Rows:
-    raw = text.read_bytes(path, limits.TABLE_BYTES)
+def _read(given: TableLike, units: Units, k_unit: str, varied: list[str]) -> Rows:
+    raw, path = content_of(given, "table")
     table = read_table(
-        raw, str(path), Wanted(_name_and_unit, "that are dotted case keys, such as crack.initial", worded=True)
+        raw, path, Wanted(_name_and_unit, "that are dotted case keys, such as crack.initial", worded=True)
     )
     changed = {key.lower().split(".")[0] for key in (*varied, *table.headers)}
     if "loading" in changed:  # Each row has its own flight, so none can convert a time for all.

@@ -11,6 +11,8 @@ import numpy as np
 from fpsolve.core.errors import InputError
 from fpsolve.io.atomic import check_writable, write_atomically
 from fpsolve.io.case.case import Case
+from fpsolve.io.case.objects import plain
+from fpsolve.io.provenance import Provenance
 from fpsolve.io.tables.write import as_csv
 from fpsolve.io.units import Units
 from fpsolve.sweeps.journal import Journal
@@ -36,7 +38,7 @@ def check_folder(folder: Path) -> None:
 
 
 def summarise(
-    base: Case, rows: Rows, journal: Journal, folder: Path, units: Units
+    base: Case, rows: Rows, journal: Journal, folder: Path, units: Units, provenance: Provenance
 ) -> tuple[int, tuple[float | None, ...], Risks]:
     """Write both files. Returns the number of bad rows, the times, and the rows' risks."""
     times, reliabilities = (_asked(base, rows, key) for key in ("at", "reliability"))
@@ -52,7 +54,7 @@ def summarise(
             found = [*entry.get("lives", []), *[None] * len(reliabilities)][: len(reliabilities)]
             risks[index], lives[index] = [point[1] for point in points], found
             errors[index], weights[index] = [point[2] for point in points], row.weight.value
-            values = [row.values.get(key) for key in rows.keys]
+            values = [plain(row.values.get(key), key, describe=True) for key in rows.keys]
             yield [
                 index + 1,
                 row.name,
@@ -71,15 +73,16 @@ def summarise(
     header += [f"failure_probability{part}_{label}" for label in _labels(times) for part in ("", "_error")]
     write_atomically(folder / "summary.csv", as_csv([*header, "archive", "message"], lines()))
 
+    from fpsolve.reports.figures.canvas import Heading
     from fpsolve.reports.figures.fleet import draw_ranking, draw_trend
 
-    title, figure = str(base.data.get("title", "")), folder / "summary.png"
+    heading, figure = Heading(str(base.data.get("title", "")), provenance), folder / "summary.png"
     only_a_grid = len(rows.names) == 1 and not rows.columns
     if only_a_grid and np.isfinite(lives).any():
-        draw_trend(rows.grid, lives, reliabilities, units, title, figure)
+        draw_trend(rows.grid, lives, reliabilities, units, heading, figure)
     else:
         names = [row.name for row in rows]
-        draw_ranking(names, risks, weights if rows.weights else None, lives, times, units, title, figure)
+        draw_ranking(names, risks, weights if rows.weights else None, lives, times, units, heading, figure)
     return int(bad.sum()), times, Risks(risks, errors, weights)
 
 

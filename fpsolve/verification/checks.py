@@ -1,5 +1,6 @@
 """The installed solver against exact solutions."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -102,8 +103,8 @@ def _closed_forms() -> Iterator[Check]:
 
     equation = FokkerPlanck(later_drift, lambda x, t: wide.noise * later_drift(x, t) ** 2)
     start, t = (
-        Normal(10 + wide.increment(wait), np.sqrt(wide.variance(wait))),
-        wide.life(25, [1 - 1e-5, 0.99, 0.5]),
+        Normal(10 + float(wide.increment(wait)), math.sqrt(wide.variance(wait))),
+        floats(wide.life(25, [1 - 1e-5, 0.99, 0.5])),
     )
     history = solve(equation, start, t[-1] - wait, grid="fixed", floor=1e-6)
     passage = history.first_passage(25.0)
@@ -127,7 +128,7 @@ def _lognormal() -> Iterator[Check]:
 
 def _general() -> Iterator[Check]:
     history = solve(FokkerPlanck(lambda x, t: -x, 1.0), Normal(2.0, 0.1), 1.0)
-    exact = Normal(2 / np.e, np.sqrt(0.01 / np.e**2 + (1 - np.e**-2) / 2))
+    exact = Normal(2 / math.e, np.sqrt(0.01 / math.e**2 + (1 - math.e**-2) / 2))
     x = exact.mean + exact.std * floats([-7, -2, 0, 3, 7])
     tails = [history.exceedance(level, 1.0) for level in x]
     yield Check("Ornstein-Uhlenbeck", _worst((history.density(x, 1.0), exact.pdf(x)), (tails, exact.sf(x))))

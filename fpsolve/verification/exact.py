@@ -1,20 +1,17 @@
 """Answers that do not come from the solver, which never imports this module."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from fpsolve.api.run import CaseLike, open_case
-from fpsolve.core.distributions import is_random, median, normal_density
+from fpsolve.api.run import CaseLike, Overrides, open_case
+from fpsolve.core.distributions import normal_density
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import floats
+from fpsolve.core.quadrature import Array, Values, floats, numbers
 from fpsolve.io.case.build import build, check_reliabilities
-from fpsolve.model.crack import limit_of
-from fpsolve.model.damage import Damage
+from fpsolve.model.crack import Crack
 
 
 @dataclass(frozen=True)
@@ -23,13 +20,13 @@ class ClosedForm:
 
     Parameters
     ----------
-    initial_length
+    initial_length : float
         l_0.
-    growth
+    growth : float
         The relative growth per cycle: C π M_k² Σ P U s².
-    noise
+    noise : float
         ω. It is 1 for the weighted spectrum, and E[s⁴]/E[s²]² for the peak-stress form.
-    cycle_rate
+    cycle_rate : float
         λ, the cycles in one unit of time.
     """
 
@@ -49,7 +46,26 @@ class ClosedForm:
         factor: float = 1.0,
         cycle_rate: float = 1.0,
     ) -> "ClosedForm":
-        """The 2013 form, from each level's effective stress range, count and closure factor U."""
+        """The form of the 2013 paper.
+
+        Parameters
+        ----------
+        initial_length : float
+            l_0.
+        C : float
+            The coefficient of the Paris law.
+        ranges, counts, closure : array_like
+            Each level's effective stress range, count and closure factor U.
+        factor : float
+            M_k.
+        cycle_rate : float
+            λ, the cycles in one unit of time.
+
+        Returns
+        -------
+        ClosedForm
+            With a noise of 1.
+        """
         mean = np.average(floats(closure) * floats(ranges) ** 2, weights=floats(counts))
         return cls(initial_length, float(C * np.pi * factor**2 * mean), 1.0, cycle_rate)
 
@@ -63,70 +79,167 @@ class ClosedForm:
         factor: float = 1.0,
         cycle_rate: float = 1.0,
     ) -> "ClosedForm":
-        """The 2009 and 2010 form, from each level's peak stress and count."""
+        """The form of the 2009 and 2010 papers.
+
+        Parameters
+        ----------
+        initial_length : float
+            l_0.
+        C : float
+            The coefficient of the Paris law.
+        peaks, counts : array_like
+            Each level's peak stress and count.
+        factor : float
+            M_k.
+        cycle_rate : float
+            λ, the cycles in one unit of time.
+
+        Returns
+        -------
+        ClosedForm
+            With the noise of those peaks.
+        """
         square, fourth = (np.average(floats(peaks) ** power, weights=floats(counts)) for power in (2, 4))
         return cls(initial_length, float(C * np.pi * factor**2 * square), float(fourth / square**2), cycle_rate)
 
-    def increment(self, t: ArrayLike) -> Any:
-        """B(t), the mean growth since time 0."""
-        return self.initial_length * np.expm1(self.cycle_rate * self.growth * floats(t))
+    def increment(self, t: ArrayLike) -> Values:
+        """The mean growth since time 0.
 
-    def variance(self, t: ArrayLike) -> Any:
-        """A(t)."""
-        return self._limit_variance * np.expm1(2 * self.cycle_rate * self.growth * floats(t))
+        Parameters
+        ----------
+        t : array_like
+            Times.
 
-    def density(self, length: ArrayLike, t: ArrayLike) -> Any:
-        """The density of the total length."""
-        return normal_density(self._score(length, t)) / np.sqrt(self.variance(t))
+        Returns
+        -------
+        float or ndarray
+            B(t).
+        """
+        return floats(self.initial_length * np.expm1(self.cycle_rate * self.growth * floats(t)))[()]
 
-    def exceedance(self, limit: ArrayLike, t: ArrayLike) -> Any:
-        """Q(t), for a limit on the total length."""
-        return ndtr(-self._score(limit, t))
+    def variance(self, t: ArrayLike) -> Values:
+        """The variance of the length.
 
-    def failure_density(self, limit: ArrayLike, t: ArrayLike) -> Any:
-        """f(t) = dQ/dt."""
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        float or ndarray
+            A(t).
+        """
+        return floats(self._limit_variance * np.expm1(2 * self.cycle_rate * self.growth * floats(t)))[()]
+
+    def density(self, length: ArrayLike, t: ArrayLike) -> Values:
+        """The density of the total length.
+
+        Parameters
+        ----------
+        length : array_like
+            Total lengths.
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        float or ndarray
+            Per unit of length.
+        """
+        return floats(normal_density(self._score(length, t)) / np.sqrt(self.variance(t)))[()]
+
+    def exceedance(self, limit: ArrayLike, t: ArrayLike) -> Values:
+        """The probability of lying beyond a limit.
+
+        Parameters
+        ----------
+        limit : array_like
+            The total length that counts as failure.
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        float or ndarray
+            Q(t).
+        """
+        return floats(ndtr(-self._score(limit, t)))[()]
+
+    def failure_density(self, limit: ArrayLike, t: ArrayLike) -> Values:
+        """The first-passage density.
+
+        Parameters
+        ----------
+        limit : array_like
+            The total length that counts as failure.
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        float or ndarray
+            f(t), which is dQ/dt.
+        """
         mean = self.initial_length + self.increment(t)
         drift = self.cycle_rate * self.growth * mean
         diffusion = self.noise * self.growth * mean * drift
-        return self.density(limit, t) * (drift + (floats(limit) - mean) * diffusion / (2 * self.variance(t)))
+        return floats(self.density(limit, t) * (drift + (floats(limit) - mean) * diffusion / (2 * self.variance(t))))[
+            ()
+        ]
 
-    def life(self, limit: float, reliability: ArrayLike) -> Any:
-        """The time at which 1 − Q falls to a reliability: a quadratic in the mean length."""
+    def life(self, limit: float, reliability: ArrayLike) -> Values:
+        """The time at which 1 − Q falls to a reliability. It solves a quadratic in the mean length.
+
+        Parameters
+        ----------
+        limit : float
+            The total length that counts as failure.
+        reliability : array_like
+            Probabilities of survival.
+
+        Returns
+        -------
+        float or ndarray
+            The life at each.
+        """
         check_reliabilities(floats(reliability).ravel(), "reliability")
         score, ratio = -ndtri(1 - floats(reliability)), limit / self.initial_length
         share = self._limit_variance / self.initial_length**2
         root = (ratio - score * np.sqrt(share * (ratio**2 - 1 + score**2 * share))) / (1 - score**2 * share)
-        return np.log(root) / (self.cycle_rate * self.growth)
+        return floats(np.log(root) / (self.cycle_rate * self.growth))[()]
 
     @property
     def _limit_variance(self) -> float:
         return self.initial_length**2 * self.growth * self.noise / 2
 
-    def _score(self, length: ArrayLike, t: ArrayLike) -> Any:
-        return (floats(length) - self.initial_length - self.increment(t)) / np.sqrt(self.variance(t))
+    def _score(self, length: ArrayLike, t: ArrayLike) -> Array:
+        return floats((floats(length) - self.initial_length - self.increment(t)) / np.sqrt(self.variance(t)))
 
 
-def cycle_by_cycle(case: CaseLike, t: ArrayLike, overrides: Mapping[str, Any] | None = None) -> Any:
+def cycle_by_cycle(case: CaseLike, t: ArrayLike, overrides: Overrides = None) -> Values:
     """Q(t) of the difference equation itself, by a saddle-point formula that keeps its skewness.
 
-    It shows how far the diffusion limit is from the cycles that it stands for. The case must have
-    one known crack, a fixed limit, the Paris or Walker law with no threshold, and a named noise.
+    It shows how far the diffusion limit is from the cycles that it stands for.
+
+    Parameters
+    ----------
+    case : path or dict
+        It must have one known crack, a fixed limit, the Paris or Walker law with no threshold, and a named noise.
+    t : array_like
+        Times, in the case's unit.
+    overrides : dict, optional
+        Values for dotted keys of the case.
+
+    Returns
+    -------
+    float or ndarray
+        The probability of failure by each time.
     """
-    part = build(open_case(case, overrides)).part
-    limit = limit_of(part)[0]
-    if (
-        part.mechanics.cycle_sum is None
-        or part.is_population
-        or part.others
-        or part.fracture.overloaded
-        or part.initiation
-        or is_random(limit)
-    ):
+    life = Crack.of(build(open_case(case, overrides)).part).by_cycles
+    if life is None:
         raise InputError(
-            "cycle_by_cycle needs one known crack under a spectrum, a fixed limit, the Paris or Walker law "
+            "cycle_by_cycle needs one known crack that grows under a spectrum, a fixed limit, the Paris or Walker law "
             "with no threshold, and a named noise"
         )
-    ends, growth = floats([median(part.initial), median(limit)]), part.growth
-    life = -float(Damage.of(growth, ends, ends[1]).path.z(ends[0])) * growth.cycle_rate
-    first, last = growth.per_cycle(ends)[0]
-    return part.mechanics.cycle_sum.exceedance(life, float(np.log(last / first)), floats(t) * growth.cycle_rate)[()]
+    return life.cdf(numbers(t, "a time"))[()]

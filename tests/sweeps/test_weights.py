@@ -7,6 +7,7 @@ import tomli_w
 import fpsolve
 from fpsolve.io.units import Units
 from fpsolve.reports.figures import fleet as figure
+from fpsolve.reports.figures.canvas import Heading
 from fpsolve.sweeps.rows import Rows
 from fpsolve.sweeps.weights import Risks
 from tests.support import close
@@ -39,7 +40,7 @@ def test_weights_change_the_sums_and_solve_nothing_again(command, here, undrawn)
     (here / "rows.csv").write_text("crack.initial,weight\n1.0,-1\n1.05,1\n1.1,1\n")
     out, _ = command(*sweep, status=1)
     assert "2 were already done" in out and "expected per cycle" in out
-    assert float(out.split()[-1]) == close((b + c) / 2.6e5, rel=1e-4)  # Five digits are printed.
+    assert float(out.split("\n\n")[-2].split()[-1]) == close((b + c) / 2.6e5, rel=1e-4)  # Five digits are printed.
     bad = summary(here / "out")[0]
     assert bad["status"] == "error" and "negative" in bad["message"]
 
@@ -86,7 +87,9 @@ def test_the_figure_ranks_by_weight_times_risk(monkeypatch):
     monkeypatch.setattr(Figure, "savefig", lambda self, *_, **__: drawn.append(self))
     names, risks = ["likely", "many", "none", "bad"], np.array([[0.5], [1e-3], [0.9], [np.nan]])
     weights = np.array([1e-20, 1e-15, 0, np.nan])
-    figure.draw_ranking(names, risks, weights, np.empty((4, 0)), [1.0], Units("mm", "MPa", "cycles"), "", Path("f.png"))
+    figure.draw_ranking(
+        names, risks, weights, np.empty((4, 0)), [1.0], Units("mm", "MPa", "cycles"), Heading(), Path("f.png")
+    )
     worst = drawn[0].axes[0]
     assert [name.get_text() for name in worst.get_yticklabels()] == ["many", "likely", "none"]
     assert worst.lines[0].get_xdata()[:2] == close([1e-18, 5e-21])

@@ -9,7 +9,6 @@ import hashlib
 import io
 import json
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,10 +17,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fpsolve.core import limits
-from fpsolve.core.errors import CaseWarning, InputError
+from fpsolve.core.errors import InputError
 from fpsolve.io.atomic import check_writable
-from fpsolve.io.text import read_bytes
 from fpsolve.version import __version__
 
 FORMAT_VERSION = 2
@@ -75,9 +72,8 @@ def _digests(file: h5py.File) -> dict[str, str]:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[tuple[h5py.File, list[str]]]:
+def opened(raw: bytes, path: Path) -> Iterator[tuple[h5py.File, list[str]]]:
     """The file, and what its reader should know about it."""
-    raw = read_bytes(path, limits.ARCHIVE_BYTES)
     if not raw.startswith(SIGNATURE):
         raise InputError(f"{path} is not an fpsolve archive; `fpsolve run CASE -o {path.stem}.h5` makes one")
     whole = raw[-_TRAILER:] == _SEAL + hashlib.sha256(memoryview(raw)[:-_TRAILER]).digest()
@@ -109,9 +105,7 @@ def _ends_in_a_seal(raw: bytes) -> bool:
 
 def _verify(file: h5py.File, path: Path) -> Iterator[str]:
     if _DIGESTS not in file:
-        note = f"{path} was rewritten by another tool, so its numbers cannot be verified; run it again to be sure"
-        warnings.warn(note, CaseWarning, stacklevel=1)
-        yield note
+        yield f"{path} was rewritten by another tool, so its numbers cannot be verified; run it again to be sure"
         return
     digests = json.loads(file[_DIGESTS][()].tobytes())
     for name, digest in digests.items():

@@ -6,7 +6,7 @@ the name of a class or a field, so renaming those cannot break a stored file.
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,20 @@ from typing import Any
 import h5py
 import numpy as np
 
+from fpsolve.core import limits
 from fpsolve.core.curve import JUST_AFTER, Curve, tabulate
 from fpsolve.core.passage import NoFailure, Passage, Probabilities, probabilities_at
 from fpsolve.core.quadrature import floats
 from fpsolve.io.archive import initiation
-from fpsolve.io.archive.container import opened, put, sealed
+from fpsolve.io.archive.container import check_replaceable, opened, put, sealed
 from fpsolve.io.archive.solution import put_solution, read_solution
-from fpsolve.io.case.case import Case
+from fpsolve.io.atomic import write_atomically
+from fpsolve.io.case.case import Case, Origin
+from fpsolve.io.case.objects import lost_objects
+from fpsolve.io.provenance import Provenance, provenance_of, sha256
+from fpsolve.io.text import read_bytes
 from fpsolve.io.units import Units
+from fpsolve.model.cycles import CycleLife, CycleSum
 from fpsolve.pde.history import DensityHistory, Snapshots, solution_of
 from fpsolve.risk import sensitivity
 from fpsolve.risk.assessment import Assessment, Inspections, ManyRows, OneSolve
@@ -40,6 +46,23 @@ class Record:
     case: Case | None = None
     tables: tuple[dict[str, Any], ...] = ()
     """What was read from each of the case's tables."""
+    provenance: Provenance = field(default_factory=provenance_of)
+    plan: dict[str, Any] | None = None
+    """If a plan chose the times of the inspections: what it was asked, and what it found."""
+
+    @property
+    def title(self) -> str:
+        return str(self.case.data.get("title", "")) if self.case else ""
+
+    def asked(self, key: str) -> list[float]:
+        """The times (`at`) or the reliabilities that the case asks for."""
+        given: list[float] = np.atleast_1d(self.case.data.get("report", {}).get(key, []) if self.case else []).tolist()
+        return given
+
+
+def save(record: Record, path: Path) -> None:
+    check_replaceable(path)
+    write_atomically(path, encode(record))
 
 
 def encode(record: Record) -> bytes:
@@ -48,11 +71,14 @@ def encode(record: Record) -> bytes:
 
 def _write(file: h5py.File, record: Record) -> None:
     found, units = record.assessment, record.units
-    data = record.case.data if record.case else {}
-    file.attrs["title"] = str(data.get("title", "")).replace("\0", "")
-    root = found.lengths.snapshots(np.atleast_1d(data.get("report", {}).get("at", [])).tolist())
+    file.attrs["title"] = record.title.replace("\0", "")
+    root = found.lengths.snapshots(record.asked("at"))
     _put_density(file, root, units, "time since initiation" if found.growth else "time")
-    put(file.create_group("run"), "summary", json.dumps({**_summary(found, units), "tables": record.tables}).encode())
+    summary = {**_summary(found, units), "tables": record.tables, "plan": record.plan}
+    put(file.create_group("run"), "summary", json.dumps(summary).encode())
+    put(file["run"], "provenance", json.dumps(record.provenance).encode())
+    if found.by_cycles is not None:
+        put(file["run"], "cycles", [found.by_cycles.cycles.steps, found.by_cycles.cycles.shares])
     if found.fails:
         _put_curve(file.create_group("curve"), found.passage, units)
         if found.growth is None and (root.times <= found.passage.until).all():
@@ -129,6 +155,14 @@ def _summary(found: Assessment, units: Units) -> dict[str, Any]:
         "cracks": found.cracks,
         "notes": found.notes,
         "clear_until": found.clear_until,
+        "limit_band": found.limit_band,
+        "by_cycles": found.by_cycles
+        and {
+            "fixed_count": found.by_cycles.cycles.fixed,
+            "life": found.by_cycles.life,
+            "log_gain": found.by_cycles.log_gain,
+            "cycle_rate": found.by_cycles.cycle_rate,
+        },
         "units": {
             "length": units.length,
             "stress": units.stress,
@@ -173,6 +207,15 @@ def _assessment(file: h5py.File, summary: dict[str, Any]) -> Assessment:
         notes=tuple(summary["notes"]),
         sensitivities=_sensitivities(file),
         clear_until=summary.get("clear_until", 0.0),
+        by_cycles=_by_cycles(run, summary["by_cycles"]) if summary.get("by_cycles") else None,
+        limit_band=tuple(summary["limit_band"]) if summary.get("limit_band") else None,
+    )
+
+
+def _by_cycles(run: h5py.Group, stored: dict[str, Any]) -> CycleLife:
+    steps, shares = run["cycles"][()]
+    return CycleLife(
+        CycleSum(steps, shares, stored["fixed_count"]), stored["life"], stored["log_gain"], stored["cycle_rate"]
     )
 
 
@@ -188,20 +231,48 @@ def _units(stored: dict[str, Any]) -> Units:
 
 
 def read(path: Path) -> Record:
-    with opened(path) as (file, notes):
+    return decode(read_bytes(path, limits.ARCHIVE_BYTES), path)
+
+
+def decode(content: bytes, path: Path) -> Record:
+    with opened(content, path) as (file, notes):
         summary = json.loads(file["run/summary"][()].tobytes())
-        case = None
-        if "case" in file:
-            case = Case.parse(file["case/toml"][()].tobytes().decode(), f"the case in {path}", Path())
-            case.tables.update(
-                {
-                    table.attrs["file"]: table[()].tobytes()
-                    for table in file["case/tables"].values()
-                    if "file" in table.attrs
-                }
-            )
+        case = _case(file["case"], path) if "case" in file else None
+        if case and (lost := list(lost_objects(case.data))):
+            notes.append(cannot_run_again(lost))
         summary["notes"] = dict.fromkeys([*summary["notes"], *notes])
-        return Record(_assessment(file, summary), _units(summary["units"]), case, tuple(summary.get("tables", ())))
+        tables = tuple(summary.get("tables", ()))
+        found, units = _assessment(file, summary), _units(summary["units"])
+        provenance, plan = _provenance(file, case), summary.get("plan")
+        # A plan or an update has changed its case, which is then known only by this archive.
+        if case and provenance["overrides"] is not None and not (plan or "updated_C" in found.diagnostics):
+            source = provenance["case"]
+            case = replace(case, origin=Origin(source["file"], source["sha256"], provenance["overrides"]))
+        return Record(found, units, case, tables, provenance, plan)
+
+
+def cannot_run_again(keys: list[str]) -> str:
+    return (
+        f"an archive cannot hold what was given in Python for {' and '.join(keys)}, so it keeps the results, "
+        "but cannot be run again without a new value there"
+    )
+
+
+def _case(group: h5py.Group, path: Path) -> Case:
+    content = group["toml"][()].tobytes()
+    case = Case.parse(content.decode(), f"the case in {path}", Path())
+    stored = (table for table in group["tables"].values() if "file" in table.attrs)
+    tables = {table.attrs["file"]: table[()].tobytes() for table in stored}
+    return replace(case, tables=tables, origin=Origin(path.name, sha256(content)))
+
+
+def _provenance(file: h5py.File, case: Case | None) -> Provenance:
+    """Format 1 did not record where its case came from, or what was overridden: only the case as it was run."""
+    if "run/provenance" in file:
+        stored: Provenance = json.loads(file["run/provenance"][()].tobytes())
+        return stored
+    as_run = case and replace(case, origin=replace(case.origin, file=None))
+    return provenance_of(as_run) | {"version": str(file.attrs.get("package_version", "unknown")), "overrides": None}
 
 
 def _inspections(file: h5py.File) -> h5py.Group | None:

@@ -11,6 +11,7 @@ from fpsolve.io.case.equation import build_process
 from fpsolve.io.case.growth import cycles_per_flight
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.part import build_part
+from fpsolve.io.provenance import Provenance, provenance_of
 from fpsolve.io.units import Units
 from fpsolve.model.part import Part
 from fpsolve.model.process import Process
@@ -26,6 +27,11 @@ class Analysis:
     notes: tuple[str, ...]
     tables: tuple[dict[str, Any], ...]
     """What was read from each."""
+    case: Case
+
+    @property
+    def provenance(self) -> Provenance:
+        return provenance_of(self.case)
 
     @property
     def part(self) -> Part:
@@ -81,4 +87,4 @@ def _analysis(
     subject: Part | Process, request: Request, units: Units, keys: schema.CaseKeys, inputs: Inputs
 ) -> Analysis:
     tables = tuple(extract.summary() for extract in inputs.extracts)
-    return Analysis(subject, request, units, keys, tuple(inputs.notes), tables)
+    return Analysis(subject, request, units, keys, tuple(inputs.notes), tables, inputs.case)

@@ -1,5 +1,6 @@
 """A case: its keys, and the bytes of every table that it reads."""
 
+import hashlib
 import os
 import re
 import tomllib
@@ -9,13 +10,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 
 from fpsolve.core import limits
-from fpsolve.core.distributions import Tabulated, is_distribution
 from fpsolve.core.errors import InputError
+from fpsolve.core.pickling import PickledWhole
 from fpsolve.io.atomic import resolved
+from fpsolve.io.case.objects import plain
 from fpsolve.io.tables.columns import as_bytes, as_columns, is_columns
 from fpsolve.io.text import decode, read_bytes
 
@@ -34,8 +35,23 @@ _HEADERS = {
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
 
 
+class TableName(str):
+    """The name of a table, which takes the table's bytes with it wherever the case's dictionary is copied."""
+
+    content: bytes
+
+
 @dataclass(frozen=True)
-class Case:
+class Origin:
+    """Where a case came from, and what its user then changed."""
+
+    file: str | None = None
+    sha256: str | None = None
+    overrides: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Case(PickledWhole):
     """Tables are looked for in `tables`, then in `folder`. With no folder the case stands alone."""
 
     data: dict[str, Any]
@@ -43,11 +59,13 @@ class Case:
     folder: Path | None = None
     path: Path | None = None
     """The file that it was read from."""
+    origin: Origin = field(default_factory=Origin)
 
     @classmethod
     def read(cls, path: Path) -> "Case":
-        source = decode(read_bytes(path, limits.CASE_BYTES), str(path))
-        return replace(cls.parse(source, str(path), path.parent), path=path)
+        content = read_bytes(path, limits.CASE_BYTES)
+        case = cls.parse(decode(content, str(path)), str(path), path.parent)
+        return replace(case, path=path, origin=Origin(path.name, hashlib.sha256(content).hexdigest()))
 
     @classmethod
     def parse(cls, source: str, name: str, folder: Path | None) -> "Case":
@@ -59,7 +77,7 @@ class Case:
     @classmethod
     def of(cls, data: Mapping[str, Any]) -> "Case":
         tables: dict[str, bytes] = {}
-        return cls(_plain(_holding(data, tables)), tables, Path())
+        return cls(plain(_holding(data, tables)), tables, Path())
 
     def table(self, name: str) -> bytes:
         if name not in self.tables:
@@ -73,11 +91,33 @@ class Case:
 
     def standalone(self) -> "Case":
         """The case with just its own tables, all read."""
-        return Case(self.data, {holder[key]: self.table(holder[key]) for holder, key in _files(self.data)})
+        return Case(self.data, {name: self.table(name) for name in self.table_names}, origin=self.origin)
+
+    @property
+    def table_names(self) -> list[str]:
+        return list(dict.fromkeys(holder[key] for holder, key in _files(self.data)))
+
+    def as_dictionary(self) -> dict[str, Any]:
+        """A copy of the keys that runs in any folder, with the tables as they were read."""
+        data: dict[str, Any] = plain(self.data)
+        for holder, key in _files(data):
+            holder[key] = name = TableName(holder[key])
+            name.content = self.table(name)
+        return data
+
+    def overridden(self, overrides: Mapping[str, Any]) -> "Case":
+        """`with_values`, for the changes that a user asks for. Its origin records them."""
+        origin = self.origin
+        digest = origin.sha256 or _digest(self)
+        described = {
+            key: plain(_holding(value, {}, tuple(key.split("."))), key, describe=True)
+            for key, value in overrides.items()
+        }
+        return replace(self.with_values(overrides), origin=Origin(origin.file, digest, origin.overrides | described))
 
     def with_values(self, values: Mapping[str, Any]) -> "Case":
         """A copy with dotted keys set. None removes a key, and `name[2]` is the second table of a list."""
-        data = _plain(self.data)
+        data = plain(self.data)
         held: dict[str, bytes] = {}
         for key, value in values.items():
             *tables, last = key.split(".")
@@ -87,7 +127,7 @@ class Case:
             if value is None:
                 holder.pop(last, None)
             else:
-                holder[last] = _plain(_holding(value, held, (*tables, last), holder))
+                holder[last] = plain(_holding(value, held, (*tables, last), holder), key)
         return replace(self, data=data, tables=self.tables | held if held else self.tables)
 
     def moved_to(self, folder: Path, stem: str = "") -> "Case":
@@ -96,7 +136,7 @@ class Case:
         A table that is in no file is spelt out as columns. With a `stem` it is given a name to be written under
         instead, and the copy holds just those tables.
         """
-        data, unwritten = _plain(self.data), {}
+        data, unwritten = plain(self.data), {}
         for holder, key in _files(data):
             if _is_held(name := holder[key]) and stem:
                 holder[key] = f"{stem}.{name.strip('<>')}.csv"
@@ -111,7 +151,15 @@ class Case:
         return Case(data, unwritten, folder)
 
     def toml(self) -> str:
-        return tomli_w.dumps(_plain(self.data, describe=True))
+        return tomli_w.dumps(plain(self.data, describe=True))
+
+
+def _digest(case: Case) -> str | None:
+    """Of the case as TOML. None if it holds something that has no place in a case, for the schema to name."""
+    try:
+        return hashlib.sha256(case.toml().encode(errors="replace")).hexdigest()
+    except (TypeError, AttributeError):
+        return None
 
 
 def _table_in(holder: dict[str, Any], name: str, key: str) -> dict[str, Any]:
@@ -149,6 +197,9 @@ def _is_held(name: str) -> bool:
 
 def _holding(value: Any, tables: dict[str, bytes], path: tuple[str, ...] = (), holder: Mapping[str, Any] = {}) -> Any:
     """The value at a path, with a name in the place of each table in memory. Their contents go into `tables`."""
+    if isinstance(value, TableName):
+        tables[str(value)] = value.content
+        return str(value)
     key, dotted = path[-1] if path else "", ".".join(path)
     spelt_out = isinstance(value, Mapping) and set(value) == {"t", "values"}
     takes_table = key in _FILE_KEYS or (path[:-1] == ("equation",) and key in _COEFFICIENTS and not spelt_out)
@@ -171,47 +222,3 @@ def _files(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
                 yield from _files(table) if isinstance(table, dict) and key not in ("where", "units") else ()
         elif isinstance(value, str) and (key in _FILE_KEYS or (key in _COEFFICIENTS and names_a_table(value))):
             yield data, key
-
-
-def _plain(value: Any, describe: bool = False) -> Any:
-    """A deep copy in TOML's own types. Distributions become their keys, where a case has keys for them."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item, describe) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item, describe) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if is_distribution(value):
-        name = getattr(getattr(value, "dist", None), "name", type(value).__name__)
-        return _keys_of(value, name) or ({"distribution": f"Python object {name}"} if describe else value)
-    return value
-
-
-def _keys_of(distribution: Any, name: str) -> dict[str, Any] | None:
-    if isinstance(distribution, Tabulated) and np.array_equal(distribution.left[1:], distribution.right[:-1]):
-        density = np.append(distribution.left, distribution.right[-1])
-        return {"distribution": "table", "values": distribution.values.tolist(), "density": density.tolist()}
-    if name not in ("norm", "lognorm", "weibull_min", "gumbel_r", "uniform", "expon", "fisk"):
-        return None
-    shapes = (distribution.dist.shapes or "").split()
-    given = {
-        "loc": 0.0,
-        "scale": 1.0,
-        **dict(zip([*shapes, "loc", "scale"], distribution.args, strict=False)),
-        **distribution.kwds,
-    }
-    location, scale, *shape = (float(given[key]) for key in ("loc", "scale", *shapes))
-    if location and (shape or name == "expon"):
-        return None
-    families: dict[str, dict[str, Any]] = {
-        "norm": {"distribution": "normal", "mean": location, "std": scale},
-        "lognorm": {"distribution": "lognormal", "median": scale, "sigma": sum(shape)},
-        "weibull_min": {"distribution": "weibull", "shape": sum(shape), "scale": scale},
-        "gumbel_r": {"distribution": "gumbel", "location": location, "scale": scale},
-        "expon": {"distribution": "exponential", "mean": scale},
-        "fisk": {"distribution": "loglogistic", "median": scale, "shape": sum(shape)},
-        "uniform": {"distribution": "uniform", "lower": location, "upper": location + scale},
-    }
-    return families[name]

@@ -11,19 +11,20 @@ from fpsolve.core.distributions import Distribution, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import floats
 from fpsolve.io.case import schema
+from fpsolve.io.case.chosen import geometry_of, law_of
 from fpsolve.io.case.histories import read_history
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.loads import read_spectrum
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.units import Units, to_si
 from fpsolve.model.choices import Choice, Chosen, Rows, keys_of
-from fpsolve.model.geometries import GEOMETRIES
+from fpsolve.model.functions import Function
 from fpsolve.model.geometries.base import Geometry
-from fpsolve.model.geometries.constant import Constant
+from fpsolve.model.geometries.function import FactorCurve
 from fpsolve.model.geometries.table import FactorRows
-from fpsolve.model.laws import LAWS
 from fpsolve.model.laws.base import Law, PowerLaw, RateLaw
 from fpsolve.model.laws.curve import GrowthCurve, LengthCurve
+from fpsolve.model.laws.function import RateCurve
 from fpsolve.model.laws.paris import Paris
 from fpsolve.model.laws.table import RateCurves
 from fpsolve.model.loading import LOWEST_CLOSURE_RATIO, NarrowBand, Spectrum
@@ -58,16 +59,14 @@ class Service(NamedTuple):
 
 def build_mechanics(keys: schema.CaseKeys, inputs: Inputs) -> Service:
     material: Any = keys.material
-    kind = LAWS[material.law]
-    _check_choice(kind, material, "material", f'law = "{material.law}"', "law rate_unit K_unit")
+    kind, chosen = law_of(material)
+    _check_choice(kind, material, "material", chosen, "law rate_unit K_unit")
     geometry = _geometry(keys.geometry, inputs)
     loading = _loading(keys.loading, kind, inputs)
     units = _with_flight(inputs.units, loading, keys.loading)
     inputs = replace(inputs, units=units)
     coefficient = uncertain(material.C or 1.0, "material.C", inputs, "number")
-    law = _construct(kind, material, "material", inputs, C=median(coefficient))
-    if "table" in keys_of(kind) and not MULTIPLIERS[0] <= law.C <= MULTIPLIERS[1]:
-        inputs.notes.append(f"material.C = {law.C:g} multiplies the table's rates, which is implausible; remove it")
+    law = _law(kind, material, median(coefficient), inputs)
 
     def under(own: Spectrum | NarrowBand | None) -> GrowthModel:
         return _mechanics(keys, law, geometry, own, replace(inputs, units=_with_flight(units, own, keys.loading)))
@@ -81,6 +80,16 @@ def build_mechanics(keys: schema.CaseKeys, inputs: Inputs) -> Service:
     if loading is None and units.flight_cycles is None and units.time != "cycles":
         inputs = replace(inputs, units=replace(units, flight_cycles=1.0))
     return Service(under(loading), later, coefficient, inputs)
+
+
+def _law(kind: type[Law], material: Any, C: float, inputs: Inputs) -> Law:
+    known: dict[str, Any] = {"C": C}
+    if callable(material.law):
+        unit = inputs.units.factor("MPa*sqrt(m)", "K", "") / _quoted_units(material, inputs)[0]
+        known["curve"] = RateCurve(Function(material.law, "material.law"), unit)
+    if "table" in keys_of(kind) and not MULTIPLIERS[0] <= C <= MULTIPLIERS[1]:
+        inputs.notes.append(f"material.C = {C:g} multiplies the table's rates, which is implausible; remove it")
+    return _construct(kind, material, "material", inputs, **known)
 
 
 def cycles_per_flight(keys: schema.Loading, inputs: Inputs) -> float | None:
@@ -124,7 +133,7 @@ def _mechanics(
             _refuse_overflow(narrow.equivalent)
             return narrow
         case RateLaw(), Spectrum():
-            _check_loading(law, loading, f'law = "{law.name}"', inputs)
+            _check_loading(law, loading, law_of(keys.material)[1], inputs)
             named: Any = "poisson" if noise is None else noise
             mechanics = GrowthByLaw(law, geometry, loading, named, cycle_rate, *quoted)
             _refuse_overflow(mechanics)
@@ -188,9 +197,8 @@ def _refuse_overflow(mechanics: GrowthByLaw) -> None:
 
 
 def _geometry(keys: Any, inputs: Inputs) -> Geometry:
-    named = isinstance(keys.factor, str)
-    kind = GEOMETRIES[keys.factor] if named else Constant
-    _check_choice(kind, keys, "geometry", f'factor = "{keys.factor}"' if named else "a constant factor", "factor")
+    kind, chosen = geometry_of(keys)
+    _check_choice(kind, keys, "geometry", chosen, "factor")
     units = inputs.units
     if kind.takes_force != bool(units.force):
         raise InputError(
@@ -199,7 +207,11 @@ def _geometry(keys: Any, inputs: Inputs) -> Geometry:
             else "units.force has no meaning here, where the loading is a stress; remove it"
         )
     newton = units.factor("N/mm2", "stress", "units") * units.factor("mm", "length", "units") ** 2
-    return _construct(kind, keys, "geometry", inputs, force=newton * (to_si(units.force, "force") or 1.0))
+    known: dict[str, Any] = {"force": newton * (to_si(units.force, "force") or 1.0)}
+    if callable(keys.factor):
+        function, millimetre = Function(keys.factor, "geometry.factor"), units.factor("mm", "length", "units")
+        known["curve"] = FactorCurve.of(function, millimetre, keys.width or np.inf)
+    return _construct(kind, keys, "geometry", inputs, **known)
 
 
 def _loading(keys: schema.Loading, law: type[Law], inputs: Inputs) -> Spectrum | NarrowBand | None:

@@ -22,6 +22,7 @@ from fpsolve.model.fracture import UNBREAKABLE, Fracture, flight_overloads
 from fpsolve.model.geometries.part_through import PartThrough
 from fpsolve.model.initiation import DistributedTime, Initiation, RisingRate
 from fpsolve.model.laws.base import PowerLaw, RateLaw
+from fpsolve.model.laws.function import RateFunction
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
 from fpsolve.model.part import NO_LIMIT, GrowthModel, Part, Phase
 from fpsolve.model.scatter import Scatter
@@ -221,8 +222,8 @@ def _implausible(part: Part, units: Units) -> Iterator[str]:
     start = float(part.growth.per_cycle(floats([median(part.initial)]))[0][0]) / metre
     if start and not PLAUSIBLE_GROWTH[0] <= start <= PLAUSIBLE_GROWTH[1]:
         yield f"growth of {start:.2g} m per cycle at the initial length is physically implausible; {remedy}"
-    elif isinstance(mechanics.law, PowerLaw):
-        dK = floats(10 * units.factor("MPa*sqrt(m)", "K", "") / mechanics.K_unit)
-        typical = float(mechanics.law.rate(dK, 0 * dK, at_score(part.initial, 0.0))) * mechanics.rate_unit / metre
-        if not METALS[0] < typical < METALS[1]:
+    elif isinstance(mechanics.law, PowerLaw | RateFunction):
+        dK = floats([10 * units.factor("MPa*sqrt(m)", "K", "") / mechanics.K_unit])
+        typical = mechanics.law.rate(dK, 0 * dK, at_score(part.initial, 0.0)).item() * mechanics.rate_unit / metre
+        if typical and not METALS[0] < typical < METALS[1]:
             yield f"growth of {typical:.2g} m per cycle at ΔK = 10 MPa√m is implausible for a metal; {remedy}"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from fpsolve.core.distributions import (
     Distribution,
@@ -24,11 +25,16 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.case import schema
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.units import Kind
+from fpsolve.model.functions import Function, Samples
 
 REAL_WEIGHT = 1e-6
 """A positive quantity may have no more probability than this at or below zero."""
 POD_SCORES = (-3.0, 0.0, 3.0, 6.0)
 """A smooth POD counts as bending at these normal scores, so that a steep one is resolved."""
+POD_LENGTHS = (1e-6, 1e4)
+"""In millimetres. A function for the POD is taken as level outside these."""
+POD_ROUNDING = 1e-9
+"""A function may stray from 0 to 1 by this much."""
 
 
 @dataclass(frozen=True)
@@ -120,6 +126,8 @@ def chance_of_missing(keys: Any, key: str, inputs: Inputs) -> tuple[Callable[[Ar
     """1 − POD, and the lengths at which it bends. A table's POD is zero below its first row and level past its last."""
     if isinstance(keys, int | float):
         return (lambda lengths: np.full(lengths.shape, 1 - keys)), np.empty(0)
+    if callable(keys):
+        return _missed_by_function(Function(keys, key), inputs.units.factor("mm", "length", key))
     source = keys if isinstance(keys, schema.TableFile) else getattr(keys, "file", None)
     if source is not None:
         lengths, chances = inputs.pod(source)
@@ -135,3 +143,22 @@ def chance_of_missing(keys: Any, key: str, inputs: Inputs) -> tuple[Callable[[Ar
         curve = uncertain(keys, key, inputs, "length", signed=True)
         return curve.sf, np.append(corners(curve), at_score(curve, POD_SCORES))
     return (lambda at: floats(1 - np.interp(at, lengths, chances, left=0.0))), lengths
+
+
+def _missed_by_function(pod: Function, millimetre: float) -> tuple[Callable[[Array], Array], Array]:
+    shortest, longest = floats(POD_LENGTHS) * millimetre
+
+    def missed(lengths: Array) -> Array:
+        lengths = np.clip(lengths, shortest, longest)
+        chances = pod(lengths)
+        if (bad := ~((chances >= -POD_ROUNDING) & (chances <= 1 + POD_ROUNDING))).any():
+            raise InputError(
+                f"{pod.key}: the function gives {chances[bad][0]:g} at length {lengths[bad][0]:g}; "
+                "it must give a probability from 0 to 1 at every length"
+            )
+        return floats(1 - chances.clip(0, 1))
+
+    samples = Samples(missed, shortest, longest)
+    found = np.maximum.accumulate(samples.values.max() - samples.values)
+    steep = np.exp(samples.logs[np.searchsorted(found, found[-1] * ndtr(POD_SCORES))])
+    return missed, np.append(samples.kinks(floats), steep[steep > shortest])

@@ -11,13 +11,11 @@ from fpsolve.core import limits
 from fpsolve.core.distributions import is_distribution, median
 from fpsolve.core.errors import InputError
 from fpsolve.io.case import schema
+from fpsolve.io.case.chosen import geometry_of, law_of
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.quantities import REAL_WEIGHT, uncertain
 from fpsolve.io.units import Kind
 from fpsolve.model.choices import Choice, Range, keys_of
-from fpsolve.model.geometries import GEOMETRIES
-from fpsolve.model.geometries.constant import Constant
-from fpsolve.model.laws import LAWS
 from fpsolve.model.part import Part
 from fpsolve.model.scatter import RandomInput, Scatter
 
@@ -37,8 +35,8 @@ def at_medians(keys: schema.CaseKeys, inputs: Inputs) -> tuple[schema.CaseKeys, 
     material: Any = keys.material
     geometry: Any = keys.geometry
     ranges = {
-        "material": {key: own for key, own in _ranges(LAWS[material.law]).items() if key != "C"},
-        "geometry": _ranges(GEOMETRIES[geometry.factor] if isinstance(geometry.factor, str) else Constant),
+        "material": {key: own for key, own in _ranges(law_of(material)[0]).items() if key != "C"},
+        "geometry": _ranges(geometry_of(geometry)[0]),
         "loading": {"scale": Range(0, above=True)},
         "crack": {"aspect": schema.ASPECTS},
     }

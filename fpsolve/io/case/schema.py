@@ -111,6 +111,8 @@ def _form(value: object) -> str:
         return f"<{value.get('distribution', 'keys')}>"
     if is_distribution(value):
         return "<object>"
+    if callable(value):
+        return "<function>"
     return "<text>" if isinstance(value, str) else "<list>" if isinstance(value, list) else "<number>"
 
 
@@ -179,9 +181,13 @@ PodKey: Any = _one_of(
     number=Annotated[float, Field(gt=0, le=1)],
     text=File,
     keys=File,
+    function=Any,
     **_RANDOM_FORMS,
 )
-FactorKey: Any = _one_of(f"a number, a name or {_RANDOM}", number=Positive, text=_names(GEOMETRIES), **_RANDOM_FORMS)
+FactorKey: Any = _one_of(
+    f"a number, a name or {_RANDOM}", number=Positive, text=_names(GEOMETRIES), function=Any, **_RANDOM_FORMS
+)
+LawKey: Any = _one_of(f"one of {', '.join(LAWS)}", text=_names(LAWS), function=Any)
 ASPECTS = Range(0.01, 100)
 AspectKey: Any = _one_of(
     f"a number or {_RANDOM}", number=Annotated[float, Field(ge=ASPECTS.least, le=ASPECTS.most)], **_RANDOM_FORMS
@@ -208,7 +214,7 @@ class UnitsKeys(Section):
 Material: Any = _keys_of_all(
     "Material",
     LAWS.values(),
-    law=(_names(LAWS), "paris"),
+    law=(LawKey, "paris"),
     C=(UncertainKey, None),
     rate_unit=(str | None, None),
     K_unit=(str | None, None),

@@ -1,5 +1,6 @@
 """The one table reader: delimited text or a workbook, with a header that may carry units."""
 
+import hashlib
 import io
 import re
 import warnings
@@ -76,6 +77,7 @@ def read_table(raw: bytes, file: str, wanted: Wanted, sheet: str | None = None, 
         raise InputError(f"{file} has no header with the columns {wanted.columns}")
     table = _parse(file, *found[0], wanted, as_text)
     table.refuse_totals()
+    table.extract.sha256 = hashlib.sha256(raw).hexdigest()
     return table
 
 

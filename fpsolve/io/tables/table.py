@@ -43,6 +43,8 @@ class Extract:
     taken: dict[int, tuple[str, str]] = field(default_factory=dict)
     """By the column's index: what it was read as, and in which unit."""
     notes: list[str] = field(default_factory=list)
+    sha256: str = ""
+    """Of the whole file."""
 
     def summary(self) -> dict[str, Any]:
         return {

@@ -29,6 +29,8 @@ class Bound:
     failure: bool = False
     remedy: str = ""
     """The key that lets a case go past it."""
+    extent: str = "table"
+    """What would have to be extended."""
 
     @property
     def way_out(self) -> str:

@@ -10,7 +10,7 @@ A random constant reaches a law as an array shaped (row, 1, 1), so a formula mus
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,14 @@ BLOCK = 200_000
 
 Moments = Callable[[Array, Array], tuple[Array, Array]]
 """From κ and the length, to the mean and the mean square of the growth in a cycle."""
+
+
+class Extent(NamedTuple):
+    """For messages about a law that is known only over some range of ΔK: what it is, and how to go past its end."""
+
+    source: str
+    kind: str
+    remedy: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +52,7 @@ class RateLaw(Law):
     """Whether the formula has its own effect of R, and so needs the true range of each cycle."""
     gradual_thresholds: ClassVar[tuple[str, ...]] = ()
     """The keys of thresholds that bend the rate curve, and do not just cut it off. Readings can fix those."""
+    extent: ClassVar[Extent] = Extent("material.table", "table", 'material.table_end = "failure"')
 
     @abstractmethod
     def rate(self, dK: Array, R: Array, length: Array) -> Array:
@@ -80,7 +89,7 @@ class RateLaw(Law):
         if not (growths >= 0).all():
             where = np.unravel_index(np.argmin(growths >= 0), growths.shape)
             raise InputError(
-                f'law = "{self.name}" gives a rate of {growths[where]:g} at ΔK = {ranges[where]:g} and R = '
+                f"material.law gives a rate of {growths[where]:g} at ΔK = {ranges[where]:g} and R = "
                 f"{levels.ratios[where[-1]]:g}; check its constants, or set a threshold above that"
             )
         return growths

@@ -1,18 +1,21 @@
 """What drives the risk: each random input's mean normal score among the failures."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fpsolve.core.passage import probabilities_at
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.reports.figures.canvas import GREY
+from fpsolve.reports.figures.canvas import GREY, time_label
 from fpsolve.risk.assessment import Assessment
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SCORE = "Mean normal score among the failures"
 
 
-def draw_scores_in_time(axes: Any, found: Assessment, times: Array) -> None:
+def draw_scores_in_time(axes: "Axes", found: Assessment, times: Array) -> None:
     scores = found.sensitivities().at(probabilities_at(found.passage, times).failed)
     for number, (key, column) in enumerate(scores.items()):
         axes.plot(times, column, color=f"C{number}", label=key)
@@ -20,8 +23,8 @@ def draw_scores_in_time(axes: Any, found: Assessment, times: Array) -> None:
     axes.set(title="What drives the risk", ylabel=SCORE, xlim=(times[0], times[-1]))
 
 
-def draw_scores_at(axes: Any, found: Assessment, time: float, unit: str) -> None:
-    """The bars have the colours of `draw_scores_in_time`, and serve as its legend."""
+def draw_scores_at(axes: "Axes", found: Assessment, time: float, unit: str) -> None:
+    """The bars have the colours of `draw_scores_in_time`."""
     chances = probabilities_at(found.passage, floats([time]))
     scores = found.sensitivities().at(chances.failed)
     keys, values = list(scores), np.nan_to_num(np.concatenate(list(scores.values())))
@@ -31,4 +34,4 @@ def draw_scores_at(axes: Any, found: Assessment, time: float, unit: str) -> None
     axes.axvline(0, color=GREY, lw=0.6)
     axes.margins(x=0.2)
     axes.grid(False, axis="y")
-    axes.set(title=f"At {time:.5g} {unit}, where Q = {chances.failed[0]:.2g}", xlabel=SCORE)
+    axes.set(title=f"At {time_label(time, unit)}, where Q = {chances.failed[0]:.2g}", xlabel=SCORE)

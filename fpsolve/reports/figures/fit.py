@@ -1,8 +1,9 @@
 """The figure of a fit: readings and lives against their prediction, the rate curve, and the residuals."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,11 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.choose import Candidate
 from fpsolve.fitting.specimens import Specimen
 from fpsolve.io.archive.record import Record
-from fpsolve.reports.figures.canvas import BLUE, GREY, RED, canvas, draw_bands, label, quantiles
+from fpsolve.reports.figures.canvas import BLUE, GREY, RED, Heading, draw_bands, draw_panels, label, legend, quantiles
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 SHOWN = (1e-3, 0.999)
 """The range of the predicted lives."""
@@ -21,14 +26,13 @@ REACHED = 1 - 1e-9
 """A reading at this share of the limit is at it, but for rounding."""
 
 
-def draw(record: Record, curve: Candidate, path: Path) -> None:
+def draw(
+    record: Record, curve: Candidate, heading: Heading, path: Path | None, panel: str | None, axes: "Axes | None"
+) -> "Figure":
     """`record` is the prediction for the first test's conditions."""
-    title = str(record.case.data.get("title", "")) if record.case else ""
-    with canvas(path, title, 2, 2) as (growth, lives, rates, residuals):
-        readings_panel(growth, record, curve)
-        lives_panel(lives, record, curve)
-        rates_panel(rates, record, curve)
-        residuals_panel(residuals, record, curve)
+    named = {"readings": readings_panel, "lives": lives_panel, "rates": rates_panel, "residuals": residuals_panel}
+    panels = {name: partial(own, record=record, curve=curve) for name, own in named.items()}
+    return draw_panels(panels, list(panels), heading, path, panel, axes)
 
 
 def _first_test(record: Record, curve: Candidate) -> tuple[list[Specimen], float, float]:
@@ -56,7 +60,7 @@ def _whose(curve: Candidate) -> str:
     return " of the first test" * (len(curve.readings.tests.mechanics) > 1)
 
 
-def readings_panel(axes: Any, record: Record, curve: Candidate) -> None:
+def readings_panel(axes: "Axes", record: Record, curve: Candidate) -> None:
     (specimens, start, limit), units = _first_test(record, curve), record.units
     for index, own in enumerate(specimens):
         axes.plot(own.cycles, own.lengths, color=GREY, lw=0.5, alpha=0.7, label=None if index else "readings")
@@ -68,10 +72,10 @@ def readings_panel(axes: Any, record: Record, curve: Candidate) -> None:
         ylabel=label("Crack length", units.length),
         ylim=(0.8 * start, 1.1 * limit),
     )
-    axes.legend(loc="center left")
+    legend(axes, columns=3)
 
 
-def lives_panel(axes: Any, record: Record, curve: Candidate) -> None:
+def lives_panel(axes: "Axes", record: Record, curve: Candidate) -> None:
     (specimens, _, limit), units, passage = _first_test(record, curve), record.units, record.assessment.passage
     ages, failed = _lives(specimens, limit)
     first, last = np.nan_to_num(times_at(passage, floats(SHOWN)), nan=passage.until)
@@ -83,7 +87,7 @@ def lives_panel(axes: Any, record: Record, curve: Candidate) -> None:
         axes.plot(ages[failed == 0], measured[failed == 0], "|", color=GREY, label="stopped before the limit")
     title = f"Life to {limit:g} {units.length}{_whose(curve)}"
     axes.set(title=title, xlabel=label("Time", units.time), ylabel="Probability of failure")
-    axes.legend(loc="upper left")
+    legend(axes, columns=2)
 
 
 def _lives(specimens: Sequence[Specimen], limit: float) -> Array:
@@ -93,7 +97,7 @@ def _lives(specimens: Sequence[Specimen], limit: float) -> Array:
     return floats(sorted((np.interp(limit, up, own.cycles), up[-1] >= REACHED * limit) for own, up in pairs)).T
 
 
-def rates_panel(axes: Any, record: Record, curve: Candidate) -> None:
+def rates_panel(axes: "Axes", record: Record, curve: Candidate) -> None:
     """Each block's secant rate, at the ΔK of its middle."""
     blocks, tests, units = curve.readings.for_shape, curve.readings.tests, record.units
     material = record.case.data["material"] if record.case else {}
@@ -106,12 +110,15 @@ def rates_panel(axes: Any, record: Record, curve: Candidate) -> None:
         axes.plot(np.exp(own), np.exp(log_rates) / size, color=BLUE, label=None if test else "fitted law")
     spectrum = any(len(levels.shares) > 1 for levels in tests.levels)
     axes.set(xscale="log", yscale="log", title="Rate curve")
+    if ranges.max() < 10 * ranges.min():  # Within a decade, plain numbers read better than powers of ten.
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("{x:g}")
     axes.set_xlabel(f"{'Typical ' * spectrum}ΔK ({K_unit})", parse_math=False)
     axes.set_ylabel(f"{'Mean ' * spectrum}da/dN ({rate_unit})", parse_math=False)
-    axes.legend(loc="upper left")
+    legend(axes, columns=2)
 
 
-def residuals_panel(axes: Any, record: Record, curve: Candidate) -> None:
+def residuals_panel(axes: "Axes", record: Record, curve: Candidate) -> None:
     blocks, log_rates = curve.readings.for_shape, curve.tangent.log_rates
     expected = np.exp(blocks.misfit(log_rates, 0.0).log_speeds)[blocks.owner] * blocks.spans
     gains, middles = blocks.gains(log_rates), blocks.ends.mean(axis=0)
@@ -125,4 +132,4 @@ def residuals_panel(axes: Any, record: Record, curve: Candidate) -> None:
         xlabel=label("Crack length", record.units.length),
         ylabel="Measured rate above the law's (%)",
     )
-    axes.legend(loc="best")
+    legend(axes)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fpsolve.core.quadrature import Array
 from fpsolve.io.units import Units
-from fpsolve.reports.figures.canvas import BLUE, canvas, label, literal
+from fpsolve.reports.figures.canvas import BLUE, Heading, canvas, label, literal
 
 NAMED = 20
 LEAST_DRAWN = 1e-15
@@ -23,7 +23,7 @@ def draw_ranking(
     lives: Array,
     times: Sequence[float | None],
     units: Units,
-    title: str,
+    heading: Heading,
     path: Path,
 ) -> None:
     """By Q at the latest time, times any weights; or by the shortest life if no time was asked for."""
@@ -36,7 +36,7 @@ def draw_ranking(
         values, name = shortest, label("Shortest life", units.time)
     order = np.lexsort((shortest, -values if by_risk else values))[: np.isfinite(values).sum()]
     things = "parts" if weights is None else "rows"
-    with canvas(path, title, 1, 2) as (worst, everything):
+    with canvas(path, heading, 1, 2) as (worst, everything):
         top = order[:NAMED]
         worst.plot(values[top], np.arange(len(top)), "o", color=BLUE, ms=4)
         worst.set_yticks(np.arange(len(top)), [literal(names[row]) for row in top], parse_math=False)
@@ -44,7 +44,7 @@ def draw_ranking(
         worst.set(title=f"The {things} at most risk", xlabel=name)
         everything.plot(np.arange(1, len(order) + 1), values[order], ".-" if len(order) < 100 else "-", color=BLUE)
         everything.set(title=f"All {len(order)} {things}", xlabel="Rank", ylabel=name)
-        everything.xaxis.get_major_locator().set_params(integer=True)
+        everything.locator_params(axis="x", integer=True)
         if by_risk and len(order):
             worst.set_xscale("log" if values[top[0]] > 10 * values[top[-1]] else "linear")
             if worst.get_xscale() == "log":  # Over a decade or two, the labels of minor ticks would run together.
@@ -77,7 +77,7 @@ def draw_trend(
     lives: Array,
     reliabilities: Sequence[float | None],
     units: Units,
-    title: str,
+    heading: Heading,
     path: Path,
 ) -> None:
     """Against the first key: a line for each reliability, or for each setting of the other keys."""
@@ -87,22 +87,22 @@ def draw_trend(
     x = np.asarray(values, dtype=float) if numeric else np.arange(len(values))
     order = np.argsort(x)
     names = [f"R = {value:.12g}" if value else f"life {index}" for index, value in enumerate(reliabilities, 1)]
-    heading, lines = "Life", dict(zip(names, lives[:, 0].T, strict=True))
+    title, lines = "Life", dict(zip(names, lives[:, 0].T, strict=True))
     if others:
         strictest = int(np.argmax([value or 0.0 for value in reliabilities]))
         settings = itertools.product(*([f"{name} = {value}" for value in options] for name, options in others))
-        heading, lines = (
+        title, lines = (
             f"Life at {names[strictest]}",
             dict(zip(map(", ".join, settings), lives[:, :, strictest].T, strict=True)),
         )
-    with canvas(path, title, 1, 1) as (axes,):
+    with canvas(path, heading, 1, 1) as (axes,):
         for name, line in lines.items():
             axes.plot(x[order], line[order], "o-" if len(x) < 40 else "-", ms=3, label=literal(name, 70))
         if not numeric:
             axes.set_xticks(x, [literal(str(value), 20) for value in values], parse_math=False)
         elif 0 < 50 * x.min() < x.max():
             axes.set_xscale("log")
-        axes.set(title=heading, ylabel=label("Life", units.time))
+        axes.set(title=title, ylabel=label("Life", units.time))
         axes.set_xlabel(
             label(key, units.length if key in ("crack.initial", "crack.limit", "geometry.width") else ""),
             parse_math=False,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fpsolve.core.quadrature import Array
-from fpsolve.reports.figures.canvas import BLUE, RED, canvas, label, literal
+from fpsolve.reports.figures.canvas import BLUE, RED, Heading, canvas, label, literal
 
 
 def draw_growth(report: dict[str, Any], path: Path) -> None:
@@ -31,7 +31,7 @@ def draw_growth(report: dict[str, Any], path: Path) -> None:
         for title, lines in panels
     ]
     shown = [(title, lines) for title, lines in known if lines][:4]
-    with canvas(path, report["title"], 2, 2) as all_axes:
+    with canvas(path, Heading(report["title"], report["provenance"]), 2, 2) as all_axes:
         for axes, (title, lines) in zip(all_axes, shown, strict=False):
             _panel(axes, title, columns["time"], {name: columns[key] for key, name in lines.items()})
             axes.set_xlabel(label("Time", units["time"]))

@@ -1,0 +1,141 @@
+"""What a case takes for granted, in sentences for a reader who must judge its answer."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from fpsolve.io.archive.record import Record
+
+Keys = Mapping[str, Any]
+
+TWO_TIPS = ("surface-crack", "corner-crack", "embedded-crack", "hole-corner-crack")
+USUALLY_RANDOM = {
+    "material.C": "the growth coefficient C",
+    "crack.initial": "the initial crack",
+    "loading.scale": "the level of stress",
+}
+
+
+def left_out_of_deterministic_life(record: Record) -> list[str]:
+    """What makes the lives differ from it by more than scatter would."""
+    case, found = record.case.data if record.case else {}, record.assessment
+    causes = {
+        "overloads, which break parts sooner": _overloaded(case),
+        "the time to initiation": found.initiation is not None and found.initiation.combine == "sequential",
+        "the inspections": found.inspections is not None and len(found.inspections.times) > 0,
+        "the part's other cracks": found.cracks > 1,
+    }
+    return [cause for cause, applies in causes.items() if applies and found.deterministic_life is not None]
+
+
+def assumptions(record: Record) -> list[str]:
+    case = record.case.data if record.case else {}
+    if "crack" not in case:
+        return ["The equation is taken as given: nothing here shows that it describes a real part."]
+    topics = (_of_scatter, _of_growth, _of_the_crack, _of_failure, _of_inspections, _of_service)
+    return [sentence for topic in topics for sentence in topic(case)]
+
+
+def _is_random(value: Any) -> bool:
+    return (isinstance(value, dict) and "distribution" in value) or hasattr(value, "ppf")
+
+
+def _value(case: Keys, key: str) -> Any:
+    table, name = key.split(".")
+    return case.get(table, {}).get(name)
+
+
+def _overloaded(case: Keys) -> bool:
+    by_band = "fracture" in case and _value(case, "loading.narrow_band") is not None
+    return by_band or _is_random(_value(case, "fracture.stress"))
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _of_scatter(case: Keys) -> Iterator[str]:
+    if known := [name for key, name in USUALLY_RANDOM.items() if not _is_random(_value(case, key))]:
+        yield (
+            f"Every part has exactly the same value of {_listed(known)}. Where real parts differ in that, "
+            "a small risk is understated, often by orders of magnitude."
+        )
+    tables = ("material", "geometry", "loading", "crack", "fracture")
+    random = [f"{name}.{key}" for name in tables for key, own in case.get(name, {}).items() if _is_random(own)]
+    if drawn := [key for key in random if key != "fracture.stress"]:
+        related = ", but for the correlations that are listed" if "correlation" in case else ""
+        yield (
+            f"Each part draws {_listed(drawn)} once, for life"
+            + (f", and independently{related}" if len(drawn) > 1 else "")
+            + ". A small risk rests on the far tails of the distributions, which data seldom reach."
+        )
+
+
+def _of_growth(case: Keys) -> Iterator[str]:
+    if _value(case, "material.law") == "curve":
+        yield "Cracks follow the given curve of length against time, whose own assumptions are not known here."
+    else:
+        yield (
+            "The growth law holds at every length, short cracks included. Cycles do not interact: their order is "
+            "ignored, and a high load slows later growth only through a spectrum's own factors of retardation."
+        )
+    if _value(case, "model.noise") == 0:
+        yield "A given part grows steadily, with no noise from cycle to cycle."
+    elif _value(case, "material.law") != "curve" or _value(case, "model.noise"):
+        yield (
+            "Growth is treated as continuous, which is the limit of many small cycles. Where the noise of the cycles "
+            "is the main scatter, this understates a very small risk."
+        )
+    if _value(case, "model.coefficients") == "mean-path":
+        yield "Every crack is given the rate of the mean crack, which understates the spread."
+
+
+def _of_the_crack(case: Keys) -> Iterator[str]:
+    factor = _value(case, "geometry.factor")
+    named = factor if isinstance(factor, str) else ""
+    if named in TWO_TIPS:
+        yield "The crack keeps the outline of an ellipse, whose depth and surface length each grow at their own rate."
+    if named.startswith("hole"):
+        yield "The hole is open: it carries no pin load, and has no residual stress."
+    if factor is None or isinstance(factor, int | float):
+        yield "The geometry factor does not change as the crack grows."
+    if isinstance(initial := _value(case, "crack.initial"), list) and len(initial) > 1:
+        yield "The cracks grow independently and never join. The part fails with the first of them."
+
+
+def _of_failure(case: Keys) -> Iterator[str]:
+    if _overloaded(case):
+        yield "A part breaks when a peak of stress takes K to its toughness. Peaks are independent of each other."
+    elif "fracture" in case:
+        yield "A part has failed once it could not carry fracture.stress, whether or not it meets that stress."
+    else:
+        yield "A part fails only by growth to the limit. Fracture under an overload before then is not counted."
+    yield "Yield of the net section is not checked."
+
+
+def _of_inspections(case: Keys) -> Iterator[str]:
+    given = case.get("inspection", [])
+    programmes = given if isinstance(given, list) else [given]
+    if not programmes:
+        return
+    if any(not own.get("correlation") for own in programmes):
+        yield (
+            "Each inspection has a fresh chance of finding a crack. If the same cracks tend to be missed each time, "
+            "the risk is understated."
+        )
+    if any(own.get("probability", 1) == 1 for own in programmes):
+        yield "Inspections are all carried out, on time, unless a probability is given for that."
+    if programmes[0].get("found") == "repair":
+        yield "A crack that is found is repaired at once, and starts again in the same part under the same loads."
+    else:
+        yield "A part in which a crack is found is retired at once, and is not replaced."
+
+
+def _of_service(case: Keys) -> Iterator[str]:
+    if "initiation" not in case:
+        yield "Every part has its crack from time zero: no credit is taken for the time to initiation."
+    elif _value(case, "initiation.combine") == "parallel":
+        yield "Initiation and growth both run from time zero, which gives an upper bound on the risk."
+    else:
+        yield "The time to initiation is independent of the growth that follows it."
+    if since := _value(case, "service.clear_until"):
+        yield f"The part was whole at time {since:g}, and no inspection up to then found anything."

@@ -1,0 +1,174 @@
+"""A case's inputs as a reader sees them: each key with its meaning, its value and its unit."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from fpsolve.io.case.case import Case
+from fpsolve.io.case.objects import plain
+from fpsolve.io.units import Units
+
+MEANINGS = {
+    "material.law": ("Growth law", ""),
+    "material.C": ("Coefficient of the law", "C"),
+    "material.C_low": ("Coefficient of the lower stage", "C"),
+    "material.m": ("Exponent of the law", ""),
+    "material.m_low": ("Exponent of the lower stage", ""),
+    "material.gamma": ("Walker's exponent", ""),
+    "material.p": ("Exponent of the threshold term", ""),
+    "material.q": ("Exponent of the toughness term", ""),
+    "material.Kc": ("K at which growth runs away", "K"),
+    "material.threshold": ("Threshold of ΔK", "K"),
+    "material.threshold_1": ("Threshold of ΔK as R tends to 1", "K"),
+    "material.Cth": ("Change of the threshold with R above 0", ""),
+    "material.Cth_minus": ("Change of the threshold with R below 0", ""),
+    "material.a0": ("Intrinsic length", "length"),
+    "material.alpha": ("Constraint factor", ""),
+    "material.flow_ratio": ("Largest stress over flow stress", ""),
+    "material.table": ("Table of growth", ""),
+    "material.outside_R": ("An R outside the table", ""),
+    "material.table_end": ("The end of the table", ""),
+    "material.rate_unit": ("Unit of the law's rate", ""),
+    "material.K_unit": ("Unit of the law's K", ""),
+    "geometry.factor": ("Geometry, or its factor", ""),
+    "geometry.width": ("Width b (half, for a central crack or hole)", "length"),
+    "geometry.thickness": ("Thickness", "length"),
+    "geometry.radius": ("Radius of the hole", "length"),
+    "geometry.cracks": ("Cracks at the hole", ""),
+    "geometry.bending": ("Bending stress over the loading's", ""),
+    "geometry.weld_length": ("Weld, from toe to toe", "length"),
+    "geometry.surface_factor": ("Factor on ΔK at the surface", ""),
+    "geometry.scale": ("Factor on K", ""),
+    "geometry.coefficients": ("Coefficients of the geometry factor", ""),
+    "geometry.table": ("Table of the geometry factor", ""),
+    "geometry.table_start": ("Below the table", ""),
+    "geometry.table_end": ("The end of the table", ""),
+    "loading.spectrum": ("Spectrum of one flight", "levels"),
+    "loading.history": ("Load history of one flight", ""),
+    "loading.narrow_band.rms": ("Root mean square of the stress", "load"),
+    "loading.narrow_band.bandwidth": ("Relative bandwidth", ""),
+    "loading.scale": ("Factor on every load", ""),
+    "loading.flight_hours": ("Duration of a flight", "hours"),
+    "loading.flight_cycles": ("Cycles in a flight", "cycles"),
+    "loading.closure": ("Closure factor, in powers of R", ""),
+    "loading.closure_on": ("What closure multiplies", ""),
+    "loading.driver": ("Stress that K is formed from", ""),
+    "loading.compression": ("Compressive part of a cycle", ""),
+    "loading.phase.from": ("Start of a later phase", "time"),
+    "loading.phase.scale": ("Its factor on every load", ""),
+    "loading.phase.spectrum": ("Its spectrum", "levels"),
+    "loading.phase.history": ("Its load history", ""),
+    "crack.initial": ("Initial crack", "length"),
+    "crack.limit": ("Length that counts as failure", "length"),
+    "crack.aspect": ("Initial depth over surface length, a/c", ""),
+    "crack.measure": ("Which length is meant", ""),
+    "fracture.toughness": ("Fracture toughness", "K"),
+    "fracture.stress": ("Stress to be carried, or a flight's largest", "load"),
+    "fracture.safety_factor": ("Safety factor on the permissible length", ""),
+    "initiation.rate": ("Rate of initiation", "per time"),
+    "initiation.ageing": ("Rise of that rate in a cycle", "per time"),
+    "initiation.time": ("Time to initiation", "time"),
+    "initiation.combine": ("How initiation and growth combine", ""),
+    "inspection.at": ("Times of inspection", "time"),
+    "inspection.every": ("Interval between inspections", "time"),
+    "inspection.pod": ("Probability of detection, against length", "pod"),
+    "inspection.found": ("What becomes of a crack that is found", ""),
+    "inspection.repaired": ("Crack after a repair", "length"),
+    "inspection.probability": ("Chance that each is carried out", ""),
+    "inspection.correlation": ("Correlation between a part's inspections", ""),
+    "service.clear_until": ("Whole, with nothing found, until", "time"),
+    "correlation.between": ("Correlated inputs", ""),
+    "correlation.value": ("Their correlation", ""),
+    "model.coefficients": ("Form of the coefficients", ""),
+    "model.noise": ("Noise of growth", "noise"),
+    "model.barrier": ("Kind of limit", ""),
+    "model.tolerance": ("Relative tolerance", ""),
+    "model.grid": ("Kind of grid", ""),
+    "model.nodes": ("Nodes of the grid", ""),
+    "model.steps": ("Steps in time", ""),
+    "equation.drift": ("Drift α", "drift"),
+    "equation.diffusion": ("Diffusion β", "diffusion"),
+    "equation.rate": ("Rate of removal", "per time"),
+    "equation.initial": ("Start", "length"),
+    "equation.limit": ("Limit", "length"),
+    "equation.breaks": ("Times at which a coefficient jumps", "time"),
+    "equation.lower_wall.at": ("Lower wall", "length"),
+    "equation.lower_wall.kind": ("Its kind", ""),
+    "equation.upper_wall.at": ("Upper wall", "length"),
+    "equation.upper_wall.kind": ("Its kind", ""),
+    "report.at": ("Times asked for", "time"),
+    "report.reliability": ("Reliabilities asked for", ""),
+    "report.until": ("End of the solution", "time"),
+}
+"""With the kind of each one's unit."""
+LONGEST_LIST = 50
+"""Of a longer list, only the ends are shown. The archive has it all."""
+
+
+class Input(NamedTuple):
+    key: str
+    meaning: str
+    value: str
+    unit: str
+
+
+def inputs(case: Case, units: Units) -> list[Input]:
+    data = plain(case.data, describe=True)
+    names = _unit_names(data.get("material", {}), units)
+    given = (pair for table in data if table not in ("title", "units") for pair in _flat(data[table], table))
+    found = []
+    for key, value in given:
+        meaning, kind = MEANINGS[_unnumbered(key)]
+        found.append(Input(key, meaning, _text(value), names.get(kind, kind) if _has_unit(value, kind) else ""))
+    return found
+
+
+def _unnumbered(key: str) -> str:
+    return re.sub(r"\[\d+\]", "", key)
+
+
+def _flat(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+    if _unnumbered(key) in MEANINGS:
+        yield key, value
+    elif isinstance(value, list):
+        for number, table in enumerate(value, 1):
+            yield from _flat(table, f"{key}[{number}]")
+    else:
+        for name, item in value.items():
+            yield from _flat(item, f"{key}.{name}")
+
+
+def _unit_names(material: Mapping[str, Any], units: Units) -> dict[str, str]:
+    K, rate = material.get("K_unit") or units.name("K"), material.get("rate_unit") or units.name("rate")
+    per_time = f"per {units.time.removesuffix('s')}" if units.time else ""
+    multiplier = not isinstance(law := material.get("law", "paris"), str) or law in ("table", "curve")
+    return {
+        **dict.fromkeys(("length", "pod"), units.length),
+        **dict.fromkeys(("load", "levels"), units.force or units.stress),
+        "time": units.time,
+        "per time": per_time,
+        "noise": "cycles",
+        "K": K,
+        "C": "" if multiplier else f"{rate}, for ΔK in {K}",
+        "drift": units.length and f"{units.length} {per_time}",
+        "diffusion": units.length and f"{units.length}² {per_time}",
+    }
+
+
+def _has_unit(value: Any, kind: str) -> bool:
+    """A file's units are its own, and a name or a constant POD has none."""
+    in_a_file = isinstance(value, dict) and "file" in value
+    named = isinstance(value, str) and kind in ("levels", "noise", "pod")
+    return not (in_a_file or named or (kind == "pod" and not isinstance(value, dict)))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        family = value.get("distribution") or value.get("function")
+        parameters = ", ".join(f"{key} {_text(own)}" for key, own in value.items() if own is not family)
+        return ": ".join(filter(None, [family, parameters]))
+    if isinstance(value, list) and len(value) > LONGEST_LIST:
+        return f"{_text(value[0])} … {_text(value[-1])} ({len(value):,} in all)"
+    if isinstance(value, list):
+        return ("; " if value and isinstance(value[0], dict) else ", ").join(map(_text, value))
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
