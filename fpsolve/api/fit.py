@@ -145,9 +145,9 @@ def _service(part: Part, readings: Readings) -> Tests:
     """The case's own crack, from its median flaw to its limit; or, with none, to the longest reading."""
     start, limit = median(part.starts["crack.initial"]), median(part.limit)
     end = limit if limit < part.growth.longest.length else np.exp(readings.tests.logs.max())
-    return (
-        Tests.over([_mechanics(part)], [start], [end]) if start < end < part.growth.longest.length else readings.tests
-    )
+    if not start < end < part.growth.longest.length:
+        return readings.tests
+    return Tests.over([_mechanics(part)], [start], [end])
 
 
 def _written(case: Case, part: Part, found: GrowthFit, doubt: Uncertainty | None) -> Case:

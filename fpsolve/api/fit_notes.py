@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.forms import NamedLaw, Spline, constants_of
 from fpsolve.fitting.growth import GrowthFit
 from fpsolve.fitting.specimens import Tests
@@ -20,6 +21,11 @@ POORLY_KNOWN = 1.0
 """A scatter of ln C that may be above this is hardly known at all."""
 SAME_RATIO = 0.05
 """Tests whose values of R differ by less have the same rate curve, but for a few per cent."""
+USUAL_EXPONENT = 3
+AT_ITS_END = 1e-3
+"""In ln Kc."""
+MUCH_NOISIER = 1.3
+"""A noise that may be larger by this factor brings a warning."""
 
 
 def of_the_case(source: Case, part: Part, service: Tests, found: GrowthFit, held: list[str]) -> Iterator[str]:
@@ -37,17 +43,30 @@ def of_the_case(source: Case, part: Part, service: Tests, found: GrowthFit, held
         )
     if any(key in ("material.C", *replaced) for own in fitted.correlations_in(source) for key in own["between"]):
         yield "the case's correlations with the fitted constants are left out of the fitted case"
-    ratios = [np.average(own.ratios, weights=own.shares) for own in tests.levels]
+    ratios, (in_service, *_) = _mean_ratios(tests), _mean_ratios(service)
     closure = len(np.atleast_1d(source.data.get("loading", {}).get("closure", 1))) > 1
     law = form.law(found.curve.values)
     by_ratio = law.uses_ratio or (isinstance(law, RateTable) and len(law.table.ratios) > 1)
     if np.ptp(ratios) > SAME_RATIO and not (by_ratio or closure):
         yield 'the specimens differ in R, which this law ignores, so its effect counts as scatter; try law = "walker"'
+    elif np.abs(ratios - in_service).max() > SAME_RATIO and not (by_ratio or closure):
+        yield (
+            f"the tests are at R = {ratios.mean():z.2g} and the case at about {in_service:z.2g}, but this law ignores "
+            'R. A higher R can grow a crack several times as fast; test at that R, or use law = "walker"'
+        )
+    if "Kc" in form.names and found.curve.values[at := form.names.index("Kc")] < form.lower[at] + AT_ITS_END:
+        yield "Kc has run into the largest K of the tests, so it is only a bound; check the readings, or hold it"
     if isinstance(form, Spline):
         own = service.log_ranges
         if own.min() < form.knots[0] - fitted.MARGIN or own.max() > form.knots[-1] + fitted.MARGIN:
             low, high = np.exp(form.knots[[0, -1]])
             yield f"the readings cover ΔK from {low:.3g} to {high:.3g}; beyond them, the table is straight"
+
+
+def _mean_ratios(tests: Tests) -> Array:
+    """Of each test, with each cycle weighted about as it grows a crack."""
+    weights = (own.shares * (own.stresses / own.stresses.max()) ** USUAL_EXPONENT for own in tests.levels)
+    return floats([np.average(own.ratios, weights=by) for own, by in zip(tests.levels, weights, strict=True)])
 
 
 def of_the_fit(found: GrowthFit, built: Analysis, doubt: Uncertainty, uncertain: bool) -> Iterator[str]:
@@ -59,6 +78,13 @@ def of_the_fit(found: GrowthFit, built: Analysis, doubt: Uncertainty, uncertain:
         yield f"no scatter of C shows beyond the noise, so the case has none; it may be up to {found.scatter.upper:.2g}"
     if found.scatter and found.scatter.upper > POORLY_KNOWN:
         yield "so few specimens leave the scatter of C poorly determined"
+    if found.noise_if_exact and found.noise_if_exact > MUCH_NOISIER * found.noise.value:
+        error = np.sqrt(found.curve.readings.misreading)
+        yield (
+            f"the readings seem to have an error of {error:.2g} {built.units.length}, "
+            "but are too coarse to tell that from uneven growth. If they are better than that, the risk is "
+            f"understated; set model.noise = {found.noise_if_exact:.3g} in the fitted case"
+        )
     if not found.curve.ladder.settled:
         yield "the noise had not settled at the longest blocks that these readings allow; it is extrapolated"
     if (lack := found.lack_of_fit) is None:

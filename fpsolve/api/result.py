@@ -2,17 +2,19 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fpsolve.api.further import solved_further
 from fpsolve.api.history import History
 from fpsolve.core import limits
 from fpsolve.core.distributions import Distribution, Tabulated
 from fpsolve.core.errors import InputError, warn, warn_of
-from fpsolve.core.passage import Passage
+from fpsolve.core.passage import Passage, continued_by
 from fpsolve.core.quadrature import Values, numbers
 from fpsolve.io.archive.record import Record, cannot_run_again, decode, encode, save
 from fpsolve.io.atomic import PathLike, write_atomically
@@ -48,7 +50,8 @@ class Result:
         """The distribution of the time to failure."""
         if not self._record.assessment.fails:
             raise InputError("this result has no limit to fail at; ask for one with `at_limit`, or --limit")
-        return self._record.assessment.passage
+        passage, case = self._record.assessment.passage, self._record.case
+        return continued_by(passage, partial(solved_further, case)) if case else passage
 
     @property
     def history(self) -> History:

@@ -104,7 +104,7 @@ def as_distribution(given: Any, name: str) -> Distribution:
         sound = middle.shape == () and bool(np.isfinite(middle))
     except (TypeError, ValueError, AttributeError):
         sound = False
-    if not sound or (hasattr(given, "pmf") and given.pmf(middle) > 0):
+    if not sound or (hasattr(given, "pmf") and not (hasattr(given, "pdf") and found.pdf(middle) < np.inf)):
         raise InputError(f"{name} must be one continuous distribution, with a valid number for each parameter")
     return found
 

@@ -1,18 +1,21 @@
 """The distribution of the time to failure."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from fpsolve.core.errors import AccuracyWarning, InputError, warn
 from fpsolve.core.pickling import PickledWhole
-from fpsolve.core.quadrature import TINY, Array, Values, floats, gauss_panels, numbers
+from fpsolve.core.quadrature import TINY, Array, Values, floats, numbers
 from fpsolve.core.roots import root
+
+if TYPE_CHECKING:
+    from fpsolve.core.whole_life import WholeLife
 
 FLOOR = 1e-12
 """Probabilities are relatively accurate down to this, and absolutely accurate below it."""
@@ -26,13 +29,12 @@ ALARM = (3.0, 100.0)
 """But none comes below the first of these multiples of the tolerance, and one always comes above the second."""
 KNOWN = 30.0
 """A probability serves as a denominator only if it is this many times its error."""
-PANEL_SCORES = np.linspace(-7, 7, 29)
-GAUSS_POINTS = 4
-"""Moments are integrated between the landmarks and the quantiles at those normal scores, with so many points."""
 TIME_ROUNDING = 1e-9
 """No life is known better than this share of itself: the mean crack's own time is integrated no more closely."""
 
 Seed = int | np.random.Generator | np.random.RandomState | None
+Further = Callable[[float], "Passage | None"]
+"""Solves the same problem to a later time, if that can be done."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Passage(PickledWhole, ABC):
     """The time to failure, with the vectorised methods of a scipy.stats distribution.
 
     Times run from 0 to `until`, and on from there only if failure is certain by then.
+    For `mean`, `std`, `median` and `rvs`, a case that sets no `report.until` is solved further if need be.
     A value whose error estimate is far above the tolerance comes with an `AccuracyWarning`.
 
     Attributes
@@ -83,6 +86,7 @@ class Passage(PickledWhole, ABC):
     _chunk = 512
     _jumps: Array = np.empty(0)
     """The landmarks at which f jumps, and which a table must hold twice."""
+    _further: Further | None = None
     _last: tuple[Array, Probabilities] | None = None
 
     @abstractmethod
@@ -225,9 +229,9 @@ class Passage(PickledWhole, ABC):
         Returns
         -------
         float
-            NaN if fewer have failed by `until`.
+            NaN if fewer fail within the solution.
         """
-        return float(self.ppf(0.5))
+        return float((self if reaches(self, 0.5) else self._whole.passage).ppf(0.5))
 
     def mean(self) -> float:
         """The mean time to failure.
@@ -235,9 +239,9 @@ class Passage(PickledWhole, ABC):
         Returns
         -------
         float
-            NaN, with a `CaseWarning`, if too many parts outlast `until` for it to be known.
+            NaN, with a `CaseWarning`, if too many parts outlast the solution for it to be known.
         """
-        return self._moments()[0]
+        return self._whole.told(self._whole.mean, "mean")
 
     def std(self) -> float:
         """The standard deviation of the time to failure.
@@ -245,9 +249,9 @@ class Passage(PickledWhole, ABC):
         Returns
         -------
         float
-            NaN, with a `CaseWarning`, if too many parts outlast `until` for it to be known.
+            NaN, with a `CaseWarning`, if too many parts outlast the solution for it to be known.
         """
-        return self._moments()[1]
+        return self._whole.told(self._whole.std, "standard deviation")
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Values:
         """Draw times to failure at random.
@@ -262,16 +266,10 @@ class Passage(PickledWhole, ABC):
         Returns
         -------
         float or ndarray
-            Infinite, with a `CaseWarning`, for a part that has not failed by `until`.
+            Infinite, with a `CaseWarning`, for a part that outlasts the solution.
         """
         generator = random_state if hasattr(random_state, "random") else np.random.default_rng(random_state)
-        shares = floats(cast(np.random.Generator, generator).random(size))
-        times = times_at(self._table, np.maximum(shares.ravel(), TINY)).reshape(shares.shape)
-        if is_certain(self):
-            return np.nan_to_num(times, nan=self.until)[()]
-        if np.isnan(times).any():
-            self._warn_of_survivors("their draws are infinite")
-        return np.nan_to_num(times, nan=np.inf)[()]
+        return self._whole.times_at(floats(cast(np.random.Generator, generator).random(size)))[()]
 
     def __repr__(self) -> str:
         last = self._at(self.until).failed
@@ -284,32 +282,11 @@ class Passage(PickledWhole, ABC):
         self._checked(reached[chances.error > self.tolerance * chances.density * reached])
         return found.reshape(failed.shape)[()]
 
-    def _moments(self) -> tuple[float, float]:
-        """By parts, about the median: the smaller of Q and 1 − Q is integrated on each side, so nothing cancels."""
-        if not is_certain(self):
-            self._warn_of_survivors("the mean and the standard deviation are not known")
-            return np.nan, np.nan
-        quantiles = times_at(self, floats(ndtr(PANEL_SCORES)))
-        middle = float(quantiles[len(quantiles) // 2])
-        edges = np.union1d([0.0, *self._landmarks()], quantiles[np.isfinite(quantiles)])
-        times, weights = (own.ravel() for own in gauss_panels(edges, GAUSS_POINTS))
-        chances = self._at(times)
-        masses = weights * np.where(times < middle, -chances.failed, chances.surviving)
-        shift, square = masses.sum(), 2 * masses @ (times - middle)
-        return float(middle + shift), float(np.sqrt(max(square - shift**2, 0.0)))
-
-    def _warn_of_survivors(self, consequence: str) -> None:
-        warn(
-            f"a share of {float(self._at(self.until).surviving):.2g} has not failed by time {self.until:g}, where the "
-            f"solution ends, so {consequence}. Unless they never fail, solve again with a later `until` (report.until)"
-        )
-
     @cached_property
-    def _table(self) -> "Passage":
-        """Far cheaper to read than a solution."""
-        from fpsolve.core.curve import tabulate
+    def _whole(self) -> "WholeLife":
+        from fpsolve.core.whole_life import WholeLife
 
-        return tabulate(self)
+        return WholeLife.of(self, self._further)
 
     @cached_property
     def _scan(self) -> tuple[Array, Array]:
@@ -364,6 +341,11 @@ def _probabilities(given: ArrayLike) -> Array:
 def probabilities_at(passage: Passage, t: ArrayLike) -> Probabilities:
     """Everything about the times t at once, with no warning: for the layers that build on a passage."""
     return passage._at(t)
+
+
+def continued_by(passage: Passage, further: Further) -> Passage:
+    passage._further = further
+    return passage
 
 
 def landmarks_of(passage: Passage) -> Array:

@@ -9,13 +9,15 @@ from fpsolve.fitting.choose import Candidate
 from fpsolve.fitting.estimate import Estimate, profile_interval
 from fpsolve.fitting.forms import IN_LOGS, NamedLaw
 from fpsolve.fitting.lack_of_fit import LackOfFit, lack_of_fit
-from fpsolve.fitting.readings import Tangent
+from fpsolve.fitting.readings import Ladder, Tangent
 from fpsolve.fitting.search import STEP, climb, rates_at, spreads, student
 
 SIDES = floats([0, -1, 1])
 """An estimate, and the two ends of its interval."""
 SPARE_SPECIMENS = 0.5
 """The scatter is estimated only if the constants leave so many specimens over."""
+TELLING_BLOCK = 4
+"""In blocks of so many increments, errors of reading have little weight left."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class GrowthFit:
     noise: Estimate
     log_likelihood: float
     lack_of_fit: LackOfFit | None
+    noise_if_exact: float | None = None
+    """The noise if the readings have no error, where they are too coarse to be sure that they have one."""
 
 
 def fit_growth(rough: Candidate) -> GrowthFit:
@@ -47,10 +51,26 @@ def fit_growth(rough: Candidate) -> GrowthFit:
     spare, scatter = shaped.precision.between_freedom, None
     if spare > SPARE_SPECIMENS:
         scatter = profile_interval(cost, settled.scatter, level_error, student(spare) ** 2 / 2)
-    freedom, rise = ladder.chosen.weight, ladder.still_to_rise
-    noise = ladder.chosen.noise * np.exp(SIDES * student(freedom) * np.sqrt(2 / freedom)) * [rise, 1.0, rise**2]
     curve = _moved(shaped, level * settled.offsets.sum())
-    return GrowthFit(curve, scatter, Estimate(*noise.tolist()), peak.log_likelihood, lack)
+    noise, if_exact = _noise(shaped.ladder), _noise_if_exact(shaped)
+    if if_exact is not None:
+        noise = replace(noise, upper=if_exact.upper if np.isinf(noise.upper) else max(noise.upper, if_exact.upper))
+    return GrowthFit(curve, scatter, noise, peak.log_likelihood, lack, if_exact.value if if_exact else None)
+
+
+def _noise(ladder: Ladder) -> Estimate:
+    """The lower end allows no further rise with the size of the blocks, and the upper end twice the expected one."""
+    freedom, last, rise = ladder.chosen.weight, ladder.chosen.noise, ladder.still_to_rise
+    with np.errstate(over="ignore"):
+        factor = float(np.exp(student(freedom) * np.sqrt(2 / freedom)))
+    return Estimate(last * rise, last / factor, last * factor * rise**2)
+
+
+def _noise_if_exact(found: Candidate) -> Estimate | None:
+    """Growth that is fast and slow by turns looks like errors of reading, unless longer blocks tell them apart."""
+    if not found.readings.misreading or found.ladder.chosen.blocks.size >= TELLING_BLOCK:
+        return None
+    return _noise(replace(found.readings, misreading=0.0, ratio=0.0).ladder(found.tangent))
 
 
 def _moved(found: Candidate, offsets: Array) -> Candidate:

@@ -100,7 +100,7 @@ class GrowthByLaw:
         if intensity <= self.geometry.intensity(self.geometry.shortest.length):
             return self.geometry.shortest
         source, kind, _ = self.law.extent
-        cause = f"a cycle's ΔK falls below {source} (set material.threshold to where the {kind} starts)"
+        cause = f"a cycle's ΔK falls below {source} (if such cycles do nothing, set material.threshold to its start)"
         return Bound(self._length_at(intensity), cause, extent=kind)
 
     def _longest(self) -> Bound:

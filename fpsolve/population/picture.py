@@ -16,7 +16,7 @@ from fpsolve.population.grid import Grid
 from fpsolve.population.points import BLUR
 from fpsolve.population.track import cell_means
 
-EVEN_TIMES = 33
+EVEN_GAPS = 32
 NODES = 1000
 """The grid is refined to at least so many, where the work allows."""
 VISIBLE_RADIUS = 6.0
@@ -44,7 +44,7 @@ def moments(solution: Solution, at: Array) -> Array:
 def densities(population: Population, resolution: Resolution, at: Array) -> tuple[Snapshots, Snapshots]:
     """The density at even times, at those asked for and on both sides of each inspection; and of what each missed."""
     inspections = floats([visit.time for visit in population.inspections])
-    times = np.union1d(np.linspace(0, population.until, EVEN_TIMES), at[:MOST_ASKED])
+    times = np.union1d(_round_times(population.until), at[:MOST_ASKED])
     inspected = np.isclose(times[:, None], inspections, rtol=JUST_AFTER, atol=0).any(axis=1)
     times = np.sort(np.concatenate([times[(times <= population.until) & ~inspected], inspections, inspections]))
     after = np.append(False, np.diff(times) == 0)
@@ -55,6 +55,12 @@ def densities(population: Population, resolution: Resolution, at: Array) -> tupl
     density = masses / (x * np.diff(grid.logs))
     missed = ensemble.missed(population.inspections)[:, :-1] / (x[after] * np.diff(grid.logs))
     return Snapshots(times, x, density), Snapshots(inspections, x[after], missed)
+
+
+def _round_times(until: float) -> Array:
+    """About `EVEN_GAPS` steps of one significant digit, so that a figure's labels are round; and the end."""
+    step = float(f"{until / EVEN_GAPS:.0e}")
+    return np.append(np.arange(0, until - step / 2, step), until)
 
 
 def _ensemble(population: Population, resolution: Resolution, times: int) -> Ensemble:

@@ -78,3 +78,20 @@ def test_records_that_are_refused(text, words, here):
     (here / "starts.csv").write_text(text)
     with pytest.raises(fpsolve.InputError, match=words):
         fpsolve.fit_initiation(UNITS, "starts.csv", family="weibull")
+
+
+def test_one_early_failure_leaves_the_weibull_interval_that_of_the_profile_likelihood():
+    times = np.append(1e5 * np.exp(0.03 * np.random.default_rng(1).standard_normal(29)), 2e4)
+    found = fpsolve.fit_initiation(
+        {"units": {"time": "cycles"}}, {"cycles": times, "initiated": 1 + 0 * times}, family="weibull"
+    )
+
+    def profile(shape):
+        """The best scale has a closed form."""
+        scale = 1e5 * np.mean((times / 1e5) ** shape) ** (1 / shape)
+        return stats.weibull_min(shape, scale=scale).logpdf(times).sum()
+
+    shape = found.estimates["shape"]
+    assert found.log_likelihood == close(profile(shape.value), rel=1e-9)
+    for end in (shape.lower, shape.upper):
+        assert profile(shape.value) - profile(end) == close(stats.chi2(1).ppf(0.95) / 2, rel=5e-3)

@@ -178,3 +178,20 @@ def test_remaining_life_updates_correlated_inputs_together():
     expected = np.quantile(left, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
     result = fpsolve.remaining_life(case, {"cycles": [0, 1e5], "length": [1, 2.5]})
     assert result.life([0.95, 0.5, 0.05]) == close(expected, rel=0.01)
+
+
+def test_tests_at_one_ratio_do_not_speak_for_a_case_at_another():
+    data = table(paris, specimens=4) | {"max": [100.0], "R": [0.0]}
+    data |= {name: np.repeat(data[name], len(data["length"])) for name in ("max", "R")}
+    for low, warned in ((0, False), (70, True)):
+        case = crack_case(loading={"spectrum": [{"max": 100, "min": low, "count": 1}]})
+        assert any("this law ignores R" in words for words in fpsolve.fit(case, data).warnings) == warned
+
+
+def test_coarse_readings_that_alternate_leave_the_noise_in_doubt():
+    data = table(paris, count=8, noise=10.0)
+    data["length"] += 0.02 * np.random.default_rng(0).normal(size=len(data["length"]))
+    found = fpsolve.fit(crack_case(), data)
+    assert found.diagnostics["reading_error"] == close(0.02, rel=0.3)
+    doubt = next(words for words in found.warnings if "too coarse" in words)
+    assert found.estimates["noise"].upper > float(doubt.split("model.noise = ")[1].split()[0]) > 100

@@ -47,7 +47,7 @@ def as_bytes(given: Any, name: str, headers: Sequence[str] = ()) -> bytes:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(header for header, _ in columns)
-    writer.writerows(zip(*(_cells(column) for _, column in columns), strict=True))
+    writer.writerows(zip(*(_cells(column, alone=len(columns) == 1) for _, column in columns), strict=True))
     return buffer.getvalue().encode()
 
 
@@ -72,9 +72,12 @@ def _named(given: Any, name: str, headers: Sequence[str]) -> list[tuple[str, Any
     return list(zip([lone] if lone else headers, array.T, strict=False))
 
 
-def _cells(column: Any) -> list[Any]:
+def _cells(column: Any, alone: bool) -> list[Any]:
+    """What is missing becomes an empty cell, unless that would be an empty line, which a reader may pass over."""
     cells: list[Any] = column.tolist()
-    return ["" if str(cell) in ("None", "nan", "<NA>") else cell for cell in cells] if column.dtype == object else cells
+    if column.dtype == object or (column.dtype.kind == "f" and np.isnan(column).any()):
+        return ["nan" * alone if str(cell) in ("None", "nan", "<NA>") else cell for cell in cells]
+    return cells
 
 
 def as_columns(content: bytes) -> dict[str, list[float | str]]:

@@ -71,7 +71,8 @@ def read_specimens(
             own = table.numbers(index, "length" if timed else "time", units, gaps=True)
             read = np.isfinite(own)
             pair = (shared[read], own[read]) if timed else (own[read], shared[read])
-            series[f"{table.headers[index]}" + " " * (table.headers[:index].count(table.headers[index]))] = (
+            repeats = table.headers[:index].count(table.headers[index])  # Spaces keep like names apart.
+            series[table.headers[index] + " " * repeats] = (
                 rows[read],
                 *pair,
             )

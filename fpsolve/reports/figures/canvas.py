@@ -41,6 +41,8 @@ LEGEND_GAP = 4.6
 """From the axes down to their legend, in font sizes: enough for the ticks and the label."""
 DOTS_PER_INCH = 150
 FOOTER_LINES = 2
+MOST_TIME_TICKS = 6
+"""Times may have six digits, and more such labels would run together."""
 NUDGE = 0.25
 """The share of the gap between them by which times may be moved, to give them round labels."""
 
@@ -132,7 +134,13 @@ def legend(axes: "Axes", columns: int = 4) -> None:
     )
 
 
-def time_label(time: float, unit: str) -> str:
+def label_time(axes: "Axes", unit: str, name: str = "Time") -> None:
+    axes.set_xlabel(label(name, unit))
+    if axes.get_xscale() == "linear":
+        axes.locator_params(axis="x", nbins=MOST_TIME_TICKS)
+
+
+def time_text(time: float, unit: str) -> str:
     return f"{time:,.10g} {unit}".strip()
 
 

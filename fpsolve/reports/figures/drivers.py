@@ -6,13 +6,15 @@ import numpy as np
 
 from fpsolve.core.passage import probabilities_at
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.reports.figures.canvas import GREY, time_label
+from fpsolve.reports.figures.canvas import GREY, time_text
 from fpsolve.risk.assessment import Assessment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SCORE = "Mean normal score among the failures"
+FEWEST_BARS = 4
+"""There is always room for so many, or a single one would fill the panel."""
 
 
 def draw_scores_in_time(axes: "Axes", found: Assessment, times: Array) -> None:
@@ -33,5 +35,7 @@ def draw_scores_at(axes: "Axes", found: Assessment, time: float, unit: str) -> N
     axes.bar_label(bars, [f"{value:z.2f}" for value in values[order]], padding=3, fontsize=8)
     axes.axvline(0, color=GREY, lw=0.6)
     axes.margins(x=0.2)
+    spare = max(FEWEST_BARS - len(keys), 0) / 2
+    axes.set_ylim(-0.6 - spare, len(keys) - 0.4 + spare)
     axes.grid(False, axis="y")
-    axes.set(title=f"At {time_label(time, unit)}, where Q = {chances.failed[0]:.2g}", xlabel=SCORE)
+    axes.set(title=f"At {time_text(time, unit)}, where Q = {chances.failed[0]:.2g}", xlabel=SCORE)

@@ -12,7 +12,18 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.choose import Candidate
 from fpsolve.fitting.specimens import Specimen
 from fpsolve.io.archive.record import Record
-from fpsolve.reports.figures.canvas import BLUE, GREY, RED, Heading, draw_bands, draw_panels, label, legend, quantiles
+from fpsolve.reports.figures.canvas import (
+    BLUE,
+    GREY,
+    RED,
+    Heading,
+    draw_bands,
+    draw_panels,
+    label,
+    label_time,
+    legend,
+    quantiles,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,10 +79,10 @@ def readings_panel(axes: "Axes", record: Record, curve: Candidate) -> None:
     axes.axhline(limit, color=RED, ls="--", lw=1, label="limit")
     axes.set(
         title=f"Readings{_whose(curve)}, and prediction",
-        xlabel=label("Time", units.time),
         ylabel=label("Crack length", units.length),
         ylim=(0.8 * start, 1.1 * limit),
     )
+    label_time(axes, units.time)
     legend(axes, columns=3)
 
 
@@ -86,7 +97,8 @@ def lives_panel(axes: "Axes", record: Record, curve: Candidate) -> None:
     if not failed.all():
         axes.plot(ages[failed == 0], measured[failed == 0], "|", color=GREY, label="stopped before the limit")
     title = f"Life to {limit:g} {units.length}{_whose(curve)}"
-    axes.set(title=title, xlabel=label("Time", units.time), ylabel="Probability of failure")
+    axes.set(title=title, ylabel="Probability of failure")
+    label_time(axes, units.time)
     legend(axes, columns=2)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fpsolve.core.quadrature import Array
-from fpsolve.reports.figures.canvas import BLUE, RED, Heading, canvas, label, literal
+from fpsolve.reports.figures.canvas import BLUE, RED, Heading, canvas, label, label_time, legend, literal
 
 
 def draw_growth(report: dict[str, Any], path: Path) -> None:
@@ -34,7 +34,7 @@ def draw_growth(report: dict[str, Any], path: Path) -> None:
     with canvas(path, Heading(report["title"], report["provenance"]), 2, 2) as all_axes:
         for axes, (title, lines) in zip(all_axes, shown, strict=False):
             _panel(axes, title, columns["time"], {name: columns[key] for key, name in lines.items()})
-            axes.set_xlabel(label("Time", units["time"]))
+            label_time(axes, units["time"])
             if "rate" in lines and columns["rate"].max() > 0:
                 axes.set_yscale("log")
         for axes in all_axes[len(shown) :]:
@@ -46,4 +46,4 @@ def _panel(axes: Any, title: str, times: Array, lines: dict[str, Array]) -> None
         axes.plot(times, values, color=colour, label=name)
     axes.set_title(title)
     if len(lines) > 1:
-        axes.legend(loc="best")
+        legend(axes)

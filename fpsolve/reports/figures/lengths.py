@@ -8,7 +8,18 @@ from fpsolve.core.passage import times_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.archive.record import Record
 from fpsolve.pde.history import DensityHistory, Snapshots, snapshots, solution_of
-from fpsolve.reports.figures.canvas import BLUE, RED, draw_bands, label, legend, quantiles, rounded, say, time_label
+from fpsolve.reports.figures.canvas import (
+    BLUE,
+    RED,
+    draw_bands,
+    label,
+    label_time,
+    legend,
+    quantiles,
+    rounded,
+    say,
+    time_text,
+)
 from fpsolve.risk.assessment import Assessment
 
 if TYPE_CHECKING:
@@ -43,9 +54,9 @@ def growth_panel(axes: "Axes", record: Record) -> None:
             axes.set_ylim(shown.min() * 0.9, 1.3 * highest)
     axes.set(
         title="Growth" + " of the largest crack" * (found.cracks > 1) + ", in the parts that remain" * (not whole),
-        xlabel=label("Time since initiation" if found.growth else "Time", record.units.time),
         ylabel=_length(record),
     )
+    label_time(axes, record.units.time, "Time since initiation" if found.growth else "Time")
     legend(axes, columns=3 if found.limit_band else 4)
 
 
@@ -78,7 +89,7 @@ def density_panel(axes: "Axes", record: Record) -> None:
     logged = bool(0 < 10 * ends.min() < ends.max() and found.deterministic_life)
     shades = np.linspace(0.35, 1, len(density.times))
     for shade, time, x, values in zip(shades, density.times, density.x, density.density, strict=True):
-        name = time_label(float(f"{time:.{10 if found.history else 3}g}"), units.time)
+        name = time_text(float(f"{time:.{10 if found.history else 4}g}"), units.time)
         axes.plot(x, values * x if logged else values, color=BLUE, alpha=shade, label=name)
     _mark_limit(axes, found, upright=True)
     if logged:

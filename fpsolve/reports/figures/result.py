@@ -11,7 +11,19 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.passage import FLOOR, landmarks_of, probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.archive.record import Record
-from fpsolve.reports.figures.canvas import BLUE, GREY, RED, Heading, Panel, draw_panels, label, legend, rounded, say
+from fpsolve.reports.figures.canvas import (
+    BLUE,
+    GREY,
+    RED,
+    Heading,
+    Panel,
+    draw_panels,
+    label,
+    label_time,
+    legend,
+    rounded,
+    say,
+)
 from fpsolve.reports.figures.drivers import draw_scores_at, draw_scores_in_time
 from fpsolve.reports.figures.lengths import density_panel, growth_panel
 from fpsolve.risk.assessment import Assessment
@@ -103,7 +115,7 @@ def _time_axis(axes: "Axes", record: Record) -> None:
     inspections = record.assessment.inspections
     for number, time in enumerate(inspections.times if inspections else ()):
         axes.axvline(time, color=GREY, lw=0.6, ls=":", label=None if number else "inspection")
-    axes.set_xlabel(label("Time", record.units.time))
+    label_time(axes, record.units.time)
     if axes.get_legend_handles_labels()[0]:
         legend(axes, columns=3)
 
