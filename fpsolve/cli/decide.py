@@ -29,7 +29,7 @@ def _about_the_interval(report: dict[str, Any]) -> Iterator[str]:
     yield f"Inspect within {report['interval']:.7g} {unit}."
     if "due" in report:
         yield f"That is from {report['clear_until']:.7g}, when it was clear: so by {report['due']:.7g}."
-    yield f"The numerical error is about {report['interval_error']:.0e} {unit}."
+    yield f"The numerical error is about {report['interval_error']:.2g} {unit}."
     if report.get("cycle_by_cycle"):
         yield f"Cycle by cycle, without treating growth as continuous, it is {report['cycle_by_cycle']:.6g} {unit}."
 
@@ -62,7 +62,7 @@ def safe_crack(case: Path, time: float, as_json: bool, **request: Any) -> None:
     length = largest_safe_crack(case, time, **request)
     sentences = (
         f"The largest safe crack is {length:.6g} {length.unit}.",
-        f"The numerical error is about {length.error:.0e} {length.unit}.",
+        f"The numerical error is about {length.error:.2g} {length.unit}.",
     )
     _answer(length.report(), as_json, sentences)
 

@@ -9,9 +9,9 @@ Keys = Mapping[str, Any]
 
 TWO_TIPS = ("surface-crack", "corner-crack", "embedded-crack", "hole-corner-crack")
 USUALLY_RANDOM = {
-    "material.C": "the growth coefficient C",
-    "crack.initial": "the initial crack",
-    "loading.scale": "the level of stress",
+    "material.C": "growth coefficient C",
+    "crack.initial": "initial crack",
+    "loading.scale": "level of stress",
 }
 
 
@@ -56,7 +56,7 @@ def _listed(names: list[str]) -> str:
 def _of_scatter(case: Keys) -> Iterator[str]:
     if known := [name for key, name in USUALLY_RANDOM.items() if not _is_random(_value(case, key))]:
         yield (
-            f"Every part has exactly the same value of {_listed(known)}. Where real parts differ in that, "
+            f"Every part has exactly the same {_listed(known)}. Where real parts differ, "
             "a small risk is understated, often by orders of magnitude."
         )
     tables = ("material", "geometry", "loading", "crack", "fracture")

@@ -115,7 +115,7 @@ def _answer(report: Report) -> Iterator[str]:
         failed, error, by_cycles = point["failure_probability"], point["failure_probability_error"], ""
         if point.get("cycle_by_cycle") is not None:
             by_cycles = f" Cycle by cycle, it is {point['cycle_by_cycle']:.3g}."
-        value = f"{failed:.4g}" if failed > error else f"under {failed + error:.1g}" if error else "0"
+        value = f"{failed:.4g}" if failed > error else f"within its numerical error, {error:.0e}, of 0" if error else "0"
         yield f"The probability of failure by {'time ' * (not unit)}{point['time']:,.7g} {unit} is {value}.{by_cycles}"
 
 

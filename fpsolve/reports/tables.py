@@ -110,7 +110,7 @@ def lives(report: Report) -> Table:
     columns = {
         "reliability": ("reliability", ".12g"),
         "time": (with_unit("life", report["units"]["time"]), ".7g"),
-        "time_error": ("numerical error", ".0e"),
+        "time_error": ("numerical error", ".2g"),
         "cycle_by_cycle": ("cycle by cycle", ".6g"),
     }
     return Table.of(report["lives"], columns)

@@ -128,7 +128,7 @@ def test_the_page_of_a_plan(command, here):
 
 def test_assumptions_are_those_of_the_case():
     text = Page(fpsolve.run(crack_case(), {"material.C": 1e-18}).to_html()).text
-    assert "same value of the growth coefficient C, the initial crack and the level of stress" in text
+    assert "same growth coefficient C, initial crack and level of stress" in text
     assert "inspection" not in text
     assert "implausible" in text
 
