@@ -27,10 +27,11 @@ def test_commands_print_what_the_page_shows(page, command):
             ), printed
 
 
-def test_python_examples(command):
+@pytest.mark.parametrize("page", ["python.md", "equation.md"])
+def test_python_examples(page, command):
     command("example", "strip")
-    text = (DOCS / "python.md").read_text(encoding="utf-8").replace("```", "")
-    test = doctest.DocTestParser().get_doctest(text, {}, "python.md", None, 0)
+    text = (DOCS / page).read_text(encoding="utf-8").replace("```", "")
+    test = doctest.DocTestParser().get_doctest(text, {}, page, None, 0)
     outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test)
     assert outcome.attempted and not outcome.failed
 
