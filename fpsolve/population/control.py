@@ -77,7 +77,9 @@ def solve(population: Population, goal: Goal) -> Solution:
         answer, errors = estimator.estimate(resolution, times)
         answer[np.abs(answer) < UNDERFLOW] = 0.0
         answer[FAILED, 0] *= not population.clear_until  # It was read a moment later.
-        curve = _curve(times, answer, np.linalg.norm([*errors.values()], axis=0), goal.tolerance)
+        total = np.linalg.norm([*errors.values()], axis=0)
+        total[FLYING] += np.minimum(population.lumped, np.abs(answer[FLYING]))
+        curve = _curve(times, answer, total, goal.tolerance)
         judge, fine = Judge(curve, goal), estimator.get(resolution)
         shares = {source: judge.values(*error) for source, error in errors.items()}
         in_values, in_times = np.linalg.norm([*shares.values()], axis=0) + UNMEASURED, judge.interpolation()

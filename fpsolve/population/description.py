@@ -146,6 +146,11 @@ class Population:
         return [self.initial] if self.repaired is None else [self.initial, self.repaired]
 
     @property
+    def lumped(self) -> float:
+        """The share of the flaws that start from `shortest`, though they are shorter. They are the last to fail."""
+        return float(self.initial.cdf(self.shortest)) if is_random(self.initial) else 0.0
+
+    @property
     def points(self) -> list[float]:
         """The single lengths from which cracks start all at once."""
         return [median(start) for start in self.starts[self.onset is not None :] if not is_random(start)]

@@ -19,6 +19,8 @@ MOST_CHANGE = 8.0
 """Two grids that differ by more than this factor are not converging yet, and are extrapolated as if by this."""
 CELL_BYTES, STAGE_BYTES = 250, 17
 """Measured: what a row keeps for each cell of the grid, and what each stop adds to that."""
+POINT_BYTES = 100
+"""A journey of one row to every node has a dozen arrays, with a number for each point of the noise."""
 
 
 @dataclass
@@ -160,9 +162,10 @@ class Ensemble:
 
     @property
     def memory(self) -> float:
-        """About how many bytes it holds."""
+        """About how many bytes it holds, or needs for a moment if that is more."""
         cells = sum(len(batch.rows.scores) for batch in self.batches) * len(self.grid.logs)
-        return cells * (CELL_BYTES + STAGE_BYTES * len(self.stops))
+        journey = len(self.grid.logs) * self._noise_points * POINT_BYTES
+        return max(cells * (CELL_BYTES + STAGE_BYTES * len(self.stops)), journey)
 
     @property
     def noisy(self) -> bool:

@@ -10,8 +10,9 @@ from fpsolve.core.quadrature import Array, floats
 
 LEAST_HAZARD = 1e-10
 """Per horizon, which is 1e-12 in each of a hundred flights. A smaller hazard is held to an absolute error."""
-FEWEST_FLYING = 1e-8
-"""Once a smaller share of the parts is in service, their hazard is held less and less tightly."""
+FEWEST_FLYING = 1e-5
+"""Once a smaller share of the parts is in service, their hazard is held less and less tightly. The smallest 2e-8 of
+the flaws start from one length, and below this share they would be more of those parts than the tolerance allows."""
 LIFE_PRECISION = 0.1
 """A life is held to this share of the tolerance, or its Q to the tolerance: whichever is easier."""
 UNASKED_FLOOR = 1e-9

@@ -86,3 +86,14 @@ def test_a_known_crack_is_inspected_as_late_as_it_can_be():
     life = (1 - 30**-0.5) / RATE
     assert plan.feasible
     assert life - 7 * np.sqrt(life) < plan.times[0] < life - 4 * np.sqrt(life)
+
+
+def test_a_time_at_which_only_the_smallest_flaws_are_left_is_no_harder_than_another():
+    """The rarest small flaws start from one length, and no refinement resolves the hazard as they fail."""
+    flaws = stats.norm(10, 0.5)
+    times = (flaws.ppf([1e-3, 3e-8]) ** -0.5 - 30**-0.5) / RATE
+    case = crack_case(crack={"initial": flaws, "limit": 30}, model={"noise": 1}, report={"at": times})
+    report = fpsolve.run(case).report()
+    assert column(report, "reliability") == close([1e-3, 3e-8], rel=0.03, abs=1e-7)
+    assert report["diagnostics"]["tolerance_met"]
+    assert np.isnan(column(report, "single_flight_probability")).tolist() == [False, True]
