@@ -50,8 +50,10 @@ class Result:
         """The distribution of the time to failure."""
         if not self._record.assessment.fails:
             raise InputError("this result has no limit to fail at; ask for one with `at_limit`, or --limit")
-        passage, case = self._record.assessment.passage, self._record.case
-        return continued_by(passage, partial(solved_further, case)) if case else passage
+        found, case = self._record.assessment, self._record.case
+        if case is None:
+            return found.passage
+        return continued_by(found.passage, partial(solved_further, case, found.deterministic_life))
 
     @property
     def history(self) -> History:

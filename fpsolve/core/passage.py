@@ -33,8 +33,8 @@ TIME_ROUNDING = 1e-9
 """No life is known better than this share of itself: the mean crack's own time is integrated no more closely."""
 
 Seed = int | np.random.Generator | np.random.RandomState | None
-Further = Callable[[float], "Passage | None"]
-"""Solves the same problem to a later time, if that can be done."""
+Further = Callable[["Passage", float], "Passage | None"]
+"""Solves the problem of a passage to a later time, if that can be done."""
 
 
 @dataclass(frozen=True)

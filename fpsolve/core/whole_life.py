@@ -35,7 +35,7 @@ class WholeLife:
     def of(cls, passage: Passage, further: Further | None) -> "WholeLife":
         found = cls._as_far_as(passage)
         for _ in range(LENGTHENINGS):
-            longer = further(LONGER * found.passage.until) if further and np.isnan(found.std) else None
+            longer = further(passage, LONGER * found.passage.until) if further and np.isnan(found.std) else None
             if longer is None:
                 break
             before, found = found, cls._as_far_as(longer)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import find_objects, label, maximum_filter1d
 
+from fpsolve.core.distributions import is_distribution
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import TINY, Array, floats
 
@@ -28,6 +29,11 @@ ZOOM_POINTS, ZOOMS = 17, 12
 """A kink is closed in on eightfold, so many times: to 1e-13."""
 OUTSIDE = (ArithmeticError, ValueError)
 """What `math` and scipy's interpolators raise for an argument outside their range."""
+
+
+def is_function(given: object) -> bool:
+    """Some of scipy's distributions can be called too."""
+    return callable(given) and not is_distribution(given)
 
 
 @dataclass(frozen=True, eq=False)

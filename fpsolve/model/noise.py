@@ -195,12 +195,13 @@ def _stretches(z: Array, logs: Array, life: float, spread: float) -> Array:
 
 def _levelling_off(spline: PPoly, trusted: float) -> Coefficients:
     """Coefficients that level off smoothly from `trusted` to the top of the table. There they do not affect Q."""
-    bottom, reach = spline.x[0], spline.x[-1] - trusted
+    bottom, top = spline.x[[0, -1]]
+    reach = top - trusted
 
     def coefficients(y: Array, t: Array) -> tuple[Array, Array]:
-        if y.max() > trusted:
-            y = level_off(y, trusted, reach) if reach > 0 else np.minimum(y, spline.x[-1])
-        table = spline(np.maximum(y, bottom))
+        if reach > 0 and y.max() > trusted:
+            y = level_off(y, trusted, reach)
+        table = spline(y.clip(bottom, top))
         return table[..., 0], table[..., 1]
 
     return coefficients

@@ -64,6 +64,14 @@ class Unmet(ToleranceError):
         self.tolerance = tolerance
 
 
+class TooTight(ToleranceError):
+    """Every method has given up, but one of them can meet the tolerance `within_reach`."""
+
+    def __init__(self, message: str, within_reach: float = np.nan) -> None:
+        super().__init__(message)
+        self.within_reach = within_reach
+
+
 @dataclass
 class Budget:
     """The work that is left. It is counted, not timed, so that every run gives one answer.

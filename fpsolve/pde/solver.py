@@ -25,7 +25,7 @@ from fpsolve.core.errors import InputError, ToleranceError
 from fpsolve.core.quadrature import LARGEST, Array, floats
 from fpsolve.pde import methods
 from fpsolve.pde.barrier import tamed
-from fpsolve.pde.control import Budget, NarrowGrid, Unmet
+from fpsolve.pde.control import Budget, NarrowGrid, TooTight, Unmet
 from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.edges import RunAway, starting_span, track_edges
 from fpsolve.pde.equation import Dynamics, FokkerPlanck, Guide, natural_coordinate, transform
@@ -252,20 +252,23 @@ def _first_to_converge(candidates: dict[str, Method], task: Task, budget: Budget
             return name, candidates[name](budget)
         except Unmet as unmet:
             best = min(best, unmet.tolerance)
-    raise ToleranceError(_refusal(task, best))
+    raise _refusal(task, best)
 
 
-def _refusal(task: Task, reached: float) -> str:
+def _refusal(task: Task, reached: float) -> ToleranceError:
     """The error estimate that was reached is a tolerance that can be met, with room for a different path to it."""
     within_reach = 10 ** np.ceil(np.log10(2 * reached))
     if within_reach <= limits.TOLERANCES[1]:
-        return (
+        return TooTight(
             f"the tolerance cannot be met in the work that is allowed: the estimated relative error is still "
-            f"{reached:.2g}. Set the tolerance to {within_reach:g}"
+            f"{reached:.2g}. Set the tolerance to {within_reach:g}",
+            float(within_reach),
         )
     if task.settings.grid == "fixed" or task.settings.held:
-        return 'the tolerance cannot be met on this grid; use grid = "auto", and set neither nodes nor steps'
-    return (
+        return ToleranceError(
+            'the tolerance cannot be met on this grid; use grid = "auto", and set neither nodes nor steps'
+        )
+    return ToleranceError(
         "the tolerance cannot be met: no grid resolves this density, which is too narrow for the way that it travels "
         "along a wall or across a jump, or for the earliest time that is asked for. Ask for later times only "
         "(`since`), add diffusion, or smooth the coefficients"

@@ -93,7 +93,11 @@ def _of_the_crack(case: Keys) -> Iterator[str]:
     factor = _value(case, "geometry.factor")
     named = factor if isinstance(factor, str) else ""
     if named in TWO_TIPS:
-        yield "The crack keeps the outline of an ellipse, whose depth and surface length each grow at their own rate."
+        goes_on = _value(case, "crack.measure") == "surface"
+        yield (
+            "The crack keeps the outline of an ellipse, whose depth and length each grow at their own rate, until it "
+            + ("breaks through. It then goes on as a through crack." if goes_on else "breaks through. That is failure.")
+        )
     if named.startswith("hole"):
         yield "The hole is open: it carries no pin load, and has no residual stress."
     if factor is None or isinstance(factor, int | float):
@@ -106,7 +110,9 @@ def _of_failure(case: Keys) -> Iterator[str]:
     if _overloaded(case):
         yield "A part breaks when a peak of stress takes K to its toughness. Peaks are independent of each other."
     elif "fracture" in case:
-        yield "A part has failed once it could not carry fracture.stress, whether or not it meets that stress."
+        factor = _value(case, "fracture.safety_factor") or 1
+        margin = f" times the square root of the safety factor of {factor:g}" * (factor != 1)
+        yield f"A part has failed once it could not carry fracture.stress{margin}, whether or not it meets that stress."
     else:
         yield "A part fails only by growth to the limit. Fracture under an overload before then is not counted."
     yield "Yield of the net section is not checked."

@@ -67,21 +67,25 @@ def _rows(columns: dict[str, Array]) -> list[dict[str, Any]]:
     return [dict(zip(columns, map(number, row), strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
-    found = record.assessment
-    passage, notes = found.passage, list(found.notes)
-    lives: list[dict[str, Any]] = []
-    if found.fails:
-        lives = _lives(found, reliability or ([] if at else DEFAULT_RELIABILITIES))
-        lives = [life for life in lives if reliability or life["time"] is not None]
-        notes += doubts_about_lives(passage, reliability)
+def lives_and_times(
+    found: Assessment, at: Sequence[float], reliability: Sequence[float]
+) -> tuple[list[dict[str, Any]], Array]:
+    """The lives of a report, and its times: those asked for, or else those of the lives, or else even ones."""
+    lives = _lives(found, reliability or ([] if at else DEFAULT_RELIABILITIES)) if found.fails else []
+    lives = [life for life in lives if reliability or life["time"] is not None]
     # With no noise Q is a step, and its value at the step itself says nothing.
     reached = {
         life["time"]
         for life in lives
-        if life["time"] is not None and (isinstance(passage, Curve) or found.diagnostics["spreads"])
+        if life["time"] is not None and (isinstance(found.passage, Curve) or found.diagnostics["spreads"])
     }
-    times = floats(at or sorted(reached) or quarters(found.clear_until, passage.until))
+    return lives, floats(at or sorted(reached) or quarters(found.clear_until, found.passage.until))
+
+
+def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
+    found = record.assessment
+    lives, times = lives_and_times(found, at, reliability)
+    notes = [*found.notes, *(doubts_about_lives(found.passage, reliability) if found.fails else ())]
     columns = {"time": times, **_probabilities(record, times), **_moments(found, times), **_stages(found, times)}
     if isinstance(found.lengths, OneSolve) and found.lengths.gaussian.size and found.limit is not None:
         columns["closed_form"] = _closed_form(found.lengths.gaussian, found.limit, times)

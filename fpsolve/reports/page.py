@@ -91,6 +91,7 @@ def page(record: Record, report: Report) -> str:
             figures=[own for name, own in figures.items() if name not in DRIVERS],
             drivers=[own for name, own in figures.items() if name in DRIVERS],
             assumptions=assumptions(record),
+            mean_path=record.case and record.case.data.get("model", {}).get("coefficients") == "mean-path",
         )
     )
 
@@ -115,7 +116,8 @@ def _answer(report: Report) -> Iterator[str]:
         failed, error, by_cycles = point["failure_probability"], point["failure_probability_error"], ""
         if point.get("cycle_by_cycle") is not None:
             by_cycles = f" Cycle by cycle, it is {point['cycle_by_cycle']:.3g}."
-        value = f"{failed:.4g}" if failed > error else f"within its numerical error, {error:.0e}, of 0" if error else "0"
+        about_zero = f"within its numerical error, {error:.0e}, of 0" if error else "0"
+        value = f"{failed:.4g}" if failed > error else about_zero
         yield f"The probability of failure by {'time ' * (not unit)}{point['time']:,.7g} {unit} is {value}.{by_cycles}"
 
 

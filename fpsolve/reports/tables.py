@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from textwrap import shorten
 from typing import Any
 
 Report = Mapping[str, Any]
@@ -9,6 +10,8 @@ Columns = Mapping[str, tuple[str, str]]
 """For each key of a row: its heading, and its format."""
 
 EXITS = ("lower", "upper", "rate")
+LONGEST_VALUE = 120
+"""In characters, of an override in the line of provenance. The JSON has all of it."""
 SHORT_DIGEST = 12
 """The digits of a SHA-256 that are printed where the whole would not fit."""
 
@@ -64,7 +67,10 @@ def tables_read(tables: Sequence[Report]) -> Iterator[str]:
 def provenance_line(provenance: Report) -> str:
     files = [*filter(None, [provenance["case"]]), *provenance["tables"]]
     digests = ", ".join(f"{own['file'] or 'case'} {(own['sha256'] or '')[:SHORT_DIGEST]}" for own in files)
-    changes = ", ".join(f"{key} = {value}" for key, value in (provenance["overrides"] or {}).items())
+    changes = ", ".join(
+        f"{key} = {shorten(str(value), LONGEST_VALUE, placeholder=' …')}"
+        for key, value in (provenance["overrides"] or {}).items()
+    )
     parts = f"fpsolve {provenance['version']}", digests and f"SHA-256: {digests}", changes and f"set: {changes}"
     return printable("; ".join(filter(None, parts)))
 
@@ -113,7 +119,7 @@ def lives(report: Report) -> Table:
         "time_error": ("numerical error", ".2g"),
         "cycle_by_cycle": ("cycle by cycle", ".6g"),
     }
-    return Table.of(report["lives"], columns)
+    return Table.of(_if_any(report["lives"], "time"), columns)
 
 
 def _time(report: Report, name: str = "time") -> Columns:
@@ -182,9 +188,7 @@ def what_errors_cover(report: Report) -> str:
         return ""
     words = "Q is the probability of failure. A numerical error is that of solving the model, and not the model's own."
     if "cycle_by_cycle" in report["points"][0]:
-        words += (
-            "\nThe model treats growth as continuous; 'cycle by cycle' does not, and is the truer value far in a tail."
-        )
+        words += "\n'Cycle by cycle' does without the model's approximations of growth, and is truer far in a tail."
     return words
 
 

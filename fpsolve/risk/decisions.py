@@ -96,7 +96,9 @@ def safe_length(part: Part, interval: float, risk: float, tolerance: float | Non
     beside = found - SLOPE_STEP if found - SLOPE_STEP > bottom else min(found + SLOPE_STEP, high)
     slope = abs((margin(beside) - nearest.value) / (beside - found))
     length = float(np.exp(found - precision))
-    return Answer(length, length * (nearest.error / slope + 2 * precision), nearest.notes)
+    # Below a threshold the margin is level, and it then jumps. No error of a run moves such a root.
+    moved = nearest.error / slope if slope else 0.0
+    return Answer(length, length * (moved + 2 * precision), nearest.notes)
 
 
 def _margin(part: Part, length: float, interval: float, risk: float, tolerance: float | None) -> Answer:

@@ -11,6 +11,7 @@ from fpsolve.core.errors import ToleranceError
 from fpsolve.core.passage import ALARM, Passage, probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.crack import Crack
+from fpsolve.pde.control import TooTight
 from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.history import DensityHistory
 from fpsolve.pde.settings import Settings
@@ -30,6 +31,21 @@ RARE = 1e-7
 
 
 def assess_known_crack(crack: Crack, request: Request) -> Assessment:
+    """A tolerance that was asked for is met. The default gives way to one that can be, with a note."""
+    tolerance = request.tolerance
+    while True:
+        try:
+            found = _assess(crack, replace(request, tolerance=tolerance))
+        except TooTight as refusal:
+            if request.tolerance or request.overrides or not refusal.within_reach > (tolerance or 0.0):
+                raise
+            tolerance = refusal.within_reach
+        else:
+            note = f"the default tolerance was not reached, so this case is solved to {tolerance}"
+            return found if tolerance == request.tolerance else replace(found, notes=(note,))
+
+
+def _assess(crack: Crack, request: Request) -> Assessment:
     part, start = crack.part, median(crack.part.initial)
     mean_path = part.mean_path and crack.noise.epsilon.any()  # With no noise the two models are one.
     dynamics, last = crack.noise.mean_path(start) if mean_path else (crack.noise.dynamics(start), np.inf)

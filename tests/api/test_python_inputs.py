@@ -169,3 +169,75 @@ def test_an_archive_keeps_the_results_of_a_function_and_says_that_it_cannot_run_
     with pytest.raises(fpsolve.InputError, match=r"geometry\.factor.*cannot be run again"):
         fpsolve.run("run.h5")
     assert fpsolve.run("run.h5", {"geometry.factor": FACTORS["smooth"]}).life(0.999) == result.life(0.999)
+
+
+def walker(dK, R):
+    return 1e-12 * (dK / np.sqrt(1 - R)) ** 3
+
+
+WAYS_TO_TAKE_R = {
+    "under another name": lambda dK, load: walker(dK, load),
+    "with a default": lambda dK, stress_ratio=0.0: walker(dK, stress_ratio),
+    "after a constant": lambda dK, scale=1.0, R=0.0: scale * walker(dK, R),
+    "by keyword only": lambda dK, *, R=0.0: walker(dK, R),
+    "by place only": lambda dK, R, /: walker(dK, R),
+    "vectorised": np.vectorize(walker),
+}
+AT_HALF = {"spectrum": [{"max": 200, "min": 100, "count": 1}]}
+
+
+@pytest.mark.parametrize("law", WAYS_TO_TAKE_R.values(), ids=WAYS_TO_TAKE_R)
+def test_a_law_is_given_R_however_it_takes_it(law):
+    life = integral(lambda a: 1 / walker(100 * np.sqrt(np.pi * a), 0.5), 1, 30)
+    case = crack_case(material={"law": law}, loading=AT_HALF, model=STILL)
+    assert fpsolve.run(case).deterministic_life == close(life)
+
+
+def test_an_argument_that_may_be_meant_for_R_brings_a_warning():
+    with pytest.warns(fpsolve.CaseWarning, match="argument rr keeps its default"):
+        fpsolve.run(crack_case(material={"law": lambda dK, rr=0.0: walker(dK, rr)}, model=STILL))
+
+
+def test_a_case_is_not_solved_further_with_a_function_that_has_changed():
+    factor = [1.0]
+    case = crack_case(material={"C": lognormal(1e-12, 0.5), "m": 3}, geometry={"factor": lambda a: factor[0]})
+    kept, spoilt = fpsolve.run(case), fpsolve.run(case)
+    assert kept.passage.mean() == close(integral(lambda a: 1 / plate_growth(a), 1, 30) * np.exp(0.5**2 / 2), rel=1e-3)
+    factor[0] = 1.01
+    with pytest.raises(fpsolve.InputError, match=r"geometry\.factor no longer gives"):
+        spoilt.passage.mean()
+
+
+def test_a_table_from_a_result_may_move_to_another_key():
+    high, low = (pd.DataFrame({"max": [stress], "min": [0], "count": [100]}) for stress in (100, 50))
+    case = fpsolve.run(crack_case(loading={"spectrum": high}, report={"at": [1e5]})).case
+    case["loading"] = {"spectrum": low, "phase": [{"from": 1e5, "spectrum": case["loading"]["spectrum"]}]}
+    life = integral(lambda a: 1 / plate_growth(a), 1, 30)
+    assert fpsolve.run(case).deterministic_life == close(life + 1e5 * (1 - 0.5**3))
+
+
+def test_two_different_files_of_one_name_are_refused(here):
+    (here / "flight.csv").write_text("max,min,count\n100,0,1\n")
+    other = fpsolve.run(crack_case(loading={"spectrum": "flight.csv"})).case["loading"]["spectrum"]
+    with pytest.raises(fpsolve.InputError, match=r"both named flight\.csv"):
+        fpsolve.run(STRIP, {"loading.phase": [{"from": 1000, "spectrum": other}]})
+
+
+def test_a_polynomial_is_a_function_though_it_is_an_array_too():
+    life = integral(lambda a: 1 / (plate_growth(a) * (1 + 0.01 * a) ** 3), 1, 30)
+    assert fpsolve.run(crack_case(geometry={"factor": np.poly1d([0.01, 1])})).deterministic_life == close(life)
+
+
+@pytest.mark.parametrize(
+    ("pod", "chance"),
+    [
+        (stats.rv_histogram(([1, 1], [0, 2, 4]), density=False), lambda a: a / 4),
+        (interp1d([0, 30], [0, 0.9]), lambda a: 0.03 * a),
+        (lambda a: np.exp(3 * a) / (1 + np.exp(3 * a)), lambda a: 1 / (1 + np.exp(-3 * a))),
+    ],
+    ids=["a distribution that can be called", "with no value past the limit", "that overflows far past it"],
+)
+def test_a_pod_need_only_hold_up_to_the_limit(pod, chance):
+    time = integral(lambda a: 1 / plate_growth(a), 1, 2)
+    case = crack_case(inspection={"at": [time], "pod": pod}, model=STILL, report={"at": [2 * time]})
+    assert fpsolve.run(case).report()["inspections"][0]["found"] == close(chance(2.0), rel=1e-3)

@@ -4,12 +4,15 @@ import hashlib
 import json
 import re
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import pytest
 from PIL import Image
 
 import fpsolve
 from fpsolve.io.case import schema
+from fpsolve.io.case.case import Case
+from fpsolve.reports.assumptions import assumptions
 from fpsolve.reports.inputs import MEANINGS
 from fpsolve.reports.tables import cell
 from tests.support import CASES, DATA, STRIP, close, crack_case
@@ -152,3 +155,15 @@ def test_every_key_has_a_meaning_on_the_page():
     for table in set(schema.keys_at(())) - {"title", "units"}:
         for key in (f"{table}.{own}" for own in schema.keys_at((table,))):
             assert any(own == key or own.startswith(f"{key}.") for own in MEANINGS), key
+
+
+@pytest.mark.parametrize(
+    ("example", "words"),
+    [
+        ("toughness", "times the square root of the safety factor of 2"),
+        ("hole", "It then goes on as a through crack"),
+        ("weld", "breaks through. That is failure"),
+    ],
+)
+def test_the_assumptions_say_what_counts_as_failure(example, words):
+    assert words in " ".join(assumptions(SimpleNamespace(case=Case.read(CASES / f"{example}.toml"))))

@@ -5,6 +5,7 @@ from scipy.optimize import brentq
 
 import fpsolve
 from fpsolve.model.initiation import RisingRate
+from fpsolve.pde import solver
 from tests.support import CASES, STRIP, close, column, crack_case, integral, plate_growth
 
 SCALE = 2 / plate_growth(1.0)
@@ -122,3 +123,19 @@ def test_another_limit_cannot_pass_the_toughness():
     assert result.at_limit(16).deterministic_life == close(life_to(16))
     with pytest.raises(fpsolve.InputError, match="toughness may break"):
         result.at_limit(22)
+
+
+def test_a_threshold_may_set_the_largest_safe_crack():
+    """Any crack that grows at all fails within the interval, so the answer is where ΔK reaches the threshold."""
+    length = fpsolve.largest_safe_crack(crack_case(), 1e6, risk=1e-7, overrides={"material.threshold": 300})
+    assert 0 <= 9 / np.pi - length <= length.error < 1e-5
+
+
+def test_a_default_tolerance_that_is_out_of_reach_gives_way_with_a_warning(monkeypatch):
+    monkeypatch.setattr(solver, "WORK", solver.WORK / 10)
+    forman = {"material": {"law": "forman", "C": 5e-6, "m": 2, "Kc": 2000}, "loading.closure": None, "report": None}
+    with pytest.warns(fpsolve.CaseWarning, match="default tolerance was not reached"):
+        result = fpsolve.run(STRIP, forman)
+    assert result.life(0.5) == close(result.deterministic_life, rel=0.01)
+    with pytest.raises(fpsolve.ToleranceError):
+        fpsolve.run(STRIP, forman | {"model.tolerance": 1e-6})

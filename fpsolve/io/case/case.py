@@ -128,6 +128,8 @@ class Case(PickledWhole):
                 holder.pop(last, None)
             else:
                 holder[last] = plain(_holding(value, held, (*tables, last), holder), key)
+        for name in held.keys() & self.with_values(dict.fromkeys(values)).table_names if held else ():
+            _require_same(name, self.table(name), held[name])  # Another key still reads it.
         return replace(self, data=data, tables=self.tables | held if held else self.tables)
 
     def moved_to(self, folder: Path, stem: str = "") -> "Case":
@@ -195,12 +197,18 @@ def _is_held(name: str) -> bool:
     return bool(re.fullmatch(r"<[\w.\[\]]+>", name))
 
 
+def _require_same(name: str, content: bytes, other: bytes) -> None:
+    if content != other:
+        raise InputError(f"the case has two different tables that are both named {name}; give one as a DataFrame")
+
+
 def _holding(value: Any, tables: dict[str, bytes], path: tuple[str, ...] = (), holder: Mapping[str, Any] = {}) -> Any:
     """The value at a path, with a name in the place of each table in memory. Their contents go into `tables`."""
-    if isinstance(value, TableName):
-        tables[str(value)] = value.content
-        return str(value)
     key, dotted = path[-1] if path else "", ".".join(path)
+    if isinstance(value, TableName):
+        name = f"<{dotted}>" if _is_held(value) else str(value)
+        _require_same(name, tables.setdefault(name, value.content), value.content)
+        return name
     spelt_out = isinstance(value, Mapping) and set(value) == {"t", "values"}
     takes_table = key in _FILE_KEYS or (path[:-1] == ("equation",) and key in _COEFFICIENTS and not spelt_out)
     if takes_table and is_columns(value):

@@ -18,13 +18,13 @@ from fpsolve.io.case.loads import read_spectrum
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.units import Units, to_si
 from fpsolve.model.choices import Choice, Chosen, Rows, keys_of
-from fpsolve.model.functions import Function
+from fpsolve.model.functions import Function, is_function
 from fpsolve.model.geometries.base import Geometry
 from fpsolve.model.geometries.function import FactorCurve
 from fpsolve.model.geometries.table import FactorRows
 from fpsolve.model.laws.base import Law, PowerLaw, RateLaw
 from fpsolve.model.laws.curve import GrowthCurve, LengthCurve
-from fpsolve.model.laws.function import RateCurve
+from fpsolve.model.laws.function import RateCurve, unused_arguments
 from fpsolve.model.laws.paris import Paris
 from fpsolve.model.laws.table import RateCurves
 from fpsolve.model.loading import LOWEST_CLOSURE_RATIO, NarrowBand, Spectrum
@@ -86,7 +86,8 @@ def _law(kind: type[Law], material: Any, C: float, inputs: Inputs) -> Law:
     known: dict[str, Any] = {"C": C}
     if callable(material.law):
         unit = inputs.units.factor("MPa*sqrt(m)", "K", "") / _quoted_units(material, inputs)[0]
-        known["curve"] = RateCurve(Function(material.law, "material.law"), unit)
+        known["curve"] = RateCurve.of(material.law, unit)
+        inputs.notes.extend(unused_arguments(material.law))
     if "table" in keys_of(kind) and not MULTIPLIERS[0] <= C <= MULTIPLIERS[1]:
         inputs.notes.append(f"material.C = {C:g} multiplies the table's rates, which is implausible; remove it")
     return _construct(kind, material, "material", inputs, **known)
@@ -208,7 +209,7 @@ def _geometry(keys: Any, inputs: Inputs) -> Geometry:
         )
     newton = units.factor("N/mm2", "stress", "units") * units.factor("mm", "length", "units") ** 2
     known: dict[str, Any] = {"force": newton * (to_si(units.force, "force") or 1.0)}
-    if callable(keys.factor):
+    if is_function(keys.factor):
         function, millimetre = Function(keys.factor, "geometry.factor"), units.factor("mm", "length", "units")
         known["curve"] = FactorCurve.of(function, millimetre, keys.width or np.inf)
     return _construct(kind, keys, "geometry", inputs, **known)

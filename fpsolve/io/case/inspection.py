@@ -15,10 +15,11 @@ def programmes_of(keys: schema.CaseKeys) -> dict[str, schema.InspectionKeys]:
     return {} if keys.inspection is None else {"inspection": keys.inspection}
 
 
-def build_inspection(keys: schema.CaseKeys, inputs: Inputs) -> Inspection | None:
+def build_inspection(keys: schema.CaseKeys, inputs: Inputs, longest: float) -> Inspection | None:
+    """No crack that is longer than `longest` is still in service."""
     if not (tables := programmes_of(keys)):
         return None
-    programmes = tuple(_programme(own, name, inputs) for name, own in tables.items())
+    programmes = tuple(_programme(own, name, inputs, longest) for name, own in tables.items())
     (name, first), *others = tables.items()
     for other_name, other in others:
         if (other.found, other.repaired) != (first.found, first.repaired):
@@ -30,12 +31,12 @@ def build_inspection(keys: schema.CaseKeys, inputs: Inputs) -> Inspection | None
     return Inspection(programmes, repaired)
 
 
-def _programme(keys: schema.InspectionKeys, name: str, inputs: Inputs) -> Programme:
+def _programme(keys: schema.InspectionKeys, name: str, inputs: Inputs, longest: float) -> Programme:
     if keys.at is not None and keys.every is not None:
         raise InputError(f"{name}.at and {name}.every are both given; keep one")
     if len(set(keys.at or [])) < len(keys.at or []):
         raise InputError(f"{name}.at = {keys.at} has a time twice; remove one")
     needed = "repaired" * (keys.found == "repair")
     check_keys(keys, name, f'found = "{keys.found}"', needed, "at every pod found probability correlation")
-    unseen, bends = chance_of_missing(keys.pod, f"{name}.pod", inputs)
+    unseen, bends = chance_of_missing(keys.pod, f"{name}.pod", inputs, longest)
     return Programme(unseen, bends, tuple(sorted(keys.at or [])), keys.every, keys.probability, keys.correlation)

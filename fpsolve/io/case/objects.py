@@ -24,11 +24,11 @@ def plain(value: Any, key: str = "", describe: bool = False) -> Any:
     if is_distribution(value):
         found = as_distribution(value, key)
         return _keys_of(found) or ({"distribution": DESCRIBED + _name(found)} if describe else found)
+    if callable(value):
+        return {"function": DESCRIBED + _name(value)} if describe else value
     if hasattr(value, "__array__"):
         return np.asarray(value).tolist()
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return {"function": DESCRIBED + _name(value)} if describe and callable(value) else value
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def objects_in(value: Any, key: str = "") -> Iterator[str]:

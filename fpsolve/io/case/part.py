@@ -16,6 +16,7 @@ from fpsolve.io.case.inspection import build_inspection
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.case.scatter import at_medians, correlations_of
 from fpsolve.io.units import Units
+from fpsolve.model.crack import UNHEARD_OF
 from fpsolve.model.drawn import plain_of
 from fpsolve.model.extremes import require_meaning
 from fpsolve.model.fracture import UNBREAKABLE, Fracture, flight_overloads
@@ -59,7 +60,7 @@ def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tu
     if min(lengths) < SMALLEST_CRACK:
         raise InputError(f"crack.initial = {min(lengths):g} is smaller than any crack; check its unit")
     initiation = _initiation(keys.initiation, mechanics.cycle_rate, inputs) if keys.initiation else None
-    inspection = build_inspection(keys, inputs)
+    inspection = build_inspection(keys, inputs, min(float(at_score(limit, UNHEARD_OF)), width))
     phases = [
         Phase(since, own, _fracture(keys, keys.fracture, own, inputs) if keys.fracture else UNBREAKABLE)
         for since, own in [(0.0, mechanics), *later]

@@ -25,7 +25,7 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.case import schema
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.units import Kind
-from fpsolve.model.functions import Function, Samples
+from fpsolve.model.functions import Function, Samples, is_function
 
 REAL_WEIGHT = 1e-6
 """A positive quantity may have no more probability than this at or below zero."""
@@ -122,12 +122,16 @@ def _lognormal(keys: schema.LognormalKeys) -> Lognormal:
     raise InputError(f"a lognormal needs `median` and `sigma`, or `mean` and `cov`; this one has {given}")
 
 
-def chance_of_missing(keys: Any, key: str, inputs: Inputs) -> tuple[Callable[[Array], Array], Array]:
-    """1 − POD, and the lengths at which it bends. A table's POD is zero below its first row and level past its last."""
+def chance_of_missing(keys: Any, key: str, inputs: Inputs, longest: float) -> tuple[Callable[[Array], Array], Array]:
+    """1 − POD, and the lengths at which it bends. A table's POD is zero below its first row and level past its last.
+
+    A function need only hold up to the `longest` crack that has not failed.
+    """
     if isinstance(keys, int | float):
         return (lambda lengths: np.full(lengths.shape, 1 - keys)), np.empty(0)
-    if callable(keys):
-        return _missed_by_function(Function(keys, key), inputs.units.factor("mm", "length", key))
+    if is_function(keys):
+        shortest, farthest = floats(POD_LENGTHS) * inputs.units.factor("mm", "length", key)
+        return _missed_by_function(Function(keys, key), shortest, float(np.clip(longest, 2 * shortest, farthest)))
     source = keys if isinstance(keys, schema.TableFile) else getattr(keys, "file", None)
     if source is not None:
         lengths, chances = inputs.pod(source)
@@ -145,16 +149,14 @@ def chance_of_missing(keys: Any, key: str, inputs: Inputs) -> tuple[Callable[[Ar
     return (lambda at: floats(1 - np.interp(at, lengths, chances, left=0.0))), lengths
 
 
-def _missed_by_function(pod: Function, millimetre: float) -> tuple[Callable[[Array], Array], Array]:
-    shortest, longest = floats(POD_LENGTHS) * millimetre
-
+def _missed_by_function(pod: Function, shortest: float, longest: float) -> tuple[Callable[[Array], Array], Array]:
     def missed(lengths: Array) -> Array:
         lengths = np.clip(lengths, shortest, longest)
         chances = pod(lengths)
         if (bad := ~((chances >= -POD_ROUNDING) & (chances <= 1 + POD_ROUNDING))).any():
             raise InputError(
                 f"{pod.key}: the function gives {chances[bad][0]:g} at length {lengths[bad][0]:g}; "
-                "it must give a probability from 0 to 1 at every length"
+                "it must give a probability from 0 to 1 at every length up to the limit"
             )
         return floats(1 - chances.clip(0, 1))
 

@@ -1,8 +1,10 @@
 """A growth law that is a Python function of ΔK, or of ΔK and R. A case chooses it by giving one for `law`."""
 
-import inspect
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from inspect import Parameter, isfunction, signature
+from typing import Any
 
 import numpy as np
 
@@ -28,24 +30,53 @@ def _is_a_rate(values: Array) -> Array:
     return np.asarray((values >= 0) & (values < np.inf))
 
 
+def _later_arguments(given: Callable[..., Any]) -> list[Parameter]:
+    """Those after ΔK that have names."""
+    try:
+        arguments = list(signature(getattr(given, "pyfunc", given)).parameters.values())  # np.vectorize hides them.
+    except (TypeError, ValueError):  # A compiled function may not say.
+        return []
+    return [own for own in arguments[1:] if own.kind not in (own.VAR_POSITIONAL, own.VAR_KEYWORD)]
+
+
+def ratio_argument(given: Callable[..., Any]) -> Parameter | None:
+    """The one that is named for R; or else the second, if it has no default."""
+    later = _later_arguments(given)
+    named = [own for own in later if own.name.lower() == "r" or "ratio" in own.name.lower().split("_")]
+    required = [own for own in later[:1] if own.default is own.empty]
+    return next(iter(named + required), None)
+
+
+def unused_arguments(given: Callable[..., Any]) -> Iterator[str]:
+    """A caution, as one of them may be meant for R. The options of an interpolator are not."""
+    later = _later_arguments(given)
+    if later and isfunction(getattr(given, "pyfunc", given)) and ratio_argument(given) is None:
+        yield (
+            f"material.law is called with ΔK alone, so its argument {later[0].name} keeps its default; "
+            "if an argument is the stress ratio, name it R"
+        )
+
+
+def _with_ratio_as(given: Callable[..., Any], name: str, dK: Array, R: Array) -> Any:
+    return given(dK, **{name: R})
+
+
 @dataclass(frozen=True, eq=False)
 class RateCurve:
     """A function, with what sampling shows of it. `unit` is 1 MPa√m in the law's unit of K."""
 
     function: Function
+    takes_ratio: bool
     unit: float
     found: dict[bytes, Array] = field(default_factory=dict)
     """The `ranges` for each set of ratios that has been asked about."""
 
-    @cached_property
-    def takes_ratio(self) -> bool:
-        """Whether it needs a second argument, or has one that is called R."""
-        try:
-            later = list(inspect.signature(self.function.given).parameters.values())[1:2]
-        except (TypeError, ValueError):  # A compiled function may not say.
-            return False
-        by_place = (own for own in later if own.kind in (own.POSITIONAL_ONLY, own.POSITIONAL_OR_KEYWORD))
-        return any(own.default is own.empty or own.name.lower() in ("r", "ratio") for own in by_place)
+    @classmethod
+    def of(cls, given: Callable[..., Any], unit: float) -> "RateCurve":
+        ratio = ratio_argument(given)
+        if ratio is not None and ratio.kind is not ratio.POSITIONAL_ONLY:
+            given = partial(_with_ratio_as, given, ratio.name)
+        return cls(Function(given, "material.law"), ratio is not None, unit)
 
     def __call__(self, dK: Array, R: Array) -> Array:
         dK, R = np.broadcast_arrays(dK, R)
