@@ -27,7 +27,7 @@ from fpsolve.pde import solver
 from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.history import solution_of
 from fpsolve.pde.settings import Level, Settings, Wall, check_equation
-from fpsolve.reports.numbers import DEFAULT_RELIABILITIES, doubts_about_lives, lives_and_times
+from fpsolve.reports.numbers import DEFAULT_RELIABILITIES, doubts_about_lives, reported
 from fpsolve.risk.assess import assess
 from fpsolve.risk.equation import assess_equation
 
@@ -153,7 +153,7 @@ def announced(result: Result) -> Result:
     found, reliability = record.assessment, record.asked("reliability")
     if found.fails:
         warn_of(doubts_about_lives(found.passage, reliability))
-        _, times = lives_and_times(found, record.asked("at"), reliability)
+        *_, times = reported(found, record.asked("at"), reliability)
         found.passage.cdf(times)  # It warns of a value that is far less accurate than was asked.
     return result
 

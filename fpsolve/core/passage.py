@@ -86,6 +86,7 @@ class Passage(PickledWhole, ABC):
     _chunk = 512
     _jumps: Array = np.empty(0)
     """The landmarks at which f jumps, and which a table must hold twice."""
+    _last_times: tuple[Array, Array] | None = None
     _further: Further | None = None
     _last: tuple[Array, Probabilities] | None = None
 
@@ -276,7 +277,11 @@ class Passage(PickledWhole, ABC):
         return f"<Passage: solved to time {self.until:g}, where Q = {last:z.6g}>"
 
     def _checked_times(self, failed: Array, surviving: Array) -> Values:
-        found = times_at(self, failed.ravel(), surviving.ravel())
+        """A run looks at its lives to warn of them, and its report then asks again, so the last answer is kept."""
+        asked, last = floats([failed.ravel(), surviving.ravel()]), self._last_times
+        if last is None or not np.array_equal(asked, last[0]):
+            last = self._last_times = asked, times_at(self, *asked)
+        found = last[1].copy()
         reached = found[np.isfinite(found)]
         chances = self._at(reached)
         self._checked(reached[chances.error > self.tolerance * chances.density * reached])

@@ -55,36 +55,33 @@ def doubts_about_lives(passage: Passage, reliability: Sequence[float]) -> Iterat
         )
 
 
-def _lives(found: Assessment, reliability: Sequence[float]) -> list[dict[str, Any]]:
-    risks = 1 - floats(reliability)
-    times = floats(found.passage.ppf(risks))
+def _lives(found: Assessment, reliability: Array, times: Array) -> list[dict[str, Any]]:
     errors = np.where(np.isnan(times), np.nan, time_errors(found.passage, np.nan_to_num(times)))
-    columns = {"reliability": floats(reliability), "time": times, "time_error": errors}
-    return _rows(columns | ({"cycle_by_cycle": found.by_cycles.ppf(risks)} if found.by_cycles else {}))
+    columns = {"reliability": reliability, "time": times, "time_error": errors}
+    if found.by_cycles:
+        columns["cycle_by_cycle"] = found.by_cycles.ppf(1 - reliability)
+    return _rows(columns)
 
 
 def _rows(columns: dict[str, Array]) -> list[dict[str, Any]]:
     return [dict(zip(columns, map(number, row), strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def lives_and_times(
-    found: Assessment, at: Sequence[float], reliability: Sequence[float]
-) -> tuple[list[dict[str, Any]], Array]:
-    """The lives of a report, and its times: those asked for, or else those of the lives, or else even ones."""
-    lives = _lives(found, reliability or ([] if at else DEFAULT_RELIABILITIES)) if found.fails else []
-    lives = [life for life in lives if reliability or life["time"] is not None]
+def reported(found: Assessment, at: Sequence[float], reliability: Sequence[float]) -> tuple[Array, Array, Array]:
+    """The reliabilities of a report, their lives, and its times: those asked for, or the lives, or else even ones."""
+    wanted = floats((reliability or ([] if at else DEFAULT_RELIABILITIES)) if found.fails else [])
+    lives = floats(found.passage.ppf(1 - wanted)) if len(wanted) else wanted
+    reached = np.isfinite(lives)
     # With no noise Q is a step, and its value at the step itself says nothing.
-    reached = {
-        life["time"]
-        for life in lives
-        if life["time"] is not None and (isinstance(found.passage, Curve) or found.diagnostics["spreads"])
-    }
-    return lives, floats(at or sorted(reached) or quarters(found.clear_until, found.passage.until))
+    telling = reached & (isinstance(found.passage, Curve) or bool(found.diagnostics.get("spreads")))
+    times = floats(at or sorted(set(lives[telling])) or quarters(found.clear_until, found.passage.until))
+    return (wanted, lives, times) if reliability else (wanted[reached], lives[reached], times)
 
 
 def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
     found = record.assessment
-    lives, times = lives_and_times(found, at, reliability)
+    reliabilities, life_times, times = reported(found, at, reliability)
+    lives = _lives(found, reliabilities, life_times) if len(life_times) else []
     notes = [*found.notes, *(doubts_about_lives(found.passage, reliability) if found.fails else ())]
     columns = {"time": times, **_probabilities(record, times), **_moments(found, times), **_stages(found, times)}
     if isinstance(found.lengths, OneSolve) and found.lengths.gaussian.size and found.limit is not None:

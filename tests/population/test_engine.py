@@ -47,7 +47,8 @@ def test_a_default_tolerance_out_of_reach_gives_an_answer_and_a_warning(monkeypa
     case = POPULATIONS / "sharp-detection.toml"
     exact = column(fpsolve.run(case).report(), "failure_probability")
     monkeypatch.setattr(control, "MOST_WORK", 3e5)
-    report = fpsolve.run(case).report()
+    with pytest.warns(fpsolve.AccuracyWarning):
+        report = fpsolve.run(case).report()
     assert not report["diagnostics"]["tolerance_met"] and "was not reached" in report["warnings"][0]
     off = np.abs(column(report, "failure_probability") - exact)
     assert off.max() > 1e-4 * exact.min() and (off <= 3 * column(report, "failure_probability_error")).all()

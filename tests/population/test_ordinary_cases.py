@@ -26,6 +26,7 @@ def test_without_noise_a_case_agrees_with_quadrature_within_its_estimates(case):
             assert off <= 3 * look_up(report, path + "_error") <= 10 * tolerance * value, path
 
 
+@pytest.mark.filterwarnings("ignore::fpsolve.AccuracyWarning")
 @pytest.mark.parametrize("seed", range(1000, 1016))
 def test_a_drawn_population_agrees_with_simulation(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(control, "MOST_WORK", 1e7)  # Enough to tell a fault from the simulation's own error.

@@ -50,7 +50,7 @@ def test_a_tight_tolerance_is_met_where_overloads_break_parts_from_the_start():
     stress, time = stats.gumbel_r(150, 40), 1e4
     case = crack_case(fracture={"toughness": 700, "stress": stress}, model={"noise": 1e-4, "tolerance": 1e-8})
     exposure = integral(lambda t: -stress.logcdf(700 / np.sqrt(np.pi) * (1 - t / SCALE)) / 100, 0, time)
-    assert fpsolve.run(case).passage.cdf(time) == close(-np.expm1(-exposure), rel=1e-8)
+    assert fpsolve.run(case, {"report.at": [time]}).passage.cdf(time) == close(-np.expm1(-exposure), rel=1e-8)
 
 
 def test_a_tolerance_lost_in_rounding_is_refused():
@@ -131,6 +131,7 @@ def test_a_threshold_may_set_the_largest_safe_crack():
     assert 0 <= 9 / np.pi - length <= length.error < 1e-5
 
 
+@pytest.mark.filterwarnings("ignore::fpsolve.AccuracyWarning")
 def test_a_default_tolerance_that_is_out_of_reach_gives_way_with_a_warning(monkeypatch):
     monkeypatch.setattr(solver, "WORK", solver.WORK / 10)
     forman = {"material": {"law": "forman", "C": 5e-6, "m": 2, "Kc": 2000}, "loading.closure": None, "report": None}

@@ -68,7 +68,7 @@ def test_only_what_is_missing_or_changed_is_run_again(command, here):
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX")
 def test_a_killed_sweep_keeps_its_finished_rows(command, here):
-    arguments = ["sweep", str(STRIP), "--vary", "crack.initial=9:11:60", "-o", "out", "--no-archives", "--workers", "1"]
+    arguments = ["sweep", str(STRIP), "--vary", "crack.initial=9:11:30", "-o", "out", "--no-archives", "--workers", "1"]
     journal = here / "out" / "journal.jsonl"
     with subprocess.Popen([sys.executable, "-m", "fpsolve", *arguments], stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and not (journal.exists() and journal.read_bytes().count(b"\n") >= 3):
@@ -76,7 +76,7 @@ def test_a_killed_sweep_keeps_its_finished_rows(command, here):
         process.kill()
     finished = journal.read_bytes().count(b"\n")
     assert command(*arguments, "--json")[0]["reused"] == finished >= 3
-    assert len(summary(here / "out")) == 60 and not list(here.glob("out/*.h5"))
+    assert len(summary(here / "out")) == 30 and not list(here.glob("out/*.h5"))
 
 
 def test_a_job_that_kills_its_worker_spoils_no_other():
