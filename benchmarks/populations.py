@@ -87,6 +87,7 @@ def drawn(seeds):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fpsolve.AccuracyWarning)
+    warnings.simplefilter("ignore", fpsolve.CaseWarning)
     answer(CASES / "flaws.toml")
     if sys.argv[1:2] == ["--drawn"]:
         drawn(range(*map(int, sys.argv[2:])))

@@ -135,6 +135,7 @@ def against_damocles():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fpsolve.AccuracyWarning)
+    warnings.simplefilter("ignore", fpsolve.CaseWarning)
     answer(STRIP)
     for part in (strip, scaling, failure_modes, equations, populations):
         part()

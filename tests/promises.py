@@ -40,6 +40,7 @@ RUNS = (
     "fit-initiation initiation.toml starts.csv",
     "sweep strip.toml --vary crack.initial=9,10 --workers 1 -o swept",
     "verify",
+    f"interval hole.toml --risk 1e-4 --set service.clear_until=5000 {LOOSE}",
 )
 UNDOCUMENTED = ("run/", "solution/", "case/tables/")
 """Paths in an archive that only fpsolve reads. The stored archives of each format hold it to those."""
@@ -67,7 +68,8 @@ def python_names():
         elif inspect.isclass(thing):
             fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
             for member in {*dir(thing), *fields, *getattr(thing, "__annotations__", ())}:
-                if not member.startswith("_"):
+                # What a float has is Python's promise, and differs between its versions.
+                if not member.startswith("_") and not (issubclass(thing, float) and hasattr(float, member)):
                     value = getattr(thing, member, None)
                     yield from arguments(f"{name}.{member}", value) if callable(value) else [f"{name}.{member}"]
 
@@ -118,7 +120,7 @@ def fields(value, path):
 def outputs():
     """The JSON fields of each command, and the paths in the archives that they write."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for example in ("strip", "paper", "initiation", "flaws", "passage", "coupons", "weld"):
+        for example in ("strip", "paper", "initiation", "flaws", "passage", "coupons", "weld", "hole"):
             CliRunner().invoke(command, ["example", example])
         Path("starts.csv").write_text("cycles,initiated\n1e5,1\n2e5,1\n3e5,0\n")
         for line in RUNS:

@@ -195,6 +195,7 @@ def _surveyed(task: Task, times: Array) -> tuple[Task, Survey, Callable[[Array],
         track = tracker(tamed(dynamics, limit, UNTAMED * room), ceiling)
     found = survey(dynamics, span[1], settings, task.clock.inside(times), track(times))
     if 0 < (room := min(room, found.clear_past_limit)) < np.inf:
+        room = min(room, limit - span[1])  # A density that all but runs away is clear for an absurd distance.
         task = replace(task, dynamics=tamed(dynamics, limit, UNTAMED * room))
         track = tracker(task.dynamics, ceiling)
     return task, found, track

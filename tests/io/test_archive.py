@@ -67,6 +67,8 @@ def test_stored_archives_still_open_whole(path, here):
         for found, stored in zip(report.get(name, []), expected.get(name, []), strict=True):
             for key, value in stored.items():
                 assert found[key] == (None if value is None else close(value, rel=1e-6)), key
+    for name in expected.keys() & {"plan", "provenance"}:
+        assert report[name] == expected[name]
     result.plot("old.png")
     life = expected["deterministic_life"]
     assert fpsolve.run(path).deterministic_life == (life and close(life))

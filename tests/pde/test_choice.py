@@ -6,7 +6,7 @@ from scipy import stats
 
 from fpsolve import AccuracyWarning, FokkerPlanck, InputError, ToleranceError, Wall, solve
 from fpsolve.pde import control, methods, solver
-from tests.support import close
+from tests.support import close, integral
 
 DIFFERENCES, VOLUMES = "differences of order 8", "finite volumes of order 2"
 
@@ -115,3 +115,14 @@ def test_lost_mass_is_an_error_even_if_every_estimate_is_blind_to_it(monkeypatch
 def test_an_argument_of_the_wrong_type(change):
     with pytest.raises(InputError):
         solve(**{"equation": FokkerPlanck(1.0, 1.0), "initial": 0.0, "until": 1.0} | change)
+
+
+@pytest.mark.parametrize("until", [19.0, 25.0])
+def test_a_drift_that_all_but_runs_away_past_an_absorbing_limit(until):
+    """Without the limit, the mean path would reach infinity at t = 20. The mean passage time is Feller's integral."""
+
+    def pace(y):
+        return integral(lambda x: np.exp(200 * (np.sqrt(x) - np.sqrt(y))) / (0.001 * x**2), 0.1, y)
+
+    equation = FokkerPlanck(lambda x, t: 0.1 * x**1.5, lambda x, t: 0.002 * x**2)
+    assert solve(equation, 1.0, until, absorbing=4.0).first_passage().mean() == close(integral(pace, 1, 4))
