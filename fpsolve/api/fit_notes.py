@@ -78,7 +78,7 @@ def of_the_fit(found: GrowthFit, built: Analysis, doubt: Uncertainty, uncertain:
         yield f"no scatter of C shows beyond the noise, so the case has none; it may be up to {found.scatter.upper:.2g}"
     if found.scatter and found.scatter.upper > POORLY_KNOWN:
         yield "so few specimens leave the scatter of C poorly determined"
-    if found.noise_if_exact and found.noise_if_exact > MUCH_NOISIER * found.noise.value:
+    if not uncertain and found.noise_if_exact and found.noise_if_exact > MUCH_NOISIER * found.noise.value:
         error = np.sqrt(found.curve.readings.misreading)
         yield (
             f"the readings seem to have an error of {error:.2g} {built.units.length}, "

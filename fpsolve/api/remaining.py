@@ -19,12 +19,18 @@ from fpsolve.io.case.case import Case
 from fpsolve.io.case.fitted import lognormal
 from fpsolve.io.provenance import provenance_of
 from fpsolve.io.tables.columns import TableLike
-from fpsolve.model.growth import Growth
+from fpsolve.model.geometries.along_path import AlongPath
+from fpsolve.model.growth import SAME_LENGTH, Growth
 from fpsolve.model.part import Part
+from fpsolve.model.shape import STEP
 
 RELIABILITIES = (0.999, 0.95, 0.5, 0.05)
 UNUSUAL = 3.5
 """In standard deviations. One part in two thousand is further from the case's growth."""
+_ONLY_LOAD_NOISE = (
+    "the readings are taken as exact, and model.noise is only that of the loads. Real growth is far more irregular, "
+    "so this life is far too certain; give model.noise a value from `fpsolve fit`"
+)
 
 
 def remaining_life(case: CaseLike, readings: TableLike, overrides: Overrides = None) -> Result:
@@ -57,9 +63,14 @@ def remaining_life(case: CaseLike, readings: TableLike, overrides: Overrides = N
     else:
         values, surprise = _coefficient_updated(part, specimen)
     values |= {"crack.initial": specimen.lengths[-1], "initiation": None, "service": None}
+    values = _with_shape_now(values, part, specimen)
     if not (built.request.at or built.request.reliability):
         values["report.reliability"] = RELIABILITIES
     notes = list(extract.notes)
+    if not isinstance(built.keys.model.noise, float | int):
+        notes.append(_ONLY_LOAD_NOISE)
+    if "crack.aspect" in part.random_inputs:
+        notes.append("the crack is given the shape that a flaw of the median crack.aspect has grown into")
     if abs(surprise) > UNUSUAL:
         notes.append(
             f"this part grows {abs(surprise):.1f} standard deviations from the case's C, which may not describe it"
@@ -71,6 +82,17 @@ def remaining_life(case: CaseLike, readings: TableLike, overrides: Overrides = N
     found = replace(record.assessment, notes=(*notes, *record.assessment.notes), diagnostics=diagnostics)
     tables, provenance = (*record.tables, extract.summary()), provenance_of(source, {extract.file: extract.sha256})
     return announced(Result(replace(record, assessment=found, tables=tables, provenance=provenance)))
+
+
+def _with_shape_now(values: dict[str, Any], part: Part, specimen: Specimen) -> dict[str, Any]:
+    """A crack with two tips goes on from the shape that it has grown into, not from that of a new flaw."""
+    if not isinstance(geometry := part.geometry, AlongPath):
+        return values
+    (depth,), (surface,) = geometry.ellipse(specimen.lengths[-1:])
+    if not geometry.by_depth:  # One that has broken through starts just short of that, as a flaw must.
+        depth = min(depth, geometry.crack.deepest * (1 - STEP - SAME_LENGTH))
+    pairs = [pair for pair in values.get("correlation", []) if "crack.aspect" not in pair["between"]]
+    return values | {"crack.aspect": float(depth / surface), "correlation": pairs or None}
 
 
 def _coefficient_updated(part: Part, specimen: Specimen) -> tuple[dict[str, Any], float]:

@@ -4,7 +4,7 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,7 +98,7 @@ class Result:
         Returns
         -------
         float or ndarray
-            NaN where it does not fall so far within the solution.
+            NaN, with a warning, where it does not fall so far within the solution.
         """
         check_reliabilities(numbers(reliability, "a reliability").ravel(), "reliability")
         return self.passage.isf(reliability)
@@ -195,13 +195,17 @@ class Result:
         """
         return dataset(self._record)
 
-    def to_html(self, path: PathLike | None = None, at: ArrayLike = (), reliability: ArrayLike = ()) -> str:
+    @overload
+    def to_html(self, path: None = None, at: ArrayLike = (), reliability: ArrayLike = ()) -> str: ...
+    @overload
+    def to_html(self, path: PathLike, at: ArrayLike = (), reliability: ArrayLike = ()) -> None: ...
+    def to_html(self, path: PathLike | None = None, at: ArrayLike = (), reliability: ArrayLike = ()) -> str | None:
         """One self-contained page that can be printed and filed.
 
         Parameters
         ----------
         path : path, optional
-            Also write it there. An existing file is replaced only if it is such a page.
+            Write it there. An existing file is replaced only if it is such a page.
         at : array_like, optional
             Times to report.
         reliability : array_like, optional
@@ -209,17 +213,18 @@ class Result:
 
         Returns
         -------
-        str
-            The page.
+        str or None
+            The page, if no path is given.
         """
         from fpsolve.reports.page import check_page_path, page
 
         if path is not None:
             check_page_path(Path(path))
         text = page(self._record, self.report(at, reliability))
-        if path is not None:
-            write_atomically(Path(path), text.encode())
-        return text
+        if path is None:
+            return text
+        write_atomically(Path(path), text.encode())
+        return None
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 archive, which `load` opens.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fpsolve.cli import options
-from fpsolve.cli.output import print_json, print_lines, print_provenance
+from fpsolve.cli.output import print_json, print_lines, print_provenance, print_written
 from fpsolve.cli.results import deliver
 from fpsolve.reports import tables
 
@@ -17,15 +17,19 @@ _data = click.argument("data", type=options.PATH)
 _fitted = click.option("-o", "--output", type=options.PATH, help="The fitted case to write.")
 
 
-def _show(found: "Fit", output: Path | None, as_json: bool) -> None:
+def _show(found: "Fit", output: Path | None, figure: Path | None, as_json: bool) -> None:
     if output is not None:
         found.save(output)
     report = found.report()
     if as_json:
         print_json(report)
-        return
-    print_lines([*tables.tables_read(found.tables), str(tables.estimates(report)), "", *tables.fit_facts(report)])
-    print_provenance(report)
+    else:
+        print_lines([*tables.tables_read(found.tables), str(tables.estimates(report)), "", *tables.fit_facts(report)])
+        print_provenance(report)
+    if figure is not None:
+        found.plot(figure)
+    if not as_json:
+        print_written(output, figure)
 
 
 @click.command()
@@ -46,9 +50,7 @@ def fit(
     from fpsolve.api.fit import fit
 
     found = fit(case, data, hold=[name.strip() for names in hold for name in names.split(",")], **how)
-    _show(found, output, as_json)
-    if figure is not None:
-        found.plot(figure)
+    _show(found, output, figure, as_json)
 
 
 @click.command("fit-initiation")
@@ -62,7 +64,7 @@ def fit_initiation(case: Path, data: Path, output: Path | None, as_json: bool, *
     """Estimate the time to initiation from censored records."""
     from fpsolve.api.fit_initiation import fit_initiation
 
-    _show(fit_initiation(case, data, **how), output, as_json)
+    _show(fit_initiation(case, data, **how), output, None, as_json)
 
 
 @click.command()

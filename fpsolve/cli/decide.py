@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from fpsolve.cli import options
-from fpsolve.cli.output import print_json, print_lines, print_provenance, print_report
+from fpsolve.cli.output import print_json, print_lines, print_provenance, print_report, print_written
 from fpsolve.reports import tables
 
 
@@ -92,6 +92,8 @@ def plan(case: Path, until: float, output: Path | None, figure: Path | None, as_
     else:
         click.echo(tables.plan_sentence(report["plan"], report["units"]["time"]))
         print_provenance(report)
+    if not as_json:
+        print_written(output, figure)
     sys.exit(0 if found.feasible else 1)
 
 

@@ -18,7 +18,9 @@ def split_setting(setting: str) -> tuple[str, str]:
 def _settings(context: click.Context, parameter: click.Parameter, settings: tuple[str, ...]) -> dict[str, Any]:
     from fpsolve.io.case.case import parse_value
 
-    return {key: parse_value(value) for key, value in map(split_setting, settings)}
+    # TOML has no word for nothing. A title is free text, and may be that word.
+    given = dict(map(split_setting, settings))
+    return {key: None if value == "none" and key != "title" else parse_value(value) for key, value in given.items()}
 
 
 def _figure(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import click
@@ -45,3 +46,8 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
 
 def print_provenance(report: Mapping[str, Any]) -> None:
     click.echo(f"\n{provenance_line(report['provenance'])}")
+
+
+def print_written(*paths: Path | None) -> None:
+    if written := [str(path) for path in paths if path]:
+        click.echo(f"\nWrote {' and '.join(written)}")

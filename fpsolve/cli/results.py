@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 import click
 
 from fpsolve.cli import options
-from fpsolve.cli.output import print_provenance, print_report, warn
+from fpsolve.cli.output import print_provenance, print_report, print_written, warn
 from fpsolve.core.errors import InputError, warn_of
 
 if TYPE_CHECKING:
@@ -22,8 +22,8 @@ def deliver(result: "Result", output: Path | None, figure: Path | None, as_json:
     if figure is not None:
         result.plot(figure)
     print_report(report, as_json)
-    if not as_json and (written := [str(path) for path in (output, figure) if path]):
-        click.echo(f"\nWrote {' and '.join(written)}")
+    if not as_json:
+        print_written(output, figure)
 
 
 def _open(archive: Path, limit: float | None = None) -> "Result":
@@ -38,16 +38,23 @@ def _open(archive: Path, limit: float | None = None) -> "Result":
     return result if limit is None else result.at_limit(limit)
 
 
-def _holds_another_case(archive: Path, case: "Case") -> bool:
+def _work_in(archive: Path, case: "Case", overridden: bool) -> str:
+    """What a run would replace, unless that is just an earlier run of its case file."""
     from fpsolve.io.archive.record import read
     from fpsolve.io.atomic import guarding_inputs
 
+    other = "a run with other inputs" * overridden
     try:
         with guarding_inputs():  # Looking at it does not make it an input.
-            old = read(archive).case
+            record = read(archive)
     except InputError:
-        return archive.exists()
-    return old is None or old.toml() != case.toml() or old.tables != case.standalone().tables
+        return other * archive.exists()
+    if record.plan:
+        return "an inspection plan"
+    if "updated_C" in record.assessment.diagnostics:
+        return "a remaining life"
+    old = record.case
+    return other * (old is None or old.toml() != case.toml() or old.tables != case.standalone().tables)
 
 
 def _write_csv(path: Path, header: list[str], rows: Any) -> None:
@@ -90,8 +97,8 @@ def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[st
     if output is None:
         output = Path(case.stem + ("-again.h5" if case.suffix == ".h5" else ".h5"))
         check_replaceable(output)
-        if overrides and _holds_another_case(output, source):
-            warn(f"this replaces {output}, which holds a run with other inputs; -o names another archive")
+        if lost := _work_in(output, source, bool(overrides)):
+            warn(f"this replaces {output}, which holds {lost}; -o names another archive")
     deliver(announced(run_case(source)), output, figure, as_json)
 
 

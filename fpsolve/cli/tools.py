@@ -43,9 +43,9 @@ def example(name: str | None) -> None:
             raise InputError(f"{path} exists and differs from the example, so it is left alone; move it first")
     for path, content in files.items():
         write_atomically(path, content)
-    # A case that is made for a sweep gives that command in its comments. A run would answer for one row only.
-    sweep = re.search(r"fpsolve sweep .*", cases[name])
-    following = sweep[0] if sweep else f"fpsolve run {name}.toml --plot {name}.png"
+    # A case that is made for a sweep or a fit gives that command in its comments. A run would miss its point.
+    meant = re.search(r"fpsolve (sweep|fit) .*", cases[name])
+    following = meant[0] if meant else f"fpsolve run {name}.toml --plot {name}.png"
     click.echo(f"Wrote {', '.join(map(str, files))}. Next: {following}")
 
 

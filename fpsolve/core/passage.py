@@ -32,6 +32,8 @@ KNOWN = 30.0
 TIME_ROUNDING = 1e-9
 """No life is known better than this share of itself: the mean crack's own time is integrated no more closely."""
 
+_SOLVE_FURTHER = "solve again with a later `until`, which in a case is report.until"
+
 Seed = int | np.random.Generator | np.random.RandomState | None
 Further = Callable[["Passage", float], "Passage | None"]
 """Solves the problem of a passage to a later time, if that can be done."""
@@ -203,10 +205,10 @@ class Passage(PickledWhole, ABC):
         Returns
         -------
         float or ndarray
-            NaN where Q does not reach it by `until`.
+            NaN, with a warning, where Q does not reach it by `until`.
         """
         failed = _probabilities(probability)
-        return self._checked_times(failed, 1 - failed)
+        return self._told(self._checked_times(failed, 1 - failed))
 
     def isf(self, reliability: ArrayLike) -> Values:
         """The first time at which the reliability, 1 − Q, falls to a value.
@@ -219,10 +221,10 @@ class Passage(PickledWhole, ABC):
         Returns
         -------
         float or ndarray
-            NaN where it does not fall so far by `until`.
+            NaN, with a warning, where it does not fall so far by `until`.
         """
         surviving = _probabilities(reliability)
-        return self._checked_times(1 - surviving, surviving)
+        return self._told(self._checked_times(1 - surviving, surviving))
 
     def median(self) -> float:
         """The time by which half the parts have failed.
@@ -276,6 +278,14 @@ class Passage(PickledWhole, ABC):
         last = self._at(self.until).failed
         return f"<Passage: solved to time {self.until:g}, where Q = {last:z.6g}>"
 
+    def _told(self, times: Values) -> Values:
+        if np.isnan(times).any():
+            warn(
+                f"Q is only {self._scan[1].max():.3g} at time {self.until:g}, where the solution ends, so a later "
+                f"life is NaN; {_SOLVE_FURTHER}"
+            )
+        return times
+
     def _checked_times(self, failed: Array, surviving: Array) -> Values:
         """A run looks at its lives to warn of them, and its report then asks again, so the last answer is kept."""
         asked, last = floats([failed.ravel(), surviving.ravel()]), self._last_times
@@ -316,10 +326,7 @@ class Passage(PickledWhole, ABC):
         )
         late = flat > self.until * (1 + SAME_TIME)
         if (np.abs(chances.surviving[late]) > np.maximum(CERTAIN, chances.error[late])).any():
-            raise InputError(
-                f"time {flat.max():g} is past the end of the solution at {self.until:g}; "
-                "solve again with a later `until`"
-            )
+            raise InputError(f"time {flat.max():g} is past the end of the solution at {self.until:g}; {_SOLVE_FURTHER}")
         chances.error[late] += np.abs(chances.surviving[late])
         chances.density[late] = 0.0
         return Probabilities(*(values.reshape(times.shape) for values in vars(chances).values()))
@@ -346,6 +353,12 @@ def _probabilities(given: ArrayLike) -> Array:
 def probabilities_at(passage: Passage, t: ArrayLike) -> Probabilities:
     """Everything about the times t at once, with no warning: for the layers that build on a passage."""
     return passage._at(t)
+
+
+def lives_at(passage: Passage, probabilities: ArrayLike) -> Array:
+    """`Passage.ppf`, for a caller that deals with a life that is not reached."""
+    failed = _probabilities(probabilities)
+    return floats(passage._checked_times(failed, 1 - failed))
 
 
 def continued_by(passage: Passage, further: Further) -> Passage:

@@ -92,18 +92,34 @@ class March:
     def masses(self, times: Array) -> Iterator[Array]:
         """What overloads have left in each cell and beyond the last, shaped (row, time, cell), some times at once."""
         for stage, journey, ages in self._journeys(times):
-            points = sum(points.masses(journey.ages[ages, 0]) for points in stage.points.values())
-            yield self._survivors(stage.cohorts, journey, ages) + points
+            parts = list(self._generations(stage, journey, ages))
+            for points in stage.points.values():
+                edges = stage.leg.true_length(points.origin.log_length, self._grid.logs[None])
+                parts.append((points.masses(journey.ages[ages, 0]), edges[:, None]))
+            reshapes = self._population.reshapes
+            yield floats(sum(self._grid.rebinned(*part) if reshapes else part[0] for part in parts))
 
     def moments(self, times: Array) -> Array:
         """Σ 1, Σ l and Σ l² over what overloads have left on the grid, and the mass beyond it: (row, time, 4)."""
-        powers = np.exp(cell_means(self._grid.logs))[:, None] ** np.arange(3)
         parts = []
         for stage, journey, ages in self._journeys(times):
-            masses = self._survivors(stage.cohorts, journey, ages)
-            gridded = np.append(masses[..., :-1] @ powers, masses[..., -1:], axis=-1)
-            parts.append(gridded + sum(points.moments(journey.ages[ages, 0]) for points in stage.points.values()))
+            sums = []
+            for masses, edges in self._generations(stage, journey, ages):
+                lengths = np.exp(cell_means(edges))
+                gridded = [np.vecdot(masses[..., :-1], lengths**power) for power in range(3)]
+                sums.append(np.stack([*gridded, masses[..., -1]], axis=-1))
+            for points in stage.points.values():
+                sums.append(points.moments(journey.ages[ages, 0], stage.leg.true_length))
+            parts.append(sum(sums))
         return np.concatenate(parts, axis=1)
+
+    def _generations(self, stage: Stage, journey: Journey, ages: slice) -> Iterator[tuple[Array, Array]]:
+        """Each one's masses, and the true ln l at their nodes. With two tips, a node is a place on the shared path."""
+        leg, times = stage.leg, stage.start + journey.ages[ages, 0]
+        starts = [self._starts(leg, time) for time in times] if self._population.reshapes else []
+        for number, cohorts in enumerate(stage.generations):
+            true = [leg.true_length(own[number], self._grid.edges[None])[:, :-1] for own in starts if cohorts]
+            yield self._survivors(cohorts, journey, ages), np.stack(true, axis=1) if true else self._grid.logs
 
     def pass_through(self, stop: Visit) -> None:
         """End the last stage, and begin the next."""
@@ -129,14 +145,14 @@ class March:
             if handed and handed.mass.size:
                 masses[0 if length == median(population.initial) else -1] += handed.masses(NOW)[:, 0]
         if stop.programmes and population.reshapes:
-            masses *= floats([miss(start, self._grid.edges[None]) for start in self._starts(stop.time)])
+            masses *= floats([miss(start, self._grid.edges[None]) for start in self._starts(leg, stop.time)])
         elif stop.programmes:
             masses *= leg.miss_in_cells(stop.programmes)
         repairs = stop.programmes and not population.is_past(stop.time)
         self._begin(stop.time, leg, masses, points, met, population.repaired if repairs else None)
 
     def missed(self, stop: Visit) -> Array:
-        """What a visit leaves unfound in each cell and beyond the last, if the grid's lengths are the true ones."""
+        """What a visit leaves unfound in each cell and beyond the last."""
         masses = next(self.masses(floats([stop.time])))[:, 0]
         return floats(masses * self.stages[0].leg.miss_in_cells(stop.programmes))
 
@@ -169,12 +185,12 @@ class March:
         flying = flying if start is None else flying + found
         self.stages.append(Stage(time, later, cohorts, points, counted, flying, met, found * (time > 0)))
 
-    def _starts(self, time: float) -> list[Array]:
+    def _starts(self, leg: Leg, time: float) -> list[Array]:
         """For each generation, the ln l from which the cracks at the grid's edges started.
 
         A first crack is traced back to where it started. A repaired one is taken to have started from a typical flaw.
         """
-        population, leg = self._population, self.stages[-1].leg
+        population = self._population
         start = np.tile(self._grid.edges, (len(leg.track.s), 1))
         if population.onset is not None or not is_random(population.initial):
             start = np.log(self.stages[0].leg.flaw) + 0 * start

@@ -23,6 +23,8 @@ VISIBLE_RADIUS = 6.0
 """Rows further out hold under 1e-7 of the parts, which no picture of the density shows."""
 MOST_WORK = 2e7
 """Rows times nodes times times: about two seconds."""
+RESHAPING = 8
+"""Measured: a node costs so many times as much where its true length must be found."""
 RUN_AWAY = 1e-9
 """Moments are undefined once more than this share of the parts is beyond the grid."""
 FEWEST = 1e-6
@@ -73,7 +75,8 @@ def _ensemble(population: Population, resolution: Resolution, times: int) -> Ens
         return max(min(resolution.depth, level + 1), FEW_DEPTHS, edges.smooth_depth(BLUR / 2**level))
 
     def work(level: int) -> int:
-        return len(lattice.rows(0, depth_at(level)).scores) * (cells << level) * times * resolution.noise_points
+        each = resolution.noise_points + RESHAPING * population.reshapes
+        return len(lattice.rows(0, depth_at(level)).scores) * (cells << level) * times * each
 
     cells, level = len(Grid.of(population, 0).logs), 0
     while work(level + 1) < MOST_WORK and (level < resolution.level or cells * 2**level < NODES):

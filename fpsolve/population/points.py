@@ -108,13 +108,14 @@ class Points:
         kept = np.append(cell_means(kept), kept[:, -1:], axis=1)
         return floats(-np.diff(np.einsum("rc,rctn->rtn", self.mass, tails), append=0.0) * kept[:, None])
 
-    def moments(self, ages: Array) -> Array:
+    def moments(self, ages: Array, true_length: Callable[[Array, Array], Array]) -> Array:
         """As `March.moments`. A cohort is narrower than a cell, so they come from its own Gaussian."""
         track, (scores, weights) = self.origin.track, noise_rule(len(SCORES))
         mean, variance, _ = (values[..., None] for values in self._moved(ages))
         s = mean + np.sqrt(variance) * scores
         flat = s.reshape(len(s), -1)
-        lengths, kept = track.length(flat).reshape(s.shape), 1 - self.origin.broken_by(flat).reshape(s.shape)
+        lengths = np.exp(true_length(self.origin.log_length, np.log(track.length(flat)))).reshape(s.shape)
+        kept = 1 - self.origin.broken_by(flat).reshape(s.shape)
         terms = np.stack([*(lengths**power * (s <= 0) for power in range(3)), s > 0], axis=-1)
         return floats(np.einsum("rc,rctx,rctxk->rtk", self.mass, kept * weights, terms))
 

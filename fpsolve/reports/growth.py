@@ -18,6 +18,10 @@ from fpsolve.risk.assess import cautions
 
 POINTS = 20
 """Intervals that are even in time. As many again are even in ln l, which resolves the end."""
+CROWDED = 0.25
+"""One of the latter is left out if it is within this share of their spacing from one of the former."""
+BOTH_SIDES = np.array([-1e-4, 1e-4])
+"""Of breakthrough, where K jumps: near enough to draw it upright, and far enough apart to print."""
 
 
 def growth_report(built: Analysis) -> dict[str, Any]:
@@ -48,7 +52,10 @@ def _points(crack: Crack, phase: Crack, start: float, end: float) -> list[dict[s
     longest = max(float(phase.path.x(origin + end - phase.since)), start)
     by_length = phase.since + phase.path.z(np.geomspace(start, longest, POINTS + 1)[1:-1]) - origin
     by_time = np.linspace(0, min(crack.life, end if reached else np.inf), POINTS + 1)
-    inner = np.append(by_time, by_length if longest > start * (1 + SHORT_OF_THE_END) else [])
+    apart = np.abs(by_length[:, None] - by_time).min(axis=1) > CROWDED * np.gradient(by_length)
+    inner = np.append(by_time, by_length[apart] if longest > start * (1 + SHORT_OF_THE_END) else [])
+    if start < (through := getattr(phase.part.geometry, "through_from", np.inf)) < longest:
+        inner = np.append(inner, phase.since + phase.path.z(through * (1 + BOTH_SIDES)) - origin)
     times = np.unique([phase.since, *inner[(inner > phase.since) & (inner < end * (1 - JUST_AFTER))], end])
     lengths = np.maximum(phase.path.x(origin + times - phase.since), start)
     columns = {"time": times, "length": lengths, **_intensities(phase.part, lengths)}

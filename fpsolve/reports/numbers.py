@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from fpsolve.core.curve import Curve
 from fpsolve.core.errors import AccuracyWarning
-from fpsolve.core.passage import Passage, Probabilities, probabilities_at, reaches, time_errors
+from fpsolve.core.passage import Passage, Probabilities, lives_at, probabilities_at, reaches, time_errors
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.io.archive.record import Record
 from fpsolve.pde.exceedance import Exits
@@ -70,7 +70,7 @@ def _rows(columns: dict[str, Array]) -> list[dict[str, Any]]:
 def reported(found: Assessment, at: Sequence[float], reliability: Sequence[float]) -> tuple[Array, Array, Array]:
     """The reliabilities of a report, their lives, and its times: those asked for, or the lives, or else even ones."""
     wanted = floats((reliability or ([] if at else DEFAULT_RELIABILITIES)) if found.fails else [])
-    lives = floats(found.passage.ppf(1 - wanted)) if len(wanted) else wanted
+    lives = lives_at(found.passage, 1 - wanted) if len(wanted) else wanted
     reached = np.isfinite(lives)
     # With no noise Q is a step, and its value at the step itself says nothing.
     telling = reached & (isinstance(found.passage, Curve) or bool(found.diagnostics.get("spreads")))
@@ -167,7 +167,7 @@ def _stages(found: Assessment, times: Array) -> dict[str, Array]:
 
 
 def _shares(initiation: float, growth: Passage) -> dict[str, Any]:
-    medians = {"initiation": initiation, "growth": float(growth.ppf(0.5))}
+    medians = {"initiation": initiation, "growth": float(lives_at(growth, 0.5))}
     return {
         name: {"median_time": number(time), "share": number(time / sum(medians.values()))}
         for name, time in medians.items()

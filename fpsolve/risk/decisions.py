@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from fpsolve.core.distributions import median, normal_density
 from fpsolve.core.errors import InputError
-from fpsolve.core.passage import FLOOR, probabilities_at, time_errors, times_at
+from fpsolve.core.passage import FLOOR, lives_at, probabilities_at, time_errors, times_at
 from fpsolve.core.quadrature import floats
 from fpsolve.core.roots import scalar_root
 from fpsolve.model.crack import limit_of
@@ -47,7 +47,7 @@ def safe_interval(part: Part, risk: float, tolerance: float | None) -> Answer:
         _with_history_alone(part) if part.clear_until else _found_now(part, _OR_CLEAR),
         Request(reliability=(1 - risk,), tolerance=tolerance),
     )
-    life = float(found.passage.ppf(risk))
+    life = float(lives_at(found.passage, risk))
     if np.isnan(life) and (
         found.deterministic_life is not None or (found.passage.cdf(found.passage.until) > FLOOR and part.scatter.inputs)
     ):
@@ -128,6 +128,7 @@ def _found_now(part: Part, other_way: str = "") -> Part:
     for name, stage in (("initiation", part.initiation), ("inspection", part.inspection)):
         if stage is not None:
             raise InputError(
-                f"this question is about a crack that exists now and is not yet inspected; remove [{name}]{other_way}"
+                f"this question is about a crack that exists now and is not yet inspected; "
+                f"remove [{name}], as --set {name}=none does{other_way}"
             )
     return part

@@ -179,3 +179,42 @@ def test_each_public_function_has_a_numpydoc_docstring_and_real_types(name, func
     assert sorted(documented) == sorted(set(inspect.signature(function).parameters) - {"self"})
     assert bool(manual["Returns"]) == (types["return"] is not type(None))
     assert typing.Any not in types.values()
+
+
+def test_a_life_past_the_solution_is_not_nan_in_silence():
+    result = fpsolve.run(STRIP, {"report": {"until": 16000}})
+    with pytest.warns(fpsolve.CaseWarning, match=r"report\.until"):
+        assert np.isnan(result.life(0.5))
+
+
+def test_closure_beside_a_law_with_its_own_effect_of_R_brings_a_warning():
+    with pytest.warns(fpsolve.CaseWarning, match="counts closure twice"):
+        fpsolve.run(STRIP, {"material.law": "walker", "material.gamma": 0.5, "report": None})
+
+
+SURFACE = {"factor": "surface-crack", "thickness": 20, "width": 200}
+
+
+def test_the_lengths_of_two_tipped_cracks_are_their_own():
+    """Each flaw alone is followed exactly, and the population puts them all on one path."""
+    flaws, time, (scores, weights) = stats.lognorm(0.3), 4e4, np.polynomial.hermite_e.hermegauss(5)
+    case = crack_case(geometry=SURFACE, crack={"initial": flaws, "aspect": 0.3}, report={"at": [1e-3, time]})
+    result = fpsolve.run(case, {"model.tolerance": 1e-2})
+    start, later = result.report()["points"]
+    assert (start["mean"], start["std"]) == close((flaws.mean(), flaws.std()), rel=3e-3)
+    alone = [fpsolve.run(case, {"crack.initial": flaw}).history.mean(time) for flaw in np.exp(0.3 * scores)]
+    assert later["mean"] == close(np.average(alone, weights=weights), rel=3e-3)
+    first = result.to_xarray().isel(density_time=0)
+    assert np.trapezoid(first["x"] * first["density"], first["x"]) == close(flaws.mean(), rel=1e-2)
+
+
+@pytest.mark.parametrize(("measure", "lengths"), [("depth", [2, 3]), ("surface", [6, 8]), ("surface", [30, 40])])
+def test_a_remaining_life_goes_on_from_the_shape_that_the_crack_has_reached(measure, lengths):
+    first, limit = (1, 15) if measure == "depth" else (4, 60)
+    case = crack_case(geometry=SURFACE, crack={"initial": first, "aspect": 0.25, "measure": measure, "limit": limit})
+    *times, life = (fpsolve.run(case, {"crack.limit": own}).deterministic_life for own in (*lengths, limit))
+    scatter = {"material.C": stats.lognorm(0.2, scale=1e-12), "model.tolerance": 1e-2}
+    with pytest.warns(fpsolve.CaseWarning, match="far too certain"):
+        left = fpsolve.remaining_life(case, {"cycles": times, "length": lengths}, scatter)
+    through = lengths[-1] > SURFACE["thickness"]  # It then starts with 0.4% of the thickness to go.
+    assert left.deterministic_life == close(life - times[-1], rel=4e-3 if through else 1e-4)

@@ -113,3 +113,18 @@ def test_verify_fails_when_the_scheme_is_wrong(command, monkeypatch):
     monkeypatch.setattr(stepper, "_band_patterns", too_much_diffusion)
     monkeypatch.setattr("fpsolve.verification.checks._general", list)
     assert "MISS" in command("verify", status=1)[0]
+
+
+def test_set_can_remove_a_table(command):
+    hole = ("interval", CASES / "hole.toml", "--risk", "1e-4", "--set", "model.tolerance=1e-2")
+    assert "--set inspection=none" in command(*hole, status=2)[1]
+    assert command(*hole, "--set", "inspection=none", "--json")[0]["provenance"]["overrides"]["inspection"] is None
+
+
+def test_a_run_warns_before_it_replaces_a_plan(command):
+    loose = ("--set", "model.tolerance=1e-2")
+    command("example", "flaws")
+    printed, _ = command("plan", "flaws.toml", "--until", 50, "--cumulative", 0.1, "-o", "flaws.h5", *loose)
+    assert "Wrote flaws.h5" in printed
+    assert "holds an inspection plan" in command("run", "flaws.toml")[1]
+    assert "replaces" not in command("run", "flaws.toml")[1]

@@ -184,6 +184,11 @@ def _check_loading(law: RateLaw, spectrum: Spectrum, chosen: str, inputs: Inputs
     if spectrum.closure_on == "K" and law.uses_ratio and np.isfinite(law.critical_range(np.zeros(1))).any():
         raise InputError(f"closure on K would let {chosen} outlast its toughness; remove loading.closure_on")
     inputs.notes.extend(law.cautions(spectrum.levels().ratios))
+    if len(spectrum.closure) > 1 and law.uses_ratio:
+        inputs.notes.append(
+            f"{chosen} has its own effect of R, and loading.closure adds another; "
+            "unless its constants were fitted with that closure, this counts closure twice, on the unsafe side"
+        )
     if len(spectrum.closure) > 1 and (lowest := spectrum.ratios.min()) < LOWEST_CLOSURE_RATIO:
         inputs.notes.append(f"a cycle has R = {lowest:.3g}; below R = -1, closure is held at its value there")
 

@@ -27,7 +27,7 @@ _STATISTIC = re.compile(
 """The header of a wide table's column that is not a specimen. A numbered one, such as "S1 max", is a specimen."""
 _YES, _NO = ("1", "1.0", "yes", "y", "true"), ("0", "0.0", "no", "n", "false")
 _CRACKED = ("failed", "failure", "fail", "cracked", "initiated")
-_WHOLE = ("censored", "suspended", "suspension", "survived", "runout", "run-out")
+_WHOLE = ("censored", "suspended", "suspension", "survived", "runout", "run-out", "uncracked", "no crack", "intact")
 _COUNT = "counts number frequency freq weight weights quantity qty parts specimens"
 _OF_COUNTS = re.compile(r"count|numberof|^no?of|^num|freq|weight|quantit|qty|multiplic")
 _OF_NAMES = re.compile(r"id$|serial|specimen|sample|part|unit|name|index|^(row|no|nr|test|obs|)$")
@@ -137,7 +137,8 @@ def _started(table: Table) -> Array:
     answers = np.char.lower(table.words(name))
     cracked, whole = (_YES, _NO) if name == "initiated" else (_NO, _YES)
     known = np.isin(answers, cracked + whole + _CRACKED + _WHOLE)
-    table.require(known, name + " must be 1 or 0 (or yes or no); for several parts in a row, add a column `count`")
+    words = "1 or 0 (or yes or no, cracked or censored)"
+    table.require(known, f"{name} must be {words}; for several parts in a row, add a column `count`")
     return np.isin(answers, cracked + _CRACKED)
 
 

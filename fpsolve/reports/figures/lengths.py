@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 from fpsolve.core.passage import times_at
 from fpsolve.core.quadrature import Array, floats
@@ -94,6 +95,9 @@ def density_panel(axes: "Axes", record: Record) -> None:
     _mark_limit(axes, found, upright=True)
     if logged:
         axes.set(xscale="log", xlim=(ends.min(), 1.2 * ends.max()), ylabel="Density per unit of ln(length)")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if ends.max() < 1000 * ends.min() else (1,)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
     else:
         axes.set_xlim(ends.min() - 0.03 * np.ptp(ends), ends.max() + 0.03 * np.ptp(ends))
     axes.set_ylim(bottom=0)
