@@ -9,7 +9,9 @@ import json
 import tempfile
 import typing
 from contextlib import chdir
+from itertools import islice
 from pathlib import Path
+from unittest import mock
 
 import click
 import h5py
@@ -19,6 +21,7 @@ from pydantic import BaseModel
 import fpsolve
 from fpsolve.cli import command
 from fpsolve.io.case.schema import CaseKeys
+from fpsolve.verification import checks
 from tests.support import DATA
 
 PROMISES = DATA / "promises.txt"
@@ -119,7 +122,8 @@ def fields(value, path):
 
 def outputs():
     """The JSON fields of each command, and the paths in the archives that they write."""
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+    one_check = mock.patch.object(checks, "checks", return_value=islice(checks.checks(), 1))  # All have its fields.
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), one_check:
         for example in ("strip", "paper", "initiation", "flaws", "passage", "coupons", "weld", "hole"):
             CliRunner().invoke(command, ["example", example])
         Path("starts.csv").write_text("cycles,initiated\n1e5,1\n2e5,1\n3e5,0\n")

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from fpsolve.api.run import run, solve
+from fpsolve.api.result import Result
+from fpsolve.api.run import run_case, solve
 from fpsolve.core.distributions import Fixed, Normal, normal_density
 from fpsolve.core.passage import Passage
 from fpsolve.core.quadrature import Array, floats, gauss_panels
+from fpsolve.io.case.case import Case
 from fpsolve.pde import solver
 from fpsolve.pde.equation import Dynamics, FokkerPlanck, Guide
 from fpsolve.pde.history import DensityHistory
@@ -34,6 +36,11 @@ class Check:
 
 def _worst(*pairs: tuple[Any, Any]) -> float:
     return float(np.max([np.abs(floats(found) / floats(exact) - 1).max() for found, exact in pairs]))
+
+
+def _solved(case: dict[str, Any]) -> Result:
+    """With no cautions: these cases are chosen for their exact answers, and are no user's input."""
+    return run_case(Case.of(case))
 
 
 def _case(initial: float, limit: float, coefficient: float, **tables: Any) -> dict[str, Any]:
@@ -67,7 +74,7 @@ def _closed_forms() -> Iterator[Check]:
     ratios = TROUGHS / PEAKS
     weighted = ClosedForm.weighted_spectrum(10, 5e-9, PEAKS - TROUGHS, COUNTS, 0.55 + 0.33 * ratios + 0.12 * ratios**2)
     model = {"coefficients": "mean-path", "noise": "equivalent-cycle"}
-    history = run(_case(10, 25, 5e-9, model=model, loading={"closure": [0.55, 0.33, 0.12]})).history
+    history = _solved(_case(10, 25, 5e-9, model=model, loading={"closure": [0.55, 0.33, 0.12]})).history
     yield Check("m = 2, weighted spectrum, moving frame", _against(weighted, history, 25))
 
     peak = ClosedForm.peak_stress(1, 1e-9, PEAKS, COUNTS, factor=1.12)
@@ -79,7 +86,7 @@ def _closed_forms() -> Iterator[Check]:
         loading={"driver": "peak"},
         geometry={"factor": 1.12},
     )
-    yield Check("m = 2, peak stress with ω, moving frame", _against(peak, run(case).history, 12))
+    yield Check("m = 2, peak stress with ω, moving frame", _against(peak, _solved(case).history, 12))
 
     # In the right frame a Gaussian stands still whatever the scheme does. These two make it move.
     until = float(weighted.life(25, 0.01))
@@ -122,7 +129,7 @@ def _lognormal() -> Iterator[Check]:
     t = np.log(2.5) / drift * floats([0.78, 0.85, 0.95, 1.05])
     score = (drift * t - np.log(2.5)) / np.sqrt(diffusion * t)
     density = normal_density(score) * (drift * t + np.log(2.5)) / (2 * t * np.sqrt(diffusion * t))
-    passage = run(_case(10, 25, 5e-8, loading={"driver": "peak"})).passage
+    passage = _solved(_case(10, 25, 5e-8, loading={"driver": "peak"})).passage
     yield Check("lognormal: length-dependent m = 2", _passage(passage, t, ndtr(score), density))
 
 

@@ -100,7 +100,8 @@ def test_the_posterior_starts_a_further_run(command):
 
 
 def test_verify_passes(command):
-    assert all(check["passed"] for check in command("verify", "--json")[0]["checks"])
+    report, warned = command("verify", "--json")
+    assert all(check["passed"] for check in report["checks"]) and not warned
 
 
 def test_verify_fails_when_the_scheme_is_wrong(command, monkeypatch):
