@@ -241,3 +241,11 @@ def test_a_pod_need_only_hold_up_to_the_limit(pod, chance):
     time = integral(lambda a: 1 / plate_growth(a), 1, 2)
     case = crack_case(inspection={"at": [time], "pod": pod}, model=STILL, report={"at": [2 * time]})
     assert fpsolve.run(case).report()["inspections"][0]["found"] == close(chance(2.0), rel=1e-3)
+
+
+def test_a_table_may_go_into_a_list_that_the_same_overrides_set():
+    time = integral(lambda a: 1 / plate_growth(a), 1, 2)
+    pod = pd.DataFrame({"length": [0, 30], "pod": [0, 0.9]})
+    overrides = {"inspection": [{"at": [time], "pod": 0.5}], "inspection[1].pod": pod}
+    report = fpsolve.run(crack_case(model=STILL, report={"at": [2 * time]}), overrides).report()
+    assert report["inspections"][0]["found"] == close(0.9 * 2 / 30, rel=1e-3)

@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -128,9 +128,14 @@ class Case(PickledWhole):
                 holder.pop(last, None)
             else:
                 holder[last] = plain(_holding(value, held, (*tables, last), holder), key)
-        for name in held.keys() & self.with_values(dict.fromkeys(values)).table_names if held else ():
-            _require_same(name, self.table(name), held[name])  # Another key still reads it.
+        for name in held.keys() & self._tables_beside(values) if held else ():
+            _require_same(name, self.table(name), held[name])
         return replace(self, data=data, tables=self.tables | held if held else self.tables)
+
+    def _tables_beside(self, keys: Collection[str]) -> list[str]:
+        """The names of those that other keys read. A key within another of them may not exist until that is set."""
+        parents = tuple(key + mark for key in keys for mark in ".[")
+        return self.with_values(dict.fromkeys(key for key in keys if not key.startswith(parents))).table_names
 
     def moved_to(self, folder: Path, stem: str = "") -> "Case":
         """A copy whose paths lead to the same files from another folder.
