@@ -7,7 +7,7 @@ import numpy as np
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.forms import NamedLaw, Spline, constants_of
 from fpsolve.fitting.growth import GrowthFit
-from fpsolve.fitting.specimens import Tests
+from fpsolve.fitting.specimens import TYPICAL_EXPONENT, Tests
 from fpsolve.fitting.uncertainty import SAFE_RISK, Uncertainty
 from fpsolve.io.case import fitted
 from fpsolve.io.case.build import Analysis
@@ -21,7 +21,6 @@ POORLY_KNOWN = 1.0
 """A scatter of ln C that may be above this is hardly known at all."""
 SAME_RATIO = 0.05
 """Tests whose values of R differ by less have the same rate curve, but for a few per cent."""
-USUAL_EXPONENT = 3
 AT_ITS_END = 1e-3
 """In ln Kc."""
 MUCH_NOISIER = 1.3
@@ -65,7 +64,7 @@ def of_the_case(source: Case, part: Part, service: Tests, found: GrowthFit, held
 
 def _mean_ratios(tests: Tests) -> Array:
     """Of each test, with each cycle weighted about as it grows a crack."""
-    weights = (own.shares * (own.stresses / own.stresses.max()) ** USUAL_EXPONENT for own in tests.levels)
+    weights = (own.shares * (own.stresses / own.stresses.max()) ** TYPICAL_EXPONENT for own in tests.levels)
     return floats([np.average(own.ratios, weights=by) for own, by in zip(tests.levels, weights, strict=True)])
 
 

@@ -11,7 +11,6 @@ from fpsolve.io.case.case import Case
 from fpsolve.io.case.objects import objects_in
 from fpsolve.model.part import Part
 from fpsolve.risk.assess import assess
-from fpsolve.risk.equation import assess_equation
 
 COMPARED = 9
 """Even times at which two solutions of one case are compared."""
@@ -31,7 +30,7 @@ def solved_further(case: Case, life: float | None, first: Passage, until: float)
         subject, request = built.subject, replace(built.request, at=(), reliability=(), until=until)
         if built.request.until or (isinstance(subject, Part) and subject.inspection and subject.inspection.endless):
             return None
-        longer = assess(subject, request) if isinstance(subject, Part) else assess_equation(subject, request)
+        longer = assess(subject, request)
     except (InputError, ToleranceError):  # The caller says that the moments are not known.
         return None
     # A function may read a variable that has since been changed.

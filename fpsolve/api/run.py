@@ -29,7 +29,6 @@ from fpsolve.pde.history import solution_of
 from fpsolve.pde.settings import Level, Settings, Wall, check_equation
 from fpsolve.reports.numbers import DEFAULT_RELIABILITIES, doubts_about_lives, reported
 from fpsolve.risk.assess import assess
-from fpsolve.risk.equation import assess_equation
 
 CaseLike = PathLike | Mapping[str, Any]
 Overrides = Mapping[str, Any] | None
@@ -194,7 +193,7 @@ def run_case(case: Case) -> Result:
     for name, programme in programmes_of(built.keys).items():
         if programme.at is None and programme.every is None:
             raise InputError(f"[{name}] has neither `at` nor `every`; add one, or let `fpsolve plan` find the times")
-    found = assess(subject, request) if isinstance(subject, Part) else assess_equation(subject, request)
+    found = assess(subject, request)
     held = bool(request.overrides) and not found.diagnostics["tolerance_met"]
     notes = (*built.notes, *found.notes, *([_UNMET] if held else []))
     return Result(archive.Record(replace(found, notes=notes), built.units, case, built.tables, built.provenance))

@@ -48,6 +48,6 @@ def print_provenance(report: Mapping[str, Any]) -> None:
     click.echo(f"\n{provenance_line(report['provenance'])}")
 
 
-def print_written(*paths: Path | None) -> None:
+def print_written(*paths: Path | str | None) -> None:
     if written := [str(path) for path in paths if path]:
         click.echo(f"\nWrote {' and '.join(written)}")

@@ -148,8 +148,8 @@ def report(
         header = list(rows[0])
         _write_csv(table, header, ([row[name] for name in header] for row in rows))
     print_report(found, as_json)
-    if page is not None and not as_json:
-        click.echo(f"\nWrote {page}")
+    if not as_json:
+        print_written(page)
 
 
 @click.command()

@@ -120,6 +120,12 @@ def at_score(quantity: Quantiles, score: ArrayLike) -> Array:
     return np.where(score < 0, quantity.ppf(tail), quantity.isf(tail))
 
 
+def masses_between(distribution: Distribution, edges: Array) -> Array:
+    """The probability between each edge and the next, from the nearer tail so that a small one keeps its digits."""
+    below, above = distribution.cdf(edges), distribution.sf(edges)
+    return np.where(below[1:] < above[1:], np.diff(below), -np.diff(above))
+
+
 def score_of(distribution: Quantiles, value: ArrayLike) -> Array:
     """The inverse of `at_score`."""
     below, above = distribution.cdf(value), distribution.sf(value)

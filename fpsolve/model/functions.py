@@ -101,11 +101,7 @@ class Samples:
         first, last = stretches[0][0].start, stretches[0][0].stop - 1
         inside = self.logs[[first, last]]
         outside = self.logs[[max(first - 1, 0), min(last + 1, len(self.logs) - 1)]]
-        for _ in range(HALVINGS):
-            middle = (inside + outside) / 2
-            good = allowed(self.function(np.exp(middle)))
-            inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
-        lowest, highest = np.exp(inside).tolist()
+        lowest, highest = last_allowed(lambda at: allowed(self.function(at)), inside, outside).tolist()
         return Samples(self.function, lowest, highest)
 
     def kinks(self, scale: Callable[[Array], Array]) -> Array:
@@ -124,6 +120,15 @@ class Samples:
             sharpest = np.abs(np.diff(scale(self.function(np.exp(logs))), 2)).argmax(axis=1)
             left, right = logs[rows, sharpest], logs[rows, sharpest + 2]
         return floats(np.exp((left + right) / 2))
+
+
+def last_allowed(allowed: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
+    """The ends of a range, by halving between logarithms that lie inside and outside it."""
+    for _ in range(HALVINGS):
+        middle = (inside + outside) / 2
+        good = allowed(np.exp(middle))
+        inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
+    return floats(np.exp(inside))
 
 
 def logarithm(values: Array) -> Array:

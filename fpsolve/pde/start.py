@@ -6,7 +6,7 @@ scheme's order, so what is computed from it is of high order once it has diffuse
 
 import numpy as np
 
-from fpsolve.core.distributions import Distribution, corners, is_random, median, normal_density
+from fpsolve.core.distributions import Distribution, corners, is_random, masses_between, median, normal_density
 from fpsolve.core.quadrature import Array, floats, gauss_panels
 from fpsolve.pde import stencils
 from fpsolve.pde.coordinate import Coordinate
@@ -51,9 +51,7 @@ def _atoms(
     initial: Distribution, coordinate: Coordinate, breaks: Array, centre: float, width: float
 ) -> tuple[Array, Array]:
     """Gauss points in each panel, sharing its exact probability in proportion to the density."""
-    edges = coordinate.x(centre + width * breaks)
-    below, above = initial.cdf(edges), initial.sf(edges)
-    exact = np.where(below[1:] < above[1:], np.diff(below), -np.diff(above))
+    exact = masses_between(initial, coordinate.x(centre + width * breaks))
     p, weights = gauss_panels(breaks, stencils.HALF)
     x, slope = coordinate.x_and_slope(centre + width * p)
     shares = initial.pdf(x) * slope * weights

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fpsolve.core.distributions import Distribution, is_random, median
+from fpsolve.core.distributions import Distribution, is_random, masses_between, median
 from fpsolve.core.quadrature import Array, floats, subdivide
 from fpsolve.pde import stencils
 from fpsolve.pde.coordinate import Coordinate
@@ -90,10 +90,9 @@ class Volumes:
         q = np.zeros(self.nodes)
         if is_random(initial):
             x = coordinate.x(centre + width * self.points)
-            below, above = initial.cdf(x), initial.sf(x)
-            q[:-1] = np.where(below[1:] < above[1:], np.diff(below), -np.diff(above))
-            q[0] += below[0]
-            q[-1 if self.ends[1] == "absorbing" else -2] += above[-1]
+            q[:-1] = masses_between(initial, x)
+            q[0] += initial.cdf(x[0])
+            q[-1 if self.ends[1] == "absorbing" else -2] += initial.sf(x[-1])
             return q
         # A point is shared between the two nearest cells so as to keep its mean.
         middles = (self.points[:-1] + self.points[1:]) / 2

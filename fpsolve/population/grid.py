@@ -54,16 +54,6 @@ class Grid:
     def lengths(self) -> Array:
         return floats(np.exp(self.logs))
 
-    def rebinned(self, masses: Array, nodes: Array) -> Array:
-        """Masses that lie between other ln l, shared out among these cells. The last is what lies beyond."""
-        tails = np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1]
-        nodes = np.broadcast_to(np.maximum.accumulate(nodes, axis=-1), masses.shape)
-        moved = np.empty(masses.shape)
-        for index in np.ndindex(masses.shape[:-1]):
-            moved[index] = np.interp(self.logs, nodes[index], tails[index])
-        moved[..., 0] = tails[..., 0]
-        return floats(-np.diff(moved, append=0.0))
-
     def flaws(self, population: Population, start: Distribution, tail: Callable[[Array], Array], nodes: Array) -> Array:
         """The share of a start that is beyond some lengths at the nodes. `tail` takes them shaped (row, node, any).
 

@@ -23,7 +23,7 @@ from fpsolve.population.grid import Grid
 from fpsolve.population.lattice import Draw
 from fpsolve.population.leg import Leg, changed
 from fpsolve.population.points import EDGES, Points
-from fpsolve.population.track import Journey, cell_means, sum_from_top
+from fpsolve.population.track import Journey, cell_means, rebinned, sum_from_top
 
 FAILED, DENSITY, FLYING, FOUND = range(4)
 """The first axis of a reading: Q, f, the share still in service, and the share found at the last inspection."""
@@ -97,7 +97,7 @@ class March:
                 edges = stage.leg.true_length(points.origin.log_length, self._grid.logs[None])
                 parts.append((points.masses(journey.ages[ages, 0]), edges[:, None]))
             reshapes = self._population.reshapes
-            yield floats(sum(self._grid.rebinned(*part) if reshapes else part[0] for part in parts))
+            yield floats(sum(rebinned(own, nodes, self._grid.logs) if reshapes else own for own, nodes in parts))
 
     def moments(self, times: Array) -> Array:
         """Σ 1, Σ l and Σ l² over what overloads have left on the grid, and the mass beyond it: (row, time, 4)."""

@@ -225,3 +225,14 @@ def sum_from_top(cells: Array, beyond: Array | float = 0.0) -> Array:
     sums[..., :-1], sums[..., -1] = cells, beyond
     np.cumsum(sums[..., ::-1], axis=-1, out=sums[..., ::-1])
     return sums
+
+
+def rebinned(masses: Array, nodes: Array, onto: Array) -> Array:
+    """Masses between some nodes, shared out among the cells between others. The last is what lies beyond."""
+    tails = sum_from_top(masses[..., :-1], masses[..., -1])
+    nodes = np.broadcast_to(np.maximum.accumulate(nodes, axis=-1), masses.shape)
+    moved = np.empty(masses.shape)
+    for index in np.ndindex(masses.shape[:-1]):
+        moved[index] = np.interp(onto, nodes[index], tails[index])
+    moved[..., 0] = tails[..., 0]
+    return floats(-np.diff(moved, append=0.0))

@@ -16,8 +16,10 @@ from fpsolve.model.crack import Crack
 from fpsolve.model.geometries.along_path import AlongPath
 from fpsolve.model.laws.base import PowerLaw
 from fpsolve.model.part import Part
+from fpsolve.model.process import Process
 from fpsolve.risk import sensitivity
 from fpsolve.risk.assessment import Assessment, OneSolve
+from fpsolve.risk.equation import assess_equation
 from fpsolve.risk.initiated import after_initiation, with_initiation
 from fpsolve.risk.known_crack import assess_known_crack
 from fpsolve.risk.population import assess_population
@@ -38,11 +40,14 @@ BAND = (0.05, 0.95)
 """The shares between which a random limit is shown."""
 
 
-def assess(part: Part, request: Request) -> Assessment:
+def assess(subject: Part | Process, request: Request) -> Assessment:
+    if isinstance(subject, Process):
+        return assess_equation(subject, request)
+
     def assess_one(alone: Part, asked: Request) -> Assessment:
         return assess_crack(Crack.of(alone), asked)
 
-    return assess_several(part, request, assess_one) if part.others else assess_one(part, request)
+    return assess_several(subject, request, assess_one) if subject.others else assess_one(subject, request)
 
 
 def assess_crack(crack: Crack, request: Request) -> Assessment:

@@ -49,13 +49,14 @@ def describe(sampling: Sampling, until: float, tolerance: float) -> Population:
         corners=np.concatenate([_few(lengths[(lengths > 0) & (lengths < sampling.longest)]) for lengths in kinds]),
         clear_until=part.clear_until,
         typical=tuple(sampling.typical),
-        grows=sampling.grows if _stops_on_first_axis(sampling) else None,
+        grows=sampling.grows if _stops_on(sampling, 0) else None,
     )
 
 
-def _stops_on_first_axis(sampling: Sampling) -> bool:
+def _stops_on(sampling: Sampling, axis: int) -> bool:
+    """Whether a known crack ceases to grow, and mostly along that axis."""
     known = not is_random(sampling.crack.part.initial)
-    return bool(known and sampling.edge.any() and np.abs(sampling.edge).argmax() == 0)
+    return bool(known and sampling.edge.any() and np.abs(sampling.edge).argmax() == axis)
 
 
 def _axis(sampling: Sampling, number: int) -> Axis:
@@ -72,7 +73,7 @@ def _axis(sampling: Sampling, number: int) -> Axis:
         # Beyond an edge, parts have failed from the start.
         edge = np.nan if is_random(part.initial) else float(score_of(limit, median(part.initial)))
         return Axis(_capped_from(limit), Crowd(edge, EDGE_WIDTH, EDGE_CROWDING), flaw)
-    if sampling.edge.any() and not is_random(part.initial) and np.abs(sampling.edge).argmax() == number:
+    if _stops_on(sampling, number):
         return Axis(crowd=Crowd(float(sampling.edge[number]), THRESHOLD_WIDTH, THRESHOLD_CROWDING))
     return Axis(flaw=flaw)
 

@@ -77,9 +77,7 @@ def build_mechanics(keys: schema.CaseKeys, inputs: Inputs) -> Service:
     for (before, _), (after, _) in pairwise(later):
         if after <= before:
             raise InputError(f"loading.phase: from = {after:g} is not after the phase before it; put them in order")
-    if loading is None and units.flight_cycles is None and units.time != "cycles":
-        inputs = replace(inputs, units=replace(units, flight_cycles=1.0))
-    return Service(under(loading), later, coefficient, inputs)
+    return Service(under(loading), later, coefficient, replace(inputs, units=_with_cycles(units, loading)))
 
 
 def _law(kind: type[Law], material: Any, C: float, inputs: Inputs) -> Law:
@@ -102,6 +100,12 @@ def _with_flight(units: Units, loading: Spectrum | NarrowBand | None, keys: sche
     return replace(units, flight_cycles=loading.cycles if isinstance(loading, Spectrum) else keys.flight_cycles)
 
 
+def _with_cycles(units: Units, loading: Spectrum | NarrowBand | None) -> Units:
+    """A curve in flights knows no cycles, so a flight stands for one."""
+    unknown = loading is None and units.flight_cycles is None and units.time != "cycles"
+    return replace(units, flight_cycles=1.0) if unknown else units
+
+
 def _in_phase(loading: schema.Loading, phase: schema.PhaseKeys) -> schema.Loading:
     """The loading, with what a phase gives in place of its own."""
     given = {key: getattr(phase, key) for key in phase.model_fields_set - {"start"}}
@@ -119,9 +123,7 @@ def _mechanics(
     keys: schema.CaseKeys, law: Law, geometry: Geometry, loading: Spectrum | NarrowBand | None, inputs: Inputs
 ) -> GrowthModel:
     noise: Any = keys.model.noise
-    units = inputs.units
-    if loading is None and units.flight_cycles is None and units.time != "cycles":
-        units = replace(units, flight_cycles=1.0)  # A curve in flights knows no cycles; a flight stands for one.
+    units = _with_cycles(inputs.units, loading)
     cycle_rate = 1 / units.factor("cycles", "time", f'units.time = "{units.time}"')
     if isinstance(noise, str) and not isinstance(loading, Spectrum):
         raise InputError(f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it')

@@ -11,7 +11,7 @@ import numpy as np
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.choices import NOT_A_KEY, Positive
-from fpsolve.model.functions import HALVINGS, Function, Samples, logarithm
+from fpsolve.model.functions import Function, Samples, last_allowed, logarithm
 from fpsolve.model.laws.base import Extent, RateLaw
 
 RANGES = (1e-4, 1e4)
@@ -103,11 +103,8 @@ class RateCurve:
         first = good.argmax(axis=1)
         last = np.cumprod(good | (np.arange(BRACKETS) < first[:, None]), axis=1).sum(axis=1) - 1
         inside, outside = logs[[first, last]], logs[np.clip([first - 1, last + 1], 0, BRACKETS - 1)]
-        for _ in range(HALVINGS):
-            middle = (inside + outside) / 2
-            good = _is_a_rate(self(np.exp(middle), ratios))
-            inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
-        return floats([np.interp(R, ratios, end) for end in np.exp(inside)])
+        ends = last_allowed(lambda dK: _is_a_rate(self(dK, ratios)), inside, outside)
+        return floats([np.interp(R, ratios, end) for end in ends])
 
 
 @dataclass(frozen=True, kw_only=True)

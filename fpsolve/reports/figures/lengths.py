@@ -32,6 +32,14 @@ EVENLY = (0.2, 0.4, 0.6, 0.8)
 """Otherwise it is shown at about these shares of the time."""
 FEWEST = 0.02
 """The density of fewer parts than this share is not worth showing."""
+WIDE_GROWTH, WIDE_DENSITY = 30, 10
+"""Lengths that span more than these factors are drawn on a log axis, where the short ones can still be read."""
+MANY_DECADES = 1000
+"""Over a wider span, a tick at 3 in each decade would crowd the labels."""
+UNSEEN, UNSEEN_SMALL_FLAWS = 2e-4, 0.01
+"""The shares of a density that are left off each end. A population's small flaws trail far, and matter little."""
+NO_SPREAD = 1e-7
+"""A density that is narrower than this share of its place is a point."""
 
 
 def _length(record: Record) -> str:
@@ -48,7 +56,7 @@ def growth_panel(axes: "Axes", record: Record) -> None:
         say(axes, "\n".join(note for note in found.notes if note.startswith("no failure")))
     if len(shown) and found.limit is not None and shown.min() > 0:
         highest = max(found.limit, *(found.limit_band or [0.0]))
-        if found.limit > 30 * shown.min():
+        if found.limit > WIDE_GROWTH * shown.min():
             axes.set_yscale("log")
             axes.set_ylim(max(shown.min(), 1e-5 * found.limit) / 1.5, 2 * highest)
         elif shown.max() > 1.3 * highest:
@@ -81,13 +89,13 @@ def density_panel(axes: "Axes", record: Record) -> None:
     """Densities around the time of failure, over just the lengths at which they can be seen."""
     found, units = record.assessment, record.units
     density = _kept(found) if found.history is None else snapshots(found.history, _telling_times(found, found.history))
-    ends = quantiles(density, floats([2e-4 if found.history else 0.01, 1 - 2e-4]), whole=False)
+    ends = quantiles(density, floats([UNSEEN if found.history else UNSEEN_SMALL_FLAWS, 1 - UNSEEN]), whole=False)
     ends = ends[np.isfinite(ends)]
     axes.set(title="Density at several times", xlabel=_length(record), ylabel=label("Density", units.length, per=True))
-    if not found.diagnostics.get("spreads", True) or not len(ends) or np.ptp(ends) < 1e-7 * np.abs(ends).max():
+    if not found.diagnostics.get("spreads", True) or not len(ends) or np.ptp(ends) < NO_SPREAD * np.abs(ends).max():
         say(axes, "nothing spreads: there is one length at each time")
         return
-    logged = bool(0 < 10 * ends.min() < ends.max() and found.deterministic_life)
+    logged = bool(0 < WIDE_DENSITY * ends.min() < ends.max() and found.deterministic_life)
     shades = np.linspace(0.35, 1, len(density.times))
     for shade, time, x, values in zip(shades, density.times, density.x, density.density, strict=True):
         name = time_text(float(f"{time:.{10 if found.history else 4}g}"), units.time)
@@ -95,7 +103,7 @@ def density_panel(axes: "Axes", record: Record) -> None:
     _mark_limit(axes, found, upright=True)
     if logged:
         axes.set(xscale="log", xlim=(ends.min(), 1.2 * ends.max()), ylabel="Density per unit of ln(length)")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if ends.max() < 1000 * ends.min() else (1,)))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if ends.max() < MANY_DECADES * ends.min() else (1,)))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.tick_params(axis="x", which="minor", labelbottom=False)
     else:
