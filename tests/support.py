@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
+from fpsolve.api.result import record_of
+from fpsolve.core.passage import FLOOR, KNOWN, probabilities_at
+
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "cases"
 STRIP = CASES / "strip.toml"
@@ -54,6 +57,15 @@ def plate_growth(length):
 
 def column(report, name):
     return np.array([point[name] for point in report["points"]], dtype=float)
+
+
+def rate_times_flight(result, time):
+    """The single-flight probability as it is for a very short flight, or None where it is not known."""
+    flight = record_of(result).units.flight
+    chances = flight and probabilities_at(result.passage, time)
+    if not flight or not chances.flying > max(KNOWN * chances.flying_error, FLOOR):
+        return None
+    return float(-np.expm1(-max(chances.density, 0) * flight / chances.flying))
 
 
 def look_up(report, path):

@@ -12,6 +12,7 @@ LAYERS = [
     {"core"},
     {"pde"},
     {"model"},
+    {"growth"},
     {"population"},
     {"risk"},
     {"fitting"},

@@ -15,8 +15,9 @@ from fpsolve.fitting import choose, growth
 from fpsolve.fitting.forms import NamedLaw, Spline, constants_of
 from fpsolve.fitting.growth import GrowthFit
 from fpsolve.fitting.readings import Readings
-from fpsolve.fitting.specimens import Mechanics, Specimen, Tests
+from fpsolve.fitting.specimens import Specimen, Tests
 from fpsolve.fitting.uncertainty import Uncertainty, uncertainty
+from fpsolve.growth.known import ROUGH, KnownCrack
 from fpsolve.io.case import fitted
 from fpsolve.io.case.build import Analysis, build
 from fpsolve.io.case.case import Case
@@ -70,8 +71,8 @@ def fit(
     source = open_case(case, overrides)
     built = build(source)
     specimens, tested, extract = read_tests(source, built, data)
-    readings = Readings.of(specimens, Tests.of([_mechanics(own.part) for _, own in tested], specimens))
-    given = _mechanics(built.part).law
+    readings = Readings.of(specimens, Tests.of([KnownCrack(own.part) for _, own in tested], specimens))
+    given = _law(built.part)
     held = _held(given, [hold] if isinstance(hold, str) else list(hold))
     if hold_m and hasattr(given, "m"):  # A table has no m, and its shape is held anyway.
         held.append("m")
@@ -114,11 +115,12 @@ def read_tests(
     """The specimens; the case under each set of conditions that they were tested in; and what was read."""
     if built.part.later:
         raise InputError("readings are compared with one loading; remove loading.phase, or give their own phase alone")
-    specimens, conditions, extract = read_specimens(data, built.units, built.part.growth.cycle_rate)
+    specimens, conditions, extract = read_specimens(data, built.units, built.part.mechanics.cycle_rate)
     cases = [fitted.as_tested(source, own, built.units) for own in conditions]
     tested = [(own, built if own.data == source.data else build(own)) for own in cases]
+    cracks = [KnownCrack(analysis.part, ROUGH) for _, analysis in tested]
     for specimen in specimens:
-        grows, lengths = tested[specimen.test][1].part.growth, specimen.lengths
+        grows, lengths = cracks[specimen.test], specimen.lengths
         grows.require(f"the length in {extract.file}", lengths.min(), lengths.max())
         if lengths.max() >= grows.longest.length:
             raise InputError(
@@ -128,10 +130,10 @@ def read_tests(
     return specimens, tested, extract
 
 
-def _mechanics(part: Part) -> Mechanics:
+def _law(part: Part) -> RateLaw:
     if isinstance(part.mechanics, GrowthByCurve):
         raise InputError('fitting needs a case with a growth law, not law = "curve"')
-    return part.mechanics
+    return part.mechanics.law
 
 
 def _held(law: RateLaw, names: list[str]) -> list[str]:
@@ -143,11 +145,12 @@ def _held(law: RateLaw, names: list[str]) -> list[str]:
 
 def _service(part: Part, readings: Readings) -> Tests:
     """The case's own crack, from its median flaw to its limit; or, with none, to the longest reading."""
-    start, limit = median(part.starts["crack.initial"]), median(part.limit)
-    end = limit if limit < part.growth.longest.length else np.exp(readings.tests.logs.max())
-    if not start < end < part.growth.longest.length:
+    start, limit = median(part.initial), median(part.limit)
+    longest = KnownCrack(part, ROUGH).longest.length
+    end = limit if limit < longest else np.exp(readings.tests.logs.max())
+    if not start < end < longest:
         return readings.tests
-    return Tests.over([_mechanics(part)], [start], [end])
+    return Tests.over([KnownCrack(part)], [start], [end])
 
 
 def _written(case: Case, part: Part, found: GrowthFit, doubt: Uncertainty | None) -> Case:
@@ -167,7 +170,7 @@ def _diagnostics(found: GrowthFit, doubt: Uncertainty) -> dict[str, Any]:
     return {
         "specimens": len(readings.specimens),
         "readings": sum(len(specimen.cycles) for specimen in readings.specimens),
-        "conditions": len(readings.tests.mechanics),
+        "conditions": len(readings.tests.cracks),
         "reading_error": float(np.sqrt(readings.misreading)),
         "block": ladder.chosen.blocks.size,
         "noise_by_block": {rung.blocks.size: rung.noise for rung in ladder.rungs},

@@ -38,6 +38,8 @@ class Plan:
         The largest risk of that kind under `times`.
     result : Result
         The case, run with those times.
+    peak_error : float
+        By how much the numerical errors could raise the peak. A plan is feasible only if their sum keeps the level.
     """
 
     feasible: bool
@@ -46,6 +48,7 @@ class Plan:
     level: float
     peak: float
     result: Result
+    peak_error: float = 0.0
 
     def plot(self, path: PathLike | None = None, *, panel: str | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draw the result, with the level on its risk curve.
@@ -123,10 +126,11 @@ def plan_inspections(
     report = {"until": until, "at": [*times, until]}
     table = f"inspection[{schedule.programme + 1}]" if isinstance(built.keys.inspection, list) else "inspection"
     planned = source.with_values({f"{table}.at": (*schedule.history, *times), f"{table}.every": None, "report": report})
-    feasible, times = bool(peak <= level), tuple(map(float, times))
+    feasible, times = schedule.keeps(level), tuple(map(float, times))
     summary = {"feasible": feasible, "times": list(times), "kind": target.kind, "level": level, "peak": float(peak)}
+    summary["peak_error"] = schedule.peak_error
     found = replace(found, notes=(*built.notes, *found.notes))
     result = announced(Result(Record(found, built.units, planned, built.tables, built.provenance, summary)))
     if not feasible:
         warn(f"no schedule was found that keeps the {target.kind} risk under {level:g}; the densest reaches {peak:.3g}")
-    return Plan(feasible, times, target.kind, level, peak, result)
+    return Plan(feasible, times, target.kind, level, peak, result, schedule.peak_error)

@@ -14,15 +14,13 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.fitting.specimens import Specimen
 from fpsolve.fitting.update import updated_coefficient, updated_scores
+from fpsolve.growth.known import KnownCrack
 from fpsolve.io.case.build import build
 from fpsolve.io.case.case import Case
 from fpsolve.io.case.fitted import lognormal
 from fpsolve.io.provenance import provenance_of
 from fpsolve.io.tables.columns import TableLike
-from fpsolve.model.geometries.along_path import AlongPath
-from fpsolve.model.growth import SAME_LENGTH, Growth
 from fpsolve.model.part import Part
-from fpsolve.model.shape import STEP
 
 RELIABILITIES = (0.999, 0.95, 0.5, 0.05)
 UNUSUAL = 3.5
@@ -86,11 +84,9 @@ def remaining_life(case: CaseLike, readings: TableLike, overrides: Overrides = N
 
 def _with_shape_now(values: dict[str, Any], part: Part, specimen: Specimen) -> dict[str, Any]:
     """A crack with two tips goes on from the shape that it has grown into, not from that of a new flaw."""
-    if not isinstance(geometry := part.geometry, AlongPath):
+    if not part.two_tips:
         return values
-    (depth,), (surface,) = geometry.ellipse(specimen.lengths[-1:])
-    if not geometry.by_depth:  # One that has broken through starts just short of that, as a flaw must.
-        depth = min(depth, geometry.crack.deepest * (1 - STEP - SAME_LENGTH))
+    (depth,), (surface,) = KnownCrack(part).state(specimen.lengths[-1:])
     pairs = [pair for pair in values.get("correlation", []) if "crack.aspect" not in pair["between"]]
     return values | {"crack.aspect": float(depth / surface), "correlation": pairs or None}
 
@@ -101,7 +97,7 @@ def _coefficient_updated(part: Part, specimen: Specimen) -> tuple[dict[str, Any]
             "material.C is a fixed number, which readings cannot update; "
             "fit several specimens, or give it a distribution"
         )
-    mean, spread, surprise = updated_coefficient(part.coefficient, part.growth, specimen)
+    mean, spread, surprise = updated_coefficient(part.coefficient, KnownCrack(part), specimen)
     return {"material.C": {"distribution": "lognormal", "median": float(np.exp(mean)), "sigma": spread}}, surprise
 
 
@@ -118,9 +114,9 @@ def _all_updated(case: Case, part: Part, specimen: Specimen) -> tuple[dict[str, 
             f"give {key} such a distribution, or a number for this part"
         )
 
-    def growth_at(scores: Array) -> Growth:
+    def growth_at(scores: Array) -> KnownCrack:
         numbers = {key: float(at_score(own, score)) for (key, own), score in zip(inputs.items(), scores, strict=True)}
-        return build(case.with_values({**numbers, "correlation": None})).part.growth
+        return KnownCrack(build(case.with_values({**numbers, "correlation": None})).part)
 
     found = updated_scores(part.scatter.matrix(list(inputs)), growth_at, specimen)
     deviations, values = np.sqrt(np.diag(found.covariance)), {}

@@ -14,6 +14,9 @@ import numpy as np
 from fpsolve.core.passage import FLOOR, SAME_TIME, Passage, Probabilities, landmarks_of, probabilities_at
 from fpsolve.core.quadrature import Array, floats
 
+REQUIRED = 1e-2
+"""The relative error of Q that a result is always held to. A value of a table comes with a warning only above it."""
+
 NEGLIGIBLE = 1e-22
 """Logarithms of anything smaller would be of rounding errors."""
 JUST_AFTER = 1e-9
@@ -62,6 +65,11 @@ class Curve(Passage):
         left = np.clip(np.searchsorted(self.times, times * (1 - SAME_TIME)) - 1, 0, len(self.times) - 2)
         return left, np.clip((times - self.times[left]) / (self.times[left + 1] - self.times[left]), 0.0, 1.0)
 
+    @property
+    def divisible(self) -> Array:
+        """Whether each gap is wider than rounding."""
+        return _divisible(self.times)
+
     def unresolved(self, tolerance: float) -> Array:
         """For each gap between times, into how many parts it should be cut to meet a tolerance."""
         density = np.abs(self.probabilities.density)
@@ -102,6 +110,10 @@ class Curve(Passage):
         errors = np.zeros(len(self.times) - 1)
         errors[left] = np.abs(best - rougher) / np.maximum(self._ends(self.probabilities.density, left), NEGLIGIBLE)
         return errors
+
+    @property
+    def _alarm(self) -> float:
+        return max(REQUIRED, self.tolerance)
 
     def _landmarks(self) -> Array:
         return np.unique(self.times)
@@ -151,6 +163,7 @@ class Curve(Passage):
             slopes = np.clip(slopes, -STEEPEST * np.abs(rise), STEEPEST * np.abs(rise))
             bulge = (1 - share) * (slopes[0] - rise) - share * (slopes[1] - rise)
             found = values[0] + share * (rise + (1 - share) * bulge)
+            found = np.clip(found, values.min(axis=0), values.max(axis=0))
             return floats(np.where(logged, np.exp(found), found))
 
     def _densities(self, left: Array, times: Array) -> tuple[Array, Array]:

@@ -123,7 +123,7 @@ def at_score(quantity: Quantiles, score: ArrayLike) -> Array:
 def masses_between(distribution: Distribution, edges: Array) -> Array:
     """The probability between each edge and the next, from the nearer tail so that a small one keeps its digits."""
     below, above = distribution.cdf(edges), distribution.sf(edges)
-    return np.where(below[1:] < above[1:], np.diff(below), -np.diff(above))
+    return np.where(below[1:] < above[1:], np.diff(below, axis=0), -np.diff(above, axis=0))
 
 
 def score_of(distribution: Quantiles, value: ArrayLike) -> Array:

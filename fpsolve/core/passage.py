@@ -29,6 +29,9 @@ ALARM = (3.0, 100.0)
 """But none comes below the first of these multiples of the tolerance, and one always comes above the second."""
 KNOWN = 30.0
 """A probability serves as a denominator only if it is this many times its error."""
+STEP = 1e5
+"""A Q that rises faster than this power of the time is a step, and its value at the step itself says nothing."""
+
 TIME_ROUNDING = 1e-9
 """No life is known better than this share of itself: the mean crack's own time is integrated no more closely."""
 
@@ -56,16 +59,6 @@ class Probabilities:
     def of(cls, failed: Array, surviving: Array, density: Array, error: Array, density_error: Array) -> "Probabilities":
         """Where no part is retired."""
         return cls(failed, surviving, density, error, density_error, surviving, error)
-
-    def single_flight(self, flight: float) -> tuple[Array, Array]:
-        """The chance of failing in a flight of this duration for a part in service, and its absolute error.
-
-        Both are NaN where so few parts are in service that their share is lost in its error.
-        """
-        flying = np.where(self.flying > np.maximum(KNOWN * self.flying_error, FLOOR), self.flying, np.nan)
-        exposure = np.maximum(self.density, 0.0) * flight / flying
-        error = (self.density_error * flight + exposure * self.flying_error) / flying
-        return -np.expm1(-exposure), error * np.exp(-exposure)
 
 
 class Passage(PickledWhole, ABC):
@@ -331,10 +324,15 @@ class Passage(PickledWhole, ABC):
         chances.density[late] = 0.0
         return Probabilities(*(values.reshape(times.shape) for values in vars(chances).values()))
 
+    @property
+    def _alarm(self) -> float:
+        """The relative error of Q above which a value comes with a warning."""
+        return float(np.clip(NOTICEABLE, ALARM[0] * self.tolerance, ALARM[1] * self.tolerance))
+
     def _checked(self, t: ArrayLike) -> Probabilities:
         chances = self._at(t)
         doubt = chances.error / np.maximum(np.abs(chances.failed), FLOOR)
-        if (doubt > np.clip(NOTICEABLE, ALARM[0] * self.tolerance, ALARM[1] * self.tolerance)).any():
+        if (doubt > self._alarm).any():
             warn(
                 f"at time {floats(t).flat[doubt.argmax()]:g} the probability has an estimated relative error "
                 f"of {doubt.max():.1g}, above the tolerance",

@@ -98,10 +98,19 @@ def extrapolated(fine: Array, coarse: Array, order: int = 2) -> Array:
     return floats(fine + (fine - coarse) / (2**order - 1))
 
 
-def interpolated(x: Array, known: Array, values: Array) -> Array:
-    """`np.interp` along the last axis, with other `known` points and `values` for each index of the axes before it."""
-    low, span = known[..., :1], np.maximum(known[..., -1:] - known[..., :1], TINY)
-    # Each set of points is scaled into a unit range of its own, so that one call serves them all.
-    apart = 2 * np.arange(low.size).reshape(low.shape)
-    wanted, given = ((np.clip(own, low, low + span) - low) / span + apart for own in (x, known))
-    return floats(np.interp(wanted, given.ravel(), np.broadcast_to(values, known.shape).ravel()))
+def ranks(counts: Array) -> tuple[Array, Array]:
+    """For groups of some sizes laid end to end, return each member's group and its place in that group."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def accumulate_in_groups(operation: np.ufunc, values: Array, group: Array) -> Array:
+    """Return the running sum or maximum within each run of equal `group`.
+
+    It doubles its reach in each pass (Hillis and Steele, 1986), so a small group keeps its digits beside a huge one.
+    """
+    values, reach = values.copy(), 1
+    while (same := group[reach:] == group[:-reach]).any():
+        values[reach:] = np.where(same, operation(values[reach:], values[:-reach]), values[reach:])
+        reach *= 2
+    return values

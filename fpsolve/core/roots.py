@@ -1,4 +1,4 @@
-"""The one root finder: Chandrupatla's bracketing method, from SciPy, on many equations at once."""
+"""Roots of many equations at once, by Chandrupatla's bracketing method from SciPy; and the edge of a condition."""
 
 from collections.abc import Callable
 
@@ -10,6 +10,9 @@ from fpsolve.core.quadrature import Array, floats
 
 PRECISION = 1e-12
 """The relative precision of a root, unless another is asked for: near what the functions' own rounding allows."""
+
+SECTIONS = 16
+"""A bracket of an edge is cut into so many at once."""
 
 
 def root(
@@ -37,3 +40,18 @@ def root(
 def scalar_root(function: Callable[[float], float], low: float, high: float, within: float) -> float:
     """`root` for a function that takes one number at a time."""
     return float(root(np.vectorize(function, otypes=[float]), low, high, within=within))
+
+
+def first_where(holds: Callable[[Array], Array], low: Array, high: Array, within: float) -> tuple[Array, Array]:
+    """Bracket the first x from each `low` to its `high` at which a condition holds, to a width of `within`.
+
+    The condition is given many x at once, shaped (point, bracket), which suits one whose every call is dear.
+    Where it holds nowhere, the bracket closes on `high`.
+    """
+    brackets = np.arange(len(low))
+    while (high - low).max() > within:
+        points = np.linspace(low, high, SECTIONS + 1)
+        held = np.vstack([holds(points[1:-1]), np.ones(len(low), dtype=bool)])
+        first = held.argmax(axis=0)
+        low, high = points[first, brackets], points[first + 1, brackets]
+    return low, high

@@ -7,13 +7,10 @@ import numpy as np
 from scipy.special import exprel
 
 from fpsolve.core.quadrature import TINY, Array, floats
-from fpsolve.model.drawn import plain_of
+from fpsolve.growth.known import KnownCrack
 from fpsolve.model.laws.base import RateLaw
 from fpsolve.model.loading import Levels
-from fpsolve.model.mechanics import GrowthByLaw, NarrowBandGrowth
-from fpsolve.model.two_directions import TwoDirections
-
-Mechanics = GrowthByLaw | NarrowBandGrowth | TwoDirections
+from fpsolve.model.mechanics import GrowthByLaw
 
 NODES = 513
 """With ln(rate) straight in ln(length) between them, a smooth law's damage is right to about 1e-6."""
@@ -34,36 +31,36 @@ class Specimen:
 class Tests:
     """Each set of conditions, with nodes over its range of lengths. Rates are held at those, shaped (test, node)."""
 
-    mechanics: Sequence[Mechanics]
+    cracks: Sequence[KnownCrack]
     logs: Array
     """ln l at the nodes, which are even in it."""
 
     @classmethod
-    def over(cls, mechanics: Sequence[Mechanics], shortest: Sequence[float], longest: Sequence[float]) -> "Tests":
-        return cls(mechanics, np.linspace(np.log(shortest), np.log(longest), NODES, axis=1))
+    def over(cls, cracks: Sequence[KnownCrack], shortest: Sequence[float], longest: Sequence[float]) -> "Tests":
+        return cls(cracks, np.linspace(np.log(shortest), np.log(longest), NODES, axis=1))
 
     @classmethod
-    def of(cls, mechanics: Sequence[Mechanics], specimens: Sequence[Specimen]) -> "Tests":
+    def of(cls, cracks: Sequence[KnownCrack], specimens: Sequence[Specimen]) -> "Tests":
         lengths = [
-            np.concatenate([own.lengths for own in specimens if own.test == test]) for test in range(len(mechanics))
+            np.concatenate([own.lengths for own in specimens if own.test == test]) for test in range(len(cracks))
         ]
-        return cls.over(mechanics, [own.min() for own in lengths], [own.max() for own in lengths])
+        return cls.over(cracks, [own.min() for own in lengths], [own.max() for own in lengths])
 
     def log_rates(self, law: RateLaw) -> Array:
         """Of the mean growth in a cycle; minus infinity where there is none."""
-        pairs = zip(self.mechanics, np.exp(self.logs), strict=True)
+        pairs = zip(self.cracks, np.exp(self.logs), strict=True)
         rates = floats([own.with_law(law).per_cycle(lengths)[0] for own, lengths in pairs])
         return np.where(rates > TINY, np.log(np.maximum(rates, TINY)), -np.inf)
 
     @property
     def levels(self) -> list[Levels]:
-        return [own.levels for own in map(plain_of, self.mechanics) if isinstance(own, GrowthByLaw)]
+        return [own.levels for own in (crack.part.mechanics for crack in self.cracks) if isinstance(own, GrowthByLaw)]
 
     @property
     def intensities(self) -> Array:
         """K for each unit of load."""
-        pairs = zip(self.mechanics, np.exp(self.logs), strict=True)
-        return floats([own.geometry.intensity(lengths) for own, lengths in pairs])
+        pairs = zip(self.cracks, np.exp(self.logs), strict=True)
+        return floats([own.intensity(lengths) for own, lengths in pairs])
 
     @property
     def log_ranges(self) -> Array:

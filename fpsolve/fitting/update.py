@@ -13,7 +13,7 @@ from fpsolve.core.distributions import Distribution, at_score, normal_density
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import NEARLY, TINY, Array, floats, gauss_panels
 from fpsolve.fitting.specimens import Specimen
-from fpsolve.model.growth import Growth
+from fpsolve.growth.known import KnownCrack
 
 PANELS, GAUSS_POINTS = 200, 3
 """For the cycles between two lengths, under a law that may have kinks."""
@@ -25,7 +25,7 @@ ROUNDS = 4
 """Of Gauss and Newton. The logarithm of a life is nearly straight in the scores, so the second changes little."""
 
 
-def speed_of(specimen: Specimen, growth: Growth) -> tuple[float, float]:
+def speed_of(specimen: Specimen, growth: KnownCrack) -> tuple[float, float]:
     """How many times as fast as `growth` the part has grown, and the relative standard error of that."""
     ends, cycles = specimen.lengths[[0, -1]], float(specimen.cycles[-1] - specimen.cycles[0])
     lengths, weights = gauss_panels(np.geomspace(ends[0], ends[1], PANELS + 1), GAUSS_POINTS)
@@ -36,7 +36,7 @@ def speed_of(specimen: Specimen, growth: Growth) -> tuple[float, float]:
     return float((weights / rates).sum()) / cycles, float(np.sqrt(max(noise / cycles, NEARLY)))
 
 
-def updated_coefficient(prior: Distribution, growth: Growth, specimen: Specimen) -> tuple[float, float, float]:
+def updated_coefficient(prior: Distribution, growth: KnownCrack, specimen: Specimen) -> tuple[float, float, float]:
     """The mean and standard deviation of ln C, and how unusual the part is, in scores. `growth` is at the median C."""
     speed, error = speed_of(specimen, growth)
     low, middle, high = np.log(at_score(prior, [-1.0, 0.0, 1.0]))
@@ -60,7 +60,7 @@ class UpdatedScores:
     """How unusual the part is, in scores."""
 
 
-def updated_scores(correlations: Array, growth_at: Callable[[Array], Growth], specimen: Specimen) -> UpdatedScores:
+def updated_scores(correlations: Array, growth_at: Callable[[Array], KnownCrack], specimen: Specimen) -> UpdatedScores:
     """By Laplace's approximation: the logarithm of the part's speed is taken as straight near the likeliest scores."""
 
     def log_speed(scores: Array) -> float:

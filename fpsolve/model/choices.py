@@ -5,8 +5,8 @@ required, and a number's annotation holds its range. The tables of choices, and 
 """
 
 from abc import ABC
-from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cache
 from importlib import import_module
 from inspect import isabstract
@@ -74,6 +74,24 @@ def keys_of(choice: type[Choice]) -> dict[str, Key]:
         kind, allowed = get_args(annotation) if get_origin(annotation) is Annotated else (annotation, Range())
         keys[own.name] = Key(kind, allowed, required=own.default is MISSING)
     return keys
+
+
+def with_values(choice: Chosen, table: str, values: Mapping[str, Any]) -> Chosen:
+    """Return a law or a geometry with those of some dotted keys set that are in its table.
+
+    The key `name[2]` is the second in a list.
+    """
+    changes: dict[str, Any] = {}
+    for key, value in values.items():
+        table_of_key, _, name = key.partition(".")
+        if table_of_key != table:
+            continue
+        name, _, number = name.removesuffix("]").partition("[")
+        if number:
+            listed = changes.get(name, getattr(choice, name))
+            value = (*listed[: int(number) - 1], value, *listed[int(number) :])
+        changes[name] = value
+    return replace(choice, **changes) if changes else choice
 
 
 def table_of(base: type, package: str, path: Sequence[str]) -> dict[str, Any]:

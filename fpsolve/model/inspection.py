@@ -18,7 +18,7 @@ from scipy.special import ndtr, ndtri
 from fpsolve.core.curve import JUST_AFTER
 from fpsolve.core.distributions import Distribution, normal_ramp
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.growth import SAME_LENGTH
+from fpsolve.model.geometries.base import SAME_LENGTH
 
 LEAST_STEP = 1e-6
 """A larger change in the POD, between two lengths that are all but the same, is a step."""
@@ -27,7 +27,7 @@ SURE = 10.0
 LEAST_LUCK = 1e-6
 """√(1 − ρ) is held above this, so that a correlation of 1 needs no formula of its own."""
 LEVEL = 1e-4
-"""A score that changes by less across a panel is taken at its middle, as the ramp's difference would cancel."""
+"""A score that changes by less across a range of lengths is taken at its middle, as the ramp's difference would cancel."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,29 +52,39 @@ class Programme:
     def up_to(self, time: float) -> "Programme":
         return replace(self, at=tuple(self.times(time * (1 + 2 * JUST_AFTER)).tolist()), every=None)
 
-    def miss(self, edges: Array, score: Array | float) -> Array:
-        """The mean chance of a miss in the panels between some ln l, for parts whose w is `score`."""
-        unseen = self._unseen_in_part(edges, score) if self.correlation else self._unseen_in_panels(edges)
-        return floats(1 - self.probability + self.probability * unseen)
+    def unseen_between(self, low: Array, high: Array, score: Array, least_luck: float) -> Array:
+        """Return the mean chance that an inspection misses cracks from one ln l up to another, if their w is `score`.
+
+        √(1 − ρ) is held above `least_luck`, which leaves the POD as it is.
+        """
+        if not self.correlation:
+            return self._unseen_on_average(low, high)
+        return self._unseen_given(
+            low, high, score, max(np.sqrt(1 - self.correlation), min(least_luck, 1.0), LEAST_LUCK)
+        )
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether the POD jumps at some length."""
+        return bool(len(self._steps))
 
     def detection_score(self, lengths: Array) -> Array:
         """Φ⁻¹(POD)."""
         return floats(np.clip(-ndtri(self.unseen(lengths)), -SURE, SURE))
 
-    def _unseen_in_panels(self, edges: Array) -> Array:
-        """A step counts by the share of a panel that is past it."""
-        middles = (edges[..., :-1] + edges[..., 1:]) / 2
+    def _unseen_on_average(self, low: Array, high: Array) -> Array:
+        """A step counts by the share of the range that is past it."""
+        middles = (low + high) / 2
         unseen = self.unseen(np.exp(middles))
         for place, jump in self._steps:
-            past = np.clip((edges[..., 1:] - place) / np.maximum(np.diff(edges), np.finfo(float).eps), 0, 1)
+            past = np.clip((high - place) / np.maximum(high - low, np.finfo(float).eps), 0, 1)
             unseen = unseen + jump * (past - (middles >= place))
         return unseen
 
-    def _unseen_in_part(self, edges: Array, score: Array | float) -> Array:
-        """The argument of Φ is taken as straight across each panel, so its mean is the slope of a ramp."""
-        luck = max(np.sqrt(1 - self.correlation), LEAST_LUCK)
-        inside = edges[..., :-1] + SAME_LENGTH, edges[..., 1:] - SAME_LENGTH
-        first, last = ((np.sqrt(self.correlation) * score - self.detection_score(np.exp(end))) / luck for end in inside)
+    def _unseen_given(self, low: Array, high: Array, score: Array, luck: float) -> Array:
+        """The argument of Φ is taken as straight across each range, so its mean is the slope of a ramp."""
+        inside = low + SAME_LENGTH, high - SAME_LENGTH
+        first, last = ((np.sqrt(1 - luck**2) * score - self.detection_score(np.exp(end))) / luck for end in inside)
         # Of a miss and a find, the rarer keeps its digits.
         sign = np.where(first + last > 0, -1.0, 1.0)
         first, last = sign * first, sign * last
@@ -107,6 +117,10 @@ class Inspection:
     @property
     def correlated(self) -> bool:
         return any(programme.correlation and programme.probability for programme in self.programmes)
+
+    @property
+    def skippable(self) -> bool:
+        return any(0 < programme.probability < 1 for programme in self.programmes)
 
     @property
     def endless(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -96,7 +97,17 @@ class Spectrum:
         inside = self.closure_factors if self.closure_on == "K" else 1.0
         return np.where(self.opens, driving * self.retardation * inside, 0.0)
 
-    def levels(self) -> Levels:
+    def levels(self, most: int | None = None) -> Levels:
+        """Return the levels that open the crack. If there are more than `most`, like ones are merged."""
+        if most not in self._levels:
+            self._levels[most] = self._opening_levels() if most is None else self.levels().merged(most)
+        return self._levels[most]
+
+    @cached_property
+    def _levels(self) -> dict[int | None, Levels]:
+        return {}
+
+    def _opening_levels(self) -> Levels:
         rate_factors = self.closure_factors if self.closure_on == "rate" else np.ones(len(self.count))
         return Levels(self.stresses, self.ratios, self.shares, rate_factors)[self.stresses > 0]
 

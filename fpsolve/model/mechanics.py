@@ -1,21 +1,29 @@
-"""From a law, a geometry and a loading to the growth of a crack."""
+"""From a law and a loading to the growth of one crack tip, given its stress intensity κ per unit of load."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import NEARLY, Array, floats
+from fpsolve.model.choices import with_values
 from fpsolve.model.cycles import CycleSum
-from fpsolve.model.geometries.base import Bound, Geometry
-from fpsolve.model.growth import SAME_LENGTH, Growth, Noise
+from fpsolve.model.geometries.base import SAME_LENGTH, Bound, Geometry
+from fpsolve.model.geometries.part_through import PartThrough
 from fpsolve.model.laws.base import Moments, PowerLaw, RateLaw
 from fpsolve.model.laws.curve import GrowthCurve
 from fpsolve.model.loading import Levels, NarrowBand, Spectrum
 
-SHORTEST = 1e-15
-"""No length is followed below this, in any unit."""
+Noise = Literal["poisson", "fixed-count", "equivalent-cycle"] | float
+
+
+class LawEnd(NamedTuple):
+    """The κ at which a law starts or ends. The length in its `bound` is left for a crack's path to fill in."""
+
+    intensity: Array
+    bound: Bound
 
 
 @dataclass(frozen=True)
@@ -27,40 +35,109 @@ class GrowthByLaw:
     spectrum: Spectrum
     noise: Noise
     cycle_rate: float
+    """λ: cycles per unit of time."""
     K_unit: float = 1.0
     rate_unit: float = 1.0
-    for_band: bool = False
-    """Whether the spectrum's one level stands for a narrow band, under the law's m."""
+    band: NarrowBand | None = None
+    """The narrow-band loading for which the spectrum's one level stands (Bolotin 2.7)."""
+    load: Array | float = 1.0
+    """What multiplies the spectrum's stresses in each sample."""
+    most_levels: int | None = None
+    """If it is given, like levels are merged until there are no more than so many."""
 
-    @cached_property
-    def growth(self) -> Growth:
-        smooth, ito = self.law.smooth and self.geometry.smooth, isinstance(self.noise, str)
-        bounds = self._shortest(), self._longest()
-        return Growth(self.per_cycle, self.cycle_rate, ito, smooth, *bounds, self.geometry.knots)
+    def with_values(self, values: Mapping[str, Any], load: Array | float, most_levels: int | None) -> "GrowthByLaw":
+        """Return these mechanics with the law's and the geometry's inputs set to a number or an array each."""
+        # A law has a last axis for the levels.
+        columns = {key: value[..., None] if np.ndim(value) else value for key, value in values.items()}
+        law = with_values(self.law, "material", columns)
+        if self.band and isinstance(self.law, PowerLaw) and "material.m" in values:
+            load = load * self.band.range_per_rms(values["material.m"]) / self.band.range_per_rms(floats(self.law.m))
+        summed_once = isinstance(law, PowerLaw) and not any(key.startswith("material.") for key in values)
+        geometry = with_values(self.geometry, "geometry", values)
+        return replace(self, law=law, geometry=geometry, load=load, most_levels=None if summed_once else most_levels)
 
-    def per_cycle(self, length: Array) -> tuple[Array, Array]:
-        """The mean growth and the noise ω."""
-        intensity = self.geometry.intensity(length)
-        if (intensity < 0).any():
-            raise InputError(f"the geometry factor is negative at length {length[intensity < 0][0]:g}; correct it")
-        mean, square = self._moments(intensity, length)
-        return mean * self.rate_unit, self.omega(mean, square)
+    def with_law(self, law: RateLaw) -> "GrowthByLaw":
+        spectrum = self.band.equivalent(law.m) if self.band and isinstance(law, PowerLaw) else self.spectrum
+        return replace(self, law=law, spectrum=spectrum)
 
-    @cached_property
-    def _moments(self) -> Moments:
-        return self.law.moments(self.levels)
+    def per_cycle(self, intensity: Array, length: Array) -> tuple[Array, Array]:
+        """Return a tip's mean growth g in a cycle, and its noise ω. The variance of that growth is ω g²."""
+        return self._growth(self._moments, intensity, length)
+
+    def per_cycle_at_surface(self, intensity: Array, length: Array) -> tuple[Array, Array]:
+        """Return `per_cycle` for the c tip of an ellipse, whose ΔK is multiplied by β_R."""
+        factor = self._ellipse.surface_factor
+        if isinstance(factor, str):
+            return self._growth(self._surface_moments, intensity, length)
+        return self._growth(self._moments, intensity * factor, length)
 
     @cached_property
     def levels(self) -> Levels:
-        """With stresses that give ΔK in the law's unit."""
-        levels = self.spectrum.levels()
+        """The spectrum's levels, with stresses that give ΔK in the law's unit."""
+        levels = self.spectrum.levels(self.most_levels)
         return replace(levels, stresses=levels.stresses / self.K_unit)
 
     @property
+    def levels_summed(self) -> int:
+        """How many levels the law is evaluated at for one rate."""
+        return 1 if isinstance(self.law, PowerLaw) else len(self.levels.shares)
+
+    @property
+    def loaded(self) -> bool:
+        """Whether any level opens the crack."""
+        return bool(len(self.levels.shares))
+
+    @property
+    def smooth(self) -> bool:
+        return self.law.smooth and self.geometry.smooth
+
+    @property
+    def ito(self) -> bool:
+        """Whether the noise is in the length, as the named noises are, and not in the damage ∫ dl/g."""
+        return isinstance(self.noise, str)
+
+    @property
+    def knots(self) -> Array:
+        return self.geometry.knots
+
+    @property
+    def lengths_covered(self) -> tuple[Bound, Bound]:
+        return self.geometry.shortest, self.geometry.longest
+
+    @cached_property
+    def law_starts(self) -> list[LawEnd]:
+        """Below this κ, some level that the threshold does not stop has a ΔK at which the law is not known."""
+        lowest = self.law.known_ranges(self.levels.ratios)[0]
+        uncovered = lowest > self.law.cut_off * (1 + SAME_LENGTH)
+        if not uncovered.any():
+            return []
+        source, kind, _ = self.law.extent
+        cause = f"a cycle's ΔK falls below {source} (if such cycles do nothing, set material.threshold to its start)"
+        intensity = (lowest / self.levels.stresses)[uncovered].max() / self.load
+        return [LawEnd(intensity, Bound(0.0, cause, extent=kind))]
+
+    @cached_property
+    def law_ends(self) -> list[LawEnd]:
+        """The κ at which growth becomes unstable, and that at which the law is no longer known, if there are such."""
+        ratios, (source, kind, remedy) = self.levels.ratios, self.law.extent
+        unstable = Bound(np.inf, "the law gives unstable growth", failure=True)
+        unknown = Bound(np.inf, f"ΔK leaves {source}", remedy=remedy, extent=kind)
+        ends = [
+            LawEnd(np.min(ranges / self.levels.stresses, axis=-1, initial=np.inf) / self.load, bound)
+            for ranges, bound in (
+                (self.law.critical_range(ratios), unstable),
+                (self.law.known_ranges(ratios)[1], unknown),
+            )
+        ]
+        return [end for end in ends if np.isfinite(end.intensity).any()]
+
+    @property
     def cycle_sum(self) -> CycleSum | None:
-        """The cycles themselves, if each level has the same share of the growth at every length."""
+        """The cycles themselves, if each level has the same share of a through crack's growth at every length."""
         law, levels = self.law, self.levels
-        if not (isinstance(law, PowerLaw) and law.smooth and isinstance(self.noise, str) and len(levels.shares)):
+        if isinstance(self.geometry, PartThrough):
+            return None
+        if not (isinstance(law, PowerLaw) and law.smooth and self.ito and len(levels.shares)):
             return None
         if self.noise == "equivalent-cycle":
             return CycleSum(np.ones(1), np.ones(1), fixed=False)
@@ -68,101 +145,72 @@ class GrowthByLaw:
         shares = self.spectrum.shares
         return CycleSum(steps / (shares @ steps or 1.0), shares, fixed=self.noise == "fixed-count")
 
-    def level_growths(self, length: float) -> Array:
-        """The growth in one cycle of each level of the spectrum."""
-        at = floats(length)
-        return self._of_all_levels(self.law.growths(self.levels, self.geometry.intensity(at), at) * self.rate_unit)
-
-    def with_law(self, law: RateLaw) -> "GrowthByLaw":
-        return replace(self, law=law)
+    def level_growths(self, intensity: float, length: float) -> Array:
+        """Return a tip's growth in one cycle of each level of the spectrum."""
+        return self._of_all_levels(self.law.growths(self.levels, floats(intensity), floats(length)) * self.rate_unit)
 
     def _of_all_levels(self, of_opening: Array) -> Array:
         values = np.zeros(len(self.spectrum.count))
         values[self.spectrum.stresses > 0] = of_opening
         return values
 
-    def omega(self, mean: Array, square: Array) -> Array:
-        if not isinstance(self.noise, str):
-            return np.full(mean.shape, self.noise)
-        if self.noise == "equivalent-cycle":
-            return np.ones(mean.shape)
-        poisson = np.divide(square, mean**2, out=np.ones(mean.shape), where=square > 0)
-        return poisson if self.noise == "poisson" else np.where(poisson > 1 + NEARLY, poisson - 1, 0.0)
-
-    def _length_at(self, intensity: float) -> float:
-        return float(self.geometry.length_at(intensity, max(self.geometry.shortest.length, SHORTEST)))
-
-    def _shortest(self) -> Bound:
-        """Below it, some level that the threshold does not stop has a ΔK at which the law is not known."""
-        lowest = self.law.known_ranges(self.levels.ratios)[0]
-        uncovered = lowest > self.law.cut_off * (1 + SAME_LENGTH)
-        intensity = (lowest / self.levels.stresses)[uncovered].max(initial=0.0)
-        if intensity <= self.geometry.intensity(self.geometry.shortest.length):
-            return self.geometry.shortest
-        source, kind, _ = self.law.extent
-        cause = f"a cycle's ΔK falls below {source} (if such cycles do nothing, set material.threshold to its start)"
-        return Bound(self._length_at(intensity), cause, extent=kind)
-
-    def _longest(self) -> Bound:
-        bounds, ratios = [self.geometry.longest], self.levels.ratios
-        for ranges, cause, remedy in (
-            (self.law.critical_range(ratios), "the law gives unstable growth", ""),
-            (self.law.known_ranges(ratios)[1], f"ΔK leaves {self.law.extent.source}", self.law.extent.remedy),
-        ):
-            if (intensity := (ranges / self.levels.stresses).min(initial=np.inf)) < np.inf:
-                bounds.append(Bound(self._length_at(intensity), cause, not remedy, remedy, self.law.extent.kind))
-        return min(bounds, key=lambda bound: bound.length)
-
-
-@dataclass(frozen=True)
-class NarrowBandGrowth:
-    """The envelope's range drives the crack, and the damage is Gaussian (Bolotin 2.7). `noise` may replace his ω."""
-
-    law: PowerLaw
-    geometry: Geometry
-    loading: NarrowBand
-    noise: float | None
-    cycle_rate: float
-    K_unit: float = 1.0
-    rate_unit: float = 1.0
-    cycle_sum = None
+    @cached_property
+    def _moments(self) -> Moments:
+        return self.law.moments(self.levels)
 
     @cached_property
-    def equivalent(self) -> GrowthByLaw:
-        noise = self.loading.noise(self.law.m) if self.noise is None else self.noise
-        spectrum = self.loading.equivalent(self.law.m)
-        units = self.cycle_rate, self.K_unit, self.rate_unit
-        return GrowthByLaw(self.law, self.geometry, spectrum, noise, *units, for_band=True)
+    def _surface_moments(self) -> Moments:
+        factors = self._ellipse.surface_factors(self.levels.ratios)
+        return self.law.moments(replace(self.levels, stresses=self.levels.stresses * factors))
 
     @property
-    def growth(self) -> Growth:
-        return self.equivalent.growth
+    def _ellipse(self) -> PartThrough:
+        if not isinstance(self.geometry, PartThrough):
+            raise TypeError("a through crack has no tip at the surface")
+        return self.geometry
 
-    def per_cycle(self, length: Array) -> tuple[Array, Array]:
-        return self.equivalent.per_cycle(length)
-
-    def with_law(self, law: RateLaw) -> "NarrowBandGrowth":
-        if not isinstance(law, PowerLaw):
-            raise InputError('loading.narrow_band needs law = "paris"; use a history for other laws')
-        return replace(self, law=law)
+    def _growth(self, moments: Moments, intensity: Array, length: Array) -> tuple[Array, Array]:
+        mean, square = moments(intensity * self.load, length)
+        if not self.ito or self.noise == "equivalent-cycle":
+            return mean * self.rate_unit, np.full(mean.shape, 1.0 if self.ito else self.noise)
+        omega = np.divide(square, mean**2, out=np.ones(mean.shape), where=(square > 0) & (square < np.inf))
+        if self.noise == "fixed-count":
+            omega = np.where(omega > 1 + NEARLY, omega - 1, 0.0)
+        return mean * self.rate_unit, omega
 
 
 @dataclass(frozen=True)
 class GrowthByCurve:
-    """The geometry serves only for fracture."""
+    """Growth that depends on the length alone. The geometry serves only for fracture."""
 
     law: GrowthCurve
     geometry: Geometry
     noise: float
     cycle_rate: float
-    cycle_sum = None
 
-    @cached_property
-    def growth(self) -> Growth:
-        def per_cycle(length: Array) -> tuple[Array, Array]:
-            return self.law.speed(length) / self.cycle_rate, np.full(length.shape, self.noise)
+    band = cycle_sum = None
+    smooth = ito = False
+    loaded, levels_summed = True, 1
+    law_starts = law_ends = tuple[LawEnd, ...]()
 
-        lengths = self.law.table.lengths
-        shortest = max(Bound(lengths[0], "material.table starts"), self.geometry.shortest, key=lambda b: b.length)
-        longest = min(Bound(lengths[-1], "material.table ends"), self.geometry.longest, key=lambda b: b.length)
-        return Growth(per_cycle, self.cycle_rate, False, False, shortest, longest, lengths)
+    def with_values(self, values: Mapping[str, Any], load: Array | float, most_levels: int | None) -> "GrowthByCurve":
+        law, geometry = with_values(self.law, "material", values), with_values(self.geometry, "geometry", values)
+        return replace(self, law=law, geometry=geometry)
+
+    def per_cycle(self, intensity: Array, length: Array) -> tuple[Array, Array]:
+        return self.law.speed(length) / self.cycle_rate, np.full(length.shape, self.noise)
+
+    per_cycle_at_surface = per_cycle
+
+    @property
+    def knots(self) -> Array:
+        return self.law.table.lengths
+
+    @property
+    def lengths_covered(self) -> tuple[Bound, Bound]:
+        first, last = Bound(self.knots[0], "material.table starts"), Bound(self.knots[-1], "material.table ends")
+        shortest = max(first, self.geometry.shortest, key=lambda bound: np.max(bound.length))
+        return shortest, min(last, self.geometry.longest, key=lambda bound: np.min(bound.length))
+
+
+Mechanics = GrowthByLaw | GrowthByCurve

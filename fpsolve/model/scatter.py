@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -19,12 +20,16 @@ class RandomInput:
     range: Range = field(default=Range(0, above=True))
     """Where the model has a meaning. A case with real weight outside it is refused."""
 
+    @cached_property
+    def median(self) -> float:
+        return median(self.distribution)
+
     def at(self, score: Array | float) -> Array:
-        least = self.range.least + self.range.above * NEAR_ZERO * median(self.distribution)
+        least = self.range.least + self.range.above * NEAR_ZERO * self.median
         return floats(np.clip(at_score(self.distribution, score), least, self.range.most))
 
     def over_median(self, score: Array | float) -> Array:
-        return self.at(score) / median(self.distribution)
+        return self.at(score) / self.median
 
 
 @dataclass(frozen=True)

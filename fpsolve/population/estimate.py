@@ -1,178 +1,145 @@
-"""The answer at a resolution, and its errors.
+"""The answer that a run of resolutions points to, and its error.
 
-Each approximation is measured against a rival that differs from the answer in that respect alone.
-
-    grid      the extrapolation from the two grids that are a level coarser
-    lattice   every other row along the first axis
-    noise     twice the points for the noise
-    paths     rougher paths, if cracks with two tips have their own in each row
-    across    for each other axis, its lines shifted by half their spacing
-
-In a net, the scatter between its copies stands for both the lattice's rivals.
+Where errors are regular, each two neighbouring resolutions give Richardson's value, in the logarithm. The last is the
+answer, and its difference from the one before is the error. Where kinks make them erratic, extrapolation only magnifies
+them. The finest solution is then the answer, with an error of more than its own last difference. Either way two values
+may agree by chance, so an error is never less than a share of the difference before, or of those at the nearest times.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import Literal, NamedTuple
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
-from fpsolve.core.curve import JUST_AFTER
-from fpsolve.core.quadrature import Array, floats
-from fpsolve.population.description import Population
-from fpsolve.population.ensemble import Ensemble, extrapolate
-from fpsolve.population.grid import Grid
-from fpsolve.population.lattice import Lattice
-from fpsolve.population.points import BLUR
+from fpsolve.core.curve import Curve
+from fpsolve.core.passage import FLOOR, Probabilities
+from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.population.derivative import density_of
+from fpsolve.population.solution import Solution
 
+NEIGHBOUR = 0.5
+"""The share of the error at the times beside it."""
 
-class Source(NamedTuple):
-    kind: Literal["grid", "lattice", "across", "noise", "paths"]
-    axis: int = 0
+OF_EXTRAPOLATIONS, OF_SOLUTIONS = (1.0, 0.25), (1.5, 0.5)
+"""The multiples of the last difference and of the one before that the error is at least. A regular error falls
+fourfold from one of Richardson's values to the next. From one solution to the next it falls twofold, and what is left
+is then up to 1.3 times the last difference."""
 
+SLOWEST = 2 ** (-1 / 2)
+"""The ratio of one difference to the last, if the error is of first order only."""
 
-GRID, LATTICE, NOISE, PATHS = Source("grid"), Source("lattice"), Source("noise"), Source("paths")
+STANDARD_ERRORS = 2.4
+"""Student's 95% point for eight replicates."""
 
-CORRECTIONS = {"lattice": 0.0, "noise": 1.0, "across": 1 / 2, "paths": 0.0}
-"""The share of its difference from each rival that is added to the answer. The rivals of the lattice and the
-paths are the worse, the noise's is the better, and the mean with the shifted lattice is one of half the spacing."""
-ERRORS = {"lattice": 1 / 2, "noise": 1 / 2, "across": 1 / 4, "paths": 1 / 2}
-"""The share that is then left as error, where a kink or a jump makes each converge at its slowest."""
-DIVISORS = (1.5, 8.0)
-"""Errors that shrink r-fold with each level leave 1/(r − 1) of the last difference. r − 1 is held in this range."""
-STANDARD_ERRORS = 2.0
-"""A net's error is given as so many, which its eight copies show it to be within nine times in ten."""
-NEIGHBOUR = 0.25
-"""An error is taken as at least this share of those at the times next to it."""
+LARGEST_CORRECTION = 1.0
+"""Of a logarithm. Two solutions that call for more are not yet converging, and their error shows that."""
+
+ROUNDING, TAILS = 1e-8, 2e-17
+"""The share of a result that rounding may be worth; and the probability that lies beyond the largest flaw or score."""
 
 
 @dataclass(frozen=True)
-class Resolution:
-    lattice: Lattice
-    level: int = 2
-    """The first that can be extrapolated and checked."""
-    depth: int = 2
-    noise_points: int = 1
-    paths: int = 0
+class Estimate:
+    """Each array of values or errors has a row for Q, for f and for the share in service, and a column for each time."""
 
-    def refined(self, source: Source) -> "Resolution":
-        """With up to twice the work; or four times, where finer cells take more rows."""
-        return {
-            "grid": self.at_level(self.level + 1),
-            "lattice": replace(self, depth=self.depth + 1),
-            "across": replace(self, lattice=self.lattice.finer(source.axis)),
-            "noise": replace(self, noise_points=2 * self.noise_points),
-            "paths": replace(self, paths=self.paths + 1),
-        }[source.kind]
+    solutions: Sequence[Solution]
+    """Coarsest first."""
+    values: Array
+    of_resolution: Array
+    of_sampling: Array
+    """From the scatter between replicates of Sobol's points."""
+    of_differences: Array
+    """From taking f by differences in time."""
+    found: Array
+    found_error: Array
+    """Of the share of all parts in which each visit finds a crack."""
 
-    def at_level(self, level: int) -> "Resolution":
-        """With enough rows that each one's points overlap the next one's."""
-        return replace(self, level=level, depth=max(self.depth, self.lattice.smooth_depth(BLUR / 2**level)))
+    @classmethod
+    def of(cls, solutions: Sequence[Solution], extrapolate: bool = True) -> "Estimate":
+        """Return the estimate from some solutions. With fewer than three, the error of the resolution is not known."""
+        finest, times = solutions[-1], solutions[-1].times
+        multiples = OF_EXTRAPOLATIONS if extrapolate else OF_SOLUTIONS
 
-    def coarser(self, levels: int) -> "Resolution":
-        """Two levels coarser, the points are blurred so much that half the rows will do."""
-        halved = levels > 1 and self.lattice.point_width < np.inf and self.depth > Resolution.depth
-        halved = halved and self.lattice.copies == 1  # Half a net would bring an error of its own.
-        return replace(self, level=self.level - levels, depth=self.depth - halved)
+        def answers(quantity: Callable[[Solution], Array]) -> Array:
+            return extrapolations(solutions, quantity) if extrapolate else floats(list(map(quantity, solutions)))
 
-
-class Estimator:
-    """Every ensemble that has been marched is kept for as long as it may serve again."""
-
-    def __init__(self, population: Population) -> None:
-        self._population, self._stops = population, population.stops
-        self.grid = cache(partial(Grid.of, population))
-        self._kept: dict[Resolution, Ensemble] = {}
-        self._forgotten_work = 0.0
-
-    @property
-    def work(self) -> float:
-        return self._forgotten_work + sum(ensemble.work for ensemble in self._kept.values())
-
-    def get(self, at: Resolution) -> Ensemble:
-        key = replace(at, depth=0)
-        if key not in self._kept:
-            ensemble = Ensemble(self._population, at.lattice, self.grid(at.level, at.paths), at.noise_points)
-            self._kept[key] = ensemble.pass_through(self._stops)
-        return self._kept[key].deepen(at.depth)
-
-    def forget_before(self, at: Resolution) -> None:
-        for key in list(self._kept):
-            outdated = key.lattice.refinements != at.lattice.refinements or key.paths < at.paths - 1
-            if outdated or key.noise_points < at.noise_points or key.level < at.level - 2:
-                self._forgotten_work += self._kept.pop(key).work
-
-    def read(self, at: Resolution, times: Array) -> Array:
-        return self.get(at).read(apart(times), at.depth)
-
-    def _rivals(self, at: Resolution) -> Iterator[tuple[Source, Resolution, Resolution]]:
-        """The pairs that measure each error but the grid's. Too few rows would spoil the others, so they go first."""
-        axes, coarse, even = len(self._population.axes), at.coarser(1), at.lattice.copies == 1
-        if axes and even:
-            # Sharp features are twice as wide a level coarser, where half the rows therefore alias as the answer's do.
-            yield LATTICE, coarse, replace(coarse, depth=at.depth - 1)
-        # A sum over rows is smooth, so the coarsest grid measures its other errors as well as the finest.
-        probe = at.coarser(2) if axes else at
-        if self.get(probe).gridded and self.get(probe).noisy:
-            yield NOISE, probe, probe.refined(NOISE)
-        if self._population.own_paths:
-            yield PATHS, probe, replace(probe, paths=at.paths - 1)
-        for axis in range(1, axes) if even else ():
-            yield Source("across", axis), probe, replace(probe, lattice=replace(probe.lattice, shifted=axis))
-
-    def estimate(self, at: Resolution, times: Array) -> tuple[Array, dict[Source, Array]]:
-        """The answer, and its absolute errors from each source."""
-        fine, coarse, coarsest = (self.read(at.coarser(levels), times) for levels in range(3))
-        answer = extrapolate(fine, coarse)
-        shrinking = np.divide(coarsest - coarse, coarse - fine, out=np.zeros(fine.shape), where=coarse != fine)
-        errors: dict[Source, Array] = {
-            GRID: (answer - extrapolate(coarse, coarsest)) / np.clip(shrinking - 1, *DIVISORS)
-        }
-        for source, own, rival in self._rivals(at):
-            difference = self._difference(own, rival, answer, times)
-            answer = answer + CORRECTIONS[source.kind] * difference
-            errors[source] = ERRORS[source.kind] * difference
-        if at.lattice.copies > 1:
-            errors[LATTICE] = self._between_copies(at, times)
-        return answer, {source: _with_neighbours(error, answer, times) for source, error in errors.items()}
-
-    def rough_errors(self, at: Resolution, times: Array) -> Iterator[tuple[Source, Array]]:
-        """Those of the reading a level coarser, one by one, without marching on the finest grid."""
-        rough = self.read(at.coarser(1), times)
-        for source, own, rival in self._rivals(at):
-            yield (
-                source,
-                ERRORS[source.kind] * _with_neighbours(self._difference(own, rival, rough, times), rough, times),
-            )
-        if at.lattice.copies > 1:
-            yield LATTICE, self._between_copies(at.coarser(1), times)
-
-    def _between_copies(self, at: Resolution, times: Array) -> Array:
-        return STANDARD_ERRORS * self.get(at).standard_error(apart(times), at.depth)
-
-    def _difference(self, own: Resolution, rival: Resolution, answer: Array, times: Array) -> Array:
-        return _carried(self.read(rival, times) - self.read(own, times), self.read(own, times), answer)
-
-
-def apart(times: Array) -> Array:
-    """With each stage's first time moved just into it."""
-    first = np.append(True, np.diff(times) == 0)
-    return floats(times + first * JUST_AFTER * np.maximum(times, times[1]) / 2)
-
-
-def _carried(errors: Array, values: Array, answer: Array) -> Array:
-    """Errors of some values, as errors of the answer: the same share, unless that would be more."""
-    ratio = np.divide(np.abs(answer), np.abs(values), out=np.ones(answer.shape), where=values != 0)
-    return floats(errors * np.minimum(ratio, 1.0))
-
-
-def _with_neighbours(differences: Array, answer: Array, times: Array) -> Array:
-    """A difference passes through zero now and then, where the error need not. So each is held to its neighbours'."""
-    errors, same_stage = np.abs(differences), np.diff(times) > 0
-    earlier, later = (..., slice(None, -1)), (..., slice(1, None))
-    for own, other in ((earlier, later), (later, earlier)):
-        errors[own] = np.maximum(
-            errors[own], _carried(np.abs(differences[other]), answer[other], answer[own]) * same_stage * NEIGHBOUR
+        failed = answers(lambda solution: solution.failed.clip(0))
+        surviving = answers(lambda solution: (solution.in_service + solution.retired).clip(0))
+        density = answers(lambda solution: density_of(times, solution.failed)[0])
+        in_service = answers(lambda solution: solution.in_service.clip(0))
+        # Q and 1 − Q are each extrapolated, so the smaller keeps its digits, and their ratio stays between 0 and 1.
+        values = np.stack([failed, density, in_service], axis=1) / (failed + surviving)[:, None]
+        omitted = finest.design.omitted + ROUNDING
+        of_resolution = _with_neighbours(_error(values, multiples), values[-1]) + omitted * values[-1]
+        of_resolution[0] += omitted * FLOOR + TAILS
+        replicates = floats([(q, density_of(times, q)[0], flying) for q, flying in finest.replicates] or [values[-1]])
+        of_sampling = STANDARD_ERRORS * replicates.std(axis=0) / np.sqrt(max(len(replicates) - 1, 1))
+        of_differences = np.outer([0, 1, 0], density_of(times, finest.failed)[1])
+        found = answers(lambda solution: solution.found.clip(0))
+        return cls(
+            solutions,
+            values[-1],
+            of_resolution,
+            of_sampling,
+            of_differences,
+            found[-1].clip(0, 1),
+            _error(found, multiples),
         )
-    return floats(errors)
+
+    @cached_property
+    def curve(self) -> Curve:
+        failed, density, in_service = self.values
+        errors = self.of_resolution + self.of_sampling + self.of_differences
+        chances = Probabilities(failed, 1 - failed, density, errors[0], errors[1], in_service, errors[2])
+        return Curve(self.solutions[-1].times, chances, np.nan)
+
+    def by_source(self) -> tuple["Estimate", "Estimate", "Estimate"]:
+        """Return the estimate with only the errors of its times, of its sampling and of its resolution.
+
+        That of interpolating between the times is the curve's own, and stays in each.
+        """
+        none = 0 * self.values
+        exact = replace(self, of_resolution=none, of_sampling=none, of_differences=none, found_error=0 * self.found)
+        return (
+            replace(exact, of_differences=self.of_differences),
+            replace(exact, of_sampling=self.of_sampling),
+            replace(exact, of_resolution=self.of_resolution, found_error=self.found_error),
+        )
+
+
+def extrapolations(solutions: Sequence[Solution], quantity: Callable[[Solution], Array]) -> Array:
+    """Return Richardson's value from each two neighbouring solutions, on a new first axis. A lone one stands as it is."""
+    values = [quantity(solution) for solution in solutions]
+    extrapolated = []
+    for (coarse, fine), (before, after) in zip(pairwise(solutions), pairwise(values), strict=True):
+        ratio = np.divide(after, before, out=np.ones(after.shape), where=(after > TINY) & (before > TINY))
+        correction = np.clip(richardson_weight(coarse, fine) * np.log(ratio), -LARGEST_CORRECTION, LARGEST_CORRECTION)
+        extrapolated.append(after * np.exp(correction))
+    return floats(extrapolated or values)
+
+
+def richardson_weight(coarse: Solution, fine: Solution) -> float:
+    return 1 / ((fine.design.resolution / coarse.design.resolution) ** 2 - 1)
+
+
+def _error(values: Array, multiples: tuple[float, float]) -> Array:
+    """Return the error of the last of some answers."""
+    differences = np.diff(values, axis=0)
+    if len(differences) < 2:
+        return floats(multiples[0] * np.abs(differences).sum(axis=0))
+    before, last = differences[-2:]
+    # Values that keep moving one way, and slowly, have the rest of a geometric series still to go.
+    ratio = np.divide(last, before, out=np.zeros(last.shape), where=before != 0).clip(0, SLOWEST)
+    return floats(
+        np.maximum(np.abs(last) * np.maximum(ratio / (1 - ratio), multiples[0]), np.abs(before) * multiples[1])
+    )
+
+
+def _with_neighbours(errors: Array, values: Array) -> Array:
+    """A neighbour's error counts as a share of its value, or as it is, whichever makes it the less."""
+    sizes = np.abs(values) + TINY
+    relative = maximum_filter1d(np.minimum(errors, sizes) / sizes, 3, mode="nearest") * sizes
+    return floats(np.maximum(errors, NEIGHBOUR * np.minimum(relative, maximum_filter1d(errors, 3, mode="nearest"))))

@@ -1,83 +1,94 @@
-"""Where the tolerance binds, and how far some errors are from meeting it."""
+"""Where the tolerance binds, and which tolerance an estimate meets."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
-from fpsolve.core.curve import Curve, density_tolerance
-from fpsolve.core.passage import FLOOR, probabilities_at, times_at
+from fpsolve.core.curve import REQUIRED, Curve
+from fpsolve.core.passage import FLOOR, STEP, probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.population.cells import mean_of_edges
+from fpsolve.population.estimate import Estimate
+from fpsolve.population.timeline import Timeline
 
-LEAST_HAZARD = 1e-10
-"""Per horizon, which is 1e-12 in each of a hundred flights. A smaller hazard is held to an absolute error."""
-FEWEST_FLYING = 1e-5
-"""Once a smaller share of the parts is in service, their hazard is held less and less tightly. The smallest 2e-8 of
-the flaws start from one length, and below this share they would be more of those parts than the tolerance allows."""
 LIFE_PRECISION = 0.1
 """A life is held to this share of the tolerance, or its Q to the tolerance: whichever is easier."""
-UNASKED_FLOOR = 1e-9
-"""At times that were not asked for, smaller probabilities are held to an absolute error."""
-UNASKED_SHARE = 0.9
-"""The tolerance binds on this share of the horizon. The rest, such as an edge's arrival, has larger estimates."""
-WIDEST_GAP = 10.0
-"""No gap between times may err by more than this many tolerances, or by that many times the error at its ends."""
+
+UNASKED_SHARE, UNASKED_FLOOR = 0.9, 1e-9
+"""At times that were not asked for, the tolerance binds over this share of the horizon, and down to this Q. The rest,
+such as the arrival of an edge of the flaws' density, has larger estimates."""
+
+LEAST_HAZARD, FEWEST_IN_SERVICE = 1e-10, 1e-9
+"""A smaller hazard in a horizon is held to an absolute error, and so is that of a smaller share of the parts."""
+
+HAZARD, SET_HAZARD = 1.5, np.sqrt(10)
+"""The hazard converges more slowly than Q. Where Q is held to 1%, it is held to so many times that: by default, and
+under a tolerance that was set."""
+
+MOST_PARTS = 8
+"""A gap is cut into no more parts at once, as its error is only a guess while it is so wide."""
 
 
 @dataclass(frozen=True)
 class Goal:
-    tolerance: float
+    tolerance: float | None = None
     at: tuple[float, ...] = ()
     failed: tuple[float, ...] = ()
     """Probabilities whose lives are wanted."""
     whole_curve: bool = True
+    """Whether the tolerance also binds on the hazard, on the shares found, and at times that are not asked for."""
+
+    def tolerance_met_by(self, estimate: Estimate) -> float:
+        curve, errors = estimate.curve, list(self._asked_errors(estimate.curve)[1])
+        if self.whole_curve:
+            middles = probabilities_at(curve, mean_of_edges(curve.times))
+            unasked = middles.error / np.maximum(middles.failed, UNASKED_FLOOR)
+            most = np.quantile(unasked, UNASKED_SHARE, weights=np.diff(curve.times), method="inverted_cdf")
+            unasked = max(most, estimate.found_error.max(initial=0.0))
+            errors.append(unasked if self._even_handed else _half_as_far(unasked))
+        return float(max(errors, default=0.0))
+
+    @property
+    def _even_handed(self) -> bool:
+        """Whether other times are refined as far as those asked for. The default takes them half as far past its 1%."""
+        return bool(self.tolerance or not self.at)
+
+    def finer_timeline(self, estimate: Estimate, tolerance: float) -> Timeline:
+        """Return the estimate's timeline, with the gaps cut that are too wide for half of a tolerance."""
+        curve, tolerance = estimate.by_source()[0].curve, tolerance / 2
+        unasked = tolerance if self._even_handed else np.sqrt(tolerance * REQUIRED / 2)
+        allowed = unasked * np.maximum(UNASKED_FLOOR / np.maximum(curve.probabilities.failed[1:], FLOOR), 1.0)
+        parts = (curve.gap_errors / allowed) ** (1 / 4) * self.whole_curve
+        # The density at a time comes from the gaps on both sides of it.
+        times, errors = self._asked_errors(curve)
+        nearby = np.zeros(len(parts))
+        np.maximum.at(nearby, curve.gap_of(times)[0], (errors / tolerance) ** (1 / 6))
+        parts = np.maximum(parts, maximum_filter1d(nearby, 5)).clip(1, MOST_PARTS)
+        timeline = estimate.solutions[-1].design.timeline
+        parts = np.where(curve.divisible, parts, 1)[np.diff(curve.times) > 0]
+        return timeline.cut(np.append(np.ones(timeline.index(curve.times[0])), parts))
+
+    def _asked_errors(self, curve: Curve) -> tuple[Array, Array]:
+        """Return the times and the lives that were asked for, and the tolerance that is met at each."""
+        at = floats([time for time in self.at if curve.times[0] <= time <= curve.until])
+        lives = times_at(curve, floats(self.failed))
+        times = np.append(at, lives[np.isfinite(lives)])
+        chances = probabilities_at(curve, times)
+        failed = np.maximum(chances.failed, FLOOR)
+        of_failed = chances.error / failed
+        steepness = np.where(np.arange(len(times)) < len(at), 0.0, times * chances.density / failed)
+        slack = np.maximum(LIFE_PRECISION * steepness, 1.0)
+        # Q is shown at a life, so it must not be so far out as to bring a warning, unless it is a step there.
+        shown = (of_failed > max(self.tolerance or 0.0, REQUIRED)) & (steepness < STEP)
+        in_service = np.maximum(chances.flying, FEWEST_IN_SERVICE)
+        density = np.maximum(chances.density, LEAST_HAZARD * in_service / curve.until)
+        of_hazard = (chances.density_error / density + chances.flying_error / in_service) * chances.flying / in_service
+        of_hazard = of_hazard / slack / (SET_HAZARD if self.tolerance else HAZARD)
+        errors = np.where(shown, of_failed, of_failed / slack), _half_as_far(of_hazard) * self.whole_curve
+        return times, np.maximum(*errors)
 
 
-class Judge:
-    """Each method gives errors over what is allowed: Q and the hazard where they are asked for, and Q elsewhere."""
-
-    def __init__(self, curve: Curve, goal: Goal) -> None:
-        self._curve, self._goal = curve, goal
-        at = floats([time for time in goal.at if curve.times[0] <= time <= curve.until])
-        lives = times_at(curve, floats(goal.failed))
-        lives = lives[np.isfinite(lives)]
-        chances = probabilities_at(curve, lives)
-        steepness = lives * chances.density / np.maximum(chances.failed, FLOOR)
-        self._slack = np.append(np.ones(len(at)), np.maximum(LIFE_PRECISION * steepness, 1.0))
-        self._left, self._share = curve.gap_of(np.append(at, lives))
-        table = curve.probabilities
-        self._failed = goal.tolerance * np.maximum(table.failed, FLOOR)
-        self._flying = np.maximum(table.flying, FEWEST_FLYING)
-        self._density = density_tolerance(goal.tolerance) * np.maximum(
-            table.density, LEAST_HAZARD * self._flying / curve.until
-        )
-        self._density *= self._flying / np.maximum(table.flying, FLOOR)
-        self._unasked = np.minimum(np.maximum(table.failed, FLOOR) / UNASKED_FLOOR, 1.0) * goal.whole_curve
-
-    def values(self, failed: Array, density: Array, flying: Array, found: Array) -> Array:
-        """For absolute errors at the curve's own times."""
-        in_failed = failed / self._failed
-        in_hazard = (density + np.abs(self._curve.probabilities.density) * flying / self._flying) / self._density
-        asked = [(1 - self._share) * e[self._left] + self._share * e[self._left + 1] for e in (in_failed, in_hazard)]
-        unasked = in_failed * self._unasked
-        most = self._most((unasked[:-1] + unasked[1:]) / 2)
-        return np.append(asked / self._slack, [most, found.max() / self._goal.tolerance])
-
-    def interpolation(self) -> Array:
-        in_failed, in_hazard = self._gaps()
-        inside = 4 * self._share * (1 - self._share) / self._slack
-        asked = [errors[self._left] * inside for errors in (in_failed, in_hazard)]
-        return np.append(asked, [self._most(in_failed * self._unasked[1:]), 0.0])
-
-    def wide_gaps(self) -> Array:
-        """The gaps that are too wide, whether or not the tolerance binds there."""
-        at_ends = np.maximum(self._curve.probabilities.error / self._failed, 1.0)
-        return np.asarray(self._gaps()[0] * self._unasked[1:] > WIDEST_GAP * np.maximum(at_ends[:-1], at_ends[1:]))
-
-    def _gaps(self) -> tuple[Array, Array]:
-        curve, density = self._curve, np.abs(self._curve.probabilities.density)
-        in_density = curve.density_gap_errors * np.maximum(density[:-1], density[1:])
-        return curve.gap_errors / self._goal.tolerance, in_density / np.maximum(self._density[:-1], self._density[1:])
-
-    def _most(self, in_gaps: Array) -> float:
-        weights = np.diff(self._curve.times)
-        return float(np.quantile(in_gaps, UNASKED_SHARE, weights=weights, method="inverted_cdf"))
+def _half_as_far(errors: Array | float) -> Array:
+    """Return the tolerances that some errors meet if, below 1%, they need fall only as the root of the tolerance."""
+    return floats(errors * np.minimum(errors / REQUIRED, 1.0))

@@ -1,143 +1,194 @@
-"""Where rows are needed, from a rough look on the coarsest grid."""
+"""A first look at how the life changes along each axis, which says how closely the samples must lie."""
 
-from dataclasses import replace
-from functools import partial
-from itertools import compress
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
-from fpsolve.core.distributions import is_random, median
-from fpsolve.core.errors import InputError
-from fpsolve.core.passage import FLOOR
-from fpsolve.core.quadrature import NEARLY, Array, floats
-from fpsolve.core.roots import root
-from fpsolve.population.description import Population
-from fpsolve.population.grid import Grid
-from fpsolve.population.lattice import Draw, Jumps, Lattice
-from fpsolve.population.march import FAILED, JUST_BEFORE, March
-from fpsolve.population.net import FEWEST_AXES, Net
-from fpsolve.population.points import Origin
-from fpsolve.population.track import Track
+from fpsolve.core.distributions import Distribution, at_score, has_edges, is_random, median
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.roots import first_where
+from fpsolve.growth.crack import Crack
+from fpsolve.growth.trajectory import lives_of
+from fpsolve.model.part import FLAW
+from fpsolve.population.axes import Axes
 
-IDLE = 0.002
-"""A row is idle if it adds less than this share of the tolerance, so that a dozen such rows do not count either."""
-RAREST_CLEAR = 1e-9
-"""What is known of a part must be likelier than this, or the parts that it leaves are lost in rounding."""
-MOST_INTERVALS = 4
-"""A repaired crack that is missed more often than this on its way to the limit is rarely missed at all."""
-THRESHOLD_WIDTH = 1e-5
-"""Rows crowd to within this score of a threshold, which leaves about that share of Q in doubt."""
-LEAST_JUMP = 0.01
-"""A jump in a smaller share of the repairs is left to the even lattice."""
+SCORES = np.linspace(-8, 8, 33)
+"""At which the life is found along each axis."""
+
+USUAL = np.abs(SCORES) <= 3
+"""Those over which an axis's slope is taken."""
+
+FLAW_SCORES = floats([0, 2, 4])
+"""A random flaw is tried at these, as the smaller ones may never fail."""
+
+TOLERANCE = 3e-4
+"""Of the integrator. Nothing but the cost of a solution depends on what is found here."""
+
+CLOUD, CLOUD_WIDTH, SHORTEST = 2048, 1.5, 0.1
+"""With many axes, so many points are spread this much wider than the scores, and this share of them fails soonest."""
+
+STEEPEST = 3.0
+"""Near a threshold the life rises without bound. Its slope is held to this multiple of the usual one."""
+
+WITHIN_REACH = 10.0
+"""A threshold makes Q jump along an axis if the last crack that grows fails within so many horizons."""
+
+EDGE_PRECISION = 1e-4
+"""Of the score at which it does."""
 
 
-def survey(population: Population, grid: Grid, times: Array) -> Lattice:
-    radius = np.sqrt(-2 * np.log(IDLE * population.tolerance * FLOOR))
-    many = len(population.axes) >= FEWEST_AXES
-    lattice = (Net if many else Lattice)(population.axes, radius)
-    if population.axes or population.clear_until:
-        draw = lattice.rows(0, 1)
-        parts = _parts(population, draw, grid, times)
-        lattice = replace(lattice, idle=_idle(population, lattice.places(draw.scores), parts))
-    if population.scatter and population.points:
-        typical = floats([population.typical])
-        lives = [_origin(population, grid, length, typical).life() for length in population.points]
-        lattice = replace(
-            lattice, point_width=min(float(spread[0] / life[0]) for life, spread in lives) / population.scatter
+@dataclass(frozen=True)
+class Survey:
+    axes: Axes
+    slopes: Array
+    """Of ln(life) along each axis."""
+    profile: Array
+    """The size of that slope at each of the `SCORES`, along the leading axis."""
+    flaw_spread: float
+    """The least that any generation's flaws spread ln(life). It is zero if their density has edges, or is a point."""
+    spread: float
+    """The standard deviation of ln(life), from all the inputs."""
+    kinks: Array
+    """For each axis, the score at which its effect jumps or bends, or NaN."""
+
+    @classmethod
+    def of(cls, crack: Crack, until: float) -> "Survey":
+        axes, part = Axes.of(crack.part), crack.part
+        base = np.zeros(len(axes))
+        logs, flaw_slopes = _log_lives(axes, base)
+        if (base := _failing_part(logs)).any():
+            logs, flaw_slopes = _log_lives(axes, base)
+        direction = _slopes(logs) if axes.on_a_lattice else _towards_failure(axes)
+        if len(axes.turnable) > 1 and direction[axes.turnable].any():
+            turned = axes.turned(direction)
+            axes, base = turned, np.linalg.lstsq(turned.loadings, axes.loadings @ base)[0]
+            logs, _ = _log_lives(axes, base)
+        slopes, profile = _slopes(logs), np.zeros(len(SCORES))
+        if len(axes):
+            usual = np.abs(slopes).max()
+            local = np.abs(np.gradient(logs[np.abs(slopes).argmax()], SCORES))
+            profile = np.minimum(np.nan_to_num(local, nan=usual), STEEPEST * usual)
+        kinks = floats([_arrest(axes, base, axis, logs[axis], until) for axis in range(len(axes))])
+        if axes.detection is not None and part.inspection:
+            # A part whose detectable size is beyond the limit gains nothing from inspections.
+            programme = max(part.inspection.programmes, key=lambda programme: programme.correlation)
+            kinks[axes.detection] = programme.detection_score(floats(median(crack.limit))) / np.sqrt(
+                programme.correlation
+            )
+        smooth = not part.timed_initiation and all(map(_is_smooth, part.flaws.values()))
+        flaw_spread = float(flaw_slopes.min()) * axes.flaw_freedom if smooth else 0.0
+        return cls(axes, slopes, profile, flaw_spread, float(np.hypot(np.linalg.norm(slopes), flaw_slopes[0])), kinks)
+
+    @property
+    def known_flaw(self) -> bool:
+        """Whether the first generation is blurred."""
+        return not (is_random(self.axes.part.initial) or self.axes.part.timed_initiation)
+
+    @property
+    def kinked_by_law(self) -> bool:
+        """Whether a threshold makes the density in one sample jump."""
+        return bool(getattr(self.axes.part.mechanics.law, "cut_off", 0.0))
+
+    @property
+    def jumps(self) -> bool:
+        """Whether inspections do so far more: by a step in a POD, by repairs to one size, or as cracks initiate."""
+        inspection = self.axes.part.inspection
+        if inspection is None:
+            return False
+        known_repair = inspection.repaired is not None and not is_random(inspection.repaired)
+        return (
+            known_repair
+            or bool(self.axes.part.timed_initiation)
+            or any(programme.has_steps for programme in inspection.programmes)
         )
-    kinds = (
-        [] if many else list(filter(None, [_at_repairs(population, grid, radius), _at_threshold(population, radius)]))
-    )
-    return replace(lattice, jumps=_remembered(kinds)) if kinds else lattice
+
+    @property
+    def leading(self) -> int:
+        """The axis along which the life changes fastest."""
+        return int(np.abs(self.slopes).argmax())
 
 
-def _parts(population: Population, draw: Draw, grid: Grid, times: Array) -> Array:
-    """What each row adds to each quantity at each time."""
-    march = March(population, draw, grid, noise_points=1)
-    for stop in (stops := population.stops):
-        march.pass_through(stop)
-    weights = draw.weights / draw.weights.sum()
-    if not (clear := weights @ march.clear) > RAREST_CLEAR:
-        raise InputError(
-            f"by this case, fewer than {RAREST_CLEAR:g} of the parts are whole and unfound at service.clear_until = "
-            f"{population.clear_until:g}; a part that is so shows that the case is wrong"
-        )
-    parts = np.abs(march.read(times)) * weights[:, None] / clear
-    stages = np.unique(np.searchsorted([stop.time for stop in stops], times), return_inverse=True)[1]
-    ends = parts[FAILED][:, np.diff(stages, append=len(times)) > 0]
-    parts[FAILED] += (np.cumsum(ends, axis=1) - ends)[:, stages]
-    return floats(parts)
+def _is_smooth(flaw: Distribution) -> bool:
+    """A density that starts at zero length has no edge that matters."""
+    return is_random(flaw) and not (has_edges(flaw) and (flaw.ppf(0.0) > 0 or flaw.isf(0.0) < np.inf))
 
 
-def _idle(population: Population, places: list[tuple[int, ...]], by_row: Array) -> frozenset[tuple[int, ...]]:
-    numbers = {place: number for number, place in enumerate(dict.fromkeys(places))}
-    parts = np.zeros((len(by_row), len(numbers), by_row.shape[-1]))
-    np.add.at(parts.swapaxes(0, 1), [numbers[place] for place in places], by_row.swapaxes(0, 1))
-    floors = floats([FLOOR, FLOOR / population.until, FLOOR, 1.0])
-    totals = np.maximum(parts.sum(axis=1, keepdims=True), floors[:, None, None])
-    totals[FAILED, :, 1:] = totals[FAILED, :, :-1].copy()  # A row may have led Q at any time since the last.
-    return frozenset(compress(numbers, (parts / totals).max(axis=(0, 2)) < IDLE * population.tolerance))
+def _log_lives(axes: Axes, base: Array) -> tuple[Array, Array]:
+    """Return ln(life) at the `SCORES`, shaped (axis, score), and its slope against each generation's flaw.
 
+    The lines pass through the scores `base`.
 
-def _at_repairs(population: Population, grid: Grid, radius: float) -> Jumps | None:
-    """Where the life after a repair to one length is a whole number of intervals.
-
-    A part that is a little slower is repaired again and again, and one that is a little faster fails at the first turn.
+    It is NaN where a crack never fails, or has failed from the start.
     """
-    repaired, inspections = population.repaired, [visit.time for visit in population.inspections]
-    if repaired is None or is_random(repaired) or not (population.scatter and len(inspections)):
-        return None
-    marks = np.concatenate([[0.0], inspections, [population.until]])
-    counts = np.arange(1, min(MOST_INTERVALS, len(inspections)) + 1)
-    origin = partial(_origin, population, grid, median(repaired))
-    typical = origin(floats([population.typical]))
-    on_the_way = [typical.s + typical.life()[0] * np.arange(1, count) / count for count in counts]
-    unseen = population.inspections[-1].programmes[0].unseen
-    missed = floats([unseen(np.exp(typical.track.log_length(s))).prod() for s in on_the_way])
-    lags = floats([np.median(marks[count:] - marks[:-count]) for count in counts[missed > LEAST_JUMP]])
-
-    def jumps(lines: Array) -> tuple[Array, Array]:
-        def lateness(first: Array, lag: Array, *others: Array) -> Array:
-            return origin(np.column_stack([first, *others])).life()[0] / lag - 1
-
-        others = np.repeat(lines, len(lags), axis=0).T
-        found = root(lateness, -radius, radius, np.tile(lags, len(lines)), *others, within=NEARLY)
-        centres = np.nan_to_num(found, nan=2 * radius)
-        life, spread = origin(np.column_stack([np.minimum(centres, radius), *others])).life()
-        widths = np.where(np.isfinite(found), np.maximum(spread / life, JUST_BEFORE) / population.scatter, radius)
-        return centres.reshape(len(lines), -1), widths.reshape(len(lines), -1)
-
-    return jumps
+    part = axes.part
+    tried = FLAW_SCORES if is_random(part.initial) else FLAW_SCORES[:1]
+    on_axes = np.vstack([np.empty((0, len(axes))), *(_along(base, axis, SCORES) for axis in range(len(axes)))])
+    along = at_score(part.initial, axes.scores(on_axes).get(FLAW, np.zeros(len(on_axes))) + tried[:, None])
+    at_the_median = floats([at_score(flaw, FLAW_SCORES) for flaw in part.flaws.values()])
+    samples = np.vstack([*[on_axes] * len(tried), np.tile(base, (at_the_median.size, 1))])
+    sizes = np.maximum(np.append(along, at_the_median), median(part.initial) * 1e-6)
+    lives = _lives(axes, samples, sizes)
+    logs = np.log(np.where((lives > 0) & (lives < np.inf), lives, np.nan))
+    by_flaw = logs[: along.size].reshape(len(tried), len(axes), len(SCORES))
+    failing = np.isfinite(by_flaw[..., USUAL]).sum(axis=(1, 2))
+    flaw_slopes = np.abs(_typical(np.diff(logs[along.size :].reshape(at_the_median.shape)) / np.diff(FLAW_SCORES)))
+    return by_flaw[np.argmax(2 * failing >= failing.max())], flaw_slopes
 
 
-def _at_threshold(population: Population, radius: float) -> Jumps | None:
-    """Where a known crack ceases to grow at all."""
-    if (grows := population.grows) is None:
-        return None
-
-    def side(first: Array, *others: Array) -> Array:
-        return floats(grows(np.column_stack([first, *others])) - 1 / 2)
-
-    def jumps(lines: Array) -> tuple[Array, Array]:
-        found = root(side, np.full(len(lines), -radius), radius, *lines.T, within=THRESHOLD_WIDTH)[:, None]
-        return np.nan_to_num(found, nan=2 * radius), np.where(np.isfinite(found), THRESHOLD_WIDTH, radius)
-
-    return jumps
+def _along(base: Array, axis: int, scores: Array) -> Array:
+    """Return the points at some scores along one axis, whose other scores are those of `base`."""
+    return np.where(np.arange(len(base)) == axis, scores[:, None], base)
 
 
-def _origin(population: Population, grid: Grid, length: float, scores: Array) -> Origin:
-    rows = population.rows(scores, 0, grid.fineness)
-    track = Track(rows, grid, population.until)
-    return Origin(population, track, rows.place_of(length), track.at_length(rows.limit), np.ones(len(scores)))
+def _failing_part(logs: Array) -> Array:
+    """Return the scores of the median part, unless it never fails. Then they are of a likely part that surely does."""
+    base, fails = np.zeros(len(logs)), np.isfinite(logs)
+    if fails.any() and not fails[:, SCORES == 0].any():
+        axis, nearest = np.unravel_index(np.where(fails, np.abs(SCORES), np.inf).argmin(), fails.shape)
+        base[axis] = SCORES[nearest] + np.sign(SCORES[nearest]) / 2
+    return base
 
 
-def _remembered(kinds: list[Jumps]) -> Jumps:
-    known: dict[bytes, tuple[Array, Array]] = {}
+def _lives(axes: Axes, on_axes: Array, sizes: Array) -> Array:
+    values, speed = axes.inputs(on_axes)
+    return floats(lives_of(axes.part, values, sizes, TOLERANCE) / speed)
 
-    def remembered(lines: Array) -> tuple[Array, Array]:
-        if lines.tobytes() not in known:
-            centres, widths = zip(*(jumps(lines) for jumps in kinds), strict=True)
-            known[lines.tobytes()] = np.hstack(centres), np.hstack(widths)
-        return known[lines.tobytes()]
 
-    return remembered
+def _towards_failure(axes: Axes) -> Array:
+    """Return the mean scores of the shortest lives. Unlike their gradient, those show what arrests a crack too."""
+    from scipy.stats.qmc import Sobol
+
+    scores = CLOUD_WIDTH * ndtri(Sobol(len(axes) + 1, rng=0).random(CLOUD))
+    flaws = axes.scores(scores[:, 1:]).get(FLAW, 0.0) + axes.flaw_freedom * scores[:, 0]
+    lives = _lives(
+        axes, scores[:, 1:], np.maximum(at_score(axes.part.initial, flaws), median(axes.part.initial) * 1e-6)
+    )
+    return floats(scores[lives <= np.quantile(lives, SHORTEST, method="lower"), 1:].mean(axis=0))
+
+
+def _slopes(logs: Array) -> Array:
+    slopes = np.diff(logs) / np.diff(SCORES)
+    usual = np.where(USUAL[1:] & USUAL[:-1], slopes, np.nan)
+    return _typical(np.where(np.isfinite(usual).any(axis=1, keepdims=True), usual, slopes))
+
+
+def _typical(values: Array) -> Array:
+    """Return the median of each row's finite values, or zero if it has none."""
+    return floats([np.median(row[np.isfinite(row)]) if np.isfinite(row).any() else 0.0 for row in values])
+
+
+def _arrest(axes: Axes, base: Array, axis: int, logs: Array, until: float) -> float:
+    """Return the score nearest the median at which a threshold arrests a known crack, or NaN if none matters."""
+    changes = np.flatnonzero(np.diff(np.isfinite(logs)))
+    changes = changes[np.fmax(logs[changes], logs[changes + 1]) < np.log(WITHIN_REACH * until)]
+    if is_random(axes.part.initial) or not len(changes):
+        return np.nan
+    change = changes[np.abs(SCORES[changes] + SCORES[changes + 1]).argmin()]
+
+    def changed(scores: Array) -> Array:
+        on_axes = _along(base, axis, scores.ravel())
+        lives = _lives(axes, on_axes, np.full(scores.size, median(axes.part.initial)))
+        return np.asarray(((lives > 0) & (lives < np.inf)) != np.isfinite(logs[change]))[:, None]
+
+    return float(first_where(changed, SCORES[[change]], SCORES[[change + 1]], EDGE_PRECISION)[1][0])

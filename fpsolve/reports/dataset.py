@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fpsolve.core.curve import JUST_AFTER, tabulate
+from fpsolve.core.flight import single_flight
 from fpsolve.core.passage import probabilities_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.archive.record import Record
@@ -63,7 +64,7 @@ def _probabilities(record: Record) -> Variables:
         "failure_density": ("time", chances.density, _about("first-passage density", units.time, per=True)),
     }
     if units.flight:
-        risk, error = chances.single_flight(units.flight)
+        risk, error = single_flight(found.passage, times, units.flight)
         variables["single_flight_probability"] = "time", risk, _about("probability of failure in one flight")
         variables["single_flight_probability_error"] = "time", error, _about("its numerical error")
     if scores := found.sensitivities().at(chances.failed):

@@ -11,7 +11,8 @@ from scipy.special import ndtr, ndtri
 
 from fpsolve.core.curve import Curve
 from fpsolve.core.errors import AccuracyWarning
-from fpsolve.core.passage import Passage, Probabilities, lives_at, probabilities_at, reaches, time_errors
+from fpsolve.core.flight import single_flight
+from fpsolve.core.passage import STEP, Passage, Probabilities, lives_at, probabilities_at, reaches, time_errors
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.io.archive.record import Record
 from fpsolve.pde.exceedance import Exits
@@ -72,8 +73,9 @@ def reported(found: Assessment, at: Sequence[float], reliability: Sequence[float
     wanted = floats((reliability or ([] if at else DEFAULT_RELIABILITIES)) if found.fails else [])
     lives = lives_at(found.passage, 1 - wanted) if len(wanted) else wanted
     reached = np.isfinite(lives)
-    # With no noise Q is a step, and its value at the step itself says nothing.
-    telling = reached & (isinstance(found.passage, Curve) or bool(found.diagnostics.get("spreads")))
+    chances = probabilities_at(found.passage, np.nan_to_num(lives))
+    telling = reached & (lives * chances.density < STEP * chances.failed)
+    telling &= isinstance(found.passage, Curve) or bool(found.diagnostics.get("spreads"))
     times = floats(at or sorted(set(lives[telling])) or quarters(found.clear_until, found.passage.until))
     return (wanted, lives, times) if reliability else (wanted[reached], lives[reached], times)
 
@@ -130,7 +132,7 @@ def _probabilities(record: Record, times: Array) -> dict[str, Array]:
         """Within its error of 0 or 1, rounding can put a probability on the wrong side; the error covers the move."""
         return np.where(np.abs(p - p.clip(0, 1)) <= chances.error, p.clip(0, 1), p)
 
-    risk, risk_error = chances.single_flight(record.units.flight or np.nan)
+    risk, risk_error = single_flight(passage, times, record.units.flight)
     return {
         "failure_probability": bounded(floats(passage.cdf(times))),
         "failure_probability_error": chances.error,

@@ -8,9 +8,9 @@ import numpy as np
 from fpsolve.core.distributions import median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import floats
+from fpsolve.growth.known import KnownCrack
 from fpsolve.io.case.build import Analysis
 from fpsolve.model.mechanics import GrowthByLaw
-from fpsolve.model.two_directions import TwoDirections
 from fpsolve.reports.numbers import number
 from fpsolve.reports.tables import Report, Table
 
@@ -18,13 +18,12 @@ from fpsolve.reports.tables import Report, Table
 def spectrum_report(built: Analysis) -> dict[str, Any]:
     """The weighted spectrum, with each level's share of the growth at the initial length."""
     part, mechanics = built.part, built.part.mechanics
-    mechanics = mechanics.along if isinstance(mechanics, TwoDirections) else mechanics
-    if not isinstance(mechanics, GrowthByLaw):
+    if not isinstance(mechanics, GrowthByLaw) or mechanics.band:
         raise InputError("this case has no spectrum; that needs loading.spectrum or loading.history")
     spectrum = mechanics.spectrum
-    start = floats([median(part.initial)])
-    growth, noise = (float(value[0]) for value in part.growth.per_cycle(start))
-    steps = mechanics.level_growths(start[0])
+    crack, start = KnownCrack(part), floats([median(part.initial)])
+    growth, noise = (float(value[0]) for value in crack.per_cycle(start))
+    steps = mechanics.level_growths(crack.intensity(start)[0], start[0])
     columns = {
         "max": spectrum.maximum,
         "min": spectrum.minimum,

@@ -77,16 +77,17 @@ def provenance_line(provenance: Report) -> str:
 
 def plan_sentence(plan: Report, unit: str | None) -> str:
     risk = f"the {plan['kind']} risk under {plan['level']:g}"
+    peak = f"{plan['peak']:.3g}" + (f" ± {plan['peak_error']:.1g}" if "peak_error" in plan else "")
     if not plan["feasible"]:
         return (
             f"No schedule was found that keeps {risk}. Tried: inspecting each time as late as the level allows, "
             f"and every number of evenly spaced inspections up to {len(plan['times'])}. "
-            f"That many let it reach {plan['peak']:.3g}. Uneven schedules of other kinds were not tried."
+            f"That many let it reach {peak}. Uneven schedules of other kinds were not tried."
         )
     times = ", ".join(f"{time:.6g}" for time in plan["times"])
     verb = "keep" if len(plan["times"]) > 1 else "keeps"
     subject = f"{'Inspections' if verb == 'keep' else 'One inspection'} at {times} {unit} {verb}"
-    return f"{subject if times else 'No inspection is needed to keep'} {risk}; it peaks at {plan['peak']:.3g}."
+    return f"{subject if times else 'No inspection is needed to keep'} {risk}; it peaks at {peak}."
 
 
 def facts(report: Report) -> Iterator[str]:

@@ -12,11 +12,10 @@ from fpsolve.core.distributions import is_random, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage import is_certain
 from fpsolve.core.quadrature import floats
-from fpsolve.model.crack import Crack
-from fpsolve.model.geometries.along_path import AlongPath
-from fpsolve.model.laws.base import PowerLaw
+from fpsolve.growth.crack import Crack
 from fpsolve.model.part import Part
 from fpsolve.model.process import Process
+from fpsolve.population.engine import Engine
 from fpsolve.risk import sensitivity
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.equation import assess_equation
@@ -24,7 +23,7 @@ from fpsolve.risk.initiated import after_initiation, with_initiation
 from fpsolve.risk.known_crack import assess_known_crack
 from fpsolve.risk.population import assess_population
 from fpsolve.risk.request import Request
-from fpsolve.risk.several import assess_several
+from fpsolve.risk.several import SHARED_INPUTS, assess_several
 
 FEWEST_CYCLES = 100
 """A shorter life is too few cycles for the diffusion limit, whatever their sizes."""
@@ -44,25 +43,24 @@ def assess(subject: Part | Process, request: Request) -> Assessment:
     if isinstance(subject, Process):
         return assess_equation(subject, request)
 
-    def assess_one(alone: Part, asked: Request) -> Assessment:
-        return assess_crack(Crack.of(alone), asked)
+    if subject.others and not subject.inspection:
+        return assess_several(subject, request, lambda alone, asked: assess_crack(Crack.of(alone), asked))
+    return assess_crack(Crack.of(subject), request)
 
-    return assess_several(subject, request, assess_one) if subject.others else assess_one(subject, request)
 
-
-def assess_crack(crack: Crack, request: Request) -> Assessment:
+def assess_crack(crack: Crack, request: Request, engine: Engine | None = None) -> Assessment:
     part = crack.part
-    # A crack that stops, or a rate of fracture with corners, is too rough for one solve of high order.
-    rough = crack.arrest is not None or (part.fracture.corners and not part.mean_path)
-    found = (assess_population if part.is_population or rough else assess_known_crack)(crack, request)
-    if part.initiation and not part.onset:
+    # A rate of fracture with corners is too rough for one solve of high order.
+    one_solve = crack.one_solve and (part.mean_path or not part.fracture.corners)
+    found = assess_known_crack(crack, request) if one_solve else assess_population(crack, request, engine)
+    if part.initiation and not part.timed_initiation:
         growth = tabulate(found.passage)
         until = request.until or (None if is_certain(growth) else request.last_time)
         whole = with_initiation(growth, part.initiation, until)
         scores = cache(partial(after_initiation, found.sensitivities, growth, part.initiation, whole))
         found = replace(found, passage=whole, growth=growth, sensitivities=scores)
-    unlimited = crack.unlimited and not part.mean_path
-    life = crack.run_away_life() if unlimited else crack.life
+    unlimited = crack.known.unlimited and not part.mean_path
+    life = crack.run_away_life if unlimited else crack.life
     return replace(
         found,
         limit=None if unlimited else median(crack.limit),
@@ -99,7 +97,7 @@ def at_another_limit(found: Assessment, limit: float) -> Assessment:
 
 def _runs_away(crack: Crack) -> bool:
     """Whether its last cycles are too large for the corrections that small ones take."""
-    return bool(crack.noise.averaged and crack.part.growth.smooth)
+    return bool(crack.one_solve and crack.known.smooth and crack.noise.averaged)
 
 
 def cautions(crack: Crack) -> Iterator[str]:
@@ -108,7 +106,8 @@ def cautions(crack: Crack) -> Iterator[str]:
     if part.mean_path:
         yield "mean-path coefficients understate the spread, on the unsafe side: prefer length-dependent"
     yield from _outside_range(crack)
-    yield from _shared_path(crack)
+    if part.others and part.random_inputs:
+        yield SHARED_INPUTS
     if crack.arrest is not None:
         which = "the median flaw" if is_random(part.initial) else "the crack"
         which += ", with every input at its median," * bool(part.scatter.inputs)
@@ -117,9 +116,9 @@ def cautions(crack: Crack) -> Iterator[str]:
         return
     if _runs_away(crack):
         yield "the crack all but runs away at the limit, so the noise of its last cycles was averaged"
-    cycles, cycle_sum = crack.life * part.growth.cycle_rate, part.mechanics.cycle_sum
-    noise = float(part.growth.per_cycle(floats([start]))[1][0])
-    early = cycle_sum.skew_cycles(RARE) if cycle_sum else UNKNOWN_SKEW * noise * part.growth.ito
+    cycles, cycle_sum = crack.life * crack.known.cycle_rate, part.mechanics.cycle_sum
+    noise = float(crack.known.per_cycle(floats([start]))[1][0])
+    early = cycle_sum.skew_cycles(RARE) if cycle_sum else UNKNOWN_SKEW * noise * crack.known.ito
     if cycles < FEWEST_CYCLES or early > NOTICEABLE_SHARE * cycles:
         yield (
             f"a life of {cycles:.3g} cycles is too few for the diffusion limit: cycle by cycle, "
@@ -127,30 +126,13 @@ def cautions(crack: Crack) -> Iterator[str]:
         )
 
 
-def _shared_path(crack: Crack) -> Iterator[str]:
-    part, law = crack.part, crack.part.mechanics.law
-    if not (isinstance(part.geometry, AlongPath) and part.is_population):
-        return
-    if is_random(part.initial) and part.fracture.overloaded:
-        yield (
-            "flaws of all sizes share one path of shapes, so with overloads "
-            "Q early in life may be off by tens of per cent; the error estimate leaves that out"
-        )
-    differ = any(map(is_random, (*part.starts.values(), part.coefficient))) or len(part.starts) > 1 or part.rows_differ
-    if part.later and differ and not (isinstance(law, PowerLaw) and law.smooth):
-        yield (
-            "all cracks share one path of shapes, which under this law depends on when the phases change, "
-            "so Q may be off by several per cent; the error estimate leaves that out"
-        )
-
-
 def _outside_range(crack: Crack) -> Iterator[str]:
     geometry = crack.part.geometry
-    valid = geometry.crack.valid if isinstance(geometry, AlongPath) else geometry.valid
-    if not valid or crack.arrest is not None:
+    if not geometry.valid or crack.arrest is not None:
         return
-    times = crack.life * (np.arange(RANGE_SAMPLES) + 1 / 2) / RANGE_SAMPLES
-    share = 1 - geometry.holds(crack.mean_lengths(times)).mean()
-    if share or not geometry.holds(floats([median(crack.limit) * (1 - AT_ONCE)])).all():
+    times = crack.life * np.append((np.arange(RANGE_SAMPLES) + 1 / 2) / RANGE_SAMPLES, 1 - AT_ONCE)
+    holds = crack.known.function.in_range(*crack.states(times))
+    if not holds.all():
+        share = 1 - holds[:-1].mean()
         part = f"{100 * share:.3g}%" if share else f"under {100 / RANGE_SAMPLES:g}%"
-        yield f"{part} of the life lies outside the range of the geometry's formula, which is {valid}"
+        yield f"{part} of the life lies outside the range of the geometry's formula, which is {geometry.valid}"

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from fpsolve.core.passage import SAME_TIME, NoFailure, Passage
 from fpsolve.core.quadrature import Array
 from fpsolve.model.cycles import CycleLife
 from fpsolve.model.initiation import Initiation
 from fpsolve.pde.history import DensityHistory, Snapshots, moments_of, snapshots
-from fpsolve.population.control import MOST_ASKED
+from fpsolve.population.timeline import MOST_ASKED
 from fpsolve.risk import sensitivity
 from fpsolve.risk.sensitivity import Sensitivities
 
@@ -45,18 +46,31 @@ class OneSolve:
 
 @dataclass(frozen=True)
 class ManyRows:
-    """The lengths in a population, at the times that its run chose. The density is worked out only if it is wanted."""
+    """The lengths in a population. They are worked out only if they are wanted."""
 
     density: Callable[[], Snapshots]
-    kept_moments: Array
-    """Rows of time, mean and standard deviation."""
+    kept_moments: Callable[[], Array]
+    """Rows of time, and of the mean and standard deviation of the cracks in service. Each stop stands twice."""
+    whole_curve: bool = True
+    """Older archives hold the moments only at the times that their run reported."""
 
     def snapshots(self, times: Sequence[float] = ()) -> Snapshots:
         return self.density()
 
     def moments(self, times: Array) -> Array:
-        moments, kept = np.full((2, len(times)), np.nan), np.isin(times, self.kept_moments[0])
-        moments[:, kept] = self.kept_moments[1:, np.searchsorted(self.kept_moments[0], times[kept])]
+        """Rows of the mean and the standard deviation. Between two stops they are interpolated by monotone cubics."""
+        moments, table = np.full((2, len(times)), np.nan), self.kept_moments()
+        known = table[0]
+        if not self.whole_curve:
+            kept = np.isin(times, known)
+            moments[:, kept] = table[1:, np.searchsorted(known, times[kept])]
+            return moments
+        # A time at a stop belongs to the stage before it.
+        for stage in reversed(np.split(table, np.flatnonzero(np.diff(known) == 0) + 1, axis=1)):
+            stage = stage[:, np.isfinite(stage).all(axis=0)]
+            if stage.shape[1] > 1:
+                inside = (times >= stage[0, 0]) & (times <= stage[0, -1] * (1 + SAME_TIME))
+                moments[:, inside] = PchipInterpolator(stage[0], stage[1:], axis=1)(times[inside])
         return moments
 
 

@@ -1,6 +1,8 @@
 """The two questions of Bolotin's paper: how long until the next inspection, and how large a crack is safe."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -8,14 +10,17 @@ from scipy.special import ndtri
 from fpsolve.core.distributions import median, normal_density
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage import FLOOR, lives_at, probabilities_at, time_errors, times_at
-from fpsolve.core.quadrature import floats
-from fpsolve.core.roots import scalar_root
-from fpsolve.model.crack import limit_of
-from fpsolve.model.part import Part
-from fpsolve.model.two_directions import TwoDirections
-from fpsolve.risk import known_crack, population
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.roots import first_where, scalar_root
+from fpsolve.growth.crack import Crack
+from fpsolve.growth.known import ROUGH, KnownCrack
+from fpsolve.model.part import FLAW, Part
+from fpsolve.population.control import AIMED
+from fpsolve.population.engine import Engine
+from fpsolve.population.solution import Design
+from fpsolve.population.timeline import Timeline
+from fpsolve.risk import known_crack
 from fpsolve.risk.assess import assess
-from fpsolve.risk.axes import FLAW
 from fpsolve.risk.request import Request
 
 STRIDE = np.log(2)
@@ -27,6 +32,9 @@ AT_THE_LIMIT = 1e-4
 _OR_CLEAR = ", or say with service.clear_until how long the part is known to have lasted"
 SHORTEST_LIFE = 1e-3
 """Lives under this share of the interval are all equally unsafe to the search."""
+CORRECTIONS, CARRIED = 5, 0.2
+"""The most searches; and the share of the last one's move that counts as error, as its correction was made before."""
+
 SLOPE_STEP = 0.01
 """In ln l: wide enough that the errors of two runs do not spoil the slope between them."""
 
@@ -68,48 +76,96 @@ def safe_length(part: Part, interval: float, risk: float, tolerance: float | Non
     if any(FLAW in pair for pair in part.scatter.correlations):
         raise InputError("this question is about a crack of known length; remove the [[correlation]] of crack.initial")
     part = _found_now(part)
-    trials: dict[float, Answer] = {}
+    known = KnownCrack(part, ROUGH)
+    top = np.log(min(median(known.limit), _largest_flaw(known)))
+    bottom = np.log(max(known.shortest.length, SMALLEST * np.exp(top)))
+    precision = (tolerance or (AIMED if part.is_population else known_crack.SMOOTH_TOLERANCE)) / 10
 
-    def margin(log_length: float) -> float:
-        if log_length not in trials:
-            trials[log_length] = _margin(part, float(np.exp(log_length)), interval, risk, tolerance)
-        return trials[log_length].value
+    @cache
+    def solved(log_length: float) -> Answer:
+        return _margin(_with_length(part, log_length), interval, risk, tolerance)
 
-    fitting = part.mechanics.path.largest_flaw if isinstance(part.mechanics, TwoDirections) else np.inf
-    top = np.log(min(median(limit_of(part)[0]), fitting))
-    bottom = np.log(max(part.growth.shortest.length, SMALLEST * np.exp(top)))
-    low = high = float(np.log(median(part.initial)))
+    @cache
+    def forecast(log_length: float) -> float:
+        if not part.is_population:
+            return solved(log_length).value
+        return _forecast_margin(_with_length(part, log_length), interval, risk)
+
+    # The search is by forecasts, each corrected by how far the last was from a full solve.
+    found, correction, stride = float(np.log(median(part.initial))), 0.0, STRIDE
+    for _ in range(CORRECTIONS):
+        before = found
+        found = _search(lambda log_length: forecast(log_length) + correction, found, stride, bottom, top, precision)  # noqa: B023
+        if np.isnan(found):
+            raise InputError(
+                f"no crack down to length {np.exp(bottom):g} lasts {interval:g} at that reliability; shorten the interval"
+            )
+        if top - found < AT_THE_LIMIT:
+            return Answer(float(np.exp(found)), float(np.exp(top) - np.exp(found)), solved(found).notes)
+        if stride < STRIDE and abs(found - before) < SLOPE_STEP:
+            break
+        checked, stride = found + precision, SLOPE_STEP
+        correction = solved(checked).value - forecast(checked)
+    beside = checked - SLOPE_STEP if checked - SLOPE_STEP > bottom else checked + SLOPE_STEP
+    slope = abs(forecast(beside) - forecast(checked)) / SLOPE_STEP
+    # Below a threshold the margin is level, and it then jumps. No error of a run moves such a root.
+    moved = solved(checked).error / slope if slope else 0.0
+    length = float(np.exp(found - precision))
+    return Answer(length, length * (moved + CARRIED * abs(found - before) + 2 * precision), solved(checked).notes)
+
+
+def _search(
+    margin: Callable[[float], float], start: float, stride: float, bottom: float, top: float, precision: float
+) -> float:
+    """Return the ln l at which a falling margin is zero, or one close to `top` if it never is. NaN if none is safe."""
+    low = high = start
     while margin(high) > 0:
         if top - high < AT_THE_LIMIT:
-            return Answer(float(np.exp(high)), float(np.exp(top) - np.exp(high)), trials[high].notes)
-        low, high = high, min(high + STRIDE, (high + top) / 2)
+            return high
+        low, high, stride = high, min(high + stride, (high + top) / 2), min(2 * stride, STRIDE)
     while margin(low) <= 0:
         if low <= bottom:
-            raise InputError(
-                f"no crack down to length {np.exp(low):g} lasts {interval:g} at that reliability; shorten the interval"
-            )
-        low, high = max(low - STRIDE, bottom), low
-    # The length is found to a tenth of the tolerance, and rounded down by as much.
-    precision = (tolerance or (population if part.is_population else known_crack).SMOOTH_TOLERANCE) / 10
-    found = scalar_root(margin, low, high, precision)
-    nearest = trials[min(trials, key=lambda tried: abs(tried - found))]
-    beside = found - SLOPE_STEP if found - SLOPE_STEP > bottom else min(found + SLOPE_STEP, high)
-    slope = abs((margin(beside) - nearest.value) / (beside - found))
-    length = float(np.exp(found - precision))
-    # Below a threshold the margin is level, and it then jumps. No error of a run moves such a root.
-    moved = nearest.error / slope if slope else 0.0
-    return Answer(length, length * (moved + 2 * precision), nearest.notes)
+            return np.nan
+        low, high, stride = max(low - stride, bottom), low, 2 * stride
+    return scalar_root(margin, low, high, precision)
 
 
-def _margin(part: Part, length: float, interval: float, risk: float, tolerance: float | None) -> Answer:
-    """Positive where a crack of this length is safe: a difference of normal scores, or ln(life/interval)."""
-    trial = replace(part.starting_from(length), others=(length,) * len(part.others))
+def _largest_flaw(crack: KnownCrack) -> float:
+    """Return the largest flaw of the part's shape that has not failed at once."""
+    function = crack.function
+    ends = np.log(floats([[crack.start], [function.geometry.longest.length]]))
+    return float(
+        np.exp(
+            first_where(lambda logs: function.margin(*function.flaw(np.exp(logs))) <= 0, *ends, AT_THE_LIMIT / 100)[0][
+                0
+            ]
+        )
+    )
+
+
+def _with_length(part: Part, log_length: float) -> Part:
+    length = float(np.exp(log_length))
+    return replace(part.starting_from(length), others=(length,) * len(part.others))
+
+
+def _score(failed: Array, risk: float) -> float:
+    """Return by how many normal scores a probability of failure is under the risk."""
+    return float(ndtri(risk) - ndtri(np.clip(failed, FLOOR * risk, 1 - FLOOR * (1 - risk))))
+
+
+def _forecast_margin(part: Part, interval: float, risk: float) -> float:
+    """Return `_margin` by a population's coarsest solution."""
+    solution = Engine(Crack.of(part), interval).solve(Design(Timeline.of(part, interval, gaps=1)))
+    return _score(solution.failed[-1], risk)
+
+
+def _margin(trial: Part, interval: float, risk: float, tolerance: float | None) -> Answer:
+    """Positive where the crack is safe: a difference of normal scores, or ln(life/interval)."""
     if trial.fracture.overloaded or trial.is_population:
         # Q changes gently with the length, and the rest of the life is not needed.
         found = assess(trial, Request((interval,), (), interval, tolerance, whole_curve=False))
         chances = probabilities_at(found.passage, interval)
-        score = ndtri(np.clip(chances.failed, FLOOR * risk, 1 - FLOOR * (1 - risk)))
-        return Answer(float(ndtri(risk) - score), float(chances.error / normal_density(ndtri(risk))), found.notes)
+        return Answer(_score(chances.failed, risk), float(chances.error / normal_density(ndtri(risk))), found.notes)
     found = assess(trial, Request((interval,), (), None, tolerance))
     life = times_at(found.passage, floats([risk]))
     if np.isnan(life[0]):

@@ -12,13 +12,14 @@ import numpy as np
 from fpsolve.core.distributions import at_score, median
 from fpsolve.core.errors import InputError, ToleranceError
 from fpsolve.core.passage import Passage, probabilities_at, times_at
-from fpsolve.core.quadrature import floats
-from fpsolve.model.crack import FAR, Crack
+from fpsolve.core.quadrature import NEARLY, floats
+from fpsolve.growth.crack import Crack
+from fpsolve.growth.known import FAR
+from fpsolve.growth.trajectory import lives_of
+from fpsolve.model.part import FLAW, Part
 from fpsolve.model.process import Process
-from fpsolve.model.scatter import RandomInput
 from fpsolve.pde.equation import evaluate
 from fpsolve.risk.request import Request
-from fpsolve.risk.sampling import Sampling
 
 CERTAIN_SCORE = 6.8
 """A known crack has failed, but for 5e-12, once its mean is this many standard deviations past the limit."""
@@ -39,8 +40,11 @@ AFTER_CLEAR = 1.5
 """A part that is known to have lasted is followed to at least this multiple of that time."""
 STARTED = 3.0
 """An exposure by which 95% of the cracks have initiated."""
-LARGER_FLAWS = np.arange(0.5, 6, 0.5)
-"""The normal scores at which a flaw that grows is sought, if the median one does not."""
+UNUSUAL_SCORES = np.arange(0.5, 6, 0.5)
+"""The normal scores at which a crack that fails is sought, if the median one does not."""
+
+LIFE_TOLERANCE = 1e-4
+"""Of the integrator, for a life that only sets a horizon."""
 
 SEARCHES, LENGTHENING = 12, 2.5
 """An equation is solved roughly to so many horizons, each this many times the last: over four decades in all."""
@@ -67,36 +71,38 @@ def of_known_crack(crack: Crack, request: Request, last: float) -> float:
     return float(min(request.until or max(certain, request.last_time), MOST_CERTAIN * certain, last))
 
 
-def of_population(sampling: Sampling, request: Request) -> float:
+def of_population(crack: Crack, request: Request) -> float:
     """A first horizon, which is doubled if it falls short of a life that was asked for."""
-    crack, part, asked = sampling.crack, sampling.crack.part, request.last_time
+    part, asked = crack.part, request.last_time
     if part.clear_until >= (request.until or np.inf):
         raise InputError(f"report.until = {request.until:g} is not after service.clear_until; raise it")
     inspected = SPARE * max(part.inspection.last_time if part.inspection else 0.0, part.clear_until)
     if request.until or (asked and (part.inspection or part.fracture.overloaded or crack.arrest)):
         return request.until or max(asked, inspected)
     if crack.arrest:
-        return max(part.clear_until + _of_those_that_grow(sampling), inspected)
-    flaw = max(float(at_score(part.initial, -SLOW_SCORE)), crack.shortest)
-    slowest = crack.life_of(flaw, SLOW_SCORE, float(RandomInput(part.coefficient).over_median(-SLOW_SCORE)))
-    slowest = np.inf if part.scatter.inputs else slowest
-    spread = math.sqrt(
-        max(float(phase.noise.diffusion(floats(-crack.life / 2))) for phase in crack.phases) * crack.life
-    )
+        return max(part.clear_until + _of_those_that_grow(part), inspected)
+    slowest = np.inf
+    if not part.scatter.inputs:
+        flaw = max(float(at_score(part.initial, -SLOW_SCORE)), crack.known.shortest.length, crack.known.start * NEARLY)
+        scores = {key: SLOW_SCORE if key == part.resistance else -SLOW_SCORE for key in ("material.C", part.resistance)}
+        values = {key: own.at(scores[key]) for key, own in part.random_inputs.items() if key in scores}
+        slowest = float(lives_of(part, values, floats([flaw]), LIFE_TOLERANCE)[0])
+    spread = math.sqrt(crack.trajectory.steps.noise.max() * crack.life)
     waiting = float(part.initiation.time_at(STARTED)) if part.initiation else 0.0
     enough = min(SPARE * slowest + CERTAIN_SCORE * spread, MOST_LIVES * crack.life) + waiting
     return float(max(asked, inspected, enough, AFTER_CLEAR * part.clear_until))
 
 
-def _of_those_that_grow(sampling: Sampling) -> float:
-    """The median crack never fails. Some lives of the smallest flaw that does, or else of a usual part that does."""
-    crack, limit = sampling.crack, median(sampling.crack.limit)
-    for flaw in at_score(crack.part.starts["crack.initial"], LARGER_FLAWS):
-        if flaw < limit and (life := crack.life_of(flaw)) < np.inf:
-            return 2 * life
-    if sampling.edge.any():
-        return MOST_LIVES * float(np.exp(sampling.log_lives(sampling.typical[None])[0]))
-    return NEVER_CYCLES / crack.part.growth.cycle_rate
+def _of_those_that_grow(part: Part) -> float:
+    """The median crack never fails. Return two lives of the likeliest one that does, if one input is moved at a time."""
+    inputs = part.random_inputs
+    moves = np.multiply.outer(np.outer(UNUSUAL_SCORES, [1, -1]).ravel(), np.eye(len(inputs)))
+    scores = dict(zip(inputs, moves.reshape(len(moves) * len(inputs), len(inputs)).T, strict=True))
+    values = {key: inputs[key].at(scores[key]) for key in inputs}
+    sizes = values.pop(FLAW, np.full(len(moves) * len(inputs), median(part.initial)))
+    lives = lives_of(part, values, sizes, LIFE_TOLERANCE) if inputs else np.empty(0)
+    failing = lives[(lives > 0) & (lives < np.inf)]
+    return 2 * float(failing[0]) if len(failing) else NEVER_CYCLES / part.mechanics.cycle_rate
 
 
 def of_equation(process: Process, request: Request, rough: Callable[[float], Passage]) -> float:

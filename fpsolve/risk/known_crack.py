@@ -10,7 +10,7 @@ from fpsolve.core.distributions import is_random, median
 from fpsolve.core.errors import ToleranceError
 from fpsolve.core.passage import ALARM, Passage, probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.crack import Crack
+from fpsolve.growth.crack import Crack
 from fpsolve.pde.control import TooTight
 from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.history import DensityHistory
@@ -49,8 +49,9 @@ def _assess(crack: Crack, request: Request) -> Assessment:
     part, start = crack.part, median(crack.part.initial)
     mean_path = part.mean_path and crack.noise.epsilon.any()  # With no noise the two models are one.
     dynamics, last = crack.noise.mean_path(start) if mean_path else (crack.noise.dynamics(start), np.inf)
+    dynamics = replace(dynamics, blur=dynamics.blur + crack.path_error)
     until = horizon.of_known_crack(crack, request, last)
-    limit = None if crack.unlimited and not part.mean_path else crack.limit
+    limit = None if crack.known.unlimited and not part.mean_path else crack.limit
     settings = Settings(
         rtol=request.tolerance or (ROUGH_TOLERANCE if crack.noise.averaged else SMOOTH_TOLERANCE),
         limit=np.inf if limit is None else None if is_random(limit) else median(limit),
@@ -77,7 +78,7 @@ def _assess(crack: Crack, request: Request) -> Assessment:
 
 def _with_fracture(dynamics: Dynamics, crack: Crack) -> Dynamics:
     def rate(z: Array, t: Array) -> Array:
-        return crack.fracture_rate(median(crack.part.fracture.toughness), dynamics.coordinate.x(z))
+        return crack.known.hazard(dynamics.coordinate.x(z))
 
     return replace(dynamics, rate=rate) if crack.part.fracture.overloaded else dynamics
 

@@ -1,50 +1,58 @@
 """Inspection times that keep the risk under a level.
 
-Candidates come from a rough forecast, which goes on from the state at the last inspection. First, each inspection
-is put as late as the level allows. Failing that, every number of evenly spaced inspections is tried, for more are
-not always better: they retire the sound parts too. A candidate counts only once a full solve has confirmed it.
+Candidates come from forecasts: the two coarsest solutions, which all share their paths. First, each inspection is put
+as late as the level allows. Failing that, every number of evenly spaced inspections is tried, for more are not always
+better: they retire the sound parts too. A candidate counts only once a full solve has shown that it keeps the level,
+with its error.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
-from fpsolve.core.curve import JUST_AFTER
-from fpsolve.core.distributions import median
+from fpsolve.core.curve import JUST_AFTER, Curve
 from fpsolve.core.errors import InputError
-from fpsolve.core.passage import Probabilities, landmarks_of, probabilities_at
-from fpsolve.core.quadrature import Array, floats, subdivide
+from fpsolve.core.flight import single_flight
+from fpsolve.core.passage import Passage, landmarks_of, probabilities_at
+from fpsolve.core.quadrature import TINY, Array, floats, subdivide
 from fpsolve.core.watch import watch
-from fpsolve.model.crack import Crack
+from fpsolve.growth.crack import Crack
 from fpsolve.model.part import Part
-from fpsolve.population.control import solve
-from fpsolve.population.forecast import Forecast
-from fpsolve.population.goal import Goal
-from fpsolve.risk.assess import assess
+from fpsolve.population.engine import Engine
+from fpsolve.population.estimate import Estimate
+from fpsolve.population.solution import Design
+from fpsolve.population.timeline import Timeline
+from fpsolve.risk.assess import assess_crack
 from fpsolve.risk.assessment import Assessment
-from fpsolve.risk.describe import describe
 from fpsolve.risk.request import Request
-from fpsolve.risk.sampling import sampling_of
 
 Times = tuple[float, ...]
-ROUGH = 1e-2
-"""The tolerance of the forecast."""
+Forecast = Callable[[Times, Array], Curve]
+"""From the times of some inspections, and rising times of interest, to the curve up to the last of those."""
+
 MARGIN = 0.96
-"""Late inspections aim at this share of the level, and a forecast is doubted by as much: four times its tolerance."""
+"""Late inspections aim at this share of the level, which leaves room for the errors of a forecast and of a solve."""
+
+DOUBT = 0.8
+"""An even schedule is solved unless its forecast is above the level even when multiplied by this."""
+
 ATTEMPTS = 3
 """If a solve shows that late inspections miss the level, they are aimed lower by as much, this many times in all."""
-TRIAL_INSPECTIONS = 4
-"""The forecast takes the resolution that so many even inspections need."""
-LOOKS = 6
+
+LOOKS = 8
 """Times at which a stretch is examined at once."""
-PRECISION = 0.02
-"""A time is bracketed to this share of its interval and to a factor of e in risk, and then interpolated."""
+
+SOONEST = 1e-2
+"""The first look ahead from an inspection starts at this share of the service that is left."""
+
+NARROW, GENTLE = 0.4, 1.5
+"""A time is bracketed to the first share of its interval, and to the second in ln(risk). It is then interpolated."""
+
 FIGURES = 4
 """It is rounded down to so many significant figures."""
+
 LEAST_INTERVAL = 0.05
 """Late inspections are given up once they are closer than this share of the densest even schedule's interval."""
 
@@ -59,13 +67,27 @@ class Target:
     since: float = 0.0
     """The time up to which the part is known to be clear."""
 
-    def risk(self, chances: Probabilities) -> Array:
-        """Where no part is left in service, there is no risk."""
-        return chances.failed if self.kind == "cumulative" else np.nan_to_num(chances.single_flight(self.flight)[0])
+    def risk(self, passage: Passage, times: Array) -> tuple[Array, Array]:
+        """Return the risk and its error. Where no part is left in service, there is none."""
+        if self.kind == "cumulative":
+            chances = probabilities_at(passage, times)
+            return chances.failed, chances.error
+        risk, error = single_flight(passage, times, self.flight)
+        return np.nan_to_num(risk), np.nan_to_num(error)
+
+    def peak(self, passage: Passage) -> tuple[float, float]:
+        """Return the largest risk, and by how much the errors could raise it."""
+        marks = landmarks_of(passage)
+        risk, error = self.risk(passage, subdivide(marks, LOOKS // 2))
+        return float(risk.max()), float((risk + error).max() - risk.max())
 
     @property
     def span(self) -> float:
         return self.until - self.since
+
+    @property
+    def least_interval(self) -> float:
+        return LEAST_INTERVAL * self.span / self.most
 
     def even(self, count: int) -> Times:
         return tuple((self.since + self.span * np.arange(1, count + 1) / (count + 1)).tolist())
@@ -76,108 +98,100 @@ class Schedule:
     times: Times
     assessment: Assessment
     peak: float
-    """The largest risk."""
+    peak_error: float
+    """The largest risk, and by how much the errors could raise it."""
     programme: int
     history: Times
     """That programme's inspections up to `clear_until`."""
 
+    def keeps(self, level: float) -> bool:
+        return self.peak + self.peak_error <= level
+
 
 def plan(part: Part, target: Target, tolerance: float | None) -> Schedule:
-    """A schedule that keeps the level, or else the densest even one."""
+    """Return a schedule that keeps the level, or else the densest even one."""
     if (inspection := part.inspection) is None:
         raise InputError("planning needs [inspection] with its pod; add it")
     if target.until <= target.since:
         raise InputError(f"until = {target.until:g} is not after service.clear_until = {target.since:g}; raise it")
+    crack = Crack.of(part)
+    engine = Engine(crack, target.until)
 
     def inspected(times: Times) -> Part:
         return replace(part, inspection=inspection.with_plan(target.since, times))
 
-    def solved(times: Times, tolerance: float | None) -> Schedule:
-        request = Request((*times, target.until), until=target.until, tolerance=tolerance)
-        found = assess(inspected(times), request)
-        stops = [*times, *(visit.time for visit in fixed.stops)]
-        marks = np.append(
-            subdivide(landmarks_of(found.passage), LOOKS),
-            floats(stops) * (1 + JUST_AFTER),
-        )
-        peak = float(target.risk(probabilities_at(found.passage, marks)).max())
-        history = inspection.programmes[inspection.planned].up_to(target.since).at
-        return Schedule(times, found, peak, inspection.planned, history)
+    def forecast(times: Times, at: Array) -> Curve:
+        timeline = Timeline.of(inspected(times), float(at[-1]), at.tolist(), gaps=1)
+        return Estimate.of([engine.solve(Design(timeline, resolution)) for resolution in (2, 3)]).curve
 
-    # Of several cracks, the longest is forecast. The solves then show how much lower it must aim.
-    alone = part.starting_from(max(median(part.initial), *part.others)) if part.others else part
-    sampling, trial = sampling_of(Crack.of(alone), ROUGH), target.even(TRIAL_INSPECTIONS)
-    population = describe(sampling, target.until, ROUGH)
-    fixed, tried = (
-        replace(population, inspections=tuple(inspection.with_plan(target.since, own).visits(target.until)))
-        for own in ((), trial)
-    )
-    resolution = solve(tried, Goal(ROUGH, (*trial, target.until), whole_curve=False)).resolution
-    forecast = partial(Forecast, fixed, resolution, inspection.programmes[inspection.planned])
+    def solved(times: Times) -> Schedule:
+        request = Request((*times, target.until), until=target.until, tolerance=tolerance)
+        found = assess_crack(replace(crack, part=inspected(times)), request, engine)
+        history = inspection.programmes[inspection.planned].up_to(target.since).at
+        return Schedule(times, found, *target.peak(found.passage), inspection.planned, history)
+
     aim = MARGIN * target.level
     for _ in range(ATTEMPTS):
-        if (times := _latest(forecast(), target, aim)) is None:
+        if (times := _latest(forecast, target, aim)) is None:
             break
-        if (schedule := solved(times, tolerance)).peak <= target.level:
+        if (schedule := solved(times)).keeps(target.level):
             return schedule
-        aim *= MARGIN * target.level / schedule.peak
+        aim *= MARGIN * target.level / (schedule.peak + schedule.peak_error)
     for times in _even_candidates(forecast, target):
-        if (schedule := solved(times, tolerance)).peak <= target.level:
+        if (schedule := solved(times)).keeps(target.level):
             return schedule
-    return solved(target.even(target.most), tolerance)
+    return solved(target.even(target.most))
 
 
 def _latest(forecast: Forecast, target: Target, aim: float) -> Times | None:
-    """Each inspection as late as the aim allows, or None if that takes too many."""
-    times: list[float] = []
+    """Put each inspection as late as the aim allows. Return None if that takes too many."""
+    times: Times = ()
     for _ in watch(range(target.most + 1), None, "inspections"):
-        last = times[-1] if times else target.since
-        if (due := _due(forecast, target, aim, last)) is None:
-            return tuple(times)
-        if due - last < LEAST_INTERVAL * target.span / target.most:
+        if (due := _due(forecast, target, aim, times)) is None:
+            return times
+        if due - (times[-1] if times else target.since) < target.least_interval:
             break
-        forecast.inspect(due)
-        times.append(due)
+        times = (*times, due)
     return None
 
 
-def _due(forecast: Forecast, target: Target, aim: float, last: float) -> float | None:
-    """The latest time for the next inspection, or None if no other is needed.
+def _due(forecast: Forecast, target: Target, aim: float, planned: Times) -> float | None:
+    """Return the latest time for the next inspection, or None if no other is needed.
 
     A cumulative risk is spent evenly: by each time, no more than its share of what is left.
     """
-    # The interval may be a thousandth of what is left, so the first look is even in its logarithm.
-    times = last + (target.until - last) * np.append(0.0, np.geomspace(1e-3, 1, 3 * LOOKS))
-    times[0] += JUST_AFTER * times[1]
-    risk = target.risk(forecast.probabilities(times))
-    if risk.max() <= aim:
-        return None
-    spent = risk[0]
+    last = planned[-1] if planned else target.since
+    left = target.until - last
+    looks = np.append(np.geomspace(SOONEST, 1 / 2, 2 * LOOKS), [3 / 4, 1])
+    ahead = np.minimum(last + left * looks, target.until)
     while True:
-        allowed = aim + 0 * times
-        if target.kind == "cumulative":
-            allowed = spent + (aim - spent) * (times - last) / (target.until - last)
-        excess = np.log(np.maximum(risk / allowed, np.finfo(float).tiny))
-        if excess[0] > JUST_AFTER or spent > aim:
+        curve = forecast(planned, ahead)
+        times = subdivide(np.append(last * (1 + JUST_AFTER), ahead), LOOKS)
+        risk = target.risk(curve, times)[0]
+        if risk.max() <= aim and ahead[-1] == target.until:
+            return None
+        allowed = risk[0] + (aim - risk[0]) * (times - last) / left if target.kind == "cumulative" else aim
+        if risk[0] > aim:
             return last
-        over = 1 + int(np.argmax(excess[1:] > 0))
-        pair = slice(over - 1, over + 1)
-        narrow = np.ptp(times[pair]) <= PRECISION * max(times[over] - last, LEAST_INTERVAL * target.span / target.most)
-        if (narrow and np.ptp(excess[pair]) <= 1) or np.ptp(times[pair]) < times[over] / 10 ** (FIGURES + 1):
-            due = np.interp(0.0, excess[pair], times[pair])
-            unit = 10 ** (np.floor(np.log10(due)) + 1 - FIGURES)
-            return float(f"{np.floor(due / unit) * unit:.{FIGURES}g}")
-        times = np.linspace(times[over - 1], times[over], LOOKS)
-        risk = target.risk(forecast.probabilities(times))
+        excess = np.log(np.maximum(risk, TINY) / np.maximum(allowed, TINY))
+        over = 1 + int(np.argmax(excess[1:] > 0)) if (excess[1:] > 0).any() else len(times) - 1
+        # The forecast's own times on each side.
+        before = (over - 1) // LOOKS * LOOKS
+        low, high = times[[before, before + LOOKS]]
+        narrow = high - low <= NARROW * max(high - last, target.least_interval)
+        if (narrow and excess[before + LOOKS] - excess[before] <= GENTLE) or high - low < high / 10 ** (FIGURES + 1):
+            return _rounded_down(np.interp(0.0, excess[over - 1 : over + 1], times[over - 1 : over + 1]))
+        closer = np.minimum(low + (high - low) * np.arange(LOOKS + 2) / LOOKS, target.until)
+        ahead = np.union1d(ahead[ahead < low], closer[closer > last * (1 + 2 * JUST_AFTER)])
 
 
-def _even_candidates(forecast: Callable[[], Forecast], target: Target) -> Iterator[Times]:
-    """The even schedules that may keep the level, fewest first. Each is followed only until it plainly does not."""
+def _rounded_down(time: float) -> float:
+    unit = 10 ** (np.floor(np.log10(time + TINY)) + 1 - FIGURES)
+    return float(f"{np.floor(time / unit) * unit:.{FIGURES}g}")
+
+
+def _even_candidates(forecast: Forecast, target: Target) -> Iterator[Times]:
+    """Yield the even schedules that may keep the level, fewest first."""
     for count in watch(range(1, target.most + 1), target.most, "even schedules"):
-        ahead, edges = forecast(), [target.since, *target.even(count), target.until]
-        for last, time in pairwise(edges):
-            if target.risk(ahead.probabilities(np.linspace(last, time, LOOKS)[1:])).max() > target.level / MARGIN:
-                break
-            ahead.inspect(time)
-        else:
+        if DOUBT * target.peak(forecast(target.even(count), floats([target.until])))[0] <= target.level:
             yield target.even(count)

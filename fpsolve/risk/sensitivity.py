@@ -1,7 +1,7 @@
 """What drives the risk: each random input's mean normal score among the parts that have failed.
 
 That is also the change in ln Q when the input's scores are all moved up by one, if it is independent of the others.
-So an input that is spread over a grid, and has no rows to be averaged, is moved a little and solved again.
+So an input that is integrated within each sample, and so has no scores to be averaged, is moved a little and solved again.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,14 +14,11 @@ from scipy.special import ndtri
 from fpsolve.core.distributions import Quantiles, Shifted
 from fpsolve.core.passage import FLOOR, Passage, landmarks_of, probabilities_at
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.part import FLAW
 from fpsolve.pde.history import DensityHistory
-from fpsolve.population.control import Solution
-from fpsolve.population.description import Population
-from fpsolve.population.ensemble import Ensemble
-from fpsolve.population.estimate import apart
-from fpsolve.population.march import FAILED
-from fpsolve.risk.axes import FLAW
-from fpsolve.risk.sampling import Sampling
+from fpsolve.population.engine import Engine
+from fpsolve.population.estimate import Estimate
+from fpsolve.population.solution import Design
 
 MIXING_STEPS = 4
 """A mixture is summed over so many steps in each gap of its table."""
@@ -58,18 +55,19 @@ def none() -> Sensitivities:
     return Sensitivities(np.empty(0), {})
 
 
-def of_population(sampling: Sampling, population: Population, solution: Solution) -> Sensitivities:
-    times, depth = apart(solution.curve.times), solution.resolution.depth
-    on_axes = solution.fine.mean_scores(times, depth)
-    scores = dict(zip(sampling.keys, sampling.loadings @ on_axes, strict=True))
-    if FLAW in scores and population.onset is None:
-        coarse, leans = solution.coarse, sampling.loadings[-1]
-        at = solution.resolution
-        moved = Ensemble(replace(population, flaw_shift=SHIFT), at.lattice, coarse.grid, at.noise_points)
-        moved.pass_through(population.stops).deepen(depth)
-        before, after = (own.read(times, depth)[FAILED] * own.weight(depth) for own in (coarse, moved))
-        scores[FLAW] = scores[FLAW] + np.sqrt(1 - leans @ leans) * _slope(before, after)
-    return Sensitivities.of(solution.curve.probabilities.failed, scores)
+def of_population(engine: Engine, estimate: Estimate) -> Sensitivities:
+    axes, part, finest = engine.survey.axes, engine.part, estimate.solutions[-1]
+    scores = dict(zip(axes.keys, axes.loadings @ finest.mean_scores.T, strict=True))
+    freedoms = {FLAW: axes.flaw_freedom} if FLAW in scores and not part.timed_initiation else {}
+    if part.resistance and part.resistance not in scores:
+        freedoms[part.resistance] = 1.0
+    coarse = estimate.solutions[0]
+    if freedoms and coarse.design.points > Design.points:
+        coarse = engine.solve(replace(coarse.design, points=Design.points))
+    for key, freedom in freedoms.items():
+        moved = engine.solve(replace(coarse.design, shifts={key: SHIFT * freedom}))
+        scores[key] = scores.get(key, 0.0) + freedom * _slope(coarse.failed * coarse.clear, moved.failed * moved.clear)
+    return Sensitivities.of(estimate.curve.probabilities.failed, scores)
 
 
 def of_random_limit(history: DensityHistory, key: str, limit: Quantiles, passage: Passage) -> Sensitivities:

@@ -10,8 +10,8 @@ from fpsolve.api.run import CaseLike, Overrides, open_case
 from fpsolve.core.distributions import normal_density
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, Values, floats, numbers
+from fpsolve.growth.crack import Crack
 from fpsolve.io.case.build import build, check_reliabilities
-from fpsolve.model.crack import Crack
 
 
 @dataclass(frozen=True)

@@ -133,8 +133,9 @@ def test_a_dataset(strip, inspected):
     assert data.failure_density.attrs["units"] == "1/cycles"
     assert np.trapezoid(data.density[-1], data.x[-1]) == close(1, rel=1e-4)
     data = inspected.to_xarray()
-    before, after = data.single_flight_probability.sel(time=slice(200, 200.001)).values
+    before, after = data.failure_density.sel(time=slice(200, 200.001)).values
     assert after < before / 100
+    assert data.single_flight_probability.sel(time=200, method="nearest") == close(before, rel=0.05)
     assert data.sensitivity.sel(input="crack.initial", time=100) > 6
 
 

@@ -58,7 +58,9 @@ def test_a_rough_flaw_with_no_noise(flaw):
 
 
 def test_random_c_on_one_known_crack_has_no_staircase():
-    result = fpsolve.run(crack_case(material={"C": lognormal(1e-12, 0.25), "m": 3}, model={"noise": 0}))
+    result = fpsolve.run(
+        crack_case(material={"C": lognormal(1e-12, 0.25), "m": 3}, model={"noise": 0}), {"model.tolerance": 1e-5}
+    )
     life, times = lognormal(SCALE * (1 - 30**-0.5), 0.25), np.geomspace(6e4, 6e5, 300)
     assert result.passage.cdf(times) == close(life.cdf(times), rel=1e-4)
     assert result.passage.pdf(times) == close(life.pdf(times), rel=1e-3)
@@ -117,7 +119,10 @@ def test_overall_density_and_moments_of_a_growing_lognormal(here):
     case = crack_case(
         material={"C": 1e-9, "m": 2}, crack={"initial": lognormal(1, 0.3), "limit": 30}, model={"noise": 0}
     )
-    result, exact = fpsolve.run(case, {"report.at": [2e4]}), lognormal(np.exp(0.2 * np.pi), 0.3)
+    result, exact = (
+        fpsolve.run(case, {"report.at": [2e4], "model.tolerance": 1e-6}),
+        lognormal(np.exp(0.2 * np.pi), 0.3),
+    )
     point = result.report()["points"][0]
     assert (point["mean"], point["std"]) == close((exact.mean(), exact.std()), rel=1e-4)
     result.save("flaws.h5")
@@ -142,7 +147,7 @@ def test_a_further_run_from_the_posterior_is_bayes_rule():
 def test_a_pod_table_and_the_risk_of_those_still_flying():
     pod = {"distribution": "table", "values": [0, 4], "cdf": [0, 0.8]}
     case = crack_case(crack={"initial": lognormal(1, 0.2), "limit": 30}, inspection={"every": 1e5, "pod": pod})
-    report = fpsolve.run(case, {"report.at": [1.9e5], "model.noise": 0}).report()
+    report = fpsolve.run(case, {"report.at": [1.9e5], "model.noise": 0, "model.tolerance": 1e-4}).report()
     found = integral(lambda x: lognormal(1, 0.2).pdf(x) * min(0.2 * (x**-0.5 - 1e5 / SCALE) ** -2, 0.8), 0.1, 4.5)
     assert report["inspections"] == [{"time": 1e5, "found": close(found, abs=1e-4)}]
     point = report["points"][0]

@@ -75,7 +75,7 @@ def test_what_is_impossible_has_no_probability():
 
 
 def test_a_distant_time_does_not_blur_the_early_ones():
-    asked = {"inspection": {"at": [1e5], "pod": 0.5}, "model__noise": 1}
+    asked = {"inspection": {"at": [1e5], "pod": 0.5}, "model__noise": 1, "model__tolerance": 1e-4}
     near, far = (run(**asked, report__at=[293_600, last])["points"][0] for last in (3e5, 1e11))
     assert far["failure_probability"] == close(near["failure_probability"], rel=1e-4)
 
@@ -89,11 +89,10 @@ def test_a_known_crack_is_inspected_as_late_as_it_can_be():
 
 
 def test_a_time_at_which_only_the_smallest_flaws_are_left_is_no_harder_than_another():
-    """The rarest small flaws start from one length, and no refinement resolves the hazard as they fail."""
     flaws = stats.norm(10, 0.5)
     times = (flaws.ppf([1e-3, 3e-8]) ** -0.5 - 30**-0.5) / RATE
     case = crack_case(crack={"initial": flaws, "limit": 30}, model={"noise": 1}, report={"at": times})
     report = fpsolve.run(case).report()
     assert column(report, "reliability") == close([1e-3, 3e-8], rel=0.03, abs=1e-7)
     assert report["diagnostics"]["tolerance_met"]
-    assert np.isnan(column(report, "single_flight_probability")).tolist() == [False, True]
+    assert np.isfinite(column(report, "single_flight_probability")).all()

@@ -7,7 +7,7 @@ from scipy import stats
 
 import fpsolve
 from fpsolve.population import control
-from tests.support import CASES, DATA, STRIP, close, column, crack_case
+from tests.support import CASES, DATA, STRIP, close, column, crack_case, integral
 
 POPULATIONS = DATA / "acceptance" / "populations"
 BLIND = {"at": [8000], "pod": {"distribution": "lognormal", "median": 1e4, "sigma": 0.1}}
@@ -44,21 +44,22 @@ def test_where_the_noise_changes_with_length_their_lives_agree_within_the_noise(
 
 
 def test_a_default_tolerance_out_of_reach_gives_an_answer_and_a_warning(monkeypatch):
-    case = POPULATIONS / "sharp-detection.toml"
-    exact = column(fpsolve.run(case).report(), "failure_probability")
-    monkeypatch.setattr(control, "MOST_WORK", 3e5)
+    case, changes = CASES / "inspection.toml", {"loading.scale": 1}
+    exact = column(fpsolve.run(case, changes).report(), "failure_probability")
+    monkeypatch.setattr(control, "MOST_WORK", 0)
+    monkeypatch.setattr(control, "CHEAP", 0)
     with pytest.warns(fpsolve.AccuracyWarning):
-        report = fpsolve.run(case).report()
-    assert not report["diagnostics"]["tolerance_met"] and "was not reached" in report["warnings"][0]
+        report = fpsolve.run(case, changes).report()
+    assert not report["diagnostics"]["tolerance_met"] and "was not reached" in "".join(report["warnings"])
     off = np.abs(column(report, "failure_probability") - exact)
     assert off.max() > 1e-4 * exact.min() and (off <= 3 * column(report, "failure_probability_error")).all()
     with pytest.raises(fpsolve.ToleranceError, match="cannot be met"):
-        fpsolve.run(case, {"model.tolerance": 1e-4})
+        fpsolve.run(case, changes | {"model.tolerance": 1e-2})
 
 
 def test_a_time_within_rounding_of_an_inspection_is_just_before_it():
     result = fpsolve.run(POPULATIONS / "rounded-time.toml")
-    before, rounded, after = column(result.report([3300.29, 3300.3, 3300.31]), "single_flight_probability")
+    before, rounded, after = column(result.report([3300.29, 3300.3, 3300.31]), "failure_density")
     assert 3 * 1100.1 < 3300.3 and rounded == close(before, rel=1e-3) and after < 1e-5 * before
 
 
@@ -66,13 +67,13 @@ def test_the_risk_per_flight_when_nearly_all_are_retired():
     """Without noise, the parts that fail at a time all have one C, and were missed at each inspection."""
     rate = 3e-11 * 40 * (1.12 * 108 * np.sqrt(np.pi)) ** 3 / 2
     life, scatter, miss = (1.27e-3**-0.5 - 25e-3**-0.5) / rate, stats.lognorm(0.25), stats.lognorm(0.5, scale=2e-3).sf
-    time, scores = 4800, np.linspace(-10, np.log(life / 4800) / 0.25, 20_001)
+    time, scores = 4800, np.linspace(-10, np.log(life / 4799) / 0.25, 20_001)
 
     def missed(speed):
         return miss((1.27e-3**-0.5 - rate * np.multiply.outer(speed, np.arange(400, time, 400))) ** -2).prod(axis=-1)
 
     flying = np.trapezoid(stats.norm.pdf(scores) * missed(np.exp(0.25 * scores)), scores)
-    exact = scatter.pdf(life / time) * life / time**2 * missed(life / time) / flying
+    exact = integral(lambda t: scatter.pdf(life / t) * life / t**2 * missed(life / t), time - 1, time) / flying
     point = fpsolve.run(POPULATIONS / "nearly-all-retired.toml", {"model.noise": 0, "report.at": [time]}).report()[
         "points"
     ][0]

@@ -230,12 +230,20 @@ def test_several_cracks_are_inspected_together(found):
     assert report["inspections"][0]["found"] == close(whole.prod() - then.prod(), rel=3e-4)
 
 
-def test_cracks_that_may_be_missed_together_get_a_bound_that_says_so():
+def test_cracks_are_missed_together_if_their_inspection_is_skipped():
     inspection = {"at": [1.5e5], "pod": POD, "probability": 0.8}
     case = crack_case(crack={"initial": [1, 1], "limit": 30}, inspection=inspection, model=STILL, report={"at": [3e5]})
-    result = fpsolve.run(case)
-    assert result.passage.cdf(3e5) > 0.2 + 0.8 * POD.sf(length(1, 1.5e5)) ** 2
-    assert any("may overstate Q" in note for note in result.warnings)
+    report, missed = fpsolve.run(case).report(), 0.2 + 0.8 * POD.sf(length(1, 1.5e5)) ** 2
+    assert column(report, "failure_probability") == close([missed], rel=1e-3)
+    assert report["inspections"][0]["found"] == close(1 - missed, rel=1e-3)
+
+
+def test_cracks_are_missed_together_if_their_part_is_hard_to_inspect():
+    inspection = {"at": [1.5e5], "pod": POD, "correlation": 0.6}
+    case = crack_case(crack={"initial": [1, 1], "limit": 30}, inspection=inspection, model=STILL, report={"at": [3e5]})
+    unseen = np.full(2, ndtri(POD.sf(length(1, 1.5e5))))
+    both = stats.multivariate_normal(cov=[[1, 0.6], [0.6, 1]], seed=0).cdf(unseen)
+    assert fpsolve.run(case).passage.cdf(3e5) == close(both, rel=1e-3)
 
 
 def test_a_narrow_band_with_a_random_exponent_keeps_its_mean_damage():
@@ -321,15 +329,18 @@ def test_a_random_threshold_stops_some_known_cracks_and_leaves_the_others_alone(
     case = crack_case(material=material, crack={"initial": 1, "limit": 25}, model={"noise": 1})
     life, growing = 1.6 / (2e-13 * (100 * np.sqrt(np.pi)) ** 3), stats.norm(mean, std).cdf(100 * np.sqrt(np.pi))
     exact = life * np.exp(np.hypot(sigma, life**-0.5) * stats.norm.ppf(1e-3 / growing))
-    assert fpsolve.run(case, {"report.reliability": 0.999}).life(0.999) == close(exact, rel=2e-4)
+    assert fpsolve.run(case, {"report.reliability": 0.999, "model.tolerance": 1e-3}).life(0.999) == close(
+        exact, rel=2e-4
+    )
 
 
-def test_several_cracks_under_an_inspection_that_may_have_been_skipped():
+def test_finding_none_of_several_cracks_suggests_that_the_inspection_was_skipped():
     inspection = {"at": [5e4, 1e5], "pod": lognormal(2, 0.5), "probability": 0.9}
-    case = crack_case(crack={"initial": [2, 2, 2], "limit": 30}, inspection=inspection, report={"at": [2e5]})
-    assert [own["found"] for own in fpsolve.run(case).report()["inspections"]] == [None, None]
-    with pytest.raises(fpsolve.InputError, match=r"several cracks.*clear_until"):
-        fpsolve.run(case, {"service.clear_until": 6e4})
+    case = crack_case(crack={"initial": [2, 2, 2], "limit": 30}, inspection=inspection, model=STILL)
+    report = fpsolve.run(case, {"service.clear_until": 6e4, "report.at": [2e5]}).report()
+    assert column(report, "failure_probability") == close(
+        [0.1 + 0.9 * lognormal(2, 0.5).sf(length(2, 1e5)) ** 3], rel=1e-3
+    )
 
 
 def test_nothing_is_in_doubt_before_the_part_was_last_seen():

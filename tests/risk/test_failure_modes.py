@@ -43,7 +43,8 @@ def test_overloads_on_a_noiseless_crack_give_the_integral_of_their_rate(stress):
     onset = SCALE * (1 - 200 * np.sqrt(np.pi) / 1300)
     exposure = np.array([integral(rate, 0, time, [min(onset, time)]) for time in (2.6e5, 2.65e5)])
     assert column(report, "failure_probability") == close(-np.expm1(-exposure), rel=1e-3, abs=1e-15)
-    assert report["points"][1]["single_flight_probability"] == close(-np.expm1(-100 * rate(2.65e5)), rel=2e-3)
+    in_last_flight = -np.expm1(-integral(rate, 2.65e5 - 100, 2.65e5))
+    assert report["points"][1]["single_flight_probability"] == close(in_last_flight, rel=2e-3)
 
 
 def test_a_tight_tolerance_is_met_where_overloads_break_parts_from_the_start():

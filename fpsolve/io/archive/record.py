@@ -93,7 +93,7 @@ def _write(file: h5py.File, record: Record) -> None:
             if rows.size:
                 put(file["run"], name, rows)
     else:
-        put(file["run"], "moments", lengths.kept_moments)
+        put(file["run"], "moments", lengths.kept_moments())
     if (inspections := found.inspections) is not None:
         group = file.create_group("inspections")
         _put_density(group, inspections.missed(), units, "time of the inspection")
@@ -188,7 +188,9 @@ def _assessment(file: h5py.File, summary: dict[str, Any]) -> Assessment:
             history.first_passage(summary["limit"]) if summary["passage"] == "solution" else NoFailure(history.until)
         )
     else:
-        lengths = ManyRows(_density(file), run["moments"][()])
+        lengths = ManyRows(
+            _density(file), partial(floats, run["moments"][()]), whole_curve="resolution" in summary["diagnostics"]
+        )
     if summary["passage"] == "curve":
         passage = _curve(file["curve"])
     inspections = None

@@ -77,7 +77,7 @@ def clock_of(case: Case) -> tuple[Units, float | None]:
     keys = schema.validate(case.data)
     if keys.equation or (keys.material and keys.crack):
         built = build(case.with_values({"initiation": None}))
-        return built.units, built.part.growth.cycle_rate
+        return built.units, built.part.mechanics.cycle_rate
     units = replace(_units(keys), flight_cycles=cycles_per_flight(keys.loading, Inputs(case, _units(keys))))
     known = units.time == "cycles" or (units.flight_cycles and units.flight)
     return units, 1 / units.factor("cycles", "time", "units.time") if known else None

@@ -9,11 +9,10 @@ from fpsolve.core.distributions import at_score, is_random
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.forms import Spline
 from fpsolve.fitting.uncertainty import Uncertainty
+from fpsolve.growth.known import UNHEARD_OF
 from fpsolve.io.case.case import Case
 from fpsolve.io.tables.conditions import Conditions
 from fpsolve.io.units import Units
-from fpsolve.model.crack import UNHEARD_OF
-from fpsolve.model.drawn import plain_of
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.part import Part
 
@@ -42,7 +41,7 @@ def with_spline(case: Case, part: Part, spline: Spline, values: Array) -> Case:
     """With a table in place of the law."""
     lowest, highest = np.exp(spline.knots[[0, -1]] + WIDE)
     needed = ranges_in_service(part)
-    exact = not part.scatter.inputs and not part.own_paths and part.mechanics is plain_of(part.mechanics)
+    exact = not (part.scatter.inputs or part.two_tips or part.mechanics.band)
     if needed is not None and exact:
         lowest, highest = max(needed[0], spline.threshold, lowest), needed[1]
     ends = min(np.log(lowest), spline.knots[0]) - MARGIN, max(np.log(highest), spline.knots[-1]) + MARGIN
@@ -54,7 +53,7 @@ def with_spline(case: Case, part: Part, spline: Spline, values: Array) -> Case:
 
 def ranges_in_service(part: Part) -> tuple[float, float] | None:
     """The least and the greatest ΔK that a case's cracks can meet, if a limit that is a number bounds them."""
-    mechanics = plain_of(part.mechanics)
+    mechanics = part.mechanics
     if is_random(part.limit) or not isinstance(mechanics, GrowthByLaw):
         return None
     shortest = min(*(float(at_score(flaw, -UNHEARD_OF)) for flaw in part.flaws.values()), *part.others, np.inf)

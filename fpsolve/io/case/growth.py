@@ -28,8 +28,7 @@ from fpsolve.model.laws.function import RateCurve, unused_arguments
 from fpsolve.model.laws.paris import Paris
 from fpsolve.model.laws.table import RateCurves
 from fpsolve.model.loading import LOWEST_CLOSURE_RATIO, NarrowBand, Spectrum
-from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
-from fpsolve.model.part import GrowthModel
+from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, Mechanics
 
 FASTEST = 1e60
 """A growth per cycle at κ = 1 past which squares of rates overflow."""
@@ -48,9 +47,9 @@ def check_keys(section: schema.Section, name: str, choice: str, needed: str, opt
 
 
 class Service(NamedTuple):
-    mechanics: GrowthModel
+    mechanics: Mechanics
     """At the median C, in the first phase."""
-    later: list[tuple[float, GrowthModel]]
+    later: list[tuple[float, Mechanics]]
     """From each of some times on."""
     coefficient: Distribution
     inputs: Inputs
@@ -68,7 +67,7 @@ def build_mechanics(keys: schema.CaseKeys, inputs: Inputs) -> Service:
     coefficient = uncertain(material.C or 1.0, "material.C", inputs, "number")
     law = _law(kind, material, median(coefficient), inputs)
 
-    def under(own: Spectrum | NarrowBand | None) -> GrowthModel:
+    def under(own: Spectrum | NarrowBand | None) -> Mechanics:
         return _mechanics(keys, law, geometry, own, replace(inputs, units=_with_flight(units, own, keys.loading)))
 
     later = [
@@ -109,10 +108,6 @@ def _with_cycles(units: Units, loading: Spectrum | NarrowBand | None) -> Units:
 def _in_phase(loading: schema.Loading, phase: schema.PhaseKeys) -> schema.Loading:
     """The loading, with what a phase gives in place of its own."""
     given = {key: getattr(phase, key) for key in phase.model_fields_set - {"start"}}
-    if not given:
-        raise InputError(
-            f"loading.phase from {phase.start:g} changes nothing; give it a scale, a spectrum or a history"
-        )
     kept = {key: getattr(loading, key) for key in loading.model_fields_set - {"phase"}}
     if given.keys() - {"scale"}:
         kept = {key: value for key, value in kept.items() if key not in ("spectrum", "history")}
@@ -121,7 +116,7 @@ def _in_phase(loading: schema.Loading, phase: schema.PhaseKeys) -> schema.Loadin
 
 def _mechanics(
     keys: schema.CaseKeys, law: Law, geometry: Geometry, loading: Spectrum | NarrowBand | None, inputs: Inputs
-) -> GrowthModel:
+) -> Mechanics:
     noise: Any = keys.model.noise
     units = _with_cycles(inputs.units, loading)
     cycle_rate = 1 / units.factor("cycles", "time", f'units.time = "{units.time}"')
@@ -132,8 +127,9 @@ def _mechanics(
         case GrowthCurve(), None:
             return GrowthByCurve(law, geometry, noise or 0.0, cycle_rate)
         case Paris(threshold=0.0), NarrowBand():
-            narrow = NarrowBandGrowth(law, geometry, loading, noise, cycle_rate, *quoted)
-            _refuse_overflow(narrow.equivalent)
+            omega = loading.noise(law.m) if noise is None else noise
+            narrow = GrowthByLaw(law, geometry, loading.equivalent(law.m), omega, cycle_rate, *quoted, band=loading)
+            _refuse_overflow(narrow)
             return narrow
         case RateLaw(), Spectrum():
             _check_loading(law, loading, law_of(keys.material)[1], inputs)

@@ -9,6 +9,8 @@ import numpy as np
 from fpsolve.core.distributions import Fixed, at_score, corners, is_random, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.growth.extremes import require_meaning
+from fpsolve.growth.known import UNHEARD_OF, KnownCrack
 from fpsolve.io.case import schema
 from fpsolve.io.case.growth import build_mechanics, check_keys
 from fpsolve.io.case.inputs import Inputs
@@ -16,27 +18,21 @@ from fpsolve.io.case.inspection import build_inspection
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.case.scatter import at_medians, correlations_of
 from fpsolve.io.units import Units
-from fpsolve.model.crack import UNHEARD_OF
-from fpsolve.model.drawn import plain_of
-from fpsolve.model.extremes import require_meaning
 from fpsolve.model.fracture import UNBREAKABLE, Fracture, flight_overloads
+from fpsolve.model.geometries.base import SAME_LENGTH
 from fpsolve.model.geometries.part_through import PartThrough
 from fpsolve.model.initiation import DistributedTime, Initiation, RisingRate
 from fpsolve.model.laws.base import PowerLaw, RateLaw
 from fpsolve.model.laws.function import RateFunction
-from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, NarrowBandGrowth
-from fpsolve.model.part import NO_LIMIT, GrowthModel, Part, Phase
+from fpsolve.model.mechanics import GrowthByCurve, Mechanics
+from fpsolve.model.part import FLAW, NO_LIMIT, Part, Phase
 from fpsolve.model.scatter import Scatter
-from fpsolve.model.shared_path import SharedPath
-from fpsolve.model.two_directions import TwoDirections
 
 SMALLEST_CRACK = 1e-12
 """In any unit of length, this is below the size of an atom."""
 SLOWEST_INITIATION = 1e-60
 PLAUSIBLE_GROWTH = (1e-16, 1e-4)
 """Metres per cycle at the initial length: from an atom's spacing in a million cycles, to nearly tearing."""
-HIGH_SCORE = 3.0
-"""An overload of this normal score comes once in 740 flights, so a part meets one well within a life."""
 METALS = (1.5e-10, 3e-6)
 """Metres per cycle at ΔK = 10 MPa√m. Steels grow at about 1e-8 and aluminium alloys at 1e-7.
 
@@ -48,7 +44,7 @@ def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tu
     keys, random = at_medians(keys, inputs)
     crack = keys.crack or crack
     mechanics, later, coefficient, inputs = build_mechanics(keys, inputs)
-    first, *others = crack.initial if isinstance(crack.initial, list) else [crack.initial]
+    first, *others = sorted(crack.initial, reverse=True) if isinstance(crack.initial, list) else [crack.initial]
     initial = uncertain(first, "crack.initial", inputs, "length")
     limit = NO_LIMIT if crack.limit is None else uncertain(crack.limit, "crack.limit", inputs, "length")
     if crack.limit is None and keys.fracture is None and not _fractures_by_itself(mechanics):
@@ -82,7 +78,8 @@ def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tu
     )
     part = replace(part, scatter=Scatter(random, correlations_of(keys, part)))
     if isinstance(mechanics.geometry, PartThrough):
-        part = _in_two_directions(part, mechanics.geometry, crack)
+        part = replace(part, aspect=crack.aspect, by_depth=crack.measure == "depth")
+        _require_room(part, mechanics.geometry)
     else:
         check_keys(crack, "crack", "a through crack", "initial", "limit")
     _refuse_combinations(part)
@@ -106,45 +103,28 @@ def _initiation(keys: schema.InitiationKeys, cycle_rate: float, inputs: Inputs) 
     return RisingRate(keys.rate, keys.ageing, cycle_rate, combine=keys.combine)
 
 
-def _in_two_directions(part: Part, geometry: PartThrough, keys: schema.Crack) -> Part:
-    by_depth = keys.measure == "depth"
-
-    def plain(mechanics: GrowthModel) -> GrowthByLaw:
-        own = plain_of(mechanics)
-        if not isinstance(own, GrowthByLaw):
-            raise InputError(f'law = "curve" gives one length, so it cannot drive both tips of a {geometry.name}')
-        return own
-
-    path = SharedPath(
-        geometry,
-        keys.aspect,
-        by_depth,
-        flaws=tuple(part.starts.values()),
-        limit=median(part.limit),
-        critical=part.fracture.critical,
-        phases=((0.0, plain(part.mechanics)), *((phase.start, plain(phase.mechanics)) for phase in part.later)),
-    )
+def _require_room(part: Part, geometry: PartThrough) -> None:
+    """Refuse flaws with two tips, and a limit, that do not fit in the plate."""
+    if isinstance(part.mechanics, GrowthByCurve):
+        raise InputError(f'law = "curve" gives one length, so it cannot drive both tips of a {geometry.name}')
     for key, length in [
-        *((key, median(flaw)) for key, flaw in part.starts.items()),
-        *(("crack.initial", own) for own in part.others),
+        *((key, median(flaw)) for key, flaw in part.flaws.items()),
+        *((FLAW, own) for own in part.others),
     ]:
-        if length > path.largest_flaw:
-            a, c = (length, length / keys.aspect) if by_depth else (length * keys.aspect, length)
+        a, c = (length, length / part.aspect) if part.by_depth else (length * part.aspect, length)
+        if c >= geometry.longest.length or a > geometry.deepest * (1 + SAME_LENGTH):
             raise InputError(
-                f"{key} = {length:g} with crack.aspect = {keys.aspect:g} is a crack of a = {a:g} and c = {c:g}, but "
+                f"{key} = {length:g} with crack.aspect = {part.aspect:g} is a crack of a = {a:g} and c = {c:g}, but "
                 f"the plate has room for a = {geometry.deepest:g} and c = {geometry.longest.length:g}; correct them"
             )
-    if by_depth and geometry.deepest < median(part.limit) < np.inf:
+    if part.by_depth and geometry.deepest < median(part.limit) < np.inf:
         raise InputError(
             f"crack.limit = {median(part.limit):g} is deeper than the plate, through which the crack breaks at "
             f'{geometry.deepest:g}; lower it, or set crack.measure = "surface" to go on as a through crack'
         )
-    # Where rows have paths of their own, the shared one need only serve the median part.
-    differ = part.on_path(path).rows_differ
-    return part.on_path(replace(path, flaws=(Fixed(median(part.initial)),)) if differ else path)
 
 
-def _fractures_by_itself(mechanics: GrowthModel) -> bool:
+def _fractures_by_itself(mechanics: Mechanics) -> bool:
     return (
         isinstance(mechanics.geometry, PartThrough)
         or getattr(mechanics.geometry, "table_end", "") == "failure"
@@ -152,7 +132,7 @@ def _fractures_by_itself(mechanics: GrowthModel) -> bool:
     )
 
 
-def _fracture(keys: schema.CaseKeys, fracture: schema.FractureKeys, mechanics: GrowthModel, inputs: Inputs) -> Fracture:
+def _fracture(keys: schema.CaseKeys, fracture: schema.FractureKeys, mechanics: Mechanics, inputs: Inputs) -> Fracture:
     material: Any = keys.material
     if isinstance(mechanics, GrowthByCurve) and "factor" not in keys.geometry.model_fields_set:
         raise InputError('[fracture] with law = "curve" needs the geometry: set geometry.factor')
@@ -165,12 +145,12 @@ def _fracture(keys: schema.CaseKeys, fracture: schema.FractureKeys, mechanics: G
     if fracture.stress is None or is_random(stress):
         check_keys(fracture, "fracture", "a random stress", "toughness", "stress")
     carried = median(stress) * np.sqrt(fracture.safety_factor)
-    if isinstance(mechanics, NarrowBandGrowth):
+    if (band := mechanics.band) is not None:
         if is_random(stress):
             raise InputError("a random fracture.stress and loading.narrow_band both give the peaks; remove one")
 
         def overloads(level: Array) -> Array:
-            return mechanics.cycle_rate * mechanics.loading.crossing_rate(level)
+            return mechanics.cycle_rate * band.crossing_rate(level)
 
         return Fracture(toughness, carried, overloads, by_loading=True)
     if fracture.stress is None:
@@ -181,8 +161,7 @@ def _fracture(keys: schema.CaseKeys, fracture: schema.FractureKeys, mechanics: G
         return Fracture(toughness, carried)
     flights = 1 / inputs.units.factor("flights", "time", "a random fracture.stress")
     bends = corners(stress)
-    rate, high = flight_overloads(stress, flights), max(float(at_score(stress, HIGH_SCORE)), 0.0)
-    return Fracture(toughness, overloads=rate, corners=tuple(bends[bends > 0]), high=high)
+    return Fracture(toughness, overloads=flight_overloads(stress, flights), corners=tuple(bends[bends > 0]))
 
 
 def _refuse_combinations(part: Part) -> None:
@@ -216,11 +195,10 @@ def _refuse_combinations(part: Part) -> None:
 def _implausible(part: Part, units: Units) -> Iterator[str]:
     """A wrong unit of C shows as growth that no metal has."""
     mechanics = part.mechanics
-    mechanics = mechanics.plain if isinstance(mechanics, TwoDirections) else mechanics
     if isinstance(mechanics, GrowthByCurve):
         return
     metre, remedy = units.factor("m", "length", ""), "check material.C, rate_unit and K_unit"
-    start = float(part.growth.per_cycle(floats([median(part.initial)]))[0][0]) / metre
+    start = float(KnownCrack(part).per_cycle(floats([median(part.initial)]))[0][0]) / metre
     if start and not PLAUSIBLE_GROWTH[0] <= start <= PLAUSIBLE_GROWTH[1]:
         yield f"growth of {start:.2g} m per cycle at the initial length is physically implausible; {remedy}"
     elif isinstance(mechanics.law, PowerLaw | RateFunction):

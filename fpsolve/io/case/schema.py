@@ -279,7 +279,7 @@ class InitiationKeys(Section):
 
 
 class InspectionKeys(Section):
-    at: Annotated[list[Positive], Listed, Field(max_length=limits.INSPECTIONS)] | None = None
+    at: Annotated[list[NotNegative], Listed, Field(max_length=limits.INSPECTIONS)] | None = None
     every: Positive | None = None
     pod: PodKey
     found: Literal["retire", "repair"] = "retire"

@@ -1,6 +1,6 @@
 """What a geometry gives: the stress intensity per unit of stress, κ(l) = M_k(l/b) √(π l).
 
-A random number reaches a geometry as a column, with a value for each row, so a formula must use only what broadcasts.
+A random number reaches a geometry as an array, with a value for each crack, so a formula must use only what broadcasts.
 """
 
 from abc import abstractmethod
@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve.core.quadrature import NEARLY, Array, floats
-from fpsolve.core.roots import root
 from fpsolve.model.choices import NOT_A_KEY, Choice, Positive
 
 LONGEST = 1e12
 """No length is followed past this, in any unit."""
-SAMPLES = 4000
-"""Lengths at which κ is sampled, to bracket the first place where it reaches a value: about 2% apart."""
+SAME_LENGTH = 1e-9
+"""Lengths within this share of each other are one, but for rounding."""
 
 
 @dataclass(frozen=True)
@@ -79,14 +78,3 @@ class Geometry(Choice):
         """κ. Callers check the range; the far tails of a density that stray past it get the end value."""
         inside = np.clip(floats(length), self.shortest.length, self.longest.length * (1 - NEARLY))
         return self.scale * self.formula(inside)
-
-    def length_at(self, intensity: ArrayLike, start: float) -> Array:
-        """The first length from `start` on at which κ reaches a value, or infinity if it never does."""
-        wanted = floats(intensity)
-        lengths = np.union1d(np.geomspace(start, self.longest.length, SAMPLES), self.knots[self.knots > start])
-        after = np.searchsorted(np.maximum.accumulate(self.intensity(lengths)), wanted)
-        found = np.where(after == 0, lengths[0], np.inf)
-        between = (after > 0) & (after < len(lengths))
-        low, high = lengths[after[between] - 1], lengths[after[between]]
-        found[between] = root(lambda length, value: self.intensity(length) - value, low, high, wanted[between])
-        return found

@@ -4,7 +4,7 @@ A law works in the units in which its constants are quoted: ΔK in the case's `K
 Level i of a spectrum has the stress s_i, so at a stress intensity κ per unit of stress its range is ΔK = s_i κ.
 With P_i its share of the cycles and Δl_i its growth, the spectrum's mean is Σ P_i Δl_i and its mean square Σ P_i Δl_i².
 
-A random constant reaches a law as an array shaped (row, 1, 1), so a formula must use only what broadcasts.
+A random constant reaches a law as an array shaped (crack, 1), so a formula must use only what broadcasts.
 """
 
 from abc import abstractmethod
@@ -82,7 +82,8 @@ class RateLaw(Law):
 
     def growths(self, levels: Levels, intensity: Array, length: Array) -> Array:
         """Each level's Δl, on a new last axis."""
-        ranges = intensity[..., None] * levels.stresses
+        # The levels vary slowest in memory, as numpy is slow over a short last axis.
+        ranges = np.moveaxis(np.multiply.outer(levels.stresses, intensity), 0, -1)
         stable = np.clip(ranges, TINY, self.critical_range(levels.ratios) * (1 - NEARLY))
         rates = self.rate(stable, levels.ratios, length[..., None])
         growths = np.where(ranges >= self.cut_off, rates * levels.rate_factors, 0.0)
@@ -124,7 +125,7 @@ class PowerLaw(RateLaw):
         means, squares = (
             np.cumulative_sum(levels.shares * growths**power, axis=-1, include_initial=True) for power in (1, 2)
         )
-        # Constants that differ from row to row have an axis for the levels, which these sums have used up.
+        # Constants that differ from crack to crack have an axis for the levels, which these sums have used up.
         exponent, threshold = (np.atleast_1d(constant)[..., 0] for constant in (self.m, self.threshold))
         rows = np.arange(0, means.size, means.shape[-1]).reshape(means.shape[:-1])
 

@@ -1,6 +1,7 @@
 """The NASGRO equation, with Newman's opening function."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -47,23 +48,27 @@ class Nasgro(RateLaw):
             raise InputError("material.threshold and material.threshold_1 are two forms of one threshold; keep one")
 
     def rate(self, dK: Array, R: Array, length: Array) -> Array:
-        effective = dK * (1 - self.opening(R)) / (1 - R)
+        open_share = (1 - self.opening(R)) / (1 - R)
         excess = np.maximum(1 - self.threshold_at(R, length) / dK, 0.0)
         margin = 1 - dK / self.critical_range(R)
-        return floats(self.C * effective**self.m * excess**self.p * (excess > 0) / margin**self.q)
+        return floats(self.C * (dK * open_share) ** self.m * excess**self.p * (excess > 0) / margin**self.q)
 
     def opening(self, R: Array) -> Array:
         """f: the K at which the crack opens, over K_max."""
+        A0, A1, A2, A3 = self._opening_coefficients
+        in_tension = np.maximum(R, A0 + A1 * R + A2 * R**2 + A3 * R**3)
+        return floats(np.where(R >= 0, in_tension, A0 + A1 * np.maximum(R, LOWEST_RATIO)))
+
+    @cached_property
+    def _opening_coefficients(self) -> tuple[float, float, float, float]:
         alpha, ratio = self.alpha, self.flow_ratio
         A0 = (0.825 - 0.34 * alpha + 0.05 * alpha**2) * np.cos(np.pi * ratio / 2) ** (1 / alpha)
         A1 = (0.415 - 0.071 * alpha) * ratio
         A3 = 2 * A0 + A1 - 1
-        A2 = 1 - A0 - A1 - A3
-        in_tension = np.maximum(R, A0 + A1 * R + A2 * R**2 + A3 * R**3)
-        return floats(np.where(R >= 0, in_tension, A0 + A1 * np.maximum(R, LOWEST_RATIO)))
+        return A0, A1, 1 - A0 - A1 - A3, A3
 
     def threshold_at(self, R: Array, length: Array) -> Array:
-        open_at_zero = 1 - self.opening(np.zeros(1))
+        open_at_zero = 1 - self._opening_coefficients[0]
         long_crack = self.threshold + self.threshold_1 / open_at_zero ** (1 + self.Cth)
         closure = (1 - self.opening(R)) / (open_at_zero * (1 - R))
         a0 = np.where(np.isnan(self.a0), INTRINSIC_LENGTH * self.millimetre, self.a0)

@@ -68,7 +68,7 @@ def _left(curve: Candidate, length: float) -> Array:
 
 
 def _whose(curve: Candidate) -> str:
-    return " of the first test" * (len(curve.readings.tests.mechanics) > 1)
+    return " of the first test" * (len(curve.readings.tests.cracks) > 1)
 
 
 def readings_panel(axes: "Axes", record: Record, curve: Candidate) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fpsolve.core.curve import JUST_AFTER
 from fpsolve.core.errors import InputError
+from fpsolve.core.flight import single_flight
 from fpsolve.core.passage import FLOOR, landmarks_of, probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.archive.record import Record
@@ -90,7 +91,7 @@ def first_passage_panel(axes: "Axes", record: Record) -> None:
 
 def single_flight_panel(axes: "Axes", record: Record, level: float | None = None) -> None:
     times = _window(record.assessment)
-    risks = probabilities_at(record.assessment.passage, times).single_flight(record.units.flight or np.nan)[0]
+    risks = single_flight(record.assessment.passage, times, record.units.flight)[0]
     level = level or _planned_level(record, "single-flight")
     _log_curve(axes, times, risks, level, "Single-flight probability of failure")
     axes.set_ylabel("Probability per flight")

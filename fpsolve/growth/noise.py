@@ -17,8 +17,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator, PPoly, make_interp_spline
 
 from fpsolve.core.quadrature import Array, floats, gauss_panels, level_off, running_sum, subdivide
-from fpsolve.model import damage as damages
-from fpsolve.model.damage import DEGREE, Damage
+from fpsolve.growth import damage as damages
+from fpsolve.growth.damage import DEGREE, Damage
 from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.equation import Coefficients, Dynamics, Guide
 

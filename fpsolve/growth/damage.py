@@ -14,8 +14,9 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import PPoly
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import NEARLY, TINY, Array, floats, gauss_panels
-from fpsolve.model.growth import SAME_LENGTH, Growth
+from fpsolve.core.quadrature import NEARLY, Array, floats, gauss_panels
+from fpsolve.growth.known import KnownCrack
+from fpsolve.model.geometries.base import SAME_LENGTH
 from fpsolve.pde.coordinate import Coordinate
 
 DEGREE = 5
@@ -44,9 +45,6 @@ DORMANT = 1e-16
 """A crack that does not grow is given this relative growth per cycle, to keep z finite."""
 LIVES = (1e-20, 1e30)
 """In cycles. Outside this range the rates have overflowed, or a unit is wrong."""
-JUMP_WIDTH, LEAST_JUMP, MOST_JUMPS = 1e-4, 0.02, 24
-"""g jumps in a piece that is narrower than this in ln l, if it changes there by more than this share."""
-
 FARTHEST = 1e3
 """The crack is followed to no more than this multiple of the limit."""
 PAST_THE_LIMIT = 0.8
@@ -74,13 +72,13 @@ class Pieces(NamedTuple):
 
 @dataclass(frozen=True)
 class Damage:
-    growth: Growth
+    growth: KnownCrack
     pieces: Pieces
     starts: Array
     """z at the start of each piece."""
 
     @classmethod
-    def of(cls, growth: Growth, marks: Array, limit: float) -> "Damage":
+    def of(cls, growth: KnownCrack, marks: Array, limit: float) -> "Damage":
         """Cover the lengths in `marks`, on which z is then exact, and the limit, with room around them."""
         pieces = _integrate(growth, _first_edges(growth, marks, limit), np.log(limit))
         spans, past = pieces.offsets[:, -1], pieces.logs[:, 0] >= np.log(limit) - INSET
@@ -120,24 +118,14 @@ class Damage:
         inner = PPoly.construct_fast(np.ascontiguousarray(powers.T[::-1]), knots)
         return Coordinate("log", inner=inner, trusted=knots[-1] + SAME_LENGTH * spans[-1, 0])
 
-    def jumps(self) -> Array:
-        """Lengths at which g jumps, each on its faster side; the largest jumps only, if there are very many."""
-        (before, after), (low, high) = self.pieces.rates[:, [0, -1]].T, self.pieces.logs[:, [0, -1]].T
-        sizes = np.abs(after - before) / np.maximum(np.maximum(before, after), TINY) * (high - low < JUMP_WIDTH)
-        largest = np.argsort(-sizes)[: min(MOST_JUMPS, (sizes > LEAST_JUMP).sum())]
-        inside = SAME_LENGTH / 10
-        return floats(np.exp(np.where(after > before, high + inside, low - inside)[largest]))
-
-    def arrest(self, start: float, limit: float) -> float | None:
-        """The first length from `start` to `limit` at which the crack stops, if there is one."""
+    def stops(self, start: float, limit: float) -> bool:
+        """Return whether the crack's growth is zero anywhere from `start` to `limit`."""
         lengths = np.exp(self.pieces.logs)
         stopped = (self.pieces.rates == 0) & (lengths >= start * (1 - NEARLY)) & (lengths < limit)
-        if not self.growth.per_cycle(floats([start * (1 + NEARLY)]))[0][0] and start < limit:
-            return start
-        return float(lengths[stopped].min()) if stopped.any() else None
+        return bool(stopped.any() or not self.growth.per_cycle(floats([start * (1 + NEARLY)]))[0][0])
 
 
-def _pace(growth: Growth, logs: Array) -> tuple[Array, Array, Array]:
+def _pace(growth: KnownCrack, logs: Array) -> tuple[Array, Array, Array]:
     """dz/d(ln l), g and ω."""
     lengths = np.exp(logs)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -146,7 +134,7 @@ def _pace(growth: Growth, logs: Array) -> tuple[Array, Array, Array]:
     return pace, rates, np.where(rates > 0, noises, 0.0)
 
 
-def _first_edges(growth: Growth, marks: Array, limit: float) -> Array:
+def _first_edges(growth: KnownCrack, marks: Array, limit: float) -> Array:
     """Even pieces in ln l, but with an edge at each mark and at each of the law's knots."""
     shortest = max(min(marks.min(), limit) / 2, min(growth.shortest.length, marks.min()))
     low, high = np.log(shortest), np.log(_top(growth, max(limit, marks.max())))
@@ -158,7 +146,7 @@ def _first_edges(growth: Growth, marks: Array, limit: float) -> Array:
     return np.union1d(even[apart], knots)
 
 
-def _top(growth: Growth, limit: float) -> float:
+def _top(growth: KnownCrack, limit: float) -> float:
     """How far past the limit to follow the crack: most of the way to where it runs away."""
     end = min(growth.longest.length, FARTHEST * limit)
     while end > limit * (1 + AT_THE_END):
@@ -171,7 +159,7 @@ def _top(growth: Growth, limit: float) -> float:
     return limit
 
 
-def _pieces(growth: Growth, low: Array, high: Array) -> tuple[Pieces, Array, Array]:
+def _pieces(growth: KnownCrack, low: Array, high: Array) -> tuple[Pieces, Array, Array]:
     """The pieces between some ln l; by how much the two rules differ on each; and by how much ln(pace) changes."""
     logs = np.linspace(low, high, DEGREE + 1, axis=1)
     points, weights = gauss_panels(logs, GAUSS_POINTS)
@@ -182,7 +170,7 @@ def _pieces(growth: Growth, low: Array, high: Array) -> tuple[Pieces, Array, Arr
     return Pieces(logs, offsets, rates, noises, kinked), doubt, np.abs(np.log(pace[:, -1] / pace[:, 0]))
 
 
-def _integrate(growth: Growth, edges: Array, log_limit: float) -> Pieces:
+def _integrate(growth: KnownCrack, edges: Array, log_limit: float) -> Pieces:
     low, high = edges[:-1], edges[1:]
     pieces, doubt, steepness = _pieces(growth, low, high)
     growing = pieces.offsets[:, -1] * (pieces.rates > 0).all(axis=1)
