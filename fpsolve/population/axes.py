@@ -72,7 +72,7 @@ class Axes:
     @property
     def turnable(self) -> Array:
         """The axes that can be turned at no cost. On a lattice, turning the others would stop paths being shared."""
-        free = ~np.isin(np.arange(len(self)), [self.strata, self.detection])
+        free = [axis not in (self.strata, self.detection) for axis in range(len(self))]
         return np.flatnonzero(self.speeds if self.on_a_lattice and self.speeds.any() else free)
 
     @property
@@ -94,7 +94,7 @@ class Axes:
         return replace(self, loadings=self.loadings @ basis, speeds=speeds)
 
     def scores(self, on_axes: Array) -> dict[str, Array]:
-        """Return each input's normal score, for scores shaped (sample, axis). That of an integrated flaw is its mean."""
+        """Return each input's normal score, for scores shaped (sample, axis). An integrated flaw's is its mean."""
         return dict(zip(self.keys, self.loadings @ on_axes.T, strict=True))
 
     def inputs(self, on_axes: Array) -> tuple[dict[str, Array], Array]:

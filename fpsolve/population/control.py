@@ -21,8 +21,9 @@ from fpsolve.population.timeline import Timeline
 AIMED = 1e-4
 """The tolerance that the default is refined towards while that is cheap."""
 
-CHEAP, MOST_WORK = 2e7, 6e8
-"""A core does some fifty million of these units in a second."""
+CHEAP, AMPLE, MOST_WORK = 2e7, 1e8, 6e8
+"""The work that is spent on what is within 1%, on a hazard that is nearly so, and on anything else. A core does some
+fifty million of these units in a second."""
 
 OMITTED = 0.03
 """The samples that a finer solution leaves out may be worth this share of the tolerance."""
@@ -64,13 +65,17 @@ def solve(engine: Engine, timeline: Timeline, goal: Goal) -> Outcome:
 
     for _ in range(2):
         solutions.append(engine.solve(finer()))
-    best = None
+    best, least, promised = None, np.inf, replace(goal, tolerance=goal.tolerance or REQUIRED)
     while True:
         estimates = [Estimate.of(solutions, extrapolate) for extrapolate in (True, False)]
         error, estimate = min(zip(map(goal.tolerance_met_by, estimates), estimates, strict=True), key=itemgetter(0))
-        best = best if best and best.error < error else Outcome(estimate, error)
-        refinement = _refinement(estimate, goal, max(aim, error / BEST_GAIN), finer())
-        budget = (MOST_WORK if goal.tolerance or best.error > REQUIRED else CHEAP) - (engine.work - started)
+        if best is None or error <= least:
+            # The default aims higher for the hazard than it promises.
+            met = error if error <= REQUIRED else max(promised.tolerance_met_by(estimate), REQUIRED)
+            best, least = Outcome(estimate, met), error
+        allowed = MOST_WORK if goal.tolerance or best.error > REQUIRED else AMPLE if least > REQUIRED else CHEAP
+        budget = allowed - (engine.work - started)
+        refinement = _refinement(estimate, goal, max(aim, error / BEST_GAIN), finer(), budget)
         # The work at least doubles with each refinement.
         hopeless = goal.tolerance and BEST_GAIN ** np.log2(max(2 * budget / refinement.work, 1)) < error / aim
         if error <= aim or refinement.work > budget or hopeless:
@@ -90,7 +95,7 @@ def _coarsest(engine: Engine, timeline: Timeline, goal: Goal) -> Solution:
         timeline = finer
 
 
-def _refinement(estimate: Estimate, goal: Goal, target: float, finer: Design) -> Refinement:
+def _refinement(estimate: Estimate, goal: Goal, target: float, finer: Design, budget: float) -> Refinement:
     """Return the refinement of the approximation that errs most."""
     solutions, last = list(estimate.solutions), estimate.solutions[-3:]
     finest, (work, marching) = solutions[-1], np.sum([solution.work for solution in last], axis=0)
@@ -104,7 +109,8 @@ def _refinement(estimate: Estimate, goal: Goal, target: float, finer: Design) ->
             )
     if finest.replicates and of_sampling > of_resolution:
         # The error falls about as fast as the points rise, but is itself too uncertain to be followed far.
-        factor = 2 if of_sampling < 2 * max(target, goal.tolerance or REQUIRED) else MOST_FACTOR
+        near = of_sampling < 2 * max(target, goal.tolerance or REQUIRED)
+        factor = 2 if near or MOST_FACTOR * work > budget else MOST_FACTOR
         design = replace(finest.design, points=factor * finest.design.points)
         return Refinement(
             [], [replace(design, resolution=solution.design.resolution) for solution in last], factor * work

@@ -19,7 +19,7 @@ from fpsolve.population.axes import DETECTION
 from fpsolve.population.cells import Cells, marks_of
 from fpsolve.population.generation import CRACKED, HISTOGRAM, Conditions, Generation
 from fpsolve.population.samples import Samples, samples_of
-from fpsolve.population.service import repairs_of, with_repairs
+from fpsolve.population.service import Repair, repairs_of, with_repairs
 from fpsolve.population.solution import Design, Solution, Sums, Work
 from fpsolve.population.survey import Survey
 from fpsolve.population.timeline import Timeline
@@ -36,7 +36,8 @@ CUTTING, OVERHEAD, ADDING = 10.0, 1500, 0.1
 Python's own time is worth in each step, and the work of adding one of a repair's readings to the rest."""
 
 DETECTION_BLUR = 0.5
-"""A correlated inspection keeps at least this share of the step between samples as its own luck, to hide that step."""
+"""Unless the flaws' own scatter hides the step between samples, a correlated inspection keeps at least this share of
+that step as its own luck."""
 
 
 class Engine:
@@ -55,12 +56,13 @@ class Engine:
     def solve(self, design: Design) -> Solution:
         part, timeline = self.part, design.timeline
         work, marching, self._cells = self.work, self._marching, 0
-        samples = samples_of(self.survey, design.resolution, design.points, design.region, timeline.chances)
+        samples = samples_of(self.survey, design.resolution, design.points, design.region, timeline)
         parts = self._parts(samples, timeline)
         counts = Counter(sorted([median(part.initial), *part.others], reverse=True))
         flaws = [Fixed(size) for size in counts] if part.others else [part.initial]
         repaired = part.inspection.repaired if part.inspection else None
-        repairs, timelines = [], []
+        repairs: list[Repair] = []
+        timelines: list[Timeline] = []
         if repaired is not None:
             repairs, timelines = repairs_of(timeline, self._tracer.clock, part.clear_until, samples.carried_out is None)
         sums = Sums(samples, design, part.clear_until, floats(list(counts.values())), retires=repaired is None)
@@ -126,7 +128,7 @@ class Engine:
             overloads_at_rest=not self.part.fracture.by_loading,
             too_weak=self._too_weak(parts, key, samples.spacing_of(axes.strata), design) if key else None,
             detection=parts.scores.get(DETECTION, np.zeros(len(parts))),
-            least_luck=DETECTION_BLUR * samples.spacing_of(axes.detection),
+            least_luck=0.0 if self.survey.flaw_spread else DETECTION_BLUR * samples.spacing_of(axes.detection),
             carried_out=parts.carried_out[:, parts.carried_out.shape[1] - len(timeline.chances) :],
             bins=design.bins,
         )

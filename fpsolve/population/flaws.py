@@ -29,6 +29,10 @@ more than the second over its square."""
 NARROWEST_SAFE = 5.0
 """The same, over the count alone, for an interval in which no crack reaches its limit within the horizon."""
 
+MOST_BENT = 80.0
+"""It is also cut while its width in that score, times the share by which the slope of ln(life) turns at its ends, is
+more than this over the square. A smooth life stays under that, and the error at a kink becomes one of second order."""
+
 AT_A_JUMP = 16
 """An interval that is still too steep once it has been cut holds a jump, and is cut into so many."""
 
@@ -168,7 +172,16 @@ def _parts(
     narrowest = np.where(fails[:-1] | fails[1:], NARROWEST / count**2, NARROWEST_SAFE / count)
     wide = (np.diff(owner) == 0) & (widths > narrowest) & (np.diff(log_size) > PRECISION)
     steepness = np.abs(np.diff(log_life)) * count / STEEPEST
-    return np.where(wide & (steepness > 1), np.maximum(np.ceil(2 * steepness), fewest), 1).astype(int)
+    parts = np.where(steepness > 1, np.maximum(np.ceil(2 * steepness), fewest), 1)
+    # A kink shows as a change of slope, and may lie in the interval on either side of it.
+    slopes = np.abs(np.diff(log_life) / np.maximum(np.abs(np.diff(log_size)), PRECISION))
+    turns = (
+        np.abs(np.diff(slopes)) / (slopes[:-1] + slopes[1:] + TINY) * (wide[:-1] & wide[1:]) * (fails[:-2] | fails[2:])
+    )
+    bending = np.maximum(np.append(turns, 0.0), np.append(0.0, turns)) * widths * count**2 / MOST_BENT
+    return np.where(
+        wide, np.maximum(parts, np.where(bending > 1, np.ceil(2 * bending), 1).clip(1, AT_A_JUMP)), 1
+    ).astype(int)
 
 
 def _tangents(widths: Array, rises: Array) -> Array:

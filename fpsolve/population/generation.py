@@ -162,6 +162,10 @@ class Generation:
             self._now, self.work = now, self.work + LOOKING_UP * then.lookups
 
     def _steps(self, gap: float, noise: float) -> int:
+        """Only as much of a gap counts as passes before the last crack has failed."""
+        gap = min(gap, self._cells.label.max() - self._now.usage)
+        if gap <= 0:
+            return 1
         blur, cell = self._cells.line.blur, gap / self._conditions.parts
         if blur is not None and blur.any():
             cell = min(cell, float(np.median(blur[blur > 0])))

@@ -43,9 +43,9 @@ class Goal:
         curve, errors = estimate.curve, list(self._asked_errors(estimate.curve)[1])
         if self.whole_curve:
             middles = probabilities_at(curve, mean_of_edges(curve.times))
-            unasked = middles.error / np.maximum(middles.failed, UNASKED_FLOOR)
-            most = np.quantile(unasked, UNASKED_SHARE, weights=np.diff(curve.times), method="inverted_cdf")
-            unasked = max(most, estimate.found_error.max(initial=0.0))
+            shares = middles.error / np.maximum(middles.failed, UNASKED_FLOOR)
+            most = np.quantile(shares, UNASKED_SHARE, weights=np.diff(curve.times), method="inverted_cdf")
+            unasked = max(float(most), estimate.found_error.max(initial=0.0))
             errors.append(unasked if self._even_handed else _half_as_far(unasked))
         return float(max(errors, default=0.0))
 

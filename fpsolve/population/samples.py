@@ -13,7 +13,9 @@ from scipy.special import ndtri
 
 from fpsolve.core.distributions import Normal, is_random, masses_between, normal_density
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.population.crowding import Crowding
 from fpsolve.population.survey import SCORES, Survey
+from fpsolve.population.timeline import Timeline
 
 RADIUS = 8.5
 """Beyond this distance from the median lies under 1e-14 of the parts, on up to three axes."""
@@ -92,12 +94,9 @@ class Samples:
         )
 
 
-def samples_of(survey: Survey, resolution: int, points: int, region: Region | None, chances: Array) -> Samples:
-    """Return the samples within a region, with so many of Sobol's `points` in each replicate if any are needed.
-
-    `chances` are those that each inspection is carried out.
-    """
-    axes, part = survey.axes, survey.axes.part
+def samples_of(survey: Survey, resolution: int, points: int, region: Region | None, timeline: Timeline) -> Samples:
+    """Return the samples within a region, with so many of Sobol's `points` in each replicate if any are needed."""
+    axes, part, chances = survey.axes, survey.axes.part, timeline.chances
     shared = [axes.detection] if part.others and axes.detection is not None else []
     lattice = np.arange(len(axes)) if axes.on_a_lattice else np.unique([survey.leading, *shared])
     spacing, variances = _spacing(survey, resolution), np.ones(len(axes))
@@ -108,28 +107,32 @@ def samples_of(survey: Survey, resolution: int, points: int, region: Region | No
     # The leading axis is laid last, so that each of its lines can have a shift of its own.
     for number, axis in enumerate(sorted(lattice, key=lambda axis: axis == survey.leading)):
         shifted = axis == survey.leading and _may_shift(survey)
-        nodes = np.arange(-np.ceil(RADIUS / spacing[axis]) - 1, np.ceil(RADIUS / spacing[axis]) + 1)
-        origin = np.nan_to_num(survey.kinks[axis]) / spacing[axis] + 1 / 2
-        along = (nodes + ((origin + shifts * shifted) % 1)[:, None]) * spacing[axis]
+        centres = np.full(len(scores), survey.score_of_repair(timeline.interval) if axis == survey.leading else np.nan)
+        if shifted and survey.slopes.any():
+            centres -= scores @ survey.slopes / survey.slopes[axis]
+        crowding = Crowding(centres[:, None], resolution)
+        nodes = np.arange(
+            *np.ceil([crowding.even(-RADIUS).min(), crowding.even(RADIUS).max()] / spacing[axis]) + [-2, 1]
+        )
+        origin = crowding.even(np.nan_to_num(survey.kinks[axis]))[:, 0] / spacing[axis] + 1 / 2
+        along, steps = crowding.scores((nodes + ((origin + shifts * shifted) % 1)[:, None]) * spacing[axis])
         line, node = np.nonzero(along**2 + (scores[:, lattice] ** 2).sum(axis=1)[:, None] < RADIUS**2)
         scores, replicate = scores[line], replicate[line]
-        scores[:, axis] = along[line, node]
-        weights = weights[line] * _weights(scores[:, axis], spacing[axis], variances[axis], axis == axes.strata)
+        scores[:, axis], steps = along[line, node], steps[line, node] * spacing[axis]
+        weights = weights[line] * _weights(scores[:, axis], steps, variances[axis], axis == axes.strata)
         # Strata stay abreast, so that their sum is as smooth as the whole resistance.
         shifts = shifts[line] + nodes[node] * IRRATIONALS[number] * (axis != axes.strata)
+    blur = BLUR * steps * np.interp(scores[:, survey.leading], SCORES, survey.profile) if len(axes) else np.zeros(1)
     if region is not None:
         inside = region.holds(scores[:, lattice])
-        scores, weights, replicate = scores[inside], weights[inside], replicate[inside]
+        scores, weights, replicate, blur = scores[inside], weights[inside], replicate[inside], blur[inside]
     carried_out, pattern = None, np.zeros(len(weights), dtype=int)
     if part.others and ((chances > 0) & (chances < 1)).any():
         patterns, pattern_weights, pattern_replicates = _patterns(chances, points)
         pattern, sample = np.divmod(np.arange(len(patterns) * len(weights)), len(weights))
         scores, weights, carried_out = scores[sample], weights[sample] * pattern_weights[pattern], patterns[pattern]
-        replicate = (replicate[sample] + pattern_replicates[pattern]) % REPLICATES
+        replicate, blur = (replicate[sample] + pattern_replicates[pattern]) % REPLICATES, blur[sample]
     group = np.unique(np.column_stack([replicate, pattern, scores[:, shared]]), axis=0, return_inverse=True)[1]
-    blur = np.zeros(len(weights))
-    if len(axes):
-        blur = BLUR * spacing[survey.leading] * np.interp(scores[:, survey.leading], SCORES, survey.profile)
     return Samples(scores, weights, group.ravel(), replicate, carried_out, blur, lattice, spacing[lattice], variances)
 
 
@@ -143,11 +146,11 @@ def _spacing(survey: Survey, resolution: int) -> Array:
     if slopes.any():
         leading = survey.leading
         spacing[leading] = ROUGH / resolution
+        cheap = axes.speeds[leading] and (axes.part.phases_scale_time or not axes.part.later)
+        cheap |= not any(map(is_random, axes.part.flaws.values())) or bool(axes.part.timed_initiation)
         if smoothing:
             step = SMOOTHED * smoothing / resolution
             spacing[leading] = max(1 / np.hypot(1 / weak, slopes[leading] / step), FINE / resolution)
-        cheap = axes.speeds[leading] and (axes.part.phases_scale_time or not axes.part.later)
-        cheap |= not any(map(is_random, axes.part.flaws.values())) or bool(axes.part.timed_initiation)
         if cheap and survey.kinked_by_law and len(axes) == 1:
             spacing[leading] = min(spacing[leading], ROUGH / resolution)
         if cheap and survey.jumps and len(axes) <= 2:
@@ -169,9 +172,9 @@ def _may_shift(survey: Survey) -> bool:
     return bool(np.isnan(survey.kinks[leading]) and not shares_paths and leading not in (axes.strata, axes.detection))
 
 
-def _weights(scores: Array, spacing: float, variance: float, strata: bool) -> Array:
+def _weights(scores: Array, spacing: Array, variance: float, strata: bool) -> Array:
     if strata:
-        return floats(masses_between(Normal(0.0, 1.0), scores + floats([[-spacing], [spacing]]) / 2)[0])
+        return floats(masses_between(Normal(0.0, 1.0), scores + floats([-spacing, spacing]) / 2)[0])
     return floats(Normal(0.0, np.sqrt(variance)).pdf(scores) * spacing)
 
 

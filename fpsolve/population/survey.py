@@ -51,11 +51,13 @@ class Survey:
     """The standard deviation of ln(life), from all the inputs."""
     kinks: Array
     """For each axis, the score at which its effect jumps or bends, or NaN."""
+    repairs: Array
+    """ln(life) of a repair to a known size at each of the `SCORES`, along the leading axis. Otherwise it is NaN."""
 
     @classmethod
     def of(cls, crack: Crack, until: float) -> "Survey":
         axes, part = Axes.of(crack.part), crack.part
-        base = np.zeros(len(axes))
+        base: Array = np.zeros(len(axes))
         logs, flaw_slopes = _log_lives(axes, base)
         if (base := _failing_part(logs)).any():
             logs, flaw_slopes = _log_lives(axes, base)
@@ -78,7 +80,15 @@ class Survey:
             )
         smooth = not part.timed_initiation and all(map(_is_smooth, part.flaws.values()))
         flaw_spread = float(flaw_slopes.min()) * axes.flaw_freedom if smooth else 0.0
-        return cls(axes, slopes, profile, flaw_spread, float(np.hypot(np.linalg.norm(slopes), flaw_slopes[0])), kinks)
+        spread = float(np.hypot(np.linalg.norm(slopes), flaw_slopes[0]))
+        return cls(axes, slopes, profile, flaw_spread, spread, kinks, _repairs(axes, slopes))
+
+    def score_of_repair(self, life: float) -> float:
+        """Return the score on the leading axis at which a repair to a known size has some life, or NaN if none has."""
+        order = np.argsort(self.repairs)[: np.isfinite(self.repairs).sum()]
+        if not len(order):
+            return np.nan
+        return float(np.interp(np.log(life), self.repairs[order], SCORES[order], left=np.nan, right=np.nan))
 
     @property
     def known_flaw(self) -> bool:
@@ -134,6 +144,15 @@ def _log_lives(axes: Axes, base: Array) -> tuple[Array, Array]:
     failing = np.isfinite(by_flaw[..., USUAL]).sum(axis=(1, 2))
     flaw_slopes = np.abs(_typical(np.diff(logs[along.size :].reshape(at_the_median.shape)) / np.diff(FLAW_SCORES)))
     return by_flaw[np.argmax(2 * failing >= failing.max())], flaw_slopes
+
+
+def _repairs(axes: Axes, slopes: Array) -> Array:
+    repaired = axes.part.inspection.repaired if axes.part.inspection else None
+    if repaired is None or is_random(repaired) or not slopes.any():
+        return np.full(len(SCORES), np.nan)
+    on_axes = _along(np.zeros(len(axes)), int(np.abs(slopes).argmax()), SCORES)
+    lives = _lives(axes, on_axes, np.full(len(SCORES), median(repaired)))
+    return floats(np.log(np.where((lives > 0) & (lives < np.inf), lives, np.nan)))
 
 
 def _along(base: Array, axis: int, scores: Array) -> Array:

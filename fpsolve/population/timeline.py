@@ -58,6 +58,13 @@ class Timeline:
         return self.index(floats([visit.time for visit in self.visits]))
 
     @property
+    def interval(self) -> float:
+        """The usual time from a visit to the next or to the horizon, or NaN if it does not recur."""
+        gaps = np.sort(np.diff([*(visit.time for visit in self.visits), self.until]))
+        recurs = len(gaps) and np.isclose(gaps, gaps[len(gaps) // 2]).sum() > 1
+        return float(gaps[len(gaps) // 2]) if recurs else np.nan
+
+    @property
     def chances(self) -> Array:
         """That each inspection is carried out, in the order of the visits and of their programmes."""
         return floats([programme.probability for stop in self.stops for programme in stop.programmes])
@@ -90,7 +97,7 @@ class Timeline:
 
         A stop stands twice, but the first time only for what follows it. `stops` may give the numbers of just some.
         """
-        first = self.index(since)
+        first = int(self.index(since))
         stops = self.index(floats([stop.time for stop in self.stops])) if stops is None else stops
         numbers = np.sort(np.append(np.arange(first, len(self.times)), stops[stops > first]))
         return numbers, (np.diff(numbers, prepend=first) == 0).astype(int)

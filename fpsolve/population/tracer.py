@@ -21,12 +21,12 @@ from fpsolve.population.flaws import Flaws
 from fpsolve.population.lines import NOISE_REACH, Line, initiating_flaw, known_flaw
 from fpsolve.population.survey import Survey
 
-SIZES = (16, 8, 5)
-"""Times the resolution: the sizes of a random flaw, if no axis shapes the paths, or one does, or more. Each set of
+SIZES = (16, 14, 7, 4, 3)
+"""Times the resolution: the sizes of a random flaw, by how many axes shape the paths, from none up. Each set of
 paths has its kinks at other sizes, so the more sets there are, the more their errors cancel."""
 
-NODES, LEVELS = 4, 16
-"""Times the resolution: the nodes of a path's tables for each of those sizes, and the most levels of a spectrum."""
+NODES, LEVELS = (64, 32, 24, 16, 12), 16
+"""Times the resolution: the nodes of a path's tables, in the same cases; and the most levels of a spectrum."""
 
 INTERVALS = 24
 """Times the resolution: the least number of cells that the intervals between a random flaw's sizes are cut into."""
@@ -37,7 +37,7 @@ and if it is not."""
 
 SCATTERS = (1e-3, 0.25)
 """The less lives scatter, the more an error in them moves Q. So the integrator's tolerance is the scatter of ln(life),
-held in this range, over the square of those sizes and the cube of the resolution."""
+held in this range, over the square of a quarter of those nodes and the cube of the resolution."""
 
 REACH = 3.0
 """Cracks are followed for so many horizons, so that neither a blur nor the noise brings in one that was not."""
@@ -45,7 +45,7 @@ REACH = 3.0
 MOST_NODES, MOST_KEPT = 1.5e6, 2e8
 """The nodes of the paths that are made at once, at some 200 bytes each; and the bytes of paths that are kept."""
 
-CALL, EVALUATION, LEVEL = 8000, 8.0, 1.5
+CALL, EVALUATION, LEVEL = 8000, 12.0, 3.0
 """As measured, in steps of one cell's noise: the work of a call of the part function, of each tip that it is given, and
 of each level that it sums for that tip."""
 
@@ -88,7 +88,7 @@ class Tracer:
         noise = self.clock.typical_noise / min(crack.life, until)
         self._scatter = float(np.clip(np.sqrt(survey.spread**2 + noise), *SCATTERS))
         shaping = len(survey.axes) if self.clock.reference is None else (~survey.axes.speeds).sum()
-        self._sizes = SIZES[min(shaping, len(SIZES) - 1)]
+        self._sizes, self._nodes = (counts[min(shaping, len(counts) - 1)] for counts in (SIZES, NODES))
         self._noise_nodes = NOISE_NODES[bool(len(survey.axes))]
         self._kept: dict[Hashable, Any] = {}
         self._bytes = 0
@@ -109,9 +109,9 @@ class Tracer:
 
     def most_sets(self, resolution: int, times: int) -> int:
         """Return how many sets of paths fit in memory at once."""
-        paths = self._sizes * resolution if any(map(is_random, self._part.flaws.values())) else self._sizes // 2
+        paths = self._sizes * resolution if any(map(is_random, self._part.flaws.values())) else self._nodes // 8
         if self._part.timed_initiation and self.clock.reference is None:
-            paths = max(paths, times * resolution * self._sizes // 4)
+            paths = max(paths, times * resolution * self._nodes // 16)
         return max(int(MOST_NODES / (paths * self._accuracy(resolution).nodes)), 1)
 
     def lines(self, parts: Parts, resolution: int, times: Array, flaw: Distribution, scores: Array | None) -> Lines:
@@ -161,12 +161,12 @@ class Tracer:
         return Batch(self._part, self.clock, values, np.full(len(parts), birth), speed, self.reach * speed)
 
     def _accuracy(self, resolution: int) -> Accuracy:
-        tolerance = self._scatter / self._sizes**2 / resolution**3
-        return Accuracy(tolerance, NODES * self._sizes * resolution, LEVELS * resolution)
+        tolerance = self._scatter / (self._nodes / 4) ** 2 / resolution**3
+        return Accuracy(tolerance, self._nodes * resolution, LEVELS * resolution)
 
     def _paths(self, batch: Batch, sizes: Array, resolution: int) -> Paths:
         """A lone flaw has no neighbours to average the errors of its tables with, and so has more nodes."""
-        make = partial(self._follow, batch, sizes, resolution, self._sizes // 2)
+        make = partial(self._follow, batch, sizes, resolution, self._nodes // 8)
         return self._keep((resolution, sizes.tobytes(), batch.key), make)
 
     def _follow(self, batch: Batch, sizes: Array, resolution: int, finer: int = 1) -> Paths:

@@ -162,12 +162,14 @@ def _due(forecast: Forecast, target: Target, aim: float, planned: Times) -> floa
     """
     last = planned[-1] if planned else target.since
     left = target.until - last
+    # A flight that began before the last inspection gained nothing from it.
+    helped = last + target.flight * (target.kind == "single-flight")
     looks = np.append(np.geomspace(SOONEST, 1 / 2, 2 * LOOKS), [3 / 4, 1])
     ahead = np.minimum(last + left * looks, target.until)
     while True:
         curve = forecast(planned, ahead)
         times = subdivide(np.append(last * (1 + JUST_AFTER), ahead), LOOKS)
-        risk = target.risk(curve, times)[0]
+        risk = target.risk(curve, np.maximum(times, min(helped, ahead[-1])))[0]
         if risk.max() <= aim and ahead[-1] == target.until:
             return None
         allowed = risk[0] + (aim - risk[0]) * (times - last) / left if target.kind == "cumulative" else aim

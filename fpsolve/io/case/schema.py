@@ -178,7 +178,7 @@ CracksKey: Any = _one_of(
 )
 PodKey: Any = _one_of(
     f"a probability, a file or {_RANDOM}",
-    number=Annotated[float, Field(gt=0, le=1)],
+    number=Annotated[float, Field(ge=0, le=1)],
     text=File,
     keys=File,
     function=Any,
