@@ -1,4 +1,7 @@
-"""The single-flight probability: of failing in the flight that ends at a time, among the parts in service at its start."""
+"""The single-flight probability.
+
+It is that of failing in the flight that ends at a time, among the parts in service at its start.
+"""
 
 import numpy as np
 

@@ -16,7 +16,7 @@ from fpsolve.fitting.readings import Readings, Tangent, derivatives
 from fpsolve.fitting.specimens import Tests
 
 STEP = 1e-4
-"""Of a constant's size, for a derivative. It is far above the error of a path of shapes."""
+"""Of a constant's size, for a derivative. It is far above the error of a crack's path."""
 TETHER = 10.0
 """Each constant is tied to its start by a standard error of so many sizes. That holds only what no reading does."""
 ROUNDS = 3

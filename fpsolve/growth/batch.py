@@ -12,7 +12,7 @@ from fpsolve.growth.paths import Paths
 from fpsolve.model.part import Part
 from fpsolve.model.response import PartFunction
 
-BROKEN = 40.0
+MOST_HAZARD = 40.0
 """A cumulative hazard that leaves 4e-18 of the parts whole."""
 
 LATE = 1 + 1e-10
@@ -70,11 +70,11 @@ class Batch:
         clock, phases = self.clock, range(len(self.clock.starts))
         parts = [PartFunction(self.part, phase, self.values, accuracy.levels) for phase in phases]
         a, c = parts[0].flaw(sizes)
-        most_hazard = BROKEN * self.speed.max() * max(clock.paces.max(), 1.0)
+        most_hazard = MOST_HAZARD * self.speed.max() * max(clock.paces.max(), 1.0)
         integrator = Integrator(floats([np.log(a), np.log(c), 0 * sizes]), accuracy.tolerance, most_hazard)
         if clock.reference is None:
             ends = (np.append(clock.usage(clock.starts[1:]), np.inf)[:, None] - clock.usage(self.birth)) * self.speed
-            loaded = np.flatnonzero(clock.paces)
+            loaded = np.flatnonzero(clock.paces).tolist()
             ends[loaded[-1]] = np.inf  # A last rest has no usage, so what would follow it is never read.
             for phase in loaded:
                 integrator.follow(

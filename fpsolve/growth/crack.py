@@ -16,7 +16,7 @@ from fpsolve.model.cycles import CycleLife
 from fpsolve.model.part import Part
 from fpsolve.pde.coordinate import Coordinate
 
-MEDIAN_TOLERANCE = 1e-6
+MEDIAN_TOLERANCE = 1e-7
 """Of the median crack's steps. Its life is then good to about as much where the law is smooth."""
 
 SAME_LIFE = 1e-4

@@ -40,7 +40,7 @@ OVERSHOOT = 10.0
 SLIDING_STEP, DOUBLING, FORGIVEN = 1.0, 3.0, 2.0
 """A tip that slides along a threshold would keep the step as short as the tolerance. So there is a shortest step, which
 is taken whatever its error. It starts at the tolerance and doubles with every `DOUBLING` rejections, up to
-`SLIDING_STEP` times the cube root of the tolerance. Each step that is longer than that takes `FORGIVEN` of them back."""
+`SLIDING_STEP` times the cube root of the tolerance. Each longer step takes `FORGIVEN` of them back."""
 
 
 class Steps(NamedTuple):

@@ -6,7 +6,7 @@ even in the log-odds of that share. Ages and lives are in usage.
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,11 +50,11 @@ class Paths:
     life: Array
     """Or the age up to which a crack was followed, if it did not fail."""
     fails: Array
-    delay: Array
-    """∫ ½ ε d(ln g): by how much noise in the length lengthens the mean life (Itô's term)."""
     log_length: Array
-    mean_noise: Array | None
+    mean_noise: Array | None = None
     """ε, averaged from birth."""
+    delay: Array | None = None
+    """∫ ½ ε d(ln g) from birth: by how much noise in the length has lengthened the mean life (Itô's term)."""
     log_hazard: Array | None = None
     log_mean_hazard: Array | None = None
     """Of the hazard, averaged from birth."""
@@ -97,17 +97,19 @@ class Paths:
                 log_demands, _running(np.maximum, log_demands[:, 1:], steps.crack, -np.inf)
             )
             tables["log_demand"] = np.maximum(tables["log_demand"], _at_birth(log_demands, steps.crack))
-        delay = np.zeros(len(life))
         if steps.noise.any():
-            noises = np.linspace(*(steps.noise * _gains(steps) ** 2), PARTS + 1, axis=1)
+            at_start, at_end = steps.noise * _gains(steps) ** 2
+            noises = np.linspace(at_start, at_end, PARTS + 1, axis=1)
             variances = _running(np.add, np.diff(ages) * (noises[:, 1:] + noises[:, :-1]) / 2, steps.crack)
             tables["mean_noise"] = _mean_since_birth(variances, ages, noises)
-            delay = _ito_delay(steps, parts[0], life) * part.mechanics.ito
-        return cls(life, fails, delay, **{"mean_noise": None, **_at_nodes(tables, ages, steps.crack, life, nodes)})
+            if part.mechanics.ito:
+                delays = np.outer(_ito_delays(steps, parts[0], life), np.full(PARTS, 1 / PARTS))
+                tables["delay"] = _running(np.add, delays, steps.crack)
+        return cls(life, fails, **_at_nodes(tables, ages, steps.crack, life, nodes))
 
     @classmethod
     def joined(cls, batches: list["Paths"]) -> "Paths":
-        def column(name: str) -> Array | None:
+        def column(name: str) -> Any:
             given = [getattr(batch, name) for batch in batches]
             if all(table is None for table in given):
                 return None
@@ -116,7 +118,7 @@ class Paths:
                 [np.zeros(shape) if table is None else table for table, shape in zip(given, shapes, strict=True)]
             )
 
-        return cls(**{name: column(name) for name in (field.name for field in fields(cls))})  # type: ignore[arg-type]
+        return cls(**{field.name: column(field.name) for field in fields(cls)})
 
     @cached_property
     def steady_noise(self) -> bool:
@@ -206,7 +208,8 @@ def _gains(steps: Steps) -> Array:
     return floats(np.exp(accumulate_in_groups(np.add, logs[::-1], steps.crack[::-1])[::-1]))
 
 
-def _ito_delay(steps: Steps, part: PartFunction, life: Array) -> Array:
+def _ito_delays(steps: Steps, part: PartFunction, life: Array) -> Array:
+    """Return what each step adds to the delay."""
     rates, lengths = part.measured(*steps.rates.swapaxes(0, 1)), part.measured(steps.states[:, 0], steps.states[:, 1])
     growing = (rates > 0).all(axis=0) & (steps.states[0, AGE] < life[steps.crack])
     rises = np.diff(np.log(np.where(growing, rates, 1.0)) + lengths, axis=0)[0] * growing
@@ -214,7 +217,7 @@ def _ito_delay(steps: Steps, part: PartFunction, life: Array) -> Array:
     # Where a step is over sooner than its own delay, the crack has run away, and its noise is moot.
     remaining = life[steps.crack] - steps.states[0, AGE]
     delays = np.clip(delays, -np.maximum(durations, remaining) / 2, np.maximum(durations, remaining).clip(0))
-    return floats(np.bincount(steps.crack, delays * growing, len(life)))
+    return floats(delays * growing)
 
 
 def _at_nodes(tables: dict[str, Array], ages: Array, crack: Array, life: Array, nodes: int) -> dict[str, Array]:

@@ -27,7 +27,7 @@ SURE = 10.0
 LEAST_LUCK = 1e-6
 """√(1 − ρ) is held above this, so that a correlation of 1 needs no formula of its own."""
 LEVEL = 1e-4
-"""A score that changes by less across a range of lengths is taken at its middle, as the ramp's difference would cancel."""
+"""A score that changes by less across a range of lengths is taken at its middle, as a difference would cancel."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +117,6 @@ class Inspection:
     @property
     def correlated(self) -> bool:
         return any(programme.correlation and programme.probability for programme in self.programmes)
-
-    @property
-    def skippable(self) -> bool:
-        return any(0 < programme.probability < 1 for programme in self.programmes)
 
     @property
     def endless(self) -> bool:

@@ -85,7 +85,7 @@ class PartFunction:
         return self._fracture.toughness_needed(self._meaningful_intensities(a, c).max(axis=0))
 
     def intensities(self, a: Array, c: Array) -> Array:
-        """Return κ at the a tip and at the c tip, on a new first axis. A level's K_max and K_min are its loads times κ."""
+        """Return κ at the a tip and at the c tip, on a new first axis. K_max and K_min are the loads times κ."""
         if not isinstance(self.geometry, PartThrough):
             return self.geometry.intensity(c)[None]
         through = a >= self.wall

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 from scipy.special import ndtr
 
+from fpsolve.core.errors import ToleranceError
 from fpsolve.core.quadrature import NEARLY, TINY, Array, floats, ranks, subdivide
 from fpsolve.growth.paths import Place
 from fpsolve.population.lines import Line
@@ -21,8 +22,9 @@ from fpsolve.population.lines import Line
 GAMMA = 1 - np.sqrt(1 / 2)
 """Of Alexander's (1977) two-stage rule. It is of second order, and unlike Crank-Nicolson's it damps a thin cell."""
 
-THINNEST = 1e-9
-"""For its noise, a cell is at least this share of its label wide. Rounding would swamp the mass of a thinner one."""
+THINNEST, THINNEST_OF_SPREAD = 1e-9, 1e-6
+"""For its noise, a cell is at least these shares of its label and of the noise's spread wide. Rounding would swamp the
+mass of a thinner one."""
 
 
 def marks_of(usages: Array, reach: float, parts: int) -> Array:
@@ -121,7 +123,8 @@ class Cells:
 
         Nothing flows in cells whose label is past the `reach`. `noise` is a typical v in a unit of usage.
         """
-        widths = np.maximum(np.abs(np.diff(self.label)) * self.joined, THINNEST * (np.abs(self.centres) + noise))
+        thinnest = THINNEST * np.abs(self.centres) + THINNEST_OF_SPREAD * np.sqrt(noise * reach) + TINY ** (1 / 3)
+        widths = np.maximum(np.abs(np.diff(self.label)) * self.joined, thinnest)
         reached = self.joined & (self.centres < reach * (1 - THINNEST))
         conductances = GAMMA * (reached[:-1] & reached[1:]) / (widths[:-1] + widths[1:])
         outflows = np.append(conductances, 0.0) + np.append(0.0, conductances)
@@ -129,7 +132,9 @@ class Cells:
         def step(masses: Array, variances: Array | float) -> Array:
             # In the unknown v u the equations are symmetric.
             inertia = widths / (variances + TINY ** (1 / 3))
-            *factors, _ = dpttrf(inertia + outflows, -conductances, overwrite_d=True, overwrite_e=True)
+            *factors, singular = dpttrf(inertia + outflows, -conductances, overwrite_d=True, overwrite_e=True)
+            if singular:
+                raise ToleranceError("the noise is too large for the spread of the lives; check model.noise")
             stage = inertia * dpttrs(*factors, masses)[0]
             return floats(inertia * dpttrs(*factors, masses + (1 / GAMMA - 1) * (stage - masses), overwrite_b=True)[0])
 

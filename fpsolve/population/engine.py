@@ -53,6 +53,11 @@ class Engine:
         """All that has been done so far."""
         return self._marching + self._tracer.work
 
+    @property
+    def longest(self) -> float:
+        """The greatest length that any crack has reached so far."""
+        return self._tracer.longest
+
     def solve(self, design: Design) -> Solution:
         part, timeline = self.part, design.timeline
         work, marching, self._cells = self.work, self._marching, 0

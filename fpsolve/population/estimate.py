@@ -43,7 +43,7 @@ ROUNDING, TAILS = 1e-8, 2e-17
 
 @dataclass(frozen=True)
 class Estimate:
-    """Each array of values or errors has a row for Q, for f and for the share in service, and a column for each time."""
+    """Values and errors have a row for Q, for f and for the share in service, and a column for each time."""
 
     solutions: Sequence[Solution]
     """Coarsest first."""
@@ -75,7 +75,7 @@ class Estimate:
         omitted = finest.design.omitted + ROUNDING
         of_resolution = _with_neighbours(_error(values, multiples), values[-1]) + omitted * values[-1]
         of_resolution[0] += omitted * FLOOR + TAILS
-        replicates = floats([(q, density_of(times, q)[0], flying) for q, flying in finest.replicates] or [values[-1]])
+        replicates = floats([(q, density_of(times, q)[0], whole) for q, whole in finest.replicates] or [values[-1]])
         of_sampling = STANDARD_ERRORS * replicates.std(axis=0) / np.sqrt(max(len(replicates) - 1, 1))
         of_differences = np.outer([0, 1, 0], density_of(times, finest.failed)[1])
         found = answers(lambda solution: solution.found.clip(0))
@@ -111,7 +111,7 @@ class Estimate:
 
 
 def extrapolations(solutions: Sequence[Solution], quantity: Callable[[Solution], Array]) -> Array:
-    """Return Richardson's value from each two neighbouring solutions, on a new first axis. A lone one stands as it is."""
+    """Return Richardson's value from each two neighbouring solutions, on a new first axis. A lone one is kept."""
     values = [quantity(solution) for solution in solutions]
     extrapolated = []
     for (coarse, fine), (before, after) in zip(pairwise(solutions), pairwise(values), strict=True):

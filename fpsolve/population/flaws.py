@@ -14,7 +14,7 @@ from fpsolve.core.quadrature import NEARLY, TINY, Array, floats, ranks
 from fpsolve.core.roots import first_where
 from fpsolve.growth.paths import Paths
 from fpsolve.model.response import PartFunction
-from fpsolve.population.lines import NOISE_REACH, Line, lives_in_usage
+from fpsolve.population.lines import NOISE_REACH, Birth, Line
 
 SCORES = (-7.0, 8.5)
 """Of the sizes. Below lies 1e-12 of the flaws, and above 1e-17."""
@@ -23,8 +23,8 @@ SPARSE = (-1.0, 3.0)
 """Below the first score, flaws seldom fail and their lives are smooth, so they lie that many times further apart."""
 
 STEEPEST, NARROWEST = 20.0, 0.5
-"""An interval is cut while ln(life) changes in it by more than the first over the count of sizes, and the flaw's score by
-more than the second over its square."""
+"""An interval is cut while ln(life) changes in it by more than the first over the count of sizes, and the flaw's score
+by more than the second over its square."""
 
 NARROWEST_SAFE = 5.0
 """The same, over the count alone, for an interval in which no crack reaches its limit within the horizon."""
@@ -105,7 +105,7 @@ class Flaws:
             distribution, Paths.joined(batches), np.searchsorted(owner, np.arange(sets + 1)), path, log_size, log_life
         )
 
-    def line(self, sets: Array, speed: Array, mean_score: Array, freedom: float, spread: float) -> Line:
+    def line(self, sets: Array, speed: Array, mean_score: Array, freedom: float, spread: float, birth: Birth) -> Line:
         """Return the line of some samples.
 
         Parameters
@@ -122,7 +122,7 @@ class Flaws:
         # The first and the last flaw stand twice, the second time with a delay that leaves room for the noise.
         flaw = self.starts[sets][sample] + np.clip(rank - 1, 0, counts[sample] - 1)
         delay = NOISE_REACH * spread * (floats(rank == 0) - (rank > counts[sample]))
-        life = lives_in_usage(self.paths, self.path[flaw], speed[sample])
+        life = birth.lives(self.paths, self.path[flaw], speed[sample])
         bend = np.diff(self.log_life[flaw], append=0.0)
 
         def score(log_sizes: Array, samples: Array) -> Array:
@@ -172,16 +172,15 @@ def _parts(
     narrowest = np.where(fails[:-1] | fails[1:], NARROWEST / count**2, NARROWEST_SAFE / count)
     wide = (np.diff(owner) == 0) & (widths > narrowest) & (np.diff(log_size) > PRECISION)
     steepness = np.abs(np.diff(log_life)) * count / STEEPEST
-    parts = np.where(steepness > 1, np.maximum(np.ceil(2 * steepness), fewest), 1)
-    # A kink shows as a change of slope, and may lie in the interval on either side of it.
-    slopes = np.abs(np.diff(log_life) / np.maximum(np.abs(np.diff(log_size)), PRECISION))
-    turns = (
-        np.abs(np.diff(slopes)) / (slopes[:-1] + slopes[1:] + TINY) * (wide[:-1] & wide[1:]) * (fails[:-2] | fails[2:])
-    )
+    for_steepness = np.where(steepness > 1, np.maximum(np.ceil(2 * steepness), fewest), 1)
+
+    # A kink shows as a turn of the slope at a flaw, and may lie in the interval on either side of that.
+    slopes = np.abs(np.diff(log_life)) / np.maximum(np.abs(np.diff(log_size)), PRECISION)
+    turns = np.abs(np.diff(slopes)) / (slopes[:-1] + slopes[1:] + TINY)
+    turns *= wide[:-1] & wide[1:] & (fails[:-2] | fails[2:])
     bending = np.maximum(np.append(turns, 0.0), np.append(0.0, turns)) * widths * count**2 / MOST_BENT
-    return np.where(
-        wide, np.maximum(parts, np.where(bending > 1, np.ceil(2 * bending), 1).clip(1, AT_A_JUMP)), 1
-    ).astype(int)
+    for_bending = np.where(bending > 1, np.minimum(np.ceil(2 * bending), AT_A_JUMP), 1)
+    return np.where(wide, np.maximum(for_steepness, for_bending), 1).astype(int)
 
 
 def _tangents(widths: Array, rises: Array) -> Array:

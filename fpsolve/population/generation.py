@@ -21,7 +21,7 @@ from fpsolve.population.timeline import Timeline
 
 FAILED, IN_SERVICE, FOUND, CRACKED, LENGTH, SQUARE, HISTOGRAM = range(7)
 """The channels of a reading. Those from `CRACKED` on are read only on request, and are over the cracks in service:
-their share, the sums of their lengths and squared lengths, and from `HISTOGRAM` on their share in each bin of length."""
+their share, the sums of their lengths and squared lengths, and from `HISTOGRAM` on their share in each bin."""
 
 STEPS_PER_CELL = 1.0
 """A gap takes so many steps for each cell that its noise spreads over."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from fpsolve.core.curve import REQUIRED, Curve
+from fpsolve.core.curve import MOST_PARTS, REQUIRED, Curve
 from fpsolve.core.passage import FLOOR, STEP, probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.cells import mean_of_edges
@@ -25,9 +25,6 @@ LEAST_HAZARD, FEWEST_IN_SERVICE = 1e-10, 1e-9
 HAZARD, SET_HAZARD = 1.5, np.sqrt(10)
 """The hazard converges more slowly than Q. Where Q is held to 1%, it is held to so many times that: by default, and
 under a tolerance that was set."""
-
-MOST_PARTS = 8
-"""A gap is cut into no more parts at once, as its error is only a guess while it is so wide."""
 
 
 @dataclass(frozen=True)

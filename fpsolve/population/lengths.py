@@ -60,14 +60,14 @@ def moments(engine: Engine, estimate: Estimate, at: Array) -> Array:
     return floats([fine.times, mean, np.sqrt(variance.clip(0))])
 
 
-def densities(engine: Engine, estimate: Estimate, at: Array, longest: float) -> tuple[Snapshots, Snapshots]:
+def densities(engine: Engine, estimate: Estimate, at: Array, limit: float) -> tuple[Snapshots, Snapshots]:
     """Return the density at even times, at some others and on both sides of each inspection; and what each missed."""
     part, (solution,), until = engine.part, _affordable(estimate, CHEAP / 4, 1), estimate.curve.until
     stops = solution.design.timeline.stops
     timeline = Timeline(np.unique([0.0, *(stop.time for stop in stops), until]), stops)
     timeline = timeline.including(np.append(_round_times(until), at[:MOST_ASKED]))
     smallest = min(max(float(at_score(flaw, SMALLEST_SCORE)), median(flaw) / 1e4) for flaw in part.flaws.values())
-    bins = np.linspace(np.log(smallest), np.log(longest), BINS + 1)
+    bins = np.linspace(np.log(smallest), np.log(max(limit, engine.longest)), BINS + 1)
     bins = bins - np.linspace(2 * (bins[1] - bins[0]), 0, BINS + 1)  # A known flaw then lies inside them.
     splits = int(np.clip(FEWEST_SPLITS * CHEAP / solution.work.marching, FEWEST_SPLITS, MOST_SPLITS))
     masses = engine.solve(

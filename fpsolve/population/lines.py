@@ -7,6 +7,7 @@ it is an error of second order like the others, and is extrapolated away.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri_exp
@@ -53,25 +54,37 @@ class Line:
     """Whether there is no crack until the delay is over."""
 
 
-def lives_in_usage(paths: Paths, path: Array, speed: Array) -> Array:
-    return floats(paths.life[path] / speed + paths.delay[path] * paths.fails[path]).clip(0)
+class Birth(NamedTuple):
+    """When some cracks start, and the clock that they live by."""
+
+    time: Array | float
+    clock: Clock
+
+    def lives(self, paths: Paths, path: Array, speed: Array) -> Array:
+        """Return the usage that the cracks last. Each phase's share of Itô's delay goes with that phase's noise."""
+        life, clock = floats(paths.life[path] / speed), self.clock
+        if paths.delay is None:
+            return life
+        delay = paths.delay[path, -1] * clock.noises[-1]
+        for start, drop in zip(clock.starts[1:], -np.diff(clock.noises), strict=True):
+            left = 1 - (clock.usage(start) - clock.usage(self.time)) / (life + TINY ** (1 / 2))
+            delay += drop * Paths.read(paths.delay, paths.locate(path, path, np.zeros(path.shape), left))
+        return floats(life + delay * paths.fails[path]).clip(0)
 
 
-def known_flaw(paths: Paths, path: Array, speed: Array, blur: Array, noise: float, horizon: float, nodes: int) -> Line:
+def known_flaw(paths: Paths, path: Array, speed: Array, blur: Array, birth: Birth, horizon: float, nodes: int) -> Line:
     """Return the line of a flaw of one size.
 
     Parameters
     ----------
     path, speed, blur : (sample,) arrays
         Each sample's path, what multiplies its growth, and the standard deviation by which ln(life) is blurred.
-    noise : float
-        What multiplies the paths' noise at the most.
     horizon : float
         The usage up to which the cracks are followed.
     nodes : int
         The fewest in one standard deviation of the noise.
     """
-    life = lives_in_usage(paths, path, speed)
+    life, noise = birth.lives(paths, path, speed), birth.clock.noises.max()
     spread = np.zeros(len(life)) if paths.mean_noise is None else noise * paths.mean_noise[path].max(axis=1)
     spread = np.sqrt(spread * np.minimum(life, horizon))
     blur = np.maximum(blur * paths.fails[path], LEAST_BLUR)
@@ -103,7 +116,7 @@ def initiating_flaw(
     birth = np.concatenate([[0], np.arange(len(births)), [len(births) - 1]])
     delay = clock.usage(births)[birth]
     delay[[0, -1]] += (NOISE_REACH * spread + LEAST_BLUR * delay[-1]) * floats([-1, 1])
-    label = lives_in_usage(paths, path[:, birth], speed[:, None]) + delay
+    label = Birth(births[birth], clock).lives(paths, path[:, birth], speed[:, None]) + delay
 
     def score(times: Array, _: Array) -> Array:
         return floats(-ndtri_exp(-initiation.exposure(times)))

@@ -111,9 +111,8 @@ def samples_of(survey: Survey, resolution: int, points: int, region: Region | No
         if shifted and survey.slopes.any():
             centres -= scores @ survey.slopes / survey.slopes[axis]
         crowding = Crowding(centres[:, None], resolution)
-        nodes = np.arange(
-            *np.ceil([crowding.even(-RADIUS).min(), crowding.even(RADIUS).max()] / spacing[axis]) + [-2, 1]
-        )
+        first, last = floats([crowding.even(-RADIUS).min(), crowding.even(RADIUS).max()]) // spacing[axis]
+        nodes = np.arange(first - 1, last + 2)
         origin = crowding.even(np.nan_to_num(survey.kinks[axis]))[:, 0] / spacing[axis] + 1 / 2
         along, steps = crowding.scores((nodes + ((origin + shifts * shifted) % 1)[:, None]) * spacing[axis])
         line, node = np.nonzero(along**2 + (scores[:, lattice] ** 2).sum(axis=1)[:, None] < RADIUS**2)
@@ -123,7 +122,8 @@ def samples_of(survey: Survey, resolution: int, points: int, region: Region | No
         # Strata stay abreast, so that their sum is as smooth as the whole resistance.
         shifts = shifts[line] + nodes[node] * IRRATIONALS[number] * (axis != axes.strata)
     blur = BLUR * steps * np.interp(scores[:, survey.leading], SCORES, survey.profile) if len(axes) else np.zeros(1)
-    if region is not None:
+    # Several cracks are combined within each group, which therefore needs all of its samples.
+    if region is not None and not shared:
         inside = region.holds(scores[:, lattice])
         scores, weights, replicate, blur = scores[inside], weights[inside], replicate[inside], blur[inside]
     carried_out, pattern = None, np.zeros(len(weights), dtype=int)

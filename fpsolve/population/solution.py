@@ -101,11 +101,14 @@ class Sums:
         self._group_weights = np.bincount(samples.group, samples.weights)
         self._importance = np.zeros(len(samples.weights))
         self._by_group: Array | float = 0.0
+        self._lengths: Array | float = 0.0
         self._so_far: Array | float = 0.0
 
     def add(self, batch: Array, readings: Array) -> None:
         """Add readings shaped (crack, time, side, channel, sample) for the samples with some numbers."""
         samples = self._samples
+        self._lengths = self._lengths + readings[0, :, :, CRACKED:] @ samples.weights[batch]
+        readings = readings[:, :, :, :CRACKED]
         scored = readings[:, :, :, [FAILED]] * (samples.scores[batch] / samples.variances).T
         shape = len(batch), len(self._group_weights)
         summing = csr_array((samples.weights[batch], (np.arange(len(batch)), samples.group[batch])), shape)
@@ -125,7 +128,7 @@ class Sums:
 
     def solution(self, work: Work, cells: int) -> Solution:
         timeline, samples, by_group = self._design.timeline, self._samples, floats(self._by_group)
-        scores = slice(by_group.shape[3] - samples.scores.shape[1], None)
+        scores = slice(CRACKED, None)
         parts = by_group[0]
         if self._counts.sum() > 1:
             parts = first_of(by_group / self._group_weights, self._counts, scores) * self._group_weights
@@ -156,7 +159,7 @@ class Sums:
             [(readings[:, FAILED], readings[:, IN_SERVICE]) for readings in alone],
             total[numbers, sides, scores] / np.where(failed > 0, failed, np.nan)[:, None],
             float(everyone.sum()),
-            by_group[0, :, :, CRACKED : scores.start].sum(axis=-1) / everyone.sum(),
+            floats(self._lengths) / everyone.sum(),
         )
 
     def _clear(self, shares: Array) -> Array:

@@ -1,5 +1,6 @@
 """A first look at how the life changes along each axis, which says how closely the samples must lie."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.special import ndtri
 from fpsolve.core.distributions import Distribution, at_score, has_edges, is_random, median
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.core.roots import first_where
+from fpsolve.growth.clock import Clock
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.trajectory import lives_of
 from fpsolve.model.part import FLAW
@@ -37,6 +39,9 @@ WITHIN_REACH = 10.0
 EDGE_PRECISION = 1e-4
 """Of the score at which it does."""
 
+Lives = Callable[[Axes, Array, Array], Array]
+"""From scores shaped (sample, axis), and a flaw for each sample, to their lives."""
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -56,22 +61,22 @@ class Survey:
 
     @classmethod
     def of(cls, crack: Crack, until: float) -> "Survey":
-        axes, part = Axes.of(crack.part), crack.part
+        axes, part, lives = Axes.of(crack.part), crack.part, _lives_under(crack, until)
         base: Array = np.zeros(len(axes))
-        logs, flaw_slopes = _log_lives(axes, base)
+        logs, flaw_slopes = _log_lives(lives, axes, base)
         if (base := _failing_part(logs)).any():
-            logs, flaw_slopes = _log_lives(axes, base)
-        direction = _slopes(logs) if axes.on_a_lattice else _towards_failure(axes)
+            logs, flaw_slopes = _log_lives(lives, axes, base)
+        direction = _slopes(logs) if axes.on_a_lattice else _towards_failure(lives, axes)
         if len(axes.turnable) > 1 and direction[axes.turnable].any():
             turned = axes.turned(direction)
             axes, base = turned, np.linalg.lstsq(turned.loadings, axes.loadings @ base)[0]
-            logs, _ = _log_lives(axes, base)
+            logs, _ = _log_lives(lives, axes, base)
         slopes, profile = _slopes(logs), np.zeros(len(SCORES))
         if len(axes):
             usual = np.abs(slopes).max()
             local = np.abs(np.gradient(logs[np.abs(slopes).argmax()], SCORES))
             profile = np.minimum(np.nan_to_num(local, nan=usual), STEEPEST * usual)
-        kinks = floats([_arrest(axes, base, axis, logs[axis], until) for axis in range(len(axes))])
+        kinks = floats([_arrest(lives, axes, base, axis, logs[axis], until) for axis in range(len(axes))])
         if axes.detection is not None and part.inspection:
             # A part whose detectable size is beyond the limit gains nothing from inspections.
             programme = max(part.inspection.programmes, key=lambda programme: programme.correlation)
@@ -81,7 +86,7 @@ class Survey:
         smooth = not part.timed_initiation and all(map(_is_smooth, part.flaws.values()))
         flaw_spread = float(flaw_slopes.min()) * axes.flaw_freedom if smooth else 0.0
         spread = float(np.hypot(np.linalg.norm(slopes), flaw_slopes[0]))
-        return cls(axes, slopes, profile, flaw_spread, spread, kinks, _repairs(axes, slopes))
+        return cls(axes, slopes, profile, flaw_spread, spread, kinks, _repairs(lives, axes, slopes))
 
     def score_of_repair(self, life: float) -> float:
         """Return the score on the leading axis at which a repair to a known size has some life, or NaN if none has."""
@@ -124,12 +129,10 @@ def _is_smooth(flaw: Distribution) -> bool:
     return is_random(flaw) and not (has_edges(flaw) and (flaw.ppf(0.0) > 0 or flaw.isf(0.0) < np.inf))
 
 
-def _log_lives(axes: Axes, base: Array) -> tuple[Array, Array]:
+def _log_lives(lives: Lives, axes: Axes, base: Array) -> tuple[Array, Array]:
     """Return ln(life) at the `SCORES`, shaped (axis, score), and its slope against each generation's flaw.
 
     The lines pass through the scores `base`.
-
-    It is NaN where a crack never fails, or has failed from the start.
     """
     part = axes.part
     tried = FLAW_SCORES if is_random(part.initial) else FLAW_SCORES[:1]
@@ -138,20 +141,23 @@ def _log_lives(axes: Axes, base: Array) -> tuple[Array, Array]:
     at_the_median = floats([at_score(flaw, FLAW_SCORES) for flaw in part.flaws.values()])
     samples = np.vstack([*[on_axes] * len(tried), np.tile(base, (at_the_median.size, 1))])
     sizes = np.maximum(np.append(along, at_the_median), median(part.initial) * 1e-6)
-    lives = _lives(axes, samples, sizes)
-    logs = np.log(np.where((lives > 0) & (lives < np.inf), lives, np.nan))
+    logs = _logs(lives(axes, samples, sizes))
     by_flaw = logs[: along.size].reshape(len(tried), len(axes), len(SCORES))
     failing = np.isfinite(by_flaw[..., USUAL]).sum(axis=(1, 2))
     flaw_slopes = np.abs(_typical(np.diff(logs[along.size :].reshape(at_the_median.shape)) / np.diff(FLAW_SCORES)))
     return by_flaw[np.argmax(2 * failing >= failing.max())], flaw_slopes
 
 
-def _repairs(axes: Axes, slopes: Array) -> Array:
+def _repairs(lives: Lives, axes: Axes, slopes: Array) -> Array:
     repaired = axes.part.inspection.repaired if axes.part.inspection else None
     if repaired is None or is_random(repaired) or not slopes.any():
         return np.full(len(SCORES), np.nan)
     on_axes = _along(np.zeros(len(axes)), int(np.abs(slopes).argmax()), SCORES)
-    lives = _lives(axes, on_axes, np.full(len(SCORES), median(repaired)))
+    return _logs(lives(axes, on_axes, np.full(len(SCORES), median(repaired))))
+
+
+def _logs(lives: Array) -> Array:
+    """Return NaN where a crack never fails, or has failed from the start."""
     return floats(np.log(np.where((lives > 0) & (lives < np.inf), lives, np.nan)))
 
 
@@ -169,21 +175,30 @@ def _failing_part(logs: Array) -> Array:
     return base
 
 
-def _lives(axes: Axes, on_axes: Array, sizes: Array) -> Array:
-    values, speed = axes.inputs(on_axes)
-    return floats(lives_of(axes.part, values, sizes, TOLERANCE) / speed)
+def _lives_under(crack: Crack, until: float) -> Lives:
+    """Lives are found under the heaviest phase alone, as a later rest would hide every one that outlasts it.
+
+    They are then stretched to the mean pace of the service.
+    """
+    clock = Clock.of(crack)
+    heaviest = crack.part.in_phase(int(clock.paces.argmax()))
+    stretch = clock.paces.max() * until / (float(clock.usage(until)) or until)
+
+    def lives(axes: Axes, on_axes: Array, sizes: Array) -> Array:
+        values, speed = axes.inputs(on_axes)
+        return floats(lives_of(heaviest, values, sizes, TOLERANCE) * stretch / speed)
+
+    return lives
 
 
-def _towards_failure(axes: Axes) -> Array:
+def _towards_failure(lives: Lives, axes: Axes) -> Array:
     """Return the mean scores of the shortest lives. Unlike their gradient, those show what arrests a crack too."""
     from scipy.stats.qmc import Sobol
 
     scores = CLOUD_WIDTH * ndtri(Sobol(len(axes) + 1, rng=0).random(CLOUD))
     flaws = axes.scores(scores[:, 1:]).get(FLAW, 0.0) + axes.flaw_freedom * scores[:, 0]
-    lives = _lives(
-        axes, scores[:, 1:], np.maximum(at_score(axes.part.initial, flaws), median(axes.part.initial) * 1e-6)
-    )
-    return floats(scores[lives <= np.quantile(lives, SHORTEST, method="lower"), 1:].mean(axis=0))
+    found = lives(axes, scores[:, 1:], np.maximum(at_score(axes.part.initial, flaws), median(axes.part.initial) * 1e-6))
+    return floats(scores[found <= np.quantile(found, SHORTEST, method="lower"), 1:].mean(axis=0))
 
 
 def _slopes(logs: Array) -> Array:
@@ -197,7 +212,7 @@ def _typical(values: Array) -> Array:
     return floats([np.median(row[np.isfinite(row)]) if np.isfinite(row).any() else 0.0 for row in values])
 
 
-def _arrest(axes: Axes, base: Array, axis: int, logs: Array, until: float) -> float:
+def _arrest(lives: Lives, axes: Axes, base: Array, axis: int, logs: Array, until: float) -> float:
     """Return the score nearest the median at which a threshold arrests a known crack, or NaN if none matters."""
     changes = np.flatnonzero(np.diff(np.isfinite(logs)))
     changes = changes[np.fmax(logs[changes], logs[changes + 1]) < np.log(WITHIN_REACH * until)]
@@ -207,7 +222,7 @@ def _arrest(axes: Axes, base: Array, axis: int, logs: Array, until: float) -> fl
 
     def changed(scores: Array) -> Array:
         on_axes = _along(base, axis, scores.ravel())
-        lives = _lives(axes, on_axes, np.full(scores.size, median(axes.part.initial)))
-        return np.asarray(((lives > 0) & (lives < np.inf)) != np.isfinite(logs[change]))[:, None]
+        found = _logs(lives(axes, on_axes, np.full(scores.size, median(axes.part.initial))))
+        return np.asarray(np.isfinite(found) != np.isfinite(logs[change]))[:, None]
 
     return float(first_where(changed, SCORES[[change]], SCORES[[change + 1]], EDGE_PRECISION)[1][0])

@@ -18,7 +18,7 @@ from fpsolve.growth.paths import Paths
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.part import FLAW
 from fpsolve.population.flaws import Flaws
-from fpsolve.population.lines import NOISE_REACH, Line, initiating_flaw, known_flaw
+from fpsolve.population.lines import NOISE_REACH, Birth, Line, initiating_flaw, known_flaw
 from fpsolve.population.survey import Survey
 
 SIZES = (16, 14, 7, 4, 3)
@@ -92,6 +92,8 @@ class Tracer:
         self._noise_nodes = NOISE_NODES[bool(len(survey.axes))]
         self._kept: dict[Hashable, Any] = {}
         self._bytes = 0
+        self.longest = 0.0
+        """The greatest length that any crack has reached."""
 
     def sets(self, parts: Parts, timed: bool = True, first: bool = True) -> tuple[Array, Array]:
         """Return one sample from each set that shares its paths, and each sample's set.
@@ -119,7 +121,7 @@ class Tracer:
 
         The first generation's flaw has the mean normal `scores`, one for each sample. For a repair they are None.
         """
-        clock = self.clock
+        clock, birth = self.clock, Birth(times[0], self.clock)
         timed = clock.reference is None and clock.starts[-1] > times[0]
         examples, sets = self.sets(parts, timed, first=scores is not None)
         batch = self._batch(parts[examples], times[0] if timed else clock.starts[-1], timed)
@@ -130,7 +132,7 @@ class Tracer:
             )
         if not is_random(flaw):
             paths = self._paths(batch, np.full(len(examples), median(flaw)), resolution)
-            rest = clock.noises.max(), self._horizon, self._noise_nodes * resolution
+            rest = birth, self._horizon, self._noise_nodes * resolution
             return lambda block: known_flaw(paths, sets[block], parts.speed[block], parts.blur[block], *rest)
 
         def follow(owners: Array, sizes: Array) -> Paths:
@@ -140,7 +142,7 @@ class Tracer:
         make = partial(Flaws.of, flaw, at_birth, self._shortest, batch.longest / REACH, follow, count)
         flaws = self._keep((resolution, id(flaw), batch.key), make)
         means, freedom = (np.zeros(len(parts)), 1.0) if scores is None else (scores, self._freedom)
-        return lambda block: flaws.line(sets[block], parts.speed[block], means[block], freedom, self._spread)
+        return lambda block: flaws.line(sets[block], parts.speed[block], means[block], freedom, self._spread, birth)
 
     def _initiating(
         self, parts: Parts, batch: Batch, sets: Array, sizes: Array, start: Initiation, births: Array, resolution: int
@@ -173,6 +175,7 @@ class Tracer:
         accuracy = self._accuracy(resolution)
         accuracy = accuracy._replace(nodes=finer * accuracy.nodes)
         paths, effort = batch.follow(sizes, accuracy)
+        self.longest = max(self.longest, float(np.exp(paths.log_length.max())))
         levels, tips = min(self._part.mechanics.levels_summed, accuracy.levels), 1 + self._part.two_tips
         self.work += CALL * effort.calls + (EVALUATION + LEVEL * levels) * tips * effort.evaluations
         return paths

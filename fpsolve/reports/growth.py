@@ -57,7 +57,8 @@ def _times(trajectory: Trajectory, by_depth: bool, start: float, end: float) -> 
     log_a, log_c, ages = trajectory.points
     logs = log_a if by_depth else log_c
     by_time = np.linspace(0, trajectory.end, POINTS + 1)
-    by_length = np.interp(np.linspace(*np.interp([start, end], ages, logs), POINTS + 1)[1:-1], logs, ages)
+    first, last = np.interp([start, end], ages, logs)
+    by_length = floats(np.interp(np.linspace(first, last, POINTS + 1)[1:-1], logs, ages))
     apart = np.abs(by_length[:, None] - by_time).min(axis=1) > CROWDED * np.gradient(by_length)
     inner = np.concatenate([by_time, by_length[apart], trajectory.breakthrough * BOTH_SIDES])
     return np.unique([start, *inner[(inner > start) & (inner < end * (1 - JUST_AFTER))], end])

@@ -45,7 +45,7 @@ class OneSolve:
 
 
 @dataclass(frozen=True)
-class ManyRows:
+class ManyCracks:
     """The lengths in a population. They are worked out only if they are wanted."""
 
     density: Callable[[], Snapshots]
@@ -87,7 +87,7 @@ class Inspections:
 @dataclass(frozen=True)
 class Assessment:
     passage: Passage
-    lengths: OneSolve | ManyRows
+    lengths: OneSolve | ManyCracks
     diagnostics: dict[str, Any]
     limit: float | None = None
     """The limit, or its median."""

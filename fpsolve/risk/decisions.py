@@ -91,27 +91,31 @@ def safe_length(part: Part, interval: float, risk: float, tolerance: float | Non
             return solved(log_length).value
         return _forecast_margin(_with_length(part, log_length), interval, risk)
 
-    # The search is by forecasts, each corrected by how far the last was from a full solve.
+    def corrected(log_length: float) -> float:
+        """The search is by forecasts, each corrected by how far the last was from a full solve."""
+        return forecast(log_length) + correction
+
     found, correction, stride = float(np.log(median(part.initial))), 0.0, STRIDE
     for _ in range(CORRECTIONS):
         before = found
-        found = _search(lambda log_length: forecast(log_length) + correction, found, stride, bottom, top, precision)  # noqa: B023
+        found = _search(corrected, found, stride, bottom, top, precision)
         if np.isnan(found):
             raise InputError(
-                f"no crack down to length {np.exp(bottom):g} lasts {interval:g} at that reliability; shorten the interval"
+                f"no crack down to length {np.exp(bottom):g} lasts {interval:g} at that reliability; "
+                "shorten the interval"
             )
         if top - found < AT_THE_LIMIT:
             return Answer(float(np.exp(found)), float(np.exp(top) - np.exp(found)), solved(found).notes)
-        if stride < STRIDE and abs(found - before) < SLOPE_STEP:
+        if settled := stride < STRIDE and abs(found - before) < SLOPE_STEP:
             break
-        checked, stride = found + precision, SLOPE_STEP
+        checked, stride = min(found + precision, (found + top) / 2), SLOPE_STEP
         correction = solved(checked).value - forecast(checked)
     beside = checked - SLOPE_STEP if checked - SLOPE_STEP > bottom else checked + SLOPE_STEP
     slope = abs(forecast(beside) - forecast(checked)) / SLOPE_STEP
     # Below a threshold the margin is level, and it then jumps. No error of a run moves such a root.
     moved = solved(checked).error / slope if slope else 0.0
-    length = float(np.exp(found - precision))
-    return Answer(length, length * (moved + CARRIED * abs(found - before) + 2 * precision), solved(checked).notes)
+    length, carried = float(np.exp(found - precision)), (CARRIED if settled else 1.0) * abs(found - before)
+    return Answer(length, length * (moved + carried + 2 * precision), solved(checked).notes)
 
 
 def _search(
@@ -133,14 +137,13 @@ def _search(
 def _largest_flaw(crack: KnownCrack) -> float:
     """Return the largest flaw of the part's shape that has not failed at once."""
     function = crack.function
-    ends = np.log(floats([[crack.start], [function.geometry.longest.length]]))
-    return float(
-        np.exp(
-            first_where(lambda logs: function.margin(*function.flaw(np.exp(logs))) <= 0, *ends, AT_THE_LIMIT / 100)[0][
-                0
-            ]
-        )
-    )
+    low, high = np.log(floats([[crack.start], [function.geometry.longest.length]]))
+
+    def failed(logs: Array) -> Array:
+        return np.asarray(function.margin(*function.flaw(np.exp(logs))) <= 0)
+
+    whole, _ = first_where(failed, low, high, AT_THE_LIMIT / 100)
+    return float(np.exp(whole[0]))
 
 
 def _with_length(part: Part, log_length: float) -> Part:

@@ -94,7 +94,7 @@ def of_population(crack: Crack, request: Request) -> float:
 
 
 def _of_those_that_grow(part: Part) -> float:
-    """The median crack never fails. Return two lives of the likeliest one that does, if one input is moved at a time."""
+    """The median crack never fails. Return two lives of the likeliest one that does, moving one input at a time."""
     inputs = part.random_inputs
     moves = np.multiply.outer(np.outer(UNUSUAL_SCORES, [1, -1]).ravel(), np.eye(len(inputs)))
     scores = dict(zip(inputs, moves.reshape(len(moves) * len(inputs), len(inputs)).T, strict=True))

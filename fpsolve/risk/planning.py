@@ -15,7 +15,7 @@ import numpy as np
 from fpsolve.core.curve import JUST_AFTER, Curve
 from fpsolve.core.errors import InputError
 from fpsolve.core.flight import single_flight
-from fpsolve.core.passage import Passage, landmarks_of, probabilities_at
+from fpsolve.core.passage import FLOOR, Passage, landmarks_of, probabilities_at
 from fpsolve.core.quadrature import TINY, Array, floats, subdivide
 from fpsolve.core.watch import watch
 from fpsolve.growth.crack import Crack
@@ -68,12 +68,13 @@ class Target:
     """The time up to which the part is known to be clear."""
 
     def risk(self, passage: Passage, times: Array) -> tuple[Array, Array]:
-        """Return the risk and its error. Where no part is left in service, there is none."""
+        """Return the risk and its error. With no part in service there is none, but with a few it may be unknown."""
         if self.kind == "cumulative":
             chances = probabilities_at(passage, times)
             return chances.failed, chances.error
         risk, error = single_flight(passage, times, self.flight)
-        return np.nan_to_num(risk), np.nan_to_num(error)
+        unknown = probabilities_at(passage, times).flying > FLOOR
+        return np.nan_to_num(risk), np.where(np.isnan(error), unknown, error)
 
     def peak(self, passage: Passage) -> tuple[float, float]:
         """Return the largest risk, and by how much the errors could raise it."""

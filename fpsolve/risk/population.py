@@ -19,7 +19,7 @@ from fpsolve.population.goal import Goal
 from fpsolve.population.lengths import densities, moments
 from fpsolve.population.timeline import Timeline
 from fpsolve.risk import horizon, sensitivity
-from fpsolve.risk.assessment import Assessment, Inspections, ManyRows
+from fpsolve.risk.assessment import Assessment, Inspections, ManyCracks
 from fpsolve.risk.request import Request
 
 DOUBLINGS = 3
@@ -97,7 +97,7 @@ def _assessment(crack: Crack, engine: Engine, outcome: Outcome, request: Request
         )
     return Assessment(
         estimate.curve,
-        ManyRows(lambda: snapshots()[0], cache(partial(moments, engine, estimate, reported))),
+        ManyCracks(lambda: snapshots()[0], cache(partial(moments, engine, estimate, reported))),
         diagnostics,
         cracks=1 + len(part.others),
         inspections=inspections,

@@ -1,7 +1,7 @@
 """What drives the risk: each random input's mean normal score among the parts that have failed.
 
 That is also the change in ln Q when the input's scores are all moved up by one, if it is independent of the others.
-So an input that is integrated within each sample, and so has no scores to be averaged, is moved a little and solved again.
+So an input that is integrated within each sample, and has no scores to average, is moved a little and solved again.
 """
 
 from collections.abc import Callable, Sequence

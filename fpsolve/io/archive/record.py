@@ -30,7 +30,7 @@ from fpsolve.io.units import Units
 from fpsolve.model.cycles import CycleLife, CycleSum
 from fpsolve.pde.history import DensityHistory, Snapshots, solution_of
 from fpsolve.risk import sensitivity
-from fpsolve.risk.assessment import Assessment, Inspections, ManyRows, OneSolve
+from fpsolve.risk.assessment import Assessment, Inspections, ManyCracks, OneSolve
 from fpsolve.risk.sensitivity import Sensitivities
 
 _CURVE = ("time", "failure_probability", "failure_density", "failure_probability_error")
@@ -178,7 +178,7 @@ def _summary(found: Assessment, units: Units) -> dict[str, Any]:
 
 def _assessment(file: h5py.File, summary: dict[str, Any]) -> Assessment:
     run, start = file["run"], summary["initiation"]
-    lengths: OneSolve | ManyRows
+    lengths: OneSolve | ManyCracks
     passage: Passage
     if "solution" in file:
         lengths = OneSolve(history := DensityHistory(read_solution(file["solution"])))
@@ -188,7 +188,7 @@ def _assessment(file: h5py.File, summary: dict[str, Any]) -> Assessment:
             history.first_passage(summary["limit"]) if summary["passage"] == "solution" else NoFailure(history.until)
         )
     else:
-        lengths = ManyRows(
+        lengths = ManyCracks(
             _density(file), partial(floats, run["moments"][()]), whole_curve="resolution" in summary["diagnostics"]
         )
     if summary["passage"] == "curve":
