@@ -16,6 +16,7 @@ from fpsolve.model.scatter import RandomInput, Scatter
 
 NO_LIMIT = Fixed(np.inf)
 
+REPAIRED = "inspection.repaired"
 FLAW, LIMIT, TOUGHNESS = "crack.initial", "crack.limit", "fracture.toughness"
 
 
@@ -70,7 +71,7 @@ class Part:
     def flaws(self) -> dict[str, Distribution]:
         """The sizes from which cracks start, by their keys."""
         repaired = self.inspection.repaired if self.inspection else None
-        return {FLAW: self.initial} | ({} if repaired is None else {"inspection.repaired": repaired})
+        return {FLAW: self.initial} | ({} if repaired is None else {REPAIRED: repaired})
 
     @property
     def random_inputs(self) -> dict[str, RandomInput]:

@@ -22,9 +22,11 @@ from fpsolve.population.lines import Line
 GAMMA = 1 - np.sqrt(1 / 2)
 """Of Alexander's (1977) two-stage rule. It is of second order, and unlike Crank-Nicolson's it damps a thin cell."""
 
-THINNEST, THINNEST_OF_SPREAD = 1e-9, 1e-6
-"""For its noise, a cell is at least these shares of its label and of the noise's spread wide. Rounding would swamp the
-mass of a thinner one."""
+THINNEST = 1e-9
+"""For its noise, a cell is at least this share of its label wide. Rounding would swamp the mass of a thinner one."""
+
+LEAST_INERTIA = 1e-12
+"""Of a cell's outflow in one step. It is then well mixed with its neighbours, and less would be rounded away."""
 
 
 def marks_of(usages: Array, reach: float, parts: int) -> Array:
@@ -123,15 +125,14 @@ class Cells:
 
         Nothing flows in cells whose label is past the `reach`. `noise` is a typical v in a unit of usage.
         """
-        thinnest = THINNEST * np.abs(self.centres) + THINNEST_OF_SPREAD * np.sqrt(noise * reach) + TINY ** (1 / 3)
-        widths = np.maximum(np.abs(np.diff(self.label)) * self.joined, thinnest)
+        widths = np.maximum(np.abs(np.diff(self.label)) * self.joined, THINNEST * (np.abs(self.centres) + noise))
         reached = self.joined & (self.centres < reach * (1 - THINNEST))
         conductances = GAMMA * (reached[:-1] & reached[1:]) / (widths[:-1] + widths[1:])
         outflows = np.append(conductances, 0.0) + np.append(0.0, conductances)
 
         def step(masses: Array, variances: Array | float) -> Array:
             # In the unknown v u the equations are symmetric.
-            inertia = widths / (variances + TINY ** (1 / 3))
+            inertia = np.maximum(widths / (variances + TINY ** (1 / 3)), LEAST_INERTIA * outflows)
             *factors, singular = dpttrf(inertia + outflows, -conductances, overwrite_d=True, overwrite_e=True)
             if singular:
                 raise ToleranceError("the noise is too large for the spread of the lives; check model.noise")

@@ -21,7 +21,7 @@ from fpsolve.population.timeline import Timeline
 AIMED = 1e-4
 """The tolerance that the default is refined towards while that is cheap."""
 
-CHEAP, AMPLE, MOST_WORK = 2e7, 1e8, 6e8
+CHEAP, AMPLE, MOST_WORK = 2e7, 1e8, 5e8
 """The work that is spent on what is within 1%, on a hazard that is nearly so, and on anything else. A core does some
 fifty million of these units in a second."""
 
@@ -115,5 +115,7 @@ def _refinement(estimate: Estimate, goal: Goal, target: float, finer: Design, bu
         return Refinement(
             [], [replace(design, resolution=solution.design.resolution) for solution in last], factor * work
         )
-    growth = max(np.sqrt(finest.work.marching / last[0].work.marching), 2.0)
-    return Refinement(solutions, [finer], growth * finest.work.total)
+    # The work rises as a power of the resolution, which the last two solutions show.
+    steps = np.diff(np.log([last[-2].design.resolution, finest.design.resolution, finer.resolution]))
+    growth = (finest.work.total / last[-2].work.total) ** (steps[1] / steps[0])
+    return Refinement(solutions, [finer], max(growth, 2.0) * finest.work.total)

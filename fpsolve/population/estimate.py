@@ -37,8 +37,11 @@ STANDARD_ERRORS = 2.4
 LARGEST_CORRECTION = 1.0
 """Of a logarithm. Two solutions that call for more are not yet converging, and their error shows that."""
 
-ROUNDING, TAILS = 1e-8, 2e-17
-"""The share of a result that rounding may be worth; and the probability that lies beyond the largest flaw or score."""
+ROUNDING = 1e-8
+"""The share of a result that rounding may be worth."""
+
+BEYOND_FLAWS, BEYOND_SAMPLES = 2e-19, 2e-17
+"""The probability that lies beyond the largest flaw, and beyond the farthest samples in any one direction."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ class Estimate:
         values = np.stack([failed, density, in_service], axis=1) / (failed + surviving)[:, None]
         omitted = finest.design.omitted + ROUNDING
         of_resolution = _with_neighbours(_error(values, multiples), values[-1]) + omitted * values[-1]
-        of_resolution[0] += omitted * FLOOR + TAILS
+        of_resolution[0] += omitted * FLOOR + BEYOND_FLAWS + BEYOND_SAMPLES * bool(len(finest.samples.lattice))
         replicates = floats([(q, density_of(times, q)[0], whole) for q, whole in finest.replicates] or [values[-1]])
         of_sampling = STANDARD_ERRORS * replicates.std(axis=0) / np.sqrt(max(len(replicates) - 1, 1))
         of_differences = np.outer([0, 1, 0], density_of(times, finest.failed)[1])

@@ -16,8 +16,8 @@ from fpsolve.growth.paths import Paths
 from fpsolve.model.response import PartFunction
 from fpsolve.population.lines import NOISE_REACH, Birth, Line
 
-SCORES = (-7.0, 8.5)
-"""Of the sizes. Below lies 1e-12 of the flaws, and above 1e-17."""
+SCORES = (-7.0, 9.0)
+"""Of the sizes. Below lies 1e-12 of the flaws, and above 1e-19."""
 
 SPARSE = (-1.0, 3.0)
 """Below the first score, flaws seldom fail and their lives are smooth, so they lie that many times further apart."""

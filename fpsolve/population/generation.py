@@ -23,8 +23,9 @@ FAILED, IN_SERVICE, FOUND, CRACKED, LENGTH, SQUARE, HISTOGRAM = range(7)
 """The channels of a reading. Those from `CRACKED` on are read only on request, and are over the cracks in service:
 their share, the sums of their lengths and squared lengths, and from `HISTOGRAM` on their share in each bin."""
 
-STEPS_PER_CELL = 1.0
-"""A gap takes so many steps for each cell that its noise spreads over."""
+MOST_STEPS = 8
+"""A gap takes a step for each cell that its noise spreads over, but no more than so many for each of its parts. A very
+short gap has very thin cells, which one step mixes as well as any number would."""
 
 READING, DIFFUSING, LOOKING_UP = 0.3, 1.0, 1.0
 """The work on one cell, as measured: of summing it, of a step of its noise, and of reading it from a table."""
@@ -170,7 +171,7 @@ class Generation:
         if blur is not None and blur.any():
             cell = min(cell, float(np.median(blur[blur > 0])))
         spread = math.sqrt(self._conditions.clock.typical_noise * noise * gap)
-        return max(math.ceil(STEPS_PER_CELL * spread / cell), 1)
+        return min(max(math.ceil(spread / cell), 1), MOST_STEPS * self._conditions.parts)
 
     @cached_property
     def _diffusion(self) -> Callable[[Array, Array | float], Array]:

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from fpsolve.core.distributions import Normal, is_random, masses_between, normal_density
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.part import FLAW
 from fpsolve.population.crowding import Crowding
 from fpsolve.population.survey import SCORES, Survey
 from fpsolve.population.timeline import Timeline
@@ -159,6 +160,11 @@ def _spacing(survey: Survey, resolution: int) -> Array:
     if axes.strata is not None:
         kinked[axes.strata] = np.count_nonzero(axes.loadings[:, axes.strata]) > 1
     widest = np.full(len(axes), SMOOTHED)
+    if axes.part.timed_initiation and FLAW in axes.keys:
+        # A flaw that is sampled brings its kinks with it. Its axis and the leading one share the samples.
+        sampled = np.flatnonzero(axes.loadings[axes.keys.index(FLAW)])
+        both = np.union1d(sampled[-1:], survey.leading)
+        spacing[both] = np.minimum(ROUGH * len(both) / resolution, spacing[both] * len(both))
     if axes.detection is not None and axes.part.inspection:
         luck = np.sqrt(1 - max(programme.correlation for programme in axes.part.inspection.programmes))
         widest[axes.detection] = max(2 * SMOOTHED * luck, ROUGH * min(len(axes), 2.5))

@@ -12,7 +12,7 @@ from fpsolve.core.roots import first_where
 from fpsolve.growth.clock import Clock
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.trajectory import lives_of
-from fpsolve.model.part import FLAW
+from fpsolve.model.part import FLAW, REPAIRED, Part
 from fpsolve.population.axes import Axes
 
 SCORES = np.linspace(-8, 8, 33)
@@ -48,8 +48,10 @@ class Survey:
     axes: Axes
     slopes: Array
     """Of ln(life) along each axis."""
+    leading: int
+    """The axis along which the life changes fastest."""
     profile: Array
-    """The size of that slope at each of the `SCORES`, along the leading axis."""
+    """The size of the slope at each of the `SCORES`, along the leading axis."""
     flaw_spread: float
     """The least that any generation's flaws spread ln(life). It is zero if their density has edges, or is a point."""
     spread: float
@@ -72,9 +74,15 @@ class Survey:
             axes, base = turned, np.linalg.lstsq(turned.loadings, axes.loadings @ base)[0]
             logs, _ = _log_lives(lives, axes, base)
         slopes, profile = _slopes(logs), np.zeros(len(SCORES))
+        leading, repairs = int(np.abs(slopes).argmax()) if len(axes) else 0, np.full(len(SCORES), np.nan)
+        if len(axes) and _known_repair(part):
+            logs_of_repair = _repairs(lives, axes)
+            # The blur of a repair hides the steps of one axis only, which must not be that of the first flaw.
+            if part.timed_initiation and _slopes(logs_of_repair).any():
+                leading = int(np.abs(_slopes(logs_of_repair)).argmax())
+            repairs = logs_of_repair[leading]
         if len(axes):
-            usual = np.abs(slopes).max()
-            local = np.abs(np.gradient(logs[np.abs(slopes).argmax()], SCORES))
+            usual, local = abs(slopes[leading]), np.abs(np.gradient(logs[leading], SCORES))
             profile = np.minimum(np.nan_to_num(local, nan=usual), STEEPEST * usual)
         kinks = floats([_arrest(lives, axes, base, axis, logs[axis], until) for axis in range(len(axes))])
         if axes.detection is not None and part.inspection:
@@ -86,12 +94,12 @@ class Survey:
         smooth = not part.timed_initiation and all(map(_is_smooth, part.flaws.values()))
         flaw_spread = float(flaw_slopes.min()) * axes.flaw_freedom if smooth else 0.0
         spread = float(np.hypot(np.linalg.norm(slopes), flaw_slopes[0]))
-        return cls(axes, slopes, profile, flaw_spread, spread, kinks, _repairs(lives, axes, slopes))
+        return cls(axes, slopes, leading, profile, flaw_spread, spread, kinks, repairs)
 
     def score_of_repair(self, life: float) -> float:
         """Return the score on the leading axis at which a repair to a known size has some life, or NaN if none has."""
         order = np.argsort(self.repairs)[: np.isfinite(self.repairs).sum()]
-        if not len(order):
+        if not len(order) or not self.slopes.any():
             return np.nan
         return float(np.interp(np.log(life), self.repairs[order], SCORES[order], left=np.nan, right=np.nan))
 
@@ -111,17 +119,13 @@ class Survey:
         inspection = self.axes.part.inspection
         if inspection is None:
             return False
-        known_repair = inspection.repaired is not None and not is_random(inspection.repaired)
-        return (
-            known_repair
-            or bool(self.axes.part.timed_initiation)
-            or any(programme.has_steps for programme in inspection.programmes)
-        )
+        steps = any(programme.has_steps for programme in inspection.programmes)
+        return steps or self.known_repair or bool(self.axes.part.timed_initiation)
 
     @property
-    def leading(self) -> int:
-        """The axis along which the life changes fastest."""
-        return int(np.abs(self.slopes).argmax())
+    def known_repair(self) -> bool:
+        """Whether the later generations are blurred."""
+        return _known_repair(self.axes.part)
 
 
 def _is_smooth(flaw: Distribution) -> bool:
@@ -148,12 +152,15 @@ def _log_lives(lives: Lives, axes: Axes, base: Array) -> tuple[Array, Array]:
     return by_flaw[np.argmax(2 * failing >= failing.max())], flaw_slopes
 
 
-def _repairs(lives: Lives, axes: Axes, slopes: Array) -> Array:
-    repaired = axes.part.inspection.repaired if axes.part.inspection else None
-    if repaired is None or is_random(repaired) or not slopes.any():
-        return np.full(len(SCORES), np.nan)
-    on_axes = _along(np.zeros(len(axes)), int(np.abs(slopes).argmax()), SCORES)
-    return _logs(lives(axes, on_axes, np.full(len(SCORES), median(repaired))))
+def _known_repair(part: Part) -> bool:
+    return REPAIRED in part.flaws and not is_random(part.flaws[REPAIRED])
+
+
+def _repairs(lives: Lives, axes: Axes) -> Array:
+    """Return ln(life) of a repair to a known size at the `SCORES`, shaped (axis, score)."""
+    on_axes = np.vstack([_along(np.zeros(len(axes)), axis, SCORES) for axis in range(len(axes))])
+    sizes = np.full(len(on_axes), median(axes.part.flaws[REPAIRED]))
+    return _logs(lives(axes, on_axes, sizes)).reshape(len(axes), -1)
 
 
 def _logs(lives: Array) -> Array:

@@ -164,7 +164,7 @@ def _due(forecast: Forecast, target: Target, aim: float, planned: Times) -> floa
     last = planned[-1] if planned else target.since
     left = target.until - last
     # A flight that began before the last inspection gained nothing from it.
-    helped = last + target.flight * (target.kind == "single-flight")
+    helped = last + target.flight if target.kind == "single-flight" else last
     looks = np.append(np.geomspace(SOONEST, 1 / 2, 2 * LOOKS), [3 / 4, 1])
     ahead = np.minimum(last + left * looks, target.until)
     while True:

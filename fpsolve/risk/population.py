@@ -8,7 +8,7 @@ from fpsolve.core import limits
 from fpsolve.core.curve import REQUIRED
 from fpsolve.core.distributions import at_score
 from fpsolve.core.errors import InputError, ToleranceError
-from fpsolve.core.passage import probabilities_at, times_at
+from fpsolve.core.passage import FLOOR, probabilities_at, times_at
 from fpsolve.core.quadrature import floats
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import FAR
@@ -91,8 +91,11 @@ def _assessment(crack: Crack, engine: Engine, outcome: Outcome, request: Request
     }
     notes: tuple[str, ...] = ()
     if outcome.error > tolerance:
+        asked = probabilities_at(estimate.curve, reported)
+        close = len(reported) and (asked.error <= REQUIRED * np.maximum(asked.failed, FLOOR)).all()
+        where = ", though Q reached it at the reported times" if close else ""
         notes = (
-            f"the default tolerance of {REQUIRED:.0%} was not reached within the limit on work; "
+            f"the default tolerance of {REQUIRED:.0%} was not reached within the limit on work{where}; "
             "each value has its own error estimate",
         )
     return Assessment(

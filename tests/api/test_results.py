@@ -135,7 +135,8 @@ def test_a_dataset(strip, inspected):
     data = inspected.to_xarray()
     before, after = data.failure_density.sel(time=slice(200, 200.001)).values
     assert after < before / 100
-    assert data.single_flight_probability.sel(time=200, method="nearest") == close(before, rel=0.05)
+    in_last_flight = np.diff(inspected.passage.cdf([199, 200])).item()
+    assert data.single_flight_probability.sel(time=200).item() == close(in_last_flight, rel=1e-3)
     assert data.sensitivity.sel(input="crack.initial", time=100) > 6
 
 

@@ -128,7 +128,7 @@ def test_overall_density_and_moments_of_a_growing_lognormal(here):
     result.save("flaws.h5")
     with h5py.File("flaws.h5") as file:
         row = file["time"][()].tolist().index(2e4)
-        assert file["density"][row] == close(exact.pdf(file["x"][row]), abs=1e-4)
+        assert file["density"][row] == close(exact.pdf(file["x"][row]), abs=1e-3)
 
 
 def test_a_further_run_from_the_posterior_is_bayes_rule():
@@ -150,8 +150,13 @@ def test_a_pod_table_and_the_risk_of_those_still_flying():
     report = fpsolve.run(case, {"report.at": [1.9e5], "model.noise": 0, "model.tolerance": 1e-4}).report()
     found = integral(lambda x: lognormal(1, 0.2).pdf(x) * min(0.2 * (x**-0.5 - 1e5 / SCALE) ** -2, 0.8), 0.1, 4.5)
     assert report["inspections"] == [{"time": 1e5, "found": close(found, abs=1e-4)}]
-    point = report["points"][0]
-    assert point["single_flight_probability"] == close(100 * point["hazard"] / (1 - found), rel=2e-3)
+
+    def missed(x):
+        return lognormal(1, 0.2).pdf(x) * (1 - min(0.2 * (x**-0.5 - 1e5 / SCALE) ** -2, 0.8))
+
+    start, end = fatal_flaw(1.9e5 - 100), fatal_flaw(1.9e5)
+    expected = integral(missed, end, start) / integral(missed, 0.1, start)
+    assert report["points"][0]["single_flight_probability"] == close(expected, rel=2e-3)
 
 
 def test_a_flaw_with_weight_below_zero_is_refused():

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.signal import find_peaks
 
 import fpsolve
 from fpsolve.population import control
@@ -43,12 +44,13 @@ def test_where_the_noise_changes_with_length_their_lives_agree_within_the_noise(
     assert population.life(reliabilities) == close(single.life(reliabilities), abs=2.5)  # ω, in cycles.
 
 
+@pytest.mark.filterwarnings("ignore::fpsolve.AccuracyWarning")
 def test_a_default_tolerance_out_of_reach_gives_an_answer_and_a_warning(monkeypatch):
-    case, changes = CASES / "inspection.toml", {"loading.scale": 1}
+    case, changes = POPULATIONS / "c07.toml", {}
     exact = column(fpsolve.run(case, changes).report(), "failure_probability")
-    monkeypatch.setattr(control, "MOST_WORK", 0)
-    monkeypatch.setattr(control, "CHEAP", 0)
-    with pytest.warns(fpsolve.AccuracyWarning):
+    for limit in ("CHEAP", "AMPLE", "MOST_WORK"):
+        monkeypatch.setattr(control, limit, 0)
+    with pytest.warns(fpsolve.CaseWarning, match="was not reached"):
         report = fpsolve.run(case, changes).report()
     assert not report["diagnostics"]["tolerance_met"] and "was not reached" in "".join(report["warnings"])
     off = np.abs(column(report, "failure_probability") - exact)
@@ -96,8 +98,7 @@ def test_the_stored_density_is_smooth_and_stands_on_both_sides_of_an_inspection(
     assert density[after] == close(density[before] * pod.sf(x[before]), rel=2e-2, abs=1e-9)
     assert np.trapezoid(density, x)[[before, after]] + failed[before] == close([1, 1 - found], abs=1e-3)
     for row in density[times >= 5e4]:
-        turns = np.diff(np.sign(np.diff(row[row > 1e-3 * row.max()])))
-        assert np.count_nonzero(turns) == 1
+        assert len(find_peaks(row, prominence=1e-3 * row.max())[0]) == 1
 
 
 def test_a_plan_is_found_where_inspections_retire_nearly_all():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fpsolve
+from fpsolve.population import control
 from tests.random_populations import draw_population
 from tests.support import DATA, close, column, look_up, rate_times_flight
 
@@ -28,8 +29,11 @@ def test_without_noise_a_case_agrees_with_quadrature_within_its_estimates(case):
             assert off <= 3 * look_up(report, path + "_error") <= 10 * tolerance * value, path
 
 
+@pytest.mark.filterwarnings("ignore::fpsolve.AccuracyWarning")
 @pytest.mark.parametrize("seed", range(1000, 1016))
-def test_a_drawn_population_agrees_with_simulation(seed, tmp_path):
+def test_a_drawn_population_agrees_with_simulation(seed, tmp_path, monkeypatch):
+    for limit in ("AMPLE", "MOST_WORK"):
+        monkeypatch.setattr(control, limit, 1e7)  # Enough to tell a fault from the simulation's own error.
     drawn, paths = draw_population(seed, tmp_path), 30_000
     report = fpsolve.run(drawn.case).report()
     failed, error, found = drawn.simulation.run(drawn.times, paths, steps=100 if drawn.simulation.fracture else 1)
