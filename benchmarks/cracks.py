@@ -1,4 +1,4 @@
-"""Real cracks: published problems, times, and what sharing one path costs.
+"""Real cracks: published problems, times, and populations against each flaw's own integration.
 
 python -m benchmarks.cracks
 """
@@ -72,7 +72,7 @@ def weld_life(case, depth, toughness):
     return solve_ivp(slopes, (0, 1e3), start, events=failure, rtol=1e-8, atol=1e-12).t[-1]
 
 
-def shared_path():
+def own_lives():
     """Each flaw's own life should be the quantile at its own score."""
     example = tomllib.loads((CASES / "weld.toml").read_text())
     for name, scale, toughness in (("one phase", 1, np.inf), ("two phases", 1.1, np.inf), ("fracture", 1, 1200)):
@@ -87,7 +87,7 @@ def shared_path():
 
 def random_fracture(aspect):
     """A surface flaw under the Paris law, against quadrature over flaws that are each followed at both tips."""
-    scores, times = np.linspace(-4, 7, 1101), np.array([2e4, 5e4, 1e5, 2e5])
+    scores, times = np.linspace(-4, 8, 1201), np.array([2e4, 5e4, 1e5, 2e5])
     scatter, overloaded = np.zeros((2, len(times)))
     for score in scores:
         depths = np.geomspace(0.4 * np.exp(0.4 * score), 9.9, 500)
@@ -117,6 +117,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", fpsolve.CaseWarning)
     problems()
     times()
-    shared_path()
+    own_lives()
     for shape in (0.15, 0.5, 1.0):
         random_fracture(shape)

@@ -20,8 +20,9 @@ EDGE = 1e-4
 SPAN = float(np.log1p(1 / EDGE))
 """The log-odds run from minus this to plus this."""
 
-PARTS = 4
-"""Each step is cut into so many, between which the logarithms of the length and the hazard are taken as straight."""
+FEWEST_PARTS, NODES_PER_PART = 4, 64
+"""Each step is cut into parts, over which the logarithms of the length and the hazard are taken as straight. A table
+with more nodes gets more of them, as their corners would otherwise show in a density."""
 
 NO_HAZARD = 1e-60
 """Stands for zero in a table of logarithms."""
@@ -78,7 +79,8 @@ class Paths:
         most_hazard : float
             A path is ended where its cumulative hazard reaches this.
         """
-        part, states = parts[0].part, steps.dense(PARTS)
+        cuts = max(FEWEST_PARTS, nodes // NODES_PER_PART)
+        part, states = parts[0].part, steps.dense(cuts)
         ages = states[AGE]
         life = ages[np.append(np.diff(steps.crack) > 0, True), -1]
         tables = {"log_length": parts[0].measured(states[0], states[1])}
@@ -99,11 +101,11 @@ class Paths:
             tables["log_demand"] = np.maximum(tables["log_demand"], _at_birth(log_demands, steps.crack))
         if steps.noise.any():
             at_start, at_end = steps.noise * _gains(steps) ** 2
-            noises = np.linspace(at_start, at_end, PARTS + 1, axis=1)
+            noises = np.linspace(at_start, at_end, cuts + 1, axis=1)
             variances = _running(np.add, np.diff(ages) * (noises[:, 1:] + noises[:, :-1]) / 2, steps.crack)
             tables["mean_noise"] = _mean_since_birth(variances, ages, noises)
             if part.mechanics.ito:
-                delays = np.outer(_ito_delays(steps, parts[0], life), np.full(PARTS, 1 / PARTS))
+                delays = np.outer(_ito_delays(steps, parts[0], life), np.full(cuts, 1 / cuts))
                 tables["delay"] = _running(np.add, delays, steps.crack)
         return cls(life, fails, **_at_nodes(tables, ages, steps.crack, life, nodes))
 

@@ -21,9 +21,8 @@ from fpsolve.population.timeline import Timeline
 AIMED = 1e-4
 """The tolerance that the default is refined towards while that is cheap."""
 
-CHEAP, AMPLE, MOST_WORK = 2e7, 1e8, 5e8
-"""The work that is spent on what is within 1%, on a hazard that is nearly so, and on anything else. A core does some
-fifty million of these units in a second."""
+CHEAP, AMPLE, DEAR, MOST_WORK = 2e7, 1e8, 5e8, 1.6e9
+"""The limits on work; see `_allowed_work`. A core does some forty million of these units in a second."""
 
 OMITTED = 0.03
 """The samples that a finer solution leaves out may be worth this share of the tolerance."""
@@ -31,8 +30,8 @@ OMITTED = 0.03
 KEPT = 4
 """The solutions that an estimate rests on. Three give an error, and the fourth guards against a chance agreement."""
 
-MOST_FACTOR = 4
-"""By which Sobol's points are multiplied at once."""
+MOST_FACTOR = 16
+"""The most by which Sobol's points are multiplied at once."""
 
 BEST_GAIN = 8.0
 """No error is counted on to fall by more in one refinement, when judging whether it can ever meet a tolerance."""
@@ -73,14 +72,22 @@ def solve(engine: Engine, timeline: Timeline, goal: Goal) -> Outcome:
             # The default aims higher for the hazard than it promises.
             met = error if error <= REQUIRED else max(promised.tolerance_met_by(estimate), REQUIRED)
             best, least = Outcome(estimate, met), error
-        allowed = MOST_WORK if goal.tolerance or best.error > REQUIRED else AMPLE if least > REQUIRED else CHEAP
-        budget = allowed - (engine.work - started)
+        budget = _allowed_work(goal, best) - (engine.work - started)
         refinement = _refinement(estimate, goal, max(aim, error / BEST_GAIN), finer(), budget)
         # The work at least doubles with each refinement.
         hopeless = goal.tolerance and BEST_GAIN ** np.log2(max(2 * budget / refinement.work, 1)) < error / aim
         if error <= aim or refinement.work > budget or hopeless:
             return best
         solutions = [*refinement.kept, *map(engine.solve, refinement.designs)][-KEPT:]
+
+
+def _allowed_work(goal: Goal, best: Outcome) -> float:
+    """Return the limit on work, which is the higher the more it matters what is still missed."""
+    if goal.tolerance or replace(goal, whole_curve=False).tolerance_met_by(best.estimate) > REQUIRED:
+        return MOST_WORK
+    if best.error > REQUIRED:  # It is the hazard, or Q at times that were not asked for.
+        return DEAR
+    return AMPLE if goal.tolerance_met_by(best.estimate) > REQUIRED else CHEAP
 
 
 def _coarsest(engine: Engine, timeline: Timeline, goal: Goal) -> Solution:
@@ -108,9 +115,9 @@ def _refinement(estimate: Estimate, goal: Goal, target: float, finer: Design, bu
                 [], [replace(solution.design, timeline=timeline) for solution in last], marching * growth**2
             )
     if finest.replicates and of_sampling > of_resolution:
-        # The error falls about as fast as the points rise, but is itself too uncertain to be followed far.
-        near = of_sampling < 2 * max(target, goal.tolerance or REQUIRED)
-        factor = 2 if near or MOST_FACTOR * work > budget else MOST_FACTOR
+        # The error falls about as fast as the points rise. They stay a power of two.
+        wanted = of_sampling / (goal.tolerance or (REQUIRED if of_sampling > REQUIRED else target))
+        factor = 2 ** int(np.log2(np.clip(min(2 * wanted, budget / work), 2, MOST_FACTOR)))
         design = replace(finest.design, points=factor * finest.design.points)
         return Refinement(
             [], [replace(design, resolution=solution.design.resolution) for solution in last], factor * work

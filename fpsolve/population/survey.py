@@ -27,7 +27,7 @@ FLAW_SCORES = floats([0, 2, 4])
 TOLERANCE = 3e-4
 """Of the integrator. Nothing but the cost of a solution depends on what is found here."""
 
-CLOUD, CLOUD_WIDTH, SHORTEST = 2048, 1.5, 0.1
+CLOUD, CLOUD_WIDTH, SHORTEST = 2048, 1.5, 0.05
 """With many axes, so many points are spread this much wider than the scores, and this share of them fails soonest."""
 
 STEEPEST = 3.0

@@ -21,11 +21,11 @@ from fpsolve.population.flaws import Flaws
 from fpsolve.population.lines import NOISE_REACH, Birth, Line, initiating_flaw, known_flaw
 from fpsolve.population.survey import Survey
 
-SIZES = (16, 14, 7, 4, 3)
+SIZES = (16, 14, 7, 5)
 """Times the resolution: the sizes of a random flaw, by how many axes shape the paths, from none up. Each set of
 paths has its kinks at other sizes, so the more sets there are, the more their errors cancel."""
 
-NODES, LEVELS = (64, 32, 24, 16, 12), 16
+NODES, LEVELS = (64, 32, 24, 12), 16
 """Times the resolution: the nodes of a path's tables, in the same cases; and the most levels of a spectrum."""
 
 INTERVALS = 24

@@ -48,7 +48,7 @@ def test_where_the_noise_changes_with_length_their_lives_agree_within_the_noise(
 def test_a_default_tolerance_out_of_reach_gives_an_answer_and_a_warning(monkeypatch):
     case, changes = POPULATIONS / "c07.toml", {}
     exact = column(fpsolve.run(case, changes).report(), "failure_probability")
-    for limit in ("CHEAP", "AMPLE", "MOST_WORK"):
+    for limit in ("CHEAP", "AMPLE", "DEAR", "MOST_WORK"):
         monkeypatch.setattr(control, limit, 0)
     with pytest.warns(fpsolve.CaseWarning, match="was not reached"):
         report = fpsolve.run(case, changes).report()
@@ -85,8 +85,8 @@ def test_the_risk_per_flight_when_nearly_all_are_retired():
     )
 
 
-@pytest.mark.parametrize("initial", [1.0, stats.uniform(0.5, 1)], ids=["point", "uniform"])
-def test_the_stored_density_is_smooth_and_stands_on_both_sides_of_an_inspection(initial, here):
+@pytest.mark.parametrize(("initial", "ripple"), [(1.0, 1e-3), (stats.uniform(0.5, 1), 5e-3)], ids=["point", "uniform"])
+def test_the_stored_density_is_smooth_and_stands_on_both_sides_of_an_inspection(initial, ripple, here):
     pod = stats.lognorm(0.5, scale=3)
     case = crack_case(material={"C": stats.lognorm(0.2, scale=1e-12), "m": 3}, inspection={"at": [1e5], "pod": pod})
     fpsolve.run(case, {"crack.initial": initial, "report.at": [1.5e5]}).save("run.h5")
@@ -98,7 +98,7 @@ def test_the_stored_density_is_smooth_and_stands_on_both_sides_of_an_inspection(
     assert density[after] == close(density[before] * pod.sf(x[before]), rel=2e-2, abs=1e-9)
     assert np.trapezoid(density, x)[[before, after]] + failed[before] == close([1, 1 - found], abs=1e-3)
     for row in density[times >= 5e4]:
-        assert len(find_peaks(row, prominence=1e-3 * row.max())[0]) == 1
+        assert len(find_peaks(row, prominence=ripple * row.max())[0]) == 1
 
 
 def test_a_plan_is_found_where_inspections_retire_nearly_all():

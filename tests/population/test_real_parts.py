@@ -20,7 +20,7 @@ def test_a_part_agrees_with_its_reference_within_its_estimate(case):
     report, expected = fpsolve.run(case).report(), json.loads(case.with_suffix(".json").read_text())
     assert report["diagnostics"]["tolerance_met"]
     for path in (path for path in expected if path.endswith("failure_probability")):
-        value, _, doubt = expected[path]
+        value, _, doubt, *_ = *expected[path], 0.0
         assert abs(look_up(report, path) - value) <= 3 * (doubt + look_up(report, path + "_error")), path
 
 
