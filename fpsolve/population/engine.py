@@ -25,8 +25,8 @@ from fpsolve.population.survey import Survey
 from fpsolve.population.timeline import Timeline
 from fpsolve.population.tracer import REACH, Parts, Tracer, distinct_rows
 
-PARTS = 2
-"""Times the resolution: the cells in a gap between times."""
+PARTS, MANY_STOPS = 2, 30
+"""Times the resolution: the cells in a gap between times. Past so many stops the gaps are short, and one will do."""
 
 MOST_READINGS, MOST_CELLS = 4e6, 4e4
 """The numbers in the readings of a batch; and the cells that are marched at once, which then stay in the cache."""
@@ -110,7 +110,7 @@ class Engine:
         scores = parts.scores.get(FLAW, np.zeros(len(parts))) + design.shifts.get(FLAW, 0.0) if first else None
         line_of = tracer.lines(parts, resolution, timeline.times, flaw, scores)
         usages = tracer.clock.usage(timeline.times) - tracer.clock.usage(timeline.times[0])
-        marks, readings = marks_of(usages, tracer.reach / REACH, PARTS * resolution), []
+        marks, readings = marks_of(usages, tracer.reach / REACH, _parts_of_a_gap(design)), []
         splits = max(tracer.splits(flaw), design.splits)
         # The first block is sized by a guess at its cells, and each later one by the last.
         start, size = 0, max(int(MOST_CELLS / (2 * len(marks) * design.splits)), 1)
@@ -129,7 +129,7 @@ class Engine:
         return Conditions(
             self._tracer.clock,
             self._tracer.reach,
-            PARTS * design.resolution,
+            _parts_of_a_gap(design),
             overloads_at_rest=not self.part.fracture.by_loading,
             too_weak=self._too_weak(parts, key, samples.spacing_of(axes.strata), design) if key else None,
             detection=parts.scores.get(DETECTION, np.zeros(len(parts))),
@@ -150,3 +150,7 @@ class Engine:
             return floats(((resistance.cdf(demands) - low[sample]) / (high - low + TINY)[sample]).clip(0, 1))
 
         return within_stratum
+
+
+def _parts_of_a_gap(design: Design) -> int:
+    return design.resolution * (PARTS if len(design.timeline.stops) <= MANY_STOPS else 1)

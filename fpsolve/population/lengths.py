@@ -40,7 +40,7 @@ AFFORDABLE = CHEAP / 20
 
 def moments(engine: Engine, estimate: Estimate, at: Array) -> Array:
     """Return rows of time, mean and standard deviation, at even times and some others. Each stop stands twice."""
-    timeline = Timeline.of(engine.part, estimate.curve.until, at.tolist())
+    timeline = _timeline(estimate, at)
     entries = timeline.entries(engine.part.clear_until)
     coarse, fine = (
         engine.solve(
@@ -62,10 +62,7 @@ def moments(engine: Engine, estimate: Estimate, at: Array) -> Array:
 
 def densities(engine: Engine, estimate: Estimate, at: Array, limit: float) -> tuple[Snapshots, Snapshots]:
     """Return the density at even times, at some others and on both sides of each inspection; and what each missed."""
-    part, (solution,), until = engine.part, _affordable(estimate, CHEAP / 4, 1), estimate.curve.until
-    stops = solution.design.timeline.stops
-    timeline = Timeline(np.unique([0.0, *(stop.time for stop in stops), until]), stops)
-    timeline = timeline.including(np.append(_round_times(until), at[:MOST_ASKED]))
+    part, (solution,), timeline = engine.part, _affordable(estimate, CHEAP / 4, 1), _timeline(estimate, at)
     smallest = min(max(float(at_score(flaw, SMALLEST_SCORE)), median(flaw) / 1e4) for flaw in part.flaws.values())
     bins = np.linspace(np.log(smallest), np.log(max(limit, engine.longest)), BINS + 1)
     bins = bins - np.linspace(2 * (bins[1] - bins[0]), 0, BINS + 1)  # A known flaw then lies inside them.
@@ -83,6 +80,13 @@ def densities(engine: Engine, estimate: Estimate, at: Array, limit: float) -> tu
         return Snapshots(timeline.times[numbers], np.tile(lengths, (len(numbers), 1)), density[numbers, sides])
 
     return snapshots(numbers, sides), snapshots(visits, AFTER)
+
+
+def _timeline(estimate: Estimate, at: Array) -> Timeline:
+    """Return the stops, even times and some others. Lengths need no more, as nothing is differenced in time."""
+    stops, until = estimate.solutions[-1].design.timeline.stops, estimate.curve.until
+    timeline = Timeline(np.unique([0.0, *(stop.time for stop in stops), until]), stops)
+    return timeline.including(np.append(_round_times(until), at[:MOST_ASKED]))
 
 
 def _affordable(estimate: Estimate, work: float, count: int) -> list[Solution]:

@@ -9,12 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fpsolve.core.distributions import Distribution, at_score, is_random, median
-from fpsolve.core.quadrature import NEARLY, Array, subdivide
+from fpsolve.core.quadrature import NEARLY, Array, floats, subdivide
 from fpsolve.growth.batch import Accuracy, Batch
 from fpsolve.growth.clock import Clock
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import UNHEARD_OF
 from fpsolve.growth.paths import Paths
+from fpsolve.growth.trajectory import lives_of
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.part import FLAW
 from fpsolve.population.flaws import Flaws
@@ -38,6 +39,9 @@ and if it is not."""
 SCATTERS = (1e-3, 0.25)
 """The less lives scatter, the more an error in them moves Q. So the integrator's tolerance is the scatter of ln(life),
 held in this range, over the square of a quarter of those nodes and the cube of the resolution."""
+
+ROUGH_LIFE = 1e-2
+"""The tolerance of the median life, which serves only to judge how much the noise scatters it."""
 
 REACH = 3.0
 """Cracks are followed for so many horizons, so that neither a blur nor the noise brings in one that was not."""
@@ -85,7 +89,8 @@ class Tracer:
         self._spread = float(np.sqrt(self.clock.typical_noise * self.clock.noises.max() * self._horizon))
         self.reach = REACH * (self._horizon + NOISE_REACH * self._spread)
         """The usage up to which cracks are followed."""
-        noise = self.clock.typical_noise / min(crack.life, until)
+        life = lives_of(crack.part, {}, floats([crack.known.start]), ROUGH_LIFE)[0]
+        noise = self.clock.typical_noise / min(life, until)
         self._scatter = float(np.clip(np.sqrt(survey.spread**2 + noise), *SCATTERS))
         shaping = len(survey.axes) if self.clock.reference is None else (~survey.axes.speeds).sum()
         self._sizes, self._nodes = (counts[min(shaping, len(counts) - 1)] for counts in (SIZES, NODES))

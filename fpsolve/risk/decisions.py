@@ -35,6 +35,10 @@ SHORTEST_LIFE = 1e-3
 CORRECTIONS, CARRIED = 5, 0.2
 """The most searches; and the share of the last one's move that counts as error, as its correction was made before."""
 
+CHECKED = 0.03
+"""The default tolerance of a population's Q at a trial length. Q rises as a high power of the length, so this holds the
+length to well within 1%. The error that is stated comes from the one that was reached."""
+
 SLOPE_STEP = 0.01
 """In ln l: wide enough that the errors of two runs do not spoil the slope between them."""
 
@@ -80,16 +84,18 @@ def safe_length(part: Part, interval: float, risk: float, tolerance: float | Non
     top = np.log(min(median(known.limit), _largest_flaw(known)))
     bottom = np.log(max(known.shortest.length, SMALLEST * np.exp(top)))
     precision = (tolerance or (AIMED if part.is_population else known_crack.SMOOTH_TOLERANCE)) / 10
+    crack = Crack(part, known, known.limit)
+    checked_to = tolerance or (CHECKED if part.is_population else None)
 
     @cache
     def solved(log_length: float) -> Answer:
-        return _margin(_with_length(part, log_length), interval, risk, tolerance)
+        return _margin(_with_length(part, log_length), interval, risk, checked_to)
 
     @cache
     def forecast(log_length: float) -> float:
         if not part.is_population:
             return solved(log_length).value
-        return _forecast_margin(_with_length(part, log_length), interval, risk)
+        return _forecast_margin(replace(crack, part=_with_length(part, log_length)), interval, risk)
 
     def corrected(log_length: float) -> float:
         """The search is by forecasts, each corrected by how far the last was from a full solve."""
@@ -156,9 +162,9 @@ def _score(failed: Array, risk: float) -> float:
     return float(ndtri(risk) - ndtri(np.clip(failed, FLOOR * risk, 1 - FLOOR * (1 - risk))))
 
 
-def _forecast_margin(part: Part, interval: float, risk: float) -> float:
+def _forecast_margin(crack: Crack, interval: float, risk: float) -> float:
     """Return `_margin` by a population's coarsest solution."""
-    solution = Engine(Crack.of(part), interval).solve(Design(Timeline.of(part, interval, gaps=1)))
+    solution = Engine(crack, interval).solve(Design(Timeline.of(crack.part, interval, gaps=1)))
     return _score(solution.failed[-1], risk)
 
 

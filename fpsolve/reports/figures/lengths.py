@@ -129,5 +129,6 @@ def _kept(found: Assessment) -> Snapshots:
         return len(f"{density.times[row]:.10e}".partition("e")[0].rstrip("0"))
 
     groups = (group for group in np.array_split(alive, len(EVENLY)) if len(group))
-    rows = [min(group[len(group) // 2 :][::-1], key=digits) for group in groups]
+    roundest = [min(group[len(group) // 2 :][::-1], key=digits) for group in groups]
+    rows = np.unique(np.searchsorted(density.times, density.times[roundest]))  # Just before any inspection then.
     return Snapshots(density.times[rows], density.x[rows], density.density[rows])
