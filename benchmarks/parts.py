@@ -1,9 +1,9 @@
 """Real parts, with two tips: their speed, and their agreement with a simulation.
 
-    python -m benchmarks.parts speed [FOLDER]
+    python -m benchmarks.parts speed [CASE ...]
     python -m benchmarks.parts drawn FIRST_SEED COUNT
 
-`speed` times a run with its report, in process, for each case file of a folder. `drawn` checks seeded parts.
+`speed` times a run with its report, in process, by default of the stored parts. `drawn` checks seeded parts.
 """
 
 import resource
@@ -33,10 +33,10 @@ def timed(case):
     return report, time.perf_counter() - started
 
 
-def speed(folder=DATA / "acceptance" / "parts"):
+def speed(*cases):
     timed(draw(1))  # The first run pays for the imports.
     seconds = []
-    for case in sorted(Path(folder).glob("*.toml")):
+    for case in map(Path, cases or sorted((DATA / "acceptance" / "parts").glob("*.toml"))):
         report, taken = timed(case)
         seconds.append(taken)
         print(f"{case.stem:24} {taken:6.2f} s  tolerance met: {report['diagnostics']['tolerance_met']}", flush=True)

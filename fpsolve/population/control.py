@@ -21,7 +21,7 @@ from fpsolve.population.timeline import Timeline
 AIMED = 1e-4
 """The tolerance that the default is refined towards while that is cheap."""
 
-CHEAP, AMPLE, DEAR, MOST_WORK = 2e7, 1e8, 5e8, 1.6e9
+CHEAP, AMPLE, DEAR, MOST_WORK = 2e7, 1e8, 5e8, 1e9
 """The limits on work; see `_allowed_work`. A core does some forty million of these units in a second."""
 
 OMITTED = 0.03
