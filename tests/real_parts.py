@@ -21,6 +21,10 @@ STEP = 0.05
 
 REPLICATES = 8
 
+FLAW_WIDTH = 1.7
+"""The flaws' scores are drawn so much wider than they are. Parts fail both from very large flaws, before the first
+inspection, and from middling ones that every inspection misses, and a sample that is only shifted finds one kind."""
+
 REPAIRS = 4
 """The most that a drawn part can have."""
 
@@ -141,9 +145,12 @@ def simulate(case, points):
     part = build(open_case(case, {})).part
     keys = ["crack.initial", *sorted(part.random_inputs.keys() - {"crack.initial"}), *range(REPAIRS)]
     tilt = np.array([1.5 * (key in ("crack.initial", "material.C")) for key in keys])
+    widths = np.array([FLAW_WIDTH] + [1.0] * (len(keys) - 1))
     for count in (points // 8, points):
-        drawn = ndtri(np.vstack([qmc.Sobol(len(keys), rng=seed).random(count) for seed in range(REPLICATES)])) + tilt
-        scores, weights = dict(zip(keys, drawn.T, strict=True)), np.exp(tilt @ tilt / 2 - drawn @ tilt)
+        plain = ndtri(np.vstack([qmc.Sobol(len(keys), rng=seed).random(count) for seed in range(REPLICATES)]))
+        drawn = tilt + widths * plain
+        scores = dict(zip(keys, drawn.T, strict=True))
+        weights = (widths * norm.pdf(drawn) / norm.pdf(plain)).prod(axis=1)
         failed = failures(case, part, scores, weights)
         shares = (failed / (failed.sum(axis=1, keepdims=True) + 1e-300))[1:].sum(axis=0)
         tilt = shares @ drawn / shares.sum() if shares.any() else tilt
