@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from fpsolve.api.remaining import remaining_life
     from fpsolve.api.result import Result
     from fpsolve.api.run import load, run, solve
-    from fpsolve.core.passage import Passage
+    from fpsolve.core.passage.public import Passage
     from fpsolve.pde.equation import FokkerPlanck
     from fpsolve.pde.settings import Wall
     from fpsolve.sweeps.study import Fleet, sweep
@@ -64,7 +64,7 @@ _HOMES = {
     "api.plan": ("Plan", "plan_inspections"),
     "verification.exact": ("ClosedForm", "cycle_by_cycle"),
     "sweeps.study": ("Fleet", "sweep"),
-    "core.passage": ("Passage",),
+    "core.passage.public": ("Passage",),
     "pde.equation": ("FokkerPlanck",),
     "pde.settings": ("Wall",),
     "api.history": ("History",),

@@ -47,7 +47,7 @@ class Simulation:
         z = to_damage(draw(self.initial, paths, rng))
         end = to_damage(self.limit(toughness) if callable(self.limit) else draw(self.limit, paths, rng))
         born = self.birth(paths, rng) if self.birth else np.zeros(paths)
-        flying, failed = np.ones(paths), np.zeros(paths)
+        in_service, failed = np.ones(paths), np.zeros(paths)
         marks = np.unique([0, *times, *self.inspections, *np.linspace(0, max(times), steps + 1)])
         results, found = {}, []
         for before, now in pairwise(marks):
@@ -61,14 +61,14 @@ class Simulation:
             for share in (0.2113, 0.7887) if self.fracture else ():
                 breaks += self.fracture(np.exp(np.interp(z + share * (moved - z), damage, logs)), toughness) * span / 2
             z = moved
-            lost = flying * np.where((z >= end) & (span > 0), 1.0, -np.expm1(-breaks))
-            flying, failed = flying - lost, failed + lost
+            lost = in_service * np.where((z >= end) & (span > 0), 1.0, -np.expm1(-breaks))
+            in_service, failed = in_service - lost, failed + lost
             results[now] = failed.mean(), failed.std() / np.sqrt(paths)
             if now in self.inspections:
                 chance = self.pod(np.exp(np.interp(z, damage, logs))) * (born < now)
-                found.append((flying * chance).mean())
+                found.append((in_service * chance).mean())
                 if self.repaired is None:
-                    flying = flying * (1 - chance)
+                    in_service = in_service * (1 - chance)
                 else:
                     z = np.where(rng.random(paths) < chance, to_damage(draw(self.repaired, paths, rng)), z)
         return *np.array([results[time] for time in times]).T, np.array(found)

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 
 from fpsolve.api.result import record_of
-from fpsolve.core.passage import FLOOR, KNOWN, probabilities_at
+from fpsolve.core.passage.base import FLOOR, KNOWN
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "cases"
@@ -62,10 +62,10 @@ def column(report, name):
 def rate_times_flight(result, time):
     """The single-flight probability as it is for a very short flight, or None where it is not known."""
     flight = record_of(result).units.flight
-    chances = flight and probabilities_at(result.passage, time)
-    if not flight or not chances.flying > max(KNOWN * chances.flying_error, FLOOR):
+    chances = flight and record_of(result).assessment.passage.at(time)
+    if not flight or not chances.in_service > max(KNOWN * chances.in_service_error, FLOOR):
         return None
-    return float(-np.expm1(-max(chances.density, 0) * flight / chances.flying))
+    return float(-np.expm1(-max(chances.density, 0) * flight / chances.in_service))
 
 
 def look_up(report, path):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fpsolve.core.errors import InputError, ToleranceError
-from fpsolve.core.passage import Passage, probabilities_at
+from fpsolve.core.passage.base import PassageTime
 from fpsolve.io.case.build import build
 from fpsolve.io.case.case import Case
 from fpsolve.io.case.objects import objects_in
@@ -20,7 +20,7 @@ SAME_LIFE = 1e-6
 """The life at another limit is interpolated to better than this."""
 
 
-def solved_further(case: Case, life: float | None, first: Passage, until: float) -> Passage | None:
+def solved_further(case: Case, life: float | None, first: PassageTime, until: float) -> PassageTime | None:
     """None if the case has an end of its own or is inspected without end, or if it cannot be solved so far.
 
     `first` and the deterministic `life` are what the case gave when it was run.
@@ -43,8 +43,8 @@ def solved_further(case: Case, life: float | None, first: Passage, until: float)
     return longer.passage
 
 
-def _agree(first: Passage, longer: Passage) -> bool:
+def _agree(first: PassageTime, longer: PassageTime) -> bool:
     times = np.linspace(0, first.until, COMPARED)
-    before, now = probabilities_at(first, times), probabilities_at(longer, times)
+    before, now = first.at(times), longer.at(times)
     allowed = AGREEMENT * (before.error + now.error + first.tolerance * before.failed)
     return bool((np.abs(now.failed - before.failed) <= allowed).all())

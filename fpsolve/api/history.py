@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fpsolve.core.passage import NoFailure
+from fpsolve.core.passage.base import NoFailure
 from fpsolve.core.pickling import PickledWhole
 from fpsolve.io.archive.record import Record, save
 from fpsolve.io.atomic import PathLike
 from fpsolve.io.units import Units
-from fpsolve.pde.history import DensityHistory, solution_of
+from fpsolve.pde.history import DensityHistory, passage_time, solution_of
 from fpsolve.reports import tables
 from fpsolve.reports.dataset import dataset
 from fpsolve.reports.numbers import report
@@ -82,6 +82,6 @@ class History(PickledWhole, DensityHistory):
 
     def _as_record(self) -> Record:
         solution = solution_of(self)
-        passage = NoFailure(self.until) if solution.limit is None else self.first_passage()
+        passage = NoFailure(self.until) if solution.limit is None else passage_time(self)
         limit = None if solution.moving_limit else solution.absorbing_limit
         return Record(Assessment(passage, OneSolve(self), self.diagnostics, limit), Units())

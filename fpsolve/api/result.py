@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
@@ -14,7 +14,7 @@ from fpsolve.api.history import History
 from fpsolve.core import limits
 from fpsolve.core.distributions import Distribution, Tabulated
 from fpsolve.core.errors import InputError, warn, warn_of
-from fpsolve.core.passage import Passage, continued_by
+from fpsolve.core.passage.public import Passage
 from fpsolve.core.quadrature import Values, numbers
 from fpsolve.io.archive.record import Record, cannot_run_again, decode, encode, save
 from fpsolve.io.atomic import PathLike, write_atomically
@@ -45,15 +45,15 @@ class Result:
     def __init__(self, record: Record) -> None:
         self._record = record
 
-    @property
+    @cached_property
     def passage(self) -> Passage:
         """The distribution of the time to failure."""
         if not self._record.assessment.fails:
             raise InputError("this result has no limit to fail at; ask for one with `at_limit`, or --limit")
         found, case = self._record.assessment, self._record.case
         if case is None:
-            return found.passage
-        return continued_by(found.passage, partial(solved_further, case, found.deterministic_life))
+            return Passage(found.passage)
+        return Passage(found.passage, partial(solved_further, case, found.deterministic_life))
 
     @property
     def history(self) -> History:

@@ -14,7 +14,7 @@ from fpsolve.api.history import History
 from fpsolve.api.result import Result, record_of
 from fpsolve.core.distributions import Distribution, Fixed, RandomVariable, Tabulated, as_distribution, is_distribution
 from fpsolve.core.errors import AccuracyWarning, InputError, ToleranceError, warn, warn_of
-from fpsolve.core.passage import FLOOR
+from fpsolve.core.passage.base import FLOOR
 from fpsolve.io.archive import record as archive
 from fpsolve.io.archive.container import is_hdf5
 from fpsolve.io.atomic import PathLike
@@ -153,7 +153,7 @@ def announced(result: Result) -> Result:
     if found.fails:
         warn_of(doubts_about_lives(found.passage, reliability))
         *_, times = reported(found, record.asked("at"), reliability)
-        found.passage.cdf(times)  # It warns of a value that is far less accurate than was asked.
+        result.passage.cdf(times)  # It warns of a value that is far less accurate than was asked.
     return result
 
 

@@ -133,7 +133,6 @@ def report(
 ) -> None:
     """Answer from an archive, without solving again."""
     from fpsolve.api.result import record_of
-    from fpsolve.core.passage import landmarks_of
     from fpsolve.reports.numbers import report
 
     result = _open(archive, limit)
@@ -143,7 +142,8 @@ def report(
         result.to_html(page, at, reliability)
     if table is not None:
         failing = found["points"][0]["failure_probability"] is not None
-        whole = found if at or not failing else report(record_of(result), landmarks_of(result.passage).tolist(), ())
+        record = record_of(result)
+        whole = found if at or not failing else report(record, record.assessment.passage.landmarks().tolist(), ())
         rows = list(map(_flat, whole["points"]))
         header = list(rows[0])
         _write_csv(table, header, ([row[name] for name in header] for row in rows))

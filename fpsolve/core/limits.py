@@ -14,6 +14,8 @@ NODE_STEPS = 80_000_000
 BREAKS = 2_000
 """Times at which the coefficients of an equation jump or bend."""
 OUTPUT_TIMES = 10_000
+MOST_ASKED = 200
+"""Of those, so many are solved for exactly, and have their densities kept. The others are interpolated."""
 INSPECTIONS = 200
 PROGRAMMES = 20
 RANDOM_INPUTS = 8

@@ -55,7 +55,8 @@ class Records:
         exact = self.clear == self.times
         chances = np.where(exact, model.pdf(self.times), model.between(self.clear, self.times))
         return float(
-            self.counts @ np.where(self.started, -np.log(np.maximum(chances, TINY)), model.exposure(self.times))
+            self.counts
+            @ np.where(self.started, -np.log(np.maximum(chances, TINY)), model.cumulative_hazard(self.times))
         )
 
 
@@ -119,9 +120,9 @@ def _fit_rates(records: Records, cycle_rate: float) -> InitiationFit:
 
 def _smallest_extreme(z: Array) -> Logs:
     """The logarithm of a Weibull time. Past any useful z the exposure goes on straight, so that it stays finite."""
-    exposure = np.exp(np.minimum(z, FARTHEST)) * (1 + np.maximum(z - FARTHEST, 0.0))
-    below = np.where(z < -FARTHEST, z, np.log(-np.expm1(-np.maximum(exposure, TINY))))
-    return Logs(z - exposure, below, -exposure)
+    cumulative_hazard = np.exp(np.minimum(z, FARTHEST)) * (1 + np.maximum(z - FARTHEST, 0.0))
+    below = np.where(z < -FARTHEST, z, np.log(-np.expm1(-np.maximum(cumulative_hazard, TINY))))
+    return Logs(z - cumulative_hazard, below, -cumulative_hazard)
 
 
 def _normal(z: Array) -> Logs:

@@ -9,7 +9,7 @@ from scipy.special import exprel
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.growth.known import KnownCrack
 from fpsolve.model.laws.base import RateLaw
-from fpsolve.model.loading import Levels
+from fpsolve.model.loading.spectrum import Levels
 from fpsolve.model.mechanics import GrowthByLaw
 
 NODES = 513

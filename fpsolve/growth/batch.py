@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.growth.clock import Clock
 from fpsolve.growth.integrator import Integrator
 from fpsolve.growth.paths import Paths
+from fpsolve.growth.usage import TimeTransformation
 from fpsolve.model.part import Part
 from fpsolve.model.response import PartFunction
 
@@ -40,7 +40,7 @@ class Batch:
     """Each array has a value for each crack."""
 
     part: Part
-    clock: Clock
+    transformation: TimeTransformation
     values: dict[str, Array]
     """The inputs that shape a path."""
     birth: Array
@@ -51,7 +51,9 @@ class Batch:
 
     def __getitem__(self, cracks: Array) -> "Batch":
         values = {key: column[cracks] for key, column in self.values.items()}
-        return Batch(self.part, self.clock, values, self.birth[cracks], self.speed[cracks], self.longest[cracks])
+        return Batch(
+            self.part, self.transformation, values, self.birth[cracks], self.speed[cracks], self.longest[cracks]
+        )
 
     @property
     def key(self) -> tuple[bytes, ...]:
@@ -60,27 +62,32 @@ class Batch:
 
     def at_birth(self, levels: int) -> PartFunction:
         """Return the part function of the first phase that any of the cracks grows in."""
-        if self.clock.reference is not None:
-            return PartFunction(self.part, self.clock.reference, self.values, levels)
-        first = int(self.clock.phase_at(self.birth.min()))
-        return PartFunction(self.part, first + int(np.argmax(self.clock.paces[first:] > 0)), self.values, levels)
+        if self.transformation.reference is not None:
+            return PartFunction(self.part, self.transformation.reference, self.values, levels)
+        first = int(self.transformation.phase_at(self.birth.min()))
+        return PartFunction(
+            self.part, first + int(np.argmax(self.transformation.paces[first:] > 0)), self.values, levels
+        )
 
     def follow(self, sizes: Array, accuracy: Accuracy) -> tuple[Paths, Effort]:
         """Return the paths from new flaws of some sizes, and what they took."""
-        clock, phases = self.clock, range(len(self.clock.starts))
+        transformation, phases = self.transformation, range(len(self.transformation.starts))
         parts = [PartFunction(self.part, phase, self.values, accuracy.levels) for phase in phases]
         a, c = parts[0].flaw(sizes)
-        most_hazard = MOST_HAZARD * self.speed.max() * max(clock.paces.max(), 1.0)
+        most_hazard = MOST_HAZARD * self.speed.max() * max(transformation.paces.max(), 1.0)
         integrator = Integrator(floats([np.log(a), np.log(c), 0 * sizes]), accuracy.tolerance, most_hazard)
-        if clock.reference is None:
-            ends = (np.append(clock.usage(clock.starts[1:]), np.inf)[:, None] - clock.usage(self.birth)) * self.speed
-            loaded = np.flatnonzero(clock.paces).tolist()
+        if transformation.reference is None:
+            ends = (
+                np.append(transformation.usage(transformation.starts[1:]), np.inf)[:, None]
+                - transformation.usage(self.birth)
+            ) * self.speed
+            loaded = np.flatnonzero(transformation.paces).tolist()
             ends[loaded[-1]] = np.inf  # A last rest has no usage, so what would follow it is never read.
             for phase in loaded:
                 integrator.follow(
-                    parts[phase], phase, np.minimum(LATE * ends[phase], self.longest), 1 / clock.paces[phase]
+                    parts[phase], phase, np.minimum(LATE * ends[phase], self.longest), 1 / transformation.paces[phase]
                 )
         else:
-            integrator.follow(parts[clock.reference], clock.reference, self.longest)
+            integrator.follow(parts[transformation.reference], transformation.reference, self.longest)
         paths = Paths.of(integrator.steps, integrator.failed, parts, accuracy.nodes, most_hazard)
         return paths, Effort(integrator.calls, integrator.evaluations)

@@ -8,11 +8,11 @@ import numpy as np
 from fpsolve.core.distributions import Quantiles, at_score, is_random, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.growth.cycle_life import CycleLife
 from fpsolve.growth.damage import Damage
 from fpsolve.growth.known import FAR, PRECISE, ROUGH, KnownCrack
 from fpsolve.growth.noise import NoiseTerms
 from fpsolve.growth.trajectory import LONGEST_LIFE, Trajectory
-from fpsolve.model.cycles import CycleLife
 from fpsolve.model.part import Part
 from fpsolve.pde.coordinate import Coordinate
 

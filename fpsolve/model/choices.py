@@ -41,14 +41,14 @@ NOT_A_KEY = {"key": False}
 """Marks a field that the case gives in some other way."""
 
 
-class Rows:
+class FromTable:
     """The base of what is read from a table. A key of such a type names a file."""
 
 
 @dataclass(frozen=True)
 class Key:
     kind: Any
-    """`float`, `tuple[float, ...]`, a `Literal` of some values, or a kind of `Rows`."""
+    """`float`, `tuple[float, ...]`, a `Literal` of some values, or a kind of `FromTable`."""
     range: Range
     required: bool
 

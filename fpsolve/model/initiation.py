@@ -20,14 +20,14 @@ class Initiation(ABC):
     combine: Literal["sequential", "parallel"] = field(default="sequential", kw_only=True)
 
     @abstractmethod
-    def exposure(self, t: Array) -> Array:
+    def cumulative_hazard(self, t: Array) -> Array:
         """Minus the logarithm of the chance that no crack has started."""
 
     @abstractmethod
     def pdf(self, t: Array) -> Array: ...
 
     @abstractmethod
-    def time_at(self, exposure: ArrayLike) -> Array: ...
+    def time_at(self, cumulative_hazard: ArrayLike) -> Array: ...
 
     @property
     def corners(self) -> Array:
@@ -35,12 +35,12 @@ class Initiation(ABC):
         return np.empty(0)
 
     def cdf(self, t: Array) -> Array:
-        return floats(-np.expm1(-self.exposure(t)))
+        return floats(-np.expm1(-self.cumulative_hazard(t)))
 
     def between(self, since: Array, until: Array) -> Array:
         """The chance of starting between two times, with the digits of both tails."""
-        before = self.exposure(since)
-        return floats(-np.expm1(before - self.exposure(until)) * np.exp(-before))
+        before = self.cumulative_hazard(since)
+        return floats(-np.expm1(before - self.cumulative_hazard(until)) * np.exp(-before))
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class RisingRate(Initiation):
     ageing: float
     cycle_rate: float
 
-    def exposure(self, t: Array) -> Array:
+    def cumulative_hazard(self, t: Array) -> Array:
         # The paper's form cancels for small μt, so there its series is used.
         x = self.ageing * floats(t)
         small = np.minimum(x, SMALL)
@@ -64,13 +64,13 @@ class RisingRate(Initiation):
 
     def pdf(self, t: Array) -> Array:
         hazard = self.rate - self.cycle_rate * np.expm1(-self.ageing * t)
-        return floats(hazard * np.exp(-self.exposure(t)))
+        return floats(hazard * np.exp(-self.cumulative_hazard(t)))
 
-    def time_at(self, exposure: ArrayLike) -> Array:
+    def time_at(self, cumulative_hazard: ArrayLike) -> Array:
         def excess(log_time: Array, wanted: Array) -> Array:
-            return floats(np.log(self.exposure(np.exp(log_time)) / wanted))
+            return floats(np.log(self.cumulative_hazard(np.exp(log_time)) / wanted))
 
-        return floats(np.exp(root(excess, -np.log(LARGEST), np.log(LARGEST), exposure, residual=NEARLY)))
+        return floats(np.exp(root(excess, -np.log(LARGEST), np.log(LARGEST), cumulative_hazard, residual=NEARLY)))
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class DistributedTime(Initiation):
 
     time: Distribution
 
-    def exposure(self, t: Array) -> Array:
+    def cumulative_hazard(self, t: Array) -> Array:
         started, waiting = np.where(t > 0, self.time.cdf(t), 0.0), self.time.sf(t)
         early = started < 1 / 2
         return floats(np.where(early, -np.log1p(-started * early), -np.log(np.maximum(waiting, TINY))))
@@ -87,8 +87,8 @@ class DistributedTime(Initiation):
     def pdf(self, t: Array) -> Array:
         return floats(np.where(t > 0, self.time.pdf(np.maximum(t, TINY)), 0.0))
 
-    def time_at(self, exposure: ArrayLike) -> Array:
-        started, waiting = -np.expm1(-floats(exposure)), np.exp(-floats(exposure))
+    def time_at(self, cumulative_hazard: ArrayLike) -> Array:
+        started, waiting = -np.expm1(-floats(cumulative_hazard)), np.exp(-floats(cumulative_hazard))
         return np.where(started < waiting, self.time.ppf(started), self.time.isf(waiting)).clip(0.0)
 
     @property

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fpsolve.core.curve import JUST_AFTER
 from fpsolve.core.distributions import Distribution, normal_ramp
+from fpsolve.core.passage.curve import JUST_AFTER
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.base import SAME_LENGTH
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from fpsolve.core.quadrature import NEARLY, Array, floats
 from fpsolve.model.choices import with_values
-from fpsolve.model.cycles import CycleSum
 from fpsolve.model.geometries.base import SAME_LENGTH, Bound, Geometry
 from fpsolve.model.geometries.part_through import PartThrough
 from fpsolve.model.laws.base import Moments, PowerLaw, RateLaw
 from fpsolve.model.laws.curve import GrowthCurve
-from fpsolve.model.loading import Levels, NarrowBand, Spectrum
+from fpsolve.model.loading.cycles import CycleSum
+from fpsolve.model.loading.narrow_band import NarrowBand
+from fpsolve.model.loading.spectrum import Levels, Spectrum
 
 Noise = Literal["poisson", "fixed-count", "equivalent-cycle"] | float
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fpsolve.core.passage import SAME_TIME
+from fpsolve.core.passage.base import SAME_TIME
 from fpsolve.core.quadrature import Array, level_off
 from fpsolve.pde.clock import Clock
 from fpsolve.pde.control import Budget, Effort, Outcome, Unmet, converge, fall

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve.core.curve import JUST_AFTER
-from fpsolve.core.passage import SAME_TIME
+from fpsolve.core.passage.base import SAME_TIME
+from fpsolve.core.passage.curve import JUST_AFTER
 from fpsolve.core.quadrature import Array, floats, lagrange_stencils
 
 TIME_POINTS = 6

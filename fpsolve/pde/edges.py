@@ -18,7 +18,7 @@ from scipy.integrate import ODEintWarning, odeint
 
 from fpsolve.core.distributions import Distribution, at_score, has_edges
 from fpsolve.core.errors import ToleranceError
-from fpsolve.core.passage import SAME_TIME
+from fpsolve.core.passage.base import SAME_TIME
 from fpsolve.core.quadrature import Array, floats, gauss_panels, running_sum
 from fpsolve.pde.clock import Clock
 from fpsolve.pde.equation import Dynamics

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fpsolve.core.distributions import Quantiles, at_score, normal_density, score_of
-from fpsolve.core.passage import Passage, Probabilities, probabilities_at
+from fpsolve.core.passage.base import PassageTime, Probabilities
 from fpsolve.core.quadrature import NEARLY, Array, gauss_panels
 from fpsolve.pde.field import passing_times
 from fpsolve.pde.frame import Frame
@@ -39,7 +39,7 @@ class Exits(NamedTuple):
     rate: Any
 
 
-class SolvedPassage(Passage):
+class SolvedPassage(PassageTime):
     def __init__(self, solution: Solution) -> None:
         self._solution = solution
         self.until = solution.free.frame.clock.until
@@ -85,7 +85,7 @@ class AtLimit(SolvedPassage):
         super().__init__(solution)
         self._limit = limit
 
-    def _landmarks(self) -> Array:
+    def landmarks(self) -> Array:
         return np.union1d(passing_times(self._solution.free, self._limit.centre), self._limit.clock.edges)
 
     def _probabilities(self, times: Array) -> Probabilities:
@@ -99,7 +99,7 @@ class AtRandomLimit(SolvedPassage):
         super().__init__(solution)
         self._limit = limit
 
-    def _landmarks(self) -> Array:
+    def landmarks(self) -> Array:
         free, levels = self._solution.free, self._solution.coordinate.z(at_score(self._limit, LANDMARK_SCORES))
         parts = [passing_times(free, partial(np.full_like, fill_value=level))[:: len(levels)] for level in levels]
         return np.unique(np.concatenate([free.times, *parts]))
@@ -127,7 +127,7 @@ class AtRandomLimit(SolvedPassage):
 class Absorbed(SolvedPassage):
     """With no limit: what the walls and the rate have taken."""
 
-    def _landmarks(self) -> Array:
+    def landmarks(self) -> Array:
         return self._solution.free.times
 
     def _probabilities(self, times: Array) -> Probabilities:
@@ -145,7 +145,7 @@ def exits(solution: Solution, times: Array) -> tuple[Exits, Exits]:
     taken, taking = ends.removed[:, 0], ends.flow[:, 1]
     rated, rating = (free.interpolate(free.states.rated, times, rate) for rate in (False, True))
     if solution.limit is not None:
-        absorbed = probabilities_at(AtLimit(solution, solution.limit), times)
+        absorbed = AtLimit(solution, solution.limit).at(times)
         taken, taking = absorbed.failed, absorbed.density
         if solution.returned is not None and rated.any():  # The free solution's rate goes on past the limit.
             rated = rating = np.full(len(times), np.nan)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.interpolate import PPoly, make_interp_spline
 
 from fpsolve.core.errors import InputError, ToleranceError
-from fpsolve.core.passage import SAME_TIME
+from fpsolve.core.passage.base import SAME_TIME
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.pde.clock import Clock
 from fpsolve.pde.coordinate import Coordinate

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from fpsolve.core.curve import JUST_AFTER
-from fpsolve.core.passage import FLOOR
+from fpsolve.core.passage.base import FLOOR
+from fpsolve.core.passage.curve import JUST_AFTER
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.pde.field import Field
 from fpsolve.pde.frame import Frame

@@ -16,7 +16,8 @@ from fpsolve.core.distributions import (
     median,
 )
 from fpsolve.core.errors import InputError
-from fpsolve.core.passage import SAME_TIME, Passage
+from fpsolve.core.passage.base import SAME_TIME, PassageTime
+from fpsolve.core.passage.public import Passage
 from fpsolve.core.quadrature import NEARLY, Array, Values, floats, gauss_panels, numbers
 from fpsolve.core.roots import root
 from fpsolve.pde.exceedance import Absorbed, AtLimit, AtRandomLimit, Exits, exits
@@ -110,6 +111,9 @@ class DensityHistory:
         Passage
             Q(t), f(t) and their inverses.
         """
+        return Passage(self._passage_time(limit))
+
+    def _passage_time(self, limit: Level | Quantiles | RandomVariable | None) -> PassageTime:
         solution, given = self._solution, cast(Any, limit)
         clock = solution.free.frame.clock
         given = as_distribution(given, "the limit") if is_distribution(given) else given
@@ -339,6 +343,11 @@ def snapshots(history: DensityHistory, times: Array) -> Snapshots:
 
 def moments_of(history: DensityHistory, times: Array) -> tuple[Array, Array]:
     return history._moments(times)
+
+
+def passage_time(history: DensityHistory, limit: Level | Quantiles | None = None) -> PassageTime:
+    """Return `DensityHistory.first_passage` for the layers that build on it."""
+    return history._passage_time(limit)
 
 
 def solution_of(history: DensityHistory) -> Solution:

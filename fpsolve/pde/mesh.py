@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from fpsolve.core.passage import SAME_TIME
+from fpsolve.core.passage.base import SAME_TIME
 from fpsolve.core.quadrature import TINY, Array, floats, subdivide
 from fpsolve.pde.clock import Clock
 from fpsolve.pde.field import AnyGrid, Field

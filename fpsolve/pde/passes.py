@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fpsolve.core.passage import SAME_TIME
+from fpsolve.core.passage.base import SAME_TIME
 from fpsolve.core.quadrature import Array, extrapolated, floats, lagrange_stencils, stencil_matrix, subdivide
 from fpsolve.pde.field import AnyGrid, Field, carried_flow
 from fpsolve.pde.fluxes import march_volumes

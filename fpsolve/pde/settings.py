@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fpsolve.core import limits
 from fpsolve.core.distributions import Distribution, at_score, median
 from fpsolve.core.errors import InputError
-from fpsolve.core.passage import FLOOR
+from fpsolve.core.passage.base import FLOOR
 from fpsolve.core.quadrature import LARGEST, Array, floats
 from fpsolve.pde.equation import FokkerPlanck, call
 

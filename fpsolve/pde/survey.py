@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 
 from fpsolve.core import limits
-from fpsolve.core.curve import JUST_AFTER
 from fpsolve.core.distributions import Distribution, at_score
 from fpsolve.core.errors import InputError, ToleranceError
+from fpsolve.core.passage.curve import JUST_AFTER
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.pde.clock import Clock
 from fpsolve.pde.equation import Dynamics, call

@@ -11,15 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpsolve.core.curve import MOST_TIMES, REQUIRED
+from fpsolve.core.passage.base import AIMED, REQUIRED
+from fpsolve.core.passage.curve import MOST_TIMES
 from fpsolve.population.engine import Engine
 from fpsolve.population.estimate import Estimate
 from fpsolve.population.goal import Goal
 from fpsolve.population.solution import Design, Solution
 from fpsolve.population.timeline import Timeline
-
-AIMED = 1e-4
-"""The tolerance that the default is refined towards while that is cheap."""
 
 CHEAP, AMPLE, DEAR, MOST_WORK = 2e7, 1e8, 5e8, 1e9
 """The limits on work; see `_allowed_work`. A core does some forty million of these units in a second."""

@@ -18,10 +18,10 @@ from fpsolve.model.part import FLAW
 from fpsolve.population.axes import DETECTION
 from fpsolve.population.cells import Cells, marks_of
 from fpsolve.population.generation import CRACKED, HISTOGRAM, Conditions, Generation
+from fpsolve.population.pilot import Pilot
 from fpsolve.population.samples import Samples, samples_of
 from fpsolve.population.service import Repair, repairs_of, with_repairs
 from fpsolve.population.solution import Design, Solution, Sums, Work
-from fpsolve.population.survey import Survey
 from fpsolve.population.timeline import Timeline
 from fpsolve.population.tracer import REACH, Parts, Tracer, distinct_rows
 
@@ -44,8 +44,8 @@ class Engine:
     """Solves one part up to a horizon, under any schedule."""
 
     def __init__(self, crack: Crack, until: float) -> None:
-        self.part, self.survey = crack.part, Survey.of(crack, until)
-        self._tracer = Tracer(crack, self.survey, until)
+        self.part, self.pilot = crack.part, Pilot.of(crack, until)
+        self._tracer = Tracer(crack, self.pilot, until)
         self._marching, self._cells = 0.0, 0
 
     @property
@@ -61,7 +61,7 @@ class Engine:
     def solve(self, design: Design) -> Solution:
         part, timeline = self.part, design.timeline
         work, marching, self._cells = self.work, self._marching, 0
-        samples = samples_of(self.survey, design.resolution, design.points, design.region, timeline)
+        samples = samples_of(self.pilot, design.resolution, design.points, design.region, timeline)
         parts = self._parts(samples, timeline)
         counts = Counter(sorted([median(part.initial), *part.others], reverse=True))
         flaws = [Fixed(size) for size in counts] if part.others else [part.initial]
@@ -69,7 +69,9 @@ class Engine:
         repairs: list[Repair] = []
         timelines: list[Timeline] = []
         if repaired is not None:
-            repairs, timelines = repairs_of(timeline, self._tracer.clock, part.clear_until, samples.carried_out is None)
+            repairs, timelines = repairs_of(
+                timeline, self._tracer.transformation, part.clear_until, samples.carried_out is None
+            )
         sums = Sums(samples, design, part.clear_until, floats(list(counts.values())), retires=repaired is None)
         channels = CRACKED if design.bins is None else HISTOGRAM + len(design.bins)
         times = len(flaws) * len(timeline.times) + 2 * max((len(later.times) for later in timelines), default=0)
@@ -83,7 +85,7 @@ class Engine:
         return sums.solution(Work(self.work - work, self._marching - marching), self._cells)
 
     def _parts(self, samples: Samples, timeline: Timeline) -> Parts:
-        axes, count = self.survey.axes, len(samples.weights)
+        axes, count = self.pilot.axes, len(samples.weights)
         values, speed = axes.inputs(samples.scores)
         sets = distinct_rows(np.column_stack([np.zeros(count), *values.values()]))[1]
         fastest = np.zeros(count)
@@ -109,7 +111,7 @@ class Engine:
         tracer, resolution = self._tracer, design.resolution
         scores = parts.scores.get(FLAW, np.zeros(len(parts))) + design.shifts.get(FLAW, 0.0) if first else None
         line_of = tracer.lines(parts, resolution, timeline.times, flaw, scores)
-        usages = tracer.clock.usage(timeline.times) - tracer.clock.usage(timeline.times[0])
+        usages = tracer.transformation.usage(timeline.times) - tracer.transformation.usage(timeline.times[0])
         marks, readings = marks_of(usages, tracer.reach / REACH, _parts_of_a_gap(design)), []
         splits = max(tracer.splits(flaw), design.splits)
         # The first block is sized by a guess at its cells, and each later one by the last.
@@ -125,15 +127,15 @@ class Engine:
         return np.concatenate(readings, axis=-1)
 
     def _conditions(self, parts: Parts, samples: Samples, design: Design, timeline: Timeline) -> Conditions:
-        axes, key = self.survey.axes, self.part.resistance
+        axes, key = self.pilot.axes, self.part.resistance
         return Conditions(
-            self._tracer.clock,
+            self._tracer.transformation,
             self._tracer.reach,
             _parts_of_a_gap(design),
             overloads_at_rest=not self.part.fracture.by_loading,
             too_weak=self._too_weak(parts, key, samples.spacing_of(axes.strata), design) if key else None,
             detection=parts.scores.get(DETECTION, np.zeros(len(parts))),
-            least_luck=0.0 if self.survey.flaw_spread else DETECTION_BLUR * samples.spacing_of(axes.detection),
+            least_luck=0.0 if self.pilot.flaw_spread else DETECTION_BLUR * samples.spacing_of(axes.detection),
             carried_out=parts.carried_out[:, parts.carried_out.shape[1] - len(timeline.chances) :],
             bins=design.bins,
         )

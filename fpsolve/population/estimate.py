@@ -14,8 +14,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from fpsolve.core.curve import Curve
-from fpsolve.core.passage import FLOOR, Probabilities
+from fpsolve.core.passage.base import FLOOR, Probabilities
+from fpsolve.core.passage.curve import Curve
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.population.derivative import density_of
 from fpsolve.population.solution import Solution

@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from fpsolve.core.quadrature import TINY, Array, floats, ranks
-from fpsolve.growth.clock import Clock
 from fpsolve.growth.paths import Paths, Place
+from fpsolve.growth.usage import TimeTransformation
 from fpsolve.model.inspection import Programme
 from fpsolve.population.cells import Cells, mean_of_edges
 from fpsolve.population.timeline import Timeline
@@ -35,7 +35,7 @@ READING, DIFFUSING, LOOKING_UP = 0.3, 1.0, 1.0
 class Conditions:
     """What the cracks of some samples meet, and what is read. Each array has the sample on its first axis."""
 
-    clock: Clock
+    transformation: TimeTransformation
     reach: float
     """Cracks with a larger label are too far from failure for their noise to matter."""
     parts: int
@@ -99,7 +99,7 @@ class _Moment:
 
     @cached_property
     def _ages(self) -> Array:
-        return self._cells.ages(self.usage, self._conditions.clock.typical_noise * self.usage)
+        return self._cells.ages(self.usage, self._conditions.transformation.typical_noise * self.usage)
 
     @cached_property
     def _exposed(self) -> Array:
@@ -126,9 +126,9 @@ class Generation:
 
     def march(self, timeline: Timeline) -> Array:
         """Return the readings just before and just after each time, shaped (time, side, channel, sample)."""
-        clock, times = self._conditions.clock, timeline.times
-        usages = (clock.usage(times) - clock.usage(times[0])).tolist()
-        phases = clock.phase_at(mean_of_edges(times))
+        transformation, times = self._conditions.transformation, timeline.times
+        usages = (transformation.usage(times) - transformation.usage(times[0])).tolist()
+        phases = transformation.phase_at(mean_of_edges(times))
         visits = dict(zip(timeline.visit_numbers.tolist(), timeline.visits, strict=True))
         chances = iter(self._conditions.carried_out.T)
         readings = []
@@ -145,7 +145,7 @@ class Generation:
 
     def _advance(self, usage: float, duration: float, phase: int) -> None:
         """Take the cracks to a usage, by Strang's splitting of the noise and the overloads."""
-        start, noise = self._now.usage, self._conditions.clock.noises[phase]
+        start, noise = self._now.usage, self._conditions.transformation.noises[phase]
         if usage == start:
             self._break(self._now.hazard * duration * self._conditions.overloads_at_rest)
             return
@@ -170,12 +170,12 @@ class Generation:
         blur, cell = self._cells.line.blur, gap / self._conditions.parts
         if blur is not None and blur.any():
             cell = min(cell, float(np.median(blur[blur > 0])))
-        spread = math.sqrt(self._conditions.clock.typical_noise * noise * gap)
+        spread = math.sqrt(self._conditions.transformation.typical_noise * noise * gap)
         return min(max(math.ceil(spread / cell), 1), MOST_STEPS * self._conditions.parts)
 
     @cached_property
     def _diffusion(self) -> Callable[[Array, Array | float], Array]:
-        return self._cells.diffusion(self._conditions.reach, self._conditions.clock.typical_noise)
+        return self._cells.diffusion(self._conditions.reach, self._conditions.transformation.typical_noise)
 
     def _break(self, hazard: Array | float) -> None:
         if self._paths.log_hazard is not None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from fpsolve.core.curve import MOST_PARTS, REQUIRED, Curve
-from fpsolve.core.passage import FLOOR, STEP, probabilities_at, times_at
+from fpsolve.core.passage.base import FLOOR, REQUIRED, STEP_POWER
+from fpsolve.core.passage.curve import MOST_PARTS, Curve
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.population.cells import mean_of_edges
 from fpsolve.population.estimate import Estimate
@@ -39,7 +39,7 @@ class Goal:
     def tolerance_met_by(self, estimate: Estimate) -> float:
         curve, errors = estimate.curve, list(self._asked_errors(estimate.curve)[1])
         if self.whole_curve:
-            middles = probabilities_at(curve, mean_of_edges(curve.times))
+            middles = curve.at(mean_of_edges(curve.times))
             shares = middles.error / np.maximum(middles.failed, UNASKED_FLOOR)
             most = np.quantile(shares, UNASKED_SHARE, weights=np.diff(curve.times), method="inverted_cdf")
             unasked = max(float(most), estimate.found_error.max(initial=0.0))
@@ -69,18 +69,20 @@ class Goal:
     def _asked_errors(self, curve: Curve) -> tuple[Array, Array]:
         """Return the times and the lives that were asked for, and the tolerance that is met at each."""
         at = floats([time for time in self.at if curve.times[0] <= time <= curve.until])
-        lives = times_at(curve, floats(self.failed))
+        lives = curve.times_at(floats(self.failed))
         times = np.append(at, lives[np.isfinite(lives)])
-        chances = probabilities_at(curve, times)
+        chances = curve.at(times)
         failed = np.maximum(chances.failed, FLOOR)
         of_failed = chances.error / failed
         steepness = np.where(np.arange(len(times)) < len(at), 0.0, times * chances.density / failed)
         slack = np.maximum(LIFE_PRECISION * steepness, 1.0)
         # Q is shown at a life, so it must not be so far out as to bring a warning, unless it is a step there.
-        shown = (of_failed > max(self.tolerance or 0.0, REQUIRED)) & (steepness < STEP)
-        in_service = np.maximum(chances.flying, FEWEST_IN_SERVICE)
+        shown = (of_failed > max(self.tolerance or 0.0, REQUIRED)) & (steepness < STEP_POWER)
+        in_service = np.maximum(chances.in_service, FEWEST_IN_SERVICE)
         density = np.maximum(chances.density, LEAST_HAZARD * in_service / curve.until)
-        of_hazard = (chances.density_error / density + chances.flying_error / in_service) * chances.flying / in_service
+        of_hazard = (
+            (chances.density_error / density + chances.in_service_error / in_service) * chances.in_service / in_service
+        )
         of_hazard = of_hazard / slack / (SET_HAZARD if self.tolerance else HAZARD)
         errors = np.where(shown, of_failed, of_failed / slack), _half_as_far(of_hazard) * self.whole_curve
         return times, np.maximum(*errors)

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from fpsolve.core.distributions import at_score, median
-from fpsolve.core.passage import FLOOR
+from fpsolve.core.limits import MOST_ASKED
+from fpsolve.core.passage.base import FLOOR
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.pde.history import Snapshots
 from fpsolve.population.cells import mean_of_edges
@@ -19,7 +20,7 @@ from fpsolve.population.estimate import Estimate, extrapolations, richardson_wei
 from fpsolve.population.generation import CRACKED, HISTOGRAM, LENGTH, SQUARE
 from fpsolve.population.service import AFTER
 from fpsolve.population.solution import Design, Solution
-from fpsolve.population.timeline import MOST_ASKED, Timeline
+from fpsolve.population.timeline import Timeline
 
 EVEN_GAPS = 32
 

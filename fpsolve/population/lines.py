@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from fpsolve.core.quadrature import TINY, Array, floats, ranks
-from fpsolve.growth.clock import Clock
 from fpsolve.growth.paths import Paths
+from fpsolve.growth.usage import TimeTransformation
 from fpsolve.model.initiation import Initiation
 
 NOISE_REACH = 8.0
@@ -58,16 +58,16 @@ class Birth(NamedTuple):
     """When some cracks start, and the clock that they live by."""
 
     time: Array | float
-    clock: Clock
+    transformation: TimeTransformation
 
     def lives(self, paths: Paths, path: Array, speed: Array) -> Array:
         """Return the usage that the cracks last. Each phase's share of Itô's delay goes with that phase's noise."""
-        life, clock = floats(paths.life[path] / speed), self.clock
+        life, transformation = floats(paths.life[path] / speed), self.transformation
         if paths.delay is None:
             return life
-        delay = paths.delay[path, -1] * clock.noises[-1]
-        for start, drop in zip(clock.starts[1:], -np.diff(clock.noises), strict=True):
-            left = 1 - (clock.usage(start) - clock.usage(self.time)) / (life + TINY ** (1 / 2))
+        delay = paths.delay[path, -1] * transformation.noises[-1]
+        for start, drop in zip(transformation.starts[1:], -np.diff(transformation.noises), strict=True):
+            left = 1 - (transformation.usage(start) - transformation.usage(self.time)) / (life + TINY ** (1 / 2))
             delay += drop * Paths.read(paths.delay, paths.locate(path, path, np.zeros(path.shape), left))
         return floats(life + delay * paths.fails[path]).clip(0)
 
@@ -84,7 +84,7 @@ def known_flaw(paths: Paths, path: Array, speed: Array, blur: Array, birth: Birt
     nodes : int
         The fewest in one standard deviation of the noise.
     """
-    life, noise = birth.lives(paths, path, speed), birth.clock.noises.max()
+    life, noise = birth.lives(paths, path, speed), birth.transformation.noises.max()
     spread = np.zeros(len(life)) if paths.mean_noise is None else noise * paths.mean_noise[path].max(axis=1)
     spread = np.sqrt(spread * np.minimum(life, horizon))
     blur = np.maximum(blur * paths.fails[path], LEAST_BLUR)
@@ -100,7 +100,13 @@ def known_flaw(paths: Paths, path: Array, speed: Array, blur: Array, birth: Birt
 
 
 def initiating_flaw(
-    paths: Paths, path: Array, speed: Array, births: Array, initiation: Initiation, clock: Clock, spread: float
+    paths: Paths,
+    path: Array,
+    speed: Array,
+    births: Array,
+    initiation: Initiation,
+    transformation: TimeTransformation,
+    spread: float,
 ) -> Line:
     """Return the line of a flaw that starts at a random time.
 
@@ -114,12 +120,12 @@ def initiating_flaw(
         The standard deviation of the noise over the horizon.
     """
     birth = np.concatenate([[0], np.arange(len(births)), [len(births) - 1]])
-    delay = clock.usage(births)[birth]
+    delay = transformation.usage(births)[birth]
     delay[[0, -1]] += (NOISE_REACH * spread + LEAST_BLUR * delay[-1]) * floats([-1, 1])
-    label = Birth(births[birth], clock).lives(paths, path[:, birth], speed[:, None]) + delay
+    label = Birth(births[birth], transformation).lives(paths, path[:, birth], speed[:, None]) + delay
 
     def score(times: Array, _: Array) -> Array:
-        return floats(-ndtri_exp(-initiation.exposure(times)))
+        return floats(-ndtri_exp(-initiation.cumulative_hazard(times)))
 
     sample, count = np.repeat(np.arange(len(speed)), len(birth)), len(speed)
     delay, times = np.tile(delay, count), np.tile(births[birth], count)

@@ -14,8 +14,8 @@ from scipy.special import ndtri
 from fpsolve.core.distributions import Normal, is_random, masses_between, normal_density
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.part import FLAW
-from fpsolve.population.crowding import Crowding
-from fpsolve.population.survey import SCORES, Survey
+from fpsolve.population.grading import Grading
+from fpsolve.population.pilot import SCORES, Pilot
 from fpsolve.population.timeline import Timeline
 
 RADIUS = 8.5
@@ -95,34 +95,34 @@ class Samples:
         )
 
 
-def samples_of(survey: Survey, resolution: int, points: int, region: Region | None, timeline: Timeline) -> Samples:
+def samples_of(pilot: Pilot, resolution: int, points: int, region: Region | None, timeline: Timeline) -> Samples:
     """Return the samples within a region, with so many of Sobol's `points` in each replicate if any are needed."""
-    axes, part, chances = survey.axes, survey.axes.part, timeline.chances
+    axes, part, chances = pilot.axes, pilot.axes.part, timeline.chances
     shared = [axes.detection] if part.others and axes.detection is not None else []
-    lattice = np.arange(len(axes)) if axes.on_a_lattice else np.unique([survey.leading, *shared])
-    spacing, variances = _spacing(survey, resolution), np.ones(len(axes))
-    if survey.known_flaw and survey.slopes.any():
+    lattice = np.arange(len(axes)) if axes.on_a_lattice else np.unique([pilot.leading, *shared])
+    spacing, variances = _spacing(pilot, resolution), np.ones(len(axes))
+    if pilot.known_flaw and pilot.slopes.any():
         # The blur adds to the scatter along the leading axis, so as much is taken out of the weights.
-        variances[survey.leading] -= (BLUR * spacing[survey.leading]) ** 2
+        variances[pilot.leading] -= (BLUR * spacing[pilot.leading]) ** 2
     scores, weights, replicate, shifts = _lines(len(axes), lattice, points)
     # The leading axis is laid last, so that each of its lines can have a shift of its own.
-    for number, axis in enumerate(sorted(lattice, key=lambda axis: axis == survey.leading)):
-        shifted = axis == survey.leading and _may_shift(survey)
-        centres = np.full(len(scores), survey.score_of_repair(timeline.interval) if axis == survey.leading else np.nan)
-        if shifted and survey.slopes.any():
-            centres -= scores @ survey.slopes / survey.slopes[axis]
-        crowding = Crowding(centres[:, None], resolution)
-        first, last = floats([crowding.even(-RADIUS).min(), crowding.even(RADIUS).max()]) // spacing[axis]
+    for number, axis in enumerate(sorted(lattice, key=lambda axis: axis == pilot.leading)):
+        shifted = axis == pilot.leading and _may_shift(pilot)
+        centres = np.full(len(scores), pilot.score_of_repair(timeline.interval) if axis == pilot.leading else np.nan)
+        if shifted and pilot.slopes.any():
+            centres -= scores @ pilot.slopes / pilot.slopes[axis]
+        grading = Grading(centres[:, None], resolution)
+        first, last = floats([grading.even(-RADIUS).min(), grading.even(RADIUS).max()]) // spacing[axis]
         nodes = np.arange(first - 1, last + 2)
-        origin = crowding.even(np.nan_to_num(survey.kinks[axis]))[:, 0] / spacing[axis] + 1 / 2
-        along, steps = crowding.scores((nodes + ((origin + shifts * shifted) % 1)[:, None]) * spacing[axis])
+        origin = grading.even(np.nan_to_num(pilot.kinks[axis]))[:, 0] / spacing[axis] + 1 / 2
+        along, steps = grading.scores((nodes + ((origin + shifts * shifted) % 1)[:, None]) * spacing[axis])
         line, node = np.nonzero(along**2 + (scores[:, lattice] ** 2).sum(axis=1)[:, None] < RADIUS**2)
         scores, replicate = scores[line], replicate[line]
         scores[:, axis], steps = along[line, node], steps[line, node] * spacing[axis]
         weights = weights[line] * _weights(scores[:, axis], steps, variances[axis], axis == axes.strata)
         # Strata stay abreast, so that their sum is as smooth as the whole resistance.
         shifts = shifts[line] + nodes[node] * IRRATIONALS[number] * (axis != axes.strata)
-    blur = BLUR * steps * np.interp(scores[:, survey.leading], SCORES, survey.profile) if len(axes) else np.zeros(1)
+    blur = BLUR * steps * np.interp(scores[:, pilot.leading], SCORES, pilot.profile) if len(axes) else np.zeros(1)
     # Several cracks are combined within each group, which therefore needs all of its samples.
     if region is not None and not shared:
         inside = region.holds(scores[:, lattice])
@@ -137,33 +137,33 @@ def samples_of(survey: Survey, resolution: int, points: int, region: Region | No
     return Samples(scores, weights, group.ravel(), replicate, carried_out, blur, lattice, spacing[lattice], variances)
 
 
-def _spacing(survey: Survey, resolution: int) -> Array:
+def _spacing(pilot: Pilot, resolution: int) -> Array:
     """Return the spacing of each axis. One that moves the life by more than what smooths it needs closer samples."""
-    axes, slopes, smoothing = survey.axes, np.abs(survey.slopes), survey.flaw_spread
+    axes, slopes, smoothing = pilot.axes, np.abs(pilot.slopes), pilot.flaw_spread
     if smoothing and not axes.on_a_lattice:
         resolution = 1  # Sobol's lines are many, and the error along each is part of their scatter.
     weak = WEAK / np.sqrt(resolution)
     spacing = floats(weak / np.hypot(1, slopes / (np.hypot(smoothing, slopes.max(initial=0.0)) or 1.0)))
     if slopes.any():
-        leading = survey.leading
+        leading = pilot.leading
         spacing[leading] = ROUGH / resolution
         cheap = axes.speeds[leading] and (axes.part.phases_scale_time or not axes.part.later)
         cheap |= not any(map(is_random, axes.part.flaws.values())) or bool(axes.part.timed_initiation)
         if smoothing:
             step = SMOOTHED * smoothing / resolution
             spacing[leading] = max(1 / np.hypot(1 / weak, slopes[leading] / step), FINE / resolution)
-        if cheap and survey.kinked_by_law and len(axes) == 1:
+        if cheap and pilot.kinked_by_law and len(axes) == 1:
             spacing[leading] = min(spacing[leading], ROUGH / resolution)
-        if cheap and survey.jumps and len(axes) <= 2:
+        if cheap and pilot.jumps and len(axes) <= 2:
             spacing[leading] = FINE * len(axes) / resolution
-    kinked = np.isfinite(survey.kinks)
+    kinked = np.isfinite(pilot.kinks)
     if axes.strata is not None:
         kinked[axes.strata] = np.count_nonzero(axes.loadings[:, axes.strata]) > 1
     widest = np.full(len(axes), SMOOTHED)
     if axes.part.timed_initiation and FLAW in axes.keys:
         # A flaw that is sampled brings its kinks with it. Its axis and the leading one share the samples.
         sampled = np.flatnonzero(axes.loadings[axes.keys.index(FLAW)])
-        both = np.union1d(sampled[-1:], survey.leading)
+        both = np.union1d(sampled[-1:], pilot.leading)
         spacing[both] = np.minimum(ROUGH * len(both) / resolution, spacing[both] * len(both))
     if axes.detection is not None and axes.part.inspection:
         luck = np.sqrt(1 - max(programme.correlation for programme in axes.part.inspection.programmes))
@@ -171,11 +171,11 @@ def _spacing(survey: Survey, resolution: int) -> Array:
     return np.where(kinked, np.minimum(spacing, widest / resolution), spacing)
 
 
-def _may_shift(survey: Survey) -> bool:
+def _may_shift(pilot: Pilot) -> bool:
     """Lines along an axis that shapes the paths must stay abreast if they are to share them."""
-    axes, leading = survey.axes, survey.leading
+    axes, leading = pilot.axes, pilot.leading
     shares_paths = axes.speeds.any() and not axes.speeds[leading]
-    return bool(np.isnan(survey.kinks[leading]) and not shares_paths and leading not in (axes.strata, axes.detection))
+    return bool(np.isnan(pilot.kinks[leading]) and not shares_paths and leading not in (axes.strata, axes.detection))
 
 
 def _weights(scores: Array, spacing: Array, variance: float, strata: bool) -> Array:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpsolve.core.curve import JUST_AFTER
+from fpsolve.core.passage.curve import JUST_AFTER
 from fpsolve.core.quadrature import TINY, Array, floats
-from fpsolve.growth.clock import Clock
+from fpsolve.growth.usage import TimeTransformation
 from fpsolve.population.generation import FAILED, FOUND, IN_SERVICE
 from fpsolve.population.timeline import Timeline
 
@@ -29,7 +29,9 @@ class Repair(NamedTuple):
     """The numbers on that timeline of its own times."""
 
 
-def repairs_of(timeline: Timeline, clock: Clock, since: float, shared: bool) -> tuple[list[Repair], list[Timeline]]:
+def repairs_of(
+    timeline: Timeline, transformation: TimeTransformation, since: float, shared: bool
+) -> tuple[list[Repair], list[Timeline]]:
     """Return the generations that inspections after some time start, and the timelines to march for them.
 
     If they may be `shared`, generations that meet the same inspections at the same ages in one phase are marched once.
@@ -39,7 +41,7 @@ def repairs_of(timeline: Timeline, clock: Clock, since: float, shared: bool) -> 
     marched: list[Timeline] = []
     numbers = []
     for later in own:
-        alike = (number for number, first in enumerate(marched) if shared and _repeats(first, later, clock))
+        alike = (number for number, first in enumerate(marched) if shared and _repeats(first, later, transformation))
         numbers.append(number := next(alike, len(marched)))
         if number == len(marched):
             marched.append(later)
@@ -107,9 +109,9 @@ def _shifted(later: Timeline, first: Timeline) -> Array:
     return floats(later.times - later.times[0] + first.times[0])
 
 
-def _repeats(first: Timeline, later: Timeline, clock: Clock) -> bool:
+def _repeats(first: Timeline, later: Timeline, transformation: TimeTransformation) -> bool:
     """Return whether a later generation meets what the first did, for as long as it lasts."""
-    if clock.starts[-1] > first.times[0] * (1 + JUST_AFTER):
+    if transformation.starts[-1] > first.times[0] * (1 + JUST_AFTER):
         return False
     shift = later.times[0] - first.times[0]
     met = [stop for stop in first.stops if stop.time + shift < later.until * (1 - JUST_AFTER)]

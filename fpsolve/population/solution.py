@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.passage import FLOOR
+from fpsolve.core.passage.base import FLOOR
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.population.generation import CRACKED, FAILED, FOUND, IN_SERVICE
 from fpsolve.population.samples import Region, Samples

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpsolve.core.curve import JUST_AFTER
+from fpsolve.core.limits import MOST_ASKED
+from fpsolve.core.passage.curve import JUST_AFTER
 from fpsolve.core.quadrature import Array, floats, ranks
 from fpsolve.model.inspection import Visit, merged
 from fpsolve.model.part import Part
@@ -18,9 +19,6 @@ STAGE_GAPS = 4
 
 CROWDED = 0.3
 """A time within this share of a gap from another would leave a gap too short to give the density of failure."""
-
-MOST_ASKED = 200
-"""Further times that are asked for are interpolated."""
 
 
 @dataclass(frozen=True)

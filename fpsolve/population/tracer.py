@@ -11,16 +11,16 @@ import numpy as np
 from fpsolve.core.distributions import Distribution, at_score, is_random, median
 from fpsolve.core.quadrature import NEARLY, Array, floats, subdivide
 from fpsolve.growth.batch import Accuracy, Batch
-from fpsolve.growth.clock import Clock
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import UNHEARD_OF
 from fpsolve.growth.paths import Paths
 from fpsolve.growth.trajectory import lives_of
+from fpsolve.growth.usage import TimeTransformation
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.part import FLAW
 from fpsolve.population.flaws import Flaws
 from fpsolve.population.lines import NOISE_REACH, Birth, Line, initiating_flaw, known_flaw
-from fpsolve.population.survey import Survey
+from fpsolve.population.pilot import Pilot
 
 SIZES = (16, 14, 7, 5)
 """Times the resolution: the sizes of a random flaw, by how many axes shape the paths, from none up. Each set of
@@ -82,19 +82,21 @@ class Parts:
 class Tracer:
     """Follows a part's cracks up to a horizon. It keeps their paths, which no schedule of inspections changes."""
 
-    def __init__(self, crack: Crack, survey: Survey, until: float) -> None:
-        self.clock, self.work = Clock.of(crack), 0.0
-        self._part, self._shortest, self._freedom = crack.part, crack.known.shortest.length, survey.axes.flaw_freedom
-        self._horizon = float(self.clock.usage(until)) or until
-        self._spread = float(np.sqrt(self.clock.typical_noise * self.clock.noises.max() * self._horizon))
+    def __init__(self, crack: Crack, pilot: Pilot, until: float) -> None:
+        self.transformation, self.work = TimeTransformation.of(crack), 0.0
+        self._part, self._shortest, self._freedom = crack.part, crack.known.shortest.length, pilot.axes.flaw_freedom
+        self._horizon = float(self.transformation.usage(until)) or until
+        self._spread = float(
+            np.sqrt(self.transformation.typical_noise * self.transformation.noises.max() * self._horizon)
+        )
         self.reach = REACH * (self._horizon + NOISE_REACH * self._spread)
         """The usage up to which cracks are followed."""
         life = lives_of(crack.part, {}, floats([crack.known.start]), ROUGH_LIFE)[0]
-        noise = self.clock.typical_noise / min(life, until)
-        self._scatter = float(np.clip(np.sqrt(survey.spread**2 + noise), *SCATTERS))
-        shaping = len(survey.axes) if self.clock.reference is None else (~survey.axes.speeds).sum()
+        noise = self.transformation.typical_noise / min(life, until)
+        self._scatter = float(np.clip(np.sqrt(pilot.spread**2 + noise), *SCATTERS))
+        shaping = len(pilot.axes) if self.transformation.reference is None else (~pilot.axes.speeds).sum()
         self._sizes, self._nodes = (counts[min(shaping, len(counts) - 1)] for counts in (SIZES, NODES))
-        self._noise_nodes = NOISE_NODES[bool(len(survey.axes))]
+        self._noise_nodes = NOISE_NODES[bool(len(pilot.axes))]
         self._kept: dict[Hashable, Any] = {}
         self._bytes = 0
         self.longest = 0.0
@@ -105,7 +107,10 @@ class Tracer:
 
         Speed counts if the paths are `timed` by a change of phase. So does the `first` flaw, if it is sampled.
         """
-        columns = [parts.speed if timed and self.clock.reference is None else parts.fastest, *parts.values.values()]
+        columns = [
+            parts.speed if timed and self.transformation.reference is None else parts.fastest,
+            *parts.values.values(),
+        ]
         if first and self._part.timed_initiation and FLAW in parts.scores:
             columns.append(parts.scores[FLAW])
         return distinct_rows(np.column_stack(columns))
@@ -117,7 +122,7 @@ class Tracer:
     def most_sets(self, resolution: int, times: int) -> int:
         """Return how many sets of paths fit in memory at once."""
         paths = self._sizes * resolution if any(map(is_random, self._part.flaws.values())) else self._nodes // 8
-        if self._part.timed_initiation and self.clock.reference is None:
+        if self._part.timed_initiation and self.transformation.reference is None:
             paths = max(paths, times * resolution * self._nodes // 16)
         return max(int(MOST_NODES / (paths * self._accuracy(resolution).nodes)), 1)
 
@@ -126,10 +131,10 @@ class Tracer:
 
         The first generation's flaw has the mean normal `scores`, one for each sample. For a repair they are None.
         """
-        clock, birth = self.clock, Birth(times[0], self.clock)
-        timed = clock.reference is None and clock.starts[-1] > times[0]
+        transformation, birth = self.transformation, Birth(times[0], self.transformation)
+        timed = transformation.reference is None and transformation.starts[-1] > times[0]
         examples, sets = self.sets(parts, timed, first=scores is not None)
-        batch = self._batch(parts[examples], times[0] if timed else clock.starts[-1], timed)
+        batch = self._batch(parts[examples], times[0] if timed else transformation.starts[-1], timed)
         if scores is not None and (initiation := self._part.timed_initiation):
             sizes = np.maximum(at_score(flaw, scores[examples]), max(self._shortest, NEARLY * median(flaw)))
             return self._initiating(
@@ -153,19 +158,19 @@ class Tracer:
         self, parts: Parts, batch: Batch, sets: Array, sizes: Array, start: Initiation, births: Array, resolution: int
     ) -> Lines:
         """Where phases shape the paths, each time of birth has a path of its own."""
-        timed = self.clock.reference is None
+        timed = self.transformation.reference is None
         followed = births if timed else batch.birth[:1]
         each = np.repeat(np.arange(len(sizes)), len(followed))
         paths = self._paths(replace(batch[each], birth=np.tile(followed, len(sizes))), sizes[each], resolution)
         path = sets[:, None] * len(followed) + np.arange(len(births)) * timed
-        rest = births, start, self.clock, self._spread
+        rest = births, start, self.transformation, self._spread
         return lambda block: initiating_flaw(paths, path[block], parts.speed[block], *rest)
 
     def _batch(self, parts: Parts, birth: float, timed: bool) -> Batch:
         values, speed = parts.values, parts.speed if timed else parts.fastest
         if key := self._part.resistance:
             values = values | {key: np.full(len(parts), self._part.random_inputs[key].at(UNHEARD_OF))}
-        return Batch(self._part, self.clock, values, np.full(len(parts), birth), speed, self.reach * speed)
+        return Batch(self._part, self.transformation, values, np.full(len(parts), birth), speed, self.reach * speed)
 
     def _accuracy(self, resolution: int) -> Accuracy:
         tolerance = self._scatter / (self._nodes / 4) ** 2 / resolution**3

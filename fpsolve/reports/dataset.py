@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fpsolve.core.curve import JUST_AFTER, tabulate
-from fpsolve.core.flight import single_flight
-from fpsolve.core.passage import probabilities_at
+from fpsolve.core.passage.curve import JUST_AFTER, tabulate
+from fpsolve.core.passage.flight import single_flight
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.archive.record import Record
 
@@ -55,7 +54,7 @@ def _probabilities(record: Record) -> Variables:
     found, units = record.assessment, record.units
     asked = [time for time in record.asked("at") if time <= found.passage.until]
     times = np.union1d(_distinct(tabulate(found.passage).times), asked)
-    chances = probabilities_at(found.passage, times)
+    chances = found.passage.at(times)
     variables: Variables = {
         "time": ("time", times, _about("time", units.time)),
         "failure_probability": ("time", chances.failed, _about("probability of failure")),

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fpsolve.core.curve import JUST_AFTER
 from fpsolve.core.distributions import median
+from fpsolve.core.passage.curve import JUST_AFTER
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import PRECISE

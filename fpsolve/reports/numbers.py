@@ -9,10 +9,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtr, ndtri
 
-from fpsolve.core.curve import Curve
 from fpsolve.core.errors import AccuracyWarning
-from fpsolve.core.flight import single_flight
-from fpsolve.core.passage import STEP, Passage, Probabilities, lives_at, probabilities_at, reaches, time_errors
+from fpsolve.core.passage.base import STEP_POWER, PassageTime, Probabilities
+from fpsolve.core.passage.curve import Curve
+from fpsolve.core.passage.flight import single_flight
+from fpsolve.core.passage.public import Passage, lives_at
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.io.archive.record import Record
 from fpsolve.pde.exceedance import Exits
@@ -47,9 +48,9 @@ def report(record: Record, at: Sequence[float], reliability: Sequence[float]) ->
     return output
 
 
-def doubts_about_lives(passage: Passage, reliability: Sequence[float]) -> Iterator[str]:
+def doubts_about_lives(passage: PassageTime, reliability: Sequence[float]) -> Iterator[str]:
     yield from [slip(value) for value in reliability if value < LIKELY_SLIP][:1]
-    if unreached := [value for value in reliability if not reaches(passage, 1 - value)]:
+    if unreached := [value for value in reliability if passage.highest < 1 - value]:
         yield (
             f"the reliability stays above {max(unreached):.12g} up to time {passage.until:g}, where the solution "
             "ends; report.until sets a later end"
@@ -57,7 +58,7 @@ def doubts_about_lives(passage: Passage, reliability: Sequence[float]) -> Iterat
 
 
 def _lives(found: Assessment, reliability: Array, times: Array) -> list[dict[str, Any]]:
-    errors = np.where(np.isnan(times), np.nan, time_errors(found.passage, np.nan_to_num(times)))
+    errors = np.where(np.isnan(times), np.nan, found.passage.time_errors(np.nan_to_num(times)))
     columns = {"reliability": reliability, "time": times, "time_error": errors}
     if found.by_cycles:
         columns["cycle_by_cycle"] = found.by_cycles.ppf(1 - reliability)
@@ -73,8 +74,8 @@ def reported(found: Assessment, at: Sequence[float], reliability: Sequence[float
     wanted = floats((reliability or ([] if at else DEFAULT_RELIABILITIES)) if found.fails else [])
     lives = lives_at(found.passage, 1 - wanted) if len(wanted) else wanted
     reached = np.isfinite(lives)
-    chances = probabilities_at(found.passage, np.nan_to_num(lives))
-    telling = reached & (lives * chances.density < STEP * chances.failed)
+    chances = found.passage.at(np.nan_to_num(lives))
+    telling = reached & (lives * chances.density < STEP_POWER * chances.failed)
     telling &= isinstance(found.passage, Curve) or bool(found.diagnostics.get("spreads"))
     times = floats(at or sorted(set(lives[telling])) or quarters(found.clear_until, found.passage.until))
     return (wanted, lives, times) if reliability else (wanted[reached], lives[reached], times)
@@ -126,7 +127,7 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
 
 def _probabilities(record: Record, times: Array) -> dict[str, Array]:
     passage = record.assessment.passage
-    chances = probabilities_at(passage, times)
+    chances, checked = passage.at(times), Passage(passage)
 
     def bounded(p: Array) -> Array:
         """Within its error of 0 or 1, rounding can put a probability on the wrong side; the error covers the move."""
@@ -134,12 +135,12 @@ def _probabilities(record: Record, times: Array) -> dict[str, Array]:
 
     risk, risk_error = single_flight(passage, times, record.units.flight)
     return {
-        "failure_probability": bounded(floats(passage.cdf(times))),
+        "failure_probability": bounded(floats(checked.cdf(times))),
         "failure_probability_error": chances.error,
         "failure_density": chances.density,
-        "hazard": floats(passage.hazard(times)),
+        "hazard": floats(checked.hazard(times)),
         "reliability": bounded(chances.surviving),
-        "nines": floats(passage.nines(times)),
+        "nines": floats(checked.nines(times)),
         "reliability_index": _reliability_index(chances),
         "single_flight_probability": risk,
         "single_flight_probability_error": risk_error,
@@ -164,11 +165,11 @@ def _stages(found: Assessment, times: Array) -> dict[str, Array]:
     if found.initiation is not None and not found.clear_until:  # What is known of the part changes it.
         stages["initiation_probability"] = found.initiation.cdf(times)
     if found.growth is not None:
-        stages["growth_probability"] = probabilities_at(found.growth, times).failed
+        stages["growth_probability"] = found.growth.at(times).failed
     return stages
 
 
-def _shares(initiation: float, growth: Passage) -> dict[str, Any]:
+def _shares(initiation: float, growth: PassageTime) -> dict[str, Any]:
     medians = {"initiation": initiation, "growth": float(lives_at(growth, 0.5))}
     return {
         name: {"median_time": number(time), "share": number(time / sum(medians.values()))}

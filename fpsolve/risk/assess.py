@@ -7,19 +7,19 @@ from functools import cache, partial
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from fpsolve.core.curve import tabulate
 from fpsolve.core.distributions import is_random, median
 from fpsolve.core.errors import InputError
-from fpsolve.core.passage import is_certain
+from fpsolve.core.passage.curve import tabulate
+from fpsolve.core.passage.sensitivities import no_sensitivities
 from fpsolve.core.quadrature import floats
 from fpsolve.growth.crack import Crack
 from fpsolve.model.part import Part
 from fpsolve.model.process import Process
-from fpsolve.population.engine import Engine
-from fpsolve.risk import sensitivity
+from fpsolve.pde.history import passage_time
+from fpsolve.population.initiation import after_initiation, with_initiation
+from fpsolve.population.solver import Population
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.equation import assess_equation
-from fpsolve.risk.initiated import after_initiation, with_initiation
 from fpsolve.risk.known_crack import assess_known_crack
 from fpsolve.risk.population import assess_population
 from fpsolve.risk.request import Request
@@ -48,14 +48,14 @@ def assess(subject: Part | Process, request: Request) -> Assessment:
     return assess_crack(Crack.of(subject), request)
 
 
-def assess_crack(crack: Crack, request: Request, engine: Engine | None = None) -> Assessment:
+def assess_crack(crack: Crack, request: Request, population: Population | None = None) -> Assessment:
     part = crack.part
     # A rate of fracture with corners is too rough for one solve of high order.
     one_solve = crack.one_solve and (part.mean_path or not part.fracture.corners)
-    found = assess_known_crack(crack, request) if one_solve else assess_population(crack, request, engine)
+    found = assess_known_crack(crack, request) if one_solve else assess_population(crack, request, population)
     if part.initiation and not part.timed_initiation:
         growth = tabulate(found.passage)
-        until = request.until or (None if is_certain(growth) else request.last_time)
+        until = request.until or (None if growth.is_certain() else request.last_time)
         whole = with_initiation(growth, part.initiation, until)
         scores = cache(partial(after_initiation, found.sensitivities, growth, part.initiation, whole))
         found = replace(found, passage=whole, growth=growth, sensitivities=scores)
@@ -79,9 +79,9 @@ def at_another_limit(found: Assessment, limit: float) -> Assessment:
             "with scatter, inspections, phases, clear_until or several cracks, another limit needs a new run; "
             "use --set crack.limit=…"
         )
-    passage, growth, life, by_cycles = found.lengths.history.first_passage(limit), None, None, None
+    passage, growth, life, by_cycles = passage_time(found.lengths.history, limit), None, None, None
     if found.initiation is not None:
-        until = None if is_certain(passage) else passage.until
+        until = None if passage.is_certain() else passage.until
         growth, passage = passage, with_initiation(passage, found.initiation, until)
     times, logs = found.lengths.mean_crack
     if len(logs) and limit <= np.exp(logs[0]):
@@ -91,7 +91,7 @@ def at_another_limit(found: Assessment, limit: float) -> Assessment:
         life, ends = float(time_at(np.log(limit))), floats([logs[0], np.log(limit)])
         first, last = np.exp(ends) / time_at(ends, 1)
         by_cycles = found.by_cycles and replace(found.by_cycles, life=life, log_gain=float(np.log(last / first)))
-    known = replace(found, limit=limit, limit_band=None, sensitivities=sensitivity.none)
+    known = replace(found, limit=limit, limit_band=None, sensitivities=no_sensitivities)
     return replace(known, passage=passage, growth=growth, deterministic_life=life, by_cycles=by_cycles)
 
 

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from fpsolve.core.passage import SAME_TIME, NoFailure, Passage
+from fpsolve.core.limits import MOST_ASKED
+from fpsolve.core.passage.base import SAME_TIME, NoFailure, PassageTime
+from fpsolve.core.passage.sensitivities import Sensitivities, no_sensitivities
 from fpsolve.core.quadrature import Array
-from fpsolve.model.cycles import CycleLife
+from fpsolve.growth.cycle_life import CycleLife
 from fpsolve.model.initiation import Initiation
 from fpsolve.pde.history import DensityHistory, Snapshots, moments_of, snapshots
-from fpsolve.population.timeline import MOST_ASKED
-from fpsolve.risk import sensitivity
-from fpsolve.risk.sensitivity import Sensitivities
 
 EVEN_TIMES = 41
 """The density is kept at so many even times, and at the first `MOST_ASKED` of those that were asked for."""
@@ -86,7 +85,7 @@ class Inspections:
 
 @dataclass(frozen=True)
 class Assessment:
-    passage: Passage
+    passage: PassageTime
     lengths: OneSolve | ManyCracks
     diagnostics: dict[str, Any]
     limit: float | None = None
@@ -94,11 +93,11 @@ class Assessment:
     deterministic_life: float | None = None
     cracks: int = 1
     initiation: Initiation | None = None
-    growth: Passage | None = None
+    growth: PassageTime | None = None
     """The passage of a crack from its initiation, where that stage is solved apart."""
     inspections: Inspections | None = None
     notes: tuple[str, ...] = ()
-    sensitivities: Callable[[], Sensitivities] = sensitivity.none
+    sensitivities: Callable[[], Sensitivities] = no_sensitivities
     """Worked out only if they are wanted."""
     clear_until: float = 0.0
     by_cycles: CycleLife | None = None

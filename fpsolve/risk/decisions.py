@@ -9,16 +9,14 @@ from scipy.special import ndtri
 
 from fpsolve.core.distributions import median, normal_density
 from fpsolve.core.errors import InputError
-from fpsolve.core.passage import FLOOR, lives_at, probabilities_at, time_errors, times_at
+from fpsolve.core.passage.base import AIMED, FLOOR
+from fpsolve.core.passage.public import lives_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.core.roots import first_where, scalar_root
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import ROUGH, KnownCrack
 from fpsolve.model.part import FLAW, Part
-from fpsolve.population.control import AIMED
-from fpsolve.population.engine import Engine
-from fpsolve.population.solution import Design
-from fpsolve.population.timeline import Timeline
+from fpsolve.population.solver import Population
 from fpsolve.risk import known_crack
 from fpsolve.risk.assess import assess
 from fpsolve.risk.request import Request
@@ -61,14 +59,14 @@ def safe_interval(part: Part, risk: float, tolerance: float | None) -> Answer:
     )
     life = float(lives_at(found.passage, risk))
     if np.isnan(life) and (
-        found.deterministic_life is not None or (found.passage.cdf(found.passage.until) > FLOOR and part.scatter.inputs)
+        found.deterministic_life is not None or (found.passage.highest > FLOOR and part.scatter.inputs)
     ):
         raise InputError(
             f"the reliability is still above {1 - risk:.15g} at time {found.passage.until:g}; ask for a higher one"
         )
     if np.isnan(life):
         return Answer(np.inf, np.nan, found.notes)
-    error = float(time_errors(found.passage, floats([life]))[0])
+    error = float(found.passage.time_errors(floats([life]))[0])
     by_cycles = float(found.by_cycles.ppf(risk)) if found.by_cycles else None
     return Answer(life - part.clear_until, error, found.notes, by_cycles)
 
@@ -164,8 +162,8 @@ def _score(failed: Array, risk: float) -> float:
 
 def _forecast_margin(crack: Crack, interval: float, risk: float) -> float:
     """Return `_margin` by a population's coarsest solution."""
-    solution = Engine(crack, interval).solve(Design(Timeline.of(crack.part, interval, gaps=1)))
-    return _score(solution.failed[-1], risk)
+    curve = Population(crack, interval).forecast(crack.part, floats([interval]), resolutions=(2,))
+    return _score(curve.probabilities.failed[-1], risk)
 
 
 def _margin(trial: Part, interval: float, risk: float, tolerance: float | None) -> Answer:
@@ -173,13 +171,13 @@ def _margin(trial: Part, interval: float, risk: float, tolerance: float | None) 
     if trial.fracture.overloaded or trial.is_population:
         # Q changes gently with the length, and the rest of the life is not needed.
         found = assess(trial, Request((interval,), (), interval, tolerance, whole_curve=False))
-        chances = probabilities_at(found.passage, interval)
+        chances = found.passage.at(interval)
         return Answer(_score(chances.failed, risk), float(chances.error / normal_density(ndtri(risk))), found.notes)
     found = assess(trial, Request((interval,), (), None, tolerance))
-    life = times_at(found.passage, floats([risk]))
+    life = found.passage.times_at(floats([risk]))
     if np.isnan(life[0]):
         return Answer(1.0, 0.0, found.notes)
-    error = float(time_errors(found.passage, life)[0]) / interval
+    error = float(found.passage.time_errors(life)[0]) / interval
     return Answer(float(np.log(max(life[0] / interval, SHORTEST_LIFE))), error, found.notes)
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fpsolve.core.curve import tabulate
 from fpsolve.core.errors import InputError
-from fpsolve.core.passage import NoFailure, Passage, probabilities_at, times_at
+from fpsolve.core.passage.base import NoFailure, PassageTime
+from fpsolve.core.passage.curve import tabulate
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.process import Process
-from fpsolve.pde.history import DensityHistory
+from fpsolve.pde.history import DensityHistory, passage_time
 from fpsolve.pde.settings import Settings
 from fpsolve.pde.solver import solve
 from fpsolve.risk import horizon
@@ -34,10 +34,10 @@ def assess_equation(process: Process, request: Request) -> Assessment:
         options["breaks"] = process.breaks
         return DensityHistory(solve(process.equation, process.initial, until, replace(ends, **options)))
 
-    def rough(until: float) -> Passage:
+    def rough(until: float) -> PassageTime:
         since = until / horizon.LENGTHENING / horizon.OVERSHOOT
         history = solved(until, rtol=horizon.ROUGH_TOLERANCE, floor=horizon.ROUGH_FLOOR, since=since)
-        return history.first_passage(process.limit)
+        return passage_time(history, process.limit)
 
     until = horizon.of_equation(process, request, rough)
     if until > process.last_time:
@@ -48,7 +48,7 @@ def assess_equation(process: Process, request: Request) -> Assessment:
     while True:  # Each turn at least halves `since`, until the solver meets the goal or refuses it.
         rtol, rough_rtol = request.tolerance or SMOOTH_TOLERANCE, request.tolerance or ROUGH_TOLERANCE
         history = solved(until, rtol=rtol, rough_rtol=rough_rtol, since=since, **request.overrides)
-        passage = history.first_passage(process.limit) if process.fails else NoFailure(until)
+        passage = passage_time(history, process.limit) if process.fails else NoFailure(until)
         early = _unmet_lives(passage, request, since)
         if not len(early) or request.overrides:
             break
@@ -58,9 +58,9 @@ def assess_equation(process: Process, request: Request) -> Assessment:
     return Assessment(passage, OneSolve(history), history.diagnostics, process.limit)
 
 
-def _unmet_lives(passage: Passage, request: Request, since: float) -> Array:
+def _unmet_lives(passage: PassageTime, request: Request, since: float) -> Array:
     """The lives that came before the error control began to bind, and show it."""
-    lives = times_at(passage, 1 - floats(request.reliability))
+    lives = passage.times_at(1 - floats(request.reliability))
     lives = lives[(lives > 0) & (lives < since)]
-    chances = probabilities_at(passage, lives)
+    chances = passage.at(lives)
     return floats(lives[chances.error > passage.tolerance * np.maximum(chances.failed, chances.density * lives)])

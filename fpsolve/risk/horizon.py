@@ -11,7 +11,7 @@ import numpy as np
 
 from fpsolve.core.distributions import at_score, median
 from fpsolve.core.errors import InputError, ToleranceError
-from fpsolve.core.passage import Passage, probabilities_at, times_at
+from fpsolve.core.passage.base import PassageTime
 from fpsolve.core.quadrature import NEARLY, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import FAR
@@ -105,7 +105,7 @@ def _of_those_that_grow(part: Part) -> float:
     return 2 * float(failing[0]) if len(failing) else NEVER_CYCLES / part.mechanics.cycle_rate
 
 
-def of_equation(process: Process, request: Request, rough: Callable[[float], Passage]) -> float:
+def of_equation(process: Process, request: Request, rough: Callable[[float], PassageTime]) -> float:
     """`rough(until)` solves it roughly. If Q never reaches what is wanted, the horizon is where it stopped rising."""
     if request.until or (request.last_time and not request.reliability):
         return request.until or request.last_time
@@ -120,9 +120,9 @@ def of_equation(process: Process, request: Request, rough: Callable[[float], Pas
             if level_from is None:
                 raise
             break
-        previous, failed = failed, float(probabilities_at(passage, until).failed)
+        previous, failed = failed, float(passage.at(until).failed)
         if failed > wanted + (OVERSHOOT - 1) / 2 * min(wanted, 1 - wanted):
-            reached = float(times_at(passage, floats([(wanted + failed) / 2]))[0])
+            reached = float(passage.times_at(floats([(wanted + failed) / 2]))[0])
             return float(max(request.last_time, min(until, OVERSHOOT * reached)))
         level = failed > ROUGH_FLOOR and failed - previous < (SPARE - 1) * min(failed, 1 - failed)
         level_from = (level_from or until) if level else None

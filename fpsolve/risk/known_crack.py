@@ -5,18 +5,19 @@ from functools import cache, partial
 
 import numpy as np
 
-from fpsolve.core.curve import tabulate
-from fpsolve.core.distributions import is_random, median
+from fpsolve.core.distributions import Quantiles, Shifted, is_random, median
 from fpsolve.core.errors import ToleranceError
-from fpsolve.core.passage import ALARM, Passage, probabilities_at, times_at
+from fpsolve.core.passage.base import ALARM, PassageTime
+from fpsolve.core.passage.curve import tabulate
+from fpsolve.core.passage.sensitivities import SHIFT, Sensitivities, log_slope
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.pde.control import TooTight
 from fpsolve.pde.equation import Dynamics
-from fpsolve.pde.history import DensityHistory
+from fpsolve.pde.history import DensityHistory, passage_time
 from fpsolve.pde.settings import Settings
 from fpsolve.pde.solver import solve
-from fpsolve.risk import horizon, sensitivity
+from fpsolve.risk import horizon
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import Request
 
@@ -60,7 +61,7 @@ def _assess(crack: Crack, request: Request) -> Assessment:
         **request.overrides,
     )
     history = DensityHistory(solve(_with_fracture(dynamics, crack), part.initial, until, settings))
-    passage = history.first_passage(limit)
+    passage = passage_time(history, limit)
     if passage.tolerance < SMOOTH_TOLERANCE and history.diagnostics["spreads"] and not request.overrides:
         _check_rounding(passage, since)
     logs = np.linspace(np.log(start), np.log(crack.path.x(crack.path.trusted)), KEPT_POINTS)
@@ -72,7 +73,7 @@ def _assess(crack: Crack, request: Request) -> Assessment:
     if not is_random(crack.limit):
         return Assessment(passage, lengths, history.diagnostics)
     curve, (key,) = tabulate(passage), part.random_inputs
-    scores = cache(partial(sensitivity.of_random_limit, history, key, crack.limit, curve))
+    scores = cache(partial(_limit_sensitivity, history, key, crack.limit, curve))
     return Assessment(curve, lengths, history.diagnostics, sensitivities=scores)
 
 
@@ -83,9 +84,16 @@ def _with_fracture(dynamics: Dynamics, crack: Crack) -> Dynamics:
     return replace(dynamics, rate=rate) if crack.part.fracture.overloaded else dynamics
 
 
-def _check_rounding(passage: Passage, since: float) -> None:
+def _check_rounding(passage: PassageTime, since: float) -> None:
     """The error control sees the grid and the steps, but a tight tolerance can also founder on rounding."""
-    time = np.nan_to_num(times_at(passage, floats([RARE])), nan=passage.until)
-    rare = probabilities_at(passage, np.maximum(time, since))
+    time = np.nan_to_num(passage.times_at(floats([RARE])), nan=passage.until)
+    rare = passage.at(np.maximum(time, since))
     if (doubt := float(rare.error[0] / max(rare.failed[0], RARE))) > ALARM[0] * passage.tolerance:
         raise ToleranceError(f"the tolerance cannot be met: this case can be solved only to {doubt:.0e}; loosen it")
+
+
+def _limit_sensitivity(history: DensityHistory, key: str, limit: Quantiles, passage: PassageTime) -> Sensitivities:
+    times = passage.landmarks()
+    limits: list[Quantiles] = [limit, Shifted(limit, SHIFT)]
+    before, after = (passage_time(history, own).at(times).failed for own in limits)
+    return Sensitivities.of(before, {key: log_slope(before, after)})

@@ -12,18 +12,15 @@ from typing import Literal
 
 import numpy as np
 
-from fpsolve.core.curve import JUST_AFTER, Curve
 from fpsolve.core.errors import InputError
-from fpsolve.core.flight import single_flight
-from fpsolve.core.passage import FLOOR, Passage, landmarks_of, probabilities_at
+from fpsolve.core.passage.base import FLOOR, PassageTime
+from fpsolve.core.passage.curve import JUST_AFTER, Curve
+from fpsolve.core.passage.flight import single_flight
 from fpsolve.core.quadrature import TINY, Array, floats, subdivide
 from fpsolve.core.watch import watch
 from fpsolve.growth.crack import Crack
 from fpsolve.model.part import Part
-from fpsolve.population.engine import Engine
-from fpsolve.population.estimate import Estimate
-from fpsolve.population.solution import Design
-from fpsolve.population.timeline import Timeline
+from fpsolve.population.solver import Population
 from fpsolve.risk.assess import assess_crack
 from fpsolve.risk.assessment import Assessment
 from fpsolve.risk.request import Request
@@ -67,18 +64,18 @@ class Target:
     since: float = 0.0
     """The time up to which the part is known to be clear."""
 
-    def risk(self, passage: Passage, times: Array) -> tuple[Array, Array]:
+    def risk(self, passage: PassageTime, times: Array) -> tuple[Array, Array]:
         """Return the risk and its error. With no part in service there is none, but with a few it may be unknown."""
         if self.kind == "cumulative":
-            chances = probabilities_at(passage, times)
+            chances = passage.at(times)
             return chances.failed, chances.error
         risk, error = single_flight(passage, times, self.flight)
-        unknown = probabilities_at(passage, times).flying > FLOOR
+        unknown = passage.at(times).in_service > FLOOR
         return np.nan_to_num(risk), np.where(np.isnan(error), unknown, error)
 
-    def peak(self, passage: Passage) -> tuple[float, float]:
+    def peak(self, passage: PassageTime) -> tuple[float, float]:
         """Return the largest risk, and by how much the errors could raise it."""
-        marks = landmarks_of(passage)
+        marks = passage.landmarks()
         risk, error = self.risk(passage, subdivide(marks, LOOKS // 2))
         return float(risk.max()), float((risk + error).max() - risk.max())
 
@@ -116,18 +113,17 @@ def plan(part: Part, target: Target, tolerance: float | None) -> Schedule:
     if target.until <= target.since:
         raise InputError(f"until = {target.until:g} is not after service.clear_until = {target.since:g}; raise it")
     crack = Crack.of(part)
-    engine = Engine(crack, target.until)
+    population = Population(crack, target.until)
 
     def inspected(times: Times) -> Part:
         return replace(part, inspection=inspection.with_plan(target.since, times))
 
     def forecast(times: Times, at: Array) -> Curve:
-        timeline = Timeline.of(inspected(times), float(at[-1]), at.tolist(), gaps=1)
-        return Estimate.of([engine.solve(Design(timeline, resolution)) for resolution in (2, 3)]).curve
+        return population.forecast(inspected(times), at)
 
     def solved(times: Times) -> Schedule:
         request = Request((*times, target.until), until=target.until, tolerance=tolerance)
-        found = assess_crack(replace(crack, part=inspected(times)), request, engine)
+        found = assess_crack(replace(crack, part=inspected(times)), request, population)
         history = inspection.programmes[inspection.planned].up_to(target.since).at
         return Schedule(times, found, *target.peak(found.passage), inspection.planned, history)
 

@@ -5,20 +5,16 @@ from functools import cache, partial
 import numpy as np
 
 from fpsolve.core import limits
-from fpsolve.core.curve import REQUIRED
 from fpsolve.core.distributions import at_score
 from fpsolve.core.errors import InputError, ToleranceError
-from fpsolve.core.passage import FLOOR, probabilities_at, times_at
+from fpsolve.core.passage.base import AIMED, FLOOR, REQUIRED
 from fpsolve.core.quadrature import floats
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import FAR
-from fpsolve.model.part import LIMIT, TOUGHNESS, Part
-from fpsolve.population.control import AIMED, Outcome, solve
-from fpsolve.population.engine import Engine
+from fpsolve.model.part import Part
 from fpsolve.population.goal import Goal
-from fpsolve.population.lengths import densities, moments
-from fpsolve.population.timeline import Timeline
-from fpsolve.risk import horizon, sensitivity
+from fpsolve.population.solver import Population, Solved
+from fpsolve.risk import horizon
 from fpsolve.risk.assessment import Assessment, Inspections, ManyCracks
 from fpsolve.risk.request import Request
 
@@ -29,8 +25,8 @@ STALLED = 1.01
 """If Q grows by less than this factor over the second half of the horizon, doubling it is of no use."""
 
 
-def assess_population(crack: Crack, request: Request, engine: Engine | None = None) -> Assessment:
-    """Assess a part. An engine that has solved it under another schedule lends its paths."""
+def assess_population(crack: Crack, request: Request, population: Population | None = None) -> Assessment:
+    """Assess a part. A population that has been solved under another schedule lends its paths."""
     part = crack.part
     if request.overrides:
         raise InputError(
@@ -42,17 +38,16 @@ def assess_population(crack: Crack, request: Request, engine: Engine | None = No
     first = horizon.of_population(crack, request)
     for until in first * 2.0 ** np.arange(1 if request.until or crack.arrest or endless else DOUBLINGS + 1):
         _require_few_inspections(part, until)
-        solver = engine or Engine(crack, until)
-        outcome = solve(solver, Timeline.of(part, until, request.at), goal)
-        halfway, end = probabilities_at(outcome.estimate.curve, [(part.clear_until + until) / 2, until]).failed
+        solved = (population or Population(crack, until)).solve(part, until, goal)
+        halfway, end = solved.curve.at([(part.clear_until + until) / 2, until]).failed
         if end >= max(goal.failed, default=0.0) or 0 < end < STALLED * halfway:
             break
-    if request.tolerance and outcome.error > request.tolerance:
+    if request.tolerance and solved.error > request.tolerance:
         raise ToleranceError(
             f"the tolerance of {request.tolerance:g} cannot be met for this population, whose results are still "
-            f"uncertain by {outcome.error:.1g}. Loosen model.tolerance, or remove it to have the best result"
+            f"uncertain by {solved.error:.1g}. Loosen model.tolerance, or remove it to have the best result"
         )
-    return _assessment(crack, solver, outcome, request)
+    return _assessment(crack, solved, request)
 
 
 def _require_few_inspections(part: Part, until: float) -> None:
@@ -64,34 +59,22 @@ def _require_few_inspections(part: Part, until: float) -> None:
         )
 
 
-def _assessment(crack: Crack, engine: Engine, outcome: Outcome, request: Request) -> Assessment:
-    part, estimate, finest = crack.part, outcome.estimate, outcome.estimate.solutions[-1]
+def _assessment(crack: Crack, solved: Solved, request: Request) -> Assessment:
+    part = crack.part
     # The default's tolerance is whatever was reached between its aim and what it requires.
-    tolerance = request.tolerance or float(np.clip(_rounded_up(outcome.error), AIMED, REQUIRED))
-    estimate.curve.tolerance = tolerance
-    lives = times_at(estimate.curve, 1 - floats(request.reliability))
+    tolerance = request.tolerance or float(np.clip(_rounded_up(solved.error), AIMED, REQUIRED))
+    solved.curve.tolerance = tolerance
+    lives = solved.curve.times_at(1 - floats(request.reliability))
     reported = floats(request.at) if request.at else lives[np.isfinite(lives)]
-    snapshots = cache(partial(densities, engine, estimate, reported, float(at_score(crack.limit, FAR))))
+    snapshots = cache(partial(solved.densities, reported, float(at_score(crack.limit, FAR))))
     inspections = None
     if part.inspection is not None:
-        times = floats([visit.time for visit in finest.design.timeline.visits])
-        inspections = Inspections(times, estimate.found, part.inspection.repaired is None, lambda: snapshots()[1])
-    counts = {key: len(np.unique(scores)) for key, scores in engine.survey.axes.scores(finest.samples.scores).items()}
-    diagnostics = {
-        "grid": "fixed",
-        "nodes": finest.cells,
-        "times": len(estimate.curve.times),
-        "rows": len(finest.samples.weights),
-        "resolution": finest.design.resolution,
-        "values_of_C": counts.get("material.C", 1),
-        "values_of_toughness": max(counts.get(key, 1) for key in (TOUGHNESS, LIMIT)),
-        "tolerance": tolerance,
-        "tolerance_met": outcome.error <= tolerance,
-        "mass_error": finest.mass_error,
-    }
+        retires = part.inspection.repaired is None
+        inspections = Inspections(solved.inspection_times, solved.found, retires, lambda: snapshots()[1])
+    diagnostics = solved.diagnostics | {"tolerance": tolerance, "tolerance_met": solved.error <= tolerance}
     notes: tuple[str, ...] = ()
-    if outcome.error > tolerance:
-        asked = probabilities_at(estimate.curve, reported)
+    if solved.error > tolerance:
+        asked = solved.curve.at(reported)
         close = len(reported) and (asked.error <= REQUIRED * np.maximum(asked.failed, FLOOR)).all()
         where = ", though Q reached it at the reported times" if close else ""
         notes = (
@@ -99,13 +82,13 @@ def _assessment(crack: Crack, engine: Engine, outcome: Outcome, request: Request
             "each value has its own error estimate",
         )
     return Assessment(
-        estimate.curve,
-        ManyCracks(lambda: snapshots()[0], cache(partial(moments, engine, estimate, reported))),
+        solved.curve,
+        ManyCracks(lambda: snapshots()[0], cache(partial(solved.moments, reported))),
         diagnostics,
         cracks=1 + len(part.others),
         inspections=inspections,
         notes=notes,
-        sensitivities=cache(partial(sensitivity.of_population, engine, estimate)),
+        sensitivities=cache(solved.sensitivities),
         clear_until=part.clear_until,
     )
 

@@ -7,16 +7,15 @@ from functools import cache
 
 import numpy as np
 
-from fpsolve.core.curve import Curve, tabulate
 from fpsolve.core.distributions import median
-from fpsolve.core.passage import FLOOR, landmarks_of, probabilities_at
+from fpsolve.core.passage.base import FLOOR
+from fpsolve.core.passage.curve import Curve, tabulate
+from fpsolve.core.passage.sensitivities import MIXING_STEPS, Sensitivities, of_mixture
+from fpsolve.core.passage.series import Series
 from fpsolve.core.quadrature import Array, floats, subdivide
-from fpsolve.core.series import Series
 from fpsolve.model.part import Part
-from fpsolve.risk import sensitivity
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import Request
-from fpsolve.risk.sensitivity import MIXING_STEPS, Sensitivities
 
 SHARED_INPUTS = "each crack draws the random inputs for itself; if a part's cracks share them, Q is smaller"
 
@@ -53,15 +52,13 @@ def assess_several(part: Part, request: Request, assess_one: Callable[[Part, Req
 
 def _sensitivities(members: Members, whole: Curve) -> Sensitivities:
     """Of the crack that fails."""
-    times = subdivide(landmarks_of(whole), MIXING_STEPS)
+    times = subdivide(whole.landmarks(), MIXING_STEPS)
     middles = np.append(times[0], (times[:-1] + times[1:]) / 2)
-    left = probabilities_at(whole, middles).flying
-    weights = [
-        count * left / np.maximum(probabilities_at(own.passage, middles).flying, FLOOR) for own, count in members
-    ]
+    left = whole.at(middles).in_service
+    weights = [count * left / np.maximum(own.passage.at(middles).in_service, FLOOR) for own, count in members]
 
     def mix(*gains: Array) -> Array:
         return floats(np.cumsum((floats(weights) * gains).sum(axis=0)))
 
-    parts = [(own.sensitivities(), probabilities_at(own.passage, times).failed) for own, _ in members]
-    return sensitivity.of_mixture(probabilities_at(whole, times).failed, parts, mix)
+    parts = [(own.sensitivities(), own.passage.at(times).failed) for own, _ in members]
+    return of_mixture(whole.at(times).failed, parts, mix)

@@ -11,7 +11,7 @@ from scipy.special import log_ndtr, ndtr
 from fpsolve.api.result import Result
 from fpsolve.api.run import run_case, solve
 from fpsolve.core.distributions import Fixed, Normal, normal_density
-from fpsolve.core.passage import Passage
+from fpsolve.core.passage.public import Passage
 from fpsolve.core.quadrature import Array, floats, gauss_panels
 from fpsolve.io.case.case import Case
 from fpsolve.pde import solver

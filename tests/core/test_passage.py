@@ -3,16 +3,16 @@ import pytest
 from scipy import stats
 
 import fpsolve
-from fpsolve.core.curve import Curve
-from fpsolve.core.passage import Probabilities
+from fpsolve.core.passage.base import Probabilities
+from fpsolve.core.passage.curve import Curve
+from fpsolve.core.passage.public import Passage
 from tests.support import STRIP, close
 
 
 def test_a_curve_interpolates_within_its_own_estimate():
     exact, times = stats.weibull_min(8), np.linspace(0, 1.3, 40)
-    curve = Curve(
-        times, Probabilities.of(exact.cdf(times), exact.sf(times), exact.pdf(times), 0 * times, 0 * times), 1e-3
-    )
+    table = Probabilities.of(exact.cdf(times), exact.sf(times), exact.pdf(times), 0 * times, 0 * times)
+    curve = Passage(Curve(times, table, 1e-3))
     between = np.linspace(0.1, 1.29, 333)
     assert (np.abs(curve.cdf(between) - exact.cdf(between)) <= curve.error(between) + 1e-15).all()
     assert curve.pdf(between) == close(exact.pdf(between), rel=1e-3)

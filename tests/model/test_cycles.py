@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import fpsolve
-from fpsolve.model.loading import NarrowBand, count_cycles
+from fpsolve.model.loading.history import count_cycles
+from fpsolve.model.loading.narrow_band import NarrowBand
 from tests.support import SHARES, STRIP, close, crack_case, strip_steps
 
 ASTM = np.array([-2, 1, -3, 5, -1, 3, -4, 4, -2.0])

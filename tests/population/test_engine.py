@@ -74,12 +74,12 @@ def test_the_risk_per_flight_when_nearly_all_are_retired():
     def missed(speed):
         return miss((1.27e-3**-0.5 - rate * np.multiply.outer(speed, np.arange(400, time, 400))) ** -2).prod(axis=-1)
 
-    flying = np.trapezoid(stats.norm.pdf(scores) * missed(np.exp(0.25 * scores)), scores)
-    exact = integral(lambda t: scatter.pdf(life / t) * life / t**2 * missed(life / t), time - 1, time) / flying
+    in_service = np.trapezoid(stats.norm.pdf(scores) * missed(np.exp(0.25 * scores)), scores)
+    exact = integral(lambda t: scatter.pdf(life / t) * life / t**2 * missed(life / t), time - 1, time) / in_service
     point = fpsolve.run(POPULATIONS / "nearly-all-retired.toml", {"model.noise": 0, "report.at": [time]}).report()[
         "points"
     ][0]
-    assert flying < 1e-6
+    assert in_service < 1e-6
     assert (
         abs(point["single_flight_probability"] - exact) <= 3 * point["single_flight_probability_error"] < 0.02 * exact
     )

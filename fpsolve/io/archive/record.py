@@ -15,9 +15,11 @@ import h5py
 import numpy as np
 
 from fpsolve.core import limits
-from fpsolve.core.curve import JUST_AFTER, Curve, tabulate
-from fpsolve.core.passage import NoFailure, Passage, Probabilities, probabilities_at
+from fpsolve.core.passage.base import NoFailure, PassageTime, Probabilities
+from fpsolve.core.passage.curve import JUST_AFTER, Curve, tabulate
+from fpsolve.core.passage.sensitivities import Sensitivities, no_sensitivities
 from fpsolve.core.quadrature import floats
+from fpsolve.growth.cycle_life import CycleLife
 from fpsolve.io.archive import initiation
 from fpsolve.io.archive.container import check_replaceable, opened, put, sealed
 from fpsolve.io.archive.solution import put_solution, read_solution
@@ -27,11 +29,9 @@ from fpsolve.io.case.objects import lost_objects
 from fpsolve.io.provenance import Provenance, provenance_of, sha256
 from fpsolve.io.text import read_bytes
 from fpsolve.io.units import Units
-from fpsolve.model.cycles import CycleLife, CycleSum
-from fpsolve.pde.history import DensityHistory, Snapshots, solution_of
-from fpsolve.risk import sensitivity
+from fpsolve.model.loading.cycles import CycleSum
+from fpsolve.pde.history import DensityHistory, Snapshots, passage_time, solution_of
 from fpsolve.risk.assessment import Assessment, Inspections, ManyCracks, OneSolve
-from fpsolve.risk.sensitivity import Sensitivities
 
 _CURVE = ("time", "failure_probability", "failure_density", "failure_probability_error")
 _IN_SERVICE = ("failure_density_error", "in_service", "in_service_error")
@@ -83,7 +83,7 @@ def _write(file: h5py.File, record: Record) -> None:
         _put_curve(file.create_group("curve"), found.passage, units)
         if found.growth is None and (root.times <= found.passage.until).all():
             after = np.append(False, np.diff(root.times) == 0)
-            chances = probabilities_at(found.passage, root.times * (1 + JUST_AFTER * after))
+            chances = found.passage.at(root.times * (1 + JUST_AFTER * after))
             _put_series(file, _CURVE[1:], (chances.failed, chances.density, chances.error), units)
     if found.growth is not None:
         _put_curve(file.create_group("growth_curve"), found.growth, units)
@@ -138,12 +138,12 @@ def _put_series(group: h5py.Group, names: Any, columns: Any, units: Units) -> No
         put(group, name, values, units=unit, long_name=name.replace("_", " ")).dims[0].attach_scale(group["time"])
 
 
-def _put_curve(group: h5py.Group, passage: Passage, units: Units) -> None:
+def _put_curve(group: h5py.Group, passage: PassageTime, units: Units) -> None:
     curve = tabulate(passage)
     chances = curve.probabilities
     put(group, "time", curve.times, units=units.time or "1", long_name="time").make_scale("time")
     _put_series(group, _CURVE[1:], (chances.failed, chances.density, chances.error), units)
-    _put_series(group, _IN_SERVICE, (chances.density_error, chances.flying, chances.flying_error), units)
+    _put_series(group, _IN_SERVICE, (chances.density_error, chances.in_service, chances.in_service_error), units)
     group.attrs["tolerance"] = curve.tolerance
 
 
@@ -179,13 +179,13 @@ def _summary(found: Assessment, units: Units) -> dict[str, Any]:
 def _assessment(file: h5py.File, summary: dict[str, Any]) -> Assessment:
     run, start = file["run"], summary["initiation"]
     lengths: OneSolve | ManyCracks
-    passage: Passage
+    passage: PassageTime
     if "solution" in file:
         lengths = OneSolve(history := DensityHistory(read_solution(file["solution"])))
         lengths = replace(lengths, mean_crack=run["mean_crack"][()]) if "mean_crack" in run else lengths
         lengths = replace(lengths, gaussian=run["closed_form"][()]) if "closed_form" in run else lengths
         passage = (
-            history.first_passage(summary["limit"]) if summary["passage"] == "solution" else NoFailure(history.until)
+            passage_time(history, summary["limit"]) if summary["passage"] == "solution" else NoFailure(history.until)
         )
     else:
         lengths = ManyCracks(
@@ -285,7 +285,7 @@ def _inspections(file: h5py.File) -> h5py.Group | None:
 
 def _sensitivities(file: h5py.File) -> Callable[[], Sensitivities]:
     if "sensitivities/mean_score" not in file:
-        return sensitivity.none
+        return no_sensitivities
     group = file["sensitivities"]
     scores = zip(json.loads(group["inputs"][()].tobytes()), group["mean_score"][()], strict=True)
     return partial(Sensitivities, group["failure_probability"][()], dict(scores))
@@ -298,11 +298,11 @@ def _density(group: h5py.Group) -> Callable[[], Snapshots]:
 def _curve(group: h5py.Group) -> Curve:
     times, failed, density, errors = (group[name][()] for name in _CURVE)
     if _IN_SERVICE[0] in group:
-        density_errors, flying, flying_errors = (group[name][()] for name in _IN_SERVICE)
+        density_errors, in_service, in_service_errors = (group[name][()] for name in _IN_SERVICE)
     else:  # Written before these were stored: the error of f is not known.
-        density_errors, flying, flying_errors = np.full(len(times), np.nan), 1 - failed, errors
+        density_errors, in_service, in_service_errors = np.full(len(times), np.nan), 1 - failed, errors
         if (inspections := _inspections(group.file)) is not None and inspections.attrs["retires"]:
             stages = np.append(0, np.cumsum(np.diff(times) == 0))
-            flying -= np.append(0.0, np.cumsum(inspections["found"][()]))[stages]
-    chances = Probabilities(failed, 1 - failed, density, errors, density_errors, flying, flying_errors)
+            in_service -= np.append(0.0, np.cumsum(inspections["found"][()]))[stages]
+    chances = Probabilities(failed, 1 - failed, density, errors, density_errors, in_service, in_service_errors)
     return Curve(times, chances, float(group.attrs["tolerance"]))

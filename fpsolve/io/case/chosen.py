@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fpsolve.model.functions import is_function
+from fpsolve.core.functions import is_function
 from fpsolve.model.geometries import GEOMETRIES
 from fpsolve.model.geometries.base import Geometry
 from fpsolve.model.geometries.constant import Constant

@@ -9,6 +9,7 @@ import numpy as np
 
 from fpsolve.core.distributions import Distribution, median
 from fpsolve.core.errors import InputError
+from fpsolve.core.functions import Function, is_function
 from fpsolve.core.quadrature import floats
 from fpsolve.io.case import schema
 from fpsolve.io.case.chosen import geometry_of, law_of
@@ -17,8 +18,7 @@ from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.loads import read_spectrum
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.units import Units, to_si
-from fpsolve.model.choices import Choice, Chosen, Rows, keys_of
-from fpsolve.model.functions import Function, is_function
+from fpsolve.model.choices import Choice, Chosen, FromTable, keys_of
 from fpsolve.model.geometries.base import Geometry
 from fpsolve.model.geometries.function import FactorCurve
 from fpsolve.model.geometries.table import FactorRows
@@ -27,7 +27,8 @@ from fpsolve.model.laws.curve import GrowthCurve, LengthCurve
 from fpsolve.model.laws.function import RateCurve, unused_arguments
 from fpsolve.model.laws.paris import Paris
 from fpsolve.model.laws.table import RateCurves
-from fpsolve.model.loading import LOWEST_CLOSURE_RATIO, NarrowBand, Spectrum
+from fpsolve.model.loading.narrow_band import NarrowBand
+from fpsolve.model.loading.spectrum import LOWEST_CLOSURE_RATIO, Spectrum
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, Mechanics
 
 FASTEST = 1e60
@@ -161,8 +162,8 @@ def _construct(kind: type[Chosen], section: schema.Section, name: str, inputs: I
     return kind(millimetre=inputs.units.factor("mm", "length", name), **values)
 
 
-def _read(kind: type[Rows], source: schema.TableFile, section: Any, inputs: Inputs) -> Rows:
-    readers: dict[type[Rows], Callable[[], Rows]] = {
+def _read(kind: type[FromTable], source: schema.TableFile, section: Any, inputs: Inputs) -> FromTable:
+    readers: dict[type[FromTable], Callable[[], FromTable]] = {
         FactorRows: lambda: inputs.geometry(source),
         LengthCurve: lambda: inputs.growth_curve(source),
         RateCurves: lambda: inputs.rates(source, section.rate_unit or "", section.K_unit or ""),

@@ -17,7 +17,7 @@ from fpsolve.io.case.loads import AGREEMENT, title_cautions
 from fpsolve.io.case.schema import TableFile
 from fpsolve.io.tables.headers import is_value, numbered_header, simple, spaced
 from fpsolve.io.tables.table import Table
-from fpsolve.model.loading import count_cycles
+from fpsolve.model.loading.history import count_cycles
 
 CHANNELS = (
     r"channel|^chan|^ch(no|nr|num\w*|id)?$|gau?ge|gage|sensor|signal|^tag|location|position|station|element|node|kanal"

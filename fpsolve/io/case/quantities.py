@@ -21,11 +21,11 @@ from fpsolve.core.distributions import (
     corners,
 )
 from fpsolve.core.errors import InputError
+from fpsolve.core.functions import Function, Samples, is_function
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.case import schema
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.units import Kind
-from fpsolve.model.functions import Function, Samples, is_function
 
 REAL_WEIGHT = 1e-6
 """A positive quantity may have no more probability than this at or below zero."""

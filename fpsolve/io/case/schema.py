@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 from fpsolve.core import limits
 from fpsolve.core.distributions import is_distribution
 from fpsolve.core.errors import InputError
-from fpsolve.model.choices import Choice, Range, Rows, keys_of
+from fpsolve.model.choices import Choice, FromTable, Range, keys_of
 from fpsolve.model.geometries import GEOMETRIES
 from fpsolve.model.laws import LAWS
 
@@ -142,7 +142,7 @@ def _keys_of_all(name: str, choices: Iterable[type[Choice]], **own: Any) -> type
             return _one_of(f"a number, {words} or {_RANDOM}", number=float, text=members[-1], **_RANDOM_FORMS)
         return (
             File
-            if Rows in getattr(kind, "__mro__", ())
+            if FromTable in getattr(kind, "__mro__", ())
             else {tuple[float, ...]: numbers, float: NumberKey}.get(kind, kind)
         )
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fpsolve.core.errors import InputError
+from fpsolve.core.functions import Function, Samples, logarithm
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.choices import NOT_A_KEY, Positive
-from fpsolve.model.functions import Function, Samples, logarithm
 from fpsolve.model.geometries.base import Bound, Geometry
 
 LENGTHS = (1e-9, 1e6)

@@ -7,12 +7,12 @@ import numpy as np
 
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.choices import Positive, Rows
+from fpsolve.model.choices import FromTable, Positive
 from fpsolve.model.geometries.base import Bound, Geometry
 
 
 @dataclass(frozen=True)
-class FactorRows(Rows):
+class FactorRows(FromTable):
     lengths: Array
     """Or l/b, if `relative`."""
     values: Array

@@ -18,7 +18,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
 from fpsolve.core.watch import watch
 from fpsolve.model.choices import Choice, NotNegative, Positive, Range
-from fpsolve.model.loading import Levels
+from fpsolve.model.loading.spectrum import Levels
 
 Exponent = Annotated[float, Range(0, 20, above=True)]
 BLOCK = 200_000

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.choices import Positive, Rows
+from fpsolve.model.choices import FromTable, Positive
 from fpsolve.model.laws.base import Law
 
 FLATTEST = 1e-3
@@ -14,7 +14,7 @@ FLATTEST = 1e-3
 
 
 @dataclass(frozen=True)
-class LengthCurve(Rows):
+class LengthCurve(FromTable):
     times: Array
     lengths: Array
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fpsolve.core.errors import InputError
+from fpsolve.core.functions import Function, Samples, last_allowed, logarithm
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.choices import NOT_A_KEY, Positive
-from fpsolve.model.functions import Function, Samples, last_allowed, logarithm
 from fpsolve.model.laws.base import Extent, RateLaw
 
 RANGES = (1e-4, 1e4)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.choices import Positive, Rows
+from fpsolve.model.choices import FromTable, Positive
 from fpsolve.model.laws.base import RateLaw
 
 SAME_RATIO = 1e-6
@@ -16,7 +16,7 @@ SAME_RATIO = 1e-6
 
 
 @dataclass(frozen=True)
-class RateCurves(Rows):
+class RateCurves(FromTable):
     """ln ΔK, shaped (R, rate), at the rising `log_rates` that every curve spans. No `ratios` means any R."""
 
     ratios: Array

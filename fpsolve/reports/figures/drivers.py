@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fpsolve.core.passage import probabilities_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.reports.figures.canvas import GREY, time_text
 from fpsolve.risk.assessment import Assessment
@@ -18,7 +17,7 @@ FEWEST_BARS = 4
 
 
 def draw_scores_in_time(axes: "Axes", found: Assessment, times: Array) -> None:
-    scores = found.sensitivities().at(probabilities_at(found.passage, times).failed)
+    scores = found.sensitivities().at(found.passage.at(times).failed)
     for number, (key, column) in enumerate(scores.items()):
         axes.plot(times, column, color=f"C{number}", label=key)
     axes.axhline(0, color=GREY, lw=0.6)
@@ -27,7 +26,7 @@ def draw_scores_in_time(axes: "Axes", found: Assessment, times: Array) -> None:
 
 def draw_scores_at(axes: "Axes", found: Assessment, time: float, unit: str) -> None:
     """The bars have the colours of `draw_scores_in_time`."""
-    chances = probabilities_at(found.passage, floats([time]))
+    chances = found.passage.at(floats([time]))
     scores = found.sensitivities().at(chances.failed)
     keys, values = list(scores), np.nan_to_num(np.concatenate(list(scores.values())))
     order = np.argsort(np.abs(values))

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fpsolve.core.passage import probabilities_at, times_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.choose import Candidate
 from fpsolve.fitting.specimens import Specimen
@@ -89,9 +88,9 @@ def readings_panel(axes: "Axes", record: Record, curve: Candidate) -> None:
 def lives_panel(axes: "Axes", record: Record, curve: Candidate) -> None:
     (specimens, _, limit), units, passage = _first_test(record, curve), record.units, record.assessment.passage
     ages, failed = _lives(specimens, limit)
-    first, last = np.nan_to_num(times_at(passage, floats(SHOWN)), nan=passage.until)
+    first, last = np.nan_to_num(passage.times_at(floats(SHOWN)), nan=passage.until)
     times = np.linspace(max(min(first, ages[0]), 0.0), min(max(last, ages[-1]), passage.until), 300)
-    axes.plot(times, probabilities_at(passage, times).failed, color=BLUE, label="predicted")
+    axes.plot(times, passage.at(times).failed, color=BLUE, label="predicted")
     measured = 1 - np.cumprod(1 - failed / np.arange(len(ages), 0, -1))
     axes.step([times[0], *ages], [0, *measured], where="post", color=GREY, label="measured (Kaplan-Meier)")
     if not failed.all():

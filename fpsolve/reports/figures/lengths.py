@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.ticker import LogLocator
 
-from fpsolve.core.passage import times_at
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.archive.record import Record
 from fpsolve.pde.history import DensityHistory, Snapshots, snapshots, solution_of
@@ -113,7 +112,7 @@ def density_panel(axes: "Axes", record: Record) -> None:
 
 
 def _telling_times(found: Assessment, history: DensityHistory) -> Array:
-    times = times_at(found.growth or found.passage, floats(TELLING)) if found.fails else np.empty(0)
+    times = (found.growth or found.passage).times_at(floats(TELLING)) if found.fails else np.empty(0)
     times = np.unique(times[(times > 0) & (times <= history.until)])
     if len(times) < len(TELLING) - 1 or times[0] < 0.02 * times[-1]:
         times = (times[-1] if len(times) == len(TELLING) else history.until) * floats(EVENLY)

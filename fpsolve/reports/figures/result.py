@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fpsolve.core.curve import JUST_AFTER
 from fpsolve.core.errors import InputError
-from fpsolve.core.flight import single_flight
-from fpsolve.core.passage import FLOOR, landmarks_of, probabilities_at, times_at
+from fpsolve.core.passage.base import FLOOR
+from fpsolve.core.passage.curve import JUST_AFTER
+from fpsolve.core.passage.flight import single_flight
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.archive.record import Record
 from fpsolve.reports.figures.canvas import (
@@ -74,7 +74,7 @@ def usual_panels(record: Record, level: float | None = None) -> list[str]:
 
 def probability_panel(axes: "Axes", record: Record) -> None:
     times = _window(record.assessment)
-    failed = probabilities_at(record.assessment.passage, times).failed
+    failed = record.assessment.passage.at(times).failed
     _log_curve(axes, times, failed, _planned_level(record, "cumulative"), "Probability of failure")
     axes.set_ylabel("Q(t)")
     _time_axis(axes, record)
@@ -82,7 +82,7 @@ def probability_panel(axes: "Axes", record: Record) -> None:
 
 def first_passage_panel(axes: "Axes", record: Record) -> None:
     times = _window(record.assessment)
-    density = probabilities_at(record.assessment.passage, times).density
+    density = record.assessment.passage.at(times).density
     axes.plot(times, density, color=BLUE)
     axes.fill_between(times, density, color=BLUE, alpha=0.15, lw=0)
     axes.set(title="First-passage density", ylabel=label("f(t)", record.units.time, per=True))
@@ -126,18 +126,18 @@ def _time_of_interest(record: Record) -> float:
     passage = record.assessment.passage
     if asked := record.asked("at"):
         return min(max(asked), passage.until)
-    rare = np.nan_to_num(times_at(passage, floats([RARE, 2 * RARE])), nan=passage.until)
+    rare = np.nan_to_num(passage.times_at(floats([RARE, 2 * RARE])), nan=passage.until)
     return min(float(rounded(rare)[0]), passage.until)
 
 
 def _window(found: Assessment) -> Array:
     """Times from where Q leaves the floor to where failure is all but certain."""
     passage = found.passage
-    first, last = times_at(passage, floats([FLOOR, 0.9999]))
+    first, last = passage.times_at(floats([FLOOR, 0.9999]))
     first, last = np.nan_to_num(first, nan=found.clear_until), np.nan_to_num(last, nan=passage.until)
     if found.inspections is not None or last - first < 1e-6 * last:
         first, last = found.clear_until, passage.until
-    marks = landmarks_of(passage)
+    marks = passage.landmarks()
     marks = np.append(marks, found.inspections.times * (1 + JUST_AFTER)) if found.inspections else marks
     return np.union1d(np.linspace(first, last, 600), marks[(marks > first) & (marks < last)])
 

@@ -11,11 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fpsolve.core.passage import FLOOR, SAME_TIME, Passage, Probabilities, landmarks_of, probabilities_at
+from fpsolve.core.passage.base import FLOOR, REQUIRED, SAME_TIME, PassageTime, Probabilities
 from fpsolve.core.quadrature import Array, floats
-
-REQUIRED = 1e-2
-"""The relative error of Q that a result is always held to. A value of a table comes with a warning only above it."""
 
 NEGLIGIBLE = 1e-22
 """Logarithms of anything smaller would be of rounding errors."""
@@ -23,7 +20,7 @@ JUST_AFTER = 1e-9
 """A time that is later than an inspection by this share is on its far side."""
 STEEPEST = 4.0
 """A slope of more times the chord's belongs to a gap that is still too wide. A monotone cubic's is at most that."""
-STEP = 50.0
+STEP_RISE = 50.0
 """An f that would add so many times Q over a gap belongs to a step: ln Q spans less from the floor to certainty."""
 MARGIN = 4.0
 """Errors of interpolation are taken as this many times what a smooth curve would have."""
@@ -45,7 +42,7 @@ def density_tolerance(tolerance: float) -> float:
 
 
 @dataclass(repr=False)
-class Curve(Passage):
+class Curve(PassageTime):
     times: Array
     probabilities: Probabilities
     tolerance: float
@@ -55,7 +52,9 @@ class Curve(Passage):
         self.until = float(self.times[-1])
         self._ages = self.times - self.times[0]
         self._stage = np.append(0, np.cumsum(np.diff(self.times) == 0))
-        self._retires = not np.allclose(self.probabilities.flying, 1 - self.probabilities.failed, rtol=0, atol=FLOOR)
+        self._retires = not np.allclose(
+            self.probabilities.in_service, 1 - self.probabilities.failed, rtol=0, atol=FLOOR
+        )
 
     def gap_of(self, times: Array) -> tuple[Array, Array]:
         """The index of the time before each, and the share of the way to the next.
@@ -99,7 +98,7 @@ class Curve(Passage):
         """Half the relative rise over each gap that ends in a step. One centred on a time fools its neighbours."""
         failed, gaps = self.probabilities.failed, np.diff(self.times)
         rises, largest = np.abs(np.diff(failed)), self._ends(failed, np.arange(len(gaps)))
-        steps = self._ends(self.probabilities.density, np.arange(len(gaps))) * gaps > STEP * largest
+        steps = self._ends(self.probabilities.density, np.arange(len(gaps))) * gaps > STEP_RISE * largest
         return floats(steps * rises / np.maximum(largest, FLOOR) / 2)
 
     @cached_property
@@ -112,17 +111,19 @@ class Curve(Passage):
         return errors
 
     @property
-    def _alarm(self) -> float:
+    def alarm(self) -> float:
         return max(REQUIRED, self.tolerance)
 
-    def _landmarks(self) -> Array:
+    def landmarks(self) -> Array:
         return np.unique(self.times)
 
     def _probabilities(self, times: Array) -> Probabilities:
         table, (left, share) = self.probabilities, self.gap_of(times)
         begun, times = times >= self.times[0], np.clip(times, self.times[0], self.times[left + 1])
         failed = self._hermite(table.failed, table.density, left, left + 1, times) * begun
-        flying = self._hermite(table.flying, -table.density, left, left + 1, times) if self._retires else 1 - failed
+        in_service = (
+            self._hermite(table.in_service, -table.density, left, left + 1, times) if self._retires else 1 - failed
+        )
         density = self._densities(left, times)[0] * begun
 
         def between(errors: Array, values: Array, found: Array) -> Array:
@@ -134,15 +135,15 @@ class Curve(Passage):
         inside = 4 * share * (1 - share)
         in_failed = inside * self.gap_errors[left] * np.maximum(np.abs(failed), FLOOR)
         in_density = inside * self.density_gap_errors[left] * self._ends(table.density, left)
-        in_flying = in_density * (self.times[left + 1] - self.times[left])
+        in_share = in_density * (self.times[left + 1] - self.times[left])
         return Probabilities(
             failed,
             1 - failed,
             density,
             (between(table.error, table.failed, failed) + in_failed) * begun + NEGLIGIBLE,
             between(table.density_error, table.density, density) + in_density,
-            flying,
-            between(table.flying_error, table.flying, flying) + np.minimum(in_failed, in_flying),
+            in_service,
+            between(table.in_service_error, table.in_service, in_service) + np.minimum(in_failed, in_share),
         )
 
     @staticmethod
@@ -209,15 +210,15 @@ def _unchecked(times: Array) -> Array:
     return np.asarray((gaps[1:-1] > MARGIN * np.maximum(gaps[:-2], gaps[2:])) & _divisible(times))
 
 
-def tabulate(passage: Passage) -> Curve:
+def tabulate(passage: PassageTime) -> Curve:
     """A table from which the passage can be interpolated to half its tolerance, or with the errors that remain."""
     if isinstance(passage, Curve):
         return passage
-    times = np.sort(np.append(landmarks_of(passage), passage._jumps))
+    times = np.sort(np.append(passage.landmarks(), passage.jumps))
     unresolved: list[int] = []
     while True:
         after = np.append(False, np.diff(times) == 0)
-        curve = Curve(times, probabilities_at(passage, times * (1 + JUST_AFTER * after)), passage.tolerance)
+        curve = Curve(times, passage.at(times * (1 + JUST_AFTER * after)), passage.tolerance)
         parts = curve.unresolved(passage.tolerance / 2)
         unresolved.append((parts > 1).sum())
         parts = np.maximum(parts, 1 + _unchecked(times))

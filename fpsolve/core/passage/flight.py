@@ -5,12 +5,12 @@ It is that of failing in the flight that ends at a time, among the parts in serv
 
 import numpy as np
 
-from fpsolve.core.curve import JUST_AFTER
-from fpsolve.core.passage import FLOOR, KNOWN, Passage, probabilities_at
+from fpsolve.core.passage.base import FLOOR, KNOWN, PassageTime
+from fpsolve.core.passage.curve import JUST_AFTER
 from fpsolve.core.quadrature import TINY, Array, floats
 
 
-def single_flight(passage: Passage, times: Array, flight: float | None) -> tuple[Array, Array]:
+def single_flight(passage: PassageTime, times: Array, flight: float | None) -> tuple[Array, Array]:
     """Return the probability at some times, and its absolute error.
 
     A time within the first flight has that flight's probability. Both are NaN if there are no flights, and where so few
@@ -23,7 +23,7 @@ def single_flight(passage: Passage, times: Array, flight: float | None) -> tuple
     middles = ends - durations / 2
     # A flight that starts at an inspection starts after it.
     starts = np.minimum((ends - durations) * (1 + JUST_AFTER), middles)
-    chances = probabilities_at(passage, [starts, middles, ends])
+    chances = passage.at([starts, middles, ends])
 
     # What fails in a long flight is a difference of Q. In a short one that would cancel, so f is integrated.
     difference, difference_error = chances.failed[2] - chances.failed[0], chances.error[2] + chances.error[0]
@@ -36,7 +36,7 @@ def single_flight(passage: Passage, times: Array, flight: float | None) -> tuple
     long = (difference_error < simpson_error) | (np.abs(simpson - difference) > difference_error + simpson_error)
     failing, error = np.where(long, difference, simpson), np.where(long, difference_error, simpson_error)
 
-    in_service, doubt = chances.flying[0], chances.flying_error[0]
+    in_service, doubt = chances.in_service[0], chances.in_service_error[0]
     in_service = np.where(in_service > np.maximum(KNOWN * doubt, FLOOR), in_service, np.nan)
     probability = np.clip(failing / in_service, 0.0, 1.0)
     return probability, floats((error + probability * doubt) / in_service)

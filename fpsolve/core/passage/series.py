@@ -4,29 +4,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fpsolve.core.passage import Passage, Probabilities, landmarks_of, probabilities_at
+from fpsolve.core.passage.base import PassageTime, Probabilities
 from fpsolve.core.quadrature import Array, floats
 
 NONE_LEFT = 1e-30
 """Past certain failure the share that is left is rounding, of either sign. It is held at this."""
 
 
-class Series(Passage):
+class Series(PassageTime):
     """R = Π R_j, over passages that each stand for a number of like members, the weakest first.
 
     f jumps at the times `stops`.
     """
 
-    def __init__(self, members: Sequence[tuple[Passage, int]], stops: Sequence[float] = ()) -> None:
-        self._members, self._jumps = members, floats(stops)
+    def __init__(self, members: Sequence[tuple[PassageTime, int]], stops: Sequence[float] = ()) -> None:
+        self._members, self.jumps = members, floats(stops)
         self.until = min(passage.until for passage, _ in members)
         self.tolerance = max(passage.tolerance for passage, _ in members)
 
-    def _landmarks(self) -> Array:
-        return np.unique(np.minimum(np.append(landmarks_of(self._members[0][0]), self.until), self.until))
+    def landmarks(self) -> Array:
+        return np.unique(np.minimum(np.append(self._members[0][0].landmarks(), self.until), self.until))
 
     def _probabilities(self, times: Array) -> Probabilities:
-        return _first_of([(probabilities_at(passage, times), count) for passage, count in self._members])
+        return _first_of([(passage.at(times), count) for passage, count in self._members])
 
 
 def _positive(share: Array) -> Array:

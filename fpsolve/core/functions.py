@@ -15,7 +15,7 @@ from fpsolve.core.distributions import is_distribution
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import TINY, Array, floats
 
-STEP = 2e-3
+SPACING = 2e-3
 """Between samples, in the logarithm. A narrower spike than 0.2% of its place can be missed."""
 HALVINGS = 34
 """Of a step, to find an end of the range to 1e-13."""
@@ -87,7 +87,7 @@ class Samples:
     @cached_property
     def logs(self) -> Array:
         span = np.log(self.highest / self.lowest)
-        return floats(np.log(self.lowest) + np.linspace(0, span, int(span / STEP) + 2))
+        return floats(np.log(self.lowest) + np.linspace(0, span, int(span / SPACING) + 2))
 
     @cached_property
     def values(self) -> Array:

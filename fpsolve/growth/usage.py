@@ -21,7 +21,7 @@ PACES = (0.1, 10.0)
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeTransformation:
     """Each array has a value for each phase."""
 
     starts: Array
@@ -35,7 +35,7 @@ class Clock:
     """ε of the median crack."""
 
     @classmethod
-    def of(cls, crack: Crack) -> "Clock":
+    def of(cls, crack: Crack) -> "TimeTransformation":
         part, known = crack.part, crack.known
         a, c = known.state([np.sqrt(known.start * median(crack.limit))])
         responses = [PartFunction(part, phase, {}, MOST_LEVELS).growth(a, c) for phase in range(len(part.phases))]

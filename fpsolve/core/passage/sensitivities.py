@@ -5,20 +5,13 @@ So an input that is integrated within each sample, and has no scores to average,
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
-from fpsolve.core.distributions import Quantiles, Shifted
-from fpsolve.core.passage import FLOOR, Passage, landmarks_of, probabilities_at
+from fpsolve.core.passage.base import FLOOR
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.part import FLAW
-from fpsolve.pde.history import DensityHistory
-from fpsolve.population.engine import Engine
-from fpsolve.population.estimate import Estimate
-from fpsolve.population.solution import Design
 
 MIXING_STEPS = 4
 """A mixture is summed over so many steps in each gap of its table."""
@@ -51,30 +44,8 @@ class Sensitivities:
         return {key: np.where(failed > FLOOR, np.interp(index, known, own), np.nan) for key, own in self.scores.items()}
 
 
-def none() -> Sensitivities:
+def no_sensitivities() -> Sensitivities:
     return Sensitivities(np.empty(0), {})
-
-
-def of_population(engine: Engine, estimate: Estimate) -> Sensitivities:
-    axes, part, finest = engine.survey.axes, engine.part, estimate.solutions[-1]
-    scores = dict(zip(axes.keys, axes.loadings @ finest.mean_scores.T, strict=True))
-    freedoms = {FLAW: axes.flaw_freedom} if FLAW in scores and not part.timed_initiation else {}
-    if part.resistance and part.resistance not in scores:
-        freedoms[part.resistance] = 1.0
-    coarse = estimate.solutions[0]
-    if freedoms and coarse.design.points > Design.points:
-        coarse = engine.solve(replace(coarse.design, points=Design.points))
-    for key, freedom in freedoms.items():
-        moved = engine.solve(replace(coarse.design, shifts={key: SHIFT * freedom}))
-        scores[key] = scores.get(key, 0.0) + freedom * _slope(coarse.failed * coarse.clear, moved.failed * moved.clear)
-    return Sensitivities.of(estimate.curve.probabilities.failed, scores)
-
-
-def of_random_limit(history: DensityHistory, key: str, limit: Quantiles, passage: Passage) -> Sensitivities:
-    times = landmarks_of(passage)
-    limits: list[Any] = [limit, Shifted(limit, SHIFT)]
-    before, after = (probabilities_at(history.first_passage(own), times).failed for own in limits)
-    return Sensitivities.of(before, {key: _slope(before, after)})
 
 
 def of_mixture(failed: Array, parts: Sequence[tuple[Sensitivities, Array]], mix: Callable[..., Array]) -> Sensitivities:
@@ -83,7 +54,7 @@ def of_mixture(failed: Array, parts: Sequence[tuple[Sensitivities, Array]], mix:
     `mix` takes what each part gains from one of those times to the next, and adds it up as it does for Q.
     """
     if not parts[0][0].scores:
-        return none()
+        return no_sensitivities()
     total = mix(*(np.diff(own, prepend=0.0) for _, own in parts))
     scores = {}
     for key in parts[0][0].scores:
@@ -94,6 +65,7 @@ def of_mixture(failed: Array, parts: Sequence[tuple[Sensitivities, Array]], mix:
     return Sensitivities.of(failed, scores)
 
 
-def _slope(before: Array, after: Array) -> Array:
+def log_slope(before: Array, after: Array) -> Array:
+    """Return the slope of ln Q against a normal score, from Q before and after a `SHIFT` of that score."""
     known = (before > 0) & (after > 0)
     return floats(np.log(np.divide(after, before, out=np.full(before.shape, np.nan), where=known)) / SHIFT)

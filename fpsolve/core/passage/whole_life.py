@@ -1,14 +1,15 @@
 """What needs all of a distribution of lives, and not just its early tail: its moments, and random draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
-from fpsolve.core.curve import Curve, tabulate
 from fpsolve.core.errors import warn
-from fpsolve.core.passage import CERTAIN, TIME_ROUNDING, Further, Passage, landmarks_of, probabilities_at, times_at
+from fpsolve.core.passage.base import CERTAIN, TIME_ROUNDING, PassageTime
+from fpsolve.core.passage.curve import Curve, tabulate
 from fpsolve.core.quadrature import TINY, Array, floats, gauss_panels
 
 PANEL_SCORES = np.linspace(-7, 7, 29)
@@ -21,18 +22,21 @@ LONGER, LENGTHENINGS = 2.5, 5
 STALLED = 0.7
 """If that leaves more than this share of the last few survivors, they may never fail."""
 
+Further = Callable[[PassageTime, float], PassageTime | None]
+"""Solves the problem of a passage to a later time, if that can be done."""
+
 
 @dataclass(frozen=True)
 class WholeLife:
     """A moment is NaN if the parts that outlast the passage could change it."""
 
-    passage: Passage
+    passage: PassageTime
     survivors: float
     mean: float
     std: float
 
     @classmethod
-    def of(cls, passage: Passage, further: Further | None) -> "WholeLife":
+    def of(cls, passage: PassageTime, further: Further | None) -> "WholeLife":
         found = cls._as_far_as(passage)
         for _ in range(LENGTHENINGS):
             longer = further(passage, LONGER * found.passage.until) if further and np.isnan(found.std) else None
@@ -44,15 +48,15 @@ class WholeLife:
         return found
 
     @classmethod
-    def _as_far_as(cls, passage: Passage) -> "WholeLife":
+    def _as_far_as(cls, passage: PassageTime) -> "WholeLife":
         """By parts about the median, with the smaller of Q and 1 − Q on each side, so that nothing cancels."""
-        survivors = abs(float(probabilities_at(passage, passage.until).surviving))
-        quantiles = times_at(passage, floats(ndtr(PANEL_SCORES)))
+        survivors = abs(float(passage.at(passage.until).surviving))
+        quantiles = passage.times_at(floats(ndtr(PANEL_SCORES)))
         if np.isnan(middle := float(quantiles[len(quantiles) // 2])):
             return cls(passage, survivors, np.nan, np.nan)
-        edges = np.union1d([0.0, *landmarks_of(passage)], quantiles[np.isfinite(quantiles)])
+        edges = np.union1d([0.0, *passage.landmarks()], quantiles[np.isfinite(quantiles)])
         times, weights = (own.ravel() for own in gauss_panels(edges, GAUSS_POINTS))
-        chances = probabilities_at(passage, times)
+        chances = passage.at(times)
         masses = weights * np.where(times < middle, -chances.failed, chances.surviving)
         mean = float(middle + masses.sum())
         std = float(np.sqrt(max(2 * masses @ (times - middle) - masses.sum() ** 2, 0.0)))
@@ -68,7 +72,7 @@ class WholeLife:
         return moment
 
     def times_at(self, shares: Array) -> Array:
-        times = times_at(self._table, np.maximum(shares.ravel(), TINY)).reshape(shares.shape)
+        times = self._table.times_at(np.maximum(shares.ravel(), TINY)).reshape(shares.shape)
         if self.survivors <= CERTAIN:
             return floats(np.nan_to_num(times, nan=self.passage.until))
         if np.isnan(times).any():

@@ -1,18 +1,14 @@
-"""Loading: a spectrum of levels, a history counted into one, or narrow-band Gaussian stress."""
+"""A spectrum: the levels of stress in one flight, and how many cycles each has."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy.special import gammaln
 
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
 
-LAGUERRE_TERMS = 20_000
-"""Terms of the series for a narrow band's noise. They fall as n^−(m + 2.5), so the rest is under 1e-8 of the sum."""
 FINEST_CLASS = 0.01
 """Of ln(stress), in which levels are first merged."""
 LOWEST_CLOSURE_RATIO = -1.0
@@ -110,56 +106,3 @@ class Spectrum:
     def _opening_levels(self) -> Levels:
         rate_factors = self.closure_factors if self.closure_on == "rate" else np.ones(len(self.count))
         return Levels(self.stresses, self.ratios, self.shares, rate_factors)[self.stresses > 0]
-
-
-def count_cycles(
-    stresses: Array, watch: Callable[[Iterable[float], int], Iterable[float]] = lambda points, _: points
-) -> tuple[Array, Array, Array]:
-    """The maximum, minimum and count of each distinct cycle in a history that repeats (ASTM E1049).
-
-    Starting and ending on the highest peak closes the residue. `watch` may wrap the reversals to
-    show progress.
-    """
-    import rainflow
-
-    top = int(np.argmax(stresses))
-    points = np.concatenate([stresses[top:], stresses[: top + 1]])
-    points = points[np.append(True, np.diff(points) != 0)]
-    if len(points) < 3:
-        raise InputError("the history has no cycles: every stress in it is the same")
-    rising = np.diff(points) > 0
-    points = points[np.concatenate([[True], rising[1:] != rising[:-1], [True]])]
-    fields = np.dtype([(name, float) for name in ("range", "mean", "count")] + [("from", int), ("to", int)])
-    cycles = np.fromiter(rainflow.extract_cycles(watch(memoryview(points), len(points))), fields)
-    ends = points[cycles["from"]], points[cycles["to"]]
-    # Complex numbers sort by the real part first, which makes pairs quick to merge.
-    levels, level_of = np.unique(-np.maximum(*ends) + 1j * np.minimum(*ends), return_inverse=True)
-    return -levels.real, levels.imag.copy(), np.bincount(level_of, cycles["count"])
-
-
-@dataclass(frozen=True)
-class NarrowBand:
-    """Zero-mean Gaussian stress of RMS σ and bandwidth ε = ω_e/ω_0, with Gaussian correlation."""
-
-    rms: float
-    bandwidth: float
-
-    def equivalent(self, exponent: float) -> Spectrum:
-        """The one level with the same mean of range^m as the Rayleigh envelope."""
-        return Spectrum(self.rms * self.range_per_rms(floats([exponent])), np.zeros(1), np.ones(1), np.ones(1))
-
-    @staticmethod
-    def range_per_rms(exponent: Array) -> Array:
-        return floats(2 * np.sqrt(2) * np.exp(gammaln(1 + exponent / 2) / exponent))
-
-    def noise(self, exponent: float) -> float:
-        """ω: the long-run variance of the damage per cycle, over its mean squared."""
-        orders = np.arange(1.0, LAGUERRE_TERMS + 1)
-        laguerre = np.cumprod((orders - 1 - exponent / 2) / orders)
-        return float((laguerre**2 * np.sqrt(np.pi / (2 * orders))).sum() / (np.sqrt(2) * np.pi * self.bandwidth))
-
-    def crossing_rate(self, level: Array) -> Array:
-        """How often per cycle the stress exceeds a level, held at its maximum for low levels."""
-        slope = np.sqrt(2 * np.pi) * self.bandwidth
-        ratio = np.clip(level / self.rms, min(1.0, 1 / slope), 100.0)
-        return floats(np.minimum(slope * ratio, 1.0) * np.exp(-(ratio**2) / 2))

@@ -20,7 +20,7 @@ WIDTH = 0.2
 
 
 @dataclass(frozen=True)
-class Crowding:
+class Grading:
     centres: Array
     """z* for each line of the lattice, shaped (line, 1). Where it is NaN the samples stay even."""
     resolution: int

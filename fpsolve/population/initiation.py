@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fpsolve.core.curve import NEGLIGIBLE, Curve, tabulate
-from fpsolve.core.passage import CERTAIN, Passage, Probabilities, is_certain, landmarks_of, probabilities_at
+from fpsolve.core.passage.base import CERTAIN, PassageTime, Probabilities
+from fpsolve.core.passage.curve import NEGLIGIBLE, Curve, tabulate
+from fpsolve.core.passage.sensitivities import MIXING_STEPS, Sensitivities, of_mixture
 from fpsolve.core.quadrature import Array, floats, gauss_panels, subdivide
 from fpsolve.model.initiation import Initiation
-from fpsolve.risk.sensitivity import MIXING_STEPS, Sensitivities, of_mixture
 
 BIRTHS = np.append(np.geomspace(1e-18, 1e-3, 18, endpoint=False), np.geomspace(1e-3, 25, 24))
 """Exposures whose times resolve the density of initiation: from far below any risk until all but 1e-11 have started."""
@@ -31,7 +31,7 @@ LANDMARKS = 60
 """About so many of the growth curve's times are the first guess at those of the whole."""
 
 
-def with_initiation(growth: Passage, initiation: Initiation, until: float | None) -> Curve:
+def with_initiation(growth: PassageTime, initiation: Initiation, until: float | None) -> Curve:
     return tabulate(_Initiated(tabulate(growth), initiation, until))
 
 
@@ -39,11 +39,11 @@ def after_initiation(
     of_growth: Callable[[], Sensitivities], growth: Curve, initiation: Initiation, whole: Curve
 ) -> Sensitivities:
     """The sensitivities of the whole life, from those of the growth."""
-    ages, times = subdivide(landmarks_of(growth), MIXING_STEPS), landmarks_of(whole)
+    ages, times = subdivide(growth.landmarks(), MIXING_STEPS), whole.landmarks()
     waits = times[:, None] - np.append(ages[0], (ages[:-1] + ages[1:]) / 2)
     started = initiation.cdf(np.maximum(waits, 0.0)) if initiation.combine == "sequential" else floats(waits >= 0)
-    parts = [(of_growth(), probabilities_at(growth, ages).failed)]
-    return of_mixture(probabilities_at(whole, times).failed, parts, lambda gains: started @ gains)
+    parts = [(of_growth(), growth.at(ages).failed)]
+    return of_mixture(whole.at(times).failed, parts, lambda gains: started @ gains)
 
 
 def _births(initiation: Initiation, life: float) -> Array:
@@ -55,14 +55,14 @@ def _births(initiation: Initiation, life: float) -> Array:
     return np.union1d(births, steps[births[after] > WIDEST * births[after - 1]])
 
 
-class _Initiated(Passage):
+class _Initiated(PassageTime):
     def __init__(self, growth: Curve, initiation: Initiation, until: float | None) -> None:
         self._growth, self._initiation, self.tolerance = growth, initiation, growth.tolerance
         self._births = _births(initiation, growth.until)
-        self.until = until or growth.until + (self._births[-1] if is_certain(growth) else 0.0)
+        self.until = until or growth.until + (self._births[-1] if growth.is_certain() else 0.0)
 
-    def _landmarks(self) -> Array:
-        ages = landmarks_of(self._growth)
+    def landmarks(self) -> Array:
+        ages = self._growth.landmarks()
         middle = ages[np.abs(self._growth.probabilities.failed - 0.5).argmin()]
         births = self._births[self._initiation.cdf(self._births) > COMMON]
         times = np.concatenate([ages[:: 1 + len(ages) // LANDMARKS], births, middle + births, [self.until]])
@@ -71,7 +71,7 @@ class _Initiated(Passage):
     def _probabilities(self, times: Array) -> Probabilities:
         start = self._initiation
         if start.combine == "parallel":
-            grown, started = probabilities_at(self._growth, times), start.cdf(times)
+            grown, started = self._growth.at(times), start.cdf(times)
             failed = started * grown.failed
             return Probabilities.of(
                 failed,
@@ -82,7 +82,7 @@ class _Initiated(Passage):
             )
         ages, weights = self._quadrature(times)
         used = weights > 0
-        grown = probabilities_at(self._growth, ages[used])
+        grown = self._growth.at(ages[used])
         failed, density, error, density_error = (
             np.bincount(np.nonzero(used)[0], weights[used] * values, len(times))
             for values in (grown.failed, grown.density, grown.error, grown.density_error)

@@ -9,9 +9,9 @@ from scipy.special import ndtri
 from fpsolve.core.distributions import Distribution, at_score, has_edges, is_random, median
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.core.roots import first_where
-from fpsolve.growth.clock import Clock
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.trajectory import lives_of
+from fpsolve.growth.usage import TimeTransformation
 from fpsolve.model.part import FLAW, REPAIRED, Part
 from fpsolve.population.axes import Axes
 
@@ -44,7 +44,7 @@ Lives = Callable[[Axes, Array, Array], Array]
 
 
 @dataclass(frozen=True)
-class Survey:
+class Pilot:
     axes: Axes
     slopes: Array
     """Of ln(life) along each axis."""
@@ -62,7 +62,7 @@ class Survey:
     """ln(life) of a repair to a known size at each of the `SCORES`, along the leading axis. Otherwise it is NaN."""
 
     @classmethod
-    def of(cls, crack: Crack, until: float) -> "Survey":
+    def of(cls, crack: Crack, until: float) -> "Pilot":
         axes, part, lives = Axes.of(crack.part), crack.part, _lives_under(crack, until)
         base: Array = np.zeros(len(axes))
         logs, flaw_slopes = _log_lives(lives, axes, base)
@@ -187,9 +187,9 @@ def _lives_under(crack: Crack, until: float) -> Lives:
 
     They are then stretched to the mean pace of the service.
     """
-    clock = Clock.of(crack)
-    heaviest = crack.part.in_phase(int(clock.paces.argmax()))
-    stretch = clock.paces.max() * until / (float(clock.usage(until)) or until)
+    transformation = TimeTransformation.of(crack)
+    heaviest = crack.part.in_phase(int(transformation.paces.argmax()))
+    stretch = transformation.paces.max() * until / (float(transformation.usage(until)) or until)
 
     def lives(axes: Axes, on_axes: Array, sizes: Array) -> Array:
         values, speed = axes.inputs(on_axes)
