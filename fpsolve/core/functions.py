@@ -1,4 +1,4 @@
-"""A curve that is given as a Python function: a geometry factor, a growth law or a POD.
+"""A curve that is given as a Python function: a geometry factor, a growth law, a failure criterion or a POD.
 
 A named formula comes with its range and its kinks. Here both are found by sampling, evenly in the logarithm.
 """
@@ -6,6 +6,7 @@ A named formula comes with its range and its kinks. Here both are found by sampl
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from inspect import Parameter, signature
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,11 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import TINY, Array, floats
 
 SPACING = 2e-3
-"""Between samples, in the logarithm. A narrower spike than 0.2% of its place can be missed."""
+"""Samples lie so far apart in the logarithm. A spike narrower than 0.2% of its position can be missed."""
 HALVINGS = 34
-"""Of a step, to find an end of the range to 1e-13."""
+"""So many bisections find an end of the range to 1e-13, from between two samples."""
 ORDER = 6
-"""Of the differences that show a kink. Those of a smooth curve fall with their order, and those at a kink do not."""
+"""Differences of this order show a kink: those of a smooth curve fall with their order, and those at a kink do not."""
 ROUNDING = 1e-9
 """A smaller difference may be rounding, and belongs to no kink that matters."""
 NEAR_A_POLE = 12
@@ -28,34 +29,50 @@ NEAR_A_POLE = 12
 ZOOM_POINTS, ZOOMS = 17, 12
 """A kink is closed in on eightfold, so many times: to 1e-13."""
 OUTSIDE = (ArithmeticError, ValueError)
-"""What `math` and scipy's interpolators raise for an argument outside their range."""
+"""These are what `math` and scipy's interpolators raise for an argument outside their range."""
 
 
-def is_function(given: object) -> bool:
-    """Some of scipy's distributions can be called too."""
-    return callable(given) and not is_distribution(given)
+def is_function(value: object) -> bool:
+    """Return whether a value is a function. Some of scipy's distributions can be called too, and are not."""
+    return callable(value) and not is_distribution(value)
+
+
+def later_arguments(function: Callable[..., Any]) -> list[Parameter]:
+    """Return the named arguments of a function, after its first."""
+    try:
+        unwrapped = getattr(function, "pyfunc", function)  # np.vectorize hides them.
+        arguments = list(signature(unwrapped).parameters.values())
+    except (TypeError, ValueError):  # A compiled function may not say.
+        return []
+    unnamed = Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD
+    return [argument for argument in arguments[1:] if argument.kind not in unnamed]
+
+
+def is_required(argument: Parameter) -> bool:
+    return argument.default is argument.empty
 
 
 @dataclass(frozen=True, eq=False)
 class Function:
     """A user's function, called with arrays if it takes them and else with one number at a time."""
 
-    given: Callable[..., Any]
+    function: Callable[..., Any]
     key: str
+    """The key of the case that holds it, for messages."""
 
     def __call__(self, *arguments: Array) -> Array:
-        """NaN where the function has no value."""
+        """Return the values for arrays that broadcast, with NaN where the function has none."""
         columns = np.broadcast_arrays(*arguments)
         flat = [column.astype(float).ravel() for column in columns]
         with np.errstate(all="ignore"):
             values = self._all_at_once(flat) if flat[0].size > 1 else None
             if values is None:
-                values = floats([self._at(*row) for row in zip(*flat, strict=True)])
+                values = floats([self._at(*numbers) for numbers in zip(*flat, strict=True)])
         return values.reshape(columns[0].shape)
 
     def _all_at_once(self, columns: list[Array]) -> Array | None:
         try:
-            values = np.asarray(self.given(*(column.copy() for column in columns)))
+            values = np.asarray(self.function(*(column.copy() for column in columns)))
         except Exception:  # Any fault that is not about arrays comes back with the first single number.
             return None
         # One number for many may be a constant, but it may also be their maximum.
@@ -63,7 +80,9 @@ class Function:
 
     def _at(self, *numbers: float) -> float:
         try:
-            value = self.given(*numbers)
+            value = self.function(*numbers)
+        except InputError:
+            raise
         except OUTSIDE:
             return np.nan
         except Exception as error:
@@ -77,8 +96,8 @@ class Function:
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
-    """A function of one argument, from `lowest` to `highest`."""
+class SampledCurve:
+    """A function of one argument, sampled from `lowest` to `highest`."""
 
     function: Callable[[Array], Array]
     lowest: float
@@ -93,8 +112,8 @@ class Samples:
     def values(self) -> Array:
         return self.function(np.exp(self.logs))
 
-    def first_range(self, allowed: Callable[[Array], Array]) -> "Samples | None":
-        """The first stretch in which the values are `allowed`, if there is one."""
+    def first_range(self, allowed: Callable[[Array], Array]) -> "SampledCurve | None":
+        """Return the first stretch in which the values are `allowed`, if there is one."""
         stretches = find_objects(label(allowed(self.values))[0])
         if not stretches:
             return None
@@ -102,28 +121,30 @@ class Samples:
         inside = self.logs[[first, last]]
         outside = self.logs[[max(first - 1, 0), min(last + 1, len(self.logs) - 1)]]
         lowest, highest = last_allowed(lambda at: allowed(self.function(at)), inside, outside).tolist()
-        return Samples(self.function, lowest, highest)
+        return SampledCurve(self.function, lowest, highest)
 
     def kinks(self, scale: Callable[[Array], Array]) -> Array:
-        """Where `scale` of the function, or one of its first derivatives, jumps."""
+        """Return the arguments at which `scale` of the function, or one of its first derivatives, jumps."""
         values = scale(self.values)
         if len(values) <= 2 * NEAR_A_POLE:
             return np.empty(0)
         high, low = (np.pad(np.abs(np.diff(values, order)), order // 2) for order in (ORDER, ORDER - 2))
         rough = (high > ROUNDING) & (2 * high > maximum_filter1d(low, ORDER + 1))
         rough[:NEAR_A_POLE] = rough[-NEAR_A_POLE:] = False
-        clusters = [own[0] for own in find_objects(label(maximum_filter1d(rough, ORDER // 2))[0])]
-        left, right = (floats([self.logs[getattr(own, end)] for own in clusters]) for end in ("start", "stop"))
-        rows = np.arange(len(clusters))
+        labels, _ = label(maximum_filter1d(rough, ORDER // 2))
+        clusters = [cluster for (cluster,) in find_objects(labels)]
+        left = floats([self.logs[cluster.start] for cluster in clusters])
+        right = floats([self.logs[cluster.stop] for cluster in clusters])
+        each = np.arange(len(clusters))
         for _ in range(ZOOMS if clusters else 0):
             logs = np.linspace(left, right, ZOOM_POINTS, axis=1)
             sharpest = np.abs(np.diff(scale(self.function(np.exp(logs))), 2)).argmax(axis=1)
-            left, right = logs[rows, sharpest], logs[rows, sharpest + 2]
+            left, right = logs[each, sharpest], logs[each, sharpest + 2]
         return floats(np.exp((left + right) / 2))
 
 
 def last_allowed(allowed: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
-    """The ends of a range, by halving between logarithms that lie inside and outside it."""
+    """Return the ends of the range in which `allowed` holds, by bisection between logarithms inside and outside it."""
     for _ in range(HALVINGS):
         middle = (inside + outside) / 2
         good = allowed(np.exp(middle))
@@ -132,5 +153,5 @@ def last_allowed(allowed: Callable[[Array], Array], inside: Array, outside: Arra
 
 
 def logarithm(values: Array) -> Array:
-    """The scale for the kinks of a function that spans decades, and may be zero."""
+    """Return the scale on which to seek the kinks of a function that spans decades, and may be zero."""
     return floats(np.log(np.maximum(values, TINY)))

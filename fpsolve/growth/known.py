@@ -20,7 +20,7 @@ from fpsolve.growth.integrator import AGE, LOG_A, LOG_C
 from fpsolve.growth.trajectory import Trajectory
 from fpsolve.model.fracture import UNBREAKABLE
 from fpsolve.model.geometries.base import SAME_LENGTH, Bound
-from fpsolve.model.geometries.part_through import PartThrough
+from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.laws.base import RateLaw
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.part import NO_LIMIT, TOUGHNESS, Part
@@ -36,16 +36,16 @@ UNHEARD_OF = 7.5
 """Beyond this normal score lies 3e-14 of a distribution: less than any probability that is reported."""
 
 PRECISE, ROUGH = 1e-7, 1e-5
-"""Tolerances of the path of two tips: for a probability, and for a check or a length that is only shown."""
+"""The path of two tips is integrated to the first of these for a probability, and to the second for a check."""
 
 SHORTEST = 1e-15
 """No length is followed below this, in any unit."""
 
 SAMPLES = 4000
-"""Lengths at which a quantity is sampled, to bracket the first place where it reaches a value: about 2% apart."""
+"""A quantity is sampled at so many lengths, about 2% apart, to bracket where it first reaches a value."""
 
 BROKEN = 60.0
-"""A cumulative hazard that leaves 1e-26 of the parts whole."""
+"""This cumulative hazard leaves 1e-26 of the parts whole."""
 
 SEARCH_RANGE = 1e8
 """The length with that hazard is sought up to this multiple of the flaw."""
@@ -99,10 +99,12 @@ class KnownCrack:
         if not self.part.two_tips or (lengths <= self.start).all():
             return self.function.flaw(lengths)
         logs = np.clip(np.log(np.maximum(lengths, TINY)), *self._log_aspect.x[[0, -1]])
-        aspect, wall = np.exp(self._log_aspect(logs)), self.function.wall
+        aspect = np.exp(self._log_aspect(logs))
         if self.part.by_depth:
             return lengths, lengths / aspect
-        return np.where(lengths < self._through_from, np.minimum(lengths * aspect, wall * (1 - NEARLY)), wall), lengths
+        wall = self.function.wall
+        depths = np.minimum(lengths * aspect, wall * (1 - NEARLY))
+        return np.where(lengths < self._through_from, depths, wall), lengths
 
     def intensity(self, lengths: ArrayLike) -> Array:
         """Return κ at the worse tip."""
@@ -143,12 +145,14 @@ class KnownCrack:
     @property
     def limit(self) -> Quantiles:
         """The length at which the part has failed, whichever of its causes comes first."""
-        cap = self._failure_at_the_end
         if self.unlimited:
             return Fixed(self._certain_fracture)
         causes = self.part.limit, self._permissible_length
-        cap = min([cap, *(median(cause) for cause in causes if not is_random(cause))])
-        return next((Mapped(cause, floats, floats, cap) for cause in causes if is_random(cause)), Fixed(cap))
+        fixed = [median(cause) for cause in causes if not is_random(cause)]
+        first_fixed = min([self._failure_at_the_end, *fixed])
+        for cause in filter(is_random, causes):  # At most one is.
+            return Mapped(cause, floats, floats, first_fixed)
+        return Fixed(first_fixed)
 
     @property
     def unlimited(self) -> bool:
@@ -184,13 +188,13 @@ class KnownCrack:
 
     @cached_property
     def _trajectory(self) -> Trajectory:
-        """It goes on past the limit and past fracture, as the density of a single solve does."""
+        """The path of the crack. It goes on past the limit and past fracture, as the density of a single solve does."""
         unbroken = replace(self.part, limit=NO_LIMIT, fracture=UNBREAKABLE, later=())
         return Trajectory.of(unbroken, self.start, self.tolerance, self.values)
 
     @cached_property
     def _log_aspect(self) -> PchipInterpolator:
-        """ln(a/c) against ln l."""
+        """The shape ln(a/c) against ln l."""
         log_a, log_c, _ = self._trajectory.points
         logs = self.function.measured(log_a, log_c)
         rising = np.diff(np.maximum.accumulate(logs), prepend=-np.inf) > NEARLY
@@ -205,7 +209,7 @@ class KnownCrack:
     @cached_property
     def _end_of_geometry(self) -> Bound:
         geometry, end = self.function.geometry, self.function.mechanics.lengths_covered[1]
-        if not (isinstance(geometry, PartThrough) and self.part.by_depth):
+        if not (isinstance(geometry, TwoTips) and self.part.by_depth):
             return end
         through = Bound(geometry.deepest, "breakthrough", failure=True)
         at_edge = _first_reaching(
@@ -225,19 +229,24 @@ class KnownCrack:
             return NO_LIMIT
         lengths = self._lengths_up_to(self._end_of_geometry.length, self.start * WELL_BELOW)
 
+        def shortfall(at: Array) -> Array:
+            return -self.function.fracture_margin(*self.state(at))
+
+        if not is_random(toughness):
+            return Fixed(float(_first_reaching(shortfall, 0.0, lengths)))
+
         def demand(at: Array) -> Array:
             return self.function.demand(TOUGHNESS, *self.state(at))
 
         def length(value: Array) -> Array:
             return _first_reaching(demand, value, lengths)
 
-        if not is_random(toughness):
-            return Fixed(float(length(floats(median(toughness)))))
         peaks = np.maximum.accumulate(demand(lengths))
 
         def survived(at: Array) -> Array:
-            """The toughness that it takes to get this far: K may have been higher on the way."""
-            return floats(np.maximum(demand(at), peaks[np.maximum(np.searchsorted(lengths, at) - 1, 0)]))
+            """Return the toughness that it takes to get this far, as K may have been higher on the way."""
+            before = np.maximum(np.searchsorted(lengths, at) - 1, 0)
+            return floats(np.maximum(demand(at), peaks[before]))
 
         return Mapped(toughness, length, survived, np.inf)
 
@@ -259,7 +268,7 @@ class KnownCrack:
         return _first_reaching(quantity, value, self._lengths_up_to(self._end_of_geometry.length))
 
     def _lengths_up_to(self, longest: float, shortest: float = SHORTEST) -> Array:
-        """They include each knot, and the length just short of it, where K may peak."""
+        """Return lengths at which to sample a quantity. They include both sides of each knot, where K may peak."""
         shortest = max(shortest, self.function.geometry.shortest.length)
         knots = np.append(self.knots, self.knots * (1 - SAME_LENGTH))
         return np.union1d(np.geomspace(shortest, longest, SAMPLES), knots[(knots > shortest) & (knots < longest)])

@@ -1,4 +1,4 @@
-"""Things that a case chooses by name: growth laws and geometries.
+"""Things that a case chooses by name: growth laws, geometries and failure criteria.
 
 Each is a frozen dataclass in a module of its own. Its fields are its keys in a case file. A field with no default is
 required, and a number's annotation holds its range. The tables of choices, and the case schema, are built from them.
@@ -38,7 +38,7 @@ Share = Annotated[float, Range(0, 1)]
 
 
 NOT_A_KEY = {"key": False}
-"""Marks a field that the case gives in some other way."""
+"""This marks a field that the case gives in some other way."""
 
 
 class FromTable:
@@ -47,6 +47,8 @@ class FromTable:
 
 @dataclass(frozen=True)
 class Key:
+    """A key of a choice in a case file."""
+
     kind: Any
     """`float`, `tuple[float, ...]`, a `Literal` of some values, or a kind of `FromTable`."""
     range: Range
@@ -55,12 +57,14 @@ class Key:
 
 @dataclass(frozen=True, kw_only=True)
 class Choice(ABC):
+    """A law, a geometry or a criterion."""
+
     name: ClassVar[str]
-    """What a case calls it."""
+    """The name by which a case chooses it."""
     source: ClassVar[str]
-    """Where its formula is published."""
+    """The publication that its formula comes from."""
     millimetre: float = field(default=1.0, metadata=NOT_A_KEY)
-    """In the case's unit of length, for a formula that has a length in it."""
+    """One millimetre in the case's unit of length, for a formula that has a length in it."""
 
 
 Chosen = TypeVar("Chosen", bound=Choice)
@@ -68,18 +72,22 @@ Chosen = TypeVar("Chosen", bound=Choice)
 
 @cache
 def keys_of(choice: type[Choice]) -> dict[str, Key]:
-    annotations, keys = get_type_hints(choice, include_extras=True), {}
-    for own in (own for own in fields(choice) if own.metadata != NOT_A_KEY):
-        annotation = annotations[own.name]
+    """Return the keys that a choice takes in a case file, by name."""
+    annotations = get_type_hints(choice, include_extras=True)
+    keys = {}
+    for member in fields(choice):
+        if member.metadata == NOT_A_KEY:
+            continue
+        annotation = annotations[member.name]
         kind, allowed = get_args(annotation) if get_origin(annotation) is Annotated else (annotation, Range())
-        keys[own.name] = Key(kind, allowed, required=own.default is MISSING)
+        keys[member.name] = Key(kind, allowed, required=member.default is MISSING)
     return keys
 
 
 def with_values(choice: Chosen, table: str, values: Mapping[str, Any]) -> Chosen:
-    """Return a law or a geometry with those of some dotted keys set that are in its table.
+    """Return a copy of a choice with some fields set, from those dotted keys of `values` that lie in its `table`.
 
-    The key `name[2]` is the second in a list.
+    The key `name[2]` stands for the second item of a list.
     """
     changes: dict[str, Any] = {}
     for key, value in values.items():
@@ -94,14 +102,16 @@ def with_values(choice: Chosen, table: str, values: Mapping[str, Any]) -> Chosen
     return replace(choice, **changes) if changes else choice
 
 
-def table_of(base: type, package: str, path: Sequence[str]) -> dict[str, Any]:
-    """By name, every subclass of `base` that a module of a package defines."""
+def choices_in_package(base: type, package: str, path: Sequence[str]) -> dict[str, Any]:
+    """Return, by name, every subclass of `base` with a name of its own that a module of a package defines."""
     table: dict[str, Any] = {}
-    for module in (import_module(f"{package}.{found.name}") for found in iter_modules(path)):
+    for listed in iter_modules(path):
+        module = import_module(f"{package}.{listed.name}")
         for choice in vars(module).values():
             if not (isinstance(choice, type) and base in choice.__mro__ and "name" in vars(choice)):
                 continue
-            if table.setdefault(name := vars(choice)["name"], choice) is not choice:
+            name = vars(choice)["name"]
+            if table.setdefault(name, choice) is not choice:
                 raise TypeError(f"{choice} and {table[name]} are both named {name!r}")
             if isabstract(choice) or "source" not in vars(choice):
                 raise TypeError(f"{choice} needs its own formula and its own `source`")

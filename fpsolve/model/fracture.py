@@ -1,30 +1,33 @@
-"""Fracture: a crack of length l breaks the part when the stress exceeds its residual strength, s* = K_c / κ(l).
+"""Fracture: a cracked part breaks when the stress exceeds its residual strength, which a criterion gives.
 
 A stress that the part must always carry makes that a limit on the length. Overloads that come at random make it a rate.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fpsolve.core.distributions import Distribution, Fixed, Gumbel
-from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
+from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.model.criteria.base import Criterion
+from fpsolve.model.criteria.toughness import Toughness
 
 WEAKEST = 60.0
-"""Scales below a Gumbel stress's location, at which its rate is held: e^60 in a flight is failure at once."""
+"""A Gumbel stress's rate is held from so many scales below its location: e^60 in a flight is failure at once."""
 
-
-def no_overloads(strength: Array) -> Array:
-    return np.zeros(strength.shape)
+NO_TOUGHNESS = Fixed(np.inf)
 
 
 @dataclass(frozen=True)
 class Fracture:
-    toughness: Distribution
+    """What a part must carry, and what decides whether it can."""
+
+    toughness: Distribution = NO_TOUGHNESS
+    criterion: Criterion = field(default_factory=Toughness)
     stress: float = 0.0
     """The stress to be carried, times the square root of its safety factor."""
-    overloads: Callable[[Array], Array] = no_overloads
+    overloads: Callable[[Array], Array] | None = None
     """The rate per unit of time at which the stress exceeds each strength."""
     corners: tuple[float, ...] = ()
     """The strengths at which that rate has corners, as it has if the stress is bounded."""
@@ -33,32 +36,34 @@ class Fracture:
 
     @property
     def overloaded(self) -> bool:
-        return self.overloads is not no_overloads
+        return self.overloads is not None
 
     @property
     def can_break(self) -> bool:
         return bool(self.stress) or self.overloaded
 
-    def rate(self, toughness: Array | float, intensity: Array) -> Array:
-        """Of fracture, per unit of time."""
-        return self.overloads(np.maximum(toughness, 0.0) / np.maximum(intensity, 1 / LARGEST))
 
-    def toughness_needed(self, intensity: Array) -> Array:
-        """Return the K that the fixed stress gives at each κ."""
-        return self.stress * intensity
-
-
-UNBREAKABLE = Fracture(Fixed(np.inf))
+UNBREAKABLE = Fracture()
 
 
 def flight_overloads(largest: Distribution, flights: float) -> Callable[[Array], Array]:
-    """−ln F(s*) in each of so many flights, for the distribution F of a flight's largest stress."""
+    """Return the rate of overloads against the strength s*, which is −ln F(s*) in each flight.
+
+    Parameters
+    ----------
+    largest : Distribution
+        F, the distribution of a flight's largest stress.
+    flights : float
+        The flights in a unit of time.
+    """
 
     def rate(strength: Array) -> Array:
         if isinstance(largest, Gumbel):  # Its logarithm is known exactly, far below where F itself underflows.
-            return floats(-largest.logcdf(np.maximum(strength, largest.location - WEAKEST * largest.scale)) * flights)
+            weakest = largest.location - WEAKEST * largest.scale
+            return floats(-largest.logcdf(np.maximum(strength, weakest)) * flights)
         below, above = largest.cdf(strength), largest.sf(strength)
-        logs = np.where(above < below, np.log1p(-np.minimum(above, below)), np.log(np.maximum(below, TINY)))
-        return floats(-logs * flights)
+        from_above = np.log1p(-np.minimum(above, below))
+        from_below = np.log(np.maximum(below, TINY))
+        return floats(-np.where(above < below, from_above, from_below) * flights)
 
     return rate

@@ -10,7 +10,7 @@ import numpy as np
 from fpsolve.core.quadrature import NEARLY, Array, floats
 from fpsolve.model.choices import with_values
 from fpsolve.model.geometries.base import SAME_LENGTH, Bound, Geometry
-from fpsolve.model.geometries.part_through import PartThrough
+from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.laws.base import Moments, PowerLaw, RateLaw
 from fpsolve.model.laws.curve import GrowthCurve
 from fpsolve.model.loading.cycles import CycleSum
@@ -36,13 +36,13 @@ class GrowthByLaw:
     spectrum: Spectrum
     noise: Noise
     cycle_rate: float
-    """λ: cycles per unit of time."""
+    """λ, the cycles in a unit of time."""
     K_unit: float = 1.0
     rate_unit: float = 1.0
     band: NarrowBand | None = None
     """The narrow-band loading for which the spectrum's one level stands (Bolotin 2.7)."""
     load: Array | float = 1.0
-    """What multiplies the spectrum's stresses in each sample."""
+    """The factor on the spectrum's stresses in each sample."""
     most_levels: int | None = None
     """If it is given, like levels are merged until there are no more than so many."""
 
@@ -53,21 +53,33 @@ class GrowthByLaw:
         law = with_values(self.law, "material", columns)
         if self.band and isinstance(self.law, PowerLaw) and "material.m" in values:
             load = load * self.band.range_per_rms(values["material.m"]) / self.band.range_per_rms(floats(self.law.m))
-        summed_once = isinstance(law, PowerLaw) and not any(key.startswith("material.") for key in values)
+        if isinstance(law, PowerLaw) and not any(key.startswith("material.") for key in values):
+            most_levels = None  # One sum serves every crack, so merging would save nothing.
         geometry = with_values(self.geometry, "geometry", values)
-        return replace(self, law=law, geometry=geometry, load=load, most_levels=None if summed_once else most_levels)
+        return replace(self, law=law, geometry=geometry, load=load, most_levels=most_levels)
 
     def with_law(self, law: RateLaw) -> "GrowthByLaw":
         spectrum = self.band.equivalent(law.m) if self.band and isinstance(law, PowerLaw) else self.spectrum
         return replace(self, law=law, spectrum=spectrum)
 
     def per_cycle(self, intensity: Array, length: Array) -> tuple[Array, Array]:
-        """Return a tip's mean growth g in a cycle, and its noise ω. The variance of that growth is ω g²."""
+        """Return a tip's growth in a cycle of the spectrum.
+
+        Parameters
+        ----------
+        intensity, length : (..., crack) array
+            κ and the crack's length at that tip.
+
+        Returns
+        -------
+        growth, omega : (..., crack) array
+            The mean growth g, and the noise ω. The variance of the growth is ω g².
+        """
         return self._growth(self._moments, intensity, length)
 
     def per_cycle_at_surface(self, intensity: Array, length: Array) -> tuple[Array, Array]:
-        """Return `per_cycle` for the c tip of an ellipse, whose ΔK is multiplied by β_R."""
-        factor = self._ellipse.surface_factor
+        """Return `per_cycle` for the c tip of a crack with two, whose ΔK is multiplied by β_R."""
+        factor = self._two_tips.surface_factor
         if isinstance(factor, str):
             return self._growth(self._surface_moments, intensity, length)
         return self._growth(self._moments, intensity * factor, length)
@@ -80,7 +92,7 @@ class GrowthByLaw:
 
     @property
     def levels_summed(self) -> int:
-        """How many levels the law is evaluated at for one rate."""
+        """The number of levels at which the law is evaluated for one rate."""
         return 1 if isinstance(self.law, PowerLaw) else len(self.levels.shares)
 
     @property
@@ -107,7 +119,7 @@ class GrowthByLaw:
 
     @cached_property
     def law_starts(self) -> list[LawEnd]:
-        """Below this κ, some level that the threshold does not stop has a ΔK at which the law is not known."""
+        """The κ, if any, below which a level that the threshold does not stop has a ΔK where the law is not known."""
         lowest = self.law.known_ranges(self.levels.ratios)[0]
         uncovered = lowest > self.law.cut_off * (1 + SAME_LENGTH)
         if not uncovered.any():
@@ -120,15 +132,18 @@ class GrowthByLaw:
     @cached_property
     def law_ends(self) -> list[LawEnd]:
         """The κ at which growth becomes unstable, and that at which the law is no longer known, if there are such."""
-        ratios, (source, kind, remedy) = self.levels.ratios, self.law.extent
+        ratios = self.levels.ratios
+        source, kind, remedy = self.law.extent
+
+        def first_reached(ranges: Array) -> Array:
+            return floats(np.min(ranges / self.levels.stresses, axis=-1, initial=np.inf) / self.load)
+
         unstable = Bound(np.inf, "the law gives unstable growth", failure=True)
         unknown = Bound(np.inf, f"ΔK leaves {source}", remedy=remedy, extent=kind)
+        _, highest_known = self.law.known_ranges(ratios)
         ends = [
-            LawEnd(np.min(ranges / self.levels.stresses, axis=-1, initial=np.inf) / self.load, bound)
-            for ranges, bound in (
-                (self.law.critical_range(ratios), unstable),
-                (self.law.known_ranges(ratios)[1], unknown),
-            )
+            LawEnd(first_reached(self.law.critical_range(ratios)), unstable),
+            LawEnd(first_reached(highest_known), unknown),
         ]
         return [end for end in ends if np.isfinite(end.intensity).any()]
 
@@ -136,7 +151,7 @@ class GrowthByLaw:
     def cycle_sum(self) -> CycleSum | None:
         """The cycles themselves, if each level has the same share of a through crack's growth at every length."""
         law, levels = self.law, self.levels
-        if isinstance(self.geometry, PartThrough):
+        if isinstance(self.geometry, TwoTips):
             return None
         if not (isinstance(law, PowerLaw) and law.smooth and self.ito and len(levels.shares)):
             return None
@@ -161,19 +176,21 @@ class GrowthByLaw:
 
     @cached_property
     def _surface_moments(self) -> Moments:
-        factors = self._ellipse.surface_factors(self.levels.ratios)
+        factors = self._two_tips.surface_factors(self.levels.ratios)
         return self.law.moments(replace(self.levels, stresses=self.levels.stresses * factors))
 
     @property
-    def _ellipse(self) -> PartThrough:
-        if not isinstance(self.geometry, PartThrough):
+    def _two_tips(self) -> TwoTips:
+        if not isinstance(self.geometry, TwoTips):
             raise TypeError("a through crack has no tip at the surface")
         return self.geometry
 
     def _growth(self, moments: Moments, intensity: Array, length: Array) -> tuple[Array, Array]:
         mean, square = moments(intensity * self.load, length)
-        if not self.ito or self.noise == "equivalent-cycle":
-            return mean * self.rate_unit, np.full(mean.shape, 1.0 if self.ito else self.noise)
+        if not self.ito:
+            return mean * self.rate_unit, np.full(mean.shape, self.noise)
+        if self.noise == "equivalent-cycle":
+            return mean * self.rate_unit, np.ones(mean.shape)
         omega = np.divide(square, mean**2, out=np.ones(mean.shape), where=(square > 0) & (square < np.inf))
         if self.noise == "fixed-count":
             omega = np.where(omega > 1 + NEARLY, omega - 1, 0.0)

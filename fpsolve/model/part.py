@@ -7,7 +7,7 @@ import numpy as np
 from fpsolve.core.distributions import Distribution, Fixed, is_random
 from fpsolve.model.fracture import UNBREAKABLE, Fracture
 from fpsolve.model.geometries.base import Geometry
-from fpsolve.model.geometries.part_through import PartThrough
+from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.inspection import Inspection
 from fpsolve.model.laws.base import PowerLaw
@@ -22,7 +22,7 @@ FLAW, LIMIT, TOUGHNESS = "crack.initial", "crack.limit", "fracture.toughness"
 
 @dataclass(frozen=True)
 class Phase:
-    """Service from some time on. Only narrow-band loading brings overloads of its own."""
+    """A phase of service, from its start on. Only narrow-band loading brings overloads of its own."""
 
     start: float
     mechanics: Mechanics
@@ -34,9 +34,9 @@ class Part:
     """A part with one crack, or with `others` beside it that grow independently."""
 
     mechanics: Mechanics
-    """With every random input at its median."""
+    """The growth in the first phase, with every random input at its median."""
     coefficient: Distribution
-    """C."""
+    """The law's coefficient C."""
     initial: Distribution
     limit: Distribution = NO_LIMIT
     others: tuple[float, ...] = ()
@@ -51,7 +51,7 @@ class Part:
     clear_until: float = 0.0
     """The part is known to have been whole then, with nothing found."""
     aspect: float = 1.0
-    """a/c of a new flaw."""
+    """The ratio a/c of a new flaw."""
     by_depth: bool = True
     """Whether lengths are measured at the a tip. A through crack has a = c."""
 
@@ -61,7 +61,7 @@ class Part:
 
     @property
     def two_tips(self) -> bool:
-        return isinstance(self.geometry, PartThrough)
+        return isinstance(self.geometry, TwoTips)
 
     @property
     def phases(self) -> tuple[Phase, ...]:
@@ -75,7 +75,7 @@ class Part:
 
     @property
     def random_inputs(self) -> dict[str, RandomInput]:
-        """All that is drawn once for a part, by its dotted key."""
+        """The inputs that are sampled once for each part, by their dotted keys."""
         held = {
             "material.C": self.coefficient,
             FLAW: self.initial,
@@ -104,14 +104,13 @@ class Part:
     @property
     def phases_scale_time(self) -> bool:
         """Whether each phase multiplies the growth of every crack by one number, and changes nothing else."""
-        effects_of_ratio = (
-            "material.gamma" in self.scatter.inputs or getattr(self.geometry, "surface_factor", 1) == "nasa"
-        )
-        return bool(self._power_of_stress) and not effects_of_ratio
+        random_effect_of_ratio = "material.gamma" in self.scatter.inputs
+        shape_depends_on_ratio = isinstance(self.geometry, TwoTips) and self.geometry.surface_factor == "nasa"
+        return bool(self._power_of_stress) and not (random_effect_of_ratio or shape_depends_on_ratio)
 
     @property
     def _power_of_stress(self) -> float | None:
-        """m, if the stress does nothing but multiply the growth by that power of itself."""
+        """The exponent m, if the stress does nothing but multiply the growth by that power of itself."""
         law = self.mechanics.law
         if isinstance(law, PowerLaw) and law.smooth and "material.m" not in self.scatter.inputs:
             return None if self.fracture.by_loading else law.m
@@ -135,4 +134,5 @@ class Part:
 
     def in_phase(self, number: int) -> "Part":
         """Return the part as it would be if one phase lasted its whole life."""
-        return replace(self, mechanics=self.phases[number].mechanics, fracture=self.phases[number].fracture, later=())
+        phase = self.phases[number]
+        return replace(self, mechanics=phase.mechanics, fracture=phase.fracture, later=())

@@ -13,15 +13,17 @@ import numpy as np
 
 from fpsolve.core.distributions import median
 from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.model.choices import with_values
+from fpsolve.model.criteria.base import LoadedCrack, ToughnessCriterion
 from fpsolve.model.geometries.base import SAME_LENGTH
-from fpsolve.model.geometries.part_through import PartThrough
+from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.part import LIMIT, TOUGHNESS, Part
 
 SHORT_OF_THE_END = 1e-7
 """The rate may be infinite at the edge of the part, so a crack has failed when it is within this share of it."""
 
 HUGE = 1e50
-"""Stands for a κ or a rate at which a formula has no meaning. Such a crack fails at once."""
+"""This stands for a κ or a rate at which a formula has no meaning. Such a crack fails at once."""
 
 Inputs = Mapping[str, Any]
 """Values for random inputs, by their dotted keys: a number each, or an array with one for each crack."""
@@ -35,26 +37,41 @@ class Response(NamedTuple):
     noise: Array
     """ε = ω/λ of the measured tip: the variance that the crack's passage time gains in a unit of time."""
     margin: Array
-    """The logarithm of what the part can bear over what it must. It has failed where that is 0 or less."""
+    """The least of the part's margins against each kind of failure. It has failed where that is 0 or less."""
     hazard: Array
     """The rate at which overloads break it."""
 
 
 class PartFunction:
-    """One phase of a part's service. Inputs that are not among the `values` are at their medians.
+    """The growth and the failure of cracks in one phase of a part's service.
 
-    If `most_levels` is given, a longer spectrum has like levels merged wherever that saves work.
+    Each method takes the depths `a` and the surface lengths `c` as arrays shaped (..., crack).
+
+    Parameters
+    ----------
+    part : Part
+    phase : int
+        The number of the phase, from 0.
+    values : mapping of dotted key to float or (crack,) array, optional
+        Inputs that are not among them are at their medians.
+    most_levels : int, optional
+        A longer spectrum has like levels merged wherever that saves work.
     """
 
     def __init__(
         self, part: Part, phase: int = 0, values: Inputs | None = None, most_levels: int | None = None
     ) -> None:
-        self.part, self._phase, self._values, self._most_levels = part, phase, values or {}, most_levels
+        self.part = part
+        self._phase = phase
+        self._values = values or {}
+        self._most_levels = most_levels
         scale = part.scatter.inputs.get("loading.scale")
         self._load = self._values.get("loading.scale", scale.median) / scale.median if scale else 1.0
         self.mechanics = part.phases[phase].mechanics.with_values(self._values, self._load, most_levels)
         self.geometry = self.mechanics.geometry
         self._fracture = part.phases[phase].fracture
+        fields = {key: value for key, value in self._values.items() if key != TOUGHNESS}
+        self.criterion = with_values(self._fracture.criterion, "fracture", fields)
 
     def __getitem__(self, cracks: Array) -> "PartFunction":
         """Return the function for some of its cracks."""
@@ -65,61 +82,84 @@ class PartFunction:
 
     def __call__(self, a: Array, c: Array) -> Response:
         intensities = self._meaningful_intensities(a, c)
-        worst = intensities.max(axis=0)
-        return Response(*self._growth(intensities, a, c), self._margin(worst, a, c), self._hazard(worst))
+        rates, noise = self._growth(intensities, a, c)
+        crack = self._loaded(intensities, a, c)
+        return Response(rates, noise, self._margin(crack), self._hazard(crack))
 
     def growth(self, a: Array, c: Array) -> tuple[Array, Array]:
         """Return the `rates` and the `noise` of the response alone."""
         return self._growth(self._meaningful_intensities(a, c), a, c)
 
     def margin(self, a: Array, c: Array) -> Array:
-        return self._margin(self._meaningful_intensities(a, c).max(axis=0), a, c)
+        return self._margin(self.loaded(a, c))
 
     def hazard(self, a: Array, c: Array) -> Array:
-        return self._hazard(self._meaningful_intensities(a, c).max(axis=0))
+        return self._hazard(self.loaded(a, c))
+
+    def loaded(self, a: Array, c: Array) -> LoadedCrack:
+        """Return the cracks as a criterion sees them, under the stress that the part must always carry."""
+        return self._loaded(self._meaningful_intensities(a, c), a, c)
+
+    def fracture_margin(self, a: Array, c: Array) -> Array:
+        """Return the criterion's margin alone."""
+        return self.criterion.margin(self.loaded(a, c), self._toughness)
+
+    def residual_strength(self, a: Array, c: Array) -> Array:
+        return self.criterion.residual_strength(self.loaded(a, c), self._toughness)
 
     def demand(self, key: str, a: Array, c: Array) -> Array:
         """Return the least limit or toughness, as the key says, with which the part bears each crack."""
         if key == LIMIT:
             return self.measured(a, c)
-        return self._fracture.toughness_needed(self._meaningful_intensities(a, c).max(axis=0))
+        if not isinstance(self.criterion, ToughnessCriterion):
+            raise TypeError("this criterion has no toughness")
+        return floats(np.minimum(self.criterion.toughness_needed(self.loaded(a, c)), HUGE))
 
     def intensities(self, a: Array, c: Array) -> Array:
-        """Return κ at the a tip and at the c tip, on a new first axis. K_max and K_min are the loads times κ."""
-        if not isinstance(self.geometry, PartThrough):
+        """Return κ at each tip, on a new first axis: the a tip, then the c tip. K is the load times κ."""
+        if not isinstance(self.geometry, TwoTips):
             return self.geometry.intensity(c)[None]
         through = a >= self.wall
         if not through.any():
             return self.geometry.tips(a, c)
         of_through_crack = np.stack([np.zeros(through.shape), self.geometry.intensity(c)])
-        return of_through_crack if through.all() else np.where(through, of_through_crack, self.geometry.tips(a, c))
+        if through.all():
+            return of_through_crack
+        return np.where(through, of_through_crack, self.geometry.tips(a, c))
 
     def in_range(self, a: Array, c: Array) -> Array:
         """Return whether each crack is in the range of the geometry's formula."""
-        if not isinstance(self.geometry, PartThrough):
+        if not isinstance(self.geometry, TwoTips):
             return self.geometry.holds(c)
         return np.where(a >= self.wall, self.geometry.holds(c), self.geometry.holds_for(a, c))
 
     def flaw(self, size: Array) -> tuple[Array, Array]:
         """Return a and c of new flaws whose measured length is `size`."""
         aspect = self._values.get("crack.aspect", self.part.aspect)
-        return (
-            (size, size / aspect)
-            if self.part.by_depth
-            else (np.where(size * aspect < self.wall * (1 - SAME_LENGTH), size * aspect, self.wall), size)
-        )
+        if self.part.by_depth:
+            return size, size / aspect
+        depth = size * aspect
+        return np.where(depth < self.wall * (1 - SAME_LENGTH), depth, self.wall), size
 
     def measured(self, a: Array, c: Array) -> Array:
+        """Return whichever of two arrays belongs to the tip at which lengths are measured."""
         return a if self.part.by_depth else c
 
     @cached_property
     def wall(self) -> Array | float:
         """The depth from which the crack goes on as a through crack. It is infinite if the crack never does."""
-        return self.geometry.deepest if isinstance(self.geometry, PartThrough) and not self.part.by_depth else np.inf
+        goes_through = isinstance(self.geometry, TwoTips) and not self.part.by_depth
+        return self._deepest if goes_through else np.inf
+
+    @cached_property
+    def _deepest(self) -> Array | float:
+        return self.geometry.deepest if isinstance(self.geometry, TwoTips) else np.inf
 
     @cached_property
     def _edge(self) -> Array:
-        return floats(np.maximum(self.mechanics.lengths_covered[1].length * (1 - SHORT_OF_THE_END), 1 / HUGE))
+        """The c at which the crack has reached the edge of the part."""
+        _, longest = self.mechanics.lengths_covered
+        return floats(np.maximum(longest.length * (1 - SHORT_OF_THE_END), 1 / HUGE))
 
     @cached_property
     def _limit(self) -> Array:
@@ -130,38 +170,50 @@ class PartFunction:
         return floats(self._values[TOUGHNESS] if TOUGHNESS in self._values else median(self._fracture.toughness))
 
     def _meaningful_intensities(self, a: Array, c: Array) -> Array:
-        """A rare sample, or a trial step past failure, may be where a formula is negative or has no value."""
+        """Return κ for a rare sample or a trial step too, which may be where a formula is negative or has no value."""
         with np.errstate(invalid="ignore"):
             return floats(np.maximum(np.fmin(self.intensities(a, c), HUGE), 0.0))
 
+    def _loaded(self, intensities: Array, a: Array, c: Array) -> LoadedCrack:
+        return LoadedCrack(self._fracture.stress, intensities.max(axis=0), self.measured(a, c), a, c, self.geometry)
+
     def _growth(self, intensities: Array, a: Array, c: Array) -> tuple[Array, Array]:
-        mechanics, through = self.mechanics, a >= self.wall
         with np.errstate(over="ignore", invalid="ignore"):
             if len(intensities) == 1:
-                growth, omega = mechanics.per_cycle(intensities[0], c)
+                growth, omega = self.mechanics.per_cycle(intensities[0], c)
                 growths = [growth, growth]
-            elif through.all():
-                growth, omega = mechanics.per_cycle(intensities[1], c)
-                growths = [np.zeros(growth.shape), growth]
             else:
-                deep, surface = (
-                    mechanics.per_cycle(intensities[0], a),
-                    mechanics.per_cycle_at_surface(intensities[1], c),
-                )
-                if through.any():
-                    surface = tuple(np.where(through, mechanics.per_cycle(intensities[1], c), surface))
-                growths, omega = [deep[0] * ~through, surface[0]], self.measured(deep[1], surface[1])
-        return np.fmin(growths, HUGE) * mechanics.cycle_rate, omega / mechanics.cycle_rate
+                growths, omega = self._growth_of_two_tips(intensities, a, c)
+        cycle_rate = self.mechanics.cycle_rate
+        return np.fmin(growths, HUGE) * cycle_rate, omega / cycle_rate
 
-    def _margin(self, intensity: Array, a: Array, c: Array) -> Array:
-        used = np.maximum(c / self._edge, self.measured(a, c) / self._limit)
-        if isinstance(self.geometry, PartThrough) and self.part.by_depth:
-            used = np.maximum(used, a / self.geometry.deepest)
+    def _growth_of_two_tips(self, intensities: Array, a: Array, c: Array) -> tuple[list[Array], Array]:
+        """Return the growth of a and of c in a cycle, and the noise ω of the measured one."""
+        at_depth, at_surface = intensities
+        through = a >= self.wall
+        if through.all():
+            growth, omega = self.mechanics.per_cycle(at_surface, c)
+            return [np.zeros(growth.shape), growth], omega
+        growth_a, omega_a = self.mechanics.per_cycle(at_depth, a)
+        of_c = self.mechanics.per_cycle_at_surface(at_surface, c)
+        if through.any():
+            of_c = tuple(np.where(through, self.mechanics.per_cycle(at_surface, c), of_c))
+        growth_c, omega_c = of_c
+        return [growth_a * ~through, growth_c], self.measured(omega_a, omega_c)
+
+    def _margin(self, crack: LoadedCrack) -> Array:
+        used = np.maximum(crack.c / self._edge, crack.length / self._limit)
+        if self.part.two_tips and self.part.by_depth:
+            used = np.maximum(used, crack.a / self._deepest)
         for end in self.mechanics.law_ends:
-            used = np.maximum(used, intensity / end.intensity)
+            used = np.maximum(used, crack.intensity / end.intensity)
+        margin = floats(-np.log(used + TINY))
         if self._fracture.stress:
-            used = np.maximum(used, self._fracture.toughness_needed(intensity) / self._toughness)
-        return floats(-np.log(used + TINY))
+            margin = np.minimum(margin, self.criterion.margin(crack, self._toughness))
+        return margin
 
-    def _hazard(self, intensity: Array) -> Array:
-        return self._fracture.rate(self._toughness, intensity * (self._load if self._fracture.by_loading else 1.0))
+    def _hazard(self, crack: LoadedCrack) -> Array:
+        if self._fracture.overloads is None:
+            return np.zeros(crack.intensity.shape)
+        strength = self.criterion.residual_strength(crack, self._toughness)
+        return self._fracture.overloads(strength / self._load if self._fracture.by_loading else strength)

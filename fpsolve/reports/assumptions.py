@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fpsolve.io.archive.record import Record
+from fpsolve.io.case.chosen import has_two_tips
+from fpsolve.model.criteria import CRITERIA
 
 Keys = Mapping[str, Any]
 
-TWO_TIPS = ("surface-crack", "corner-crack", "embedded-crack", "hole-corner-crack")
 USUALLY_RANDOM = {
     "material.C": "growth coefficient C",
     "crack.initial": "initial crack",
@@ -16,15 +17,16 @@ USUALLY_RANDOM = {
 
 
 def left_out_of_deterministic_life(record: Record) -> list[str]:
-    """What makes the lives differ from it by more than scatter would."""
-    case, found = record.case.data if record.case else {}, record.assessment
+    """Return what makes the lives differ from the deterministic life by more than scatter would."""
+    case = record.case.data if record.case else {}
+    assessment = record.assessment
     causes = {
         "overloads, which break parts sooner": _overloaded(case),
-        "the time to initiation": found.initiation is not None and found.initiation.combine == "sequential",
-        "the inspections": found.inspections is not None and len(found.inspections.times) > 0,
-        "the part's other cracks": found.cracks > 1,
+        "the time to initiation": assessment.initiation is not None and assessment.initiation.combine == "sequential",
+        "the inspections": assessment.inspections is not None and len(assessment.inspections.times) > 0,
+        "the part's other cracks": assessment.cracks > 1,
     }
-    return [cause for cause, applies in causes.items() if applies and found.deterministic_life is not None]
+    return [cause for cause, applies in causes.items() if applies and assessment.deterministic_life is not None]
 
 
 def assumptions(record: Record) -> list[str]:
@@ -60,12 +62,12 @@ def _of_scatter(case: Keys) -> Iterator[str]:
             "a small risk is understated, often by orders of magnitude."
         )
     tables = ("material", "geometry", "loading", "crack", "fracture")
-    random = [f"{name}.{key}" for name in tables for key, own in case.get(name, {}).items() if _is_random(own)]
-    if drawn := [key for key in random if key != "fracture.stress"]:
+    random = [f"{name}.{key}" for name in tables for key, value in case.get(name, {}).items() if _is_random(value)]
+    if sampled := [key for key in random if key != "fracture.stress"]:
         related = ", but for the correlations that are listed" if "correlation" in case else ""
         yield (
-            f"Each part draws {_listed(drawn)} once, for life"
-            + (f", and independently{related}" if len(drawn) > 1 else "")
+            f"Each part draws {_listed(sampled)} once, for life"
+            + (f", and independently{related}" if len(sampled) > 1 else "")
             + ". A small risk rests on the far tails of the distributions, which data seldom reach."
         )
 
@@ -92,7 +94,7 @@ def _of_growth(case: Keys) -> Iterator[str]:
 def _of_the_crack(case: Keys) -> Iterator[str]:
     factor = _value(case, "geometry.factor")
     named = factor if isinstance(factor, str) else ""
-    if named in TWO_TIPS:
+    if has_two_tips(case):
         goes_on = _value(case, "crack.measure") == "surface"
         yield (
             "The crack keeps the outline of an ellipse, whose depth and length each grow at their own rate, until it "
@@ -107,28 +109,35 @@ def _of_the_crack(case: Keys) -> Iterator[str]:
 
 
 def _of_failure(case: Keys) -> Iterator[str]:
+    criterion = _value(case, "fracture.criterion") or "toughness"
     if _overloaded(case):
-        yield "A part breaks when a peak of stress takes K to its toughness. Peaks are independent of each other."
+        cause = "takes K to its toughness" if criterion == "toughness" else "exceeds its residual strength"
+        yield f"A part breaks when a peak of stress {cause}. Peaks are independent of each other."
     elif "fracture" in case:
         factor = _value(case, "fracture.safety_factor") or 1
         margin = f" times the square root of the safety factor of {factor:g}" * (factor != 1)
         yield f"A part has failed once it could not carry fracture.stress{margin}, whether or not it meets that stress."
     else:
         yield "A part fails only by growth to the limit. Fracture under an overload before then is not counted."
-    yield "Yield of the net section is not checked."
+    if criterion == "toughness":
+        yield "Yield of the net section is not checked."
+    elif isinstance(criterion, str):
+        yield f'The stress that it can carry follows from the criterion "{criterion}": {CRITERIA[criterion].source}.'
+    else:
+        yield "The stress that it can carry follows from the function given for fracture.criterion, and nothing else."
 
 
 def _of_inspections(case: Keys) -> Iterator[str]:
-    given = case.get("inspection", [])
-    programmes = given if isinstance(given, list) else [given]
+    tables = case.get("inspection", [])
+    programmes = tables if isinstance(tables, list) else [tables]
     if not programmes:
         return
-    if any(not own.get("correlation") for own in programmes):
+    if any(not programme.get("correlation") for programme in programmes):
         yield (
             "Each inspection has a fresh chance of finding a crack. If the same cracks tend to be missed each time, "
             "the risk is understated."
         )
-    if any(own.get("probability", 1) == 1 for own in programmes):
+    if any(programme.get("probability", 1) == 1 for programme in programmes):
         yield "Inspections are all carried out, on time, unless a probability is given for that."
     if programmes[0].get("found") == "repair":
         yield "A crack that is found is repaired at once, and starts again in the same part under the same loads."

@@ -17,18 +17,19 @@ from fpsolve.reports.numbers import number
 from fpsolve.risk.assess import cautions
 
 POINTS = 20
-"""Intervals that are even in time. As many again are even in ln l, which resolves the end."""
+"""So many intervals are even in time. As many again are even in ln l, which resolves the end."""
 
 CROWDED = 0.25
 """One of the latter is left out if it is within this share of their spacing from one of the former."""
 
 BOTH_SIDES = 1 + floats([-1e-5, 1e-5])
-"""Of breakthrough, where K jumps: near enough to draw it upright, and far enough apart to print."""
+"""K jumps at breakthrough. These shares of its time draw the jump upright, and are far enough apart to print."""
 
 
 def growth_report(built: Analysis) -> dict[str, Any]:
     part = built.part.starting_from(median(built.part.initial))
-    crack, trajectory = Crack.of(part), Trajectory.of(part, median(part.initial), PRECISE)
+    crack = Crack.of(part)
+    trajectory = Trajectory.of(part, median(part.initial), PRECISE)
     last = int(trajectory.steps.phase[-1])
     ends = [*(phase.start for phase in part.phases[: last + 1]), trajectory.end]
     points = []
@@ -65,20 +66,25 @@ def _times(trajectory: Trajectory, by_depth: bool, start: float, end: float) -> 
 
 
 def _columns(function: PartFunction, a: Array, c: Array) -> dict[str, Array]:
-    """M_k and K are those of the worse tip, under the largest load. K is in the law's unit."""
-    mechanics, lengths, tips = function.mechanics, function.measured(a, c), function.intensities(a, c)
-    intensity, peak, unit = tips.max(axis=0), np.nan, getattr(mechanics, "K_unit", 1.0)
+    """Return the report's columns at some states. M_k and K are those of the worse tip, under the largest load."""
+    mechanics = function.mechanics
+    lengths = function.measured(a, c)
+    tips = function.intensities(a, c)
+    intensity = tips.max(axis=0)
+    K_unit = getattr(mechanics, "K_unit", 1.0)
+    peak = np.nan
     if isinstance(mechanics, GrowthByLaw) and not mechanics.band:
-        peak = mechanics.spectrum.maximum[mechanics.spectrum.count > 0].max() / unit
-    toughness = min(median(function.part.fracture.toughness), getattr(mechanics.law, "Kc", np.inf) * unit)
+        peak = mechanics.spectrum.maximum[mechanics.spectrum.count > 0].max() / K_unit
+    unstable_at = getattr(mechanics.law, "Kc", np.inf) * K_unit / intensity
     columns = {
         "length": lengths,
         "Mk": np.full(len(lengths), np.nan) if function.geometry.takes_force else intensity / np.sqrt(np.pi * lengths),
         "K": peak * intensity,
-        "residual_strength": toughness / intensity,
+        "residual_strength": np.minimum(function.residual_strength(a, c), unstable_at),
     }
     if function.part.two_tips:
         through = a >= function.wall
         columns |= {"depth": a, "surface_length": c, "aspect": np.where(through, np.nan, a / c)}
         columns |= {"K_depth": np.where(through, np.nan, peak * tips[0]), "K_surface": peak * tips[1]}
-    return columns | {"rate": function.measured(*function.growth(a, c)[0]) / mechanics.cycle_rate}
+    rates, _ = function.growth(a, c)
+    return columns | {"rate": function.measured(*rates) / mechanics.cycle_rate}

@@ -62,6 +62,7 @@ MEANINGS = {
     "crack.limit": ("Length that counts as failure", "length"),
     "crack.aspect": ("Initial depth over surface length, a/c", ""),
     "crack.measure": ("Which length is meant", ""),
+    "fracture.criterion": ("Criterion of failure", ""),
     "fracture.toughness": ("Fracture toughness", "K"),
     "fracture.stress": ("Stress to be carried, or a flight's largest", "load"),
     "fracture.safety_factor": ("Safety factor on the permissible length", ""),
@@ -100,7 +101,7 @@ MEANINGS = {
     "report.reliability": ("Reliabilities asked for", ""),
     "report.until": ("End of the solution", "time"),
 }
-"""With the kind of each one's unit."""
+"""The meaning of each key, and the kind of its unit. A key that is not listed is shown without them."""
 LONGEST_LIST = 50
 """Of a longer list, only the ends are shown. The archive has it all."""
 
@@ -113,35 +114,43 @@ class Input(NamedTuple):
 
 
 def inputs(case: Case, units: Units) -> list[Input]:
+    """Return every key of a case but its title and its units."""
     data = plain(case.data, describe=True)
-    names = _unit_names(data.get("material", {}), units)
-    given = (pair for table in data if table not in ("title", "units") for pair in _flat(data[table], table))
-    found = []
-    for key, value in given:
-        meaning, kind = MEANINGS[_unnumbered(key)]
-        found.append(Input(key, meaning, _text(value), names.get(kind, kind) if _has_unit(value, kind) else ""))
-    return found
+    unit_names = _unit_names(data.get("material", {}), units)
+    listed = []
+    for table in data:
+        if table in ("title", "units"):
+            continue
+        for key, value in _leaves(data[table], table):
+            meaning, kind = MEANINGS.get(_unnumbered(key), ("", ""))
+            unit = unit_names.get(kind, kind) if _has_unit(value, kind) else ""
+            listed.append(Input(key, meaning, _text(value), unit))
+    return listed
 
 
 def _unnumbered(key: str) -> str:
     return re.sub(r"\[\d+\]", "", key)
 
 
-def _flat(value: Any, key: str) -> Iterator[tuple[str, Any]]:
-    if _unnumbered(key) in MEANINGS:
+def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+    """Yield the dotted key and the value of each input within a table, or within a list of tables."""
+    is_table = any(known.startswith(f"{_unnumbered(key)}.") for known in MEANINGS)
+    if not is_table:
         yield key, value
     elif isinstance(value, list):
         for number, table in enumerate(value, 1):
-            yield from _flat(table, f"{key}[{number}]")
+            yield from _leaves(table, f"{key}[{number}]")
     else:
         for name, item in value.items():
-            yield from _flat(item, f"{key}.{name}")
+            yield from _leaves(item, f"{key}.{name}")
 
 
 def _unit_names(material: Mapping[str, Any], units: Units) -> dict[str, str]:
-    K, rate = material.get("K_unit") or units.name("K"), material.get("rate_unit") or units.name("rate")
+    K = material.get("K_unit") or units.name("K")
+    rate = material.get("rate_unit") or units.name("rate")
     per_time = f"per {units.time.removesuffix('s')}" if units.time else ""
-    multiplier = not isinstance(law := material.get("law", "paris"), str) or law in ("table", "curve")
+    law = material.get("law", "paris")
+    multiplier = not isinstance(law, str) or law in ("table", "curve")
     return {
         **dict.fromkeys(("length", "pod"), units.length),
         **dict.fromkeys(("load", "levels"), units.force or units.stress),
@@ -156,7 +165,7 @@ def _unit_names(material: Mapping[str, Any], units: Units) -> dict[str, str]:
 
 
 def _has_unit(value: Any, kind: str) -> bool:
-    """A file's units are its own, and a name or a constant POD has none."""
+    """Return whether a value is shown with a unit. A file has its own, and a name or a constant POD has none."""
     in_a_file = isinstance(value, dict) and "file" in value
     named = isinstance(value, str) and kind in ("levels", "noise", "pod")
     return not (in_a_file or named or (kind == "pod" and not isinstance(value, dict)))
@@ -165,7 +174,7 @@ def _has_unit(value: Any, kind: str) -> bool:
 def _text(value: Any) -> str:
     if isinstance(value, dict):
         family = value.get("distribution") or value.get("function")
-        parameters = ", ".join(f"{key} {_text(own)}" for key, own in value.items() if own is not family)
+        parameters = ", ".join(f"{key} {_text(item)}" for key, item in value.items() if item is not family)
         return ": ".join(filter(None, [family, parameters]))
     if isinstance(value, list) and len(value) > LONGEST_LIST:
         return f"{_text(value[0])} … {_text(value[-1])} ({len(value):,} in all)"

@@ -84,7 +84,7 @@ def test_a_function_for_the_pod(pod):
     [
         ({"geometry.factor": lambda a: -1}, "no positive number"),
         ({"geometry.factor": lambda a: 1 - a / 20}, "stops being positive at 20"),
-        ({"geometry.factor": lambda a, b: 1}, "geometry.factor: the function fails .* TypeError"),
+        ({"geometry.factor": lambda a: len(a)}, "geometry.factor: the function fails .* TypeError"),
         ({"geometry.factor": lambda a: None}, "must return a number"),
         ({"material.law": RATES["smooth"]}, "material.m has no meaning with a function"),
         ({"material": {"law": lambda dK: 1e-9 * dK**3 / (500 - dK)}}, "ΔK leaves the function"),

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import fpsolve
-from fpsolve.model.choices import table_of
+from fpsolve.model.choices import choices_in_package
 from fpsolve.model.laws.base import Law
 from tests.support import CLOSURE, MAXIMA, MINIMA, ROOT, SHARES, STRIP, close, crack_case, integral, strip_factor
 
@@ -169,4 +169,4 @@ def test_a_name_alone_does_not_make_a_law(tmp_path, monkeypatch):
     (tmp_path / "bare" / "law.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(TypeError, match="its own formula"):
-        table_of(Law, "bare", [str(tmp_path / "bare")])
+        choices_in_package(Law, "bare", [str(tmp_path / "bare")])

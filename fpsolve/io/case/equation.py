@@ -9,7 +9,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import floats
 from fpsolve.io.case import formula, schema
 from fpsolve.io.case.case import names_a_table
-from fpsolve.io.case.growth import check_keys
+from fpsolve.io.case.chosen import check_keys
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.model.process import Process, TimeTable
@@ -55,8 +55,8 @@ def _level(given: float | str, key: str) -> Level:
 def _coefficient(keys: Any, name: str, inputs: Inputs) -> Any:
     key = f"equation.{name}"
     if isinstance(keys, str):
-        keys = schema.Series(file=schema.TableFile(file=keys)) if names_a_table(keys) else formula.parse(keys, key)
-    if not isinstance(keys, schema.Series):
+        keys = schema.SeriesKeys(file=schema.TableFile(file=keys)) if names_a_table(keys) else formula.parse(keys, key)
+    if not isinstance(keys, schema.SeriesKeys):
         if name != "drift" and not callable(keys) and (keys or 0) < 0:
             raise InputError(f"{key} = {keys:g} is negative; it must be 0 or more")
         return keys

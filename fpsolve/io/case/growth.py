@@ -1,6 +1,5 @@
 """From [material], [geometry] and [loading] to how the crack grows."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -9,71 +8,64 @@ import numpy as np
 
 from fpsolve.core.distributions import Distribution, median
 from fpsolve.core.errors import InputError
-from fpsolve.core.functions import Function, is_function
+from fpsolve.core.functions import Function
 from fpsolve.core.quadrature import floats
 from fpsolve.io.case import schema
-from fpsolve.io.case.chosen import geometry_of, law_of
+from fpsolve.io.case.chosen import check_choice, check_keys, construct, geometry_of, law_of
 from fpsolve.io.case.histories import read_history
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.loads import read_spectrum
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.units import Units, to_si
-from fpsolve.model.choices import Choice, Chosen, FromTable, keys_of
+from fpsolve.model.choices import keys_of
 from fpsolve.model.geometries.base import Geometry
-from fpsolve.model.geometries.function import FactorCurve
-from fpsolve.model.geometries.table import FactorRows
+from fpsolve.model.geometries.function import FactorCurve, FactorFunction
+from fpsolve.model.geometries.tip_function import TipFunction
 from fpsolve.model.laws.base import Law, PowerLaw, RateLaw
-from fpsolve.model.laws.curve import GrowthCurve, LengthCurve
+from fpsolve.model.laws.curve import GrowthCurve
 from fpsolve.model.laws.function import RateCurve, unused_arguments
 from fpsolve.model.laws.paris import Paris
-from fpsolve.model.laws.table import RateCurves
 from fpsolve.model.loading.narrow_band import NarrowBand
 from fpsolve.model.loading.spectrum import LOWEST_CLOSURE_RATIO, Spectrum
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, Mechanics
 
 FASTEST = 1e60
-"""A growth per cycle at κ = 1 past which squares of rates overflow."""
+"""Past this growth in a cycle at κ = 1, the squares of rates overflow."""
 MULTIPLIERS = (0.01, 100.0)
 """A C outside this range is not meant to multiply a table's rates: it is left over from a formula."""
 
 
-def check_keys(section: schema.Section, name: str, choice: str, needed: str, optional: str) -> None:
-    """Refuse a key that a choice needs and lacks, or that it would ignore."""
-    given = section.model_fields_set
-    for key in needed.split():
-        if key not in given:
-            raise InputError(f"{name}.{key} is missing, which {choice} needs; add it")
-    for key in sorted(given - {*needed.split(), *optional.split()}):
-        raise InputError(f"{name}.{key} has no meaning with {choice}; remove it")
-
-
 class Service(NamedTuple):
+    """How a crack grows in each phase of service, at the median C."""
+
     mechanics: Mechanics
-    """At the median C, in the first phase."""
+    """The growth in the first phase."""
     later: list[tuple[float, Mechanics]]
-    """From each of some times on."""
+    """The start of each later phase, and the growth in it."""
     coefficient: Distribution
     inputs: Inputs
-    """With the length of a flight now in their units."""
+    """The case's inputs, whose units now know the length of a flight."""
 
 
-def build_mechanics(keys: schema.CaseKeys, inputs: Inputs) -> Service:
+def build_mechanics(keys: schema.CaseKeys, inputs: Inputs, longest: float) -> Service:
+    """Return the growth of a case's crack. Every part has failed by the time its measured length is `longest`."""
     material: Any = keys.material
-    kind, chosen = law_of(material)
-    _check_choice(kind, material, "material", chosen, "law rate_unit K_unit")
-    geometry = _geometry(keys.geometry, inputs)
+    kind, chosen = law_of(material.law)
+    check_choice(kind, material, "material", chosen, "law rate_unit K_unit")
+    by_depth = keys.crack is None or keys.crack.measure == "depth"
+    geometry = _geometry(keys.geometry, inputs, (longest, np.inf) if by_depth else (np.inf, longest))
     loading = _loading(keys.loading, kind, inputs)
     units = _with_flight(inputs.units, loading, keys.loading)
     inputs = replace(inputs, units=units)
     coefficient = uncertain(material.C or 1.0, "material.C", inputs, "number")
     law = _law(kind, material, median(coefficient), inputs)
 
-    def under(own: Spectrum | NarrowBand | None) -> Mechanics:
-        return _mechanics(keys, law, geometry, own, replace(inputs, units=_with_flight(units, own, keys.loading)))
+    def under(loads: Spectrum | NarrowBand | None) -> Mechanics:
+        return _mechanics(keys, law, geometry, loads, replace(inputs, units=_with_flight(units, loads, keys.loading)))
 
-    later = [
-        (phase.start, under(_loading(_in_phase(keys.loading, phase), kind, inputs))) for phase in keys.loading.phase
-    ]
+    later = []
+    for phase in keys.loading.phase:
+        later.append((phase.start, under(_loading(_in_phase(keys.loading, phase), kind, inputs))))
     for (before, _), (after, _) in pairwise(later):
         if after <= before:
             raise InputError(f"loading.phase: from = {after:g} is not after the phase before it; put them in order")
@@ -88,7 +80,7 @@ def _law(kind: type[Law], material: Any, C: float, inputs: Inputs) -> Law:
         inputs.notes.extend(unused_arguments(material.law))
     if "table" in keys_of(kind) and not MULTIPLIERS[0] <= C <= MULTIPLIERS[1]:
         inputs.notes.append(f"material.C = {C:g} multiplies the table's rates, which is implausible; remove it")
-    return _construct(kind, material, "material", inputs, **known)
+    return construct(kind, material, "material", inputs, **known)
 
 
 def cycles_per_flight(keys: schema.Loading, inputs: Inputs) -> float | None:
@@ -97,33 +89,35 @@ def cycles_per_flight(keys: schema.Loading, inputs: Inputs) -> float | None:
 
 
 def _with_flight(units: Units, loading: Spectrum | NarrowBand | None, keys: schema.Loading) -> Units:
+    """Return the units with the number of cycles in a flight, which a spectrum gives."""
     return replace(units, flight_cycles=loading.cycles if isinstance(loading, Spectrum) else keys.flight_cycles)
 
 
 def _with_cycles(units: Units, loading: Spectrum | NarrowBand | None) -> Units:
-    """A curve in flights knows no cycles, so a flight stands for one."""
+    """Return the units with a number of cycles in a flight. A curve in flights knows none, so it is one."""
     unknown = loading is None and units.flight_cycles is None and units.time != "cycles"
     return replace(units, flight_cycles=1.0) if unknown else units
 
 
 def _in_phase(loading: schema.Loading, phase: schema.PhaseKeys) -> schema.Loading:
-    """The loading, with what a phase gives in place of its own."""
-    given = {key: getattr(phase, key) for key in phase.model_fields_set - {"start"}}
+    """Return the loading with the keys that a phase gives in place of its own."""
+    changed = {key: getattr(phase, key) for key in phase.model_fields_set - {"start"}}
     kept = {key: getattr(loading, key) for key in loading.model_fields_set - {"phase"}}
-    if given.keys() - {"scale"}:
+    if changed.keys() - {"scale"}:
         kept = {key: value for key, value in kept.items() if key not in ("spectrum", "history")}
-    return schema.Loading.model_construct(**(kept | given))
+    return schema.Loading.model_construct(**(kept | changed))
 
 
 def _mechanics(
     keys: schema.CaseKeys, law: Law, geometry: Geometry, loading: Spectrum | NarrowBand | None, inputs: Inputs
 ) -> Mechanics:
     noise: Any = keys.model.noise
+    material: Any = keys.material
     units = _with_cycles(inputs.units, loading)
     cycle_rate = 1 / units.factor("cycles", "time", f'units.time = "{units.time}"')
     if isinstance(noise, str) and not isinstance(loading, Spectrum):
         raise InputError(f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it')
-    quoted = _quoted_units(keys.material, inputs)
+    quoted = _quoted_units(material, inputs)
     match law, loading:
         case GrowthCurve(), None:
             return GrowthByCurve(law, geometry, noise or 0.0, cycle_rate)
@@ -133,7 +127,7 @@ def _mechanics(
             _refuse_overflow(narrow)
             return narrow
         case RateLaw(), Spectrum():
-            _check_loading(law, loading, law_of(keys.material)[1], inputs)
+            _check_loading(law, loading, law_of(material.law)[1], inputs)
             named: Any = "poisson" if noise is None else noise
             mechanics = GrowthByLaw(law, geometry, loading, named, cycle_rate, *quoted)
             _refuse_overflow(mechanics)
@@ -141,38 +135,8 @@ def _mechanics(
     raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
 
 
-def _check_choice(kind: type[Choice], section: schema.Section, name: str, chosen: str, shared: str) -> None:
-    needed = " ".join(key for key, spec in keys_of(kind).items() if spec.required)
-    check_keys(section, name, chosen, needed, " ".join([*keys_of(kind), shared]))
-
-
-def _construct(kind: type[Chosen], section: schema.Section, name: str, inputs: Inputs, **values: Any) -> Chosen:
-    """The choice from its keys, but for those whose `values` are known already."""
-    for key in sorted(section.model_fields_set & keys_of(kind).keys() - values.keys()):
-        spec, given = keys_of(kind)[key], getattr(section, key)
-        if isinstance(given, float) and given not in spec.range:
-            raise InputError(f"{name}.{key} = {given:g}: it must be {spec.range}")
-        values[key] = (
-            _read(spec.kind, given, section, inputs)
-            if isinstance(given, schema.TableFile)
-            else tuple(given)
-            if isinstance(given, list)
-            else given
-        )
-    return kind(millimetre=inputs.units.factor("mm", "length", name), **values)
-
-
-def _read(kind: type[FromTable], source: schema.TableFile, section: Any, inputs: Inputs) -> FromTable:
-    readers: dict[type[FromTable], Callable[[], FromTable]] = {
-        FactorRows: lambda: inputs.geometry(source),
-        LengthCurve: lambda: inputs.growth_curve(source),
-        RateCurves: lambda: inputs.rates(source, section.rate_unit or "", section.K_unit or ""),
-    }
-    return readers[kind]()
-
-
 def _quoted_units(material: Any, inputs: Inputs) -> tuple[float, float]:
-    """The law's units of K and of the rate, in the case's."""
+    """Return the law's units of K and of the rate, in the case's."""
     rate = inputs.units.factor(material.rate_unit, "rate", "material.rate_unit")
     return inputs.units.factor(material.K_unit, "K", "material.K_unit"), rate
 
@@ -193,7 +157,7 @@ def _check_loading(law: RateLaw, spectrum: Spectrum, chosen: str, inputs: Inputs
 
 
 def _refuse_overflow(mechanics: GrowthByLaw) -> None:
-    """Only for the case's own law: a fit tries others with C = 1, whose rates may be huge."""
+    """Refuse a case's law whose rates overflow. A fit tries laws with C = 1, which are not checked."""
     if isinstance(mechanics.law, PowerLaw):
         with np.errstate(over="ignore"):
             fastest = mechanics.law.unit_growths(mechanics.levels).max(initial=0.0) * mechanics.rate_unit
@@ -201,9 +165,9 @@ def _refuse_overflow(mechanics: GrowthByLaw) -> None:
             raise InputError("the growth rate overflows; check C, m and the units")
 
 
-def _geometry(keys: Any, inputs: Inputs) -> Geometry:
-    kind, chosen = geometry_of(keys)
-    _check_choice(kind, keys, "geometry", chosen, "factor")
+def _geometry(keys: Any, inputs: Inputs, needed_up_to: tuple[float, float]) -> Geometry:
+    kind, chosen = geometry_of(keys.factor)
+    check_choice(kind, keys, "geometry", chosen, "factor")
     units = inputs.units
     if kind.takes_force != bool(units.force):
         raise InputError(
@@ -213,10 +177,12 @@ def _geometry(keys: Any, inputs: Inputs) -> Geometry:
         )
     newton = units.factor("N/mm2", "stress", "units") * units.factor("mm", "length", "units") ** 2
     known: dict[str, Any] = {"force": newton * (to_si(units.force, "force") or 1.0)}
-    if is_function(keys.factor):
-        function, millimetre = Function(keys.factor, "geometry.factor"), units.factor("mm", "length", "units")
-        known["curve"] = FactorCurve.of(function, millimetre, keys.width or np.inf)
-    return _construct(kind, keys, "geometry", inputs, **known)
+    if kind is FactorFunction:
+        function = Function(keys.factor, "geometry.factor")
+        known["curve"] = FactorCurve.of(function, units.factor("mm", "length", "units"), keys.width or np.inf)
+    if kind is TipFunction:
+        known |= {"function": keys.factor, "needed_up_to": needed_up_to}
+    return construct(kind, keys, "geometry", inputs, **known)
 
 
 def _loading(keys: schema.Loading, law: type[Law], inputs: Inputs) -> Spectrum | NarrowBand | None:

@@ -2,7 +2,7 @@
 
 from fpsolve.core.errors import InputError
 from fpsolve.io.case import schema
-from fpsolve.io.case.growth import check_keys
+from fpsolve.io.case.chosen import check_keys
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.quantities import chance_of_missing, uncertain
 from fpsolve.model.inspection import Inspection, Programme

@@ -13,17 +13,19 @@ DESCRIBED = "Python object "
 
 
 def plain(value: Any, key: str = "", describe: bool = False) -> Any:
-    """A deep copy in TOML's own types. Distributions become their keys, where a case has keys for them.
+    """Return a deep copy in TOML's name types. Distributions become their keys, where a case has keys for them.
 
     Other objects stay as they are, or with `describe` give way to their names.
     """
     if isinstance(value, Mapping):
-        return {own: plain(item, _within(key, own), describe) for own, item in value.items() if item is not None}
+        return {name: plain(item, _within(key, name), describe) for name, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
         return [plain(item, key, describe) for item in value]
     if is_distribution(value):
-        found = as_distribution(value, key)
-        return _keys_of(found) or ({"distribution": DESCRIBED + _name(found)} if describe else found)
+        distribution = as_distribution(value, key)
+        return _keys_of(distribution) or (
+            {"distribution": DESCRIBED + _name(distribution)} if describe else distribution
+        )
     if callable(value):
         return {"function": DESCRIBED + _name(value)} if describe else value
     if hasattr(value, "__array__"):
@@ -32,17 +34,17 @@ def plain(value: Any, key: str = "", describe: bool = False) -> Any:
 
 
 def objects_in(value: Any, key: str = "") -> Iterator[str]:
-    """The dotted keys of the objects that no case file can hold."""
+    """Yield the dotted keys of the objects that no case file can hold."""
     return lost_objects(plain(value, key, describe=True), key)
 
 
 def lost_objects(value: Any, key: str = "") -> Iterator[str]:
-    """The dotted keys of those of which only a name is left."""
+    """Yield the dotted keys of the objects of which only a name is left."""
     if isinstance(value, dict) and str(value.get("distribution", value.get("function"))).startswith(DESCRIBED):
         yield key
     elif isinstance(value, dict):
-        for own, item in value.items():
-            yield from lost_objects(item, _within(key, own))
+        for name, item in value.items():
+            yield from lost_objects(item, _within(key, name))
     elif isinstance(value, list):
         for number, item in enumerate(value, 1):
             yield from lost_objects(item, f"{key}[{number}]") if isinstance(item, dict) else ()
@@ -52,13 +54,13 @@ def _within(key: str, name: object) -> str:
     return f"{key}.{name}" if key else str(name)
 
 
-def _name(given: Any) -> str:
-    if isinstance(given, Renamed):
-        return str(given.given)
-    if family := getattr(getattr(given, "dist", None), "name", None):
-        parameters = [*map(str, given.args), *(f"{name}={value}" for name, value in given.kwds.items())]
+def _name(value: Any) -> str:
+    if isinstance(value, Renamed):
+        return str(value.given)
+    if family := getattr(getattr(value, "dist", None), "name", None):
+        parameters = [*map(str, value.args), *(f"{name}={number}" for name, number in value.kwds.items())]
         return f"{family}({', '.join(parameters)})"
-    return str(getattr(given, "__name__", type(given).__name__))
+    return str(getattr(value, "__name__", type(value).__name__))
 
 
 def _keys_of(distribution: Any) -> dict[str, Any] | None:
@@ -82,13 +84,13 @@ def _keys_of_frozen(distribution: Any) -> dict[str, Any] | None:
     if name not in ("norm", "lognorm", "weibull_min", "gumbel_r", "uniform", "expon", "fisk"):
         return None
     shapes = (distribution.dist.shapes or "").split()
-    given = {
+    parameters = {
         "loc": 0.0,
         "scale": 1.0,
         **dict(zip([*shapes, "loc", "scale"], distribution.args, strict=False)),
         **distribution.kwds,
     }
-    location, scale, *shape = (float(given[key]) for key in ("loc", "scale", *shapes))
+    location, scale, *shape = (float(parameters[key]) for key in ("loc", "scale", *shapes))
     if location and (shape or name == "expon"):
         return None
     families: dict[str, dict[str, Any]] = {

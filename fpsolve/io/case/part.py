@@ -2,25 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from fpsolve.core.distributions import Fixed, at_score, corners, is_random, median
+from fpsolve.core.distributions import at_score, is_random, median
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import floats
 from fpsolve.growth.extremes import require_meaning
 from fpsolve.growth.known import UNHEARD_OF, KnownCrack
 from fpsolve.io.case import schema
-from fpsolve.io.case.growth import build_mechanics, check_keys
+from fpsolve.io.case.chosen import check_keys
+from fpsolve.io.case.fracture import build_fracture, failure_without_value
+from fpsolve.io.case.growth import build_mechanics
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.inspection import build_inspection
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.case.scatter import at_medians, correlations_of
 from fpsolve.io.units import Units
-from fpsolve.model.fracture import UNBREAKABLE, Fracture, flight_overloads
 from fpsolve.model.geometries.base import SAME_LENGTH
-from fpsolve.model.geometries.part_through import PartThrough
+from fpsolve.model.geometries.tip_function import TipFunction
+from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.initiation import DistributedTime, Initiation, RisingRate
 from fpsolve.model.laws.base import PowerLaw, RateLaw
 from fpsolve.model.laws.function import RateFunction
@@ -31,35 +32,33 @@ from fpsolve.model.scatter import Scatter
 SMALLEST_CRACK = 1e-12
 """In any unit of length, this is below the size of an atom."""
 SLOWEST_INITIATION = 1e-60
+"""A lower rate of initiation counts as zero."""
 PLAUSIBLE_GROWTH = (1e-16, 1e-4)
-"""Metres per cycle at the initial length: from an atom's spacing in a million cycles, to nearly tearing."""
+"""A new crack grows by between so many metres a cycle: from an atom's spacing in a million cycles, to tearing."""
 METALS = (1.5e-10, 3e-6)
-"""Metres per cycle at ΔK = 10 MPa√m. Steels grow at about 1e-8 and aluminium alloys at 1e-7.
+"""Metals grow by between so many metres a cycle at ΔK = 10 MPa√m: steels 1e-8, and aluminium alloys 1e-7.
 
 The slowest published benchmark has 3e-10. Metres that are read as millimetres give 1e-10 or less.
 """
 
 
-def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tuple[Part, Units]:
+def build_part(keys: schema.CaseKeys, crack: schema.CrackKeys, inputs: Inputs) -> tuple[Part, Units]:
+    """Return the part that a case describes, and the case's units with the length of a flight."""
     keys, random = at_medians(keys, inputs)
     crack = keys.crack or crack
-    mechanics, later, coefficient, inputs = build_mechanics(keys, inputs)
     first, *others = sorted(crack.initial, reverse=True) if isinstance(crack.initial, list) else [crack.initial]
-    initial = uncertain(first, "crack.initial", inputs, "length")
     limit = NO_LIMIT if crack.limit is None else uncertain(crack.limit, "crack.limit", inputs, "length")
+    longest = float(at_score(limit, UNHEARD_OF))
+    mechanics, later, coefficient, inputs = build_mechanics(keys, inputs, longest)
+    geometry = mechanics.geometry
+    initial = uncertain(first, "crack.initial", inputs, "length")
     if crack.limit is None and keys.fracture is None and not _fractures_by_itself(mechanics):
         raise InputError("crack.limit is missing; add it, or a [fracture] table with the toughness")
-    lengths, width = [median(initial), *others], mechanics.geometry.width
-    for key, length in (("crack.initial", max(lengths)), ("crack.limit", median(limit))):
-        if width < length < np.inf:
-            raise InputError(f"{key} = {length:g} is beyond geometry.width = {width:g}; correct one of them")
-    if min(lengths) < SMALLEST_CRACK:
-        raise InputError(f"crack.initial = {min(lengths):g} is smaller than any crack; check its unit")
+    _require_lengths([median(initial), *others], median(limit), geometry.width)
     initiation = _initiation(keys.initiation, mechanics.cycle_rate, inputs) if keys.initiation else None
-    inspection = build_inspection(keys, inputs, min(float(at_score(limit, UNHEARD_OF)), width))
+    inspection = build_inspection(keys, inputs, min(longest, geometry.width))
     phases = [
-        Phase(since, own, _fracture(keys, keys.fracture, own, inputs) if keys.fracture else UNBREAKABLE)
-        for since, own in [(0.0, mechanics), *later]
+        Phase(start, growth, build_fracture(keys, growth, inputs)) for start, growth in [(0.0, mechanics), *later]
     ]
     part = Part(
         mechanics,
@@ -77,19 +76,29 @@ def build_part(keys: schema.CaseKeys, crack: schema.Crack, inputs: Inputs) -> tu
         clear_until=keys.service.clear_until,
     )
     part = replace(part, scatter=Scatter(random, correlations_of(keys, part)))
-    if isinstance(mechanics.geometry, PartThrough):
+    if isinstance(geometry, TwoTips):
         part = replace(part, aspect=crack.aspect, by_depth=crack.measure == "depth")
-        _require_room(part, mechanics.geometry)
+        _require_room(part, geometry)
     else:
         check_keys(crack, "crack", "a through crack", "initial", "limit")
     _refuse_combinations(part)
     require_meaning(part)
     if "loading.scale" in random and any(phase.scale for phase in keys.loading.phase):
         inputs.notes.append(
-            "a phase's own scale is its median: each part departs from that as it does from loading.scale's"
+            "loading.scale is random, so a phase's scale is taken as a median: "
+            "a part whose loads are 10% above the median in the first phase is 10% above it in every phase"
         )
+    inputs.notes.extend(failure_without_value(part))
     inputs.notes.extend(_implausible(part, inputs.units))
     return part, inputs.units
+
+
+def _require_lengths(flaws: list[float], limit: float, width: float) -> None:
+    for key, length in (("crack.initial", max(flaws)), ("crack.limit", limit)):
+        if width < length < np.inf:
+            raise InputError(f"{key} = {length:g} is beyond geometry.width = {width:g}; correct one of them")
+    if min(flaws) < SMALLEST_CRACK:
+        raise InputError(f"crack.initial = {min(flaws):g} is smaller than any crack; check its unit")
 
 
 def _initiation(keys: schema.InitiationKeys, cycle_rate: float, inputs: Inputs) -> Initiation:
@@ -103,14 +112,19 @@ def _initiation(keys: schema.InitiationKeys, cycle_rate: float, inputs: Inputs) 
     return RisingRate(keys.rate, keys.ageing, cycle_rate, combine=keys.combine)
 
 
-def _require_room(part: Part, geometry: PartThrough) -> None:
+def _require_room(part: Part, geometry: TwoTips) -> None:
     """Refuse flaws with two tips, and a limit, that do not fit in the plate."""
     if isinstance(part.mechanics, GrowthByCurve):
-        raise InputError(f'law = "curve" gives one length, so it cannot drive both tips of a {geometry.name}')
-    for key, length in [
-        *((key, median(flaw)) for key, flaw in part.flaws.items()),
-        *((FLAW, own) for own in part.others),
-    ]:
+        raise InputError('law = "curve" gives one length, so it cannot drive both tips of a crack; use a law of rates')
+    goes_through = not isinstance(geometry, TipFunction)
+    if not (goes_through or part.by_depth) and geometry.thickness < np.inf:
+        raise InputError(
+            'crack.measure = "surface" goes on past breakthrough, but a function of a and c has no K for a through '
+            "crack; measure the depth, or remove geometry.thickness"
+        )
+    flaws = [(key, median(flaw)) for key, flaw in part.flaws.items()]
+    flaws += [(FLAW, length) for length in part.others]
+    for key, length in flaws:
         a, c = (length, length / part.aspect) if part.by_depth else (length * part.aspect, length)
         if c >= geometry.longest.length or a > geometry.deepest * (1 + SAME_LENGTH):
             raise InputError(
@@ -118,50 +132,20 @@ def _require_room(part: Part, geometry: PartThrough) -> None:
                 f"the plate has room for a = {geometry.deepest:g} and c = {geometry.longest.length:g}; correct them"
             )
     if part.by_depth and geometry.deepest < median(part.limit) < np.inf:
+        other_way = ', or set crack.measure = "surface" to go on as a through crack' if goes_through else ""
         raise InputError(
             f"crack.limit = {median(part.limit):g} is deeper than the plate, through which the crack breaks at "
-            f'{geometry.deepest:g}; lower it, or set crack.measure = "surface" to go on as a through crack'
+            f"{geometry.deepest:g}; lower it{other_way}"
         )
 
 
 def _fractures_by_itself(mechanics: Mechanics) -> bool:
-    return (
-        isinstance(mechanics.geometry, PartThrough)
-        or getattr(mechanics.geometry, "table_end", "") == "failure"
-        or (isinstance(mechanics.law, RateLaw) and bool(np.isfinite(mechanics.law.critical_range(np.zeros(1))).all()))
-    )
-
-
-def _fracture(keys: schema.CaseKeys, fracture: schema.FractureKeys, mechanics: Mechanics, inputs: Inputs) -> Fracture:
-    material: Any = keys.material
-    if isinstance(mechanics, GrowthByCurve) and "factor" not in keys.geometry.model_fields_set:
-        raise InputError('[fracture] with law = "curve" needs the geometry: set geometry.factor')
-    toughness = uncertain(fracture.toughness, "fracture.toughness", inputs, "K", material.K_unit or "")
-    stress = (
-        Fixed(0.0)
-        if fracture.stress is None
-        else uncertain(fracture.stress, "fracture.stress", inputs, inputs.units.load)
-    )
-    if fracture.stress is None or is_random(stress):
-        check_keys(fracture, "fracture", "a random stress", "toughness", "stress")
-    carried = median(stress) * np.sqrt(fracture.safety_factor)
-    if (band := mechanics.band) is not None:
-        if is_random(stress):
-            raise InputError("a random fracture.stress and loading.narrow_band both give the peaks; remove one")
-
-        def overloads(level: Array) -> Array:
-            return mechanics.cycle_rate * band.crossing_rate(level)
-
-        return Fracture(toughness, carried, overloads, by_loading=True)
-    if fracture.stress is None:
-        raise InputError(
-            "fracture.stress is missing; give the stress to be carried, or the distribution of a flight's largest"
-        )
-    if not is_random(stress):
-        return Fracture(toughness, carried)
-    flights = 1 / inputs.units.factor("flights", "time", "a random fracture.stress")
-    bends = corners(stress)
-    return Fracture(toughness, overloads=flight_overloads(stress, flights), corners=tuple(bends[bends > 0]))
+    """Return whether the geometry or the law says where the part fails, so that the case needs no limit."""
+    geometry, law = mechanics.geometry, mechanics.law
+    breaks_through = isinstance(geometry, TwoTips) and geometry.thickness < np.inf
+    table_ends = getattr(geometry, "table_end", "") == "failure"
+    becomes_unstable = isinstance(law, RateLaw) and np.isfinite(law.critical_range(np.zeros(1))).all()
+    return bool(breaks_through or table_ends or becomes_unstable)
 
 
 def _refuse_combinations(part: Part) -> None:
@@ -193,12 +177,14 @@ def _refuse_combinations(part: Part) -> None:
 
 
 def _implausible(part: Part, units: Units) -> Iterator[str]:
-    """A wrong unit of C shows as growth that no metal has."""
+    """Yield a caution about growth that no metal has, which is how a wrong unit of C shows."""
     mechanics = part.mechanics
     if isinstance(mechanics, GrowthByCurve):
         return
-    metre, remedy = units.factor("m", "length", ""), "check material.C, rate_unit and K_unit"
-    start = float(KnownCrack(part).per_cycle(floats([median(part.initial)]))[0][0]) / metre
+    metre = units.factor("m", "length", "")
+    remedy = "check material.C, rate_unit and K_unit"
+    growth, _ = KnownCrack(part).per_cycle(floats([median(part.initial)]))
+    start = float(growth[0]) / metre
     if start and not PLAUSIBLE_GROWTH[0] <= start <= PLAUSIBLE_GROWTH[1]:
         yield f"growth of {start:.2g} m per cycle at the initial length is physically implausible; {remedy}"
     elif isinstance(mechanics.law, PowerLaw | RateFunction):

@@ -21,7 +21,7 @@ from fpsolve.core.distributions import (
     corners,
 )
 from fpsolve.core.errors import InputError
-from fpsolve.core.functions import Function, Samples, is_function
+from fpsolve.core.functions import Function, SampledCurve, is_function
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.case import schema
 from fpsolve.io.case.inputs import Inputs
@@ -160,7 +160,7 @@ def _missed_by_function(pod: Function, shortest: float, longest: float) -> tuple
             )
         return floats(1 - chances.clip(0, 1))
 
-    samples = Samples(missed, shortest, longest)
+    samples = SampledCurve(missed, shortest, longest)
     found = np.maximum.accumulate(samples.values.max() - samples.values)
     steep = np.exp(samples.logs[np.searchsorted(found, found[-1] * ndtr(POD_SCORES))])
     return missed, np.append(samples.kinks(floats), steep[steep > shortest])

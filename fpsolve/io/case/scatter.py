@@ -11,7 +11,7 @@ from fpsolve.core import limits
 from fpsolve.core.distributions import is_distribution, median
 from fpsolve.core.errors import InputError
 from fpsolve.io.case import schema
-from fpsolve.io.case.chosen import geometry_of, law_of
+from fpsolve.io.case.chosen import criterion_of, geometry_of, law_of
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.quantities import REAL_WEIGHT, uncertain
 from fpsolve.io.units import Kind
@@ -23,7 +23,7 @@ KINDS: dict[str, Kind] = {
     **dict.fromkeys(("threshold", "threshold_1", "Kc"), "K"),
     **dict.fromkeys(("a0", "width", "thickness", "radius", "weld_length"), "length"),
 }
-"""For a distribution in a file whose header has a unit. Other keys are plain numbers."""
+"""The kind of unit of each key, for a distribution in a file whose header has one. Other keys are plain numbers."""
 ROUNDING = 1e-9
 """A matrix with an eigenvalue above minus this is possible, but for rounding."""
 LEAST_FREEDOM = 0.1
@@ -31,48 +31,55 @@ LEAST_FREEDOM = 0.1
 
 
 def at_medians(keys: schema.CaseKeys, inputs: Inputs) -> tuple[schema.CaseKeys, dict[str, RandomInput]]:
-    """The case with each distribution replaced by its median, but for those that a part holds itself; and those."""
+    """Return the case with its distributions replaced by their medians, and those distributions by their dotted keys.
+
+    C, the flaw, the limit and the toughness are left as they are, as a part holds their distributions itself.
+    """
     material: Any = keys.material
     geometry: Any = keys.geometry
+    fracture: Any = keys.fracture
     ranges = {
-        "material": {key: own for key, own in _ranges(law_of(material)[0]).items() if key != "C"},
-        "geometry": _ranges(geometry_of(geometry)[0]),
+        "material": {key: allowed for key, allowed in _ranges(law_of(material.law)[0]).items() if key != "C"},
+        "geometry": _ranges(geometry_of(geometry.factor)[0]),
         "loading": {"scale": Range(0, above=True)},
         "crack": {"aspect": schema.ASPECTS},
     }
-    found: dict[str, RandomInput] = {}
+    if fracture is not None:
+        ranges["fracture"] = _ranges(criterion_of(fracture.criterion)[0])
+    random: dict[str, RandomInput] = {}
 
-    def typical(given: Any, key: str, allowed: Range) -> Any:
-        if isinstance(given, list):
-            return [typical(own, f"{key}[{number}]", allowed) for number, own in enumerate(given, 1)]
-        if not (is_distribution(given) or isinstance(given, tuple(schema.FAMILIES.values()))):
-            return given
-        found[key] = _random_input(given, key, allowed, inputs, material.K_unit or "")
-        return median(found[key].distribution)
+    def at_median(value: Any, key: str, allowed: Range) -> Any:
+        if isinstance(value, list):
+            return [at_median(item, f"{key}[{number}]", allowed) for number, item in enumerate(value, 1)]
+        if not (is_distribution(value) or isinstance(value, tuple(schema.FAMILIES.values()))):
+            return value
+        random[key] = _random_input(value, key, allowed, inputs, material.K_unit or "")
+        return median(random[key].distribution)
 
     tables = {}
     for name, allowed in ranges.items():
         table = getattr(keys, name)
-        given = [key for key in allowed if key in table.model_fields_set]
-        tables[name] = table.model_copy(
-            update={key: typical(getattr(table, key), f"{name}.{key}", allowed[key]) for key in given}
-        )
-    return keys.model_copy(update=tables), found
+        present = [key for key in allowed if key in table.model_fields_set]
+        medians = {key: at_median(getattr(table, key), f"{name}.{key}", allowed[key]) for key in present}
+        tables[name] = table.model_copy(update=medians)
+    return keys.model_copy(update=tables), random
 
 
 def _ranges(choice: type[Choice]) -> dict[str, Range]:
     return {key: spec.range for key, spec in keys_of(choice).items()}
 
 
-def _random_input(given: Any, key: str, allowed: Range, inputs: Inputs, K_unit: str) -> RandomInput:
+def _random_input(value: Any, key: str, allowed: Range, inputs: Inputs, K_unit: str) -> RandomInput:
     kind = KINDS.get(key.partition(".")[2], "number")
-    found = uncertain(given, key, inputs, kind, K_unit * (kind == "K"), signed=True, convert=False)
-    if (weight := float(found.cdf(allowed.least) + found.sf(allowed.most))) > REAL_WEIGHT:
+    unit = K_unit if kind == "K" else ""
+    distribution = uncertain(value, key, inputs, kind, unit, signed=True, convert=False)
+    weight = float(distribution.cdf(allowed.least) + distribution.sf(allowed.most))
+    if weight > REAL_WEIGHT:
         raise InputError(
             f"{key} has probability {weight:.2g} outside its range: it must be {allowed}. "
             "Narrow it, or use a distribution that stays inside, such as a lognormal or a uniform one"
         )
-    return RandomInput(found, allowed)
+    return RandomInput(distribution, allowed)
 
 
 def correlations_of(keys: schema.CaseKeys, part: Part) -> dict[frozenset[str], float]:
@@ -84,16 +91,16 @@ def correlations_of(keys: schema.CaseKeys, part: Part) -> dict[frozenset[str], f
             f"{limits.RANDOM_INPUTS} is the most; give numbers for those that matter least"
         )
     correlations: dict[frozenset[str], float] = {}
-    for number, own in enumerate(keys.correlation, 1):
-        for key in (key for key in own.between if key not in random):
+    for number, correlation in enumerate(keys.correlation, 1):
+        for key in (key for key in correlation.between if key not in random):
             near = difflib.get_close_matches(key, random, 1, cutoff=0.95)
             hint = f"did you mean {near[0]!r}?" if near else f"this case has {', '.join(random) or 'none'}"
             raise InputError(f"correlation[{number}]: {key!r} is not a random input; {hint}")
-        if len(pair := frozenset(own.between)) == 1:
-            raise InputError(f"correlation[{number}] is between {own.between[0]} and itself; name two inputs")
+        if len(pair := frozenset(correlation.between)) == 1:
+            raise InputError(f"correlation[{number}] is between {correlation.between[0]} and itself; name two inputs")
         if pair in correlations:
-            raise InputError(f"the correlation between {' and '.join(own.between)} is given twice; keep one")
-        correlations[pair] = own.value
+            raise InputError(f"the correlation between {' and '.join(correlation.between)} is given twice; keep one")
+        correlations[pair] = correlation.value
     _require_possible(Scatter(correlations=correlations), random)
     return correlations
 
@@ -108,7 +115,9 @@ def _require_possible(scatter: Scatter, random: list[str]) -> None:
     if "crack.initial" in random:
         others = [key for key in random if key != "crack.initial"]
         matrix = scatter.matrix([*others, "crack.initial"])
-        if 1 - matrix[-1, :-1] @ np.linalg.pinv(matrix[:-1, :-1]) @ matrix[-1, :-1] < LEAST_FREEDOM**2 - ROUNDING:
+        with_flaw, among_others = matrix[-1, :-1], matrix[:-1, :-1]
+        unexplained = 1 - with_flaw @ np.linalg.pinv(among_others) @ with_flaw
+        if unexplained < LEAST_FREEDOM**2 - ROUNDING:
             raise InputError(
                 "the correlations of crack.initial leave it next to no scatter of its own; "
                 f"keep their joint size under {np.sqrt(1 - LEAST_FREEDOM**2):.3f}"
@@ -116,6 +125,6 @@ def _require_possible(scatter: Scatter, random: list[str]) -> None:
 
 
 def _subsets(keys: list[str]) -> Iterator[tuple[str, ...]]:
-    """The smallest first, so that a refusal names only the inputs at fault. Any pair is possible."""
+    """Yield the subsets, smallest first, so that a refusal names only the inputs at fault. Any pair is possible."""
     for size in range(3, len(keys) + 1):
         yield from combinations(keys, size)

@@ -11,6 +11,7 @@ from fpsolve.core import limits
 from fpsolve.core.distributions import is_distribution
 from fpsolve.core.errors import InputError
 from fpsolve.model.choices import Choice, FromTable, Range, keys_of
+from fpsolve.model.criteria import CRITERIA
 from fpsolve.model.geometries import GEOMETRIES
 from fpsolve.model.laws import LAWS
 
@@ -106,7 +107,7 @@ FAMILIES = {
 
 
 def _form(value: object) -> str:
-    """Which member of a union a value is meant for. The marks keep these names out of messages."""
+    """Return the member of a union that a value is meant for. The angle brackets keep its name out of messages."""
     if isinstance(value, dict):
         return f"<{value.get('distribution', 'keys')}>"
     if is_distribution(value):
@@ -117,6 +118,7 @@ def _form(value: object) -> str:
 
 
 def _one_of(expected: str, **members: Any) -> Any:
+    """Return the type of a key that takes several forms. `expected` lists them for the message."""
     union: Any = None
     for form, member in members.items():
         tagged: Any = Annotated[member, Tag(f"<{form}>")]
@@ -131,8 +133,8 @@ def _names(table: Mapping[str, Any]) -> Any:
     return literal[tuple(table)]
 
 
-def _keys_of_all(name: str, choices: Iterable[type[Choice]], **own: Any) -> type[Section]:
-    """A table with the keys of every choice. The builder checks which the chosen one takes, and their ranges."""
+def _keys_of_all(name: str, choices: Iterable[type[Choice]], **shared: Any) -> type[Section]:
+    """Return a table with the keys of every choice. The builder checks which the chosen one takes, and their ranges."""
     numbers = Annotated[list[NumberKey], Field(min_length=1, max_length=limits.COEFFICIENTS)]
     kinds = {key: spec.kind for choice in choices for key, spec in keys_of(choice).items()}
 
@@ -140,14 +142,12 @@ def _keys_of_all(name: str, choices: Iterable[type[Choice]], **own: Any) -> type
         if float in (members := get_args(kind)) and ... not in members:
             words = " or ".join(map(repr, get_args(members[-1])))
             return _one_of(f"a number, {words} or {_RANDOM}", number=float, text=members[-1], **_RANDOM_FORMS)
-        return (
-            File
-            if FromTable in getattr(kind, "__mro__", ())
-            else {tuple[float, ...]: numbers, float: NumberKey}.get(kind, kind)
-        )
+        if FromTable in getattr(kind, "__mro__", ()):
+            return File
+        return {tuple[float, ...]: numbers, float: NumberKey}.get(kind, kind)
 
     types: dict[str, Any] = {key: (in_a_case(kind), None) for key, kind in kinds.items()}
-    return create_model(name, __base__=Section, **(types | own))
+    return create_model(name, __base__=Section, **(types | shared))
 
 
 _RANDOM = f'{{ distribution = "…", … }}, one of {", ".join(FAMILIES)}'
@@ -161,7 +161,7 @@ class Level(Section):
     retardation: NotNegative = 1.0
 
 
-class Series(Section):
+class SeriesKeys(Section):
     file: File | None = None
     t: list[float] | None = None
     values: list[float] | None = None
@@ -188,6 +188,7 @@ FactorKey: Any = _one_of(
     f"a number, a name or {_RANDOM}", number=Positive, text=_names(GEOMETRIES), function=Any, **_RANDOM_FORMS
 )
 LawKey: Any = _one_of(f"one of {', '.join(LAWS)}", text=_names(LAWS), function=Any)
+CriterionKey: Any = _one_of(f"one of {', '.join(CRITERIA)}", text=_names(CRITERIA), function=Any)
 ASPECTS = Range(0.01, 100)
 AspectKey: Any = _one_of(
     f"a number or {_RANDOM}", number=Annotated[float, Field(ge=ASPECTS.least, le=ASPECTS.most)], **_RANDOM_FORMS
@@ -201,7 +202,7 @@ SpectrumKey: Any = _one_of(
     "a file or a list of levels", text=File, keys=File, list=Annotated[list[Level], Field(min_length=1)]
 )
 LevelKey: Any = _one_of("a number or a formula in t", number=float, text=str)
-CoefficientKey: Any = _one_of("a formula, a number or a table", number=float, text=str, keys=Series)
+CoefficientKey: Any = _one_of("a formula, a number or a table", number=float, text=str, keys=SeriesKeys)
 
 
 class UnitsKeys(Section):
@@ -248,7 +249,7 @@ class Loading(Section):
     phase: Annotated[list[PhaseKeys], Field(max_length=limits.PHASES)] = []
 
 
-class Crack(Section):
+class CrackKeys(Section):
     initial: CracksKey
     limit: UncertainKey = None
     aspect: AspectKey = 1.0
@@ -265,10 +266,14 @@ class Model(Section):
     steps: Annotated[int, Field(ge=24, le=limits.STEPS)] | None = None
 
 
-class FractureKeys(Section):
-    toughness: UncertainKey
-    stress: UncertainKey = None
-    safety_factor: Annotated[float, Field(ge=1)] = 1.0
+FractureKeys: Any = _keys_of_all(
+    "Fracture",
+    CRITERIA.values(),
+    criterion=(CriterionKey, "toughness"),
+    toughness=(UncertainKey, None),
+    stress=(UncertainKey, None),
+    safety_factor=(Annotated[float, Field(ge=1)], 1.0),
+)
 
 
 class InitiationKeys(Section):
@@ -332,7 +337,7 @@ class CaseKeys(Section):
     material: Material | None = None
     geometry: GeometryKeys = Field(default_factory=GeometryKeys)
     loading: Loading = Field(default_factory=Loading)
-    crack: Crack | None = None
+    crack: CrackKeys | None = None
     model: Model = Field(default_factory=Model)
     fracture: FractureKeys | None = None
     initiation: InitiationKeys | None = None
@@ -373,17 +378,17 @@ def _describe(problem: Mapping[str, Any]) -> str:
 
 
 def _section(annotation: Any, form: str | None = None) -> type[Section] | None:
-    """The table of keys that a field can hold, in the given form."""
+    """Return the table of keys that a field can hold, in the given form."""
     if isinstance(annotation, type) and issubclass(annotation, Section):
         return annotation
     parts = get_args(annotation)
     if form and any(isinstance(part, Tag) and part.tag != form for part in parts):
         return None
-    return next((found for part in parts if (found := _section(part, form))), None)
+    return next(filter(None, (_section(part, form) for part in parts)), None)
 
 
 def keys_at(path: tuple[Any, ...]) -> list[str]:
-    """The keys that the table at a path may have."""
+    """Return the keys that the table at a path may have."""
     section: type[Section] | None = CaseKeys
     for index, part in enumerate(path):
         if section is not None and part in section.model_fields:
@@ -393,8 +398,9 @@ def keys_at(path: tuple[Any, ...]) -> list[str]:
 
 
 def suggestion(path: tuple[Any, ...]) -> str:
-    """The nearest right key to the last one in a path."""
-    known, wrong = {key.lower(): key for key in keys_at(path[:-1])}, str(path[-1])
+    """Return advice on the last key of a path, which is wrong: the nearest right one, or the table it belongs in."""
+    known = {key.lower(): key for key in keys_at(path[:-1])}
+    wrong = str(path[-1])
     if near := difflib.get_close_matches(wrong.lower(), known, 1):
         return f"did you mean {known[near[0]]!r}?"
     if homes := [table for table in CaseKeys.model_fields if wrong in keys_at((table,))]:

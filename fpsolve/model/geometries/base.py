@@ -29,7 +29,7 @@ class Bound:
     remedy: str = ""
     """The key that lets a case go past it."""
     extent: str = "table"
-    """What would have to be extended."""
+    """The thing that would have to be extended: a table or a function."""
 
     @property
     def way_out(self) -> str:
@@ -38,8 +38,10 @@ class Bound:
 
 @dataclass(frozen=True, kw_only=True)
 class Geometry(Choice):
+    """A cracked body. Its fields are keys of [geometry]."""
+
     width: Positive
-    """b."""
+    """The width b."""
     scale: Positive = 1.0
     """A multiplier of K, for the error of the formula."""
     force: float = field(default=1.0, metadata=NOT_A_KEY)
@@ -51,7 +53,7 @@ class Geometry(Choice):
 
     @abstractmethod
     def formula(self, length: Array) -> Array:
-        """κ, for lengths between the bounds."""
+        """Return κ, which is K per unit of stress, for an array of lengths between the bounds."""
 
     @property
     def shortest(self) -> Bound:
@@ -71,10 +73,10 @@ class Geometry(Choice):
         return not len(self.knots)
 
     def holds(self, length: Array) -> Array:
-        """Whether each length is in the formula's range."""
+        """Return whether each length is in the formula's range."""
         return np.ones(length.shape, dtype=bool)
 
     def intensity(self, length: ArrayLike) -> Array:
-        """κ. Callers check the range; the far tails of a density that stray past it get the end value."""
+        """Return κ. Callers check the range, and the far tails of a density that stray past it get the end value."""
         inside = np.clip(floats(length), self.shortest.length, self.longest.length * (1 - NEARLY))
         return self.scale * self.formula(inside)

@@ -7,7 +7,7 @@ from numpy.polynomial.polynomial import polyval
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.edge_crack import EdgeCrack
-from fpsolve.model.geometries.part_through import AtAFace, Ellipse
+from fpsolve.model.geometries.newman_raju import AtAFace, Ellipse
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,13 +12,13 @@ from fpsolve.model.geometries.base import Geometry
 
 @dataclass(frozen=True, kw_only=True)
 class EdgeCrack(Geometry):
-    """With b the whole width, for any l/b."""
+    """b is the whole width. The formula holds for any l/b."""
 
     name = "edge-crack"
     source = "Tada, Paris and Irwin (1973)"
 
     weld_length: NotNegative = 0.0
-    """Makes it a long crack under the toe of a weld, in a plate of the thickness b."""
+    """This makes it a long crack under the toe of a weld, in a plate of the thickness b."""
 
     def formula(self, length: Array) -> Array:
         share = length / self.width

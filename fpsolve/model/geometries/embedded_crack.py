@@ -6,11 +6,11 @@ import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.centre_crack import CentreCrack
-from fpsolve.model.geometries.part_through import Ellipse, PartThrough, finite_width, not_too_deep
+from fpsolve.model.geometries.newman_raju import Ellipse, Elliptical, finite_width, not_too_deep
 
 
 @dataclass(frozen=True, kw_only=True)
-class EmbeddedCrack(PartThrough):
+class EmbeddedCrack(Elliptical):
     """a and c are half its height and half its length, and b is half the width. `thickness` is the whole."""
 
     name = "embedded-crack"

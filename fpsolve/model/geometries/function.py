@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.functions import Function, Samples, logarithm
+from fpsolve.core.functions import Function, SampledCurve, logarithm
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.choices import NOT_A_KEY, Positive
 from fpsolve.model.geometries.base import Bound, Geometry
 
 LENGTHS = (1e-9, 1e6)
-"""In millimetres: the function is used from well below an atom to a kilometre, as far as it is positive."""
+"""The function is used between these lengths in mm, from below an atom to a kilometre, as far as it is positive."""
 AT_THE_EDGE = 1e-9
 """A function that ends within this share of the width ends there, but for rounding."""
 
@@ -28,7 +28,7 @@ class FactorCurve:
     @classmethod
     def of(cls, function: Function, millimetre: float, width: float) -> "FactorCurve":
         lowest, highest = floats(LENGTHS) * millimetre
-        everywhere = Samples(function, lowest, min(highest, max(width, 2 * lowest)))
+        everywhere = SampledCurve(function, lowest, min(highest, max(width, 2 * lowest)))
         covered = everywhere.first_range(lambda values: (values > 0) & (values < np.inf))
         if covered is None:
             raise InputError("geometry.factor: the function gives no positive number at any length; correct it")

@@ -7,11 +7,11 @@ from numpy.polynomial.polynomial import polyval
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.hole_through_crack import TWO_CRACKS, HoleThroughCrack
-from fpsolve.model.geometries.part_through import Ellipse, PartThrough, semi_elliptical
+from fpsolve.model.geometries.newman_raju import Ellipse, Elliptical, semi_elliptical
 
 
 @dataclass(frozen=True, kw_only=True)
-class HoleCornerCrack(PartThrough, HoleThroughCrack):
+class HoleCornerCrack(Elliptical, HoleThroughCrack):
     """a runs along the bore, and c from the hole's edge. b is half the width."""
 
     name = "hole-corner-crack"

@@ -18,5 +18,6 @@ class Polynomial(Geometry):
     coefficients: tuple[float, ...]
 
     def formula(self, length: Array) -> Array:
-        factor = sum(own * (length / self.width) ** power for power, own in enumerate(self.coefficients))
+        share = length / self.width
+        factor = sum(coefficient * share**power for power, coefficient in enumerate(self.coefficients))
         return floats(factor * np.sqrt(np.pi * length))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.centre_crack import CentreCrack
-from fpsolve.model.geometries.part_through import AtAFace, Ellipse, finite_width, not_too_deep, semi_elliptical
+from fpsolve.model.geometries.newman_raju import AtAFace, Ellipse, finite_width, not_too_deep, semi_elliptical
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,8 +13,10 @@ from fpsolve.model.geometries.base import Bound, Geometry
 
 @dataclass(frozen=True)
 class FactorRows(FromTable):
+    """The rows of a geometry's table."""
+
     lengths: Array
-    """Or l/b, if `relative`."""
+    """The lengths, which are l/b if the table is `relative`."""
     values: Array
     """M_k, or κ itself if `intensities`."""
     relative: bool
@@ -41,12 +43,14 @@ class FactorTable(Geometry):
         rows = self.table.lengths
         values = np.interp(length / self._unit, rows, self.table.values)
         if self.table.intensities:
-            return floats(values * np.sqrt(np.minimum(length / self._unit, rows[0]) / rows[0] if rows[0] else 1.0))
+            # Below the first row M_k is held, so κ falls as the root of the length.
+            share_of_first = np.minimum(length / self._unit, rows[0]) / rows[0] if rows[0] else 1.0
+            return floats(values * np.sqrt(share_of_first))
         return floats(values * np.sqrt(np.pi * length))
 
     @property
     def _unit(self) -> float:
-        """Of the table's lengths."""
+        """The unit of the table's lengths, in the case's."""
         return self.width if self.table.relative else 1.0
 
     @property

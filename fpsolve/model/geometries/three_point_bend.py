@@ -9,12 +9,12 @@ from fpsolve.model.choices import Positive
 from fpsolve.model.geometries.base import Geometry
 
 SPAN = 4.0
-"""In widths. The formula holds for this span alone."""
+"""The formula holds for a span of so many widths, and no other."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ThreePointBend(Geometry):
-    """For any a/W. The loading is the force at the middle of the span."""
+    """The formula holds for any a/W. The loading is the force at the middle of the span."""
 
     name = "three-point-bend"
     source = "ASTM E399"

@@ -22,14 +22,14 @@ from fpsolve.model.loading.spectrum import Levels
 
 Exponent = Annotated[float, Range(0, 20, above=True)]
 BLOCK = 200_000
-"""Rates that are evaluated at once, so that a history of a million levels fits in memory."""
+"""So many rates are evaluated at once, so that a history of a million levels fits in memory."""
 
 Moments = Callable[[Array, Array], tuple[Array, Array]]
-"""From κ and the length, to the mean and the mean square of the growth in a cycle."""
+"""A function from κ and the length to the mean and the mean square of the growth in a cycle."""
 
 
 class Extent(NamedTuple):
-    """For messages about a law that is known only over some range of ΔK: what it is, and how to go past its end."""
+    """How messages name a law that is known only over some range of ΔK, and the key that goes past its end."""
 
     source: str
     kind: str
@@ -38,6 +38,8 @@ class Extent(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Law(Choice):
+    """A growth law. Its fields are keys of [material]."""
+
     C: Positive
     proportional: ClassVar[bool] = True
     """Whether the rate is in proportion to C, which lets one solution serve every value of a random C."""
@@ -56,14 +58,24 @@ class RateLaw(Law):
 
     @abstractmethod
     def rate(self, dK: Array, R: Array, length: Array) -> Array:
-        """da/dN, for arrays that broadcast. ΔK is positive, and always below `critical_range`."""
+        """Return da/dN.
+
+        Parameters
+        ----------
+        dK : (..., level) array
+            ΔK, which is positive and below `critical_range`.
+        R : (level,) array
+            The stress ratio.
+        length : (..., 1) array
+            The crack's length at this tip, in the case's unit.
+        """
 
     def critical_range(self, R: Array) -> Array:
-        """The ΔK at which growth becomes unstable, and the part fails."""
+        """Return the ΔK at which growth becomes unstable, and the part fails."""
         return np.full(R.shape, np.inf)
 
     def known_ranges(self, R: Array) -> tuple[Array, Array]:
-        """The lowest and highest ΔK for which the law is known. A crack that needs others is refused."""
+        """Return the lowest and highest ΔK for which the law is known. A crack that needs others is refused."""
         return np.zeros(R.shape), np.full(R.shape, np.inf)
 
     @property
@@ -72,37 +84,41 @@ class RateLaw(Law):
         return self.threshold
 
     def cautions(self, R: Array) -> Iterator[str]:
-        """What a reader should know about the law under cycles with these ratios."""
+        """Yield what a reader should know about the law under cycles with these ratios."""
         yield from ()
 
     @property
     def smooth(self) -> bool:
-        """False if the rate jumps or bends at some ΔK. The noise is then averaged across those places."""
+        """Whether the rate has no jump or kink. The noise of a known crack is averaged across any that it has."""
         return not self.threshold
 
     def growths(self, levels: Levels, intensity: Array, length: Array) -> Array:
-        """Each level's Δl, on a new last axis."""
+        """Return each level's Δl, shaped (..., level), for κ and lengths shaped (...)."""
         # The levels vary slowest in memory, as numpy is slow over a short last axis.
         ranges = np.moveaxis(np.multiply.outer(levels.stresses, intensity), 0, -1)
         stable = np.clip(ranges, TINY, self.critical_range(levels.ratios) * (1 - NEARLY))
         rates = self.rate(stable, levels.ratios, length[..., None])
         growths = np.where(ranges >= self.cut_off, rates * levels.rate_factors, 0.0)
         if not (growths >= 0).all():
-            where = np.unravel_index(np.argmin(growths >= 0), growths.shape)
+            first = np.unravel_index(np.argmin(growths >= 0), growths.shape)
+            dK, R, at = (np.broadcast_to(x, growths.shape)[first] for x in (ranges, levels.ratios, length[..., None]))
             raise InputError(
-                f"material.law gives a rate of {growths[where]:g} at ΔK = {ranges[where]:g} and R = "
-                f"{levels.ratios[where[-1]]:g}; check its constants, or set a threshold above that"
+                f"material.law gives a rate of {growths[first]:g} at ΔK = {dK:g}, R = {R:g} and length {at:g}; it must "
+                "give 0 where the crack does not grow, and a positive rate from there up to material.Kc"
             )
         return growths
 
     def moments(self, levels: Levels) -> Moments:
+        """Return the function that sums the law over some levels."""
+
         def summed(intensity: Array, length: Array) -> tuple[Array, Array]:
             mean, square = np.zeros((2, *intensity.shape))
             size = max(BLOCK // max(intensity.size, 1), 1)
             for first in watch(range(0, len(levels.shares), size), None, "summing levels"):
                 block = levels[first : first + size]
                 growths = self.growths(block, intensity, length)
-                mean, square = mean + growths @ block.shares, square + growths**2 @ block.shares
+                mean = mean + growths @ block.shares
+                square = square + growths**2 @ block.shares
             return mean, square
 
         return summed
@@ -115,25 +131,25 @@ class PowerLaw(RateLaw):
     m: Exponent
 
     def unit_growths(self, levels: Levels) -> Array:
-        """Each level's Δl at κ = 1, with no threshold."""
+        """Return each level's Δl at κ = 1, with no threshold."""
         return floats(self.rate(levels.stresses, levels.ratios, np.ones(1)) * levels.rate_factors)
 
     def moments(self, levels: Levels) -> Moments:
         # Levels pass the threshold in order of stress, so running sums from the largest give those that are active.
         levels = levels[np.argsort(-levels.stresses)] if np.any(self.threshold) else levels
-        growths, falling = self.unit_growths(levels), -levels.stresses
-        means, squares = (
-            np.cumulative_sum(levels.shares * growths**power, axis=-1, include_initial=True) for power in (1, 2)
-        )
+        growths = self.unit_growths(levels)
+        means = np.cumulative_sum(levels.shares * growths, axis=-1, include_initial=True)
+        squares = np.cumulative_sum(levels.shares * growths**2, axis=-1, include_initial=True)
+        rising = -levels.stresses  # searchsorted needs them so.
         # Constants that differ from crack to crack have an axis for the levels, which these sums have used up.
         exponent, threshold = (np.atleast_1d(constant)[..., 0] for constant in (self.m, self.threshold))
-        rows = np.arange(0, means.size, means.shape[-1]).reshape(means.shape[:-1])
+        first_of_crack = np.arange(0, means.size, means.shape[-1]).reshape(means.shape[:-1])
 
         def scaled(intensity: Array, length: Array) -> tuple[Array, Array]:
-            active: Array | int = len(falling)
+            active: Array | int = len(rising)
             if threshold.any():
-                active = np.searchsorted(falling, -threshold / np.maximum(intensity, TINY), "right")
+                active = np.searchsorted(rising, -threshold / np.maximum(intensity, TINY), "right")
             scale = intensity**exponent
-            return means.take(rows + active) * scale, squares.take(rows + active) * scale**2
+            return means.take(first_of_crack + active) * scale, squares.take(first_of_crack + active) * scale**2
 
         return scaled

@@ -30,12 +30,14 @@ class GrowthCurve(Law):
     C: Positive = 1.0
 
     def speed(self, length: Array) -> Array:
-        """dl/dt, in the case's units."""
+        """Return dl/dt, in the case's units."""
         times, lengths = self.table.times, self.table.lengths
         logged = lengths > 0
         logs = np.log(lengths[logged])
-        pace = PchipInterpolator(logs, times[logged])(np.clip(np.log(length), logs[0], logs[-1]), 1)
-        speed = length / np.maximum(pace, FLATTEST * (np.diff(times[logged]) / np.diff(logs)).min())
+        time_at = PchipInterpolator(logs, times[logged])
+        slope = time_at(np.clip(np.log(length), logs[0], logs[-1]), 1)
+        least_chord = (np.diff(times[logged]) / np.diff(logs)).min()
+        speed = length / np.maximum(slope, FLATTEST * least_chord)
         if not logged[0]:
             speed = np.where(length < lengths[1], lengths[1] / (times[1] - times[0]), speed)
         return floats(self.C * speed)

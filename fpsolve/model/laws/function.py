@@ -1,25 +1,28 @@
-"""A growth law that is a Python function of ΔK, or of ΔK and R. A case chooses it by giving one for `law`."""
+"""A growth law that is a Python function of ΔK, and of R and the length if it takes them.
+
+A case chooses it by giving one for `law`.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from inspect import Parameter, isfunction, signature
+from inspect import Parameter, isfunction
 from typing import Any
 
 import numpy as np
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.functions import Function, Samples, last_allowed, logarithm
+from fpsolve.core.functions import Function, SampledCurve, is_required, last_allowed, later_arguments, logarithm
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.choices import NOT_A_KEY, Positive
 from fpsolve.model.laws.base import Extent, RateLaw
 
 RANGES = (1e-4, 1e4)
-"""In MPa√m: the function is used from far below any threshold to far above any toughness."""
+"""The function is used over this range of ΔK in MPa√m: from far below any threshold to far above any toughness."""
 BRACKETS = 100
 """The range of ΔK that each R allows is bracketed among so many values, 20% apart."""
 RATIOS = (-1.0, 0.0, 0.5)
-"""The function counts as smooth if it is so at each of these."""
+"""The function counts as smooth if it is so at each of these values of R."""
 KEPT_RATIOS = 200
 """A loading with more values of R has its ranges interpolated between so many."""
 AT_THE_END = 1e-6
@@ -30,80 +33,98 @@ def _is_a_rate(values: Array) -> Array:
     return np.asarray((values >= 0) & (values < np.inf))
 
 
-def _later_arguments(given: Callable[..., Any]) -> list[Parameter]:
-    """Those after ΔK that have names."""
-    try:
-        arguments = list(signature(getattr(given, "pyfunc", given)).parameters.values())  # np.vectorize hides them.
-    except (TypeError, ValueError):  # A compiled function may not say.
-        return []
-    return [own for own in arguments[1:] if own.kind not in (own.VAR_POSITIONAL, own.VAR_KEYWORD)]
+def ratio_argument(function: Callable[..., Any]) -> Parameter | None:
+    """Return the argument that is named for R. Failing that, it is the second, if that has no default."""
+    later = later_arguments(function)
+    for argument in later:
+        name = argument.name.lower()
+        if name == "r" or "ratio" in name.split("_"):
+            return argument
+    return later[0] if later and is_required(later[0]) and later[0].name != "length" else None
 
 
-def ratio_argument(given: Callable[..., Any]) -> Parameter | None:
-    """The one that is named for R; or else the second, if it has no default."""
-    later = _later_arguments(given)
-    named = [own for own in later if own.name.lower() == "r" or "ratio" in own.name.lower().split("_")]
-    required = [own for own in later[:1] if own.default is own.empty]
-    return next(iter(named + required), None)
+def length_argument(function: Callable[..., Any]) -> Parameter | None:
+    """Return the first argument after ΔK that has no default, and is not R."""
+    ratio = ratio_argument(function)
+    return next((later for later in later_arguments(function) if is_required(later) and later != ratio), None)
 
 
-def unused_arguments(given: Callable[..., Any]) -> Iterator[str]:
-    """A caution, as one of them may be meant for R. The options of an interpolator are not."""
-    later = _later_arguments(given)
-    if later and isfunction(getattr(given, "pyfunc", given)) and ratio_argument(given) is None:
+def unused_arguments(function: Callable[..., Any]) -> Iterator[str]:
+    """Yield a caution about an argument that keeps its default, and may be meant for R or for the length."""
+    if not isfunction(getattr(function, "pyfunc", function)):  # The options of an interpolator are not.
+        return
+    unused = [argument.name for argument in later_arguments(function) if not is_required(argument)]
+    if "length" in unused:
+        yield "the argument length of material.law keeps its default; remove the default to be given the crack's length"
+    elif unused and ratio_argument(function) is None:
         yield (
-            f"material.law is called with ΔK alone, so its argument {later[0].name} keeps its default; "
+            f"material.law is not given R, so its argument {unused[0]} keeps its default; "
             "if an argument is the stress ratio, name it R"
         )
 
 
-def _with_ratio_as(given: Callable[..., Any], name: str, dK: Array, R: Array) -> Any:
-    return given(dK, **{name: R})
+def _call(function: Callable[..., Any], arguments: list[Parameter | None], dK: Array, *values: Array) -> Any:
+    """Call a function with ΔK, and with each further value for which it has an argument."""
+    taken = [(argument, value) for argument, value in zip(arguments, values, strict=True) if argument]
+    by_place = [value for argument, value in taken if argument.kind is argument.POSITIONAL_ONLY]
+    by_name = {argument.name: value for argument, value in taken if argument.kind is not argument.POSITIONAL_ONLY}
+    return function(dK, *by_place, **by_name)
 
 
 @dataclass(frozen=True, eq=False)
 class RateCurve:
-    """A function, with what sampling shows of it. `unit` is 1 MPa√m in the law's unit of K."""
+    """A user's law, with what sampling shows of it. A law that takes the length is not sampled."""
 
     function: Function
+    """It takes ΔK, R and the length."""
     takes_ratio: bool
+    takes_length: bool
     unit: float
-    found: dict[bytes, Array] = field(default_factory=dict)
-    """The `ranges` for each set of ratios that has been asked about."""
+    """1 MPa√m in the law's unit of K."""
+    _known_ranges: dict[bytes, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, given: Callable[..., Any], unit: float) -> "RateCurve":
-        ratio = ratio_argument(given)
-        if ratio is not None and ratio.kind is not ratio.POSITIONAL_ONLY:
-            given = partial(_with_ratio_as, given, ratio.name)
-        return cls(Function(given, "material.law"), ratio is not None, unit)
-
-    def __call__(self, dK: Array, R: Array) -> Array:
-        dK, R = np.broadcast_arrays(dK, R)
-        return self.function(dK, R) if self.takes_ratio else self.function(dK)
+    def of(cls, function: Callable[..., Any], unit: float) -> "RateCurve":
+        ratio, length = ratio_argument(function), length_argument(function)
+        of_all_three = Function(partial(_call, function, [ratio, length]), "material.law")
+        return cls(of_all_three, ratio is not None, length is not None, unit)
 
     @cached_property
     def smooth(self) -> bool:
         def is_smooth_at(R: float) -> bool:
-            samples = Samples(lambda dK: self(dK, floats(R)), RANGES[0] * self.unit, RANGES[1] * self.unit)
+            samples = SampledCurve(lambda dK: self._at(dK, floats(R)), RANGES[0] * self.unit, RANGES[1] * self.unit)
             covered = samples.first_range(_is_a_rate)
             return covered is None or not len(covered.kinks(logarithm))
 
-        return all(map(is_smooth_at, RATIOS if self.takes_ratio else [0.0]))
+        return not self.takes_length and all(map(is_smooth_at, RATIOS if self.takes_ratio else [0.0]))
 
     def ranges(self, R: Array) -> Array:
-        """For each R, the ends of the first stretch of ΔK in which the function gives a rate."""
+        """Return the ends of the first stretch of ΔK in which the function gives a rate, shaped (2, *R.shape)."""
+        if self.takes_length:
+            return np.multiply.outer(floats(RANGES) * self.unit, np.ones(R.shape))
+        key = R.tobytes()
+        if key not in self._known_ranges:
+            self._known_ranges[key] = self._sampled_ranges(R)
+        return self._known_ranges[key]
+
+    def _at(self, dK: Array, R: Array) -> Array:
+        return self.function(dK, R, floats(np.nan))
+
+    def _sampled_ranges(self, R: Array) -> Array:
         ratios = np.unique(R) if self.takes_ratio else np.zeros(1)
-        ratios = ratios if len(ratios) <= KEPT_RATIOS else np.quantile(ratios, np.linspace(0, 1, KEPT_RATIOS))
+        if len(ratios) > KEPT_RATIOS:
+            ratios = np.quantile(ratios, np.linspace(0, 1, KEPT_RATIOS))
         logs = np.log(np.geomspace(*RANGES, BRACKETS) * self.unit)
-        good = _is_a_rate(self(np.exp(logs), ratios[:, None]))
-        for ratio in ratios[~good.any(axis=1)]:
-            at = f" at R = {ratio:g}" * self.takes_ratio
+        is_rate = _is_a_rate(self._at(np.exp(logs), ratios[:, None]))
+        for ratio in ratios[~is_rate.any(axis=1)]:
+            at = f" at R = {ratio:g}" if self.takes_ratio else ""
             raise InputError(f"material.law: the function gives no rate of 0 or more for any ΔK{at}; correct it")
-        first = good.argmax(axis=1)
-        last = np.cumprod(good | (np.arange(BRACKETS) < first[:, None]), axis=1).sum(axis=1) - 1
-        inside, outside = logs[[first, last]], logs[np.clip([first - 1, last + 1], 0, BRACKETS - 1)]
-        ends = last_allowed(lambda dK: _is_a_rate(self(dK, ratios)), inside, outside)
+        first = is_rate.argmax(axis=1)
+        before_first = np.arange(BRACKETS) < first[:, None]
+        last = np.cumprod(is_rate | before_first, axis=1).sum(axis=1) - 1
+        inside = logs[[first, last]]
+        outside = logs[np.clip([first - 1, last + 1], 0, BRACKETS - 1)]
+        ends = last_allowed(lambda dK: _is_a_rate(self._at(dK, ratios)), inside, outside)
         return floats([np.interp(R, ratios, end) for end in ends])
 
 
@@ -119,21 +140,17 @@ class RateFunction(RateLaw):
 
     def rate(self, dK: Array, R: Array, length: Array) -> Array:
         # The far tails of a density stray past the ranges that the case needs, and get the rates at their ends.
-        return floats(self.C * self.curve(np.clip(dK, *self._ranges(R)), R))
+        lowest, highest = self.curve.ranges(R)
+        return floats(self.C * self.curve.function(np.clip(dK, lowest, highest), R, length))
 
     def critical_range(self, R: Array) -> Array:
         return floats((1 - R) * self.Kc)
 
     def known_ranges(self, R: Array) -> tuple[Array, Array]:
-        lowest, highest = self._ranges(R)
+        lowest, highest = self.curve.ranges(R)
         from_the_start = lowest < 2 * RANGES[0] * self.curve.unit
         to_the_end = highest >= self.critical_range(R) * (1 - AT_THE_END)
         return np.where(from_the_start, 0.0, lowest), np.where(to_the_end, np.inf, highest)
-
-    def _ranges(self, R: Array) -> Array:
-        if (key := R.tobytes()) not in self.curve.found:
-            self.curve.found[key] = self.curve.ranges(R)
-        return self.curve.found[key]
 
     @property
     def smooth(self) -> bool:

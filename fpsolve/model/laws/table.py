@@ -25,21 +25,26 @@ class RateCurves(FromTable):
 
     @classmethod
     def of(cls, ratios: Array, curves: Sequence[tuple[Array, Array]]) -> "RateCurves":
-        """From (ΔK, da/dN) for each R, both rising."""
-        rates = np.unique(np.concatenate([own for _, own in curves]))
-        lowest, highest = max(own[0] for _, own in curves), min(own[-1] for _, own in curves)
+        """Return the curves from (ΔK, da/dN) for each R, both rising."""
+        rates = np.unique(np.concatenate([rate for _, rate in curves]))
+        lowest = max(rate[0] for _, rate in curves)
+        highest = min(rate[-1] for _, rate in curves)
         log_rates = np.log(rates[(rates >= lowest) & (rates <= highest)])
         if len(log_rates) < 2:
-            raise InputError("material.table: the curves for different R share no range of rates")
-        return cls(ratios, log_rates, floats([np.interp(log_rates, np.log(own), np.log(dK)) for dK, own in curves]))
+            raise InputError(
+                "material.table: the curves for different R share no range of rates; extend them until they do"
+            )
+        log_ranges = [np.interp(log_rates, np.log(rate), np.log(dK)) for dK, rate in curves]
+        return cls(ratios, log_rates, floats(log_ranges))
 
     def lacks(self, R: Array) -> Array:
+        """Return whether each R lies outside those of the table."""
         if not len(self.ratios):
             return np.zeros(R.shape, dtype=bool)
         return np.asarray(np.abs(R - np.clip(R, self.ratios[0], self.ratios[-1])) > SAME_RATIO)
 
     def at(self, R: Array, columns: slice | list[int]) -> Array:
-        """ln ΔK for each R, at some of the rates."""
+        """Return ln ΔK for each R at some of the rates, shaped (R, column)."""
         place = np.interp(R, self.ratios, np.arange(len(self.ratios))) if len(self.ratios) else np.zeros(R.shape)
         lower = place.astype(int)
         table = self.log_ranges[:, columns]

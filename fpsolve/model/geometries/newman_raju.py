@@ -10,15 +10,15 @@ Each crack has its own F. Each formula has two branches, for a/c up to 1 and abo
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve.core.quadrature import NEARLY, Array, floats
-from fpsolve.model.choices import NotNegative, Positive, Range
+from fpsolve.model.choices import NotNegative
 from fpsolve.model.geometries import weld_toe
-from fpsolve.model.geometries.base import Geometry
+from fpsolve.model.geometries.two_tips import TwoTips
 
 JOIN = 1e-4
 """The branches do not quite meet, and are joined over this range of a/c. A crack could stick at a jump."""
@@ -40,68 +40,53 @@ class Ellipse(NamedTuple):
     @classmethod
     def of(cls, x: Array, v: Array) -> "Ellipse":
         sine = floats([1.0, 0.0]).reshape(2, *[1] * x.ndim)
-        return cls(x, v, sine, 1 - sine, np.minimum(x, 1 / x), np.minimum(np.maximum(x - 1, 0) / JOIN, 1))
+        deep = np.minimum(np.maximum(x - 1, 0) / JOIN, 1)
+        return cls(x, v, sine, cosine=1 - sine, y=np.minimum(x, 1 / x), deep=deep)
 
     def either(self, shallow: ArrayLike, deep: ArrayLike) -> Array:
+        """Return the first value on the branch for a/c up to 1, and the second on the other."""
         return floats(shallow + self.deep * np.subtract(deep, shallow))
 
     @property
     def angular(self) -> Array:
-        """f_φ."""
+        """The angular function f_φ."""
         squares = self.either((self.x * self.cosine) ** 2 + self.sine**2, (self.sine / self.x) ** 2 + self.cosine**2)
         return floats(squares ** (1 / 4))
 
 
 @dataclass(frozen=True, kw_only=True)
-class PartThrough(Geometry):
-    """A crack that grows in two directions. Its `formula` is that of the through crack that it becomes."""
-
-    thickness: Positive
-    surface_factor: Annotated[float | Literal["nasa"], Range(0, 2, above=True)] = 1.0
-    """β_R, which multiplies ΔK at the c tip for its growth."""
+class Elliptical(TwoTips):
+    """A crack whose front is an ellipse, or a half or a quarter of one."""
 
     @abstractmethod
     def factor(self, ellipse: Ellipse, c: Array) -> Array:
-        """F, with whatever bending and a weld add to it."""
+        """Return F at both tips, shaped (2, *c.shape), with whatever bending and a weld add to it."""
 
-    @abstractmethod
-    def holds_for(self, a: Array, c: Array) -> Array:
-        """Whether each crack is in the formula's range."""
-
-    @property
-    def deepest(self) -> float:
-        """The a at which it breaks through."""
-        return self.thickness
-
-    def tips(self, a: Array, c: Array) -> Array:
-        """κ at the a tip and at the c tip, on a new first axis. A tip that bending presses shut has none."""
+    def tip_formulas(self, a: Array, c: Array) -> Array:
         ellipse = Ellipse.of(a / c, np.minimum(a / self.deepest, 1.0))
         factor = self.factor(ellipse, np.minimum(c, self.longest.length * (1 - NEARLY)))
-        return floats(self.scale * np.sqrt(np.pi * a / (1 + 1.464 * ellipse.y**1.65)) * np.maximum(factor, 0.0))
-
-    def surface_factors(self, R: Array) -> Array:
-        if isinstance(self.surface_factor, str):
-            opening = np.maximum(R, 0.0)
-            return floats(0.9 + 0.2 * opening**2 - 0.1 * opening**4)
-        return self.surface_factor * np.ones(R.shape)
+        Q = 1 + 1.464 * ellipse.y**1.65
+        return floats(np.sqrt(np.pi * a / Q) * factor)
 
 
 @dataclass(frozen=True, kw_only=True)
-class AtAFace(PartThrough):
-    """One that starts from a face of the plate, which may be bent, and may lie under the toe of a weld."""
+class AtAFace(Elliptical):
+    """A crack that starts from a face of the plate, which may be bent, and may lie under the toe of a weld."""
 
     bending: NotNegative = 0.0
     """The outer-fibre stress of bending, over the loading's stress."""
     weld_length: NotNegative = 0.0
 
     def loads(self, ellipse: Ellipse, leading: float) -> Array:
-        """(S_t + H S_b) / S_t, each part times the weld's factor. `leading` is the first term of G_22."""
+        """Return (S_t + H S_b) / S_t, each part times the weld's factor. `leading` is the first term of G_22."""
         tension: Array | float = 1.0
         bending: Array | float = self.bending
         if np.any(self.weld_length):
             at_surface = weld_toe.SURFACE_DEPTH * self.millimetre / self.thickness
-            depth, weld = np.where(ellipse.sine > 0, ellipse.v, at_surface), self.weld_length / self.thickness
-            tension, bending = weld_toe.in_tension(depth, weld), bending * weld_toe.in_bending(depth, weld)
+            depth = np.where(ellipse.sine > 0, ellipse.v, at_surface)
+            weld = self.weld_length / self.thickness
+            tension = weld_toe.in_tension(depth, weld)
+            bending = bending * weld_toe.in_bending(depth, weld)
         if not np.any(self.bending):
             return floats(tension)
         x, y, v = ellipse.x, ellipse.y, ellipse.v
@@ -115,11 +100,12 @@ class AtAFace(PartThrough):
 
     @property
     def through_load(self) -> float:
+        """The stress that the through crack feels, over the loading's."""
         return 1 + THROUGH_BENDING * self.bending
 
 
 def semi_elliptical(ellipse: Ellipse) -> Array:
-    """(M1 + M2 v² + M3 v⁴) g f_φ of a surface crack."""
+    """Return (M1 + M2 v² + M3 v⁴) g f_φ of a surface crack."""
     x, y, v = ellipse.x, ellipse.y, ellipse.v
     M1 = ellipse.either(1.13 - 0.09 * x, np.sqrt(y) * (1 + 0.04 * y))
     M2 = ellipse.either(-0.54 + 0.89 / (0.2 + x), 0.2 * y**4)
@@ -129,10 +115,10 @@ def semi_elliptical(ellipse: Ellipse) -> Array:
 
 
 def finite_width(c: Array, v: Array | float, half_width: float) -> Array:
-    """f_w of a crack in the middle of a plate."""
+    """Return the finite-width correction f_w of a crack in the middle of a plate."""
     return floats(np.cos(np.pi * c * np.sqrt(v) / (2 * half_width)) ** (-1 / 2))
 
 
 def not_too_deep(x: Array, v: Array, deepest: float) -> Array:
-    """A very long crack's formula holds to a smaller depth."""
+    """Return whether a/c and a/t are in the formula's range, which is shallower for a very long crack."""
     return np.asarray((x <= 2) & (v <= np.where(x < 0.2, np.minimum(1.25 * (x + 0.6), deepest), deepest)))

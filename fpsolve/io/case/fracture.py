@@ -1,0 +1,93 @@
+"""From [fracture] to what a part must carry, and the criterion that decides whether it can."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fpsolve.core.distributions import Distribution, corners, is_random, median
+from fpsolve.core.errors import InputError
+from fpsolve.core.functions import Function
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.growth.known import ROUGH, KnownCrack
+from fpsolve.io.case import schema
+from fpsolve.io.case.chosen import check_choice, construct, criterion_of
+from fpsolve.io.case.inputs import Inputs
+from fpsolve.io.case.quantities import uncertain
+from fpsolve.model.criteria.base import Criterion, ToughnessCriterion
+from fpsolve.model.criteria.function import MarginFunction
+from fpsolve.model.fracture import NO_TOUGHNESS, UNBREAKABLE, Fracture, flight_overloads
+from fpsolve.model.geometries.base import SAME_LENGTH
+from fpsolve.model.mechanics import GrowthByCurve, Mechanics
+from fpsolve.model.part import Part
+
+
+def build_fracture(keys: schema.CaseKeys, mechanics: Mechanics, inputs: Inputs) -> Fracture:
+    """Return the fracture of one phase of service, whose growth is given by `mechanics`."""
+    fracture: Any = keys.fracture
+    if fracture is None:
+        return UNBREAKABLE
+    if isinstance(mechanics, GrowthByCurve) and "factor" not in keys.geometry.model_fields_set:
+        raise InputError('[fracture] with law = "curve" needs the geometry: set geometry.factor')
+    K_unit = getattr(keys.material, "K_unit", None) or ""
+    criterion = _criterion(fracture, K_unit, inputs)
+    toughness = _toughness(fracture, criterion, K_unit, inputs)
+    if fracture.stress is None and mechanics.band is None:
+        raise InputError(
+            "fracture.stress is missing; give the stress to be carried, or the distribution of a flight's largest"
+        )
+    stress = None
+    if fracture.stress is not None:
+        stress = uncertain(fracture.stress, "fracture.stress", inputs, inputs.units.load)
+    if (stress is None or is_random(stress)) and "safety_factor" in fracture.model_fields_set:
+        raise InputError("fracture.safety_factor has no meaning with a random stress; remove it")
+
+    if stress is not None and is_random(stress):
+        if mechanics.band is not None:
+            raise InputError("a random fracture.stress and loading.narrow_band both give the peaks; remove one")
+        flights = 1 / inputs.units.factor("flights", "time", "a random fracture.stress")
+        bends = corners(stress)
+        return Fracture(toughness, criterion, 0.0, flight_overloads(stress, flights), tuple(bends[bends > 0]))
+
+    carried = 0.0 if stress is None else median(stress) * np.sqrt(fracture.safety_factor)
+    band = mechanics.band
+    if band is None:
+        return Fracture(toughness, criterion, carried)
+
+    def overloads(level: Array) -> Array:
+        return mechanics.cycle_rate * band.crossing_rate(level)
+
+    return Fracture(toughness, criterion, carried, overloads, by_loading=True)
+
+
+def _criterion(fracture: Any, K_unit: str, inputs: Inputs) -> Criterion:
+    kind, chosen = criterion_of(fracture.criterion)
+    check_choice(kind, fracture, "fracture", chosen, "criterion toughness stress safety_factor")
+    if kind is MarginFunction:
+        function = Function(fracture.criterion, "fracture.criterion")
+        return MarginFunction(function=function, K_unit=inputs.units.factor(K_unit, "K", "material.K_unit"))
+    return construct(kind, fracture, "fracture", inputs)
+
+
+def _toughness(fracture: Any, criterion: Criterion, K_unit: str, inputs: Inputs) -> Distribution:
+    if not isinstance(criterion, ToughnessCriterion):
+        if fracture.toughness is not None:
+            inputs.notes.append(f"fracture.toughness is not used with {criterion_of(fracture.criterion)[1]}; remove it")
+        return NO_TOUGHNESS
+    if fracture.toughness is None:
+        raise InputError("fracture.toughness is missing; add it")
+    return uncertain(fracture.toughness, "fracture.toughness", inputs, "K", K_unit)
+
+
+def failure_without_value(part: Part) -> Iterator[str]:
+    """Yield a caution if the median crack fails where a user's criterion stops having a value."""
+    criterion = part.fracture.criterion
+    if not isinstance(criterion, MarginFunction):
+        return
+    crack = KnownCrack(part.in_phase(0), ROUGH)
+    limit = max(median(crack.limit), crack.start)
+    if limit == np.inf:
+        return
+    loaded = crack.function.loaded(*crack.state(floats([limit * (1 + SAME_LENGTH)])))
+    if np.isnan(criterion.values(loaded)).any():
+        yield f"fracture.criterion has no value past length {limit:.6g}, which counts as failure"

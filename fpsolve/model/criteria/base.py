@@ -1,0 +1,74 @@
+"""What a failure criterion gives: whether a cracked part can carry a stress.
+
+A random field reaches a criterion as an array, with a value for each crack, so a formula must use only what broadcasts.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fpsolve.core.functions import last_allowed
+from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
+from fpsolve.model.choices import Choice
+from fpsolve.model.geometries.base import Geometry
+
+STRESSES = (1e-9, 1e15)
+"""The residual strength is sought between these, which hold that of any part in any unit from the pascal to the ksi."""
+
+
+class LoadedCrack(NamedTuple):
+    """Some cracks under a stress, in the case's units. The arrays broadcast against each other."""
+
+    stress: Array | float
+    """The remote stress, or the force on a specimen."""
+    intensity: Array
+    """κ, which is K per unit of stress, at the tip where it is larger."""
+    length: Array
+    """The measured length."""
+    a: Array
+    c: Array
+    """A through crack has a = c."""
+    geometry: Geometry
+
+    @property
+    def K(self) -> Array:
+        return self.stress * self.intensity
+
+
+@dataclass(frozen=True, kw_only=True)
+class Criterion(Choice):
+    """A condition for failure. Its fields are keys of [fracture]."""
+
+    @abstractmethod
+    def margin(self, crack: LoadedCrack, toughness: Array) -> Array:
+        """Return a number for each crack that is positive while the part holds, and 0 or less once it has failed.
+
+        It must fall as the stress rises. Only a `ToughnessCriterion` is given a finite `toughness`.
+        """
+
+    def residual_strength(self, crack: LoadedCrack, toughness: Array) -> Array:
+        """Return the largest stress that each crack can carry, by bisection of the margin."""
+
+        def holds(stress: Array) -> Array:
+            return self.margin(crack._replace(stress=stress), toughness) > 0
+
+        lowest, highest = np.log(STRESSES)
+        return last_allowed(holds, inside=np.full(crack.intensity.shape, lowest), outside=highest)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ToughnessCriterion(Criterion):
+    """A criterion that compares `fracture.toughness` with what the crack demands of it.
+
+    The demand does not depend on the toughness, so one path of the crack serves every value of a random toughness.
+    """
+
+    @abstractmethod
+    def toughness_needed(self, crack: LoadedCrack) -> Array:
+        """Return the least toughness with which the part holds. It is infinite where none would do, as in collapse."""
+
+    def margin(self, crack: LoadedCrack, toughness: Array) -> Array:
+        needed = np.minimum(self.toughness_needed(crack), LARGEST)
+        return floats(-np.log(needed / toughness + TINY))

@@ -1,0 +1,22 @@
+"""Linear elastic fracture."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsolve.core.quadrature import LARGEST, Array, floats
+from fpsolve.model.criteria.base import LoadedCrack, ToughnessCriterion
+
+
+@dataclass(frozen=True, kw_only=True)
+class Toughness(ToughnessCriterion):
+    """The part breaks when K reaches the toughness K_c."""
+
+    name = "toughness"
+    source = "Irwin (1957)"
+
+    def toughness_needed(self, crack: LoadedCrack) -> Array:
+        return crack.K
+
+    def residual_strength(self, crack: LoadedCrack, toughness: Array) -> Array:
+        return floats(np.maximum(toughness, 0.0) / np.maximum(crack.intensity, 1 / LARGEST))

@@ -1,0 +1,167 @@
+"""A geometry with two tips, a law of the length and a failure criterion, each given as a plain function."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+import fpsolve
+from tests.support import close, crack_case, integral, plate_growth
+
+STILL = {"noise": 0}
+SCATTERED_C = {"material.C": stats.lognorm(0.2, scale=1e-12)}
+
+
+def ellipse(a, c):
+    deepest = (1.13 - 0.09 * a / c) / np.sqrt(1 + 1.464 * (a / c) ** 1.65)
+    return deepest, deepest * 1.1 * np.sqrt(a / c)
+
+
+def ellipse_up_to_9(a, c):
+    """It takes one number at a time, and has no value past a = 9."""
+    return [factor * (1 + 0 * math.sqrt(9 - a)) for factor in ellipse(a, c)]
+
+
+def two_tip_life(a, c, failed):
+    def rates(time, state):
+        return plate_growth(state[0]) * np.array(ellipse(*state)) ** 3
+
+    def event(time, state):
+        return failed(*state)
+
+    event.terminal = True
+    return solve_ivp(rates, (0, 1e9), [a, c], events=event, rtol=1e-11, atol=0).t[-1]
+
+
+@pytest.mark.parametrize(
+    ("geometry", "crack", "start", "failed"),
+    [
+        ({"factor": ellipse}, {"limit": 8}, (1, 2), lambda a, c: a - 8),
+        ({"factor": ellipse_up_to_9}, {"limit": 8}, (1, 2), lambda a, c: a - 8),
+        ({"factor": ellipse, "thickness": 6}, {}, (1, 2), lambda a, c: a - 6),
+        ({"factor": ellipse, "thickness": 20, "width": 7}, {}, (1, 2), lambda a, c: c - 7),
+        ({"factor": ellipse}, {"limit": 8, "measure": "surface"}, (0.5, 1), lambda a, c: c - 8),
+    ],
+)
+def test_a_function_for_two_tips(geometry, crack, start, failed):
+    life = two_tip_life(*start, failed)
+    case = crack_case(geometry=geometry, crack={"initial": 1, "aspect": 0.5, **crack}, model=STILL)
+    assert fpsolve.run(case).deterministic_life == close(life, rel=1e-5)
+    population = fpsolve.run(case, {**SCATTERED_C, "report.at": [life / 2]})
+    assert population.passage.cdf(life / 2) == close(stats.norm.sf(np.log(2) / 0.2), rel=2e-3)
+
+
+def test_two_tips_with_a_random_flaw():
+    flaw = stats.lognorm(0.4, scale=0.5)
+    rare = flaw.isf(1e-5)
+    time = two_tip_life(rare, 2 * rare, lambda a, c: a - 8)
+    crack = {"initial": flaw, "aspect": 0.5, "limit": 8}
+    result = fpsolve.run(crack_case(geometry={"factor": ellipse}, crack=crack, model=STILL, report={"at": [time]}))
+    assert result.passage.cdf(time) == close(1e-5, rel=2e-3)
+    assert "outline of an ellipse" in result.to_html()
+
+
+def short_crack(dK, R, length):
+    return 1e-12 * (dK * np.sqrt(1 + 0.5 / length) / np.sqrt(1 - R)) ** 3
+
+
+LAWS_OF_LENGTH = {
+    "by its name": short_crack,
+    "under another name": lambda dK, R, a: short_crack(dK, R, a),
+    "by place only": lambda dK, R, a, /: short_crack(dK, R, a),
+    "before R": lambda dK, length, R: short_crack(dK, R, length),
+    "without R": lambda dK, length: short_crack(dK, 0.5, length),
+}
+
+
+@pytest.mark.parametrize("law", LAWS_OF_LENGTH.values(), ids=LAWS_OF_LENGTH)
+def test_a_law_is_given_the_length(law):
+    life = integral(lambda a: 1 / short_crack(100 * np.sqrt(np.pi * a), 0.5, a), 1, 30)
+    loading = {"spectrum": [{"max": 200, "min": 100, "count": 1}]}
+    case = crack_case(material={"law": law}, loading=loading, model=STILL)
+    assert fpsolve.run(case).deterministic_life == close(life)
+
+
+def test_a_law_of_the_length_in_a_population():
+    flaw = stats.lognorm(0.5, scale=0.3)
+    time = integral(lambda a: 1 / short_crack(100 * np.sqrt(np.pi * a), 0, a), flaw.isf(1e-6), 30)
+    case = crack_case(material={"law": short_crack}, crack={"initial": flaw, "limit": 30}, model=STILL)
+    assert fpsolve.run(case, {"report.at": [time]}).passage.cdf(time) == close(1e-6, rel=2e-3)
+
+
+def test_a_length_with_a_default_brings_a_warning():
+    with pytest.warns(fpsolve.CaseWarning, match="length of material.law keeps its default"):
+        fpsolve.run(crack_case(material={"law": lambda dK, R, length=1.0: short_crack(dK, R, length)}))
+
+
+def interaction(K, length):
+    return 1 - (K / 1500) ** 2 - (length / 40) ** 2
+
+
+def strength(length):
+    return 1500 * np.sqrt((1 - (length / 40) ** 2) / (np.pi * length))
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_a_function_for_the_criterion(scale):
+    critical = brentq(lambda length: strength(length) - 200, 1, 39)
+    life = integral(lambda a: 1 / plate_growth(a), 1, critical)
+    fracture = {"criterion": lambda K, length: scale * interaction(K, length), "stress": 200}
+    case = crack_case(fracture=fracture, crack={"initial": 1}, model=STILL)
+    assert fpsolve.run(case).deterministic_life == close(life)
+    population = fpsolve.run(case, {**SCATTERED_C, "report.at": [life / 2]})
+    assert population.passage.cdf(life / 2) == close(stats.norm.sf(np.log(2) / 0.2), rel=1e-3)
+    assert "function given for fracture.criterion" in population.to_html()
+
+
+def test_a_criterion_works_in_the_unit_of_the_toughness():
+    material = {"C": 1e-12 * 1000**1.5, "m": 3, "K_unit": "MPa*sqrt(m)"}
+    fracture = {"criterion": lambda K, length: 50 - K, "stress": 200}
+    result = fpsolve.run(crack_case(material=material, fracture=fracture))
+    assert result.report()["limit"] == close(1000 * (50 / 200) ** 2 / np.pi)
+
+
+def test_a_criterion_under_overloads():
+    largest, time = stats.gumbel_r(120, 12), 2.3e5
+
+    def hazard(cycles):
+        length = (1 - cycles * plate_growth(1) / 2) ** -2
+        return -largest.logcdf(strength(length)) / 100
+
+    fracture = {"criterion": interaction, "stress": largest}
+    result = fpsolve.run(crack_case(fracture=fracture, model=STILL, report={"at": [time]}))
+    assert result.passage.cdf(time) == close(-np.expm1(-integral(hazard, 0, time)), rel=1e-4)
+
+
+def test_a_criterion_with_no_value_has_failed_and_says_so():
+    fracture = {"criterion": lambda K, length: 1 + np.sqrt(20 - length), "stress": 200}
+    with pytest.warns(fpsolve.CaseWarning, match="no value past length 20, which counts as failure"):
+        result = fpsolve.run(crack_case(fracture=fracture, model=STILL))
+    assert result.deterministic_life == close(integral(lambda a: 1 / plate_growth(a), 1, 20))
+
+
+def test_a_toughness_beside_a_function_is_said_to_be_unused():
+    with pytest.warns(fpsolve.CaseWarning, match="fracture.toughness is not used"):
+        fpsolve.run(crack_case(fracture={"criterion": interaction, "stress": 200, "toughness": 100}))
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"geometry.factor": lambda a, c: 1.0}, r"must return \(F_a, F_c\)"),
+        ({"geometry.factor": ellipse_up_to_9}, "has no value at a = 9"),
+        ({"geometry": {"factor": ellipse, "thickness": 40}, "crack.measure": "surface"}, "no K for a through crack"),
+        ({"material": {"law": lambda dK, R, length: 1e-12 * dK**3 * (20 - length)}}, "gives a rate of -.* and length"),
+        ({"fracture": {"criterion": lambda K: 1, "stress": 200}}, "fracture.criterion: the function fails"),
+        ({"fracture": {"criterion": lambda K, length: None, "stress": 200}}, "must return a number"),
+        ({"fracture": {"criterion": interaction}}, "fracture.stress is missing"),
+        ({"fracture": {"criterion": "tough", "stress": 200}}, "fracture.criterion = 'tough'"),
+        ({"fracture": {"stress": 200}}, "fracture.toughness is missing"),
+    ],
+)
+def test_a_wrong_function_is_named(overrides, words):
+    with pytest.raises(fpsolve.InputError, match=words):
+        fpsolve.run(crack_case(), overrides)
