@@ -1,4 +1,4 @@
-"""Writing a file so that its path always holds the old content or the new, whole, and no input is lost."""
+"""Writing a file safely: its path always holds all of the old content or all of the new, and no input is replaced."""
 
 import errno
 import os
@@ -16,19 +16,22 @@ PathLike = str | os.PathLike[str]
 
 
 @dataclass
-class _Inputs:
+class _ProtectedInputs:
+    """The inputs that a command has read so far, which its outputs must not replace."""
+
     files: set[tuple[int, int]] = field(default_factory=set)
-    """Devices and inodes, which are the same by any path or link."""
+    """The device and inode of each file, which are the same by any path or link."""
     contents: set[bytes] = field(default_factory=set)
+    """The bytes of each table that came out of an archive, and so has no path."""
 
 
-_INPUTS: ContextVar[_Inputs | None] = ContextVar("inputs", default=None)
+_INPUTS: ContextVar[_ProtectedInputs | None] = ContextVar("inputs", default=None)
 
 
 @contextmanager
 def guarding_inputs() -> Iterator[None]:
-    """Within the block, no file that has been read can be replaced."""
-    token = _INPUTS.set(_Inputs())
+    """Open a block in which no file that has been read can be replaced."""
+    token = _INPUTS.set(_ProtectedInputs())
     try:
         yield
     finally:
@@ -36,12 +39,13 @@ def guarding_inputs() -> Iterator[None]:
 
 
 def protect(path: Path) -> None:
+    """Keep a file from being replaced. This does nothing outside `guarding_inputs`."""
     if (inputs := _INPUTS.get()) is not None:
         inputs.files.add(_identity(path.stat()))
 
 
 def protect_contents(contents: Iterable[bytes]) -> None:
-    """Tables that came out of an archive are known only by what they hold."""
+    """Keep any file that has one of these contents from being replaced."""
     if (inputs := _INPUTS.get()) is not None:
         inputs.contents.update(contents)
 
@@ -55,12 +59,12 @@ def same_file(path: Path, other: Path) -> bool:
 
 
 def resolved(path: Path) -> Path:
-    """With its links followed. Unlike `Path.resolve`, it leaves a loop of links for the file's use to report."""
+    """Follow a path's links. Unlike `Path.resolve`, this does not raise on a loop: opening the file will report it."""
     return Path(os.path.realpath(path))
 
 
 def check_writable(path: Path) -> None:
-    """Fail before the work is done, not after."""
+    """Refuse a path that cannot or must not be written. Call this before a long run, so that no work is lost."""
     try:
         status = path.stat()
     except OSError as error:
@@ -71,15 +75,25 @@ def check_writable(path: Path) -> None:
         return
     if not stat.S_ISREG(status.st_mode):
         raise OSError(f"{path} cannot be written: it is not a regular file")
-    inputs = _INPUTS.get() or _Inputs()
-    alike = any(len(content) == status.st_size and content == path.read_bytes() for content in inputs.contents)
-    if alike or _identity(status) in inputs.files:
+    if _is_input(path, status):
         raise InputError(f"{path} is one of the inputs, so it is left alone; choose another name")
-    if not (status.st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH) and os.access(path, os.W_OK)):
+    # The mode is checked as well as the access, because the superuser has access to a read-only file.
+    has_write_bit = status.st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)
+    if not (has_write_bit and os.access(path, os.W_OK)):
         raise OSError(f"{path} cannot be written: it is read-only")
 
 
+def _is_input(path: Path, status: os.stat_result) -> bool:
+    inputs = _INPUTS.get()
+    if inputs is None:
+        return False
+    if _identity(status) in inputs.files:
+        return True
+    return any(len(content) == status.st_size and content == path.read_bytes() for content in inputs.contents)
+
+
 def write_atomically(path: Path, content: bytes) -> None:
+    """Write a temporary file beside the target, sync it and rename it. A file that is replaced keeps its mode."""
     check_writable(path)
     target = resolved(path)
     temporary = target.with_name(f".fpsolve-{secrets.token_hex(8)}.tmp")
@@ -100,7 +114,7 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def _sync_folder(folder: Path) -> None:
-    """So that the new name outlasts a loss of power too. Windows and some file systems offer no way to."""
+    """Sync a folder, so that a new name in it outlasts a loss of power. Windows and some file systems cannot."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

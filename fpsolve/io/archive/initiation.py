@@ -1,4 +1,4 @@
-"""The time to initiation in an archive's summary. A distribution is stored as numbers, whatever its family."""
+"""The time to initiation in an archive's summary. A distribution is stored as quantiles, whatever its family."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,52 +13,61 @@ from fpsolve.core.distributions import Tabulated, at_score, normal_density
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.model.initiation import DistributedTime, Initiation, RisingRate
 
-SCORES = np.linspace(-10, 10, 401)
+NORMAL_SCORES = np.linspace(-10, 10, 401)
 """A spline through the quantiles at these normal scores gives a Weibull's probabilities back to 1e-7."""
 
 
-def stored(start: Initiation) -> dict[str, Any]:
-    match start:
+def initiation_to_json(initiation: Initiation) -> dict[str, Any]:
+    keys: dict[str, Any]
+    match initiation:
         case RisingRate():
-            own = {"rate": start.rate, "ageing": start.ageing, "cycle_rate": start.cycle_rate}
-            return {**own, "combine": start.combine}
+            keys = {"rate": initiation.rate, "ageing": initiation.ageing, "cycle_rate": initiation.cycle_rate}
         case DistributedTime(time=Tabulated() as table):
             cells = {"values": table.values.tolist(), "left": table.left.tolist(), "right": table.right.tolist()}
-            return {"table": cells, "combine": start.combine}
+            keys = {"table": cells}
         case DistributedTime():
-            times = at_score(start.time, SCORES)
+            times = at_score(initiation.time, NORMAL_SCORES)
+            # Far in a tail the quantiles may overflow or stop rising, and no spline could pass through those.
             rising = np.isfinite(times) & (times > 0) & (np.diff(times, prepend=0.0) > 0)
-            return {"scores": SCORES[rising].tolist(), "times": times[rising].tolist(), "combine": start.combine}
-    raise TypeError(start)
+            keys = {"scores": NORMAL_SCORES[rising].tolist(), "times": times[rising].tolist()}
+        case _:
+            raise TypeError(initiation)
+    return {**keys, "combine": initiation.combine}
 
 
-def restored(keys: dict[str, Any]) -> Initiation:
+def initiation_from_json(keys: dict[str, Any]) -> Initiation:
     if "table" in keys:
         table = Tabulated(*(floats(keys["table"][name]) for name in ("values", "left", "right")))
         return DistributedTime(table, combine=keys["combine"])
     if "scores" in keys:
-        return DistributedTime(_ByScores(floats(keys["scores"]), np.log(keys["times"])), combine=keys["combine"])
+        quantiles = _QuantileSpline(floats(keys["scores"]), np.log(keys["times"]))
+        return DistributedTime(quantiles, combine=keys["combine"])
     return RisingRate(keys["rate"], keys["ageing"], keys["cycle_rate"], combine=keys["combine"])
 
 
 @dataclass(frozen=True)
-class _ByScores:
-    """A distribution whose normal score is a spline in the logarithm of its value."""
+class _QuantileSpline:
+    """A distribution that is known by its quantiles. The normal score z = Φ⁻¹(F(x)) is a cubic spline in ln x."""
 
     scores: Array
-    logs: Array
+    """Rising normal scores, of shape (n,). Beyond the first and the last there is no probability."""
+    log_quantiles: Array
+    """The value of ln x at each score, of shape (n,)."""
 
     @cached_property
-    def _spline(self) -> CubicSpline:
-        return CubicSpline(self.logs, self.scores, extrapolate=False)
+    def _score_spline(self) -> CubicSpline:
+        return CubicSpline(self.log_quantiles, self.scores, extrapolate=False)
 
     def _score(self, x: ArrayLike) -> Array:
-        logs = np.log(np.maximum(x, TINY))
-        return np.where(logs < self.logs[0], -np.inf, np.where(logs > self.logs[-1], np.inf, self._spline(logs)))
+        log_x = np.log(np.maximum(x, TINY))
+        below = log_x < self.log_quantiles[0]
+        above = log_x > self.log_quantiles[-1]
+        return np.select([below, above], [-np.inf, np.inf], self._score_spline(log_x))
 
     def pdf(self, x: ArrayLike) -> Array:
         positive = np.maximum(x, TINY)
-        return floats(normal_density(self._score(x)) * np.nan_to_num(self._spline(np.log(positive), 1)) / positive)
+        slope = np.nan_to_num(self._score_spline(np.log(positive), 1))  # dz/d(ln x), or 0 beyond the ends.
+        return floats(normal_density(self._score(x)) * slope / positive)
 
     def cdf(self, x: ArrayLike) -> Array:
         return floats(ndtr(self._score(x)))
@@ -66,11 +75,12 @@ class _ByScores:
     def sf(self, x: ArrayLike) -> Array:
         return floats(ndtr(-self._score(x)))
 
-    def _value(self, score: Array) -> Array:
-        return floats(np.exp(CubicSpline(self.scores, self.logs)(np.clip(score, *self.scores[[0, -1]]))))
+    def _quantile(self, score: Array) -> Array:
+        log_quantile = CubicSpline(self.scores, self.log_quantiles)
+        return floats(np.exp(log_quantile(np.clip(score, self.scores[0], self.scores[-1]))))
 
     def ppf(self, p: ArrayLike) -> Array:
-        return self._value(ndtri(p))
+        return self._quantile(ndtri(p))
 
     def isf(self, p: ArrayLike) -> Array:
-        return self._value(-ndtri(p))
+        return self._quantile(-ndtri(p))

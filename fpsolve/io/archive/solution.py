@@ -1,4 +1,4 @@
-"""A single solve in an archive: the group `solution/`, from which any limit and time can be read again."""
+"""The group `solution/` of an archive: the Fokker-Planck solution, from which any limit and time can be read again."""
 
 import json
 from typing import Any
@@ -20,19 +20,23 @@ from fpsolve.pde.volumes import Volumes
 
 
 def put_solution(group: h5py.Group, solution: Solution) -> None:
-    own = solution.coordinate
-    coordinate = {"kind": own.kind, "origin": own.origin, "scale": own.scale, "trusted": own.trusted}
+    coordinate = solution.coordinate
     group.attrs["settings"] = json.dumps(
         {
-            "coordinate": coordinate,
+            "coordinate": {
+                "kind": coordinate.kind,
+                "origin": coordinate.origin,
+                "scale": coordinate.scale,
+                "trusted": coordinate.trusted,
+            },
             "absorbing_limit": solution.absorbing_limit,
             "any_level": solution.any_level,
             "diagnostics": solution.diagnostics,
         }
     )
-    if own.inner is not None:
-        put(group, "map_knots", own.inner.x)
-        put(group, "map_powers", own.inner.c)
+    if coordinate.inner is not None:
+        put(group, "map_knots", coordinate.inner.x)
+        put(group, "map_powers", coordinate.inner.c)
     _put_field(group.create_group("free"), solution.free)
     if solution.returned is not None:
         _put_field(group.create_group("returned"), solution.returned)
@@ -43,15 +47,15 @@ def put_solution(group: h5py.Group, solution: Solution) -> None:
 def read_solution(group: h5py.Group) -> Solution:
     settings = json.loads(group.attrs["settings"])
     inner = PPoly.construct_fast(group["map_powers"][()], group["map_knots"][()]) if "map_knots" in group else None
-    stored = settings["coordinate"]
+    coordinate = settings["coordinate"]
     return Solution(
-        Coordinate(stored["kind"], stored["origin"], stored["scale"], inner, stored["trusted"]),
-        free=_field(group["free"]),
-        returned=_field(group["returned"]) if "returned" in group else None,
+        Coordinate(coordinate["kind"], coordinate["origin"], coordinate["scale"], inner, coordinate["trusted"]),
+        free=_read_field(group["free"]),
+        returned=_read_field(group["returned"]) if "returned" in group else None,
         absorbing_limit=settings["absorbing_limit"],
         diagnostics=settings["diagnostics"],
         any_level=settings.get("any_level", False),
-        moving_limit=_frame(group["moving_limit"]) if "moving_limit" in group else None,
+        moving_limit=_read_frame(group["moving_limit"]) if "moving_limit" in group else None,
     )
 
 
@@ -61,22 +65,18 @@ def _put_frame(group: h5py.Group, frame: Frame) -> None:
     put(group, "clock", frame.clock.edges)
 
 
-def _frame(group: h5py.Group) -> Frame:
+def _read_frame(group: h5py.Group) -> Frame:
     if "clock" in group:
         edges = group["clock"][()]
-    else:  # Format 1 has one stretch.
-        edges = json.loads(group.attrs["settings"])["start"] + floats([0.0, group["mesh"][-1] ** 2])
-    return Frame(PPoly.construct_fast(group["frame_powers"][()], group["frame_knots"][()]), Clock(edges))
+    else:  # Format 1 has no breaks in time, and its mesh is the square root of the time since the start.
+        start = json.loads(group.attrs["settings"])["start"]
+        edges = start + floats([0.0, group["mesh"][-1] ** 2])
+    path = PPoly.construct_fast(group["frame_powers"][()], group["frame_knots"][()])
+    return Frame(path, Clock(edges))
 
 
 def _put_field(group: h5py.Group, field: Field) -> None:
-    own = field.grid
-    if isinstance(own, Volumes):
-        put(group, "panel_edges", own.edges)
-        grid: dict[str, Any] = {"per_panel": own.per_panel, "ends": own.ends, "singular": own.singular}
-    else:
-        grid = {"first": own.first, "last": own.last, "cells": own.cells, "ends": own.ends, "stretch": own.stretch}
-    group.attrs["settings"] = json.dumps({"grid": grid})
+    _put_grid(group, field.grid)
     _put_frame(group, field.frame)
     put(group, "mesh", field.mesh)
     put(group, "q", field.states.q)
@@ -87,16 +87,18 @@ def _put_field(group: h5py.Group, field: Field) -> None:
     put(group, "error", field.error)
 
 
-def _field(group: h5py.Group) -> Field:
-    stored, removed = json.loads(group.attrs["settings"])["grid"], group["removed"][()]
-    grid: AnyGrid
-    if "panel_edges" in group:
-        grid = Volumes(group["panel_edges"][()], stored["per_panel"], tuple(stored["ends"]), tuple(stored["singular"]))
+def _read_field(group: h5py.Group) -> Field:
+    grid = _read_grid(group)
+    frame = _read_frame(group)
+    mesh = group["mesh"][()]
+    q = group["q"][()]
+    removed = group["removed"][()]
+    if "rated" in group:
+        rated = group["rated"][()]
+    elif grid.ends[1] == "absorbing":  # Format 1 does not say how this wall and a rate shared what was removed.
+        rated = np.full_like(removed, np.nan)
     else:
-        grid = Grid(stored["first"], stored["last"], stored["cells"], tuple(stored["ends"]), stored["stretch"])
-    # Format 1 does not say how an absorbing upper wall and a rate shared what was removed.
-    rated = group["rated"][()] if "rated" in group else removed * (np.nan if grid.ends[1] == "absorbing" else 1.0)
-    frame, mesh, q = _frame(group), group["mesh"][()], group["q"][()]
+        rated = removed.copy()
     if "flow_in_frame" in group:
         flow = group["flow_in_frame"][()]
     else:  # Format 1 holds the flow past fixed levels.
@@ -109,3 +111,20 @@ def _field(group: h5py.Group) -> Field:
         scaled_flow=flow,
         error=group["error"][()],
     )
+
+
+def _put_grid(group: h5py.Group, grid: AnyGrid) -> None:
+    keys: dict[str, Any]
+    if isinstance(grid, Volumes):
+        put(group, "panel_edges", grid.edges)
+        keys = {"per_panel": grid.per_panel, "ends": grid.ends, "singular": grid.singular}
+    else:
+        keys = {"first": grid.first, "last": grid.last, "cells": grid.cells, "ends": grid.ends, "stretch": grid.stretch}
+    group.attrs["settings"] = json.dumps({"grid": keys})
+
+
+def _read_grid(group: h5py.Group) -> AnyGrid:
+    keys = json.loads(group.attrs["settings"])["grid"]
+    if "panel_edges" in group:
+        return Volumes(group["panel_edges"][()], keys["per_panel"], tuple(keys["ends"]), tuple(keys["singular"]))
+    return Grid(keys["first"], keys["last"], keys["cells"], tuple(keys["ends"]), keys["stretch"])

@@ -15,71 +15,95 @@ from fpsolve.io.tables.table import Table
 from fpsolve.io.text import is_number
 from fpsolve.io.units import Units
 
-_KEYS = {
+_CASE_KEYS = {
     "loading.scale": "scale",
     "crack.aspect": "aspect",
     **{f"geometry.{key}": "" for key in ("width", "radius", "factor", "scale", "bending", "weld_length")},
     "geometry.thickness": "thickness",
 }
+"""The case keys that a column may set for each specimen, with the other headers by which they are known."""
 _LOAD = re.compile(r"stress|load|force|sigma|σ", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """How a test departs from the case."""
+    """The ways in which the test of a specimen departs from the case."""
 
     cycle: tuple[float, float] | None = None
-    """The maximum and minimum of a constant amplitude, in place of the case's loading."""
+    """The maximum and minimum of a load of constant amplitude, in place of the case's loading."""
     keys: tuple[tuple[str, float], ...] = ()
+    """Dotted case keys, with their values in the case's units."""
 
 
 def conditions_of(table: Table, units: Units, rows: Mapping[str, Array]) -> dict[str, Conditions]:
-    """For each specimen, given its rows."""
-    table = _with_more_names(table)
-
-    def for_each(values: Array, name: str) -> list[float]:
-        for specimen, own in rows.items():
-            if (changed := values[own] != values[own[0]]).any():
-                why = f"{name} changes within specimen {specimen}; name each stretch as a specimen of its own"
-                raise table.error(own[changed][0], why)
-        return [float(values[own[0]]) for own in rows.values()]
-
-    cycles: list[tuple[float, float] | None] = [None] * len(rows)
-    if forms := level_forms(table, units):
-        high, low = forms[0]
-        table.require((low < high) & (high > 0), "a cycle from {} to {} does not open the crack", low, high)
-        cycles = list(zip(for_each(high, "the load"), for_each(low, "the load"), strict=True))
-    columns = {
-        key: for_each(table.numbers(key, KINDS.get(key.partition(".")[2], "number"), units), key)
-        for key in _KEYS
-        if table.has(key)
+    """Read each specimen's test conditions. `rows` maps its name to the indices of its rows in the table."""
+    table = _with_condition_names(table)
+    cycles = _load_cycles(table, units, rows)
+    values = {}
+    for key in filter(table.has, _CASE_KEYS):
+        kind = KINDS.get(key.partition(".")[2], "number")
+        values[key] = _by_specimen(table, rows, table.numbers(key, kind, units), key)
+    _check_unused_columns(table, rows, has_cycles=bool(cycles))
+    return {
+        specimen: Conditions(cycles.get(specimen), tuple((key, values[key][specimen]) for key in values))
+        for specimen in rows
     }
-    _check_unused(table, rows, bool(forms))
-    keys = [tuple((key, values[index]) for key, values in columns.items()) for index in range(len(rows))]
-    return dict(zip(rows, map(Conditions, cycles, keys), strict=True))
 
 
-def _with_more_names(table: Table) -> Table:
-    """These names are not looked for at first, as in a wide table R or "max" may head a specimen or a statistic."""
-    name_of = namer({**LEVEL, **_KEYS})
+def _with_condition_names(table: Table) -> Table:
+    """Name the columns of conditions. That waits until now, as in a wide table R or "max" could head a specimen."""
+    name_of = namer({**LEVEL, **_CASE_KEYS})
     names, units = list(table.names), list(table.units)
     for index in table.unnamed:
-        names[index], unit = name_of(table.headers[index])
+        name, unit = name_of(table.headers[index])
+        names[index] = name
         units[index] = unit or units[index]
     return replace(table, names=names, units=units)
 
 
-def _check_unused(table: Table, rows: Mapping[str, Array], loaded: bool) -> None:
-    """A number that is each specimen's own, and differs between them, is likely a condition of its test."""
-    half_a_cycle = [] if loaded else [index for index, name in enumerate(table.names) if name in LEVEL]
-    for index in [*half_a_cycle, *table.unnamed]:
-        cells, header = np.array(table.cells(index)), table.headers[index]
-        own = all(len(set(cells[rows_of_one])) == 1 for rows_of_one in rows.values())
-        if not (own and len(set(cells)) > 1 and all(map(is_number, set(cells)))):
+def _load_cycles(table: Table, units: Units, rows: Mapping[str, Array]) -> dict[str, tuple[float, float]]:
+    """Return the maximum and minimum load of each specimen, or nothing if the table does not give them."""
+    forms = level_forms(table, units)
+    if not forms:
+        return {}
+    high, low = forms[0]
+    message = "a cycle from {} to {} does not open the crack; its maximum must be above both zero and its minimum"
+    table.require((low < high) & (high > 0), message, low, high)
+    maxima = _by_specimen(table, rows, high, "the load")
+    minima = _by_specimen(table, rows, low, "the load")
+    return {specimen: (maxima[specimen], minima[specimen]) for specimen in rows}
+
+
+def _by_specimen(table: Table, rows: Mapping[str, Array], column: Array, name: str) -> dict[str, float]:
+    """Reduce a column, of shape (rows,), to one value for each specimen. Refuse one that changes within a specimen."""
+    values = {}
+    for specimen, indices in rows.items():
+        first = column[indices[0]]
+        changed = indices[column[indices] != first]
+        if changed.size:
+            message = f"{name} changes within specimen {specimen}; name each stretch as a specimen of its own"
+            raise table.error(changed[0], message)
+        values[specimen] = float(first)
+    return values
+
+
+def _check_unused_columns(table: Table, rows: Mapping[str, Array], has_cycles: bool) -> None:
+    """Look for unused columns that are likely test conditions. Refuse a load, and make a note of any other."""
+    unused_levels = [] if has_cycles else [index for index, name in enumerate(table.names) if name in LEVEL]
+    for index in [*unused_levels, *table.unnamed]:
+        if not _is_like_a_condition(table.cells(index), rows):
             continue
-        if index in half_a_cycle or (_LOAD.search(header) and not loaded):
+        header = table.headers[index]
+        if index in unused_levels or (_LOAD.search(header) and not has_cycles):
             raise InputError(
                 f"{table.file}: column {header!r} differs between specimens, but does not fix their cycles; "
                 "give max and min, or max and R, or range and R, or a `scale` of the case's loading"
             )
         table.extract.notes.append(f"{table.file}: column {header!r} differs between specimens, and is not used")
+
+
+def _is_like_a_condition(cells: list[str], rows: Mapping[str, Array]) -> bool:
+    """Tell whether a column holds a number that is constant within each specimen, and differs between them."""
+    column, distinct = np.array(cells), set(cells)
+    constant_within = all(len(set(column[indices])) == 1 for indices in rows.values())
+    return constant_within and len(distinct) > 1 and all(map(is_number, distinct))

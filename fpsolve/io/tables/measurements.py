@@ -1,7 +1,12 @@
-"""Tables of measured crack lengths and of initiation times."""
+"""Tables of measured crack lengths, and of the times at which cracks initiated.
+
+A table of lengths is long or wide. A long one has a row for each reading, with its specimen, time and length. A wide
+one has a column of times or of lengths that all specimens share, and a column for each specimen.
+"""
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,136 +23,232 @@ from fpsolve.io.tables.table import Extract, Table
 from fpsolve.io.units import Units
 
 READING_ERROR = 0.1
-"""A reading may fall short of an earlier one by this share of its length. More is a mistake."""
+"""A reading may fall short of an earlier one by this share of its length. More is taken for a mistake in the table."""
+_READING_COLUMNS = {"specimen": "id panel part test sample name coupon", "length": LENGTH, **TIMES}
 _STATISTIC = re.compile(
     r"(\D*[\s_])?(mean|average|avg|median|std|stdev|sd|deviation|variance|min(imum)?|max(imum)?|total)"
     r"([\W_].*)?|units?",
     re.IGNORECASE,
 )
 """The header of a wide table's column that is not a specimen. A numbered one, such as "S1 max", is a specimen."""
-_YES, _NO = ("1", "1.0", "yes", "y", "true"), ("0", "0.0", "no", "n", "false")
+
+_INITIATION_COLUMNS = {
+    **TIMES,
+    "initiated": "event cracked started observed status failed",
+    "censored": "runout",
+    "last_clear": "clear",
+    "count": "counts number frequency freq weight weights quantity qty parts specimens",
+}
+_YES = ("1", "1.0", "yes", "y", "true")
+_NO = ("0", "0.0", "no", "n", "false")
 _CRACKED = ("failed", "failure", "fail", "cracked", "initiated")
-_WHOLE = ("censored", "suspended", "suspension", "survived", "runout", "run-out", "uncracked", "no crack", "intact")
-_COUNT = "counts number frequency freq weight weights quantity qty parts specimens"
-_OF_COUNTS = re.compile(r"count|numberof|^no?of|^num|freq|weight|quantit|qty|multiplic")
-_OF_NAMES = re.compile(r"id$|serial|specimen|sample|part|unit|name|index|^(row|no|nr|test|obs|)$")
+_INTACT = ("censored", "suspended", "suspension", "survived", "runout", "run-out", "uncracked", "no crack", "intact")
+_HEADER_OF_COUNTS = re.compile(r"count|numberof|^no?of|^num|freq|weight|quantit|qty|multiplic")
+_HEADER_OF_NAMES = re.compile(r"id$|serial|specimen|sample|part|unit|name|index|^(row|no|nr|test|obs|)$")
+
+
+class _Readings(NamedTuple):
+    """The readings of one specimen, in the table's order. Each array has the shape (readings,)."""
+
+    rows: Array
+    """The indices of the table's rows."""
+    times: Array
+    lengths: Array
 
 
 def read_specimens(
     data: TableLike, units: Units, cycle_rate: float
 ) -> tuple[list[Specimen], list[Conditions], Extract]:
-    """Readings from a long table, or from a wide one with a column for each specimen.
+    """Read the crack lengths of specimens from a long or a wide table.
 
-    With them come the conditions of the tests, by their numbers; and what was taken from the table.
+    Parameters
+    ----------
+    data : TableLike
+        A file, or a table in memory.
+    units : Units
+        The case's units, to which the readings are converted.
+    cycle_rate : float
+        The number of cycles in one unit of the case's time.
+
+    Returns
+    -------
+    specimens : list of Specimen
+        Those with two readings or more, as lengths against cycles.
+    tests : list of Conditions
+        The distinct test conditions. Each specimen's `test` is an index into this list.
+    extract : Extract
+        What was taken from the table, with notes on what was left out.
     """
-    columns = {"specimen": "id panel part test sample name coupon", "length": LENGTH, **TIMES}
-    content, path = content_of(data, "readings")
-    table = read_table(content, path, Wanted(namer(columns), "specimen, length and cycles"))
-    if table.has("length") and not table.has("specimen") and table.unnamed and any(map(table.has, TIMES)):
-        # Beside other unknown columns, one headed A or L is a specimen, not the symbol for length.
-        names = [None if n == "length" and len(h) == 1 else n for n, h in zip(table.names, table.headers, strict=True)]
-        table = replace(table, names=names)
-    timed = any(table.has(name) for name in TIMES)
-    rows = np.arange(len(table.lines))
-    series: dict[str, tuple[Array, Array, Array]] = {}
+    wanted = Wanted(namer(_READING_COLUMNS), "specimen, length and cycles")
+    table = _with_lettered_specimens(read_table(*content_of(data, "readings"), wanted))
     conditions: dict[str, Conditions] = {}
-    if timed and table.has("length"):
-        times, lengths = times_in(table, units), table.numbers("length", "length", units)
-        labels = np.asarray(table.words("specimen") if table.has("specimen") else ["1"] * len(rows))
-        table.require(labels != "", "the specimen is not named")
-        series = {
-            str(name): (rows[labels == name], times[labels == name], lengths[labels == name])
-            for name in dict.fromkeys(labels)
-        }
-        conditions = conditions_of(table, units, {name: found[0] for name, found in series.items()})
-    elif table.has("specimen") or not table.unnamed:
-        raise InputError(f"{path} has the columns {', '.join(table.headers)}; it needs both length and cycles")
+    if _has_times(table) and table.has("length"):
+        by_name = _long_readings(table, units)
+        conditions = conditions_of(table, units, {name: readings.rows for name, readings in by_name.items()})
+    elif table.unnamed and not table.has("specimen"):
+        by_name = _wide_readings(table, units)
     else:
-        shared = times_in(table, units) if timed else table.numbers("length", "length", units)
-        for index in table.unnamed:
-            if _STATISTIC.fullmatch(header := table.headers[index]):
-                table.extract.notes.append(f"{path}: column {header!r} is not taken for a specimen")
-                continue
-            own = table.numbers(index, "length" if timed else "time", units, gaps=True)
-            read = np.isfinite(own)
-            pair = (shared[read], own[read]) if timed else (own[read], shared[read])
-            repeats = table.headers[:index].count(table.headers[index])  # Spaces keep like names apart.
-            series[table.headers[index] + " " * repeats] = (
-                rows[read],
-                *pair,
-            )
-    specimens = [_specimen(table, name, *found, cycle_rate) for name, found in series.items() if len(found[0]) > 1]
+        raise InputError(f"{table.file} has the columns {', '.join(table.headers)}; it needs both length and cycles")
+
+    specimens: list[Specimen] = []
+    tests: list[Conditions] = []
+    for name, readings in by_name.items():
+        if len(readings.rows) < 2:
+            table.extract.notes.append(f"specimen {name} has fewer than two readings and is left out")
+            continue
+        test = conditions.get(name, Conditions())
+        if test not in tests:
+            tests.append(test)
+        readings = _in_order_of_time(readings)
+        _check_readings(table, name, readings)
+        specimens.append(Specimen(name, readings.times * cycle_rate, readings.lengths, test=tests.index(test)))
     if not specimens:
-        raise InputError(f"{path} has no specimen with two readings")
-    lone = [name for name, found in series.items() if len(found[0]) < 2]
-    table.extract.notes += [f"specimen {name} has fewer than two readings and is left out" for name in lone]
-    own_tests = [conditions.get(specimen.name, Conditions()) for specimen in specimens]
-    tests = list(dict.fromkeys(own_tests))
-    numbered = [replace(own, test=tests.index(test)) for own, test in zip(specimens, own_tests, strict=True)]
-    return numbered, tests, table.extract
+        raise InputError(f"{table.file} has no specimen with two readings")
+    return specimens, tests, table.extract
 
 
-def _specimen(table: Table, name: str, rows: Array, times: Array, lengths: Array, cycle_rate: float) -> Specimen:
-    order = np.argsort(times, kind="stable")
-    rows, times, lengths = rows[order], times[order], lengths[order]
-    for bad, why in (
-        (lengths <= 0, "a length that is not positive"),
-        (
-            np.append(False, np.diff(times) == 0),
-            "two readings at one time; if they are of two specimens, add a column `specimen`",
-        ),
-        (lengths < (1 - READING_ERROR) * np.maximum.accumulate(lengths), "a length far below an earlier one"),
-        ((rows == rows[-1]) & (lengths <= lengths[0]), "no growth from its first reading to its last"),
-    ):
-        if bad.any():
-            raise table.error(rows[np.argmax(bad)], f"specimen {name} has {why}")
-    return Specimen(name, times * cycle_rate, lengths)
+def _has_times(table: Table) -> bool:
+    return any(map(table.has, TIMES))
+
+
+def _with_lettered_specimens(table: Table) -> Table:
+    """In a wide table, take a column headed A or L for a specimen, and not for the symbol of length."""
+    if table.has("specimen") or not table.unnamed or not _has_times(table):
+        return table
+    columns = zip(table.names, table.headers, strict=True)
+    names = [None if name == "length" and len(header) == 1 else name for name, header in columns]
+    return replace(table, names=names)
+
+
+def _long_readings(table: Table, units: Units) -> dict[str, _Readings]:
+    times = times_in(table, units)
+    lengths = table.numbers("length", "length", units)
+    names = np.asarray(table.words("specimen") if table.has("specimen") else ["1"] * len(times))
+    table.require(names != "", "the specimen is not named; name it in every row")
+    by_name = {}
+    for name in dict.fromkeys(names):
+        rows = np.flatnonzero(names == name)
+        by_name[str(name)] = _Readings(rows, times[rows], lengths[rows])
+    return by_name
+
+
+def _wide_readings(table: Table, units: Units) -> dict[str, _Readings]:
+    shares_times = _has_times(table)
+    shared = times_in(table, units) if shares_times else table.numbers("length", "length", units)
+    by_name = {}
+    for index in table.unnamed:
+        header = table.headers[index]
+        if _STATISTIC.fullmatch(header):
+            table.extract.notes.append(f"{table.file}: column {header!r} is not taken for a specimen")
+            continue
+        measured = table.numbers(index, "length" if shares_times else "time", units, gaps=True)
+        times, lengths = (shared, measured) if shares_times else (measured, shared)
+        rows = np.flatnonzero(np.isfinite(measured))
+        name = header + " " * table.headers[:index].count(header)  # Spaces keep equal headers apart.
+        by_name[name] = _Readings(rows, times[rows], lengths[rows])
+    return by_name
+
+
+def _in_order_of_time(readings: _Readings) -> _Readings:
+    order = np.argsort(readings.times, kind="stable")
+    return _Readings(readings.rows[order], readings.times[order], readings.lengths[order])
+
+
+def _check_readings(table: Table, name: str, readings: _Readings) -> None:
+    """Refuse readings, in order of time, that no growing crack could give."""
+    rows, times, lengths = readings
+
+    def refuse(wrong_rows: Array, fault: str) -> None:
+        if wrong_rows.size:
+            raise table.error(wrong_rows[0], f"specimen {name} has {fault}")
+
+    refuse(rows[lengths <= 0], "a length that is not positive; correct or delete the reading")
+    if table.has("specimen") or not table.has("length") or not _has_times(table):
+        advice = "correct or delete one"
+    else:
+        advice = "if they are of two specimens, add a column `specimen`"
+    refuse(rows[1:][np.diff(times) == 0], f"two readings at one time; {advice}")
+    shrunk = lengths < (1 - READING_ERROR) * np.maximum.accumulate(lengths)
+    refuse(rows[shrunk], f"a length far below an earlier one, by more than {READING_ERROR:.0%}; correct or delete it")
+    if lengths[-1] <= lengths[0]:
+        refuse(rows[-1:], "no growth from its first reading to its last; correct its readings, or leave it out")
 
 
 def read_initiations(data: TableLike, units: Units) -> tuple[Records, Extract]:
-    columns = {
-        **TIMES,
-        "initiated": "event cracked started observed status failed",
-        "censored": "runout",
-        "last_clear": "clear",
-        "count": _COUNT,
-    }
-    table = read_table(*content_of(data, "records"), Wanted(namer(columns), "time and initiated"))
+    """Read the times at which parts were seen to be cracked, or still clear.
+
+    Parameters
+    ----------
+    data : TableLike
+        A table with a column of times and one headed `initiated` or `censored`. It may have `last_clear` and `count`.
+    units : Units
+        The case's units, to which the times are converted.
+
+    Returns
+    -------
+    records : Records
+        The rows whose count is not zero. A row with no `last_clear` has its own time there.
+    extract : Extract
+        What was taken from the table.
+    """
+    wanted = Wanted(namer(_INITIATION_COLUMNS), "time and initiated")
+    table = read_table(*content_of(data, "records"), wanted)
     table.refuse_misspelt(["last_clear", "count"])
     _refuse_hidden_counts(table)
     times = times_in(table, units)
     table.require(times > 0, "time {} is not positive", times)
-    started = _started(table)
-    _, unit = time_column(table, units)
-    clear = table.numbers("last_clear", "time", units, unit, gaps=True) if table.has("last_clear") else times
-    clear = floats(np.where(np.isnan(clear), times, clear))
-    table.require((clear >= 0) & (clear <= times), "last_clear {} is not from 0 to the time {}", clear, times)
+    initiated = _initiated(table)
+    last_clear = _last_clear(table, units, times)
     counts = table.numbers("count", "number", units) if table.has("count") else np.ones(len(times))
     table.require((counts >= 0) & (counts == counts.round()), "count {} is not a whole number of parts", counts)
-    for index in table.unnamed:
-        if not _OF_NAMES.search(simple(table.headers[index])) and all(map(str.isdigit, table.cells(index))):
-            note = f"{table.file}: column {table.headers[index]!r} is not used; if it counts parts, head it `count`"
-            table.extract.notes.append(note)
-    some = counts > 0
-    return Records(times[some], started[some], clear[some], counts[some]), table.extract
+    _note_unused_integers(table)
+    kept = counts > 0
+    return Records(times[kept], initiated[kept], last_clear[kept], counts[kept]), table.extract
 
 
-def _started(table: Table) -> Array:
-    name = "censored" if table.has("censored") and not table.has("initiated") else "initiated"
+def _initiated(table: Table) -> Array:
+    """Return whether each row's parts were cracked, of shape (rows,)."""
+    if table.has("censored") and not table.has("initiated"):
+        name, cracked = "censored", _NO + _CRACKED
+    else:
+        name, cracked = "initiated", _YES + _CRACKED
     answers = np.char.lower(table.words(name))
-    cracked, whole = (_YES, _NO) if name == "initiated" else (_NO, _YES)
-    known = np.isin(answers, cracked + whole + _CRACKED + _WHOLE)
-    words = "1 or 0 (or yes or no, cracked or censored)"
-    table.require(known, f"{name} must be {words}; for several parts in a row, add a column `count`")
-    return np.isin(answers, cracked + _CRACKED)
+    table.require(
+        np.isin(answers, _YES + _NO + _CRACKED + _INTACT),
+        f"{name} must be 1 or 0 (or yes or no, cracked or censored); "
+        "if a row stands for several parts, add a column `count`",
+    )
+    return np.isin(answers, cracked)
+
+
+def _last_clear(table: Table, units: Units, times: Array) -> Array:
+    """Return the last time at which each row's parts were seen clear, of shape (rows,). By default it is `times`."""
+    if not table.has("last_clear"):
+        return times
+    _, unit = time_column(table, units)
+    last_clear = table.numbers("last_clear", "time", units, unit, gaps=True)
+    last_clear = floats(np.where(np.isnan(last_clear), times, last_clear))
+    in_range = (last_clear >= 0) & (last_clear <= times)
+    table.require(in_range, "last_clear {} is not from 0 to the time {}", last_clear, times)
+    return last_clear
 
 
 def _refuse_hidden_counts(table: Table) -> None:
-    """Counts that were passed over would give a rate that is many times wrong."""
+    """Refuse a column that may count parts. Passing over it would give a rate that is many times wrong."""
     if table.has("count"):
         return
-    timed = [header for header, name in zip(table.headers, table.names, strict=True) if name in TIMES]
-    doubtful = [header for header in timed if simple(header) == "n" and len(timed) > 1]
-    doubtful += [table.headers[index] for index in table.unnamed if _OF_COUNTS.search(simple(table.headers[index]))]
+    time_headers = [header for header, name in zip(table.headers, table.names, strict=True) if name in TIMES]
+    unused_headers = [table.headers[index] for index in table.unnamed]
+    # Beside another column of times, N may be a number of parts and not of cycles.
+    doubtful = [header for header in time_headers if simple(header) == "n" and len(time_headers) > 1]
+    doubtful += [header for header in unused_headers if _HEADER_OF_COUNTS.search(simple(header))]
     if doubtful:
         raise InputError(f"{table.file}: column {doubtful[0]!r} may count parts; head it `count`, or delete it")
+
+
+def _note_unused_integers(table: Table) -> None:
+    for index in table.unnamed:
+        header = table.headers[index]
+        if not _HEADER_OF_NAMES.search(simple(header)) and all(map(str.isdigit, table.cells(index))):
+            note = f"{table.file}: column {header!r} is not used; if it counts parts, head it `count`"
+            table.extract.notes.append(note)

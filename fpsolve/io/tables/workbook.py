@@ -1,122 +1,173 @@
-"""A workbook's sheets as tab-separated text.
+"""Turning the sheets of a workbook into tab-separated text.
 
-The reader of values gives an empty cell for an error such as #REF!, and for a formula that was never calculated. So
-those are looked for in the file itself, and stand in the text as what they are.
+Calamine, which reads the values, gives an empty cell for an error such as #REF! and for a formula that was never
+calculated. An empty cell could pass for a missing reading, so those cells are looked for in the file itself and are
+written into the text as error values.
 """
 
 import io
 import re
 import zipfile
 from collections.abc import Iterator
-from functools import reduce
 from itertools import product
 from pathlib import PurePosixPath
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from fpsolve.core import limits
 from fpsolve.core.errors import InputError
 
-SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
+
 NO_VALUE = "#NOVALUE!"
+"""The text that stands for a formula with no stored value."""
+_ZIP_SIGNATURE = b"PK\x03\x04"
+"""The first bytes of an xlsx or ods file."""
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_FORMULA_OR_ERROR = re.compile(rb"""<(\w+:)?f[ >/]|t=["']e["']""")
 
-Spoilt = Iterator[tuple[int, int, str]]
-"""The row and column of each such cell, from 0, with its text."""
+ErrorCells = Iterator[tuple[int, int, str]]
+"""The row and column, from 0, and the text of each cell that holds an error or an uncalculated formula."""
 
 
-def sheets(raw: bytes, file: str, sheet: str | None) -> Iterator[tuple[str, str]]:
-    """The title and the text of each sheet, or of the one that is named."""
+def is_workbook(raw: bytes) -> bool:
+    return raw.startswith((_ZIP_SIGNATURE, _XLS_SIGNATURE))
+
+
+def sheets(raw: bytes, file: str, chosen: str | None) -> Iterator[tuple[str, str]]:
+    """Yield the name and the text of each sheet, or only of the chosen one."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        archive = zipfile.ZipFile(io.BytesIO(raw)) if raw.startswith(SIGNATURES[0]) else None
-        if archive and sum(member.file_size for member in archive.infolist()) > limits.TABLE_BYTES:
-            raise InputError(f"{file} unpacks to more than {limits.TABLE_BYTES:,} bytes, which is the limit")
+        zipped = zipfile.ZipFile(io.BytesIO(raw)) if raw.startswith(_ZIP_SIGNATURE) else None
+        if zipped and sum(member.file_size for member in zipped.infolist()) > limits.TABLE_BYTES:
+            raise InputError(
+                f"{file} unpacks to more than {limits.TABLE_BYTES:,} bytes, which is the limit; "
+                "save the sheet that you want as CSV"
+            )
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        if sheet is not None and sheet not in book.sheet_names:
-            raise InputError(f"{file} has no sheet {sheet!r}; its sheets are {', '.join(book.sheet_names)}")
-        for title in book.sheet_names if sheet is None else [sheet]:
-            own = book.get_sheet_by_name(title)
-            rows = [list(map(_cell_text, row)) for row in own.to_python(skip_empty_area=False)]
-            for (top, left), (bottom, _) in own.merged_cell_ranges or []:  # A merged cell holds for each of its rows.
-                for row in rows[top + 1 : bottom + 1]:
-                    row[left : left + 1] = rows[top][left : left + 1]
-            for number, column, words in _spoilt(raw, archive, title):
-                rows += [[] for _ in range(number + 1 - len(rows))]
-                rows[number] += [""] * (column + 1 - len(rows[number]))
-                rows[number][column] = words
-            first = min((index for row in rows for index, cell in enumerate(row) if cell), default=0)
-            yield title, "\n".join("\t".join(row[first:]) for row in rows)
+        if chosen is not None and chosen not in book.sheet_names:
+            raise InputError(f"{file} has no sheet {chosen!r}; its sheets are {', '.join(book.sheet_names)}")
+        for name in book.sheet_names if chosen is None else [chosen]:
+            rows = _rows_of(book.get_sheet_by_name(name))
+            _insert(rows, _error_cells(raw, zipped, name))
+            first_column = min((index for row in rows for index, cell in enumerate(row) if cell), default=0)
+            yield name, "\n".join("\t".join(row[first_column:]) for row in rows)
     except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as error:
         raise InputError(f"{file} is not a workbook that can be read ({error}); save it again, or as CSV") from None
+
+
+def _rows_of(sheet: "CalamineSheet") -> list[list[str]]:
+    """Return the text of each cell. A merged cell is repeated in each of its rows."""
+    rows = [[_cell_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
+        for row in rows[top + 1 : bottom + 1]:
+            row[left : left + 1] = rows[top][left : left + 1]
+    return rows
 
 
 def _cell_text(cell: object) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
-    words = re.sub(r"\s+", " ", str(cell))
-    return '"' + words.replace('"', '""') + '"' if '"' in words else words
+    text = re.sub(r"\s+", " ", str(cell))
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 
-def _spoilt(raw: bytes, archive: zipfile.ZipFile | None, title: str) -> Spoilt:
-    if archive is None:
-        return _in_xls(raw, title)
-    return _in_ods(archive, title) if "content.xml" in archive.namelist() else _in_xlsx(archive, title)
+def _insert(rows: list[list[str]], cells: ErrorCells) -> None:
+    """Write cells into the rows, which grow to reach them."""
+    for row, column, text in cells:
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = text
+
+
+def _error_cells(raw: bytes, zipped: zipfile.ZipFile | None, sheet_name: str) -> ErrorCells:
+    if zipped is None:
+        return _errors_in_xls(raw, sheet_name)
+    if "content.xml" in zipped.namelist():
+        return _errors_in_ods(zipped, sheet_name)
+    return _errors_in_xlsx(zipped, sheet_name)
 
 
 def _attributes(element: ElementTree.Element) -> dict[str, str]:
-    """Without their namespaces. Of two with one name, the later holds."""
+    """Return an element's attributes without their namespaces. Of two with one name, the later is kept."""
     return {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
 
 
-def _in_xlsx(archive: zipfile.ZipFile, title: str) -> Spoilt:
-    book, links = (
-        ElementTree.fromstring(archive.read(f"xl/{name}")) for name in ("workbook.xml", "_rels/workbook.xml.rels")
-    )
-    link = next(_attributes(sheet)["id"] for sheet in book.iterfind(".//{*}sheet") if sheet.get("name") == title)
-    target = next(own.attrib["Target"] for own in links if own.get("Id") == link)
-    content = archive.read(str(PurePosixPath("/xl") / target).lstrip("/"))
-    if not re.search(rb"""<(\w+:)?f[ >/]|t=["']e["']""", content):
+def _errors_in_xlsx(zipped: zipfile.ZipFile, sheet_name: str) -> ErrorCells:
+    xml = _xlsx_sheet(zipped, sheet_name)
+    if not _FORMULA_OR_ERROR.search(xml):  # This search is much faster than parsing.
         return
-    number = 0
-    for _, row in ElementTree.iterparse(io.BytesIO(content)):
+    row_number = 0
+    for _, row in ElementTree.iterparse(io.BytesIO(xml)):
         if not row.tag.endswith("}row"):
             continue
-        number, column = int(row.get("r", number + 1)), 0
+        # A row or a cell that does not give its place, in `r`, follows the one before.
+        row_number = int(row.get("r", row_number + 1))
+        column_number = 0
         for cell in row:
-            letters = cell.get("r", "").rstrip("0123456789")
-            column = reduce(lambda total, letter: 26 * total + ord(letter) - ord("A") + 1, letters, 0) or column + 1
+            column_number = _column_number(cell.get("r", "")) or column_number + 1
             value = cell.findtext("{*}v")
-            if cell.get("t") == "e":
-                yield number - 1, column - 1, value or NO_VALUE
-            elif cell.find("{*}f") is not None and not value and (value is None or cell.get("t") != "str"):
-                yield number - 1, column - 1, NO_VALUE
+            is_empty_text = value == "" and cell.get("t") == "str"
+            is_uncalculated = cell.find("{*}f") is not None and not value and not is_empty_text
+            if cell.get("t") == "e" or is_uncalculated:
+                yield row_number - 1, column_number - 1, value or NO_VALUE
         row.clear()
 
 
-def _in_ods(archive: zipfile.ZipFile, title: str) -> Spoilt:
-    tables = ElementTree.fromstring(archive.read("content.xml")).iterfind(".//{*}table")
+def _xlsx_sheet(zipped: zipfile.ZipFile, sheet_name: str) -> bytes:
+    """Return the XML of a sheet, which the workbook names through a link."""
+    book = ElementTree.fromstring(zipped.read("xl/workbook.xml"))
+    links = ElementTree.fromstring(zipped.read("xl/_rels/workbook.xml.rels"))
+    sheet = next(sheet for sheet in book.iterfind(".//{*}sheet") if sheet.get("name") == sheet_name)
+    link = next(link for link in links if link.get("Id") == _attributes(sheet)["id"])
+    path = PurePosixPath("/xl") / link.attrib["Target"]
+    return zipped.read(str(path).lstrip("/"))
+
+
+def _column_number(reference: str) -> int:
+    """Return the column of a cell reference, from 1: "AB7" gives 28, and "" gives 0."""
     number = 0
-    for row in next(table for table in tables if _attributes(table).get("name") == title).iterfind(".//{*}table-row"):
-        rows, column = int(_attributes(row).get("number-rows-repeated", 1)), 0
+    for letter in reference.rstrip("0123456789"):
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number
+
+
+def _errors_in_ods(zipped: zipfile.ZipFile, sheet_name: str) -> ErrorCells:
+    tables = ElementTree.fromstring(zipped.read("content.xml")).iterfind(".//{*}table")
+    sheet = next(table for table in tables if _attributes(table).get("name") == sheet_name)
+    top = 0
+    for row in sheet.iterfind(".//{*}table-row"):
+        height = int(_attributes(row).get("number-rows-repeated", 1))
+        left = 0
         for cell in row:
-            own, shown = _attributes(cell), "".join(cell.itertext()).strip()
-            columns, broken = int(own.get("number-columns-repeated", 1)), shown.startswith(("#", "Err:"))
-            if own.get("value-type") == "error" or (
-                "formula" in own and (broken or ("value-type" not in own and not len(cell)))
-            ):
-                for place in product(range(number, number + rows), range(column, column + columns)):
-                    yield *place, shown if shown.startswith("#") else NO_VALUE
-            column += columns
-        number += rows
+            width = int(_attributes(cell).get("number-columns-repeated", 1))
+            if text := _ods_error(cell):
+                for row_index, column_index in product(range(top, top + height), range(left, left + width)):
+                    yield row_index, column_index, text
+            left += width
+        top += height
 
 
-def _in_xls(raw: bytes, title: str) -> Spoilt:
+def _ods_error(cell: ElementTree.Element) -> str:
+    """Return the error value of a cell, or "" if it is sound."""
+    attributes = _attributes(cell)
+    shown = "".join(cell.itertext()).strip()
+    has_no_value = "value-type" not in attributes and len(cell) == 0
+    formula_failed = "formula" in attributes and (has_no_value or shown.startswith(("#", "Err:")))
+    if formula_failed or attributes.get("value-type") == "error":
+        return shown if shown.startswith("#") else NO_VALUE
+    return ""
+
+
+def _errors_in_xls(raw: bytes, sheet_name: str) -> ErrorCells:
     import xlrd
 
     try:
-        sheet = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO()).sheet_by_name(title)
+        sheet = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO()).sheet_by_name(sheet_name)
     except (xlrd.XLRDError, xlrd.compdoc.CompDocError) as error:
-        raise KeyError(error) from None
-    for number, column in product(range(sheet.nrows), range(sheet.ncols)):
-        if sheet.cell_type(number, column) == xlrd.XL_CELL_ERROR:
-            yield number, column, xlrd.error_text_from_code.get(sheet.cell_value(number, column), NO_VALUE)
+        raise KeyError(error) from None  # `sheets` reports this, and need not import xlrd.
+    for row, column in product(range(sheet.nrows), range(sheet.ncols)):
+        if sheet.cell_type(row, column) == xlrd.XL_CELL_ERROR:
+            yield row, column, xlrd.error_text_from_code.get(sheet.cell_value(row, column), NO_VALUE)
