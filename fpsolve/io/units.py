@@ -239,5 +239,5 @@ class Units:
         if unit in _HOURS_IN:
             advice = "set loading.flight_hours, the hours that the loading covers: 8766 for a year"
         else:
-            advice = "set loading.flight_cycles"
+            advice = "set loading.flight_cycles or, for an [equation], give all times in one unit"
         raise InputError(f"{where} needs the length of a flight in {unit}; {advice}")

@@ -163,10 +163,10 @@ def _check_readings(table: Table, name: str, readings: _Readings) -> None:
             raise table.error(wrong_rows[0], f"specimen {name} has {fault}")
 
     refuse(rows[lengths <= 0], "a length that is not positive; correct or delete the reading")
-    if table.has("specimen") or not table.has("length") or not _has_times(table):
-        advice = "correct or delete one"
-    else:
+    if table.has("length") and _has_times(table) and not table.has("specimen"):
         advice = "if they are of two specimens, add a column `specimen`"
+    else:
+        advice = "correct or delete one"
     refuse(rows[1:][np.diff(times) == 0], f"two readings at one time; {advice}")
     shrunk = lengths < (1 - READING_ERROR) * np.maximum.accumulate(lengths)
     refuse(rows[shrunk], f"a length far below an earlier one, by more than {READING_ERROR:.0%}; correct or delete it")

@@ -86,7 +86,8 @@ def read_line_by_line(file: str, body: Body, first_line: int, headers: list[str]
             continue
         if not _fits(cells, width, body.separator):
             advice = _advice_on_width(cells, headers, body.separator)
-            raise InputError(f"{file}, line {number}: {len(cells)} cells, where {width} were expected; {advice}")
+            count = "1 cell" if len(cells) == 1 else f"{len(cells)} cells"
+            raise InputError(f"{file}, line {number}: {count}, where {width} were expected; {advice}")
         for column, cell in zip(columns, cells + [""] * width, strict=False):
             column.append(cell)
         row_lines.append(number)
