@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from fpsolve.api.plan import Plan, plan_inspections
     from fpsolve.api.remaining import remaining_life
     from fpsolve.api.result import Result
-    from fpsolve.api.run import load, run, solve
+    from fpsolve.api.run import load, run
+    from fpsolve.api.solve import solve
     from fpsolve.core.passage.public import Passage
     from fpsolve.pde.equation import FokkerPlanck
     from fpsolve.pde.settings import Wall
@@ -54,8 +55,9 @@ __all__ = [
     "sweep",
 ]
 
-_HOMES = {
-    "api.run": ("load", "run", "solve"),
+_NAMES_BY_MODULE = {
+    "api.run": ("load", "run"),
+    "api.solve": ("solve",),
     "api.fit": ("fit",),
     "api.fit_initiation": ("fit_initiation",),
     "api.fitted": ("Fit",),
@@ -74,7 +76,7 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        for module, names in _HOMES.items():
+        for module, names in _NAMES_BY_MODULE.items():
             if name in names:
                 return getattr(import_module(f"fpsolve.{module}"), name)
         raise AttributeError(f"module 'fpsolve' has no attribute {name!r}")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fpsolve.api.run import CaseLike, Overrides, open_case, warning_first
+from fpsolve.api.run import CaseLike, Overrides, input_warnings_on_error, open_case
 from fpsolve.core.errors import InputError, warn, warn_of
 from fpsolve.core.quadrature import LARGEST
 from fpsolve.io.case.build import Analysis, build, check_reliabilities
@@ -13,7 +13,7 @@ from fpsolve.reports.numbers import number, slip
 from fpsolve.risk import decisions
 
 LEAST_RISK = 1e-14
-"""At the default tolerances, a smaller one is lost in the error."""
+"""At the default tolerances, a smaller risk is lost in the numerical error."""
 
 
 class Decision(float):
@@ -26,7 +26,7 @@ class Decision(float):
     unit : str
         The case's unit of time, or of length.
     warnings : tuple of str
-        What a reader of the number should know.
+        The warnings that were raised about the model or the input.
     """
 
     error: float
@@ -35,7 +35,7 @@ class Decision(float):
     _report: dict[str, Any]
 
     def report(self) -> dict[str, Any]:
-        """What `--json` prints.
+        """Return the decision as plain data, as `--json` prints it.
 
         Returns
         -------
@@ -50,44 +50,54 @@ def require_positive(name: str, value: float) -> None:
         raise InputError(f"{name} = {value:g}: it must be positive and finite")
 
 
-def _risk(reliability: float | None, risk: float | None) -> float:
-    """The probability of failure that is allowed, from whichever of the two is given."""
+def require_risk(name: str, value: float) -> None:
+    if not LEAST_RISK <= value < 1:
+        raise InputError(f"{name} = {value:g}: it must be from {LEAST_RISK:g} to under 1")
+
+
+def _allowed_risk(reliability: float | None, risk: float | None) -> float:
+    """Return the probability of failure that is allowed, from whichever of the two is given."""
     if reliability is not None and risk is None:
         check_reliabilities([reliability], "reliability")
         if reliability < 1 / 2:
             warn(f"{slip(reliability)}, or give it as the risk (--risk)")
         return 1 - reliability
-    if risk is None or reliability is not None:
-        raise InputError("give one of the reliability and the risk, which is 1 less the reliability")
-    if not LEAST_RISK <= risk < 1:
-        raise InputError(f"risk = {risk:g}: it must be from {LEAST_RISK:g} to 1")
-    if risk > 1 / 2:
-        warn(f"a risk of {risk:.10g} means that most parts have failed; it may be meant as the reliability")
-    return risk
+    if risk is not None and reliability is None:
+        require_risk("risk", risk)
+        if risk > 1 / 2:
+            warn(
+                f"a risk of {risk:.10g} means that most parts have failed; "
+                "if it is meant as the reliability, give it as that (--reliability)"
+            )
+        return risk
+    raise InputError("give one of the reliability and the risk, which is 1 less the reliability")
 
 
-def _decision(name: str, answer: decisions.Answer, built: Analysis, asked: dict[str, Any]) -> Decision:
-    found = Decision(answer.value)
-    found.error, found.unit = answer.error, built.units.time if name == "interval" else built.units.length
-    found.warnings = tuple(dict.fromkeys([*built.notes, *answer.notes]))
-    found._report = {
-        **asked,
-        name: number(answer.value),
-        f"{name}_error": number(answer.error),
-        **({} if answer.by_cycles is None else {"cycle_by_cycle": number(answer.by_cycles)}),
-        "units": built.units.names,
-        "tables": list(built.tables),
-        "warnings": list(found.warnings),
-        "provenance": built.provenance,
+def _decision(name: str, unit: str, answer: decisions.Answer, analysis: Analysis, question: dict[str, Any]) -> Decision:
+    """Wrap an answer for the user, and raise its warnings. Its report has the value under `name`, after `question`."""
+    decision = Decision(answer.value)
+    decision.error = answer.error
+    decision.unit = unit
+    decision.warnings = tuple(dict.fromkeys([*analysis.notes, *answer.notes]))
+    values = {name: number(answer.value), f"{name}_error": number(answer.error)}
+    if answer.by_cycles is not None:
+        values["cycle_by_cycle"] = number(answer.by_cycles)
+    decision._report = {
+        **question,
+        **values,
+        "units": analysis.units.names,
+        "tables": list(analysis.tables),
+        "warnings": list(decision.warnings),
+        "provenance": analysis.provenance,
     }
-    warn_of(found.warnings)
-    return found
+    warn_of(decision.warnings)
+    return decision
 
 
 def inspection_interval(
     case: CaseLike, reliability: float | None = None, overrides: Overrides = None, *, risk: float | None = None
 ) -> Decision:
-    """How long the case's crack may fly before the next inspection.
+    """Find how long the case's crack may stay in service before the next inspection.
 
     Parameters
     ----------
@@ -105,13 +115,15 @@ def inspection_interval(
     Decision
         A float, in the case's unit of time, with its `error`. Infinite if the crack never fails.
     """
-    allowed, built = _risk(reliability, risk), build(open_case(case, overrides))
-    with warning_first(built):
-        answer = decisions.safe_interval(built.part, allowed, built.request.tolerance)
-    asked: dict[str, Any] = {"reliability": reliability or 1 - allowed, "risk": allowed}
-    if since := built.part.clear_until:
-        asked |= {"clear_until": since, "due": since + answer.value if answer.value < np.inf else None}
-    return _decision("interval", answer, built, asked)
+    risk = _allowed_risk(reliability, risk)
+    analysis = build(open_case(case, overrides))
+    with input_warnings_on_error(analysis):
+        answer = decisions.safe_interval(analysis.part, risk, analysis.request.tolerance)
+    question: dict[str, Any] = {"reliability": reliability or 1 - risk, "risk": risk}
+    if clear_until := analysis.part.clear_until:
+        question["clear_until"] = clear_until
+        question["due"] = clear_until + answer.value if answer.value < np.inf else None
+    return _decision("interval", analysis.units.time, answer, analysis, question)
 
 
 def largest_safe_crack(
@@ -122,7 +134,7 @@ def largest_safe_crack(
     *,
     risk: float | None = None,
 ) -> Decision:
-    """The largest initial length that lasts an interval.
+    """Find the largest initial length that lasts an interval with a given reliability.
 
     Parameters
     ----------
@@ -142,10 +154,10 @@ def largest_safe_crack(
     Decision
         A float, in the case's unit of length, with its `error`.
     """
-    allowed = _risk(reliability, risk)
+    risk = _allowed_risk(reliability, risk)
     require_positive("interval", interval)
-    built = build(open_case(case, overrides))
-    with warning_first(built):
-        answer = decisions.safe_length(built.part, interval, allowed, built.request.tolerance)
-    asked = {"reliability": reliability or 1 - allowed, "risk": allowed, "interval": float(interval)}
-    return _decision("length", answer, built, asked)
+    analysis = build(open_case(case, overrides))
+    with input_warnings_on_error(analysis):
+        answer = decisions.safe_length(analysis.part, interval, risk, analysis.request.tolerance)
+    question = {"reliability": reliability or 1 - risk, "risk": risk, "interval": float(interval)}
+    return _decision("length", analysis.units.length, answer, analysis, question)

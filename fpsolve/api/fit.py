@@ -1,4 +1,4 @@
-"""From readings of crack length to a case that runs."""
+"""Fitting a growth law to readings of crack length, and writing the estimates into a case."""
 
 from collections.abc import Collection
 from dataclasses import asdict
@@ -9,29 +9,29 @@ import numpy as np
 from fpsolve.api import fit_notes
 from fpsolve.api.fitted import Fit
 from fpsolve.api.run import CaseLike, Overrides, open_case
+from fpsolve.api.specimens import read_tests
 from fpsolve.core.distributions import median
 from fpsolve.core.errors import InputError, warn_of
 from fpsolve.fitting import choose, growth
+from fpsolve.fitting.estimate import Estimate
 from fpsolve.fitting.forms import NamedLaw, Spline, constants_of
 from fpsolve.fitting.growth import GrowthFit
 from fpsolve.fitting.readings import Readings
-from fpsolve.fitting.specimens import Specimen, Tests
+from fpsolve.fitting.specimens import Tests
 from fpsolve.fitting.uncertainty import Uncertainty, uncertainty
 from fpsolve.growth.known import ROUGH, KnownCrack
 from fpsolve.io.case import fitted
-from fpsolve.io.case.build import Analysis, build
+from fpsolve.io.case.build import build
 from fpsolve.io.case.case import Case
 from fpsolve.io.provenance import provenance_of
 from fpsolve.io.tables.columns import TableLike
-from fpsolve.io.tables.measurements import read_specimens
-from fpsolve.io.tables.table import Extract
 from fpsolve.model.choices import keys_of
 from fpsolve.model.laws.base import RateLaw
 from fpsolve.model.mechanics import GrowthByCurve
 from fpsolve.model.part import Part
 
 WIDEST_SIGMA = 5.0
-"""That a case allows a lognormal."""
+"""The largest sigma that a case file accepts for a lognormal distribution."""
 
 
 def fit(
@@ -69,82 +69,69 @@ def fit(
         The estimates, and the case with them in place.
     """
     source = open_case(case, overrides)
-    built = build(source)
-    specimens, tested, extract = read_tests(source, built, data)
-    readings = Readings.of(specimens, Tests.of([KnownCrack(own.part) for _, own in tested], specimens))
-    given = _law(built.part)
-    held = _held(given, [hold] if isinstance(hold, str) else list(hold))
-    if hold_m and hasattr(given, "m"):  # A table has no m, and its shape is held anyway.
-        held.append("m")
+    analysis = build(source)
+    specimens, tests, extract = read_tests(source, analysis, data)
+    cracks = [KnownCrack(test.part) for test in tests]
+    readings = Readings.of(specimens, Tests.of(cracks, specimens))
+
+    case_law = _law(analysis.part)
+    held = _held_constants(case_law, hold, hold_m)
     if law not in (None, "spline"):
         raise InputError(f'law is {law!r}; it may be "spline". For a named law, set material.law in the case')
     if law and held:
         raise InputError(f"a spline has no {held[0]} to hold; leave out one of the two")
-    rough = choose.spline(readings, given.cut_off) if law else choose.named_law(readings, given, held)
-    found = growth.fit_growth(rough)
-    service = _service(built.part, readings)
-    doubt = uncertainty(found, service)
-    if uncertain and not doubt.sigma < WIDEST_SIGMA:
-        raise InputError("so few specimens leave C too uncertain to write; add specimens, or hold m")
+    first_fit = choose.spline(readings, case_law.cut_off) if law else choose.named_law(readings, case_law, held)
+    growth_fit = growth.fit_growth(first_fit)
 
-    form = found.curve.form
-    estimates = growth.constants(found.curve, form) if isinstance(form, NamedLaw) else {}
-    estimates |= {"scatter": found.scatter, "noise": found.noise} if found.scatter else {"noise": found.noise}
-    written = _written(source, built.part, found, doubt if uncertain else None)
-    rebuilt = build(written)
-    notes = [*extract.notes, *fit_notes.of_the_case(source, built.part, service, found, held)]
-    notes += fit_notes.of_the_fit(found, built, doubt, uncertain)
-    notes = list(dict.fromkeys([*notes, *rebuilt.notes]))
+    service = _service(analysis.part, readings)
+    estimate_uncertainty = uncertainty(growth_fit, service)
+    if uncertain:
+        _require_writable(estimate_uncertainty, growth_fit)
+    fitted_case = _fitted_case(source, analysis.part, growth_fit, estimate_uncertainty if uncertain else None)
+
+    notes = [
+        *extract.notes,
+        *fit_notes.about_the_case(source, analysis.part, service, growth_fit, held),
+        *fit_notes.about_the_estimates(growth_fit, analysis.units.length, estimate_uncertainty, uncertain),
+        *build(fitted_case).notes,
+    ]
     warn_of(notes)
     return Fit(
-        estimates=estimates,
-        diagnostics=_diagnostics(found, doubt),
-        warnings=tuple(notes),
-        tables=(*built.tables, extract.summary()),
-        log_likelihood=found.log_likelihood,
+        estimates=_estimates(growth_fit),
+        diagnostics=_diagnostics(growth_fit, estimate_uncertainty),
+        warnings=tuple(dict.fromkeys(notes)),
+        tables=(*analysis.tables, extract.summary()),
+        log_likelihood=growth_fit.log_likelihood,
         provenance=provenance_of(source, {extract.file: extract.sha256}),
-        _case=written,
-        _curve=found.curve,
-        _tested=_written(tested[0][0], tested[0][1].part, found, None),
+        _case=fitted_case,
+        _curve=growth_fit.curve,
+        _tested=_fitted_case(tests[0].case, tests[0].part, growth_fit, None),
     )
-
-
-def read_tests(
-    source: Case, built: Analysis, data: TableLike
-) -> tuple[list[Specimen], list[tuple[Case, Analysis]], Extract]:
-    """The specimens; the case under each set of conditions that they were tested in; and what was read."""
-    if built.part.later:
-        raise InputError("readings are compared with one loading; remove loading.phase, or give their own phase alone")
-    specimens, conditions, extract = read_specimens(data, built.units, built.part.mechanics.cycle_rate)
-    cases = [fitted.as_tested(source, own, built.units) for own in conditions]
-    tested = [(own, built if own.data == source.data else build(own)) for own in cases]
-    cracks = [KnownCrack(analysis.part, ROUGH) for _, analysis in tested]
-    for specimen in specimens:
-        grows, lengths = cracks[specimen.test], specimen.lengths
-        grows.require(f"the length in {extract.file}", lengths.min(), lengths.max())
-        if lengths.max() >= grows.longest.length:
-            raise InputError(
-                f"{extract.file} has a length of {lengths.max():g}, past {grows.longest.cause}; check its unit, "
-                "and the case"
-            )
-    return specimens, tested, extract
 
 
 def _law(part: Part) -> RateLaw:
     if isinstance(part.mechanics, GrowthByCurve):
-        raise InputError('fitting needs a case with a growth law, not law = "curve"')
+        raise InputError('fitting needs a case with a growth law, not law = "curve"; set material.law to one')
     return part.mechanics.law
 
 
-def _held(law: RateLaw, names: list[str]) -> list[str]:
-    names = [name.removeprefix("material.") for name in names]
-    for name in (name for name in names if name not in keys_of(type(law))):
-        raise InputError(f"{name!r} cannot be held: the constants of this law are {', '.join(constants_of(law))}")
+def _held_constants(law: RateLaw, hold: str | Collection[str], hold_m: bool) -> list[str]:
+    """Return the names of the constants that keep the case's values."""
+    keys = [hold] if isinstance(hold, str) else hold
+    names = [key.removeprefix("material.") for key in keys]
+    for name in names:
+        if name not in keys_of(type(law)):
+            raise InputError(f"{name!r} cannot be held: the constants of this law are {', '.join(constants_of(law))}")
+    if hold_m and hasattr(law, "m"):  # A table has no m, and its shape is held anyway.
+        names.append("m")
     return names
 
 
 def _service(part: Part, readings: Readings) -> Tests:
-    """The case's own crack, from its median flaw to its limit; or, with none, to the longest reading."""
+    """Return the growth whose life matters: the case's crack, from its median flaw to its limit.
+
+    If the crack cannot reach the limit, it ends at the longest reading. Failing that too, the tests stand in for it.
+    """
     start, limit = median(part.initial), median(part.limit)
     longest = KnownCrack(part, ROUGH).longest.length
     end = limit if limit < longest else np.exp(readings.tests.logs.max())
@@ -153,27 +140,51 @@ def _service(part: Part, readings: Readings) -> Tests:
     return Tests.over([KnownCrack(part)], [start], [end])
 
 
-def _written(case: Case, part: Part, found: GrowthFit, doubt: Uncertainty | None) -> Case:
-    form, values, constants = found.curve.form, found.curve.values, {"C": 1.0}
-    if isinstance(form, Spline):
-        case = fitted.with_spline(case, part, form, values)
-    elif isinstance(form, NamedLaw):
-        scaled = {name: getattr(form.given, name) for name in ("C", "C_low") if hasattr(form.given, name)}
-        constants = scaled | form.constants(values)
-    return fitted.with_estimates(
-        case, constants, found.scatter.value if found.scatter else 0.0, found.noise.value, doubt
+def _require_writable(estimate_uncertainty: Uncertainty, growth_fit: GrowthFit) -> None:
+    if estimate_uncertainty.sigma < WIDEST_SIGMA:
+        return
+    remedy = "add specimens, or hold m" if "m" in growth_fit.curve.form.names else "add specimens"
+    raise InputError(
+        f"so few specimens leave C too uncertain to write: ln C has a standard deviation of "
+        f"{estimate_uncertainty.sigma:.2g}, and a case allows {WIDEST_SIGMA:g}; {remedy}"
     )
 
 
-def _diagnostics(found: GrowthFit, doubt: Uncertainty) -> dict[str, Any]:
-    readings, ladder, form = found.curve.readings, found.curve.ladder, found.curve.form
-    return {
+def _estimates(growth_fit: GrowthFit) -> dict[str, Estimate]:
+    form = growth_fit.curve.form
+    estimates = growth.constants(growth_fit.curve, form) if isinstance(form, NamedLaw) else {}
+    if growth_fit.scatter:
+        estimates["scatter"] = growth_fit.scatter
+    estimates["noise"] = growth_fit.noise
+    return estimates
+
+
+def _fitted_case(case: Case, part: Part, growth_fit: GrowthFit, estimate_uncertainty: Uncertainty | None) -> Case:
+    """Return the case with the estimates in place, and with their uncertainty as random inputs if that is given."""
+    form, values = growth_fit.curve.form, growth_fit.curve.values
+    constants = {"C": 1.0}  # A spline's table holds the rates themselves.
+    if isinstance(form, Spline):
+        case = fitted.with_spline(case, part, form, values)
+    elif isinstance(form, NamedLaw):
+        coefficients = {name: getattr(form.given, name) for name in ("C", "C_low") if hasattr(form.given, name)}
+        constants = coefficients | form.constants(values)
+    scatter = growth_fit.scatter.value if growth_fit.scatter else 0.0
+    return fitted.with_estimates(case, constants, scatter, growth_fit.noise.value, estimate_uncertainty)
+
+
+def _diagnostics(growth_fit: GrowthFit, estimate_uncertainty: Uncertainty) -> dict[str, Any]:
+    curve, lack_of_fit = growth_fit.curve, growth_fit.lack_of_fit
+    readings = curve.readings
+    diagnostics = {
         "specimens": len(readings.specimens),
         "readings": sum(len(specimen.cycles) for specimen in readings.specimens),
         "conditions": len(readings.tests.cracks),
         "reading_error": float(np.sqrt(readings.misreading)),
-        "block": ladder.chosen.blocks.size,
-        "noise_by_block": {rung.blocks.size: rung.noise for rung in ladder.rungs},
-        "lack_of_fit": found.lack_of_fit and {**asdict(found.lack_of_fit), "flagged": found.lack_of_fit.flagged},
-        "safe_life_ratio": doubt.lengthening,
-    } | ({"knots": len(form.knots)} if isinstance(form, Spline) else {})
+        "block": curve.ladder.chosen.blocks.size,
+        "noise_by_block": {rung.blocks.size: rung.noise for rung in curve.ladder.rungs},
+        "lack_of_fit": {**asdict(lack_of_fit), "flagged": lack_of_fit.flagged} if lack_of_fit else None,
+        "safe_life_ratio": estimate_uncertainty.lengthening,
+    }
+    if isinstance(curve.form, Spline):
+        diagnostics["knots"] = len(curve.form.knots)
+    return diagnostics

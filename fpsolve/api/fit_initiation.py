@@ -1,4 +1,4 @@
-"""From records of when cracks started to the [initiation] of a case."""
+"""Fitting the [initiation] of a case to records of when cracks started."""
 
 from contextlib import suppress
 from typing import Any
@@ -14,9 +14,9 @@ from fpsolve.io.tables.columns import TableLike
 from fpsolve.io.tables.measurements import read_initiations
 
 CLEARLY_BETTER = 3.0
-"""In the log-likelihood: the records are then twenty times as likely. Each family has two parameters."""
+"""This gain in log-likelihood makes the records twenty times as likely. All the families have two parameters."""
 FEW_CRACKS = 5
-"""With fewer, intervals from the likelihood are too narrow."""
+"""With fewer cracked parts, intervals from the likelihood are too narrow."""
 
 
 def fit_initiation(case: CaseLike, data: TableLike, *, family: Family = "ageing", overrides: Overrides = None) -> Fit:
@@ -43,14 +43,18 @@ def fit_initiation(case: CaseLike, data: TableLike, *, family: Family = "ageing"
     source = open_case(case, overrides)
     units, cycle_rate = clock_of(source)
     records, extract = read_initiations(data, units)
-    found = initiation.fit_initiation(records, family, cycle_rate or 1.0)
-    likelihoods = {family: found.log_likelihood}
-    for other in (other for other in FAMILIES if other != family):
-        with suppress(InputError):  # A family that the records do not fix is no rival.
-            likelihoods[other] = initiation.fit_initiation(records, other, cycle_rate or 1.0).log_likelihood
+    chosen = initiation.fit_initiation(records, family, cycle_rate or 1.0)
 
-    notes, best = list(extract.notes), max(likelihoods, key=likelihoods.__getitem__)
-    if (gain := likelihoods[best] - found.log_likelihood) > CLEARLY_BETTER:
+    log_likelihoods = {family: chosen.log_likelihood}
+    for other in FAMILIES:
+        if other != family:
+            with suppress(InputError):  # A family that the records do not determine is left out of the comparison.
+                log_likelihoods[other] = initiation.fit_initiation(records, other, cycle_rate or 1.0).log_likelihood
+
+    notes = list(extract.notes)
+    best = max(log_likelihoods, key=lambda name: log_likelihoods[name])
+    gain = log_likelihoods[best] - chosen.log_likelihood
+    if gain > CLEARLY_BETTER:
         notes.append(f"the {best} family fits clearly better, by {gain:.1f} in log-likelihood; use --family {best}")
     if family == "ageing" and cycle_rate is None:
         notes.append(
@@ -58,20 +62,35 @@ def fit_initiation(case: CaseLike, data: TableLike, *, family: Family = "ageing"
             "Fit again with the whole case before using it there"
         )
     if records.cracked < FEW_CRACKS:
-        notes.append(f"only {records.cracked:g} of the parts cracked, so the intervals are rough")
-
-    values: dict[str, Any] = {name: estimate.value for name, estimate in found.estimates.items()}
-    values = values if family == "ageing" else {"time": {"distribution": family, **values}}
-    replaced = {f"initiation.{key}": values.get(key) for key in ("rate", "ageing", "time")}
-    counts = {"parts": int(records.counts.sum()), "initiated": int(records.cracked)}
-    diagnostics = {**counts, "family": family, "log_likelihoods": likelihoods}
+        notes.append(
+            f"only {records.cracked:g} of the parts cracked, so the intervals are rough, and likely too narrow; "
+            f"they need {FEW_CRACKS} or more"
+        )
     warn_of(notes)
+
+    values = {name: estimate.value for name, estimate in chosen.estimates.items()}
     return Fit(
-        estimates=found.estimates,
-        diagnostics=diagnostics,
+        estimates=chosen.estimates,
+        diagnostics={
+            "parts": int(records.counts.sum()),
+            "initiated": int(records.cracked),
+            "family": family,
+            "log_likelihoods": log_likelihoods,
+        },
         warnings=tuple(notes),
         tables=(extract.summary(),),
-        log_likelihood=found.log_likelihood,
+        log_likelihood=chosen.log_likelihood,
         provenance=provenance_of(source, {extract.file: extract.sha256}),
-        _case=source.with_values(replaced),
+        _case=source.with_values(_case_keys(family, values)),
     )
+
+
+def _case_keys(family: Family, values: dict[str, float]) -> dict[str, Any]:
+    """Return the keys of [initiation] for a family's fitted values. None removes a key of the other form."""
+    if family == "ageing":
+        return {
+            "initiation.rate": values.get("rate"),
+            "initiation.ageing": values.get("ageing"),
+            "initiation.time": None,
+        }
+    return {"initiation.rate": None, "initiation.ageing": None, "initiation.time": {"distribution": family, **values}}

@@ -1,11 +1,11 @@
-"""What a fit returns."""
+"""The `Fit` that `fit` and `fit_initiation` return."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fpsolve.api.result import record_of
+from fpsolve.api.result import count_warnings, record_of
 from fpsolve.api.run import run_case
 from fpsolve.core.errors import InputError
 from fpsolve.core.pickling import PickledWhole
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HEADING = "# Fitted by fpsolve."
+"""Every file that a fit writes starts with this line, and a fit replaces no other file."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,7 +39,7 @@ class Fit(PickledWhole):
     diagnostics : dict
         How much data there was, how the readings were merged into blocks, and the test for lack of fit.
     warnings : tuple of str
-        What a reader of the numbers should know.
+        The warnings that the fit raised.
     tables : tuple of dict
         The rows, columns and units that were read from each table.
     log_likelihood : float
@@ -76,23 +77,19 @@ class Fit(PickledWhole):
             raise InputError(f"{path}: a case's name must end in .toml")
         if self._case.path is not None and same_file(path, self._case.path):
             raise InputError(f"{path} is the case that was fitted, so it is left alone; choose another name")
-        if objects := list(objects_in(self._case.data)):
-            raise InputError(f"a case file cannot hold what was given in Python for {objects[0]}; run the fit's `case`")
-        moved = self._case.moved_to(path.parent, path.stem)
-        intervals = (
-            f"# {name}: {e.value:.5g}, 95% interval {e.lower:.5g} to {e.upper:.5g}"
-            for name, e in self.estimates.items()
-        )
-        files = {path.parent / name: content for name, content in moved.tables.items()}
-        files[path] = "\n".join([*_sources(self.provenance), *intervals, "", moved.toml()]).encode()
-        for own in files:
-            if own.is_file() and own.read_bytes()[: len(_HEADING)] not in (b"", _HEADING.encode()):
-                raise InputError(f"{own} exists and was not written by a fit, so it is left alone; choose another name")
-        for own, content in files.items():
-            write_atomically(own, f"{_HEADING}\n".encode() + content)
+        if keys := list(objects_in(self._case.data)):
+            raise InputError(f"a case file cannot hold what was given in Python for {keys[0]}; run the fit's `case`")
+
+        case = self._case.moved_to(path.parent, path.stem)
+        files = {path.parent / name: content for name, content in case.tables.items()}
+        files[path] = "\n".join([*self._comments(), "", case.toml()]).encode()
+        for file in files:
+            _check_replaceable(file)
+        for file, content in files.items():
+            write_atomically(file, f"{_HEADING}\n".encode() + content)
 
     def report(self) -> dict[str, Any]:
-        """What `--json` prints.
+        """Return the fit as plain data, as `--json` prints it.
 
         Returns
         -------
@@ -130,28 +127,37 @@ class Fit(PickledWhole):
 
         if self._curve is None or self._tested is None:
             raise InputError("only a fit to crack lengths has a figure")
-        alone = dict.fromkeys(("initiation", "inspection", "service", "report", "model.tolerance"))
-        record = record_of(run_case(self._tested.with_values(alone)))
-        return draw(
-            record, self._curve, Heading(record.title, self.provenance), None if path is None else Path(path), panel, ax
-        )
+        # The figure shows the tests, which have none of the case's service history.
+        removed = dict.fromkeys(("initiation", "inspection", "service", "report", "model.tolerance"))
+        record = record_of(run_case(self._tested.with_values(removed)))
+        heading = Heading(record.title, self.provenance)
+        return draw(record, self._curve, heading, None if path is None else Path(path), panel, ax)
 
     def __repr__(self) -> str:
-        estimates = ", ".join(f"{name} = {estimate.value:.4g}" for name, estimate in self.estimates.items())
-        warned = f"; {len(self.warnings)} warning{'s' * (len(self.warnings) > 1)}" * bool(self.warnings)
-        return f"<Fit: {estimates}{warned}>"
+        summary = ", ".join(f"{name} = {estimate.value:.4g}" for name, estimate in self.estimates.items())
+        if self.warnings:
+            summary += f"; {count_warnings(self.warnings)}"
+        return f"<Fit: {summary}>"
 
     def _repr_html_(self) -> str:
         from fpsolve.reports.page import fragment
 
-        found, source = self.report(), tables.provenance_line(self.provenance)
-        return fragment("", tables.fit_facts(found), [tables.estimates(found)], self.warnings, source)
+        data = self.report()
+        footnote = tables.provenance_line(self.provenance)
+        return fragment("", tables.fit_facts(data), [tables.estimates(data)], self.warnings, footnote)
+
+    def _comments(self) -> Iterator[str]:
+        """Yield the TOML comments that say where the fitted case came from, and how certain its estimates are."""
+        yield f"# Version: {self.provenance['version']}"
+        for source in (self.provenance["case"], *self.provenance["tables"]):
+            yield tables.printable(f"# From {source['file'] or 'a case in Python'}, SHA-256 {source['sha256']}")
+        for key, value in self.provenance["overrides"].items():
+            yield tables.printable(f"# With {key} = {value}")
+        for name, estimate in self.estimates.items():
+            yield f"# {name}: {estimate.value:.5g}, 95% interval {estimate.lower:.5g} to {estimate.upper:.5g}"
 
 
-def _sources(provenance: dict[str, Any]) -> Iterator[str]:
-    """As comments."""
-    yield f"# Version: {provenance['version']}"
-    for own in (provenance["case"], *provenance["tables"]):
-        yield tables.printable(f"# From {own['file'] or 'a case in Python'}, SHA-256 {own['sha256']}")
-    for key, value in provenance["overrides"].items():
-        yield tables.printable(f"# With {key} = {value}")
+def _check_replaceable(path: Path) -> None:
+    content = path.read_bytes() if path.is_file() else b""
+    if content and not content.startswith(_HEADING.encode()):
+        raise InputError(f"{path} exists and was not written by a fit, so it is left alone; choose another name")

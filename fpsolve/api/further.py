@@ -1,4 +1,4 @@
-"""Solving a case past its own horizon, for the moments of its life."""
+"""Solving a case past the end of its run, for the moments of its life."""
 
 from dataclasses import replace
 
@@ -12,39 +12,54 @@ from fpsolve.io.case.objects import objects_in
 from fpsolve.model.part import Part
 from fpsolve.risk.assess import assess
 
-COMPARED = 9
-"""Even times at which two solutions of one case are compared."""
+COMPARED_TIMES = 9
+"""Two solutions of one case are compared at this many even times. A changed input shows at nearly all of them."""
 AGREEMENT = 10.0
-"""They agree if they differ by less than so many of their estimated errors."""
+"""They agree if they differ by less than this many estimated errors, which leaves room for a poor estimate."""
 SAME_LIFE = 1e-6
-"""The life at another limit is interpolated to better than this."""
+"""Deterministic lives agree to this share: the life at another limit is interpolated to better than it."""
 
 
-def solved_further(case: Case, life: float | None, first: PassageTime, until: float) -> PassageTime | None:
-    """None if the case has an end of its own or is inspected without end, or if it cannot be solved so far.
+def solve_further(case: Case, life: float | None, original: PassageTime, until: float) -> PassageTime | None:
+    """Solve a case again, to a later time.
 
-    `first` and the deterministic `life` are what the case gave when it was run.
+    Parameters
+    ----------
+    case : Case
+        The case that was run.
+    life, original : float or None, PassageTime
+        The deterministic life and the time to failure that it gave then.
+    until : float
+        The new end.
+
+    Returns
+    -------
+    PassageTime or None
+        None if the case sets report.until, is inspected without end, or cannot be solved so far.
     """
     try:
-        built = build(case)
-        subject, request = built.subject, replace(built.request, at=(), reliability=(), until=until)
-        if built.request.until or (isinstance(subject, Part) and subject.inspection and subject.inspection.endless):
+        analysis = build(case)
+        subject = analysis.subject
+        inspected_without_end = isinstance(subject, Part) and subject.inspection and subject.inspection.endless
+        if analysis.request.until or inspected_without_end:
             return None
-        longer = assess(subject, request)
-    except (InputError, ToleranceError):  # The caller says that the moments are not known.
+        longer = assess(subject, replace(analysis.request, at=(), reliability=(), until=until))
+    except (InputError, ToleranceError):  # The caller warns that the moments are not known.
         return None
-    # A function may read a variable that has since been changed.
-    same_life = np.isclose(life or 0.0, longer.deterministic_life or 0.0, rtol=SAME_LIFE, atol=0)
-    if (objects := list(objects_in(case.data))) and not (same_life and _agree(first, longer.passage)):
-        raise InputError(
-            f"this needs the case solved further, but {' or '.join(objects)} no longer gives what it gave in the run; "
-            "run the case again"
-        )
+
+    # A user's function may read a variable that has changed since the run.
+    if python_keys := list(objects_in(case.data)):
+        same_life = np.isclose(life or 0.0, longer.deterministic_life or 0.0, rtol=SAME_LIFE, atol=0)
+        if not (same_life and _agree(original, longer.passage)):
+            raise InputError(
+                f"this needs the case solved further, but {' or '.join(python_keys)} no longer gives what it gave "
+                "in the run; run the case again"
+            )
     return longer.passage
 
 
-def _agree(first: PassageTime, longer: PassageTime) -> bool:
-    times = np.linspace(0, first.until, COMPARED)
-    before, now = first.at(times), longer.at(times)
-    allowed = AGREEMENT * (before.error + now.error + first.tolerance * before.failed)
+def _agree(original: PassageTime, longer: PassageTime) -> bool:
+    times = np.linspace(0, original.until, COMPARED_TIMES)
+    before, now = original.at(times), longer.at(times)
+    allowed = AGREEMENT * (before.error + now.error + original.tolerance * before.failed)
     return bool((np.abs(now.failed - before.failed) <= allowed).all())

@@ -1,4 +1,4 @@
-"""What `solve` returns."""
+"""The `History` that `solve` returns."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -70,15 +70,16 @@ class History(PickledWhole, DensityHistory):
         return dataset(self._as_record())
 
     def __repr__(self) -> str:
-        found = self.diagnostics
-        return f"<History: solved to time {self.until:g} on a {found['grid']} grid, tolerance {found['tolerance']:g}>"
+        grid, tolerance = self.diagnostics["grid"], self.diagnostics["tolerance"]
+        return f"<History: solved to time {self.until:g} on a {grid} grid, tolerance {tolerance:g}>"
 
     def _repr_html_(self) -> str:
         from fpsolve.reports.page import fragment
 
-        found = report(self._as_record(), list(quarters(0.0, self.until)), ())
-        summary, source = repr(self).strip("<>"), tables.provenance_line(found["provenance"])
-        return fragment("", [summary], tables.tables(found), found["warnings"], source)
+        data = report(self._as_record(), list(quarters(0.0, self.until)), ())
+        summary = repr(self).strip("<>")
+        footnote = tables.provenance_line(data["provenance"])
+        return fragment("", [summary], tables.tables(data), data["warnings"], footnote)
 
     def _as_record(self) -> Record:
         solution = solution_of(self)

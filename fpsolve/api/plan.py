@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fpsolve.api.decide import LEAST_RISK, require_positive
+from fpsolve.api.decide import require_positive, require_risk
 from fpsolve.api.result import Result
-from fpsolve.api.run import CaseLike, Overrides, announced, open_case, warning_first
+from fpsolve.api.run import CaseLike, Overrides, input_warnings_on_error, issue_warnings, open_case
 from fpsolve.core import limits
 from fpsolve.core.errors import InputError, warn
 from fpsolve.io.archive.record import Record
 from fpsolve.io.atomic import PathLike
-from fpsolve.io.case.build import build
+from fpsolve.io.case.build import Analysis, build
+from fpsolve.io.case.case import Case
 from fpsolve.risk import planning
 
 if TYPE_CHECKING:
@@ -104,33 +105,69 @@ def plan_inspections(
         The times, and the case as run with them. If none keep the level, it is not `feasible`, and warns.
     """
     level = cumulative if single_flight is None else single_flight
-    if level is None or (single_flight is None) == (cumulative is None):
+    if level is None or (single_flight is not None and cumulative is not None):
         raise InputError("give a level for one of the single-flight and the cumulative risk")
-    if not LEAST_RISK <= level < 1 or not 1 <= most <= limits.INSPECTIONS:
-        raise InputError(
-            f"the level ({level:g}) must be from {LEAST_RISK:g} to 1, and `most` ({most}) "
-            f"from 1 to {limits.INSPECTIONS}"
-        )
+    require_risk("the level", level)
+    if not 1 <= most <= limits.INSPECTIONS:
+        raise InputError(f"most = {most}: it must be from 1 to {limits.INSPECTIONS}")
     require_positive("until", until)
     if level > 1 / 2:
-        warn(f"a level of {level:.10g} lets most parts fail; it is a risk, not a reliability")
+        warn(
+            f"a level of {level:.10g} lets most parts fail; it is a risk, not a reliability. "
+            f"For that reliability, give {1 - level:.6g}"
+        )
+
     source = open_case(case, overrides)
-    built = build(source)
-    flight = np.nan if single_flight is None else built.units.factor("flights", "time", "a single-flight risk")
-    target = planning.Target(
-        "cumulative" if single_flight is None else "single-flight", level, until, flight, most, built.part.clear_until
-    )
-    with warning_first(built):
-        schedule = planning.plan(built.part, target, built.request.tolerance)
-    times, found, peak = schedule.times, schedule.assessment, schedule.peak
-    report = {"until": until, "at": [*times, until]}
-    table = f"inspection[{schedule.programme + 1}]" if isinstance(built.keys.inspection, list) else "inspection"
-    planned = source.with_values({f"{table}.at": (*schedule.history, *times), f"{table}.every": None, "report": report})
-    feasible, times = schedule.keeps(level), tuple(map(float, times))
-    summary = {"feasible": feasible, "times": list(times), "kind": target.kind, "level": level, "peak": float(peak)}
-    summary["peak_error"] = schedule.peak_error
-    found = replace(found, notes=(*built.notes, *found.notes))
-    result = announced(Result(Record(found, built.units, planned, built.tables, built.provenance, summary)))
+    analysis = build(source)
+    clear_until = analysis.part.clear_until
+    if single_flight is None:
+        target = planning.Target("cumulative", level, until, np.nan, most, clear_until)
+    else:
+        flight = analysis.units.factor("flights", "time", "a single-flight risk")
+        target = planning.Target("single-flight", level, until, flight, most, clear_until)
+    with input_warnings_on_error(analysis):
+        schedule = planning.plan(analysis.part, target, analysis.request.tolerance)
+
+    feasible = schedule.keeps(level)
+    result = _result_under(schedule, target, source, analysis)
+    issue_warnings(result)
     if not feasible:
-        warn(f"no schedule was found that keeps the {target.kind} risk under {level:g}; the densest reaches {peak:.3g}")
-    return Plan(feasible, times, target.kind, level, peak, result, schedule.peak_error)
+        warn(_infeasible_warning(schedule, target))
+    times = tuple(map(float, schedule.times))
+    return Plan(feasible, times, target.kind, level, schedule.peak, result, schedule.peak_error)
+
+
+def _result_under(schedule: planning.Schedule, target: planning.Target, source: Case, analysis: Analysis) -> Result:
+    """Return the schedule's solution as a result, with a case that has the planned times and so gives it again."""
+    several_programmes = isinstance(analysis.keys.inspection, list)
+    programme = f"inspection[{schedule.programme + 1}]" if several_programmes else "inspection"
+    planned_case = source.with_values(
+        {
+            f"{programme}.at": (*schedule.history, *schedule.times),
+            f"{programme}.every": None,
+            "report": {"until": target.until, "at": [*schedule.times, target.until]},
+        }
+    )
+    summary = {
+        "feasible": schedule.keeps(target.level),
+        "times": [float(time) for time in schedule.times],
+        "kind": target.kind,
+        "level": target.level,
+        "peak": float(schedule.peak),
+        "peak_error": schedule.peak_error,
+    }
+    assessment = replace(schedule.assessment, notes=(*analysis.notes, *schedule.assessment.notes))
+    return Result(Record(assessment, analysis.units, planned_case, analysis.tables, analysis.provenance, summary))
+
+
+def _infeasible_warning(schedule: planning.Schedule, target: planning.Target) -> str:
+    opening = (
+        f"no schedule was found that keeps the {target.kind} risk under {target.level:g}; "
+        f"the densest reaches {schedule.peak:.3g}"
+    )
+    if schedule.peak <= target.level:
+        return f"{opening}, which is uncertain by {schedule.peak_error:.2g}. A smaller model.tolerance may settle it"
+    remedies = "a pod that finds smaller cracks, or a shorter service life"
+    if target.most < limits.INSPECTIONS:
+        remedies = f"more than {target.most} inspections (--most), {remedies}"
+    return f"{opening}. Try {remedies}"

@@ -1,34 +1,32 @@
 """One part's remaining life, from its own readings."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from fpsolve.api.fit import read_tests
 from fpsolve.api.result import Result, record_of
-from fpsolve.api.run import CaseLike, Overrides, announced, open_case, run_case
-from fpsolve.core.distributions import Lognormal, Normal, at_score, is_random, median
+from fpsolve.api.run import CaseLike, Overrides, issue_warnings, open_case, run_case
+from fpsolve.api.specimens import read_tests
+from fpsolve.core.distributions import Distribution, Lognormal, Normal, at_score, is_random, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.fitting.specimens import Specimen
 from fpsolve.fitting.update import updated_coefficient, updated_scores
 from fpsolve.growth.known import KnownCrack
-from fpsolve.io.case.build import build
+from fpsolve.io.case.build import Analysis, build
 from fpsolve.io.case.case import Case
 from fpsolve.io.case.fitted import lognormal
 from fpsolve.io.provenance import provenance_of
 from fpsolve.io.tables.columns import TableLike
 from fpsolve.model.part import Part
 
-RELIABILITIES = (0.999, 0.95, 0.5, 0.05)
-UNUSUAL = 3.5
-"""In standard deviations. One part in two thousand is further from the case's growth."""
-_ONLY_LOAD_NOISE = (
-    "the readings are taken as exact, and model.noise is only that of the loads. Real growth is far more irregular, "
-    "so this life is far too certain; give model.noise a value from `fpsolve fit`"
-)
+REMAINING_RELIABILITIES = (0.999, 0.95, 0.5, 0.05)
+"""These are reported if the case asks for nothing: a safe life, and the median with its 90% band."""
+UNUSUAL_SCORE = 3.5
+"""A part this many standard deviations from the case's growth rate brings a warning. One in 2,000 is by chance."""
 
 
 def remaining_life(case: CaseLike, readings: TableLike, overrides: Overrides = None) -> Result:
@@ -49,82 +47,131 @@ def remaining_life(case: CaseLike, readings: TableLike, overrides: Overrides = N
         Its times, and those in the case's [report] and [inspection], count from the last reading.
     """
     source = open_case(case, overrides)
-    built = build(source)
-    (specimen, *others), tested, extract = read_tests(source, built, readings)
-    if built.part.others:
+    analysis = build(source)
+    specimens, tests, extract = read_tests(source, analysis, readings)
+    if analysis.part.others:
         raise InputError("crack.initial lists several cracks, but the readings are of one; give one")
-    if others:
-        raise InputError(f"{extract.file} has {len(others) + 1} specimens; give one part's readings")
-    so_far, part = tested[0][0], tested[0][1].part
+    if len(specimens) > 1:
+        raise InputError(f"{extract.file} has {len(specimens)} specimens; give one part's readings")
+    specimen, test = specimens[0], tests[0]
+    part = test.part
+
     if part.scatter.inputs or part.scatter.correlations or not part.mechanics.law.proportional:
-        values, surprise = _all_updated(so_far, part, specimen)
+        changes, score = _update_jointly(test.case, part, specimen)
     else:
-        values, surprise = _coefficient_updated(part, specimen)
-    values |= {"crack.initial": specimen.lengths[-1], "initiation": None, "service": None}
-    values = _with_shape_now(values, part, specimen)
-    if not (built.request.at or built.request.reliability):
-        values["report.reliability"] = RELIABILITIES
-    notes = list(extract.notes)
-    if not isinstance(built.keys.model.noise, float | int):
-        notes.append(_ONLY_LOAD_NOISE)
-    if "crack.aspect" in part.random_inputs:
-        notes.append("the crack is given the shape that a flaw of the median crack.aspect has grown into")
-    if abs(surprise) > UNUSUAL:
-        notes.append(
-            f"this part grows {abs(surprise):.1f} standard deviations from the case's C, which may not describe it"
+        changes, score = _update_coefficient(part, specimen)
+    changes |= {"crack.initial": specimen.lengths[-1], "initiation": None, "service": None}
+    if part.two_tips:
+        changes |= _present_shape(part, specimen, changes.get("correlation", []))
+    if not (analysis.request.at or analysis.request.reliability):
+        changes["report.reliability"] = REMAINING_RELIABILITIES
+    updated_case = source.with_values(changes)
+
+    record = record_of(run_case(updated_case))
+    assessment = replace(
+        record.assessment,
+        notes=(*extract.notes, *_warnings(analysis, part, score), *record.assessment.notes),
+        diagnostics={**record.assessment.diagnostics, **_coefficient_diagnostics(updated_case)},
+    )
+    tables = (*record.tables, extract.summary())
+    provenance = provenance_of(source, {extract.file: extract.sha256})
+    result = Result(replace(record, assessment=assessment, tables=tables, provenance=provenance))
+    issue_warnings(result)
+    return result
+
+
+def _warnings(analysis: Analysis, part: Part, score: float) -> Iterator[str]:
+    if not isinstance(analysis.keys.model.noise, float | int):
+        yield (
+            "the readings are taken as exact, and model.noise is only that of the loads. Real growth is far more "
+            "irregular, so this life is far too certain; give model.noise a value from `fpsolve fit`"
         )
-    updated = source.with_values(values)
-    record, coefficient = record_of(run_case(updated)), build(updated).part.coefficient
-    spread = float(np.ptp(np.log(at_score(coefficient, [0.0, 1.0]))))
-    diagnostics = {**record.assessment.diagnostics, "updated_C": median(coefficient), "updated_scatter": spread}
-    found = replace(record.assessment, notes=(*notes, *record.assessment.notes), diagnostics=diagnostics)
-    tables, provenance = (*record.tables, extract.summary()), provenance_of(source, {extract.file: extract.sha256})
-    return announced(Result(replace(record, assessment=found, tables=tables, provenance=provenance)))
+    if "crack.aspect" in part.random_inputs:
+        yield (
+            "the crack is given the shape that a flaw of the median crack.aspect has grown into, "
+            "so the life leaves out the scatter of its shape"
+        )
+    if abs(score) > UNUSUAL_SCORE:
+        yield (
+            f"this part grows {abs(score):.1f} standard deviations from the case's C, which may not describe it; "
+            "check its loading, and the units of the readings"
+        )
 
 
-def _with_shape_now(values: dict[str, Any], part: Part, specimen: Specimen) -> dict[str, Any]:
-    """A crack with two tips goes on from the shape that it has grown into, not from that of a new flaw."""
-    if not part.two_tips:
-        return values
-    (depth,), (surface,) = KnownCrack(part).state(specimen.lengths[-1:])
-    pairs = [pair for pair in values.get("correlation", []) if "crack.aspect" not in pair["between"]]
-    return values | {"crack.aspect": float(depth / surface), "correlation": pairs or None}
+def _coefficient_diagnostics(case: Case) -> dict[str, float]:
+    """Return the median of the case's C, and the standard deviation of ln C."""
+    coefficient = build(case).part.coefficient
+    log_median, log_one_above = np.log(at_score(coefficient, [0.0, 1.0]))
+    return {"updated_C": median(coefficient), "updated_scatter": float(log_one_above - log_median)}
 
 
-def _coefficient_updated(part: Part, specimen: Specimen) -> tuple[dict[str, Any], float]:
+def _present_shape(part: Part, specimen: Specimen, correlations: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the case keys that give a crack with two tips the shape it has grown into by the last reading."""
+    (depth,), (surface_length,) = KnownCrack(part).state(specimen.lengths[-1:])
+    other_correlations = [pair for pair in correlations if "crack.aspect" not in pair["between"]]
+    return {"crack.aspect": float(depth / surface_length), "correlation": other_correlations or None}
+
+
+def _update_coefficient(part: Part, specimen: Specimen) -> tuple[dict[str, Any], float]:
+    """Update C alone, and take its posterior as lognormal. Return the same as `_update_jointly`."""
     if not is_random(part.coefficient):
         raise InputError(
             "material.C is a fixed number, which readings cannot update; "
             "fit several specimens, or give it a distribution"
         )
-    mean, spread, surprise = updated_coefficient(part.coefficient, KnownCrack(part), specimen)
-    return {"material.C": {"distribution": "lognormal", "median": float(np.exp(mean)), "sigma": spread}}, surprise
+    log_mean, log_std, score = updated_coefficient(part.coefficient, KnownCrack(part), specimen)
+    posterior = {"distribution": "lognormal", "median": float(np.exp(log_mean)), "sigma": log_std}
+    return {"material.C": posterior}, score
 
 
-def _all_updated(case: Case, part: Part, specimen: Specimen) -> tuple[dict[str, Any], float]:
-    """Normal and lognormal inputs stay so, and become correlated."""
-    correlated = {key for pair in part.scatter.correlations for key in pair}
-    bearing = {"material.C", *part.scatter.inputs, *correlated} - {"crack.initial"}
-    inputs = {key: own.distribution for key, own in part.random_inputs.items() if key in bearing}
-    if not inputs:
-        return _coefficient_updated(part, specimen)
-    for key in (key for key, own in inputs.items() if not isinstance(own, Normal | Lognormal) or "[" in key):
-        raise InputError(
-            f"readings update several inputs together only if each is normal or lognormal, and in no list; "
-            f"give {key} such a distribution, or a number for this part"
-        )
+def _update_jointly(case: Case, part: Part, specimen: Specimen) -> tuple[dict[str, Any], float]:
+    """Update together every random input that bears on growth. Each keeps its family, and they become correlated.
+
+    Returns
+    -------
+    changes : dict
+        The posterior distributions and their correlations, as values for dotted case keys.
+    score : float
+        How many standard deviations this part's growth rate lies from what the case expected.
+    """
+    priors = _priors(part)
+    if not priors:
+        return _update_coefficient(part, specimen)
+    keys = list(priors)
 
     def growth_at(scores: Array) -> KnownCrack:
-        numbers = {key: float(at_score(own, score)) for (key, own), score in zip(inputs.items(), scores, strict=True)}
-        return KnownCrack(build(case.with_values({**numbers, "correlation": None})).part)
+        values = {key: float(at_score(priors[key], score)) for key, score in zip(keys, scores, strict=True)}
+        return KnownCrack(build(case.with_values({**values, "correlation": None})).part)
 
-    found = updated_scores(part.scatter.matrix(list(inputs)), growth_at, specimen)
-    deviations, values = np.sqrt(np.diag(found.covariance)), {}
-    for (key, own), mean, deviation in zip(inputs.items(), found.means, deviations, strict=True):
-        middle, high = at_score(own, [mean, mean + deviation]).tolist()
-        normal = {"distribution": "normal", "mean": middle, "std": high - middle}
-        values[key] = normal if isinstance(own, Normal) else lognormal(middle, float(np.log(high / middle)))
-    matrix = np.clip(found.covariance / np.outer(deviations, deviations), -1, 1)
-    random = [(index, key) for index, key in enumerate(inputs) if isinstance(values[key], dict)]
-    pairs = [{"between": [one, other], "value": matrix[i, j]} for (i, one), (j, other) in combinations(random, 2)]
-    return values | {"correlation": pairs}, found.surprise
+    posterior = updated_scores(part.scatter.matrix(keys), growth_at, specimen)
+    deviations = np.sqrt(np.diag(posterior.covariance))
+    changes = {
+        key: _posterior_distribution(priors[key], mean, deviation)
+        for key, mean, deviation in zip(keys, posterior.means, deviations, strict=True)
+    }
+    correlations = np.clip(posterior.covariance / np.outer(deviations, deviations), -1, 1)
+    still_random = [index for index, key in enumerate(keys) if isinstance(changes[key], dict)]
+    pairs = [{"between": [keys[i], keys[j]], "value": correlations[i, j]} for i, j in combinations(still_random, 2)]
+    return changes | {"correlation": pairs}, posterior.surprise
+
+
+def _priors(part: Part) -> dict[str, Distribution]:
+    """Return the distributions of the inputs that the readings bear on, by case key."""
+    correlated = {key for pair in part.scatter.correlations for key in pair}
+    keys = {"material.C", *part.scatter.inputs, *correlated} - {"crack.initial"}
+    priors = {key: random_input.distribution for key, random_input in part.random_inputs.items() if key in keys}
+    for key, prior in priors.items():
+        if not isinstance(prior, Normal | Lognormal) or "[" in key:
+            raise InputError(
+                "readings update several inputs together only if each is normal or lognormal, and in no list; "
+                f"give {key} such a distribution, or a number for this part"
+            )
+    return priors
+
+
+def _posterior_distribution(prior: Distribution, mean: float, deviation: float) -> Any:
+    """Return, as a case value, the distribution of an input whose normal score has this mean and deviation."""
+    middle, one_above = at_score(prior, [mean, mean + deviation]).tolist()
+    if isinstance(prior, Normal):
+        return {"distribution": "normal", "mean": middle, "std": one_above - middle}
+    return lognormal(middle, float(np.log(one_above / middle)))

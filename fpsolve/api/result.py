@@ -1,4 +1,4 @@
-"""What `run` returns."""
+"""The `Result` that `run` returns."""
 
 from copy import deepcopy
 from dataclasses import replace
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve.api.further import solved_further
+from fpsolve.api.further import solve_further
 from fpsolve.api.history import History
 from fpsolve.core import limits
 from fpsolve.core.distributions import Distribution, Tabulated
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import Dataset
 
-FEWEST_MISSED = 1e-9
+LEAST_SHARE_MISSED = 1e-9
 """With a smaller share of the parts left after an inspection, their density is lost in its error."""
 
 
@@ -48,28 +48,30 @@ class Result:
     @cached_property
     def passage(self) -> Passage:
         """The distribution of the time to failure."""
-        if not self._record.assessment.fails:
+        assessment, case = self._record.assessment, self._record.case
+        if not assessment.fails:
             raise InputError("this result has no limit to fail at; ask for one with `at_limit`, or --limit")
-        found, case = self._record.assessment, self._record.case
         if case is None:
-            return Passage(found.passage)
-        return Passage(found.passage, partial(solved_further, case, found.deterministic_life))
+            return Passage(assessment.passage)
+        return Passage(assessment.passage, partial(solve_further, case, assessment.deterministic_life))
 
     @property
     def history(self) -> History:
         """The density of the length (since initiation; of the largest crack, if there are several)."""
         if self._record.assessment.history is None:
-            raise InputError("a case with scatter or inspections is many solves; `to_xarray` has its overall density")
+            raise InputError(
+                "a case with scatter or inspections has no single history; `to_xarray` gives its overall density"
+            )
         return History(solution_of(self._record.assessment.history))
 
     @property
     def deterministic_life(self) -> float | None:
-        """When the median crack, growing at its mean rate, reaches the limit. None if it never does."""
+        """The time in which the median crack, at its mean rate, reaches the limit. None if it never does."""
         return self._record.assessment.deterministic_life
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What a reader of the numbers should know about the model or the input."""
+        """The warnings about the model or the input that the run gave."""
         return self._record.assessment.notes
 
     @property
@@ -145,27 +147,34 @@ class Result:
         distribution
             It has `pdf`, `cdf`, `sf`, `ppf` and `isf`, and can stand as `crack.initial`.
         """
-        found = self._record.assessment
-        inspections = found.inspections
+        assessment = self._record.assessment
+        inspections = assessment.inspections
         count = 0 if inspections is None else len(inspections.times)
         if inspections is None or not 1 <= number <= count:
             raise InputError(f"there is no inspection {number}: this result has {count} before its end")
-        lengths, density = inspections.missed().x[number - 1], inspections.missed().density[number - 1]
-        density = np.maximum(density, 0.0)  # Interpolation ripples around zero outside the density.
+
+        missed = inspections.missed()
+        lengths = missed.x[number - 1]
+        density = np.maximum(missed.density[number - 1], 0.0)  # Interpolation ripples around zero in the tails.
         share = np.trapezoid(density, lengths)
-        if not share > FEWEST_MISSED:
-            raise InputError(f"all but {share:.1g} of the parts have failed or been found by inspection {number}")
-        others = [key.removeprefix("material.") for key in found.sensitivities().scores if key != "crack.initial"]
-        if others or found.diagnostics["values_of_C"] > 1:
+        if not share > LEAST_SHARE_MISSED:
+            raise InputError(
+                f"all but {share:.1g} of the parts have failed or been found by inspection {number}, "
+                "which leaves too few to have a distribution of length"
+            )
+
+        random_keys = assessment.sensitivities().scores
+        other_inputs = [key.removeprefix("material.") for key in random_keys if key != "crack.initial"]
+        if other_inputs or assessment.diagnostics["values_of_C"] > 1:
             warn(
-                f"a further run draws {', '.join(others) or 'C'} afresh, and forgets that the longer cracks belong to "
-                "the worse parts; that understates its risk. Instead, run the case with "
+                f"a further run draws {', '.join(other_inputs) or 'C'} afresh, and forgets that the longer cracks "
+                "belong to the worse parts; that understates its risk. Instead, run the case with "
                 f"service.clear_until = {inspections.times[number - 1]:.12g}, which updates every input together"
             )
         return Tabulated.from_density(lengths, density / share)
 
     def report(self, at: ArrayLike = (), reliability: ArrayLike = ()) -> dict[str, Any]:
-        """What `--json` prints.
+        """Return the lives and probabilities as plain data, as `--json` prints them.
 
         Parameters
         ----------
@@ -179,9 +188,9 @@ class Result:
         dict
             The manual's page on commands lists its fields.
         """
-        found = self._report(at, reliability)
-        warn_of(message for message in found["warnings"] if message not in self.warnings)
-        return found
+        data = self._report(at, reliability)
+        warn_of(message for message in data["warnings"] if message not in self.warnings)
+        return data
 
     def to_xarray(self) -> "Dataset":
         """The curves and the density, with their units. It needs xarray.
@@ -270,40 +279,45 @@ class Result:
         return draw(self._record, None if path is None else Path(path), level, panel, ax)
 
     def __repr__(self) -> str:
-        record, unit = self._record, self._record.units.time
-        found, title = record.assessment, f" {record.title!r}" * bool(record.title)
-        parts = [f"solved to {'time ' * (not unit)}{found.passage.until:.6g} {unit}".rstrip()]
-        if found.deterministic_life is not None:
-            parts.append(f"deterministic life {found.deterministic_life:.7g}")
-        if found.notes:
-            parts.append(f"{len(found.notes)} warning{'s' * (len(found.notes) > 1)}")
-        return f"<Result{title}: {', '.join(parts)}>"
+        record = self._record
+        assessment, unit = record.assessment, record.units.time
+        until = f"{assessment.passage.until:.6g}"
+        facts = [f"solved to {until} {unit}" if unit else f"solved to time {until}"]
+        if assessment.deterministic_life is not None:
+            facts.append(f"deterministic life {assessment.deterministic_life:.7g}")
+        if assessment.notes:
+            facts.append(count_warnings(assessment.notes))
+        title = f" {record.title!r}" if record.title else ""
+        return f"<Result{title}: {', '.join(facts)}>"
 
     def __str__(self) -> str:
-        found = self._report()
-        return "\n".join([tables.as_text(found), *(f"warning: {message}" for message in found["warnings"])])
+        data = self._report()
+        warning_lines = [f"warning: {message}" for message in data["warnings"]]
+        return "\n".join([tables.as_text(data), *warning_lines])
 
     def _repr_html_(self) -> str:
         from fpsolve.reports.page import fragment
 
-        found = self._report()
-        plan = [tables.plan_sentence(found["plan"], found["units"]["time"])] if "plan" in found else []
-        note = f"{tables.what_errors_cover(found)} {tables.provenance_line(found['provenance'])}"
-        return fragment(found["title"], [*plan, *tables.facts(found)], tables.tables(found), found["warnings"], note)
+        data = self._report()
+        facts = list(tables.facts(data))
+        if "plan" in data:
+            facts.insert(0, tables.plan_sentence(data["plan"], data["units"]["time"]))
+        footnote = f"{tables.what_errors_cover(data)} {tables.provenance_line(data['provenance'])}"
+        return fragment(data["title"], facts, tables.tables(data), data["warnings"], footnote)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """As its archive, which is far smaller than the solver's own state, and its case with any functions."""
+        """Pickle the archive, which is far smaller than the solver's state, and the case, which may hold functions."""
         return _unpickled, (encode(self._record), self._record.case, self.warnings)
 
     def _report(self, at: ArrayLike = (), reliability: ArrayLike = ()) -> dict[str, Any]:
-        times, reliabilities = (
-            numbers(at, "a time").ravel().tolist(),
-            numbers(reliability, "a reliability").ravel().tolist(),
-        )
+        times = numbers(at, "a time").ravel().tolist()
+        reliabilities = numbers(reliability, "a reliability").ravel().tolist()
         if not (times or reliabilities):
-            times, reliabilities = (list(map(float, self._record.asked(key))) for key in ("at", "reliability"))
-        if len(times) + len(reliabilities) > 2 * limits.OUTPUT_TIMES:
-            raise InputError(f"a report can have {limits.OUTPUT_TIMES:,} times at most")
+            times = [float(time) for time in self._record.asked("at")]
+            reliabilities = [float(value) for value in self._record.asked("reliability")]
+        count, most = len(times) + len(reliabilities), 2 * limits.OUTPUT_TIMES
+        if count > most:
+            raise InputError(f"a report can have {most:,} times and reliabilities at most, not {count:,}; ask in parts")
         check_reliabilities(reliabilities, "reliability")
         return deepcopy(report(self._record, times, reliabilities))
 
@@ -314,4 +328,9 @@ def _unpickled(archive: bytes, case: Case | None, notes: tuple[str, ...]) -> Res
 
 
 def record_of(result: Result) -> Record:
+    """Return the record behind a result. It is a function so that it stays out of the public class."""
     return result._record
+
+
+def count_warnings(warnings: tuple[str, ...]) -> str:
+    return "1 warning" if len(warnings) == 1 else f"{len(warnings)} warnings"

@@ -1,20 +1,19 @@
-"""Solving an equation, running a case, and opening an archive."""
+"""Running a case, and opening an archive."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from fpsolve.api.accuracy import coarse_resolution_warning, largest_uncertainty
 from fpsolve.api.history import History
 from fpsolve.api.result import Result, record_of
-from fpsolve.core.distributions import Distribution, Fixed, RandomVariable, Tabulated, as_distribution, is_distribution
-from fpsolve.core.errors import AccuracyWarning, InputError, ToleranceError, warn, warn_of
-from fpsolve.core.passage.base import FLOOR
+from fpsolve.core.errors import InputError, ToleranceError, warn_of
+from fpsolve.core.quadrature import floats
 from fpsolve.io.archive import record as archive
 from fpsolve.io.archive.container import is_hdf5
 from fpsolve.io.atomic import PathLike
@@ -23,94 +22,14 @@ from fpsolve.io.case.case import Case
 from fpsolve.io.case.inspection import programmes_of
 from fpsolve.io.case.objects import lost_objects
 from fpsolve.model.part import Part
-from fpsolve.pde import solver
-from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.history import solution_of
-from fpsolve.pde.settings import Level, Settings, Wall, check_equation
 from fpsolve.reports.numbers import DEFAULT_RELIABILITIES, doubts_about_lives, reported
 from fpsolve.risk.assess import assess
+from fpsolve.risk.assessment import Assessment
+from fpsolve.risk.request import Request
 
 CaseLike = PathLike | Mapping[str, Any]
 Overrides = Mapping[str, Any] | None
-_UNMET = "the nodes or steps that were set do not meet the tolerance; see the error estimates"
-
-
-def solve(
-    equation: FokkerPlanck,
-    initial: float | Distribution | RandomVariable | tuple[ArrayLike, ArrayLike],
-    until: float,
-    *,
-    rtol: float = 1e-6,
-    absorbing: Level | None = None,
-    lower: Wall | None = None,
-    upper: Wall | None = None,
-    since: float | None = None,
-    floor: float = FLOOR,
-    grid: Literal["auto", "moving", "fixed"] = "auto",
-    nodes: int | None = None,
-    steps: int | None = None,
-    breaks: Sequence[float] = (),
-) -> History:
-    """Solve a Fokker-Planck equation from time 0.
-
-    Parameters
-    ----------
-    equation : FokkerPlanck
-        The drift and diffusion.
-    initial : float, distribution or (x, density)
-        A point, a scipy.stats distribution of either kind, or a table.
-    until : float
-        The final time.
-    rtol : float
-        The relative tolerance on tail probabilities.
-    absorbing : float or callable, optional
-        A limit above the start, at which paths are removed when they first touch it: a number, or a function of t.
-    lower, upper : Wall, optional
-        Walls, which may move.
-    since : float, optional
-        The time from which the tolerance must hold. By default a hundredth of `until`,
-        or a tenth if the start has sharp edges.
-    floor : float
-        Probabilities below this are held to the absolute error `rtol * floor`.
-    grid : {"auto", "moving", "fixed"}
-        Whether the grid follows the density.
-    nodes, steps : int, optional
-        Overrides. With either, the error is still estimated, but no longer controlled.
-    breaks : sequence of float
-        Times at which a coefficient jumps or a pulse begins and ends. Those that last 1e-4 of the run are found anyway.
-
-    Returns
-    -------
-    History
-        The density at any x and t up to `until`.
-
-    Raises
-    ------
-    InputError
-        If an argument or a coefficient's value is impossible.
-    ToleranceError
-        If the tolerance cannot be met within the limits on work.
-    """
-    settings = Settings(rtol, absorbing, absorbing is not None, lower, upper, grid, nodes, steps, since, floor, breaks)
-    check_equation(equation)
-    solution = solver.solve(equation, _start(initial), until, settings)
-    if not solution.diagnostics["tolerance_met"]:
-        warn(_UNMET, AccuracyWarning)
-    return History(solution)
-
-
-def _start(initial: Any) -> Distribution:
-    if is_distribution(initial):
-        return as_distribution(initial, "initial")
-    try:
-        if hasattr(initial, "columns") or np.ndim(initial if isinstance(initial, np.ndarray) else 0) == 2:
-            table = np.asarray(initial, dtype=float)
-            return Tabulated.from_density(*(table.T if table.shape[1] == 2 else table))
-        return Tabulated.from_density(*initial) if isinstance(initial, tuple | list) else Fixed(float(initial))
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError(f"initial is {initial!r:.60}; give a number, a distribution or (x, density)") from None
 
 
 def run(case: CaseLike, overrides: Overrides = None) -> Result:
@@ -128,7 +47,7 @@ def run(case: CaseLike, overrides: Overrides = None) -> Result:
     Returns
     -------
     Result
-        The probability of failure against time, and all that goes with it.
+        The probability of failure against time, with the lives, the density of length and the warnings.
 
     Raises
     ------
@@ -142,61 +61,88 @@ def run(case: CaseLike, overrides: Overrides = None) -> Result:
     CaseWarning
         For each thing that a reader of the numbers should know.
     """
-    return announced(run_case(open_case(case, overrides)))
-
-
-def announced(result: Result) -> Result:
-    """The same result, once its caller has been warned of all that the command would warn of."""
-    record = record_of(result)
-    warn_of(result.warnings)
-    found, reliability = record.assessment, record.asked("reliability")
-    if found.fails:
-        warn_of(doubts_about_lives(found.passage, reliability))
-        *_, times = reported(found, record.asked("at"), reliability)
-        result.passage.cdf(times)  # It warns of a value that is far less accurate than was asked.
+    result = run_case(open_case(case, overrides))
+    issue_warnings(result)
     return result
 
 
+def issue_warnings(result: Result) -> None:
+    """Raise every warning that the result's report would show, so that Python and the commands give the same ones."""
+    warn_of(result.warnings)
+    record = record_of(result)
+    assessment = record.assessment
+    if not assessment.fails:
+        return
+    reliabilities = record.asked("reliability")
+    warn_of(doubts_about_lives(assessment.passage, reliabilities))
+    *_, times = reported(assessment, record.asked("at"), reliabilities)
+    result.passage.cdf(times)  # This call warns of any Q whose error is far above the tolerance.
+
+
 @contextmanager
-def warning_first(built: Analysis) -> Iterator[None]:
-    """If there is no answer, the doubts about the input may say why: a wrong unit, for one."""
+def input_warnings_on_error(analysis: Analysis) -> Iterator[None]:
+    """Raise the warnings about the input if the block fails, since one may explain why: a wrong unit, for example."""
     try:
         yield
     except (InputError, ToleranceError):
-        warn_of(built.notes)
+        warn_of(analysis.notes)
         raise
 
 
 def open_case(source: CaseLike, overrides: Overrides = None) -> Case:
+    """Read a case from a dictionary, a TOML file or an archive, and apply the overrides."""
+    case = _read_case(source).overridden(overrides or {})
+    if lost_keys := list(lost_objects(case.data)):
+        raise InputError(archive.cannot_run_again(lost_keys))
+    return case
+
+
+def _read_case(source: CaseLike) -> Case:
     if isinstance(source, Mapping):
-        case: Case | None = Case.of(source)
-    elif not isinstance(source, str | os.PathLike):
+        return Case.of(source)
+    if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"the case is {source!r:.60}; give a file or a dictionary, such as a result's or a fit's `case`"
         )
-    else:
-        case = archive.read(Path(source)).case if is_hdf5(Path(source)) else Case.read(Path(source))
+    path = Path(source)
+    if not is_hdf5(path):
+        return Case.read(path)
+    case = archive.read(path).case
     if case is None:
-        raise InputError(f"{source} holds a history saved from Python, with no case to run")
-    case = case.overridden(overrides or {})
-    if lost := list(lost_objects(case.data)):
-        raise InputError(archive.cannot_run_again(lost))
+        raise InputError(f"{source} holds a history saved from Python, with no case to run; open it with `load`")
     return case
 
 
 def run_case(case: Case) -> Result:
-    """With no warning: the result holds them."""
-    built = build(case)
-    subject, request = built.subject, built.request
-    if not (request.at or request.reliability) and (isinstance(subject, Part) or subject.fails):
-        request = replace(request, reliability=DEFAULT_RELIABILITIES)
-    for name, programme in programmes_of(built.keys).items():
+    """Run a case without raising its warnings. The result holds them, for `issue_warnings`."""
+    analysis = build(case)
+    for name, programme in programmes_of(analysis.keys).items():
         if programme.at is None and programme.every is None:
             raise InputError(f"[{name}] has neither `at` nor `every`; add one, or let `fpsolve plan` find the times")
-    found = assess(subject, request)
-    held = bool(request.overrides) and not found.diagnostics["tolerance_met"]
-    notes = (*built.notes, *found.notes, *([_UNMET] if held else []))
-    return Result(archive.Record(replace(found, notes=notes), built.units, case, built.tables, built.provenance))
+
+    subject, request = analysis.subject, analysis.request
+    can_fail = isinstance(subject, Part) or subject.fails
+    if can_fail and not (request.at or request.reliability):
+        request = replace(request, reliability=DEFAULT_RELIABILITIES)
+    assessment = assess(subject, request)
+
+    notes = (*analysis.notes, *assessment.notes, *_resolution_warnings(assessment, request, analysis.units.time))
+    assessment = replace(assessment, notes=notes)
+    return Result(archive.Record(assessment, analysis.units, case, analysis.tables, analysis.provenance))
+
+
+def _resolution_warnings(assessment: Assessment, request: Request, unit: str) -> Iterator[str]:
+    """Yield a warning if the case fixes model.nodes or model.steps, and so misses the tolerance."""
+    resolution = {f"model.{key}": value for key, value in request.overrides.items() if key in ("nodes", "steps")}
+    if not resolution or assessment.diagnostics["tolerance_met"]:
+        return
+    uncertainty = ""
+    if assessment.fails:
+        passage = assessment.passage
+        lives = passage.times_at(1 - floats(request.reliability))
+        times = floats([*request.at, *lives[np.isfinite(lives)]] or [passage.until])
+        uncertainty = largest_uncertainty("Q", passage, times, unit)
+    yield coarse_resolution_warning(resolution, assessment.diagnostics["tolerance"], uncertainty)
 
 
 def load(path: PathLike) -> Result | History:

@@ -90,7 +90,7 @@ def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[st
 
     The archive is named after CASE, in this folder, unless -o says otherwise. CASE may itself be an archive.
     """
-    from fpsolve.api.run import announced, open_case, run_case
+    from fpsolve.api.run import issue_warnings, open_case, run_case
     from fpsolve.io.archive.container import check_replaceable
 
     source = open_case(case, overrides)
@@ -99,7 +99,9 @@ def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[st
         check_replaceable(output)
         if lost := _work_in(output, source, bool(overrides)):
             warn(f"this replaces {output}, which holds {lost}; -o names another archive")
-    deliver(announced(run_case(source)), output, figure, as_json)
+    result = run_case(source)
+    issue_warnings(result)
+    deliver(result, output, figure, as_json)
 
 
 @click.command()

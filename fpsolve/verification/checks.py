@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from fpsolve.api.result import Result
-from fpsolve.api.run import run_case, solve
+from fpsolve.api.run import run_case
+from fpsolve.api.solve import solve
 from fpsolve.core.distributions import Fixed, Normal, normal_density
 from fpsolve.core.passage.public import Passage
 from fpsolve.core.quadrature import Array, floats, gauss_panels

@@ -1,0 +1,53 @@
+"""The warning for a resolution that the user has fixed, and that misses the tolerance."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fpsolve.core.passage.base import FLOOR, PassageTime
+from fpsolve.core.quadrature import Array
+
+
+def coarse_resolution_warning(resolution: Mapping[str, int], tolerance: float, uncertainty: str) -> str:
+    """Say which settings miss the tolerance, with what effect, and what to do.
+
+    Parameters
+    ----------
+    resolution : dict
+        The numbers of nodes and steps that were set, under the names by which the user knows them.
+    tolerance : float
+        The relative tolerance that was missed.
+    uncertainty : str
+        A clause from `largest_uncertainty`, or nothing if there is no probability to speak of.
+    """
+    settings = " and ".join(f"{name} = {value}" for name, value in resolution.items())
+    them = "them" if len(resolution) > 1 else "it"
+    effect = f": {uncertainty}" if uncertainty else ""
+    return (
+        f"with {settings} the results do not meet the tolerance of {tolerance:g}{effect}. "
+        f"Raise {them}, or leave {them} out to have the error controlled"
+    )
+
+
+def largest_uncertainty(name: str, passage: PassageTime, times: Array, unit: str = "") -> str:
+    """Describe the least certain of some probabilities, as in "Q at 4,000 flights is uncertain by 16%".
+
+    Parameters
+    ----------
+    name : str
+        What to call the probability.
+    passage : PassageTime
+        It gives the probability and its error.
+    times : ndarray, shape (n,)
+        The times to compare. There must be at least one.
+    unit : str, optional
+        The unit of time.
+    """
+    probabilities = passage.at(times)
+    relative_errors = probabilities.error / np.maximum(np.abs(probabilities.failed), FLOOR)
+    worst = int(np.argmax(relative_errors))
+    when = f"{times[worst]:,.7g} {unit}" if unit else f"time {times[worst]:,.7g}"
+    if relative_errors[worst] >= 1:
+        return f"{name} at {when} is lost in its error of {probabilities.error[worst]:.2g}"
+    percent = np.format_float_positional(100 * relative_errors[worst], precision=2, fractional=False, trim="-")
+    return f"{name} at {when} is uncertain by {percent}%"
