@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from fpsolve.cli import calibrate, decide, results, tools
-from fpsolve.cli.output import warn
+from fpsolve.cli.output import print_warning
 from fpsolve.core.errors import CaseWarning, InputError, ToleranceError
 from fpsolve.io.atomic import guarding_inputs
 from fpsolve.version import __version__
@@ -32,19 +32,22 @@ for _module in (results, decide, calibrate, tools):
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit with 0; 2 for bad input; 1 if the tolerance cannot be met or a file cannot be written."""
+    """Run a command, and exit.
+
+    The status is 0 for success, 2 for bad input, and 1 if the tolerance cannot be met or a file cannot be written.
+    """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are too small to gain from threads.
     atexit.register(gc.freeze)  # Spares the exit a slow search for garbage among the imported modules.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="backslashreplace")  # Not every terminal can show Δ or ω.
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        warn(str(message))
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        print_warning(str(message))
 
     try:
         with warnings.catch_warnings(), guarding_inputs():
-            warnings.showwarning = show
+            warnings.showwarning = show_warning
             warnings.simplefilter("always", CaseWarning)
             command(arguments, prog_name="fpsolve")
     except (InputError, ToleranceError, OSError, MemoryError) as error:

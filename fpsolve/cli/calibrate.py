@@ -7,27 +7,28 @@ import click
 
 from fpsolve.cli import options
 from fpsolve.cli.output import print_json, print_lines, print_provenance, print_written
-from fpsolve.cli.results import deliver
+from fpsolve.cli.results import deliver_result
 from fpsolve.reports import tables
 
 if TYPE_CHECKING:
     from fpsolve.api.fitted import Fit
 
 _data = click.argument("data", type=options.PATH)
-_fitted = click.option("-o", "--output", type=options.PATH, help="The fitted case to write.")
+_fitted_case = click.option("-o", "--output", type=options.PATH, help="The fitted case to write.")
 
 
-def _show(found: "Fit", output: Path | None, figure: Path | None, as_json: bool) -> None:
+def _deliver_fit(fitted: "Fit", output: Path | None, figure: Path | None, as_json: bool) -> None:
+    """Write a fit's case and figure, where they are asked for, and print its estimates."""
     if output is not None:
-        found.save(output)
-    report = found.report()
+        fitted.save(output)
+    report = fitted.report()
     if as_json:
         print_json(report)
     else:
-        print_lines([*tables.tables_read(found.tables), str(tables.estimates(report)), "", *tables.fit_facts(report)])
+        print_lines([*tables.tables_read(fitted.tables), str(tables.estimates(report)), "", *tables.fit_facts(report)])
         print_provenance(report)
     if figure is not None:
-        found.plot(figure)
+        fitted.plot(figure)
     if not as_json:
         print_written(output, figure)
 
@@ -35,7 +36,7 @@ def _show(found: "Fit", output: Path | None, figure: Path | None, as_json: bool)
 @click.command()
 @options.case
 @_data
-@_fitted
+@_fitted_case
 @click.option("--law", type=click.Choice(["spline"]), help="Fit a smooth curve in place of the case's law.")
 @click.option("--hold", multiple=True, metavar="NAME", help="Keep the case's value of a constant, such as Kc.")
 @click.option("--hold-m", is_flag=True, help="The same as --hold m.")
@@ -44,27 +45,39 @@ def _show(found: "Fit", output: Path | None, figure: Path | None, as_json: bool)
 @options.figure
 @options.as_json
 def fit(
-    case: Path, data: Path, output: Path | None, hold: tuple[str, ...], figure: Path | None, as_json: bool, **how: Any
+    case: Path,
+    data: Path,
+    output: Path | None,
+    hold: tuple[str, ...],
+    figure: Path | None,
+    as_json: bool,
+    **arguments: Any,
 ) -> None:
     """Estimate a growth law, the scatter of C and the noise from lengths against cycles."""
     from fpsolve.api.fit import fit
 
-    found = fit(case, data, hold=[name.strip() for names in hold for name in names.split(",")], **how)
-    _show(found, output, figure, as_json)
+    held = [name.strip() for names in hold for name in names.split(",")]
+    _deliver_fit(fit(case, data, hold=held, **arguments), output, figure, as_json)
 
 
 @click.command("fit-initiation")
 @options.case
 @_data
-@_fitted
-@click.option("--family", type=click.Choice(["ageing", "weibull", "lognormal"]), default="ageing", show_default=True)
+@_fitted_case
+@click.option(
+    "--family",
+    type=click.Choice(["ageing", "weibull", "lognormal"]),
+    default="ageing",
+    show_default=True,
+    help="The distribution of the time to initiation.",
+)
 @options.overrides
 @options.as_json
-def fit_initiation(case: Path, data: Path, output: Path | None, as_json: bool, **how: Any) -> None:
+def fit_initiation(case: Path, data: Path, output: Path | None, as_json: bool, **arguments: Any) -> None:
     """Estimate the time to initiation from censored records."""
     from fpsolve.api.fit_initiation import fit_initiation
 
-    _show(fit_initiation(case, data, **how), output, None, as_json)
+    _deliver_fit(fit_initiation(case, data, **arguments), output, None, as_json)
 
 
 @click.command()
@@ -77,10 +90,10 @@ def fit_initiation(case: Path, data: Path, output: Path | None, as_json: bool, *
 def remaining(
     case: Path, data: Path, output: Path | None, figure: Path | None, overrides: dict[str, Any], as_json: bool
 ) -> None:
-    """Update C with one part's readings, and give the life that remains after the last."""
+    """Update a case with one part's readings, and give the life that remains after the last."""
     from fpsolve.api.remaining import remaining_life
 
-    deliver(remaining_life(case, data, overrides), output, figure, as_json)
+    deliver_result(remaining_life(case, data, overrides), output, figure, as_json)
 
 
 COMMANDS = (fit, fit_initiation, remaining)

@@ -13,7 +13,7 @@ from fpsolve.cli.output import print_json, print_lines, print_provenance, print_
 from fpsolve.reports import tables
 
 
-def _answer(report: dict[str, Any], as_json: bool, sentences: Iterable[str]) -> None:
+def _print_answer(report: dict[str, Any], as_json: bool, sentences: Iterable[str]) -> None:
     if as_json:
         print_json(report)
     else:
@@ -21,7 +21,7 @@ def _answer(report: dict[str, Any], as_json: bool, sentences: Iterable[str]) -> 
         print_provenance(report)
 
 
-def _about_the_interval(report: dict[str, Any]) -> Iterator[str]:
+def _interval_sentences(report: dict[str, Any]) -> Iterator[str]:
     if report["interval"] is None:
         yield "No failure: the crack never reaches its limit."
         return
@@ -40,12 +40,12 @@ def _about_the_interval(report: dict[str, Any]) -> Iterator[str]:
 @options.risk
 @options.overrides
 @options.as_json
-def interval(case: Path, as_json: bool, **request: Any) -> None:
+def interval(case: Path, as_json: bool, **arguments: Any) -> None:
     """How long may this crack fly before the next inspection?"""
     from fpsolve.api.decide import inspection_interval
 
-    report = inspection_interval(case, **request).report()
-    _answer(report, as_json, _about_the_interval(report))
+    report = inspection_interval(case, **arguments).report()
+    _print_answer(report, as_json, _interval_sentences(report))
 
 
 @click.command("safe-crack")
@@ -55,16 +55,16 @@ def interval(case: Path, as_json: bool, **request: Any) -> None:
 @options.risk
 @options.overrides
 @options.as_json
-def safe_crack(case: Path, time: float, as_json: bool, **request: Any) -> None:
+def safe_crack(case: Path, time: float, as_json: bool, **arguments: Any) -> None:
     """What is the largest crack that is safe for an interval?"""
     from fpsolve.api.decide import largest_safe_crack
 
-    length = largest_safe_crack(case, time, **request)
+    length = largest_safe_crack(case, time, **arguments)
     sentences = (
         f"The largest safe crack is {length:.6g} {length.unit}.",
         f"The numerical error is about {length.error:.2g} {length.unit}.",
     )
-    _answer(length.report(), as_json, sentences)
+    _print_answer(length.report(), as_json, sentences)
 
 
 @click.command()
@@ -77,47 +77,24 @@ def safe_crack(case: Path, time: float, as_json: bool, **request: Any) -> None:
 @options.figure
 @options.overrides
 @options.as_json
-def plan(case: Path, until: float, output: Path | None, figure: Path | None, as_json: bool, **request: Any) -> None:
+def plan(case: Path, until: float, output: Path | None, figure: Path | None, as_json: bool, **arguments: Any) -> None:
     """Find inspection times that keep the risk under a level. The exit status is 1 if none can."""
     from fpsolve.api.plan import plan_inspections
 
-    found = plan_inspections(case, until, **request)
+    planned = plan_inspections(case, until, **arguments)
     if output is not None:
-        found.result.save(output)
+        planned.result.save(output)
     if figure is not None:
-        found.plot(figure)
-    report = found.result.report()
-    if as_json or found.feasible:
+        planned.plot(figure)
+    report = planned.result.report()
+    if as_json or planned.feasible:
         print_report(report, as_json)
     else:
         click.echo(tables.plan_sentence(report["plan"], report["units"]["time"]))
         print_provenance(report)
     if not as_json:
         print_written(output, figure)
-    sys.exit(0 if found.feasible else 1)
-
-
-def _grid(context: click.Context, parameter: click.Parameter, settings: tuple[str, ...]) -> dict[str, list[Any]]:
-    from fpsolve.core.limits import SWEEP_ROWS
-    from fpsolve.io.case.case import parse_value
-
-    grid = {}
-    for key, text in map(options.split_setting, settings):
-        if key in grid:
-            raise click.BadParameter(f"{key} is varied twice; give all its values at once")
-        match (
-            [parse_value(part) for part in text.split(":")],
-            parse_value(text if text.startswith("[") else f"[{text}]"),
-        ):
-            case [int() | float() as first, int() | float() as last, int(count)], _ if 2 <= count <= SWEEP_ROWS:
-                grid[key] = [first + (last - first) * step / (count - 1) for step in range(count)]
-            case [int() | float(), _, *_], _:
-                raise click.BadParameter(f"{text!r} is not FIRST:LAST:COUNT, with a count from 2 to {SWEEP_ROWS:,}")
-            case _, list(values):
-                grid[key] = values
-            case _:
-                grid[key] = [parse_value(part.strip()) for part in text.split(",")]
-    return grid
+    sys.exit(0 if planned.feasible else 1)
 
 
 @click.command()
@@ -128,27 +105,21 @@ def _grid(context: click.Context, parameter: click.Parameter, settings: tuple[st
     type=options.PATH,
     help="One part on each row, under headers that are dotted case keys. A column `weight` says how many there are.",
 )
-@click.option(
-    "--vary",
-    multiple=True,
-    metavar="KEY=VALUES",
-    callback=_grid,
-    help="A list a,b,c or a range FIRST:LAST:COUNT.",
-)
+@options.vary
 @click.option("--archives/--no-archives", default=True, help="Keep an archive for each row (the default).")
 @click.option("--workers", type=int, help="Local processes. By default, one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
 @options.overrides
 @options.as_json
-def sweep(case: Path, folder: Path, as_json: bool, **request: Any) -> None:
+def sweep(case: Path, folder: Path, as_json: bool, **arguments: Any) -> None:
     """Run a case for each part of a fleet, or over a grid of values. The exit status is 1 if a row is bad."""
     from fpsolve.sweeps import study
 
-    fleet = study.sweep(case, folder, **request)
-    count = (
-        f"{fleet.rows} rows, of which {fleet.reused} were already done. See {folder / 'summary.csv'} and summary.png."
-    )
-    _answer(asdict(fleet), as_json, [count, "", str(tables.fleet_sums(asdict(fleet)))])
+    fleet = study.sweep(case, folder, **arguments)
+    report = asdict(fleet)
+    count = f"{fleet.rows} rows, of which {fleet.reused} were already done."
+    where = f"See {folder / 'summary.csv'} and summary.png."
+    _print_answer(report, as_json, [f"{count} {where}", "", str(tables.fleet_sums(report))])
     sys.exit(1 if fleet.bad else 0)
 
 

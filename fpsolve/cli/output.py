@@ -11,12 +11,12 @@ import click
 from fpsolve.reports.tables import as_text, printable, provenance_line
 
 
-def warn(message: str) -> None:
-    """Once in each command, however many ways it arises."""
+def print_warning(message: str) -> None:
+    """Print a warning once in each command, however many times it arises."""
     context = click.get_current_context(silent=True)
-    said = context.meta.setdefault("warnings", set()) if context else set()
-    if message not in said:
-        said.add(message)
+    printed = context.meta.setdefault("warnings", set()) if context else set()
+    if message not in printed:
+        printed.add(message)
         click.echo(f"warning: {printable(message)}", err=True)
 
 
@@ -26,14 +26,15 @@ def print_lines(lines: Iterable[str]) -> None:
 
 
 def print_json(output: Mapping[str, Any]) -> None:
-    click.echo(json.dumps(_strict(output), indent=2, allow_nan=False))
+    click.echo(json.dumps(_finite(output), indent=2, allow_nan=False))
 
 
-def _strict(value: Any) -> Any:
+def _finite(value: Any) -> Any:
+    """Replace every NaN and infinity with None, since JSON has neither."""
     if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

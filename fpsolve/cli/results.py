@@ -1,12 +1,13 @@
 """Commands that make a result and read it: run, report, plot and posterior."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import click
 
 from fpsolve.cli import options
-from fpsolve.cli.output import print_provenance, print_report, print_written, warn
+from fpsolve.cli.output import print_provenance, print_report, print_warning, print_written
 from fpsolve.core.errors import InputError, warn_of
 
 if TYPE_CHECKING:
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
     from fpsolve.io.case.case import Case
 
 
-def deliver(result: "Result", output: Path | None, figure: Path | None, as_json: bool) -> None:
+def deliver_result(result: "Result", output: Path | None, figure: Path | None, as_json: bool) -> None:
+    """Write a result's archive and figure, where they are asked for, and print its report."""
     report = result.report()
     if output is not None:
         result.save(output)
@@ -26,7 +28,8 @@ def deliver(result: "Result", output: Path | None, figure: Path | None, as_json:
         print_written(output, figure)
 
 
-def _open(archive: Path, limit: float | None = None) -> "Result":
+def _open_result(archive: Path, limit: float | None = None) -> "Result":
+    """Open an archive and raise its warnings. The tables that it was run from are then never overwritten."""
     from fpsolve.api.result import Result
     from fpsolve.io.archive.record import read
     from fpsolve.io.atomic import protect_contents
@@ -38,45 +41,71 @@ def _open(archive: Path, limit: float | None = None) -> "Result":
     return result if limit is None else result.at_limit(limit)
 
 
-def _work_in(archive: Path, case: "Case", overridden: bool) -> str:
-    """What a run would replace, unless that is just an earlier run of its case file."""
+def _lost_by_replacing(archive: Path, case: "Case", overridden: bool) -> str | None:
+    """Describe what a run would destroy by writing this archive. None if it is just an earlier run of the case file."""
     from fpsolve.io.archive.record import read
     from fpsolve.io.atomic import guarding_inputs
 
-    other = "a run with other inputs" * overridden
+    other_run = "a run with other inputs"
     try:
-        with guarding_inputs():  # Looking at it does not make it an input.
+        with guarding_inputs():  # Looking at the archive must not make it an input, which could not be replaced.
             record = read(archive)
     except InputError:
-        return other * archive.exists()
+        return other_run if overridden and archive.exists() else None
     if record.plan:
         return "an inspection plan"
     if "updated_C" in record.assessment.diagnostics:
         return "a remaining life"
+    if not overridden:
+        return None
     old = record.case
-    return other * (old is None or old.toml() != case.toml() or old.tables != case.standalone().tables)
+    same_inputs = old is not None and old.toml() == case.toml() and old.tables == case.standalone().tables
+    return None if same_inputs else other_run
 
 
-def _write_csv(path: Path, header: list[str], rows: Any) -> None:
+def _write_csv(path: Path, header: list[str], rows: Iterable[Any]) -> None:
+    """Write a table. An existing file is replaced only if its first two columns are the same."""
     from fpsolve.io.atomic import write_atomically
     from fpsolve.io.tables.write import as_csv
 
     if path.suffix.lower() not in (".csv", ".txt"):
         raise InputError(f"{path}: a table's name must end in .csv or .txt")
-    if path.is_file() and path.stat().st_size and not path.read_bytes().startswith(as_csv(header[:2], []).strip()):
+    content = path.read_bytes() if path.is_file() else b""
+    if content and not content.startswith(as_csv(header[:2], []).strip()):
         raise InputError(f"{path} exists and is another kind of table, so it is left alone; choose another name")
     write_atomically(path, as_csv(header, rows))
 
 
-def _flat(point: dict[str, Any]) -> dict[str, Any]:
-    """With a column for each entry of the tables in it."""
-    plain = {name: value for name, value in point.items() if not isinstance(value, dict)}
-    return plain | {f"{name}_{key}": own for name in point if name not in plain for key, own in point[name].items()}
+def _write_points(path: Path, points: list[dict[str, Any]]) -> None:
+    """Write the points of a report as CSV, with a line for each."""
+    rows = [_flattened(point) for point in points]
+    header = list(rows[0])
+    _write_csv(path, header, ([row[name] for name in header] for row in rows))
+
+
+def _flattened(point: dict[str, Any]) -> dict[str, Any]:
+    """Give each entry of a nested dictionary, such as the sensitivities, a column of its own at the end."""
+    columns = {name: value for name, value in point.items() if not isinstance(value, dict)}
+    for name, nested in point.items():
+        if isinstance(nested, dict):
+            columns |= {f"{name}_{key}": value for key, value in nested.items()}
+    return columns
+
+
+def _whole_curve(result: "Result") -> list[dict[str, Any]]:
+    """Return a report's points at enough times to show every feature of Q."""
+    from fpsolve.api.result import record_of
+    from fpsolve.reports.numbers import report
+
+    record = record_of(result)
+    times = record.assessment.passage.landmarks().tolist()
+    points: list[dict[str, Any]] = report(record, times, ())["points"]
+    return points
 
 
 _NAMED_AFTER_THE_ARCHIVE = "ARCHIVE.html"
 _archive = click.argument("archive", type=options.PATH)
-_limit = click.option("--limit", type=float, help="Another crossing limit.")
+_limit = click.option("--limit", type=float, help="Another length that counts as failure.")
 
 
 @click.command()
@@ -97,11 +126,11 @@ def run(case: Path, output: Path | None, figure: Path | None, overrides: dict[st
     if output is None:
         output = Path(case.stem + ("-again.h5" if case.suffix == ".h5" else ".h5"))
         check_replaceable(output)
-        if lost := _work_in(output, source, bool(overrides)):
-            warn(f"this replaces {output}, which holds {lost}; -o names another archive")
+        if lost := _lost_by_replacing(output, source, bool(overrides)):
+            print_warning(f"this replaces {output}, which holds {lost}; -o names another archive")
     result = run_case(source)
     issue_warnings(result)
-    deliver(result, output, figure, as_json)
+    deliver_result(result, output, figure, as_json)
 
 
 @click.command()
@@ -134,22 +163,15 @@ def report(
     page: str | None,
 ) -> None:
     """Answer from an archive, without solving again."""
-    from fpsolve.api.result import record_of
-    from fpsolve.reports.numbers import report
-
-    result = _open(archive, limit)
-    found = result.report(at, reliability)
+    result = _open_result(archive, limit)
+    data = result.report(at, reliability)
     if page is not None:
         page = f"{archive.stem}.html" if page == _NAMED_AFTER_THE_ARCHIVE else page
         result.to_html(page, at, reliability)
     if table is not None:
-        failing = found["points"][0]["failure_probability"] is not None
-        record = record_of(result)
-        whole = found if at or not failing else report(record, record.assessment.passage.landmarks().tolist(), ())
-        rows = list(map(_flat, whole["points"]))
-        header = list(rows[0])
-        _write_csv(table, header, ([row[name] for name in header] for row in rows))
-    print_report(found, as_json)
+        has_curve = data["points"][0]["failure_probability"] is not None
+        _write_points(table, _whole_curve(result) if has_curve and not at else data["points"])
+    print_report(data, as_json)
     if not as_json:
         print_written(page)
 
@@ -163,7 +185,7 @@ def report(
 )
 def plot(archive: Path, output: Path, limit: float | None, level: float | None) -> None:
     """Draw the figure of an archive."""
-    _open(archive, limit).plot(output, level)
+    _open_result(archive, limit).plot(output, level)
 
 
 @click.command()
@@ -176,10 +198,11 @@ def posterior(archive: Path, output: Path, inspection: int) -> None:
     Start a further run from it with crack.initial = { distribution = "table", file = "OUTPUT" }.
     That run draws every other input afresh. To update them all together, set service.clear_until in the case instead.
     """
-    result = _open(archive)
-    found = cast("Tabulated", result.after_inspection(inspection))
+    result = _open_result(archive)
+    distribution = cast("Tabulated", result.after_inspection(inspection))
     header = [f"length [{result.units['length']}]", "density"]
-    _write_csv(output, header, zip(found.values.tolist(), found.pdf(found.values).tolist(), strict=True))
+    lengths = distribution.values
+    _write_csv(output, header, zip(lengths.tolist(), distribution.pdf(lengths).tolist(), strict=True))
     time = result.report([0.0])["inspections"][inspection - 1]["time"]
     click.echo(f"Wrote {output}. For the risk from then on, run the case with service.clear_until = {time:.12g}.")
     print_provenance({"provenance": result.provenance})

@@ -19,6 +19,37 @@ CASES = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parent
 """A wheel holds the cases inside the package, and a checkout beside it."""
 
 
+def _example_files(name: str, text: str) -> dict[Path, bytes]:
+    """Return the contents of a bundled case and of every bundled table that its text mentions."""
+    tables = [table for table in re.findall(r"[\w-]+\.csv", text) if (CASES / table).exists()]
+    return {Path(file): (CASES / file).read_bytes() for file in (f"{name}.toml", *tables)}
+
+
+def _next_command(name: str, text: str) -> str:
+    """Return the command to try on an example. One that is made for a sweep or a fit gives it in its comments."""
+    in_comments = re.search(r"fpsolve (sweep|fit) .*", text)
+    return in_comments[0] if in_comments else f"fpsolve run {name}.toml --plot {name}.png"
+
+
+def _growth_table(report: dict[str, Any]) -> Table:
+    units, points = report["units"], report["points"]
+    length = units["length"]
+    if "depth" in points[0]:
+        headings = {"depth": f"a ({length})", "surface_length": f"c ({length})"}
+    else:
+        headings = {"length": f"length ({length})"}
+    headings |= {
+        "aspect": "a/c",
+        "Mk": "Mk",
+        "K": f"K ({units['K']})",
+        "rate": f"{length}/cycle",
+        "residual_strength": f"strength ({units['load']})",
+    }
+    columns = {"time": (f"time ({units['time']})", ".7g")}
+    columns |= {key: (heading, ".5g") for key, heading in headings.items()}
+    return Table.of(points, columns)
+
+
 @click.command()
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
@@ -30,23 +61,19 @@ def example(name: str | None) -> None:
         for stem, text in cases.items():
             click.echo(f"{stem:14}{tomllib.loads(text)['title']}")
         return
-    if (name := name.removesuffix(".toml")) not in cases:
-        near = difflib.get_close_matches(name, cases, 1)
-        raise InputError(
-            f"there is no example {name!r}; "
-            + (f"did you mean {near[0]!r}?" if near else "`fpsolve example` lists them")
-        )
-    tables = [table for table in dict.fromkeys(re.findall(r"[\w-]+\.csv", cases[name])) if (CASES / table).exists()]
-    files = {Path(file): (CASES / file).read_bytes() for file in (f"{name}.toml", *tables)}
+    name = name.removesuffix(".toml")
+    if name not in cases:
+        similar = difflib.get_close_matches(name, cases, 1)
+        advice = f"did you mean {similar[0]!r}?" if similar else "`fpsolve example` lists them"
+        raise InputError(f"there is no example {name!r}; {advice}")
+
+    files = _example_files(name, cases[name])
     for path, content in files.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
             raise InputError(f"{path} exists and differs from the example, so it is left alone; move it first")
     for path, content in files.items():
         write_atomically(path, content)
-    # A case that is made for a sweep or a fit gives that command in its comments. A run would miss its point.
-    meant = re.search(r"fpsolve (sweep|fit) .*", cases[name])
-    following = meant[0] if meant else f"fpsolve run {name}.toml --plot {name}.png"
-    click.echo(f"Wrote {', '.join(map(str, files))}. Next: {following}")
+    click.echo(f"Wrote {', '.join(map(str, files))}. Next: {_next_command(name, cases[name])}")
 
 
 @click.command()
@@ -59,13 +86,13 @@ def spectrum(case: Path, overrides: dict[str, Any], as_json: bool) -> None:
     from fpsolve.io.case.build import build
     from fpsolve.reports.spectrum import spectrum_report, spectrum_sentence, spectrum_table
 
-    found = spectrum_report(build(open_case(case, overrides)))
-    warn_of(found["warnings"])
+    report = spectrum_report(build(open_case(case, overrides)))
+    warn_of(report["warnings"])
     if as_json:
-        print_json(found)
+        print_json(report)
         return
-    print_lines([*tables_read(found["tables"]), str(spectrum_table(found)), "", spectrum_sentence(found)])
-    print_provenance(found)
+    print_lines([*tables_read(report["tables"]), str(spectrum_table(report)), "", spectrum_sentence(report)])
+    print_provenance(report)
 
 
 @click.command()
@@ -80,25 +107,17 @@ def growth(case: Path, figure: Path | None, overrides: dict[str, Any], as_json: 
     from fpsolve.reports.figures.growth import draw_growth
     from fpsolve.reports.growth import growth_report
 
-    found = growth_report(build(open_case(case, overrides)))
-    warn_of(found["warnings"])
+    report = growth_report(build(open_case(case, overrides)))
+    warn_of(report["warnings"])
     if figure is not None:
-        draw_growth(found, figure)
+        draw_growth(report, figure)
     if as_json:
-        print_json(found)
+        print_json(report)
         return
-    units, life = found["units"], found["deterministic_life"]
-    print_lines(tables_read(found["tables"]))
-    lengths = {"depth": "a", "surface_length": "c"} if "depth" in found["points"][0] else {"length": "length"}
-    headings = {key: f"{name} ({units['length']})" for key, name in lengths.items()}
-    headings |= {"aspect": "a/c", "Mk": "Mk", "K": f"K ({units['K']})", "rate": f"{units['length']}/cycle"}
-    headings["residual_strength"] = f"strength ({units['load']})"
-    columns = {"time": (f"time ({units['time']})", ".7g")} | {
-        key: (heading, ".5g") for key, heading in headings.items()
-    }
-    click.echo(Table.of(found["points"], columns))
-    click.echo("\nDeterministic life: " + ("no failure" if life is None else f"{life:.7g} {units['time']}"))
-    print_provenance(found)
+    life = report["deterministic_life"]
+    life_text = "no failure" if life is None else f"{life:.7g} {report['units']['time']}"
+    print_lines([*tables_read(report["tables"]), str(_growth_table(report)), "", f"Deterministic life: {life_text}"])
+    print_provenance(report)
 
 
 @click.command()
@@ -108,19 +127,18 @@ def verify(as_json: bool) -> None:
     from fpsolve.io.provenance import provenance_of
     from fpsolve.verification.checks import checks
 
-    done = []
+    results = []
     for check in checks():
-        done.append({**vars(check), "passed": check.passed})
+        results.append({**vars(check), "passed": check.passed})
         if not as_json:
-            click.echo(
-                f"{'ok  ' if check.passed else 'MISS'} {check.name:42} error {check.error:.1e}, allowed "
-                f"{check.allowed:g}"
-            )
+            status = "ok" if check.passed else "MISS"
+            click.echo(f"{status:4} {check.name:42} error {check.error:.1e}, allowed {check.allowed:g}")
+    report = {"checks": results, "provenance": provenance_of()}
     if as_json:
-        print_json({"checks": done, "provenance": provenance_of()})
+        print_json(report)
     else:
-        print_provenance({"provenance": provenance_of()})
-    sys.exit(0 if all(check["passed"] for check in done) else 1)
+        print_provenance(report)
+    sys.exit(0 if all(result["passed"] for result in results) else 1)
 
 
 COMMANDS = (example, spectrum, growth, verify)

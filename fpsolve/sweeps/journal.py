@@ -8,24 +8,33 @@ from typing import Any, BinaryIO
 
 from fpsolve.core.errors import InputError
 
-OPENING = b'{"stem": '
+JOURNAL_NAME = "journal.jsonl"
+LINE_START = b'{"stem": '
+"""Every line of a journal starts so, which tells it from another file of the same name."""
 
 
 class Journal:
-    """Only each row's place in the file is held in memory. Its last line counts."""
+    """The entries of the finished rows, by each row's `stem`. If a row has several, the last one counts.
+
+    Only the offset of each entry is held in memory, so a sweep can have very many rows.
+    """
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._offsets = file, dict[str, int]()
+        self._file = file
+        self._offsets: dict[str, int] = {}
         file.seek(0)
-        offset, line = 0, b"\n"
+        offset = 0
+        ends_in_newline = True
         for line in file:
-            with suppress(ValueError, KeyError, TypeError):  # Torn by a kill; that row is simply done again.
+            with suppress(ValueError, KeyError, TypeError):  # A kill cut this line short, so its row is run again.
                 self._offsets[json.loads(line)["stem"]] = offset
             offset += len(line)
-        if not line.endswith(b"\n"):
+            ends_in_newline = line.endswith(b"\n")
+        if not ends_in_newline:
             file.write(b"\n")
 
     def get(self, stem: str) -> dict[str, Any]:
+        """Return a row's entry, which is empty if the row has not been run."""
         if stem not in self._offsets:
             return {}
         self._file.seek(self._offsets[stem])
@@ -41,16 +50,16 @@ class Journal:
 
 @contextmanager
 def open_journal(folder: Path) -> Iterator[Journal]:
-    """The folder is this sweep's alone while the journal is open. The lock goes when its process does."""
+    """Open a folder's journal, and lock other sweeps out until it is closed or this process ends."""
     from filelock import FileLock, Timeout
 
-    path = folder / "journal.jsonl"
+    path = folder / JOURNAL_NAME
     try:
         lock = FileLock(folder / ".lock").acquire(timeout=0)
     except Timeout:
         raise InputError(f"another sweep is running in {folder}; wait for it, or choose another folder") from None
     with lock, path.open("a+b") as file:
         file.seek(0)
-        if not OPENING.startswith(file.read(len(OPENING))):
+        if not LINE_START.startswith(file.read(len(LINE_START))):
             raise InputError(f"{path} exists and is not a sweep's journal, so it is left alone; choose another folder")
         yield Journal(file)

@@ -1,7 +1,8 @@
-"""A sweep from start to summary."""
+"""The `sweep` function, from the rows to their summary, and the `Fleet` that it returns."""
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -22,15 +23,18 @@ from fpsolve.reports.numbers import DEFAULT_RELIABILITIES
 from fpsolve.reports.tables import fleet_sums, provenance_line
 from fpsolve.sweeps.executors import dask_pool, local_pool, run_all
 from fpsolve.sweeps.journal import Journal, open_journal
-from fpsolve.sweeps.rows import Rows
-from fpsolve.sweeps.summary import check_folder, summarise
-from fpsolve.sweeps.worker import Job, Outcome, work
+from fpsolve.sweeps.rows import Row, Rows
+from fpsolve.sweeps.summary import SweepSummary, check_folder, draw_figure, summarise, write_table
+from fpsolve.sweeps.worker import Job, RowResult, run_job
 from fpsolve.version import __version__
+
+MOST_WORKERS = 1024
+"""More local processes than this is taken for a slip."""
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """What a sweep found. The details of each row are in `summary.csv`.
+    """The sums over the rows of a sweep. The details of each row are in `summary.csv`.
 
     Attributes
     ----------
@@ -50,7 +54,7 @@ class Fleet:
     time_unit : str or None
         The unit of the times. None if the case names none, or if the rows set their own.
     warnings : tuple of str
-        What a reader of the sums should know.
+        The warnings that the sweep raised.
     provenance : dict
         The `version` of fpsolve, the `overrides`, and the SHA-256 of the `case` and of each of the `tables`.
     """
@@ -76,10 +80,66 @@ class Fleet:
 
 
 @dataclass
-class _Progress:
+class _Queue:
+    """The rows that a sweep has still to run, as jobs, and the folder that takes their results."""
+
+    base: Case
+    rows: Rows
+    folder: Path
+    archives: bool
+    journal: Journal
     reused: int = 0
-    digests: dict[str, str] = field(default_factory=dict)
-    """Of every table that a row has read."""
+    """How many rows were already done."""
+    table_hashes: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of every table that a row has read, by its name."""
+
+    def __iter__(self) -> Iterator[Job]:
+        for row in watch(self.rows, len(self.rows), "rows", delay=0.0):
+            if row.weight.error:  # The summary reports it. The journal keeps any solution for when it is mended.
+                continue
+            try:
+                job = self._job(row)
+                if self._is_done(job):
+                    self.reused += 1
+                    continue
+                if self.archives:
+                    check_replaceable(self._archive_path(job))
+            except (InputError, OSError) as error:
+                self.journal.add(row.stem, {"error": str(error)})
+                continue
+            yield job
+
+    def store(self, job: Job, result: RowResult | BaseException) -> None:
+        """Write a job's archive and then its line of the journal, so that a line never lacks its archive."""
+        if not isinstance(result, RowResult):
+            result = RowResult({"error": f"{type(result).__name__}: {result}"})
+        entry = {**result.entry, "fingerprint": job.fingerprint}
+        if result.archive is not None:
+            write_atomically(self._archive_path(job), result.archive)
+            entry["archive_bytes"] = len(result.archive)
+        self.journal.add(job.stem, entry)
+
+    def _job(self, row: Row) -> Job:
+        # Each row reads its tables into a copy of the cache, so that thousands of them are never held together.
+        base = replace(self.base, tables=dict(self.base.tables))
+        case = base.overridden(row.values).standalone()
+        fingerprint = hashlib.sha256(f"{__version__}\n{case.toml()}".encode())
+        for name, content in case.tables.items():
+            self.table_hashes[name] = sha256(content)
+            fingerprint.update(hashlib.sha256(content).digest())
+        return Job(row.stem, fingerprint.hexdigest(), case, self.archives)
+
+    def _is_done(self, job: Job) -> bool:
+        entry = self.journal.get(job.stem)
+        if "error" in entry or entry.get("fingerprint") != job.fingerprint:
+            return False
+        if any(objects_in(job.case.data)):  # A function is known only by its name, so it may have changed.
+            return False
+        path = self._archive_path(job)
+        return not self.archives or (path.is_file() and path.stat().st_size == entry.get("archive_bytes"))
+
+    def _archive_path(self, job: Job) -> Path:
+        return self.folder / f"{job.stem}.h5"
 
 
 @guarding_inputs()
@@ -123,119 +183,105 @@ def sweep(
     Fleet
         The sums over the rows. Each row's own numbers are in `summary.csv`.
     """
-    if workers is not None and (scheduler or not 1 <= workers <= 1024):
-        raise InputError("workers must be from 1 to 1024, and has no meaning with a scheduler")
-    base, output = open_case(case, overrides), Path(folder)
+    if workers is not None and scheduler:
+        raise InputError("workers has no meaning with a scheduler, whose own workers are used; leave out one of them")
+    if workers is not None and not 1 <= workers <= MOST_WORKERS:
+        raise InputError(f"workers must be from 1 to {MOST_WORKERS}, not {workers}")
+    base = open_case(case, overrides)
     units = _units(base)
     rows = Rows.of(table, vary or {}, units, _k_unit(base))
-    base = _with_report(base, rows)
-    notes = [note for extract in rows.extracts for note in extract.notes]
-    warn_of(notes)
-    try:
-        output.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise OSError(f"{output} cannot be made a folder: {error.strerror}") from None
-    check_folder(output)
+    base = _with_common_report(base, rows)
+    table_notes = [note for extract in rows.extracts for note in extract.notes]
+    warn_of(table_notes)
+
+    output = _prepared_folder(Path(folder))
     pool = partial(dask_pool, scheduler) if scheduler else partial(local_pool, workers)
     with open_journal(output) as journal:
-        progress = _Progress(digests={extract.file: extract.sha256 for extract in rows.extracts})
-        for job, outcome in run_all(pool, work, _jobs(base, rows, output, archives, journal, progress)):
-            if not isinstance(outcome, Outcome):
-                outcome = Outcome({"error": f"{type(outcome).__name__}: {outcome}"})
-            entry = {**outcome.entry, "fingerprint": job.fingerprint}
-            if outcome.archive is not None:
-                write_atomically(output / f"{job.stem}.h5", outcome.archive)
-                entry["archive_bytes"] = len(outcome.archive)
-            journal.add(job.stem, entry)
-        provenance = provenance_of(base, progress.digests)
-        bad, times, risks = summarise(base, rows, journal, output, units, provenance)
-        of_rows = list(_notes_of_rows(rows, journal, bad))
-    warn_of(of_rows)
-    expected = tuple(risks.expected().tolist())
-    per_time = tuple(count / time if time else None for count, time in zip(expected, times, strict=True))
+        table_hashes = {extract.file: extract.sha256 for extract in rows.extracts}
+        queue = _Queue(base, rows, output, archives, journal, table_hashes=table_hashes)
+        for job, result in run_all(pool, run_job, queue):
+            queue.store(job, result)
+        provenance = provenance_of(base, queue.table_hashes)
+        summary = summarise(base, rows, journal)
+        write_table(summary, rows, journal, output)
+        draw_figure(summary, base, rows, units, provenance, output)
+        row_notes = list(_row_warnings(rows, journal, summary))
+    warn_of(row_notes)
+
+    expected = tuple(summary.risks.expected().tolist())
+    per_time = tuple(count / time if time else None for count, time in zip(expected, summary.times, strict=True))
     return Fleet(
         rows=len(rows),
-        reused=progress.reused,
-        bad=bad,
-        times=times,
+        reused=queue.reused,
+        bad=summary.bad,
+        times=summary.times,
         expected_failures=expected,
-        chance_of_any=tuple(risks.chance_of_any().tolist()),
+        chance_of_any=tuple(summary.risks.chance_of_any().tolist()),
         tables=tuple(extract.summary() for extract in rows.extracts),
-        expected_failures_error=tuple(risks.expected_error().tolist()),
+        expected_failures_error=tuple(summary.risks.expected_error().tolist()),
         expected_failures_per_time=per_time,
         time_unit=None if "units.time" in rows.keys else units.time or None,
-        warnings=(*notes, *of_rows),
+        warnings=(*table_notes, *row_notes),
         provenance=provenance,
     )
 
 
-def _notes_of_rows(rows: Rows, journal: Journal, bad: int) -> Iterator[str]:
-    warned = ((row.name, words) for row in rows if (words := journal.get(row.stem).get("warnings")))
-    if first := next(warned, None):
-        count = 1 + sum(1 for _ in warned)
-        yield f"{count} of the rows came with warnings, which summary.csv lists. For {first[0]}: {first[1]}"
-    if bad:
-        yield f"{bad} of the rows could not be run, and the fleet's figures leave them out; summary.csv says why"
+def _prepared_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OSError(f"{folder} cannot be made a folder: {error.strerror}") from None
+    check_folder(folder)
+    return folder
+
+
+def _row_warnings(rows: Rows, journal: Journal, summary: SweepSummary) -> Iterator[str]:
+    count, example = 0, ""
+    for row in rows:
+        if message := journal.get(row.stem).get("warnings"):
+            count += 1
+            example = example or f"For {row.name}: {message}"
+    if count:
+        yield f"{count} of the rows came with warnings, which summary.csv lists. {example}"
+    if summary.bad:
+        yield (
+            f"{summary.bad} of the rows could not be run, and the fleet's figures leave them out; summary.csv says why"
+        )
 
 
 def _units(base: Case) -> Units:
-    """The case may be incomplete until a row fills it in. Its units are then only what it says."""
+    """Return the case's units. A case that is incomplete until a row fills it in has only those that it names."""
     try:
         return build(base).units
     except InputError:
-        given = base.data.get("units")
-        given = given if isinstance(given, dict) else {}
-        return Units(str(given.get("length", "")), str(given.get("stress", "")), str(given.get("time", "cycles")))
+        names = _section(base, "units")
+        return Units(str(names.get("length", "")), str(names.get("stress", "")), str(names.get("time", "cycles")))
 
 
 def _k_unit(base: Case) -> str:
-    material = base.data.get("material")
-    return str(material.get("K_unit", "")) if isinstance(material, dict) else ""
+    return str(_section(base, "material").get("K_unit", ""))
 
 
-def _with_report(base: Case, rows: Rows) -> Case:
-    """Every row must answer the same questions. With no time given, it is the case's own median life."""
-    asked = base.data.get("report", {})
-    if not isinstance(asked, dict):
-        raise InputError("report must be a table of keys")
-    values: dict[str, Any] = {
-        f"report.{key}": asked[key] if isinstance(asked[key], list) else [asked[key]]
-        for key in ("at", "reliability")
-        if key in asked
-    }
-    if not asked.get("at") and "report.at" not in rows.keys:
-        values.setdefault("report.reliability", DEFAULT_RELIABILITIES)
-        try:
-            life = run_case(base).life(0.5)
-            values["report.at"] = [float(f"{life:.4g}")] if life > 0 else None
-        except (InputError, ToleranceError):  # The rows will say what is wrong, if they do not mend it.
-            pass
-    return base.with_values(values)
+def _section(base: Case, name: str) -> dict[str, Any]:
+    section = base.data.get(name)
+    return section if isinstance(section, dict) else {}
 
 
-def _jobs(base: Case, rows: Rows, folder: Path, archives: bool, journal: Journal, progress: _Progress) -> Iterator[Job]:
-    own = dict(base.tables)
-    for row in watch(rows, len(rows), "rows", delay=0.0):
-        if row.weight.error:  # The summary reports it. The journal keeps any solution for when the weight is mended.
-            continue
-        path = folder / f"{row.stem}.h5"
-        try:
-            # Each row reads its own tables afresh, so that thousands of them are never held together.
-            case = replace(base, tables=dict(own)).overridden(row.values).standalone()
-            digest = hashlib.sha256(f"{__version__}\n{case.toml()}".encode())
-            for name, content in case.tables.items():
-                progress.digests[name] = sha256(content)
-                digest.update(hashlib.sha256(content).digest())
-            done = journal.get(row.stem)
-            kept = not archives or (path.is_file() and path.stat().st_size == done.get("archive_bytes"))
-            # A function is known only by its name, so it may have changed.
-            unchanged = done.get("fingerprint") == digest.hexdigest() and not any(objects_in(case.data))
-            if unchanged and "error" not in done and kept:
-                progress.reused += 1
-                continue
-            if archives:
-                check_replaceable(path)
-        except (InputError, OSError) as error:
-            journal.add(row.stem, {"error": str(error)})
-            continue
-        yield Job(row.stem, digest.hexdigest(), case, archives)
+def _with_common_report(base: Case, rows: Rows) -> Case:
+    """Fill in the case's [report], so that every row answers the same questions.
+
+    If neither the case nor the rows give a time, it is the median life of the case itself.
+    """
+    report = base.data.get("report", {})
+    if not isinstance(report, dict):
+        raise InputError("report must be a table of keys, such as report.at")
+    changes: dict[str, Any] = {}
+    for key in ("at", "reliability"):
+        if key in report:
+            changes[f"report.{key}"] = report[key] if isinstance(report[key], list) else [report[key]]
+    if not report.get("at") and "report.at" not in rows.keys:
+        changes.setdefault("report.reliability", DEFAULT_RELIABILITIES)
+        with suppress(InputError, ToleranceError):  # Each row says what is wrong, unless its own values mend it.
+            median_life = run_case(base).life(0.5)
+            changes["report.at"] = [float(f"{median_life:.4g}")] if median_life > 0 else None
+    return base.with_values(changes)

@@ -1,98 +1,172 @@
-"""summary.csv and its figure."""
+"""The summary of a sweep: summary.csv and summary.png."""
 
 import codecs
 import json
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fpsolve.core.errors import InputError
+from fpsolve.core.quadrature import Array
 from fpsolve.io.atomic import check_writable, write_atomically
 from fpsolve.io.case.case import Case
 from fpsolve.io.case.objects import plain
 from fpsolve.io.provenance import Provenance
 from fpsolve.io.tables.write import as_csv
 from fpsolve.io.units import Units
-from fpsolve.sweeps.journal import Journal
-from fpsolve.sweeps.rows import Rows
+from fpsolve.sweeps.journal import JOURNAL_NAME, Journal
+from fpsolve.sweeps.rows import Row, Rows
 from fpsolve.sweeps.weights import WEIGHT, Risks
+
+TABLE_NAME = "summary.csv"
+FIGURE_NAME = "summary.png"
+
+
+@dataclass(frozen=True)
+class SweepSummary:
+    """The numbers of all the rows.
+
+    Attributes
+    ----------
+    times, reliabilities : tuple
+        Those that every row reports, with None in each place where the rows set their own.
+    lives : ndarray, shape (rows, reliabilities)
+        NaN where a row has none.
+    risks : Risks
+        Q at each row and time.
+    bad : int
+        How many rows could not be run.
+    """
+
+    times: tuple[float | None, ...]
+    reliabilities: tuple[float | None, ...]
+    lives: Array
+    risks: Risks
+    bad: int
 
 
 def check_folder(folder: Path) -> None:
     """Refuse to replace a summary that no sweep wrote, or one to which a user has added columns."""
-    table, figure = folder / "summary.csv", folder / "summary.png"
-    for path in (table, figure):
-        check_writable(path)
-    header = table.read_bytes().removeprefix(codecs.BOM_UTF8).partition(b"\n")[0].strip() if table.exists() else b""
-    own = header.startswith(b"row,name,status,") and header.endswith(b",archive,message")
-    for path in (table, figure):
-        if (
-            path.exists()
-            and path.stat().st_size
-            and not own
-            and (path == table or not (folder / "journal.jsonl").exists())
-        ):
+    table, figure = folder / TABLE_NAME, folder / FIGURE_NAME
+    check_writable(table)
+    check_writable(figure)
+    if _is_summary_table(table):
+        return
+    # A figure has no header to know it by, but a journal shows that a sweep has used the folder.
+    unknown_files = [table] if (folder / JOURNAL_NAME).exists() else [table, figure]
+    for path in unknown_files:
+        if path.exists() and path.stat().st_size:
             raise InputError(f"{path} exists and is not a sweep's own, so it is left alone; choose another folder")
 
 
-def summarise(
-    base: Case, rows: Rows, journal: Journal, folder: Path, units: Units, provenance: Provenance
-) -> tuple[int, tuple[float | None, ...], Risks]:
-    """Write both files. Returns the number of bad rows, the times, and the rows' risks."""
-    times, reliabilities = (_asked(base, rows, key) for key in ("at", "reliability"))
-    risks, lives = np.full((len(rows), len(times)), np.nan), np.full((len(rows), len(reliabilities)), np.nan)
-    errors, weights = np.full_like(risks, np.nan), np.full(len(rows), np.nan)
-    bad = np.zeros(len(rows), dtype=bool)
+def _is_summary_table(path: Path) -> bool:
+    if not path.exists():
+        return False
+    content = path.read_bytes().removeprefix(codecs.BOM_UTF8)
+    header = content.partition(b"\n")[0].strip()
+    return header.startswith(b"row,name,status,") and header.endswith(b",archive,message")
 
-    def lines() -> Iterator[list[Any]]:
-        for index, row in enumerate(rows):
-            entry: dict[str, Any] = {"error": row.weight.error} if row.weight.error else journal.get(row.stem)
-            bad[index] = "error" in entry
-            points = [*entry.get("points", []), *[[None] * 3] * len(times)][: len(times)]
-            found = [*entry.get("lives", []), *[None] * len(reliabilities)][: len(reliabilities)]
-            risks[index], lives[index] = [point[1] for point in points], found
-            errors[index], weights[index] = [point[2] for point in points], row.weight.value
-            values = [plain(row.values.get(key), key, describe=True) for key in rows.keys]
-            yield [
-                index + 1,
-                row.name,
-                "error" if bad[index] else "ok",
-                *([row.weight.value] if rows.weights else []),
-                *(json.dumps(value, default=str) if isinstance(value, list | dict) else value for value in values),
-                entry.get("deterministic_life"),
-                *found,
-                *(value for point in points for value in point[1:]),
-                f"{row.stem}.h5" if "archive_bytes" in entry else None,
-                entry.get("error") or entry.get("warnings"),
-            ]
 
-    header = ["row", "name", "status", *([WEIGHT] if rows.weights else []), *rows.keys, "deterministic_life"]
-    header += [f"life_{label}" for label in _labels(reliabilities)]
-    header += [f"failure_probability{part}_{label}" for label in _labels(times) for part in ("", "_error")]
-    write_atomically(folder / "summary.csv", as_csv([*header, "archive", "message"], lines()))
+def summarise(base: Case, rows: Rows, journal: Journal) -> SweepSummary:
+    """Gather the rows' numbers from the journal."""
+    times = _reported(base, rows, "at")
+    reliabilities = _reported(base, rows, "reliability")
+    probabilities = np.full((len(rows), len(times)), np.nan)
+    errors = np.full((len(rows), len(times)), np.nan)
+    lives = np.full((len(rows), len(reliabilities)), np.nan)
+    weights = np.full(len(rows), np.nan)
+    bad = 0
+    for index, row in enumerate(rows):
+        entry = _entry(row, journal)
+        points = _points(entry, len(times))
+        probabilities[index] = [probability for _, probability, _ in points]
+        errors[index] = [error for _, _, error in points]
+        lives[index] = _lives(entry, len(reliabilities))
+        weights[index] = row.weight.value
+        bad += "error" in entry
+    return SweepSummary(times, reliabilities, lives, Risks(probabilities, errors, weights), bad)
 
+
+def write_table(summary: SweepSummary, rows: Rows, journal: Journal, folder: Path) -> None:
+    """Write summary.csv, with a line for each row."""
+    header = ["row", "name", "status"]
+    if rows.weights:
+        header.append(WEIGHT)
+    header += [*rows.keys, "deterministic_life"]
+    header += [f"life_{label}" for label in _labels(summary.reliabilities)]
+    for label in _labels(summary.times):
+        header += [f"failure_probability_{label}", f"failure_probability_error_{label}"]
+    header += ["archive", "message"]
+    write_atomically(folder / TABLE_NAME, as_csv(header, _lines(summary, rows, journal)))
+
+
+def _lines(summary: SweepSummary, rows: Rows, journal: Journal) -> Iterator[list[Any]]:
+    for number, row in enumerate(rows, 1):
+        entry = _entry(row, journal)
+        line: list[Any] = [number, row.name, "error" if "error" in entry else "ok"]
+        if rows.weights:
+            line.append(row.weight.value)
+        line += [_cell(row.values.get(key), key) for key in rows.keys]
+        line.append(entry.get("deterministic_life"))
+        line += _lives(entry, len(summary.reliabilities))
+        for _, probability, error in _points(entry, len(summary.times)):
+            line += [probability, error]
+        line.append(f"{row.stem}.h5" if "archive_bytes" in entry else None)
+        line.append(entry.get("error") or entry.get("warnings"))
+        yield line
+
+
+def draw_figure(
+    summary: SweepSummary, base: Case, rows: Rows, units: Units, provenance: Provenance, folder: Path
+) -> None:
+    """Draw summary.png: the trend of the lives over a grid, or else the ranking of the rows."""
     from fpsolve.reports.figures.canvas import Heading
     from fpsolve.reports.figures.fleet import draw_ranking, draw_trend
 
-    heading, figure = Heading(str(base.data.get("title", "")), provenance), folder / "summary.png"
+    heading = Heading(str(base.data.get("title", "")), provenance)
+    path = folder / FIGURE_NAME
     only_a_grid = len(rows.names) == 1 and not rows.columns
-    if only_a_grid and np.isfinite(lives).any():
-        draw_trend(rows.grid, lives, reliabilities, units, heading, figure)
+    if only_a_grid and np.isfinite(summary.lives).any():
+        draw_trend(rows.grid, summary.lives, summary.reliabilities, units, heading, path)
     else:
         names = [row.name for row in rows]
-        draw_ranking(names, risks, weights if rows.weights else None, lives, times, units, heading, figure)
-    return int(bad.sum()), times, Risks(risks, errors, weights)
+        weights = summary.risks.weights if rows.weights else None
+        draw_ranking(names, summary.risks.probabilities, weights, summary.lives, summary.times, units, heading, path)
 
 
-def _asked(base: Case, rows: Rows, key: str) -> tuple[float | None, ...]:
-    """The times or reliabilities that every row reports, or a None for each place if rows set their own."""
-    asked = base.data.get("report", {}).get(key, [])
-    own = {**rows.columns, **rows.grid}.get(f"report.{key}")
-    if own is None:
-        return tuple(value if isinstance(value, int | float) else None for value in asked)
-    return (None,) * max(len(asked) if value is None else len(value) if isinstance(value, list) else 1 for value in own)
+def _entry(row: Row, journal: Journal) -> dict[str, Any]:
+    return {"error": row.weight.error} if row.weight.error else journal.get(row.stem)
+
+
+def _lives(entry: dict[str, Any], count: int) -> list[Any]:
+    return _padded(entry.get("lives", []), count, None)
+
+
+def _points(entry: dict[str, Any], count: int) -> list[Any]:
+    return _padded(entry.get("points", []), count, (None, None, None))
+
+
+def _padded(values: list[Any], count: int, blank: Any) -> list[Any]:
+    """Cut or pad a list to `count` values."""
+    return values[:count] + [blank] * (count - len(values))
+
+
+def _cell(value: Any, key: str) -> Any:
+    value = plain(value, key, describe=True)
+    return json.dumps(value, default=str) if isinstance(value, list | dict) else value
+
+
+def _reported(base: Case, rows: Rows, key: str) -> tuple[float | None, ...]:
+    """Return the values of report.`key` that every row reports, or a None for each place if rows set their own."""
+    of_the_case = base.data.get("report", {}).get(key, [])
+    of_the_rows = {**rows.columns, **rows.grid}.get(f"report.{key}")
+    if of_the_rows is None:
+        return tuple(value if isinstance(value, int | float) else None for value in of_the_case)
+    per_row = [of_the_case if value is None else value for value in of_the_rows]
+    return (None,) * max(len(value) if isinstance(value, list) else 1 for value in per_row)
 
 
 def _labels(values: tuple[float | None, ...]) -> list[str]:

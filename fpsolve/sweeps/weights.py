@@ -26,17 +26,20 @@ class Weight:
 
 
 def read_weights(table: Table) -> list[Weight]:
+    """Read the column of weights. A bad cell spoils only its own row."""
     index = table.index(WEIGHT)
     if (unit := table.units[index]) not in _NO_UNIT:
-        raise InputError(f"{table.file}: weight is how many such cracks there are, and cannot be in {unit}")
+        raise InputError(
+            f"{table.file}: weight is how many such cracks there are, and cannot be in {unit}; remove the unit"
+        )
     table.extract.taken[index] = WEIGHT, ""
     cells = table.cells(index)
     numbers = text.to_numbers(cells, table.mark).tolist()
-    faults = map(_fault, cells, numbers)
-    return [
-        Weight(None, str(table.error(row, fault))) if fault else Weight(number)
-        for row, (number, fault) in enumerate(zip(numbers, faults, strict=True))
-    ]
+    weights = []
+    for row, (cell, number) in enumerate(zip(cells, numbers, strict=True)):
+        fault = _fault(cell, number)
+        weights.append(Weight(None, str(table.error(row, fault))) if fault else Weight(number))
+    return weights
 
 
 def _fault(cell: str, number: float) -> str:
@@ -51,22 +54,33 @@ def _fault(cell: str, number: float) -> str:
 
 @dataclass(frozen=True)
 class Risks:
-    """Each row's Q and its error, shaped (row, time), and its weight. Q is NaN where a row has none."""
+    """The probabilities of failure of all the rows. Each method sums over the rows, and returns shape (times,).
+
+    Attributes
+    ----------
+    probabilities, errors : ndarray, shape (rows, times)
+        Q and its absolute error. Q is NaN where a row has none, and the sums then leave that row out.
+    weights : ndarray, shape (rows,)
+        How many cracks each row stands for, w.
+    """
 
     probabilities: Array
     errors: Array
     weights: Array
 
     def expected(self) -> Array:
-        """Σ w Q."""
+        """Return the expected number of failures, Σ w Q."""
         return self._sum(self.weights[:, None] * self.probabilities)
 
     def expected_error(self) -> Array:
-        """Σ w · error. Rows that are solved alike may all err the same way, so nothing is taken to cancel."""
+        """Return its error, Σ w · error. Rows that are solved alike may all err the same way, so none cancels."""
         return self._sum(self.weights[:, None] * self.errors)
 
     def chance_of_any(self) -> Array:
-        """1 − Π (1 − Q)^⌊w⌋ (1 − frac(w) Q): the fraction of a weight is the chance of one more crack."""
+        """Return the probability of at least one failure, 1 − Π (1 − Q)^⌊w⌋ (1 − frac(w) Q).
+
+        The fraction of a weight is taken as the chance that there is one more crack.
+        """
         fraction, whole = np.modf(self.weights[:, None])
         # xlog1py gives 0 for no cracks even where Q is 1.
         log_survival = xlog1py(whole, -self.probabilities) + np.log1p(-fraction * self.probabilities)

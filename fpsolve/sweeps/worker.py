@@ -1,4 +1,4 @@
-"""One row's work. A job carries its tables and an outcome its archive, so workers need no shared disk."""
+"""Running one row. A job carries its tables and a result its archive, so workers need no shared disk."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -15,34 +15,50 @@ from fpsolve.io.case.case import Case
 
 @dataclass(frozen=True)
 class Job:
+    """One row to run."""
+
     stem: str
+    """The name of the row's archive, less the suffix."""
     fingerprint: str
+    """A hash of all its inputs, by which a later sweep knows that it is already done."""
     case: Case
-    archive: bool
+    keep_archive: bool
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RowResult:
+    """What a worker sends back."""
+
     entry: dict[str, Any]
+    """The row's line of the journal: an `error`, or else `deterministic_life`, `lives`, `points` and `warnings`.
+
+    Each point is [time, Q, the error of Q].
+    """
     archive: bytes | None = None
 
 
 @cache
 def _use_one_thread() -> None:
+    """Stop the numerical libraries from starting threads, since there is already a worker for each core."""
     threadpool_limits(1)
 
 
-def work(job: Job) -> Outcome:
+def run_job(job: Job) -> RowResult:
     _use_one_thread()
     try:
         result = run_case(job.case)
-        report = result.report()
-        entry = {
-            "deterministic_life": report["deterministic_life"],
-            "lives": [life["time"] for life in report["lives"]],
-            "points": [[p["time"], p["failure_probability"], p["failure_probability_error"]] for p in report["points"]],
-            "warnings": "; ".join(report["warnings"]),
-        }
-        return Outcome(entry, encode(record_of(result)) if job.archive else None)
+        entry = _journal_entry(result.report())
+        archive = encode(record_of(result)) if job.keep_archive else None
     except (InputError, ToleranceError) as error:
-        return Outcome({"error": str(error)})
+        return RowResult({"error": str(error)})
+    return RowResult(entry, archive)
+
+
+def _journal_entry(report: dict[str, Any]) -> dict[str, Any]:
+    point_fields = ("time", "failure_probability", "failure_probability_error")
+    return {
+        "deterministic_life": report["deterministic_life"],
+        "lives": [life["time"] for life in report["lives"]],
+        "points": [[point[name] for name in point_fields] for point in report["points"]],
+        "warnings": "; ".join(report["warnings"]),
+    }

@@ -1,4 +1,14 @@
-"""Answers that do not come from the solver, which never imports this module."""
+"""Answers that do not come from the solver, which never imports this module.
+
+The closed forms are those of two papers, which docs/theory.md cites in full as W and P:
+
+- Tomaszek, Jasztal and Zieja, Eksploatacja i Niezawodność 15(4), 2013, 297–304, for the weighted spectrum;
+- Tomaszek, Klimaszewski and Zieja, European KONES, 2009, for the peak stress.
+
+With g the relative growth per cycle, the length at time t is normal, with mean l_0 + B(t) and variance A(t):
+
+    B(t) = l_0 (exp(λ g t) − 1),    A(t) = (l_0² g ω / 2) (exp(2 λ g t) − 1).
+"""
 
 from dataclasses import dataclass
 
@@ -16,16 +26,16 @@ from fpsolve.io.case.build import build, check_reliabilities
 
 @dataclass(frozen=True)
 class ClosedForm:
-    """The papers' Gaussian solution, for m = 2, a constant M_k and `mean-path` coefficients.
+    """The Gaussian solution of Tomaszek and others, for m = 2, a constant M_k and `mean-path` coefficients.
 
     Parameters
     ----------
     initial_length : float
-        l_0.
+        The initial length, l_0.
     growth : float
         The relative growth per cycle: C π M_k² Σ P U s².
     noise : float
-        ω. It is 1 for the weighted spectrum, and E[s⁴]/E[s²]² for the peak-stress form.
+        The noise, ω. It is 1 for the weighted spectrum, and E[s⁴]/E[s²]² for the peak-stress form.
     cycle_rate : float
         λ, the cycles in one unit of time.
     """
@@ -46,18 +56,18 @@ class ClosedForm:
         factor: float = 1.0,
         cycle_rate: float = 1.0,
     ) -> "ClosedForm":
-        """The form of the 2013 paper.
+        """Build the solution for a weighted spectrum of stress ranges, as in the 2013 paper.
 
         Parameters
         ----------
         initial_length : float
-            l_0.
+            The initial length, l_0.
         C : float
             The coefficient of the Paris law.
-        ranges, counts, closure : array_like
+        ranges, counts, closure : array_like, shape (levels,)
             Each level's effective stress range, count and closure factor U.
         factor : float
-            M_k.
+            The geometry factor, M_k.
         cycle_rate : float
             λ, the cycles in one unit of time.
 
@@ -66,8 +76,9 @@ class ClosedForm:
         ClosedForm
             With a noise of 1.
         """
-        mean = np.average(floats(closure) * floats(ranges) ** 2, weights=floats(counts))
-        return cls(initial_length, float(C * np.pi * factor**2 * mean), 1.0, cycle_rate)
+        mean_square = np.average(floats(closure) * floats(ranges) ** 2, weights=floats(counts))
+        growth = float(C * np.pi * factor**2 * mean_square)
+        return cls(initial_length, growth, 1.0, cycle_rate)
 
     @classmethod
     def peak_stress(
@@ -79,18 +90,18 @@ class ClosedForm:
         factor: float = 1.0,
         cycle_rate: float = 1.0,
     ) -> "ClosedForm":
-        """The form of the 2009 and 2010 papers.
+        """Build the solution for growth driven by the peak stress, as in the 2009 and 2010 papers.
 
         Parameters
         ----------
         initial_length : float
-            l_0.
+            The initial length, l_0.
         C : float
             The coefficient of the Paris law.
-        peaks, counts : array_like
+        peaks, counts : array_like, shape (levels,)
             Each level's peak stress and count.
         factor : float
-            M_k.
+            The geometry factor, M_k.
         cycle_rate : float
             λ, the cycles in one unit of time.
 
@@ -99,8 +110,11 @@ class ClosedForm:
         ClosedForm
             With the noise of those peaks.
         """
-        square, fourth = (np.average(floats(peaks) ** power, weights=floats(counts)) for power in (2, 4))
-        return cls(initial_length, float(C * np.pi * factor**2 * square), float(fourth / square**2), cycle_rate)
+        mean_square = np.average(floats(peaks) ** 2, weights=floats(counts))
+        mean_fourth_power = np.average(floats(peaks) ** 4, weights=floats(counts))
+        growth = float(C * np.pi * factor**2 * mean_square)
+        noise = float(mean_fourth_power / mean_square**2)
+        return cls(initial_length, growth, noise, cycle_rate)
 
     def increment(self, t: ArrayLike) -> Values:
         """The mean growth since time 0.
@@ -130,7 +144,7 @@ class ClosedForm:
         float or ndarray
             A(t).
         """
-        return floats(self._limit_variance * np.expm1(2 * self.cycle_rate * self.growth * floats(t)))[()]
+        return floats(self._variance_scale * np.expm1(2 * self.cycle_rate * self.growth * floats(t)))[()]
 
     def density(self, length: ArrayLike, t: ArrayLike) -> Values:
         """The density of the total length.
@@ -184,9 +198,9 @@ class ClosedForm:
         mean = self.initial_length + self.increment(t)
         drift = self.cycle_rate * self.growth * mean
         diffusion = self.noise * self.growth * mean * drift
-        return floats(self.density(limit, t) * (drift + (floats(limit) - mean) * diffusion / (2 * self.variance(t))))[
-            ()
-        ]
+        # f is the flux through the limit: the density there, times the speed of drift and spreading together.
+        speed = drift + (floats(limit) - mean) * diffusion / (2 * self.variance(t))
+        return floats(self.density(limit, t) * speed)[()]
 
     def life(self, limit: float, reliability: ArrayLike) -> Values:
         """The time at which 1 − Q falls to a reliability. It solves a quadratic in the mean length.
@@ -204,13 +218,15 @@ class ClosedForm:
             The life at each.
         """
         check_reliabilities(floats(reliability).ravel(), "reliability")
-        score, ratio = -ndtri(1 - floats(reliability)), limit / self.initial_length
-        share = self._limit_variance / self.initial_length**2
-        root = (ratio - score * np.sqrt(share * (ratio**2 - 1 + score**2 * share))) / (1 - score**2 * share)
-        return floats(np.log(root) / (self.cycle_rate * self.growth))[()]
+        # With y the mean length over l_0, the limit lies z deviations above the mean when (r − y)² = z² v (y² − 1).
+        z = -ndtri(1 - floats(reliability))
+        r = limit / self.initial_length
+        v = self._variance_scale / self.initial_length**2
+        y = (r - z * np.sqrt(v * (r**2 - 1 + z**2 * v))) / (1 - z**2 * v)
+        return floats(np.log(y) / (self.cycle_rate * self.growth))[()]
 
     @property
-    def _limit_variance(self) -> float:
+    def _variance_scale(self) -> float:
         return self.initial_length**2 * self.growth * self.noise / 2
 
     def _score(self, length: ArrayLike, t: ArrayLike) -> Array:
@@ -218,7 +234,7 @@ class ClosedForm:
 
 
 def cycle_by_cycle(case: CaseLike, t: ArrayLike, overrides: Overrides = None) -> Values:
-    """Q(t) of the difference equation itself, by a saddle-point formula that keeps its skewness.
+    """Compute Q(t) of the difference equation itself, by a saddle-point formula that keeps its skewness.
 
     It shows how far the diffusion limit is from the cycles that it stands for.
 
