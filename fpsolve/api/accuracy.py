@@ -48,6 +48,8 @@ def largest_uncertainty(name: str, passage: PassageTime, times: Array, unit: str
     worst = int(np.argmax(relative_errors))
     when = f"{times[worst]:,.7g} {unit}" if unit else f"time {times[worst]:,.7g}"
     if relative_errors[worst] >= 1:
-        return f"{name} at {when} is lost in its error of {probabilities.error[worst]:.2g}"
+        return f"{name} at {when} is uncertain by {probabilities.error[worst]:.2g}, which is more than its value"
+    if relative_errors[worst] <= passage.tolerance:
+        return f"{name} at {when} meets it, but smaller probabilities or other times may not"
     percent = np.format_float_positional(100 * relative_errors[worst], precision=2, fractional=False, trim="-")
     return f"{name} at {when} is uncertain by {percent}%"

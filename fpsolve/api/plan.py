@@ -169,5 +169,5 @@ def _infeasible_warning(schedule: planning.Schedule, target: planning.Target) ->
         return f"{opening}, which is uncertain by {schedule.peak_error:.2g}. A smaller model.tolerance may settle it"
     remedies = "a pod that finds smaller cracks, or a shorter service life"
     if target.most < limits.INSPECTIONS:
-        remedies = f"more than {target.most} inspections (--most), {remedies}"
+        remedies = f"more inspections (--most is {target.most}), {remedies}"
     return f"{opening}. Try {remedies}"
