@@ -1,8 +1,8 @@
 """Inspections: when they are, what they find, and what is done about it.
 
-An inspection finds a crack that is longer than its detectable size, whose cdf is the POD. The normal score of that size
-is √ρ w + √(1 − ρ) e, where w belongs to the part for life and e is drawn anew each time.
-Given w, the chance of a miss is
+An inspection finds a crack that is longer than its detectable size, whose cdf is the probability of detection (POD).
+The normal score of that size is √ρ w + √(1 − ρ) e. The standard normal w belongs to the part for life, and e is
+independent at each inspection. Given w, the probability of a miss is
 
     Φ((√ρ w − Φ⁻¹(POD)) / √(1 − ρ)).
 """
@@ -20,84 +20,116 @@ from fpsolve.core.passage.curve import JUST_AFTER
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.base import SAME_LENGTH
 
-LEAST_STEP = 1e-6
-"""A larger change in the POD, between two lengths that are all but the same, is a step."""
-SURE = 10.0
-"""A POD of 0 or 1 is given this normal score, which no part's own reaches."""
-LEAST_LUCK = 1e-6
-"""√(1 − ρ) is held above this, so that a correlation of 1 needs no formula of its own."""
-LEVEL = 1e-4
-"""A score that changes by less across a range of lengths is taken at its middle, as a difference would cancel."""
+LEAST_JUMP = 1e-6
+"""The POD jumps at a length if it changes there by more than this, which is far above rounding."""
+CERTAIN_SCORE = 10.0
+"""A POD of 0 or 1 is given minus or plus this normal score, which is beyond the w of any sample."""
+LEAST_INDEPENDENT_STD = 1e-6
+"""√(1 − ρ) is held above this, so that a correlation of 1 needs no separate formula."""
+FLAT_ARGUMENT = 1e-4
+"""If the argument of Φ changes by less over a range of lengths, a difference would cancel, so its midpoint is used."""
 
 
 @dataclass(frozen=True, eq=False)
 class Programme:
-    """Inspections by one method, `at` given times or `every` so often."""
+    """A series of inspections by one method.
 
-    unseen: Callable[[Array], Array]
-    """1 − POD, at each length."""
+    Attributes
+    ----------
+    miss_probability : callable
+        Returns 1 − POD for an array of lengths.
+    corners : ndarray, shape (corners,)
+        The lengths at which the POD jumps or bends sharply.
+    at : tuple of float
+        The times of the inspections, if they are listed.
+    every : float or None
+        The interval between inspections, if they are periodic.
+    probability : float
+        The probability that each inspection is carried out.
+    correlation : float
+        The correlation ρ between the detectable sizes at any two inspections of one part.
+    """
+
+    miss_probability: Callable[[Array], Array]
     corners: Array = field(default_factory=lambda: np.empty(0))
-    """Lengths at which the POD jumps or bends."""
     at: tuple[float, ...] = ()
     every: float | None = None
     probability: float = 1.0
-    """That each is carried out."""
     correlation: float = 0.0
-    """ρ."""
 
     def times(self, until: float) -> Array:
+        """Return the times of the inspections before `until`. One that falls at `until` is left out."""
         times = np.asarray(self.at) if self.every is None else self.every * np.arange(1, until / self.every + 1)
         return np.asarray(times[times < until * (1 - JUST_AFTER)], dtype=float)
 
     def up_to(self, time: float) -> "Programme":
-        return replace(self, at=tuple(self.times(time * (1 + 2 * JUST_AFTER)).tolist()), every=None)
+        """Return the programme with only its inspections at or before a time."""
+        times = self.times(time * (1 + 2 * JUST_AFTER))
+        return replace(self, at=tuple(times.tolist()), every=None)
 
-    def unseen_between(self, low: Array, high: Array, score: Array, least_luck: float) -> Array:
-        """Return the mean chance that an inspection misses cracks from one ln l up to another, if their w is `score`.
+    def unseen_between(self, low: Array, high: Array, score: Array, least_std: float) -> Array:
+        """Return the probability that an inspection misses a crack, averaged over each range of length.
 
-        √(1 − ρ) is held above `least_luck`, which leaves the POD as it is.
+        Parameters
+        ----------
+        low, high : ndarray, shape (ranges,)
+            The logarithms of the lengths at the ends of each range.
+        score : ndarray, shape (ranges,)
+            The normal score w of the part to which each range belongs. It is not used if ρ is 0.
+        least_std : float
+            √(1 − ρ) is held above this. That smooths the result in w, and leaves the POD itself as it is.
+
+        Returns
+        -------
+        ndarray, shape (ranges,)
         """
         if not self.correlation:
-            return self._unseen_on_average(low, high)
-        return self._unseen_given(
-            low, high, score, max(np.sqrt(1 - self.correlation), min(least_luck, 1.0), LEAST_LUCK)
-        )
+            return self._mean_miss(low, high)
+        independent_std = max(np.sqrt(1 - self.correlation), min(least_std, 1.0), LEAST_INDEPENDENT_STD)
+        return self._mean_miss_given_score(low, high, score, independent_std)
 
     @property
     def has_steps(self) -> bool:
         """Whether the POD jumps at some length."""
-        return bool(len(self._steps))
+        return bool(len(self._jumps))
 
     def detection_score(self, lengths: Array) -> Array:
-        """Φ⁻¹(POD)."""
-        return floats(np.clip(-ndtri(self.unseen(lengths)), -SURE, SURE))
+        """Return Φ⁻¹(POD) at each length."""
+        return floats(np.clip(-ndtri(self.miss_probability(lengths)), -CERTAIN_SCORE, CERTAIN_SCORE))
 
-    def _unseen_on_average(self, low: Array, high: Array) -> Array:
-        """A step counts by the share of the range that is past it."""
+    def _mean_miss(self, low: Array, high: Array) -> Array:
+        """Average 1 − POD by the midpoint rule. A jump counts by the share of the range that lies beyond it."""
         middles = (low + high) / 2
-        unseen = self.unseen(np.exp(middles))
-        for place, jump in self._steps:
-            past = np.clip((high - place) / np.maximum(high - low, np.finfo(float).eps), 0, 1)
-            unseen = unseen + jump * (past - (middles >= place))
-        return unseen
+        widths = np.maximum(high - low, np.finfo(float).eps)
+        missed = self.miss_probability(np.exp(middles))
+        for log_length, jump in self._jumps:
+            share_beyond = np.clip((high - log_length) / widths, 0, 1)
+            already_counted = middles >= log_length
+            missed = missed + jump * (share_beyond - already_counted)
+        return missed
 
-    def _unseen_given(self, low: Array, high: Array, score: Array, luck: float) -> Array:
-        """The argument of Φ is taken as straight across each range, so its mean is the slope of a ramp."""
-        inside = low + SAME_LENGTH, high - SAME_LENGTH
-        first, last = ((np.sqrt(1 - luck**2) * score - self.detection_score(np.exp(end))) / luck for end in inside)
-        # Of a miss and a find, the rarer keeps its digits.
+    def _mean_miss_given_score(self, low: Array, high: Array, score: Array, independent_std: float) -> Array:
+        """Average the module's formula exactly, with the argument of Φ taken as linear across each range."""
+        persistent = np.sqrt(1 - independent_std**2) * score
+        # The ends are moved inwards, so that a jump on the edge of a range is seen from inside it.
+        first = (persistent - self.detection_score(np.exp(low + SAME_LENGTH))) / independent_std
+        last = (persistent - self.detection_score(np.exp(high - SAME_LENGTH))) / independent_std
+        # The rarer of a miss and a detection is the one computed, to avoid cancellation.
         sign = np.where(first + last > 0, -1.0, 1.0)
         first, last = sign * first, sign * last
-        rise = normal_ramp(last)[0] - normal_ramp(first)[0]
-        rarer = np.divide(rise, last - first, out=ndtr((first + last) / 2), where=np.abs(last - first) > LEVEL)
+        integral = normal_ramp(last)[0] - normal_ramp(first)[0]  # The ramp is the antiderivative of Φ.
+        at_middle = ndtr((first + last) / 2)
+        rarer = np.divide(integral, last - first, out=at_middle, where=np.abs(last - first) > FLAT_ARGUMENT)
         return floats(np.where(sign > 0, rarer, 1 - rarer).clip(0, 1))
 
     @cached_property
-    def _steps(self) -> Array:
-        """Rows of ln l and of the jump that 1 − POD makes there."""
+    def _jumps(self) -> Array:
+        """The logarithm of each length at which 1 − POD jumps, and the size of the jump. The shape is (jumps, 2)."""
         corners = np.unique(self.corners[self.corners > 0])
-        below, above = self.unseen(corners * floats([[1 - SAME_LENGTH], [1 + SAME_LENGTH]]))
-        return floats(np.column_stack([np.log(corners), above - below])[np.abs(above - below) > LEAST_STEP])
+        either_side = corners * floats([[1 - SAME_LENGTH], [1 + SAME_LENGTH]])
+        below, above = self.miss_probability(either_side)
+        changes = above - below
+        return floats(np.column_stack([np.log(corners), changes])[np.abs(changes) > LEAST_JUMP])
 
 
 class Visit(NamedTuple):
@@ -109,7 +141,11 @@ class Visit(NamedTuple):
 
 @dataclass(frozen=True)
 class Inspection:
-    """All of a part's programmes. What is found is retired, unless `repaired`."""
+    """All of a part's inspection programmes.
+
+    A part in which a crack is found is retired. If `repaired` is given, it instead returns to service with a crack
+    whose length has that distribution.
+    """
 
     programmes: tuple[Programme, ...]
     repaired: Distribution | None = None
@@ -120,38 +156,47 @@ class Inspection:
 
     @property
     def endless(self) -> bool:
+        """Whether some programme is periodic, and so has no last inspection."""
         return any(programme.every for programme in self.programmes)
 
     @property
     def last_time(self) -> float:
-        """Of those that are listed."""
+        """The latest listed time. Periodic programmes do not count."""
         return max((time for programme in self.programmes for time in programme.at), default=0.0)
 
     @property
     def planned(self) -> int:
-        """The programme whose times a plan finds: the first that has none, or else the first of all."""
-        return next((number for number, own in enumerate(self.programmes) if not (own.at or own.every)), 0)
+        """The index of the programme whose times a plan chooses: the first that has no times, or else the first."""
+        for index, programme in enumerate(self.programmes):
+            if not (programme.at or programme.every):
+                return index
+        return 0
 
     def with_plan(self, since: float, times: tuple[float, ...]) -> "Inspection":
-        """With these times in place of all that the `planned` programme has after some time."""
-        programmes, history = list(self.programmes), self.programmes[self.planned].up_to(since)
-        programmes[self.planned] = replace(history, at=history.at + times)
+        """Return a copy in which `times` replace the inspections of the `planned` programme after `since`."""
+        programmes = list(self.programmes)
+        past = programmes[self.planned].up_to(since)
+        programmes[self.planned] = replace(past, at=past.at + times)
         return replace(self, programmes=tuple(programmes))
 
     def up_to(self, time: float) -> "Inspection":
-        """With only the inspections at or before a time."""
-        return replace(self, programmes=tuple(own.up_to(time) for own in self.programmes))
+        """Return a copy with only the inspections at or before a time."""
+        return replace(self, programmes=tuple(programme.up_to(time) for programme in self.programmes))
 
     def visits(self, until: float) -> list[Visit]:
-        return merged([Visit(time, (own,)) for own in self.programmes for time in own.times(until).tolist()])
+        """Return the visits of all the programmes before `until`, in order of time."""
+        visits = []
+        for programme in self.programmes:
+            visits += [Visit(time, (programme,)) for time in programme.times(until).tolist()]
+        return merged(visits)
 
 
 def merged(visits: list[Visit]) -> list[Visit]:
-    """In order. Those at one time, but for rounding, become one."""
-    found: list[Visit] = []
+    """Return the visits in order of time. Those whose times differ only by rounding become one."""
+    distinct: list[Visit] = []
     for visit in sorted(visits, key=lambda visit: visit.time):
-        if found and visit.time <= found[-1].time * (1 + JUST_AFTER):
-            found[-1] = Visit(found[-1].time, found[-1].programmes + visit.programmes)
+        if distinct and visit.time <= distinct[-1].time * (1 + JUST_AFTER):
+            distinct[-1] = Visit(distinct[-1].time, distinct[-1].programmes + visit.programmes)
         else:
-            found.append(visit)
-    return found
+            distinct.append(visit)
+    return distinct

@@ -1,4 +1,4 @@
-"""A general equation, as a case describes it."""
+"""A general Fokker-Planck equation, as the [equation] of a case describes it."""
 
 from dataclasses import dataclass
 
@@ -11,12 +11,15 @@ from fpsolve.pde.features import MISFIT
 from fpsolve.pde.settings import Level, Wall, place
 
 FEW_ROWS = 500
-"""Every row of a shorter table is the end of a step."""
+"""In a table of fewer rows than this, it costs little to end a time step at every row."""
 
 
 @dataclass(frozen=True)
 class TimeTable:
-    """A coefficient that is linear between rows. A time that stands twice is a jump."""
+    """A coefficient that depends on time alone, and is linear between rows.
+
+    Both `times` and `values` have the shape (rows,). A time that appears twice marks a jump.
+    """
 
     times: Array
     values: Array
@@ -26,12 +29,13 @@ class TimeTable:
 
     @property
     def breaks(self) -> Array:
-        """Its rows. A long table of a smooth function bends too little at most of them to need a break there."""
+        """The times at which a time step must end: every row of a short table, and the kinks of a long one."""
         times, values = self.times, self.values
         if len(times) < FEW_ROWS:
             return times
         chords = values[:-2] + (values[2:] - values[:-2]) * (times[1:-1] - times[:-2]) / (times[2:] - times[:-2])
-        return floats(times[1:-1][np.abs(values[1:-1] - chords) > MISFIT * np.abs(values).max()])
+        kinked = np.abs(values[1:-1] - chords) > MISFIT * np.abs(values).max()
+        return floats(times[1:-1][kinked])
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,13 @@ class Process:
     lower: Wall | None = None
     upper: Wall | None = None
     last_time: float = np.inf
-    """Where a table of coefficients ends."""
+    """The time at which the shortest table of coefficients ends."""
     breaks: tuple[float, ...] = ()
+    """The times at which a coefficient may jump or have a kink."""
 
     @property
     def levels(self) -> list[float]:
-        """Where paths fail at time 0: the limit, and the walls that absorb."""
+        """The positions at time 0 at which a path fails: the limit, and any absorbing walls."""
         walls = [wall.at for wall in (self.lower, self.upper) if wall is not None and wall.kind == "absorbing"]
         return [float(place(level, 0.0)) for level in (self.limit, *walls) if level is not None]
 

@@ -10,31 +10,59 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
 
 FINEST_CLASS = 0.01
-"""Of ln(stress), in which levels are first merged."""
+"""Levels are first merged in classes of this width in ln(stress), which is about the accuracy of a measured load."""
 LOWEST_CLOSURE_RATIO = -1.0
 """Closure polynomials are fitted above this R. Below it, U is held at its value there."""
 
 
 @dataclass(frozen=True)
 class Levels:
-    """The levels that open the crack, as a growth law needs them."""
+    """The levels that open the crack, as a growth law needs them.
+
+    Attributes
+    ----------
+    stresses : ndarray, shape (levels,)
+        The stress from which each level's ΔK is formed.
+    ratios : ndarray, shape (levels,)
+        The stress ratio R.
+    shares : ndarray, shape (levels,)
+        Each level's share of all the cycles. They sum to less than 1 if some cycles do no damage.
+    rate_factors : ndarray, shape (levels,)
+        The closure factor U where closure multiplies the growth rate, and otherwise 1.
+    """
 
     stresses: Array
     ratios: Array
     shares: Array
-    """Of all the cycles, those that do no damage included."""
     rate_factors: Array
 
     def merged(self, most: int) -> "Levels":
-        """With like levels merged until there are no more than so many. Each keeps the mean cube of its stresses."""
-        width, group = FINEST_CLASS, np.arange(len(self.shares))
-        while len(group) and group.max() >= most:
-            classes = np.floor(np.column_stack([np.log(self.stresses), np.maximum(self.ratios, -1) / 2]) / width)
-            width, group = width * np.sqrt(2), np.unique(classes, axis=0, return_inverse=True)[1].ravel()
-        weights = self.shares * self.stresses**3
-        shares, cubes = np.bincount(group, self.shares), np.bincount(group, weights)
-        ratios, factors = (np.bincount(group, weights * values) / cubes for values in (self.ratios, self.rate_factors))
-        return Levels(np.cbrt(cubes / shares), ratios, shares, factors)
+        """Return at most `most` levels, by merging those of similar stress and R.
+
+        A merged level keeps the mean cube of its stresses, and so its damage under a typical Paris exponent of 3.
+        """
+        class_of = self._classes(most)
+        damage = self.shares * self.stresses**3
+        class_shares = np.bincount(class_of, self.shares)
+        class_damage = np.bincount(class_of, damage)
+        return Levels(
+            stresses=np.cbrt(class_damage / class_shares),
+            ratios=np.bincount(class_of, damage * self.ratios) / class_damage,
+            shares=class_shares,
+            rate_factors=np.bincount(class_of, damage * self.rate_factors) / class_damage,
+        )
+
+    def _classes(self, most: int) -> Array:
+        """Return the number of each level's class. The classes are widened until there are at most `most`."""
+        class_of = np.arange(len(self.shares))
+        # R changes the rate less than ln(stress) does, so its classes are twice as wide.
+        coordinates = np.column_stack([np.log(self.stresses), np.maximum(self.ratios, -1) / 2])
+        width = FINEST_CLASS
+        while len(class_of) and class_of.max() >= most:
+            _, class_of = np.unique(np.floor(coordinates / width), axis=0, return_inverse=True)
+            class_of = class_of.ravel()
+            width *= np.sqrt(2)
+        return class_of
 
     def __getitem__(self, which: slice | Array) -> "Levels":
         return Levels(self.stresses[which], self.ratios[which], self.shares[which], self.rate_factors[which])
@@ -42,7 +70,21 @@ class Levels:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The levels of one flight, and how each one drives the crack."""
+    """The levels of one flight, and how each one drives the crack.
+
+    Attributes
+    ----------
+    maximum, minimum : ndarray, shape (levels,)
+        The stresses at the peak and the valley of each level's cycle.
+    count : ndarray, shape (levels,)
+        The number of cycles of each level in one flight.
+    retardation : ndarray, shape (levels,)
+        The factor c on each level's stress.
+    closure : tuple of float
+        The coefficients of the closure factor U as a polynomial in R, from the constant term up.
+    closure_on, driver, compression : str
+        The keys of these names in a case's [loading].
+    """
 
     maximum: Array
     minimum: Array
@@ -63,20 +105,22 @@ class Spectrum:
 
     @property
     def opens(self) -> Array:
-        """Levels that load the crack at all. One that is wholly in compression does no damage."""
+        """Whether each level opens the crack. One that is wholly in compression does no damage."""
         return np.asarray((self.maximum > 0) & (self.maximum > self.minimum) & (self.count > 0))
 
     @property
     def trough(self) -> Array:
+        """The minimum stress of each level, raised to zero if compression is ignored."""
         return np.maximum(self.minimum, 0.0) if self.compression == "ignore" else self.minimum
 
     @property
     def ratios(self) -> Array:
-        """R, and zero for a level that does not open the crack."""
+        """The stress ratio R of each level. It is zero for a level that does not open the crack."""
         return np.divide(self.trough, self.maximum, out=np.zeros(len(self.count)), where=self.opens)
 
     @property
     def closure_factors(self) -> Array:
+        """The closure factor U(R) of each level."""
         ratios = np.maximum(self.ratios, LOWEST_CLOSURE_RATIO)
         factors = np.polynomial.polynomial.polyval(ratios, self.closure)
         if (bad := self.opens & (factors <= 0)).any():
@@ -88,19 +132,20 @@ class Spectrum:
 
     @property
     def stresses(self) -> Array:
-        """The stress that each level's K is formed from: c s, times U where closure acts on K."""
+        """The stress from which each level's ΔK is formed: c times the range or peak, times U if closure acts on K."""
         driving = self.maximum if self.driver == "peak" else self.maximum - self.trough
-        inside = self.closure_factors if self.closure_on == "K" else 1.0
-        return np.where(self.opens, driving * self.retardation * inside, 0.0)
+        closure = self.closure_factors if self.closure_on == "K" else 1.0
+        return np.where(self.opens, driving * self.retardation * closure, 0.0)
 
     def levels(self, most: int | None = None) -> Levels:
-        """Return the levels that open the crack. If there are more than `most`, like ones are merged."""
+        """Return the levels that open the crack. If there are more than `most`, similar ones are merged."""
         if most not in self._levels:
             self._levels[most] = self._opening_levels() if most is None else self.levels().merged(most)
         return self._levels[most]
 
     @cached_property
     def _levels(self) -> dict[int | None, Levels]:
+        """The cache of `levels`, by its argument."""
         return {}
 
     def _opening_levels(self) -> Levels:
