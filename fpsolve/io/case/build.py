@@ -20,13 +20,16 @@ from fpsolve.risk.request import Request
 
 @dataclass(frozen=True)
 class Analysis:
+    """A case that has been checked and built: the part or equation, and what is asked about it."""
+
     subject: Part | Process
     request: Request
     units: Units
     keys: schema.CaseKeys
     notes: tuple[str, ...]
+    """Warnings about the inputs."""
     tables: tuple[dict[str, Any], ...]
-    """What was read from each."""
+    """A summary of what was read from each table."""
     case: Case
 
     @property
@@ -48,13 +51,9 @@ def check_reliabilities(values: Iterable[float], key: str) -> None:
 
 
 def build(case: Case) -> Analysis:
+    """Check a case's keys, read its tables, and build the part or equation that it describes."""
     keys = schema.validate(case.data)
-    report, model = keys.report, keys.model
-    check_reliabilities(report.reliability, "report.reliability")
-    if report.until is not None and max(report.at, default=0.0) > report.until:
-        raise InputError(f"report.at = {max(report.at):g} is past report.until = {report.until:g}; raise report.until")
-    overrides = {key: value for key in ("grid", "nodes", "steps") if (value := getattr(model, key)) is not None}
-    request = Request(tuple(report.at), tuple(report.reliability), report.until, model.tolerance, overrides)
+    request = _request(keys)
     units = _units(keys)
     inputs = Inputs(case, units)
     if keys.equation is not None:
@@ -67,20 +66,34 @@ def build(case: Case) -> Analysis:
     return _analysis(part, request, units, keys, inputs)
 
 
+def _request(keys: schema.CaseKeys) -> Request:
+    report, model = keys.report, keys.model
+    check_reliabilities(report.reliability, "report.reliability")
+    if report.until is not None and max(report.at, default=0.0) > report.until:
+        raise InputError(f"report.at = {max(report.at):g} is past report.until = {report.until:g}; raise report.until")
+    settings = {"grid": model.grid, "nodes": model.nodes, "steps": model.steps}
+    overrides = {key: value for key, value in settings.items() if value is not None}
+    return Request(tuple(report.at), tuple(report.reliability), report.until, model.tolerance, overrides)
+
+
 def _units(keys: schema.CaseKeys) -> Units:
-    own, time = keys.units, keys.units.time or ("" if keys.equation else "cycles")
-    return Units(own.length or "", own.stress or "", time, None, keys.loading.flight_hours, own.force or "")
+    """Return the units that the keys state. The cycles in a flight are not known until the loading is read."""
+    stated = keys.units
+    time = stated.time or ("" if keys.equation else "cycles")
+    return Units(stated.length or "", stated.stress or "", time, None, keys.loading.flight_hours, stated.force or "")
 
 
 def clock_of(case: Case) -> tuple[Units, float | None]:
-    """The units, and the cycles in a unit of time if those are known, of a case that may have no crack."""
+    """Return a case's units, and the cycles in its unit of time if they are known. The case need have no crack."""
     keys = schema.validate(case.data)
     if keys.equation or (keys.material and keys.crack):
         built = build(case.with_values({"initiation": None}))
         return built.units, built.part.mechanics.cycle_rate
-    units = replace(_units(keys), flight_cycles=cycles_per_flight(keys.loading, Inputs(case, _units(keys))))
-    known = units.time == "cycles" or (units.flight_cycles and units.flight)
-    return units, 1 / units.factor("cycles", "time", "units.time") if known else None
+    units = _units(keys)
+    units = replace(units, flight_cycles=cycles_per_flight(keys.loading, Inputs(case, units)))
+    if units.time == "cycles" or (units.flight_cycles and units.flight):
+        return units, 1 / units.factor("cycles", "time", "units.time")
+    return units, None
 
 
 def _analysis(

@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,28 +17,10 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.pickling import PickledWhole
 from fpsolve.io.atomic import resolved
 from fpsolve.io.case.objects import plain
-from fpsolve.io.tables.columns import as_bytes, as_columns, is_columns
+from fpsolve.io.case.table_keys import TableName, extract_tables, is_in_memory, require_same_table, table_keys
+from fpsolve.io.case.table_keys import names_a_table as names_a_table
+from fpsolve.io.tables.columns import as_columns
 from fpsolve.io.text import decode, read_bytes
-
-_FILE_KEYS = ("file", "spectrum", "history", "table", "pod")
-_COEFFICIENTS = ("drift", "diffusion", "rate")
-_HEADERS = {
-    "spectrum": ("max", "min", "count", "retardation"),
-    "history": ("load",),
-    "pod": ("length", "pod"),
-    "geometry.table": ("length", "factor"),
-    "material.table": ("dK", "dadN", "R"),
-    "curve": ("time", "length"),
-    **dict.fromkeys(_COEFFICIENTS, ("t", "value")),
-}
-"""For an array whose columns have no names."""
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
-
-
-class TableName(str):
-    """The name of a table, which takes the table's bytes with it wherever the case's dictionary is copied."""
-
-    content: bytes
 
 
 @dataclass(frozen=True)
@@ -52,13 +34,16 @@ class Origin:
 
 @dataclass(frozen=True)
 class Case(PickledWhole):
-    """Tables are looked for in `tables`, then in `folder`. With no folder the case stands alone."""
+    """The keys of a case as a nested dictionary, with the tables that they name.
+
+    A table is looked for in `tables`, and then in `folder`. A case with no folder must hold all of its tables.
+    """
 
     data: dict[str, Any]
     tables: dict[str, bytes] = field(default_factory=dict)
     folder: Path | None = None
     path: Path | None = None
-    """The file that it was read from."""
+    """The file from which the case was read."""
     origin: Origin = field(default_factory=Origin)
 
     @classmethod
@@ -76,85 +61,93 @@ class Case(PickledWhole):
 
     @classmethod
     def of(cls, data: Mapping[str, Any]) -> "Case":
+        """Return the case that a dictionary from Python describes. Its paths are relative to the working folder."""
         tables: dict[str, bytes] = {}
-        return cls(plain(_holding(data, tables)), tables, Path())
+        return cls(plain(extract_tables(data, tables)), tables, Path())
 
     def table(self, name: str) -> bytes:
+        """Return the bytes of a table. A file is read once, and then kept."""
         if name not in self.tables:
             if self.folder is None:
                 raise InputError(f"{name} is not among the case's tables")
             path = self.folder / name
-            self.tables[name] = read_bytes(
-                path if os.path.lexists(path) else self.folder / name.replace("\\", "/"), limits.TABLE_BYTES
-            )
+            if not os.path.lexists(path):  # The case may have been written on Windows.
+                path = self.folder / name.replace("\\", "/")
+            self.tables[name] = read_bytes(path, limits.TABLE_BYTES)
         return self.tables[name]
 
     def standalone(self) -> "Case":
-        """The case with just its own tables, all read."""
+        """Return a copy that needs no folder, and holds exactly the tables that its keys name."""
         return Case(self.data, {name: self.table(name) for name in self.table_names}, origin=self.origin)
 
     @property
     def table_names(self) -> list[str]:
-        return list(dict.fromkeys(holder[key] for holder, key in _files(self.data)))
+        return list(dict.fromkeys(section[key] for section, key in table_keys(self.data)))
 
     def as_dictionary(self) -> dict[str, Any]:
-        """A copy of the keys that runs in any folder, with the tables as they were read."""
+        """Return a copy of the keys that runs in any folder, because each table's name carries its bytes."""
         data: dict[str, Any] = plain(self.data)
-        for holder, key in _files(data):
-            holder[key] = name = TableName(holder[key])
+        for section, key in table_keys(data):
+            name = TableName(section[key])
             name.content = self.table(name)
+            section[key] = name
         return data
 
     def overridden(self, overrides: Mapping[str, Any]) -> "Case":
-        """`with_values`, for the changes that a user asks for. Its origin records them."""
-        origin = self.origin
-        digest = origin.sha256 or _digest(self)
-        described = {
-            key: plain(_holding(value, {}, tuple(key.split("."))), key, describe=True)
-            for key, value in overrides.items()
-        }
-        return replace(self.with_values(overrides), origin=Origin(origin.file, digest, origin.overrides | described))
+        """Return a copy with a user's changes, as `with_values` does, and record them in its origin."""
+        digest = self.origin.sha256 or _digest(self)
+        recorded = dict(self.origin.overrides)
+        for key, value in overrides.items():
+            without_tables = extract_tables(value, {}, tuple(key.split(".")))
+            recorded[key] = plain(without_tables, key, describe=True)
+        return replace(self.with_values(overrides), origin=Origin(self.origin.file, digest, recorded))
 
     def with_values(self, values: Mapping[str, Any]) -> "Case":
-        """A copy with dotted keys set. None removes a key, and `name[2]` is the second table of a list."""
+        """Return a copy with dotted keys set. None removes a key, and `name[2]` is the second section of a list."""
         data = plain(self.data)
-        held: dict[str, bytes] = {}
+        new_tables: dict[str, bytes] = {}
         for key, value in values.items():
-            *tables, last = key.split(".")
-            holder = data
-            for table in tables:
-                holder = _table_in(holder, table, key)
+            path = tuple(key.split("."))
+            section = data
+            for name in path[:-1]:
+                section = _section_in(section, name, key)
             if value is None:
-                holder.pop(last, None)
+                section.pop(path[-1], None)
             else:
-                holder[last] = plain(_holding(value, held, (*tables, last), holder), key)
-        for name in held.keys() & self._tables_beside(values) if held else ():
-            _require_same(name, self.table(name), held[name])
-        return replace(self, data=data, tables=self.tables | held if held else self.tables)
+                section[path[-1]] = plain(extract_tables(value, new_tables, path, section), key)
+        if not new_tables:
+            return replace(self, data=data)
+        for name in new_tables.keys() & self._tables_of_other_keys(values):
+            require_same_table(name, self.table(name), new_tables[name])
+        return replace(self, data=data, tables=self.tables | new_tables)
 
-    def _tables_beside(self, keys: Collection[str]) -> list[str]:
-        """The names of those that other keys read. A key within another of them may not exist until that is set."""
-        parents = tuple(key + mark for key in keys for mark in ".[")
-        return self.with_values(dict.fromkeys(key for key in keys if not key.startswith(parents))).table_names
+    def _tables_of_other_keys(self, keys: Collection[str]) -> list[str]:
+        """Return the names of the tables that the case would still read without these keys."""
+        # A key that lies within another of them may not exist yet, and goes with that one anyway.
+        prefixes = tuple(key + mark for key in keys for mark in ".[")
+        outermost = [key for key in keys if not key.startswith(prefixes)]
+        return self.with_values(dict.fromkeys(outermost)).table_names
 
     def moved_to(self, folder: Path, stem: str = "") -> "Case":
-        """A copy whose paths lead to the same files from another folder.
+        """Return a copy whose paths lead to the same files from another folder.
 
-        A table that is in no file is spelt out as columns. With a `stem` it is given a name to be written under
-        instead, and the copy holds just those tables.
+        A table that was passed from Python is written into the keys as columns. With a `stem`, it instead gets a
+        file name that starts so, and the copy's `tables` are the files that the caller must write.
         """
-        data, unwritten = plain(self.data), {}
-        for holder, key in _files(data):
-            if _is_held(name := holder[key]) and stem:
-                holder[key] = f"{stem}.{name.strip('<>')}.csv"
-                unwritten[holder[key]] = self.table(name)
-            elif _is_held(name):
-                holder[key] = as_columns(self.table(name))
-            elif not Path(holder[key]).is_absolute():
-                table = resolved((self.folder or Path()) / holder[key])
+        data = plain(self.data)
+        unwritten = {}
+        for section, key in table_keys(data):
+            name = section[key]
+            if is_in_memory(name) and stem:
+                section[key] = f"{stem}.{name.strip('<>')}.csv"
+                unwritten[section[key]] = self.table(name)
+            elif is_in_memory(name):
+                section[key] = as_columns(self.table(name))
+            elif not Path(name).is_absolute():
+                path = resolved((self.folder or Path()) / name)
                 with suppress(ValueError):  # On Windows no relative path leads to another drive.
-                    table = Path(os.path.relpath(table, resolved(folder)))
-                holder[key] = table.as_posix()
+                    path = Path(os.path.relpath(path, resolved(folder)))
+                section[key] = path.as_posix()
         return Case(data, unwritten, folder)
 
     def toml(self) -> str:
@@ -162,76 +155,33 @@ class Case(PickledWhole):
 
 
 def _digest(case: Case) -> str | None:
-    """Of the case as TOML. None if it holds something that has no place in a case, for the schema to name."""
+    """Return the SHA-256 of a case as TOML, or None if TOML cannot hold it. Validation then names the bad value."""
     try:
         return hashlib.sha256(case.toml().encode(errors="replace")).hexdigest()
     except (TypeError, AttributeError):
         return None
 
 
-def _table_in(holder: dict[str, Any], name: str, key: str) -> dict[str, Any]:
+def _section_in(parent: dict[str, Any], name: str, key: str) -> dict[str, Any]:
+    """Return the section `name` of `parent`, which is added if it is missing. Messages name the dotted `key`."""
     if numbered := re.fullmatch(r"(\w+)\[(\d{1,9})\]", name):
-        tables, number = holder.get(numbered[1]), int(numbered[2])
-        if not (isinstance(tables, list) and 1 <= number <= len(tables)):
+        sections, number = parent.get(numbered[1]), int(numbered[2])
+        if not (isinstance(sections, list) and 1 <= number <= len(sections)):
             raise InputError(f"{key} cannot be set: the case has no {name}")
-        table = tables[number - 1]
+        section = sections[number - 1]
     else:
-        table = holder.setdefault(name, {})
-    if isinstance(table, list) and table and isinstance(table[0], dict):
+        section = parent.setdefault(name, {})
+    if isinstance(section, list) and section and isinstance(section[0], dict):
         raise InputError(f"{key} cannot be set: {name} is a list of tables; choose one, as in {name}[1]")
-    if not isinstance(table, dict):
-        raise InputError(f"{key} cannot be set: {name} is {table!r:.40}, not a table of keys")
-    return table
+    if not isinstance(section, dict):
+        raise InputError(f"{key} cannot be set: {name} is {section!r:.40}, not a table of keys")
+    return section
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value. Anything else is taken as text, so that names and paths need no quotes."""
+    """Return the TOML value that a text spells, or else the text itself, so that names and paths need no quotes."""
     try:
         parsed = tomllib.loads(f"value = {text}")
     except (ValueError, RecursionError):
         return text
     return parsed["value"] if len(parsed) == 1 else text
-
-
-def names_a_table(text: str) -> bool:
-    return text.lower().endswith(_TABLE_SUFFIXES) or _is_held(text)
-
-
-def _is_held(name: str) -> bool:
-    """Whether it is the name of a table that was given in Python: its dotted key, in angle brackets."""
-    return bool(re.fullmatch(r"<[\w.\[\]]+>", name))
-
-
-def _require_same(name: str, content: bytes, other: bytes) -> None:
-    if content != other:
-        raise InputError(f"the case has two different tables that are both named {name}; give one as a DataFrame")
-
-
-def _holding(value: Any, tables: dict[str, bytes], path: tuple[str, ...] = (), holder: Mapping[str, Any] = {}) -> Any:
-    """The value at a path, with a name in the place of each table in memory. Their contents go into `tables`."""
-    key, dotted = path[-1] if path else "", ".".join(path)
-    if isinstance(value, TableName):
-        name = f"<{dotted}>" if _is_held(value) else str(value)
-        _require_same(name, tables.setdefault(name, value.content), value.content)
-        return name
-    spelt_out = isinstance(value, Mapping) and set(value) == {"t", "values"}
-    takes_table = key in _FILE_KEYS or (path[:-1] == ("equation",) and key in _COEFFICIENTS and not spelt_out)
-    if takes_table and is_columns(value):
-        kind = "curve" if holder.get("law") == "curve" else dotted.removesuffix(".file")
-        headers = _HEADERS.get(kind) or _HEADERS.get(kind.rpartition(".")[2], ())
-        tables[f"<{dotted}>"] = as_bytes(value, dotted, headers)
-        return f"<{dotted}>"
-    if isinstance(value, Mapping):
-        return {own: _holding(item, tables, (*path, str(own)), value) for own, item in value.items()}
-    if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
-        return [_holding(item, tables, (*path[:-1], f"{key}[{number}]")) for number, item in enumerate(value, 1)]
-    return value
-
-
-def _files(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    for key, value in data.items():
-        if isinstance(value, dict | list):
-            for table in value if isinstance(value, list) else [value]:
-                yield from _files(table) if isinstance(table, dict) and key not in ("where", "units") else ()
-        elif isinstance(value, str) and (key in _FILE_KEYS or (key in _COEFFICIENTS and names_a_table(value))):
-            yield data, key

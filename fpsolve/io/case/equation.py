@@ -8,18 +8,18 @@ from fpsolve.core.distributions import median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import floats
 from fpsolve.io.case import formula, schema
-from fpsolve.io.case.case import names_a_table
 from fpsolve.io.case.growth import check_keys
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.quantities import uncertain
+from fpsolve.io.case.table_keys import names_a_table
 from fpsolve.model.process import Process, TimeTable
 from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.settings import Level, Wall, place
 
 
 def build_process(keys: schema.CaseKeys, equation: schema.Equation, inputs: Inputs) -> Process:
-    for table in sorted(keys.model_fields_set - {"title", "units", "model", "equation", "report"}):
-        raise InputError(f"[{table}] has no meaning beside [equation]; remove one of them")
+    if foreign := keys.model_fields_set - {"title", "units", "model", "equation", "report"}:
+        raise InputError(f"[{min(foreign)}] has no meaning beside [equation]; remove one of them")
     check_keys(keys.model, "model", "[equation]", "", "barrier tolerance grid nodes steps")
     if keys.model.barrier and equation.limit is None:
         raise InputError("model.barrier has no meaning without equation.limit; add the limit, or remove it")
@@ -30,36 +30,45 @@ def build_process(keys: schema.CaseKeys, equation: schema.Equation, inputs: Inpu
             f"equation.limit = {place(limit, 0.0):g} is not above equation.initial; for passage downwards use "
             'lower_wall = { at = …, kind = "absorbing" }'
         )
-    given = [_coefficient(getattr(equation, name), name, inputs) for name in ("drift", "diffusion", "rate")]
-    tables = [own for own in given if isinstance(own, TimeTable)]
-    lower, upper = (
-        Wall(_level(wall.at, f"equation.{name}_wall.at"), wall.kind) if wall else None
-        for name, wall in (("lower", equation.lower_wall), ("upper", equation.upper_wall))
-    )
+    coefficients = [_coefficient(getattr(equation, name), name, inputs) for name in ("drift", "diffusion", "rate")]
+    tables = [coefficient for coefficient in coefficients if isinstance(coefficient, TimeTable)]
+    table_breaks = [time for table in tables for time in table.breaks.tolist() if time > 0]
     return Process(
-        FokkerPlanck(*given),
+        FokkerPlanck(*coefficients),
         initial,
         limit,
         absorbing=limit is not None and keys.model.barrier != "crossing",
-        lower=lower,
-        upper=upper,
+        lower=_wall(equation.lower_wall, "equation.lower_wall"),
+        upper=_wall(equation.upper_wall, "equation.upper_wall"),
         last_time=min((float(table.times[-1]) for table in tables), default=np.inf),
-        breaks=(*equation.breaks, *(time for table in tables for time in table.breaks.tolist() if time > 0)),
+        breaks=(*equation.breaks, *table_breaks),
     )
 
 
-def _level(given: float | str, key: str) -> Level:
-    return formula.parse_in_time(given, key) if isinstance(given, str) else given
+def _level(position: float | str, key: str) -> Level:
+    return formula.parse_in_time(position, key) if isinstance(position, str) else position
 
 
-def _coefficient(keys: Any, name: str, inputs: Inputs) -> Any:
+def _wall(keys: schema.WallKeys | None, key: str) -> Wall | None:
+    return Wall(_level(keys.at, f"{key}.at"), keys.kind) if keys else None
+
+
+def _coefficient(value: Any, name: str, inputs: Inputs) -> Any:
+    """Return a coefficient as a number or a function of (x, t), or None if it was left out."""
     key = f"equation.{name}"
-    if isinstance(keys, str):
-        keys = schema.Series(file=schema.TableFile(file=keys)) if names_a_table(keys) else formula.parse(keys, key)
-    if not isinstance(keys, schema.Series):
-        if name != "drift" and not callable(keys) and (keys or 0) < 0:
-            raise InputError(f"{key} = {keys:g} is negative; it must be 0 or more")
-        return keys
+    if isinstance(value, str) and names_a_table(value):
+        value = schema.Series(file=schema.TableFile(file=value))
+    if isinstance(value, schema.Series):
+        return _time_table(value, name, inputs)
+    if isinstance(value, str):
+        value = formula.parse(value, key)
+    if name != "drift" and isinstance(value, int | float) and value < 0:
+        raise InputError(f"{key} = {value:g} is negative; it must be 0 or more")
+    return value
+
+
+def _time_table(keys: schema.Series, name: str, inputs: Inputs) -> TimeTable:
+    key = f"equation.{name}"
     if keys.file is not None:
         check_keys(keys, key, "a file", "file", "")
         times, values = inputs.series(keys.file, name)
@@ -67,8 +76,10 @@ def _coefficient(keys: Any, name: str, inputs: Inputs) -> Any:
         times, values = floats(keys.t or []), floats(keys.values or [])
     if not (1 < len(times) == len(values) and (np.diff(times) >= 0).all() and times[0] <= 0 < times[-1]):
         raise InputError(f"{key}: a table needs times `t` that rise from 0, and as many `values`")
-    for time in times[2:][times[2:] == times[:-2]]:
+    tripled = times[2:][times[2:] == times[:-2]]
+    if len(tripled):
         raise InputError(
-            f"{key}: the time {time:g} stands three times; twice is a jump, from the first value to the second"
+            f"{key}: the time {tripled[0]:g} stands three times; keep two at most, "
+            "which mark a jump from the first value to the second"
         )
     return TimeTable(times, values)

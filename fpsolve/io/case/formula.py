@@ -38,12 +38,13 @@ _ALLOWED = f"use numbers, x, t, pi, e, + - * / **, and {', '.join(_FUNCTIONS)}"
 
 
 def parse(source: str, key: str) -> Formula | float:
-    """A function of (x, t), or a number if the formula depends on neither."""
+    """Return a formula as a function of (x, t), or as a number if it depends on neither. Messages name `key`."""
     if len(source) > limits.FORMULA_CHARACTERS:
         raise InputError(f"{key} has {len(source)} characters; the limit is {limits.FORMULA_CHARACTERS}")
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _compile(ast.parse(" ".join(tidy(source).split()), mode="eval").body, 0)
+            one_line = " ".join(tidy(source).split())
+            return _compile(ast.parse(one_line, mode="eval").body, 0)
     except (SyntaxError, RecursionError, MemoryError):
         problem = f"it is not a formula; {_ALLOWED}"
     except (ValueError, OverflowError) as error:
@@ -52,16 +53,17 @@ def parse(source: str, key: str) -> Formula | float:
 
 
 def parse_in_time(source: str, key: str) -> Callable[[Array], ArrayLike] | float:
-    """A function of t alone, or a number."""
-    found = parse(source, key)
-    if not callable(found):
-        return found
+    """Return the formula for a position as a function of t alone, or as a number."""
+    parsed = parse(source, key)
+    if not callable(parsed):
+        return parsed
     if re.search(r"\bx\b", source):
-        raise InputError(f"{key} = {source[:80]!r}: it is a place, so it may depend on t but not on x")
-    return lambda t: found(t, t)
+        raise InputError(f"{key} = {source[:80]!r}: it is a position, so it may depend on t but not on x")
+    return lambda t: parsed(t, t)
 
 
 def _compile(node: ast.expr, depth: int) -> Formula | float:
+    """Return a node of the syntax tree as a function of (x, t), or as a number if it is constant."""
     if depth > limits.FORMULA_DEPTH:
         raise ValueError(f"it is nested more than {limits.FORMULA_DEPTH} deep, which is the limit")
     match node:
@@ -82,7 +84,8 @@ def _compile(node: ast.expr, depth: int) -> Formula | float:
             count = 1 if name == "heaviside" else function.nin
             if len(operands) != count:
                 raise ValueError(f"{name} takes {count} argument(s), not {len(operands)}")
-            operands = [*operands, ast.Constant(1 / 2)][: function.nin]  # The value of heaviside at zero.
+            if name == "heaviside":  # numpy also asks for its value at zero.
+                operands = [*operands, ast.Constant(1 / 2)]
         case ast.BinOp(op=ast.BitXor()):
             raise ValueError("write a power with **, not ^")
         case ast.Name(id=name) | ast.Call(func=ast.Name(id=name)):
@@ -90,10 +93,10 @@ def _compile(node: ast.expr, depth: int) -> Formula | float:
             raise ValueError(f"{name!r} is not known; " + (f"did you mean {near[0]!r}?" if near else _ALLOWED))
         case _:
             raise ValueError(f"{ast.unparse(node)[:40]!r} is not allowed; {_ALLOWED}")
-    parts = [_compile(operand, depth + 1) for operand in operands]
-    if not any(map(callable, parts)):
-        return _finite(float(function(*parts)), node)
-    return lambda x, t: function(*(part(x, t) if callable(part) else part for part in parts))
+    arguments = [_compile(operand, depth + 1) for operand in operands]
+    if not any(map(callable, arguments)):
+        return _finite(float(function(*arguments)), node)
+    return lambda x, t: function(*(argument(x, t) if callable(argument) else argument for argument in arguments))
 
 
 def _finite(value: float, node: ast.expr) -> float:

@@ -1,18 +1,18 @@
 """Each kind of table that a case can name: its columns, and what its rows must satisfy."""
 
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fpsolve.core.distributions import Tabulated, Tail
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.core.quadrature import Array
 from fpsolve.io.case.case import Case
+from fpsolve.io.case.rate_grid import one_row_per_cell
 from fpsolve.io.case.schema import TableFile
-from fpsolve.io.tables.headers import Wanted, namer, ratio_in, without_ratio
+from fpsolve.io.tables.headers import Wanted, namer
 from fpsolve.io.tables.reader import read_table
 from fpsolve.io.tables.table import Extract, Table
 from fpsolve.io.units import Kind, Units, time_unit
@@ -21,8 +21,9 @@ from fpsolve.model.laws.curve import LengthCurve
 from fpsolve.model.laws.table import RateCurves
 
 MOST_NOTES = 3
-"""About one table."""
+"""At most this many of the reader's warnings about one table are passed on, so that they do not bury the others."""
 LENGTH = "a l crack cracklength cracksize size flaw halflength"
+"""The other spellings of the header `length`. `RATIO` has those of `R`."""
 RATIO = "r ratio stressratio rratio loadratio rvalue ratior stressratior loadratior"
 TIMES = {
     "cycles": "cycle n",
@@ -32,43 +33,59 @@ TIMES = {
     "years": "year",
     "time": "t",
 }
-_OTHER_K = re.compile(r"k[\s_,]*(max|min|mean|eff|amp)", re.IGNORECASE)
+"""The names that a column of times may have, with their other spellings."""
 
 
 def time_column(table: Table, units: Units) -> tuple[str, str]:
-    """The name of the column of times, and its unit if it has one. Its name may be its unit."""
-    names = [name for name in TIMES if table.has(name)]
-    name = units.time if units.time in names else names[0] if names else "time"
+    """Return the name of the column of times, and its unit if it has one. A name such as "hours" is its unit.
+
+    Of several such columns, the one in the case's unit is preferred.
+    """
+    names = [name for name in TIMES if table.has(name)] or ["time"]
+    name = units.time if units.time in names else names[0]
     return name, table.units[table.index(name)] or time_unit(name) or ""
 
 
 def times_in(table: Table, units: Units) -> Array:
-    """The column of times, in the case's unit."""
+    """Return the column of times, in the case's unit."""
     name, unit = time_column(table, units)
     return table.numbers(name, "time", units, unit)
 
 
 @dataclass(frozen=True)
 class Inputs:
+    """Reads the tables of a case into its units, and keeps a record of what was read."""
+
     case: Case
     units: Units
     notes: list[str] = field(default_factory=list)
-    """What a reader of the results should know about the input."""
+    """The warnings about the inputs, which go with the results."""
     extracts: list[Extract] = field(default_factory=list)
     """What was taken from each table."""
 
-    def open(self, source: TableFile, columns: Mapping[str, str], words: str, **kind: Any) -> Table:
-        """`columns` maps names to their other spellings, `words` describes them, and `kind` is as in `Wanted`."""
-        wanted = Wanted(namer(columns), words, in_case=True, **kind)
+    def open(self, source: TableFile, columns: Mapping[str, str], description: str, **options: Any) -> Table:
+        """Read a table, and apply the keys that stand beside its `file`.
+
+        `columns` maps the name of each column to its other spellings. `description` lists the columns for a message,
+        and `options` are further fields of `Wanted`.
+        """
+        wanted = Wanted(namer(columns), description, in_case=True, **options)
         if source.column and not wanted.nameless:
-            raise InputError(f"{source.file}: `column` chooses a column of a history; this table's are found by name")
+            raise InputError(
+                f"{source.file}: `column` chooses a column of a history; this table's are found by name, so remove it"
+            )
         table = read_table(self.case.table(source.file), source.file, wanted, source.sheet, bool(source.where))
         self.extracts.append(table.extract)
         self.notes.extend(table.extract.notes[:MOST_NOTES])
-        table = (_stacked(table, self.units) if table.by_ratio else table).told(source.units, source.ignore)
-        return table.where({key: str(value) for key, value in source.where.items()}) if source.where else table
+        if table.by_ratio:
+            table = one_row_per_cell(table, self.units)
+        table = table.told(source.units, source.ignore)
+        if source.where:
+            table = table.where({key: str(value) for key, value in source.where.items()})
+        return table
 
     def geometry(self, source: TableFile) -> FactorRows:
+        """Read the geometry factor, or K per unit of stress, against the length or its ratio to the width."""
         columns = {
             "length": LENGTH,
             "l/b": "ab aw lw",
@@ -77,10 +94,13 @@ class Inputs:
         }
         table = self.open(source, columns, "length (or l/b), and factor or K/sigma")
         relative = table.has("l/b") and not table.has("length")
-        lengths = table.numbers("l/b" if relative else "length", "number" if relative else "length", self.units)
+        if relative:
+            lengths = table.numbers("l/b", "number", self.units)
+        else:
+            lengths = table.numbers("length", "length", self.units)
         name = "K/sigma" if table.has("K/sigma") else "factor"
         values = table.numbers(name, "K/stress" if name == "K/sigma" else "number", self.units)
-        _rising(table, lengths, "length", strictly=False)
+        _require_rising(table, lengths, "length", strictly=False)
         table.require((values > 0) | ((values == 0) & (lengths == 0)), name + " {} is not positive", values)
         distinct, row = np.unique(lengths, return_inverse=True)
         largest = np.zeros(len(distinct))
@@ -91,12 +111,13 @@ class Inputs:
         return FactorRows(distinct, largest, relative, intensities=name == "K/sigma")
 
     def rates(self, source: TableFile, rate_unit: str, k_unit: str) -> RateCurves:
-        """In the law's own units."""
+        """Read da/dN against ΔK at each R, in the law's units `rate_unit` and `k_unit`."""
         columns = {"dK": "deltak", "dadN": "rate dldn", "R": RATIO}
         table = self.open(
             source, columns, "dK, dadN and (optionally) R; or with values of R along the top", ratios=True
         )
-        ranges = table.numbers("dK", "K", self.units, k_unit) / self.units.factor(k_unit, "K", "material.K_unit")
+        ranges = table.numbers("dK", "K", self.units, k_unit)
+        ranges = ranges / self.units.factor(k_unit, "K", "material.K_unit")
         rates = table.numbers("dadN", "rate", self.units, rate_unit)
         rates = rates / self.units.factor(rate_unit, "rate", "material.rate_unit")
         table.require((ranges > 0) & (rates > 0), "dK {} and dadN {} must both be positive", ranges, rates)
@@ -108,20 +129,24 @@ class Inputs:
             rises = (np.diff(ranges[rows]) > 0) & (np.diff(rates[rows]) > 0)
             if len(rows) < 2 or not rises.all():
                 row = rows[np.argmin(rises) + 1] if len(rows) > 1 else rows[0]
-                raise table.error(row, f"at R = {ratio:g} there must be two rows or more, with dadN rising as dK does")
+                which_curve = f"at R = {ratio:g} " if table.has("R") else ""
+                raise table.error(row, f"{which_curve}there must be two rows or more, with dadN rising as dK does")
             curves.append((ranges[rows], rates[rows]))
         return RateCurves.of(np.unique(ratios) if table.has("R") else np.empty(0), curves)
 
     def growth_curve(self, source: TableFile) -> LengthCurve:
+        """Read a crack's length against time."""
         table = self.open(source, {"length": LENGTH, **TIMES}, "length, and cycles, flights or hours")
-        times, lengths = times_in(table, self.units), table.numbers("length", "length", self.units)
-        _rising(table, times, "time")
-        _rising(table, lengths, "length")
+        times = times_in(table, self.units)
+        lengths = table.numbers("length", "length", self.units)
+        _require_rising(table, times, "time")
+        _require_rising(table, lengths, "length")
         if (lengths > 0).sum() < 2:
             raise InputError(f"{source.file} needs two rows or more with a length above zero")
         return LengthCurve(times, lengths)
 
-    def distribution(self, source: TableFile, kind: Kind, unit: str, tail: Tail) -> Tabulated:
+    def distribution(self, source: TableFile, kind: Kind, unit: str, tail: Tail) -> tuple[Tabulated, bool]:
+        """Read a distribution into the case's units. Return it, and whether the table gives a cdf and not a density."""
         columns = {
             "value": f"{LENGTH} length x c k kc toughness stress limit time",
             "density": "pdf",
@@ -129,23 +154,23 @@ class Inputs:
         }
         table = self.open(source, columns, "value, and density or cdf")
         values = table.numbers("value", kind, self.units, unit)
-        _rising(table, values, "value", signed=True)
-        name = "cdf" if table.has("cdf") else "density"
+        _require_rising(table, values, "value", signed=True)
+        has_cdf = table.has("cdf")
+        column = table.numbers("cdf" if has_cdf else "density", "number", self.units)
+        factor = self.units.factor(table.units[table.index("value")] or unit, kind, source.file)
         try:
-            if name == "cdf":
-                return Tabulated.from_cdf(values, table.numbers(name, "number", self.units), tail)
-            factor = self.units.factor(table.units[table.index("value")] or unit, kind, source.file)
-            return Tabulated.from_density(values, table.numbers(name, "number", self.units) / factor)
+            if has_cdf:
+                return Tabulated.from_cdf(values, column, tail), True
+            return Tabulated.from_density(values, column / factor), False
         except InputError as error:
-            raise InputError(f"{source.file}: {error}".replace(f"{source.file}: {source.file}", source.file)) from None
+            raise InputError(f"{source.file}: {error}") from None
 
     def pod(self, source: TableFile) -> tuple[Array, Array]:
+        """Read lengths and the probability of detection at each. Both have the shape (rows,)."""
         table = self.open(source, {"length": f"{LENGTH} value", "pod": "probability p cdf"}, "length and pod")
-        lengths, chances = (
-            table.numbers("length", "length", self.units),
-            table.numbers("pod", "number", self.units),
-        )
-        _rising(table, lengths, "length")
+        lengths = table.numbers("length", "length", self.units)
+        chances = table.numbers("pod", "number", self.units)
+        _require_rising(table, lengths, "length")
         table.require(
             (chances >= 0) & (chances <= 1),
             "pod {} is not from 0 to 1; for per cent, head it pod [%]",
@@ -154,68 +179,22 @@ class Inputs:
         return lengths, chances
 
     def series(self, source: TableFile, name: str) -> tuple[Array, Array]:
-        """Times and the values of a coefficient."""
+        """Read times and the equation's coefficient `name` at each. Both have the shape (rows,)."""
         spellings = {"drift": "alpha α", "diffusion": "beta β", "rate": "k", "value": "values"}
         table = self.open(source, {**TIMES, **spellings}, f"t and {name}")
-        times, values = (
-            times_in(table, self.units),
-            table.numbers(name if table.has(name) or not table.has("value") else "value", "number", self.units),
-        )
-        _rising(table, times, "t", strictly=False)
+        times = times_in(table, self.units)
+        column = "value" if table.has("value") and not table.has(name) else name
+        values = table.numbers(column, "number", self.units)
+        _require_rising(table, times, "t", strictly=False)
         table.require((values >= 0) | (name == "drift"), name + " {} is negative", values)
         return times, values
 
 
-def _stacked(table: Table, units: Units) -> Table:
-    """A table with R along the top, as one with a row for each cell.
-
-    If no header says which of ΔK and the rate is down the side, the rate is the one that spans more decades.
-    """
-    for header in filter(_OTHER_K.search, table.headers):
-        raise InputError(f"{table.file}: {header!r} is not the range of K; convert it, and head it dK")
-    bare = replace(table, units=[""] * len(table.units), names=["cell"] * len(table.names))
-    side, *cells = (bare.numbers(index, "number", units, gaps=index > 0) for index in range(len(table.headers)))
-    table.require(side > 0, "{} is not positive", side)
-    grid, read = floats(cells), np.isfinite(cells)
-    if not read.any():
-        raise InputError(f"{table.file} has no numbers under its values of R")
-    if table.names[0] in ("dK", "dadN"):
-        rates_down = table.names[0] == "dadN"
-    elif {"dK", "dadN"} & set(table.names):
-        rates_down = "dK" in table.names
-    else:
-        rates_down = _span(side) > _span(grid[np.argmax(read.any(axis=1))])
-    names: list[str | None] = ["dadN", "dK", "R"] if rates_down else ["dK", "dadN", "R"]
-    stated = set(table.units[1:]) - {""}
-    if len(stated) > 1:
-        raise InputError(f"{table.file}: the columns for different R have different units; give them one")
-    ratios, (column, row) = floats([ratio_in(header) or 0.0 for header in table.headers[1:]]), np.nonzero(read)
-    remarks = "\n".join([table.remarks, *map(without_ratio, table.headers)])
-    table.extract.taken.clear()
-    table.extract.headers = [table.headers[0] or "first column", "cells", "first row"]
-    return replace(
-        table,
-        names=names,
-        units=["" if table.names[0] == "R" else table.units[0], "".join(stated), "1"],
-        columns=[side[row], grid[read], ratios[column]],
-        lines=table.lines[row],
-        remarks=remarks,
-    )
-
-
-def _span(values: Array) -> float:
-    """Of their logarithms."""
-    return float(np.ptp(np.log(np.abs(values[np.isfinite(values)]) + TINY)))
-
-
-def _rising(table: Table, values: Array, name: str, strictly: bool = True, signed: bool = False) -> None:
+def _require_rising(table: Table, values: Array, name: str, strictly: bool = True, signed: bool = False) -> None:
+    """Refuse a column that does not rise from row to row, or that is negative unless it is `signed`."""
     if len(values) < 2:
         raise table.error(0, "a table needs two rows or more")
     table.require((values >= 0) | signed, name + " {} is negative", values)
-    compare: Callable[[Array, Array], Array] = np.greater if strictly else np.greater_equal
-    table.require(
-        np.append(True, compare(values[1:], values[:-1])),
-        name
-        + ' {} does not rise from the row before; sort the rows, or choose some with {{ file = "…", where = {{ … }} }}',
-        values,
-    )
+    rises = values[1:] > values[:-1] if strictly else values[1:] >= values[:-1]
+    remedy = 'sort the rows, or choose some with {{ file = "…", where = {{ … }} }}'
+    table.require(np.append(True, rises), name + " {} does not rise from the row before; " + remedy, values)

@@ -4,23 +4,24 @@ from fpsolve.core.errors import InputError
 from fpsolve.io.case import schema
 from fpsolve.io.case.growth import check_keys
 from fpsolve.io.case.inputs import Inputs
-from fpsolve.io.case.quantities import chance_of_missing, uncertain
+from fpsolve.io.case.pod import chance_of_missing
+from fpsolve.io.case.quantities import uncertain
 from fpsolve.model.inspection import Inspection, Programme
 
 
 def programmes_of(keys: schema.CaseKeys) -> dict[str, schema.InspectionKeys]:
-    """By the names that messages give them."""
+    """Return the keys of each programme, under the name by which messages refer to it."""
     if isinstance(keys.inspection, list):
-        return {f"inspection[{number}]": own for number, own in enumerate(keys.inspection, 1)}
+        return {f"inspection[{number}]": programme for number, programme in enumerate(keys.inspection, 1)}
     return {} if keys.inspection is None else {"inspection": keys.inspection}
 
 
 def build_inspection(keys: schema.CaseKeys, inputs: Inputs, longest: float) -> Inspection | None:
-    """No crack that is longer than `longest` is still in service."""
-    if not (tables := programmes_of(keys)):
+    """Return a case's inspections, if it has any. `longest` is the longest crack that can still be in service."""
+    if not (sections := programmes_of(keys)):
         return None
-    programmes = tuple(_programme(own, name, inputs, longest) for name, own in tables.items())
-    (name, first), *others = tables.items()
+    programmes = tuple(_programme(programme, name, inputs, longest) for name, programme in sections.items())
+    (name, first), *others = sections.items()
     for other_name, other in others:
         if (other.found, other.repaired) != (first.found, first.repaired):
             raise InputError(
@@ -34,9 +35,10 @@ def build_inspection(keys: schema.CaseKeys, inputs: Inputs, longest: float) -> I
 def _programme(keys: schema.InspectionKeys, name: str, inputs: Inputs, longest: float) -> Programme:
     if keys.at is not None and keys.every is not None:
         raise InputError(f"{name}.at and {name}.every are both given; keep one")
-    if len(set(keys.at or [])) < len(keys.at or []):
+    times = tuple(sorted(keys.at or []))
+    if len(set(times)) < len(times):
         raise InputError(f"{name}.at = {keys.at} has a time twice; remove one")
-    needed = "repaired" * (keys.found == "repair")
+    needed = "repaired" if keys.found == "repair" else ""
     check_keys(keys, name, f'found = "{keys.found}"', needed, "at every pod found probability correlation")
-    unseen, bends = chance_of_missing(keys.pod, f"{name}.pod", inputs, longest)
-    return Programme(unseen, bends, tuple(sorted(keys.at or [])), keys.every, keys.probability, keys.correlation)
+    miss_probability, corners = chance_of_missing(keys.pod, f"{name}.pod", inputs, longest)
+    return Programme(miss_probability, corners, times, keys.every, keys.probability, keys.correlation)

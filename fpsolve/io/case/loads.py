@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import Array
 from fpsolve.io.case.inputs import RATIO, Inputs
 from fpsolve.io.case.schema import TableFile
 from fpsolve.io.tables.headers import simple
@@ -30,80 +30,122 @@ _SPECTRUM = {
 }
 AGREEMENT = 0.02
 """Two descriptions of one level may differ by this share of it, from rounding."""
-MULTIPLIERS = r"scale|factor|multipl|repeat|repetition|\bgain|offset"
+MULTIPLIERS = r"scale|factor|multipl|repeat|repetition|\bgain|offset|^(blocks|flights|missions|passes)$"
+"""Matches the header of a column that may be meant to multiply the loads or the counts."""
 FEW_LEVELS = 2
-"""That the counts of so few levels add up to another's is as likely chance as a total."""
+"""In a table of no more rows than this, a count that equals the sum of the others is as likely chance as a total."""
 TOTALS = r"tota|\bsum|\ball\b|cumul|overall|combined|gesamt|[Σ∑]"
-"""Labels that may be a level's too. They are refused only beside a count that sums the others."""
+"""Matches the label of a row of totals. A level may have such a label too, so its count must also be the sum."""
 FACTOR_IN_TITLE = r"\b(?:scal(?:e|ing)|multipl\w+|gain|offset)(?:[ _]factor| by)?\s*[:=,;]?\s*-?\d*[.]?\d+"
-REPEATS = r"^(blocks|flights|missions|passes)$"
+"""Matches a remark such as "scale factor: 1.5" above a table."""
 
 
 def read_spectrum(inputs: Inputs, source: TableFile) -> tuple[Array, Array, Array, Array]:
-    """Maximum, minimum, count and retardation."""
+    """Read a table that has a row for each level of load.
+
+    Returns
+    -------
+    maximum, minimum : ndarray, shape (levels,)
+        The loads at the peak and the valley of each level's cycle, in the case's unit.
+    count : ndarray, shape (levels,)
+        The number of cycles of each level in one flight.
+    retardation : ndarray, shape (levels,)
+        The factor on each level's stress, which is 1 if the table gives none.
+    """
     table = inputs.open(source, _SPECTRUM, "max and min, mean and amplitude, or range and R; and count")
     table.refuse_misspelt(["retardation", "count"])
     inputs.notes.extend(title_cautions(table))
-    _refuse_column(table, f"{MULTIPLIERS}|{REPEATS}", "may change the levels, and is not used; apply it in the table")
-    if table.has("count") and simple(table.headers[table.index("count")]) == "n":
-        for index in table.unnamed:  # N may be only the row's number.
-            if re.search("count|cycl|occur|freq|number", table.headers[index], re.IGNORECASE):
-                raise InputError(
-                    f"{source.file}: either N or {table.headers[index]!r} may be the counts; name one `count`"
-                )
-    # First, so that a bare "in thousands" is laid to the counts.
+    _refuse_multipliers(table)
+    _refuse_ambiguous_counts(table)
+    # The counts are read first, so that a remark such as "in thousands" is taken to be about them.
     count = table.numbers("count", "number", inputs.units)
-    forms = level_forms(table, inputs.units)
+    high, low = _peaks_and_valleys(table, inputs.units)
+    table.require(count >= 0, "count {} is negative", count)
+    retardation = np.ones(len(count))
+    if table.has("retardation"):
+        retardation = table.numbers("retardation", "number", inputs.units)
+        table.require(retardation >= 0, "retardation {} is negative", retardation)
+    inputs.notes.extend(_check_totals(table, high, low, count))
+    return high, low, count, retardation
+
+
+def _peaks_and_valleys(table: Table, units: Units) -> tuple[Array, Array]:
+    """Return each level's maximum and minimum. If the table gives them in several ways, those must agree."""
+    forms = level_forms(table, units)
     if not forms:
         raise InputError(
-            f"{source.file} has the columns {', '.join(table.headers)}; "
+            f"{table.file} has the columns {', '.join(table.headers)}; "
             "it needs max and min, or mean and amplitude, or range and R"
         )
     high, low = forms[0]
     table.require(low <= high, "min {} is above max {}; swap them", low, high)
-    for other in forms[1:]:
-        agree = np.abs(floats(other) - [high, low]).max(axis=0) <= AGREEMENT * np.maximum(np.abs(high), np.abs(low))
-        table.require(agree, "its columns describe two different cycles; keep one pair of them")
-    table.require(count >= 0, "count {} is negative", count)
-    slowing = table.numbers("retardation", "number", inputs.units) if table.has("retardation") else 1 + 0 * count
-    table.require(slowing >= 0, "retardation {} is negative", slowing)
-    inputs.notes.extend(_check_totals(table, high, low, count))
-    return high, low, count, slowing
+    allowed = AGREEMENT * np.maximum(np.abs(high), np.abs(low))
+    for other_high, other_low in forms[1:]:
+        difference = np.maximum(np.abs(other_high - high), np.abs(other_low - low))
+        table.require(difference <= allowed, "its columns describe two different cycles; keep one pair of them")
+    return high, low
 
 
 def level_forms(table: Table, units: Units) -> list[tuple[Array, Array]]:
-    """The maximum and minimum, by each pair of columns that gives them."""
-    stress = {
-        n: table.numbers(n, units.load, units) for n in ("max", "min", "mean", "amplitude", "range") if table.has(n)
-    }
-    for name in {"amplitude", "range"} & stress.keys():
-        table.require(stress[name] >= 0, name + " {} is negative", stress[name])
-    forms = [(stress["max"], stress["min"])] if table.has("max", "min") else []
-    half = stress["amplitude"] if table.has("amplitude") else stress["range"] / 2 if table.has("range") else None
-    if half is not None and table.has("mean"):
-        forms.append((stress["mean"] + half, stress["mean"] - half))
-    if forms and table.has("R"):
-        forms.append((forms[0][0], forms[0][0] * table.numbers("R", "number", units)))
-    elif table.has("R") and (half is not None or table.has("max")):
-        ratio = table.numbers("R", "number", units)
-        table.require((ratio != 1) | (half is None), "R = 1 fixes no stress level; give max and min")
-        high = stress["max"] if table.has("max") or half is None else 2 * half / (1 - ratio)
-        forms.append((high, high * ratio))
-    return forms
+    """Return the maximum and minimum loads, each of shape (rows,), once for each pair of columns that gives them."""
+    present = [name for name in ("max", "min", "mean", "amplitude", "range") if table.has(name)]
+    loads = {name: table.numbers(name, units.load, units) for name in present}
+    for name in ("amplitude", "range"):
+        if name in loads:
+            table.require(loads[name] >= 0, name + " {} is negative", loads[name])
+    amplitude = loads.get("amplitude")
+    if amplitude is None and "range" in loads:
+        amplitude = loads["range"] / 2
+    forms = []
+    if table.has("max", "min"):
+        forms.append((loads["max"], loads["min"]))
+    if amplitude is not None and table.has("mean"):
+        forms.append((loads["mean"] + amplitude, loads["mean"] - amplitude))
+    if not table.has("R") or (amplitude is None and not table.has("max")):
+        return forms
+    ratio = table.numbers("R", "number", units)
+    if forms:
+        high = forms[0][0]
+    elif amplitude is None:
+        high = loads["max"]
+    else:
+        table.require(ratio != 1, "R = 1 fixes no stress level; give max and min")
+        high = loads["max"] if table.has("max") else 2 * amplitude / (1 - ratio)
+    return [*forms, (high, high * ratio)]
 
 
-def _refuse_column(table: Table, pattern: str, why: str) -> None:
+def _refuse_multipliers(table: Table) -> None:
+    """Refuse an unused column that looks like a factor on the levels, unless every value in it is 1."""
     for index in table.unnamed:
-        if re.search(pattern, header := table.headers[index], re.IGNORECASE) and set(table.cells(index)) - {"1", ""}:
-            raise InputError(f'{table.file}: column {header!r} {why}, or add ignore = ["{header}"] beside `file`')
+        header = table.headers[index]
+        if re.search(MULTIPLIERS, header, re.IGNORECASE) and set(table.cells(index)) - {"1", ""}:
+            raise InputError(
+                f"{table.file}: column {header!r} may change the levels, and is not used; "
+                f'apply it in the table and delete it, or add ignore = ["{header}"] beside `file`'
+            )
+
+
+def _refuse_ambiguous_counts(table: Table) -> None:
+    """Refuse a column N, which may only number the rows, if another column could be the counts."""
+    if not (table.has("count") and simple(table.headers[table.index("count")]) == "n"):
+        return
+    for index in table.unnamed:
+        header = table.headers[index]
+        if re.search("count|cycl|occur|freq|number", header, re.IGNORECASE):
+            raise InputError(f"{table.file}: either N or {header!r} may be the counts; name one `count`")
 
 
 def _check_totals(table: Table, high: Array, low: Array, count: Array) -> Iterator[str]:
-    """A first or last row whose count sums the others' is refused if more points to a total. Else the last is noted."""
-    whole = (count == np.round(count)).all()
-    for row in (0, -1) if len(count) > FEW_LEVELS else ():
+    """Look for a first or last row whose count is the sum of the others.
+
+    It is refused if its label or its loads also suggest a total. Otherwise a last row yields a warning.
+    """
+    if len(count) <= FEW_LEVELS:
+        return
+    integers = (count == np.round(count)).all()
+    for row in (0, -1):
         others = np.delete(count, row).sum()
-        if not (count[row] and math.isclose(count[row], others, rel_tol=0 if whole else AGREEMENT)):
+        if not (count[row] and math.isclose(count[row], others, rel_tol=0 if integers else AGREEMENT)):
             continue
         if _labelled_as_total(table, row) or _summarises(high, low, row):
             raise table.error(row, "this looks like a row of totals; delete it, or split it in two if it is a level")
@@ -115,26 +157,29 @@ def _check_totals(table: Table, high: Array, low: Array, count: Array) -> Iterat
 
 
 def _labelled_as_total(table: Table, row: int) -> bool:
-    """By a word such as "All", or by being the only row with no label."""
-    for index in (index for index, name in enumerate(table.names) if name is None):
-        labels = table.cells(index)
-        own = labels.pop(row)
-        if (re.search(TOTALS, own, re.IGNORECASE) and own not in labels) or (not own and all(labels)):
+    """Return whether a row alone has a label such as "All", or alone has no label."""
+    unknown_columns = [index for index, name in enumerate(table.names) if name is None]
+    for index in unknown_columns:
+        others = table.cells(index)
+        label = others.pop(row)
+        if re.search(TOTALS, label, re.IGNORECASE) and label not in others:
+            return True
+        if not label and all(others):
             return True
     return False
 
 
 def _summarises(high: Array, low: Array, row: int) -> bool:
-    """Whether a row's stresses are the others' extremes, sums or means."""
+    """Return whether a row's maximum and minimum are the extremes, the sums or the means of the other rows'."""
     levels = np.transpose([high, low])
-    own, others = levels[row], np.delete(levels, row, axis=0)
-    if len(others) <= FEW_LEVELS and (others == own).all(axis=1).any():  # A level that comes again.
+    level, others = levels[row], np.delete(levels, row, axis=0)
+    if len(others) <= FEW_LEVELS and (others == level).all(axis=1).any():  # It only repeats a level.
         return False
     extremes = [others[:, 0].max(), others[:, 1].min()]
-    return any(np.allclose(summary, own, rtol=AGREEMENT) for summary in (extremes, others.sum(0), others.mean(0)))
+    return any(np.allclose(summary, level, rtol=AGREEMENT) for summary in (extremes, others.sum(0), others.mean(0)))
 
 
 def title_cautions(table: Table) -> Iterator[str]:
-    """A factor in a title may have been applied already, or may be meant to be."""
-    for found in re.findall(FACTOR_IN_TITLE, table.remarks, re.IGNORECASE):
-        yield f"{table.file} says {found!r}, but its loads are read as they stand; loading.scale can multiply them"
+    """Yield a warning for each factor that a table's title mentions, since it may not have been applied yet."""
+    for remark in re.findall(FACTOR_IN_TITLE, table.remarks, re.IGNORECASE):
+        yield f"{table.file} says {remark!r}, but its loads are read as they stand; loading.scale can multiply them"

@@ -1,12 +1,10 @@
 """From the keys of an uncertain quantity to its distribution."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from fpsolve.core.distributions import (
     Distribution,
@@ -17,11 +15,8 @@ from fpsolve.core.distributions import (
     Normal,
     Tabulated,
     Weibull,
-    at_score,
-    corners,
 )
 from fpsolve.core.errors import InputError
-from fpsolve.core.functions import Function, Samples, is_function
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.case import schema
 from fpsolve.io.case.inputs import Inputs
@@ -29,16 +24,12 @@ from fpsolve.io.units import Kind
 
 REAL_WEIGHT = 1e-6
 """A positive quantity may have no more probability than this at or below zero."""
-POD_SCORES = (-3.0, 0.0, 3.0, 6.0)
-"""A smooth POD counts as bending at these normal scores, so that a steep one is resolved."""
-POD_LENGTHS = (1e-6, 1e4)
-"""In millimetres. A function for the POD is taken as level outside these."""
-POD_ROUNDING = 1e-9
-"""A function may stray from 0 to 1 by this much."""
 
 
 @dataclass(frozen=True)
 class _Scaled:
+    """The distribution of `factor` times a quantity whose distribution is `base`."""
+
     base: Distribution
     factor: float
 
@@ -61,31 +52,65 @@ class _Scaled:
 def uncertain(
     keys: Any, key: str, inputs: Inputs, kind: Kind, unit: str = "", signed: bool = False, convert: bool = True
 ) -> Distribution:
-    """A number or distribution that is given in `unit`: in the case's units, or in that one if not to `convert`."""
+    """Return the distribution of a quantity that a case gives as a number or as a distribution.
+
+    Parameters
+    ----------
+    keys
+        A number, the keys of a distribution, or a distribution from Python.
+    key : str
+        Its dotted key, for messages.
+    inputs : Inputs
+        The case's tables and units. It also collects the warnings.
+    kind : str
+        The kind of quantity, such as "length".
+    unit : str, optional
+        The unit in which it is given, if that is not the case's.
+    signed : bool, optional
+        Whether it may be zero or negative.
+    convert : bool, optional
+        Whether to return it in the case's unit. Otherwise it is returned in `unit`.
+    """
     factor = inputs.units.factor(unit, kind, key)
     if isinstance(keys, int | float):
         return Fixed(keys * factor if convert else keys)
     if isinstance(keys, schema.TabulatedKeys) and keys.file is not None:
         if keys.values or keys.density or keys.cdf:
             raise InputError(f"{key} has both a file and values; keep one")
-        found: Distribution = inputs.distribution(keys.file, kind, unit, keys.tail)
-        found = found if convert or factor == 1 else _Scaled(found, 1 / factor)
+        in_case_units, has_cdf = inputs.distribution(keys.file, kind, unit, keys.tail)
+        distribution = in_case_units if convert else _scaled(in_case_units, 1 / factor)
     else:
         try:
-            found = _family(keys) if factor == 1 or not convert else _Scaled(_family(keys), factor)
+            as_given = _family(keys)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
-    if tail := getattr(keys, "tail", None):
-        what = "is taken as impossible" if tail == "rescale" else "follows an exponential tail"
-        inputs.notes.append(f"{key}: what lies beyond its table's cdf {what}, and small risks depend on that")
-    if not signed and (weight := float(found.cdf(0.0))) > REAL_WEIGHT:
+        distribution = _scaled(as_given, factor) if convert else as_given
+        has_cdf = isinstance(keys, schema.TabulatedKeys) and keys.cdf is not None
+    if isinstance(keys, schema.TabulatedKeys) and keys.tail:
+        inputs.notes.append(_tail_note(key, keys.tail, has_cdf))
+    if not signed and (weight := float(distribution.cdf(0.0))) > REAL_WEIGHT:
         raise InputError(
             f"{key} has probability {weight:.2g} at or below zero; use a lognormal or a Weibull distribution"
         )
-    return found
+    return distribution
+
+
+def _scaled(distribution: Distribution, factor: float) -> Distribution:
+    return distribution if factor == 1 else _Scaled(distribution, factor)
+
+
+def _tail_note(key: str, tail: str, has_cdf: bool) -> str:
+    if not has_cdf:
+        return (
+            f"{key}.tail has no effect on a table of densities, so values beyond the table are taken as impossible; "
+            "give the table as a cdf, or remove the key"
+        )
+    fate = "is taken as impossible" if tail == "rescale" else "follows an exponential tail"
+    return f"{key}: what lies beyond its table's cdf {fate}, and small risks depend on that"
 
 
 def _family(keys: Any) -> Distribution:
+    """Return the distribution that some keys describe. A distribution from Python is returned as it is."""
     match keys:
         case schema.NormalKeys():
             return Normal(keys.mean, keys.std)
@@ -101,7 +126,8 @@ def _family(keys: Any) -> Distribution:
             return Gumbel(keys.location, keys.scale)
         case schema.UniformKeys():
             if keys.lower >= keys.upper:
-                raise InputError(f"lower = {keys.lower:g} is not below upper = {keys.upper:g}; swap them")
+                remedy = "swap them" if keys.lower > keys.upper else "for a fixed value, give just the number"
+                raise InputError(f"lower = {keys.lower:g} is not below upper = {keys.upper:g}; {remedy}")
             return Tabulated.uniform(keys.lower, keys.upper)
         case schema.TabulatedKeys():
             if keys.values is None or (keys.density is None) == (keys.cdf is None):
@@ -109,8 +135,8 @@ def _family(keys: Any) -> Distribution:
             if keys.cdf is not None:
                 return Tabulated.from_cdf(keys.values, keys.cdf, keys.tail)
             return Tabulated.from_density(keys.values, keys.density or [])
-    found: Distribution = keys
-    return found
+    distribution: Distribution = keys
+    return distribution
 
 
 def _lognormal(keys: schema.LognormalKeys) -> Lognormal:
@@ -118,49 +144,5 @@ def _lognormal(keys: schema.LognormalKeys) -> Lognormal:
         return Lognormal(keys.median, keys.sigma)
     if keys.mean and keys.cov and not (keys.median or keys.sigma):
         return Lognormal(keys.mean / np.hypot(1, keys.cov), np.sqrt(np.log1p(keys.cov**2)))
-    given = " and ".join(sorted(keys.model_fields_set - {"distribution"})) or "neither"
-    raise InputError(f"a lognormal needs `median` and `sigma`, or `mean` and `cov`; this one has {given}")
-
-
-def chance_of_missing(keys: Any, key: str, inputs: Inputs, longest: float) -> tuple[Callable[[Array], Array], Array]:
-    """1 − POD, and the lengths at which it bends. A table's POD is zero below its first row and level past its last.
-
-    A function need only hold up to the `longest` crack that has not failed.
-    """
-    if isinstance(keys, int | float):
-        return (lambda lengths: np.full(lengths.shape, 1 - keys)), np.empty(0)
-    if is_function(keys):
-        shortest, farthest = floats(POD_LENGTHS) * inputs.units.factor("mm", "length", key)
-        return _missed_by_function(Function(keys, key), shortest, float(np.clip(longest, 2 * shortest, farthest)))
-    source = keys if isinstance(keys, schema.TableFile) else getattr(keys, "file", None)
-    if source is not None:
-        lengths, chances = inputs.pod(source)
-    elif isinstance(keys, schema.TabulatedKeys):
-        lengths, chances = floats(keys.values or []), floats(keys.cdf or [])
-        if not (
-            1 < len(lengths) == len(chances)
-            and (np.diff(lengths) > 0).all()
-            and 0 <= chances.min() <= chances.max() <= 1
-        ):
-            raise InputError(f"{key}: a table needs rising `values`, and as many probabilities from 0 to 1 in `cdf`")
-    else:
-        curve = uncertain(keys, key, inputs, "length", signed=True)
-        return curve.sf, np.append(corners(curve), at_score(curve, POD_SCORES))
-    return (lambda at: floats(1 - np.interp(at, lengths, chances, left=0.0))), lengths
-
-
-def _missed_by_function(pod: Function, shortest: float, longest: float) -> tuple[Callable[[Array], Array], Array]:
-    def missed(lengths: Array) -> Array:
-        lengths = np.clip(lengths, shortest, longest)
-        chances = pod(lengths)
-        if (bad := ~((chances >= -POD_ROUNDING) & (chances <= 1 + POD_ROUNDING))).any():
-            raise InputError(
-                f"{pod.key}: the function gives {chances[bad][0]:g} at length {lengths[bad][0]:g}; "
-                "it must give a probability from 0 to 1 at every length up to the limit"
-            )
-        return floats(1 - chances.clip(0, 1))
-
-    samples = Samples(missed, shortest, longest)
-    found = np.maximum.accumulate(samples.values.max() - samples.values)
-    steep = np.exp(samples.logs[np.searchsorted(found, found[-1] * ndtr(POD_SCORES))])
-    return missed, np.append(samples.kinks(floats), steep[steep > shortest])
+    present = " and ".join(sorted(keys.model_fields_set - {"distribution"})) or "neither"
+    raise InputError(f"a lognormal needs `median` and `sigma`, or `mean` and `cov`; this one has {present}")
