@@ -22,13 +22,14 @@ from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import quarters
 
 DEFAULT_RELIABILITIES = (0.5, 0.99, 0.999, 0.9999999)
-
+"""Lives are reported at these reliabilities if a case asks for neither times nor reliabilities."""
 
 LIKELY_SLIP = 0.01
-"""Lives at low reliabilities describe the scatter. One under this was more likely meant as a probability of failure."""
+"""A reliability under this was probably meant as a probability of failure. Higher ones serve to show the scatter."""
 
 
 def slip(reliability: float) -> str:
+    """Return the warning for a reliability that was probably meant as a risk."""
     return (
         f"a reliability of {reliability:g} means that {1 - reliability:.10g} of the parts have failed; "
         f"a risk of {reliability:g} is a reliability of {1 - reliability:.15g}"
@@ -36,11 +37,12 @@ def slip(reliability: float) -> str:
 
 
 def number(value: Any) -> float | None:
+    """Return a value as JSON can hold it: a float, or None if it is missing or not finite."""
     return float(value) if value is not None and math.isfinite(value) else None
 
 
 def report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
-    """Doubts about accuracy join the report's own warnings."""
+    """Return the report at some times and reliabilities. Warnings raised on the way are added to its `warnings`."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         output = _report(record, at, reliability)
@@ -49,7 +51,9 @@ def report(record: Record, at: Sequence[float], reliability: Sequence[float]) ->
 
 
 def doubts_about_lives(passage: PassageTime, reliability: Sequence[float]) -> Iterator[str]:
-    yield from [slip(value) for value in reliability if value < LIKELY_SLIP][:1]
+    """Yield warnings about reliabilities that look mistaken, or that the solution does not fall to."""
+    if suspect := [value for value in reliability if value < LIKELY_SLIP]:
+        yield slip(suspect[0])
     if unreached := [value for value in reliability if passage.highest < 1 - value]:
         yield (
             f"the reliability stays above {max(unreached):.12g} up to time {passage.until:g}, where the solution "
@@ -57,80 +61,123 @@ def doubts_about_lives(passage: PassageTime, reliability: Sequence[float]) -> It
         )
 
 
-def _lives(found: Assessment, reliability: Array, times: Array) -> list[dict[str, Any]]:
-    errors = np.where(np.isnan(times), np.nan, found.passage.time_errors(np.nan_to_num(times)))
+def _lives(assessment: Assessment, reliability: Array, times: Array) -> list[dict[str, Any]]:
+    errors = np.where(np.isnan(times), np.nan, assessment.passage.time_errors(np.nan_to_num(times)))
     columns = {"reliability": reliability, "time": times, "time_error": errors}
-    if found.by_cycles:
-        columns["cycle_by_cycle"] = found.by_cycles.ppf(1 - reliability)
-    return _rows(columns)
+    if assessment.by_cycles:
+        columns["cycle_by_cycle"] = assessment.by_cycles.ppf(1 - reliability)
+    return json_rows(columns)
 
 
-def _rows(columns: dict[str, Array]) -> list[dict[str, Any]]:
-    return [dict(zip(columns, map(number, row), strict=True)) for row in zip(*columns.values(), strict=True)]
+def json_rows(columns: dict[str, Array]) -> list[dict[str, Any]]:
+    """Turn columns of one length into a list of rows, each a dictionary that is ready for JSON."""
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, map(number, row), strict=True)) for row in rows]
 
 
-def reported(found: Assessment, at: Sequence[float], reliability: Sequence[float]) -> tuple[Array, Array, Array]:
-    """The reliabilities of a report, their lives, and its times: those asked for, or the lives, or else even ones."""
-    wanted = floats((reliability or ([] if at else DEFAULT_RELIABILITIES)) if found.fails else [])
-    lives = lives_at(found.passage, 1 - wanted) if len(wanted) else wanted
-    reached = np.isfinite(lives)
-    chances = found.passage.at(np.nan_to_num(lives))
-    telling = reached & (lives * chances.density < STEP_POWER * chances.failed)
-    telling &= isinstance(found.passage, Curve) or bool(found.diagnostics.get("spreads"))
-    times = floats(at or sorted(set(lives[telling])) or quarters(found.clear_until, found.passage.until))
-    return (wanted, lives, times) if reliability else (wanted[reached], lives[reached], times)
+def reported(assessment: Assessment, at: Sequence[float], reliability: Sequence[float]) -> tuple[Array, Array, Array]:
+    """Choose the reliabilities and the times that a report shows.
+
+    Parameters
+    ----------
+    assessment : Assessment
+        The solved case.
+    at, reliability : sequence of float
+        The times and the reliabilities that were asked for. Either may be empty.
+
+    Returns
+    -------
+    reliabilities : ndarray, shape (lives,)
+        Those asked for. If nothing at all was asked for, they are the defaults that the solution reaches.
+    lives : ndarray, shape (lives,)
+        The life at each reliability, which is not finite if the solution does not reach it.
+    times : ndarray, shape (points,)
+        Those asked for, or else the lives, or else the quarters of the time that was solved.
+    """
+    reliabilities = floats(reliability or (() if at else DEFAULT_RELIABILITIES))
+    if assessment.fails and len(reliabilities):
+        lives = lives_at(assessment.passage, 1 - reliabilities)
+    else:
+        reliabilities = lives = np.empty(0)
+    times = at or _lives_worth_a_row(assessment, lives) or quarters(assessment.clear_until, assessment.passage.until)
+    if not reliability:
+        reached = np.isfinite(lives)
+        reliabilities, lives = reliabilities[reached], lives[reached]
+    return reliabilities, lives, floats(times)
+
+
+def _lives_worth_a_row(assessment: Assessment, lives: Array) -> list[float]:
+    """Return the distinct lives at which Q rises smoothly. Where Q jumps, its value says nothing."""
+    has_scatter = isinstance(assessment.passage, Curve) or assessment.diagnostics.get("spreads")
+    if not has_scatter:
+        return []
+    chances = assessment.passage.at(np.nan_to_num(lives))
+    smooth = lives * chances.density < STEP_POWER * chances.failed
+    return sorted(set(lives[np.isfinite(lives) & smooth]))
 
 
 def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
-    found = record.assessment
-    reliabilities, life_times, times = reported(found, at, reliability)
-    lives = _lives(found, reliabilities, life_times) if len(life_times) else []
-    notes = [*found.notes, *(doubts_about_lives(found.passage, reliability) if found.fails else ())]
-    columns = {"time": times, **_probabilities(record, times), **_moments(found, times), **_stages(found, times)}
-    if isinstance(found.lengths, OneSolve) and found.lengths.gaussian.size and found.limit is not None:
-        columns["closed_form"] = _closed_form(found.lengths.gaussian, found.limit, times)
-    if found.by_cycles is not None:
-        columns["cycle_by_cycle"] = found.by_cycles.cdf(times)
+    assessment = record.assessment
+    reliabilities, life_times, times = reported(assessment, at, reliability)
+    notes = list(assessment.notes)
+    if assessment.fails:
+        notes += doubts_about_lives(assessment.passage, reliability)
     output: dict[str, Any] = {
         "title": record.title,
-        "limit": number(found.limit),
-        "deterministic_life": number(found.deterministic_life),
+        "limit": number(assessment.limit),
+        "deterministic_life": number(assessment.deterministic_life),
         "deterministic_life_leaves_out": left_out_of_deterministic_life(record),
-        "lives": lives,
-        "points": _rows(columns),
+        "lives": _lives(assessment, reliabilities, life_times) if len(life_times) else [],
+        "points": _points(record, times),
         "units": record.units.names,
         "tables": list(record.tables),
-        "diagnostics": found.diagnostics,
+        "diagnostics": assessment.diagnostics,
         "warnings": notes,
         "provenance": record.provenance,
     }
     if record.plan:
         output["plan"] = record.plan
-    if found.fails:
-        failed = np.where(np.isfinite(columns["nines"]), columns["failure_probability"], 0.0)
-        scores = found.sensitivities().at(failed)
-        for row, point in enumerate(output["points"]):
-            point["sensitivities"] = {key: number(column[row]) for key, column in scores.items()}
-    if found.clear_until:
-        output["clear_until"] = found.clear_until
-    if found.history is not None and record.case is not None and "equation" in record.case.data:
-        solved = np.minimum(times, found.history.until)
-        for point, *shares in zip(output["points"], *found.history.exits(solved), strict=True):
-            point["exits"] = dict(zip(Exits._fields, map(number, shares), strict=True))
-    if found.initiation is not None and found.growth is not None:
-        output["stages"] = _shares(float(found.initiation.time_at(np.log(2))), found.growth)
-    if found.inspections is not None:
-        pairs = zip(found.inspections.times, found.inspections.found, strict=True)
-        output["inspections"] = [{"time": float(time), "found": number(share)} for time, share in pairs]
+    if assessment.clear_until:
+        output["clear_until"] = assessment.clear_until
+    if assessment.initiation is not None and assessment.growth is not None:
+        median_initiation = float(assessment.initiation.time_at(np.log(2)))
+        output["stages"] = _stage_shares(median_initiation, assessment.growth)
+    if assessment.inspections is not None:
+        output["inspections"] = json_rows({"time": assessment.inspections.times, "found": assessment.inspections.found})
     return output
+
+
+def _points(record: Record, times: Array) -> list[dict[str, Any]]:
+    """Return a row for each time, with all that is known at that time."""
+    assessment = record.assessment
+    columns = {"time": times}
+    columns |= _probabilities(record, times)
+    columns |= _moments(assessment, times)
+    columns |= _stage_probabilities(assessment, times)
+    if isinstance(assessment.lengths, OneSolve) and assessment.lengths.gaussian.size and assessment.limit is not None:
+        columns["closed_form"] = _closed_form(assessment.lengths.gaussian, assessment.limit, times)
+    if assessment.by_cycles is not None:
+        columns["cycle_by_cycle"] = assessment.by_cycles.cdf(times)
+    points = json_rows(columns)
+    if assessment.fails:
+        resolved = np.isfinite(columns["nines"])  # Elsewhere Q is no larger than its error.
+        scores = assessment.sensitivities().at(np.where(resolved, columns["failure_probability"], 0.0))
+        for row, point in enumerate(points):
+            point["sensitivities"] = {key: number(column[row]) for key, column in scores.items()}
+    if assessment.history is not None and record.case is not None and "equation" in record.case.data:
+        exits = assessment.history.exits(np.minimum(times, assessment.history.until))
+        for point, shares in zip(points, json_rows(dict(zip(Exits._fields, exits, strict=True))), strict=True):
+            point["exits"] = shares
+    return points
 
 
 def _probabilities(record: Record, times: Array) -> dict[str, Array]:
     passage = record.assessment.passage
-    chances, checked = passage.at(times), Passage(passage)
+    chances = passage.at(times)
+    checked = Passage(passage)  # The public class warns of values that are not accurate.
 
     def bounded(p: Array) -> Array:
-        """Within its error of 0 or 1, rounding can put a probability on the wrong side; the error covers the move."""
+        """Clip a probability to the range 0 to 1, if it is outside by no more than its numerical error."""
         return np.where(np.abs(p - p.clip(0, 1)) <= chances.error, p.clip(0, 1), p)
 
     risk, risk_error = single_flight(passage, times, record.units.flight)
@@ -148,28 +195,31 @@ def _probabilities(record: Record, times: Array) -> dict[str, Array]:
 
 
 def _reliability_index(chances: Probabilities) -> Array:
-    """−Φ⁻¹(Q). NaN where Q or R is lost in its error."""
+    """Return −Φ⁻¹(Q), from the smaller tail. It is NaN where that tail is no larger than its numerical error."""
     known = np.minimum(chances.failed, chances.surviving) > chances.error
     index = np.where(chances.failed < chances.surviving, -ndtri(chances.failed), ndtri(chances.surviving))
     return np.where(known, index, np.nan)
 
 
-def _moments(found: Assessment, times: Array) -> dict[str, Array]:
-    defined = found.growth is None and found.cracks == 1
-    mean, std = found.lengths.moments(times) if defined else np.full((2, len(times)), np.nan)
+def _moments(assessment: Assessment, times: Array) -> dict[str, Array]:
+    """Return the mean and standard deviation of length. They are NaN for several cracks, or a separate initiation."""
+    defined = assessment.growth is None and assessment.cracks == 1
+    mean, std = assessment.lengths.moments(times) if defined else np.full((2, len(times)), np.nan)
     return {"mean": mean, "std": std}
 
 
-def _stages(found: Assessment, times: Array) -> dict[str, Array]:
+def _stage_probabilities(assessment: Assessment, times: Array) -> dict[str, Array]:
     stages = {}
-    if found.initiation is not None and not found.clear_until:  # What is known of the part changes it.
-        stages["initiation_probability"] = found.initiation.cdf(times)
-    if found.growth is not None:
-        stages["growth_probability"] = found.growth.at(times).failed
+    # The distribution of initiation is not conditioned on the part having been clear, so it is then left out.
+    if assessment.initiation is not None and not assessment.clear_until:
+        stages["initiation_probability"] = assessment.initiation.cdf(times)
+    if assessment.growth is not None:
+        stages["growth_probability"] = assessment.growth.at(times).failed
     return stages
 
 
-def _shares(initiation: float, growth: PassageTime) -> dict[str, Any]:
+def _stage_shares(initiation: float, growth: PassageTime) -> dict[str, Any]:
+    """Return the median time in initiation and in growth, and each one's share of their sum."""
     medians = {"initiation": initiation, "growth": float(lives_at(growth, 0.5))}
     return {
         name: {"median_time": number(time), "share": number(time / sum(medians.values()))}
@@ -178,5 +228,6 @@ def _shares(initiation: float, growth: PassageTime) -> dict[str, Any]:
 
 
 def _closed_form(path: Array, limit: float, times: Array) -> Array:
+    """Return the Gaussian probability of exceeding the limit. `path` holds time, mean and variance, shaped (3, n)."""
     mean, variance = CubicSpline(path[0], path[1:], axis=1, extrapolate=False)(times)
     return floats(ndtr((mean - limit) / np.sqrt(np.maximum(variance, TINY))))

@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, partial
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,18 +20,18 @@ from fpsolve.reports.figures.result import panels, usual_panels
 from fpsolve.reports.figures.spectrum import spectrum_panel
 from fpsolve.reports.inputs import inputs
 from fpsolve.reports.spectrum import spectrum_report, spectrum_sentence, spectrum_table
-from fpsolve.reports.tables import Report, Table
+from fpsolve.reports.tables import Report, TextTable
 from fpsolve.version import __version__
 
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-MARK = b'<meta name="generator" content="fpsolve'
-"""Near the top of every page, so that no other file is ever replaced by one."""
+GENERATOR_TAG = b'<meta name="generator" content="fpsolve'
+"""Every page contains this. A file that does not is never overwritten by a page."""
 MOST_LEVELS = 25
-"""Of a longer spectrum, those are listed that grow the crack most."""
+"""This many levels fit on a printed page. Of a longer spectrum, the page lists those that grow the crack most."""
 PANEL_SIZE = (4.6, 3.7)
-"""In inches. Two abreast on A4 then keep their lettering near 7 points."""
+"""The width and height of a panel, in inches. Two abreast on A4 then keep their lettering near 7 points."""
 DESCRIPTIONS = {
     "growth": "Crack length against time: its median, and the bands that hold most parts",
     "density": "The probability density of crack length at several times",
@@ -40,7 +41,9 @@ DESCRIPTIONS = {
     "sensitivities": "Each random input's mean normal score among the failures, against time",
     "ranking": "The same scores at one time, in order of size",
 }
-DRIVERS = ("sensitivities", "ranking")
+"""The alternative text of each panel's image."""
+SENSITIVITY_PANELS = ("sensitivities", "ranking")
+"""These panels stand in the section on sensitivities, and not with the other figures."""
 
 
 @cache
@@ -54,75 +57,89 @@ def _templates() -> "Environment":
     return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=printable, trim_blocks=True)
 
 
-def fragment(title: str, sentences: Iterable[str], shown: Sequence[Table], warnings: Iterable[str], note: str) -> str:
-    """For a notebook."""
+def fragment(
+    title: str, sentences: Iterable[str], shown: Sequence[TextTable], warnings: Iterable[str], note: str
+) -> str:
+    """Return the piece of HTML that a notebook shows for a result."""
     template = _templates().get_template("fragment.html")
     return template.render(title=title, sentences=sentences, tables=shown, warnings=warnings, note=note)
 
 
 def check_page_path(path: Path) -> None:
+    """Refuse a path that is not for HTML, cannot be written, or holds a file that fpsolve did not write."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a page's name must end in .html")
     check_writable(path)
-    if path.is_file() and path.stat().st_size and MARK not in path.read_bytes():
+    if path.is_file() and path.stat().st_size and GENERATOR_TAG not in path.read_bytes():
         raise InputError(f"{path} exists and is not an fpsolve report, so it is left alone; choose another name")
 
 
 def page(record: Record, report: Report) -> str:
+    """Return the whole report as one HTML document that needs no other file."""
     drawn = panels(record)
     figures = {name: (DESCRIPTIONS[name], _image(drawn[name])) for name in usual_panels(record)}
-    return (
-        _templates()
-        .get_template("report.html")
-        .render(
-            report=report,
-            version=__version__,
-            answer=list(_answer(report)),
-            facts=list(tables.facts(report)),
-            lives=tables.lives(report),
-            probabilities=tables.probabilities(report),
-            details=tables.details(report),
-            exits=tables.exits(report),
-            inspections=tables.inspections(report),
-            sensitivities=tables.sensitivities(report),
-            inputs=inputs(record.case, record.units) if record.case else [],
-            tables_read=list(tables.tables_read(report["tables"])),
-            spectrum=_spectrum(record),
-            figures=[own for name, own in figures.items() if name not in DRIVERS],
-            drivers=[own for name, own in figures.items() if name in DRIVERS],
-            assumptions=assumptions(record),
-            mean_path=record.case and record.case.data.get("model", {}).get("coefficients") == "mean-path",
-        )
+    template = _templates().get_template("report.html")
+    return template.render(
+        report=report,
+        version=__version__,
+        answer=list(_answer(report)),
+        facts=list(tables.facts(report)),
+        lives=tables.lives(report),
+        probabilities=tables.probabilities(report),
+        details=tables.details(report),
+        exits=tables.exits(report),
+        inspections=tables.inspections(report),
+        sensitivities=tables.sensitivities(report),
+        inputs=inputs(record.case, record.units) if record.case else [],
+        tables_read=list(tables.tables_read(report["tables"])),
+        spectrum=_spectrum(record),
+        figures=[figure for name, figure in figures.items() if name not in SENSITIVITY_PANELS],
+        sensitivity_figures=[figure for name, figure in figures.items() if name in SENSITIVITY_PANELS],
+        assumptions=assumptions(record),
+        mean_path=record.case and record.case.data.get("model", {}).get("coefficients") == "mean-path",
     )
 
 
 def _answer(report: Report) -> Iterator[str]:
-    """The plan; Q at the latest time; and the life at the highest reliability."""
+    """Yield the headline sentences: any plan, the life at the highest reliability, and Q at the latest time."""
     unit = report["units"]["time"] or ""
     if "plan" in report:
         yield tables.plan_sentence(report["plan"], unit)
-    if lives := [life for life in report["lives"] if life["time"] is not None]:
-        life = max(lives, key=lambda own: own["reliability"])
-        by_cycles = f" Cycle by cycle, it is {life['cycle_by_cycle']:,.6g}." if life.get("cycle_by_cycle") else ""
-        yield (
-            f"The life at a reliability of {life['reliability']:.12g}, a risk of {1 - life['reliability']:.3g}, "
-            f"is {life['time']:,.7g} {unit}".rstrip()
-            + f".{by_cycles}"
-        )
-    of_lives = {life["time"] for life in lives}
-    asked = [own for own in report["points"] if own["failure_probability"] is not None and own["time"] not in of_lives]
-    if asked:
-        point = max(asked, key=lambda own: own["time"])
-        failed, error, by_cycles = point["failure_probability"], point["failure_probability_error"], ""
-        if point.get("cycle_by_cycle") is not None:
-            by_cycles = f" Cycle by cycle, it is {point['cycle_by_cycle']:.3g}."
-        about_zero = f"within its numerical error, {error:.0e}, of 0" if error else "0"
-        value = f"{failed:.4g}" if failed > error else about_zero
-        yield f"The probability of failure by {'time ' * (not unit)}{point['time']:,.7g} {unit} is {value}.{by_cycles}"
+    lives = [life for life in report["lives"] if life["time"] is not None]
+    if lives:
+        yield _life_sentence(max(lives, key=itemgetter("reliability")), unit)
+    life_times = {life["time"] for life in lives}  # Q at a life would only repeat its reliability.
+    known = [point for point in report["points"] if point["failure_probability"] is not None]
+    if points := [point for point in known if point["time"] not in life_times]:
+        yield _probability_sentence(max(points, key=itemgetter("time")), unit)
+
+
+def _life_sentence(life: Report, unit: str) -> str:
+    reliability = life["reliability"]
+    time = f"{life['time']:,.7g} {unit}".rstrip()
+    sentence = f"The life at a reliability of {reliability:.12g}, a risk of {1 - reliability:.3g}, is {time}."
+    if life.get("cycle_by_cycle"):
+        sentence += f" Cycle by cycle, it is {life['cycle_by_cycle']:,.6g}."
+    return sentence
+
+
+def _probability_sentence(point: Report, unit: str) -> str:
+    failed, error = point["failure_probability"], point["failure_probability_error"]
+    if failed > error:
+        value = f"{failed:.4g}"
+    elif error:
+        value = f"within its numerical error, {error:.0e}, of 0"
+    else:
+        value = "0"
+    time = f"{point['time']:,.7g} {unit}" if unit else f"time {point['time']:,.7g}"
+    sentence = f"The probability of failure by {time} is {value}."
+    if point.get("cycle_by_cycle") is not None:
+        sentence += f" Cycle by cycle, it is {point['cycle_by_cycle']:.3g}."
+    return sentence
 
 
 def _spectrum(record: Record) -> dict[str, Any] | None:
-    """An archive holds the loading as it was given, so its levels are worked out again."""
+    """Return what the page shows of a case's spectrum. An archive does not store its levels, so they are rebuilt."""
     if record.case is None or not {"spectrum", "history"} & set(record.case.data.get("loading", {})):
         return None
     if lost := list(lost_objects(record.case.data)):
@@ -145,10 +162,11 @@ def _spectrum(record: Record) -> dict[str, Any] | None:
 
 
 def _image(panel: Panel) -> str:
-    """As the address of an SVG image that holds its own bytes, and its letters as outlines."""
+    """Return a panel as the data URL of an SVG image. Its letters are outlines, so that it needs no font."""
     import matplotlib
 
     buffer = io.BytesIO()
+    # With a fixed salt and no date, the same result always gives the same bytes.
     with canvas(None, Heading(), 1, 1) as (axes,), matplotlib.rc_context({"svg.hashsalt": "", "svg.fonttype": "path"}):
         figure = figure_of(axes)
         figure.set_size_inches(*PANEL_SIZE)

@@ -11,19 +11,21 @@ from fpsolve.core.quadrature import floats
 from fpsolve.growth.known import KnownCrack
 from fpsolve.io.case.build import Analysis
 from fpsolve.model.mechanics import GrowthByLaw
-from fpsolve.reports.numbers import number
-from fpsolve.reports.tables import Report, Table
+from fpsolve.reports.numbers import json_rows
+from fpsolve.reports.tables import Report, TextTable
 
 
 def spectrum_report(built: Analysis) -> dict[str, Any]:
-    """The weighted spectrum, with each level's share of the growth at the initial length."""
+    """Return the levels of a case's spectrum, with each one's share of the growth at the median initial length."""
     part, mechanics = built.part, built.part.mechanics
     if not isinstance(mechanics, GrowthByLaw) or mechanics.band:
         raise InputError("this case has no spectrum; that needs loading.spectrum or loading.history")
     spectrum = mechanics.spectrum
-    crack, start = KnownCrack(part), floats([median(part.initial)])
+    crack = KnownCrack(part)
+    start = floats([median(part.initial)])
     growth, noise = (float(value[0]) for value in crack.per_cycle(start))
-    steps = mechanics.level_growths(crack.intensity(start)[0], start[0])
+    level_growths = mechanics.level_growths(crack.intensity(start)[0], start[0])
+    mean_growth = spectrum.shares @ level_growths
     columns = {
         "max": spectrum.maximum,
         "min": spectrum.minimum,
@@ -32,13 +34,10 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
         "ratio": np.where(spectrum.opens, spectrum.ratios, np.nan),
         "closure": np.where(spectrum.opens, spectrum.closure_factors, np.nan),
         "retardation": spectrum.retardation,
-        "damage_share": spectrum.shares * steps / (spectrum.shares @ steps or 1.0),
+        "damage_share": spectrum.shares * level_growths / (mean_growth or 1.0),
     }
     return {
-        "levels": [
-            dict(zip(columns, map(number, row), strict=True))
-            for row in zip(*(c.tolist() for c in columns.values()), strict=True)
-        ],
+        "levels": json_rows(columns),
         "cycles_per_flight": spectrum.cycles,
         "growth_per_cycle": growth,
         "noise": noise,
@@ -49,7 +48,8 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
     }
 
 
-def spectrum_table(report: Report, levels: Sequence[Report] | None = None) -> Table:
+def spectrum_table(report: Report, levels: Sequence[Report] | None = None) -> TextTable:
+    """Return the table of some levels, or by default of all the report's levels."""
     load = report["units"].get("force") or report["units"]["stress"]
     headings = {
         "max": f"max ({load})",
@@ -61,7 +61,7 @@ def spectrum_table(report: Report, levels: Sequence[Report] | None = None) -> Ta
         "retardation": "c",
         "damage_share": "share of growth",
     }
-    return Table.of(levels or report["levels"], {key: (heading, ".5g") for key, heading in headings.items()})
+    return TextTable.of(levels or report["levels"], {key: (heading, ".5g") for key, heading in headings.items()})
 
 
 def spectrum_sentence(report: Report) -> str:

@@ -7,37 +7,45 @@ from typing import Any
 
 Report = Mapping[str, Any]
 Columns = Mapping[str, tuple[str, str]]
-"""For each key of a row: its heading, and its format."""
+"""Maps each key of a row to the heading and the format of its column."""
 
 EXITS = ("lower", "upper", "rate")
+"""The ways in which the paths of a general equation can end."""
 LONGEST_VALUE = 120
-"""In characters, of an override in the line of provenance. The JSON has all of it."""
+"""The line of provenance shortens an overridden value to this many characters. The JSON has all of it."""
 SHORT_DIGEST = 12
-"""The digits of a SHA-256 that are printed where the whole would not fit."""
+"""This many digits of a SHA-256 are printed, which is enough to tell files apart."""
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
+    """A table whose cells are already formatted. `str` gives it in aligned columns."""
+
     headings: list[str]
     rows: list[list[str]]
     caption: str = ""
 
     @classmethod
-    def of(cls, rows: Sequence[Mapping[str, Any]], columns: Columns, caption: str = "") -> "Table":
-        """A column with nothing in it is left out."""
-        kept = {key: own for key, own in columns.items() if any(row.get(key) is not None for row in rows)}
+    def of(cls, rows: Sequence[Mapping[str, Any]], columns: Columns, caption: str = "") -> "TextTable":
+        """Format some rows of a report. A column with nothing in it is left out."""
+        kept = {key: column for key, column in columns.items() if any(row.get(key) is not None for row in rows)}
         cells = [[cell(row.get(key), style) for key, (_, style) in kept.items()] for row in rows]
         return cls([heading for heading, _ in kept.values()], cells, caption)
 
     def __str__(self) -> str:
-        lines = [self.headings, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        text = ("  ".join(own.rjust(width) for own, width in zip(line, widths, strict=True)) for line in lines)
-        return "\n".join([*filter(None, [self.caption]), *text])
+        rows = [self.headings, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [self.caption] if self.caption else []
+        for row in rows:
+            lines.append("  ".join(text.rjust(width) for text, width in zip(row, widths, strict=True)))
+        return "\n".join(lines)
+
+
+Table = TextTable
 
 
 def cell(value: Any, style: str) -> str:
-    """What rounds to zero has no sign."""
+    """Format one value. A missing one is a dash, and one that rounds to zero has no sign."""
     if value is None:
         return "-"
     text = format(value, style)
@@ -45,6 +53,7 @@ def cell(value: Any, style: str) -> str:
 
 
 def printable(words: str) -> str:
+    """Replace control characters by spaces, so that text from a user's files cannot disturb a terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in words)
 
 
@@ -53,31 +62,38 @@ def with_unit(name: str, unit: str | None) -> str:
 
 
 def tables_read(tables: Sequence[Report]) -> Iterator[str]:
+    """Yield a line for each input table, which says how its columns were understood."""
     for table in tables:
-        columns = [
-            (f"{own['header']} as " if own["header"] not in ("", own["read_as"]) else "")
-            + with_unit(own["read_as"], own["unit"])
-            for own in table["columns"]
-        ]
+        columns = ", ".join(map(_column_read, table["columns"]))
         sheet = f", sheet {table['sheet']}" if table["sheet"] else ""
         unused = f"; passed over {', '.join(table['passed_over'])}" if table["passed_over"] else ""
-        yield printable(f"Read {table['file']}{sheet}: {table['rows']:,} rows of {', '.join(columns)}{unused}")
+        yield printable(f"Read {table['file']}{sheet}: {table['rows']:,} rows of {columns}{unused}")
+
+
+def _column_read(column: Report) -> str:
+    meaning = with_unit(column["read_as"], column["unit"])
+    return meaning if column["header"] in ("", column["read_as"]) else f"{column['header']} as {meaning}"
 
 
 def provenance_line(provenance: Report) -> str:
-    files = [*filter(None, [provenance["case"]]), *provenance["tables"]]
-    digests = ", ".join(f"{own['file'] or 'case'} {(own['sha256'] or '')[:SHORT_DIGEST]}" for own in files)
-    changes = ", ".join(
-        f"{key} = {shorten(str(value), LONGEST_VALUE, placeholder=' …')}"
-        for key, value in (provenance["overrides"] or {}).items()
-    )
-    parts = f"fpsolve {provenance['version']}", digests and f"SHA-256: {digests}", changes and f"set: {changes}"
-    return printable("; ".join(filter(None, parts)))
+    """Return one line with the version of fpsolve, the digests of the input files, and any overridden keys."""
+    parts = [f"fpsolve {provenance['version']}"]
+    if files := [file for file in (provenance["case"], *provenance["tables"]) if file]:
+        digests = [f"{file['file'] or 'case'} {(file['sha256'] or '')[:SHORT_DIGEST]}" for file in files]
+        parts.append(f"SHA-256: {', '.join(digests)}")
+    if overrides := provenance["overrides"]:
+        changes = [
+            f"{key} = {shorten(str(value), LONGEST_VALUE, placeholder=' …')}" for key, value in overrides.items()
+        ]
+        parts.append(f"set: {', '.join(changes)}")
+    return printable("; ".join(parts))
 
 
 def plan_sentence(plan: Report, unit: str | None) -> str:
     risk = f"the {plan['kind']} risk under {plan['level']:g}"
-    peak = f"{plan['peak']:.3g}" + (f" ± {plan['peak_error']:.1g}" if "peak_error" in plan else "")
+    peak = f"{plan['peak']:.3g}"
+    if "peak_error" in plan:
+        peak += f" ± {plan['peak_error']:.1g}"
     if not plan["feasible"]:
         return (
             f"No schedule was found that keeps {risk}. Tried: inspecting each time as late as the level allows, "
@@ -85,13 +101,17 @@ def plan_sentence(plan: Report, unit: str | None) -> str:
             f"That many let it reach {peak}. Uneven schedules of other kinds were not tried."
         )
     times = ", ".join(f"{time:.6g}" for time in plan["times"])
-    verb = "keep" if len(plan["times"]) > 1 else "keeps"
-    subject = f"{'Inspections' if verb == 'keep' else 'One inspection'} at {times} {unit} {verb}"
-    return f"{subject if times else 'No inspection is needed to keep'} {risk}; it peaks at {peak}."
+    if not times:
+        opening = "No inspection is needed to keep"
+    elif len(plan["times"]) == 1:
+        opening = f"One inspection at {times} {unit} keeps"
+    else:
+        opening = f"Inspections at {times} {unit} keep"
+    return f"{opening} {risk}; it peaks at {peak}."
 
 
 def facts(report: Report) -> Iterator[str]:
-    """What stands above the tables."""
+    """Yield the lines that stand above the tables, such as the limit and the deterministic life."""
     length, time = (report["units"][name] or "" for name in ("length", "time"))
     if report["limit"] is not None:
         yield f"Limit: {report['limit']:.6g} {length}"
@@ -101,9 +121,10 @@ def facts(report: Report) -> Iterator[str]:
             yield f"That is for the median crack, by steady growth alone. It leaves out {'; and '.join(left_out)}."
     elif any(message.startswith("no failure") for message in report["warnings"]):
         yield "Deterministic life: no failure"
-    if "updated_C" in (found := report["diagnostics"]):
+    diagnostics = report["diagnostics"]
+    if "updated_C" in diagnostics:
         yield (
-            f"This part's C: median {found['updated_C']:.5g}, scatter {found['updated_scatter']:.3g}. "
+            f"This part's C: median {diagnostics['updated_C']:.5g}, scatter {diagnostics['updated_scatter']:.3g}. "
             "Times count from its last reading."
         )
     if "clear_until" in report:
@@ -113,41 +134,43 @@ def facts(report: Report) -> Iterator[str]:
             yield f"Median time in {name}: {stage['median_time']:.6g} {time} ({stage['share']:.1%})"
 
 
-def lives(report: Report) -> Table:
+def lives(report: Report) -> TextTable:
     columns = {
         "reliability": ("reliability", ".12g"),
         "time": (with_unit("life", report["units"]["time"]), ".7g"),
         "time_error": ("numerical error", ".2g"),
         "cycle_by_cycle": ("cycle by cycle", ".6g"),
     }
-    return Table.of(_if_any(report["lives"], "time"), columns)
+    return TextTable.of(_if_any(report["lives"], "time"), columns)
 
 
-def _time(report: Report, name: str = "time") -> Columns:
+def _time_column(report: Report, name: str = "time") -> Columns:
     return {"time": (with_unit(name, report["units"]["time"]), ".7g")}
 
 
-def probabilities(report: Report) -> Table:
-    per_flight = {
-        "single_flight_probability": ("per flight", ".3e"),
-        "single_flight_probability_error": ("its numerical error", ".0e"),
-    }
+def probabilities(report: Report) -> TextTable:
+    per_flight = {}
+    if "inspections" in report or report["units"]["time"] == "flights":
+        per_flight = {
+            "single_flight_probability": ("per flight", ".3e"),
+            "single_flight_probability_error": ("its numerical error", ".0e"),
+        }
     columns = {
-        **_time(report),
+        **_time_column(report),
         "failure_probability": ("Q", ".5e"),
         "failure_probability_error": ("numerical error", ".0e"),
         "cycle_by_cycle": ("cycle by cycle", ".2e"),
         "closed_form": ("closed form", ".5e"),
-        **(per_flight if "inspections" in report or report["units"]["time"] == "flights" else {}),
+        **per_flight,
         "initiation_probability": ("initiated", ".3e"),
         "growth_probability": ("growth alone", ".3e"),
     }
-    return Table.of(_if_any(report["points"], "failure_probability"), columns)
+    return TextTable.of(_if_any(report["points"], "failure_probability"), columns)
 
 
-def details(report: Report) -> Table:
+def details(report: Report) -> TextTable:
     columns = {
-        **_time(report),
+        **_time_column(report),
         "nines": ("nines", ".2f"),
         "reliability_index": ("index", ".2f"),
         "failure_density": ("f", ".4e"),
@@ -155,36 +178,43 @@ def details(report: Report) -> Table:
         "mean": (with_unit("mean", report["units"]["length"]), ".5g"),
         "std": (with_unit("std", report["units"]["length"]), ".4g"),
     }
-    return Table.of(report["points"], columns)
+    return TextTable.of(report["points"], columns)
 
 
-def exits(report: Report) -> Table:
+def exits(report: Report) -> TextTable:
+    """Return the probability of leaving by each way. It is empty if there is only one way, as it would repeat Q."""
     rows = [{"time": point["time"], **point["exits"]} for point in report["points"] if "exits" in point]
-    several = sum(any(row[way] for row in rows) for way in EXITS) > 1  # With one way out, it is Q again.
-    return Table.of(rows * several, {**_time(report), **{way: (f"left by {way}", ".5e") for way in EXITS}})
+    ways_taken = [way for way in EXITS if any(row[way] for row in rows)]
+    columns = {**_time_column(report), **{way: (f"left by {way}", ".5e") for way in EXITS}}
+    return TextTable.of(rows if len(ways_taken) > 1 else [], columns)
 
 
-def inspections(report: Report) -> Table:
-    return Table.of(report.get("inspections", []), {**_time(report, "inspection"), "found": ("share found", ".4g")})
+def inspections(report: Report) -> TextTable:
+    return TextTable.of(
+        report.get("inspections", []), {**_time_column(report, "inspection"), "found": ("share found", ".4g")}
+    )
 
 
-def sensitivities(report: Report) -> Table:
+def sensitivities(report: Report) -> TextTable:
     rows = [{"time": point["time"], **point.get("sensitivities", {})} for point in report["points"]]
     keys = [key for key in rows[0] if key != "time"]
     caption = "What drives the risk: each input's mean normal score among the failures"
-    return Table.of(_if_any(rows, *keys), {**_time(report), **{key: (key, "+.2f") for key in keys}}, caption)
+    return TextTable.of(_if_any(rows, *keys), {**_time_column(report), **{key: (key, "+.2f") for key in keys}}, caption)
 
 
 def _if_any(rows: Sequence[Report], *keys: str) -> Sequence[Report]:
+    """Return the rows if any has a value for one of the keys, and otherwise no rows."""
     return rows if any(row[key] is not None for row in rows for key in keys) else []
 
 
-def tables(report: Report) -> list[Table]:
+def tables(report: Report) -> list[TextTable]:
+    """Return all the tables of a report that are not empty, in the order in which they are printed."""
     every = (make(report) for make in (lives, probabilities, details, exits, inspections, sensitivities))
     return [table for table in every if table.rows]
 
 
 def what_errors_cover(report: Report) -> str:
+    """Return the note under the tables, which explains Q and its numerical error."""
     if not probabilities(report).rows:
         return ""
     words = "Q is the probability of failure. A numerical error is that of solving the model, and not the model's own."
@@ -194,33 +224,39 @@ def what_errors_cover(report: Report) -> str:
 
 
 def as_text(report: Report) -> str:
+    """Return the whole report as the terminal shows it, without its warnings."""
     plan = plan_sentence(report["plan"], report["units"]["time"]) if "plan" in report else ""
-    top = [*filter(None, [printable(report["title"])]), *tables_read(report["tables"]), *facts(report)]
-    blocks = plan, "\n".join(top), *map(str, tables(report)), what_errors_cover(report)
-    return "\n\n".join(filter(None, [*blocks, provenance_line(report["provenance"])]))
+    top = [printable(report["title"])] if report["title"] else []
+    top += [*tables_read(report["tables"]), *facts(report)]
+    blocks = [plan, "\n".join(top), *map(str, tables(report))]
+    blocks += [what_errors_cover(report), provenance_line(report["provenance"])]
+    return "\n\n".join(block for block in blocks if block)
 
 
-def estimates(report: Report) -> Table:
-    """Of a fit."""
+def estimates(report: Report) -> TextTable:
+    """Return the table of a fit's estimates, with their 95% confidence intervals."""
     columns = {"name": ("", ""), "value": ("estimate", ".5g"), "lower": ("95% from", ".5g"), "upper": ("to", ".5g")}
-    return Table.of([{"name": name, **own} for name, own in report["estimates"].items()], columns)
+    return TextTable.of([{"name": name, **estimate} for name, estimate in report["estimates"].items()], columns)
 
 
 def fit_facts(report: Report) -> Iterator[str]:
-    found = report["diagnostics"]
+    """Yield the lines that describe the quality of a fit."""
+    diagnostics = report["diagnostics"]
     yield f"Log-likelihood: {report['log_likelihood']:.2f}"
-    if "log_likelihoods" in found:
-        yield f"By family: {', '.join(f'{family} {own:.2f}' for family, own in found['log_likelihoods'].items())}."
-    if "knots" in found:
-        yield f"The spline has {found['knots']} knots."
-    if lack := found.get("lack_of_fit"):
+    if "log_likelihoods" in diagnostics:
+        by_family = ", ".join(f"{family} {value:.2f}" for family, value in diagnostics["log_likelihoods"].items())
+        yield f"By family: {by_family}."
+    if "knots" in diagnostics:
+        yield f"The spline has {diagnostics['knots']} knots."
+    if lack := diagnostics.get("lack_of_fit"):
         yield f"Test of the residuals against length: p = {lack['p_value']:.2g}."
-    if "block" in found:
-        trend = ", ".join(f"{block}: {noise:.3g}" for block, noise in found["noise_by_block"].items())
-        yield f"Increments were merged in blocks of {found['block']}. Noise by block: {trend}."
+    if "block" in diagnostics:
+        trend = ", ".join(f"{block}: {noise:.3g}" for block, noise in diagnostics["noise_by_block"].items())
+        yield f"Increments were merged in blocks of {diagnostics['block']}. Noise by block: {trend}."
 
 
-def fleet_sums(report: Report) -> Table:
+def fleet_sums(report: Report) -> TextTable:
+    """Return the table of a fleet's expected failures at each time."""
     per = (report["time_unit"] or "unit of time").removesuffix("s")
     columns = {
         "times": ("time", ".7g"),
@@ -230,4 +266,4 @@ def fleet_sums(report: Report) -> Table:
         "expected_failures_per_time": (f"expected per {per}", ".5g"),
     }
     rows = zip(*(report[key] for key in columns), strict=False)
-    return Table.of([dict(zip(columns, row, strict=True)) for row in rows], columns)
+    return TextTable.of([dict(zip(columns, row, strict=True)) for row in rows], columns)

@@ -15,7 +15,6 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.atomic import check_writable, write_atomically
 from fpsolve.io.provenance import Provenance
-from fpsolve.pde.history import Snapshots
 from fpsolve.reports.tables import provenance_line
 
 if TYPE_CHECKING:
@@ -38,17 +37,19 @@ _STYLE: Any = {
     "text.usetex": False,
 }
 LEGEND_GAP = 4.6
-"""From the axes down to their legend, in font sizes: enough for the ticks and the label."""
+"""A legend stands this many font sizes below its axes, which leaves room for the ticks and the label."""
 DOTS_PER_INCH = 150
 FOOTER_LINES = 2
 MOST_TIME_TICKS = 6
 """Times may have six digits, and more such labels would run together."""
-NUDGE = 0.25
-"""The share of the gap between them by which times may be moved, to give them round labels."""
+LARGEST_SHIFT = 0.25
+"""Times may be moved by this share of the smallest gap between them, to give them round labels."""
+TITLE_LETTERS, FOOTER_LETTERS = 10, 18
+"""About this many letters of the title and of the footer fit in an inch."""
 
 
 class Heading(NamedTuple):
-    """What stands above a figure, and below it."""
+    """The title that stands above a figure, and the provenance that stands below it."""
 
     title: str = ""
     provenance: Provenance | None = None
@@ -65,18 +66,20 @@ def check_figure_path(path: Path) -> None:
 
 @contextmanager
 def canvas(path: Path | None, heading: Heading, rows: int, columns: int) -> Iterator[list["Axes"]]:
-    """Axes to draw on. If there is a path, the figure is saved when the block ends."""
+    """Yield a grid of axes, row by row. If there is a path, the figure is saved when the block ends."""
     import matplotlib
 
     from fpsolve.reports.figures.notebook import NotebookFigure
 
     with matplotlib.rc_context(_STYLE):
-        size = (10 if columns > 1 else 7, 3.7 * rows if rows > 1 else 4.4)
-        figure = NotebookFigure(figsize=size, layout="constrained")
+        width = 10 if columns > 1 else 7
+        height = 3.7 * rows if rows > 1 else 4.4
+        figure = NotebookFigure(figsize=(width, height), layout="constrained")
         if heading.title:
-            figure.suptitle(textwrap.fill(literal(heading.title, 300), 10 * size[0]), fontsize=12, parse_math=False)
+            title = textwrap.fill(literal(heading.title, 300), TITLE_LETTERS * width)
+            figure.suptitle(title, fontsize=12, parse_math=False)
         if heading.provenance:
-            lines = textwrap.wrap(provenance_line(heading.provenance), 18 * size[0], max_lines=FOOTER_LINES)
+            lines = textwrap.wrap(provenance_line(heading.provenance), FOOTER_LETTERS * width, max_lines=FOOTER_LINES)
             figure.supxlabel("\n".join(lines), fontsize=6, color=GREY, parse_math=False)
         yield list(figure.subplots(rows, columns, squeeze=False).flat)
         if path is not None:
@@ -84,11 +87,12 @@ def canvas(path: Path | None, heading: Heading, rows: int, columns: int) -> Iter
 
 
 def save(figure: "Figure", path: Path, heading: Heading) -> None:
-    """With the whole of its provenance in the file's own description."""
+    """Write a figure to a file, with its whole provenance in the file's metadata."""
     check_figure_path(path)
-    buffer, kind = io.BytesIO(), path.suffix[1:].lower()
-    about = {"Subject" if kind == "pdf" else "Description": json.dumps(heading.provenance)}
-    figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata=about)
+    buffer = io.BytesIO()
+    kind = path.suffix[1:].lower()
+    metadata = {"Subject" if kind == "pdf" else "Description": json.dumps(heading.provenance)}
+    figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata=metadata)
     write_atomically(path, buffer.getvalue())
 
 
@@ -98,18 +102,18 @@ def draw_panels(
     heading: Heading,
     path: Path | None = None,
     chosen: str | None = None,
-    own_axes: "Axes | None" = None,
+    user_axes: "Axes | None" = None,
 ) -> "Figure":
-    """The `usual` panels two abreast, or the `chosen` one alone. That may go on a user's own axes."""
-    if own_axes is not None and chosen is None:
+    """Draw the `usual` panels two abreast, or the `chosen` one alone, which may go on a user's axes."""
+    if user_axes is not None and chosen is None:
         raise InputError(f"with `ax`, say which `panel` to draw on it: {', '.join(panels)}")
     if chosen is not None and chosen not in panels:
         raise InputError(f"there is no panel {chosen!r} here; choose from {', '.join(panels)}")
-    if own_axes is not None and chosen is not None:
-        panels[chosen](own_axes)
+    if user_axes is not None and chosen is not None:
+        panels[chosen](user_axes)
         if path is not None:
-            save(figure_of(own_axes), path, heading)
-        return figure_of(own_axes)
+            save(figure_of(user_axes), path, heading)
+        return figure_of(user_axes)
     names = usual if chosen is None else [chosen]
     with canvas(path, heading, (len(names) + 1) // 2, min(len(names), 2)) as all_axes:
         for name, axes in zip(names, all_axes, strict=True):
@@ -122,7 +126,7 @@ def figure_of(axes: "Axes") -> "Figure":
 
 
 def legend(axes: "Axes", columns: int = 4) -> None:
-    """Under the axes, where it can cover nothing."""
+    """Add a legend under the axes, where it can cover nothing."""
     axes.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0.0),
@@ -145,46 +149,28 @@ def time_text(time: float, unit: str) -> str:
 
 
 def rounded(times: Array) -> Array:
-    """Rising times, each to the fewest digits that move none by much of the way to its neighbour."""
-    allowed = NUDGE * np.diff(times, prepend=0.0).min()
-    candidates = (floats([float(f"{time:.{digits}g}") for time in times]) for digits in range(1, 10))
-    return next((own for own in candidates if np.abs(own - times).max() <= allowed), times)
+    """Round rising times to the fewest significant digits that keep them well apart."""
+    allowed = LARGEST_SHIFT * np.diff(times, prepend=0.0).min()
+    for digits in range(1, 10):
+        candidate = floats([float(f"{time:.{digits}g}") for time in times])
+        if np.abs(candidate - times).max() <= allowed:
+            return candidate
+    return times
 
 
 def literal(text: str, most: int = 40) -> str:
-    """Users' text, shortened and without control characters. Draw it with `parse_math=False`."""
+    """Return a user's text, shortened and without control characters. Draw it with `parse_math=False`."""
     text = re.sub(r"[\x00-\x1f\x7f]", " ", text)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def label(name: str, unit: str, per: bool = False) -> str:
-    return f"{name} ({'per ' + unit.removesuffix('s') if per else unit})" if unit else name
-
-
-def quantiles(density: Snapshots, shares: Array, whole: bool) -> Array:
-    """Quantiles shaped (share, time), of all parts if `whole` and else of those in the density."""
-    cells = (density.density[:, 1:] + density.density[:, :-1]) / 2 * np.diff(density.x)
-    rows = np.maximum.accumulate(np.pad(np.cumsum(cells, axis=1), ((0, 0), (1, 0))), axis=1)
-    found = [
-        np.interp(shares * (1.0 if whole else row[-1]), row, x, right=np.nan) if row[-1] > 1e-6 else shares * np.nan
-        for row, x in zip(rows, density.x, strict=True)
-    ]
-    return floats(found).reshape(len(rows), len(shares)).T
-
-
-def draw_bands(axes: "Axes", density: Snapshots, whole: bool) -> Array:
-    """The median with its 90% and 99.8% bands. Returns the five curves.
-
-    A quantile that has passed the top of the density is drawn there, so that a band closes as its parts leave.
-    """
-    curves = quantiles(density, floats([0.001, 0.05, 0.5, 0.95, 0.999]), whole)
-    drawn = np.where(np.isnan(curves), density.x.max(initial=0.0), curves) if whole else curves
-    axes.fill_between(density.times, drawn[0], drawn[4], color=BLUE, alpha=0.15, lw=0, label="0.1% to 99.9%")
-    axes.fill_between(density.times, drawn[1], drawn[3], color=BLUE, alpha=0.3, lw=0, label="5% to 95%")
-    known_or_next = np.isfinite(curves[2]) | np.append(False, np.isfinite(curves[2][:-1]))
-    axes.plot(density.times, np.where(known_or_next, drawn[2], np.nan), color=BLUE, lw=1.2, label="median")
-    return curves
+    """Return an axis label such as "Time (flights)", or with `per` such as "f(t) (per flight)"."""
+    if not unit:
+        return name
+    return f"{name} (per {unit.removesuffix('s')})" if per else f"{name} ({unit})"
 
 
 def say(axes: "Axes", words: str) -> None:
+    """Write a message across a panel that has nothing to show."""
     axes.text(0.5, 0.6, words, transform=axes.transAxes, ha="center")

@@ -13,22 +13,23 @@ if TYPE_CHECKING:
 
 SCORE = "Mean normal score among the failures"
 FEWEST_BARS = 4
-"""There is always room for so many, or a single one would fill the panel."""
+"""The ranking has room for at least this many bars, so that a single bar does not fill the panel."""
 
 
-def draw_scores_in_time(axes: "Axes", found: Assessment, times: Array) -> None:
-    scores = found.sensitivities().at(found.passage.at(times).failed)
+def draw_scores_in_time(axes: "Axes", assessment: Assessment, times: Array) -> None:
+    scores = assessment.sensitivities().at(assessment.passage.at(times).failed)
     for number, (key, column) in enumerate(scores.items()):
         axes.plot(times, column, color=f"C{number}", label=key)
     axes.axhline(0, color=GREY, lw=0.6)
     axes.set(title="What drives the risk", ylabel=SCORE, xlim=(times[0], times[-1]))
 
 
-def draw_scores_at(axes: "Axes", found: Assessment, time: float, unit: str) -> None:
-    """The bars have the colours of `draw_scores_in_time`."""
-    chances = found.passage.at(floats([time]))
-    scores = found.sensitivities().at(chances.failed)
-    keys, values = list(scores), np.nan_to_num(np.concatenate(list(scores.values())))
+def draw_scores_at(axes: "Axes", assessment: Assessment, time: float, unit: str) -> None:
+    """Draw the scores at one time as bars in order of size, in the colours of `draw_scores_in_time`."""
+    chances = assessment.passage.at(floats([time]))
+    scores = assessment.sensitivities().at(chances.failed)
+    keys = list(scores)
+    values = np.nan_to_num([scores[key][0] for key in keys])
     order = np.argsort(np.abs(values))
     bars = axes.barh([keys[number] for number in order], values[order], color=[f"C{number}" for number in order])
     axes.bar_label(bars, [f"{value:z.2f}" for value in values[order]], padding=3, fontsize=8)

@@ -11,7 +11,13 @@ from fpsolve.core.quadrature import Array
 from fpsolve.io.units import Units
 from fpsolve.reports.figures.canvas import BLUE, Heading, canvas, label, literal
 
-NAMED = 20
+MOST_NAMED = 20
+"""This many names fit down the side of a panel."""
+MOST_IN_LEGEND = 12
+"""A legend of more lines would cover the curves."""
+WIDE_SPAN = 50
+"""Values that span more than this factor are drawn on a log axis."""
+LENGTH_KEYS = ("crack.initial", "crack.limit", "geometry.width")
 LEAST_DRAWN = 1e-15
 """A log axis needs a floor. This one is well under 1e-12, where the relative tolerance on Q ends."""
 
@@ -26,18 +32,34 @@ def draw_ranking(
     heading: Heading,
     path: Path,
 ) -> None:
-    """By Q at the latest time, times any weights; or by the shortest life if no time was asked for."""
-    by_risk, shortest = len(times) > 0, np.fmin.reduce(lives, axis=1, initial=np.nan)
+    """Draw the parts in order of risk: the worst by name, and all of them by rank.
+
+    They are ranked by Q at the latest time, times any weights. If no time was asked for, the shortest life ranks them.
+
+    Parameters
+    ----------
+    names : sequence of str, length parts
+    risks : ndarray, shape (parts, times)
+        The probability of failure of each part by each of `times`.
+    weights : ndarray of shape (parts,), or None
+        The number of real parts that each row stands for.
+    lives : ndarray, shape (parts, reliabilities)
+    times : sequence of float or None
+        A time is None if it differs between the parts.
+    """
+    by_risk = len(times) > 0
+    shortest = np.fmin.reduce(lives, axis=1, initial=np.nan)
     if by_risk:
         latest = int(np.argmax([time or 0.0 for time in times]))
         when = f" by {times[latest]:g} {units.time}" if times[latest] else ""
         values, name = _drawn_risks(risks[:, latest], weights, when)
     else:
         values, name = shortest, label("Shortest life", units.time)
-    order = np.lexsort((shortest, -values if by_risk else values))[: np.isfinite(values).sum()]
+    order = np.lexsort((shortest, -values if by_risk else values))  # The shortest life breaks ties.
+    order = order[: np.isfinite(values).sum()]  # Parts with no result sort last.
     things = "parts" if weights is None else "rows"
     with canvas(path, heading, 1, 2) as (worst, everything):
-        top = order[:NAMED]
+        top = order[:MOST_NAMED]
         worst.plot(values[top], np.arange(len(top)), "o", color=BLUE, ms=4)
         worst.set_yticks(np.arange(len(top)), [literal(names[row]) for row in top], parse_math=False)
         worst.invert_yaxis()
@@ -54,7 +76,7 @@ def draw_ranking(
 
 
 def _drawn_risks(risks: Array, weights: Array | None, when: str) -> tuple[Array, str]:
-    """Each row's part in the expected failures, as a log axis can show it, and that axis's label."""
+    """Return each row's expected failures, raised to a floor for a log axis, and the label of that axis."""
     if weights is None:
         name, floor = f"Probability of failure{when}", LEAST_DRAWN
     else:
@@ -67,7 +89,7 @@ def _drawn_risks(risks: Array, weights: Array | None, when: str) -> tuple[Array,
 
 
 def _whole_decades(values: Array) -> tuple[float, float]:
-    """The powers of ten on either side, so that a log axis has two labels at least and no point lies on its edge."""
+    """Return the powers of ten on either side, so that a log axis has two labels and no point lies on its edge."""
     decades = np.log10(values)
     return 10 ** (np.ceil(decades.min()) - 1), 10 ** (np.floor(decades.max()) + 1)
 
@@ -80,33 +102,32 @@ def draw_trend(
     heading: Heading,
     path: Path,
 ) -> None:
-    """Against the first key: a line for each reliability, or for each setting of the other keys."""
+    """Draw life against the first key of a grid, with a line for each reliability or each setting of the other keys.
+
+    `grid` gives each key's values. `lives` has the shape (cases, reliabilities), with the last key varying fastest.
+    """
     (key, values), *others = grid.items()
     lives = lives.reshape(len(values), -1, len(reliabilities))
     numeric = all(isinstance(value, int | float) for value in values)
     x = np.asarray(values, dtype=float) if numeric else np.arange(len(values))
     order = np.argsort(x)
     names = [f"R = {value:.12g}" if value else f"life {index}" for index, value in enumerate(reliabilities, 1)]
-    title, lines = "Life", dict(zip(names, lives[:, 0].T, strict=True))
+    title = "Life"
+    lines = dict(zip(names, lives[:, 0].T, strict=True))
     if others:
         strictest = int(np.argmax([value or 0.0 for value in reliabilities]))
         settings = itertools.product(*([f"{name} = {value}" for value in options] for name, options in others))
-        title, lines = (
-            f"Life at {names[strictest]}",
-            dict(zip(map(", ".join, settings), lives[:, :, strictest].T, strict=True)),
-        )
+        title = f"Life at {names[strictest]}"
+        lines = dict(zip(map(", ".join, settings), lives[:, :, strictest].T, strict=True))
     with canvas(path, heading, 1, 1) as (axes,):
         for name, line in lines.items():
             axes.plot(x[order], line[order], "o-" if len(x) < 40 else "-", ms=3, label=literal(name, 70))
         if not numeric:
             axes.set_xticks(x, [literal(str(value), 20) for value in values], parse_math=False)
-        elif 0 < 50 * x.min() < x.max():
+        elif 0 < WIDE_SPAN * x.min() < x.max():
             axes.set_xscale("log")
         axes.set(title=title, ylabel=label("Life", units.time))
-        axes.set_xlabel(
-            label(key, units.length if key in ("crack.initial", "crack.limit", "geometry.width") else ""),
-            parse_math=False,
-        )
-        if len(lines) <= 12:
+        axes.set_xlabel(label(key, units.length if key in LENGTH_KEYS else ""), parse_math=False)
+        if len(lines) <= MOST_IN_LEGEND:
             for entry in axes.legend().get_texts():
                 entry.set_parse_math(False)

@@ -10,27 +10,29 @@ from fpsolve.reports.figures.canvas import BLUE, RED, Heading, canvas, label, la
 
 
 def draw_growth(report: dict[str, Any], path: Path) -> None:
+    """Draw the first four panels for which a report of `growth` has values."""
     units = report["units"]
     columns = {name: np.array([point[name] for point in report["points"]], dtype=float) for name in report["points"][0]}
-    shaped = "aspect" in columns
+    two_tips = "aspect" in columns
+    # Each panel has a title, and the legend's name for each column that it draws.
     panels = [
         (
             label("Length", units["length"]),
-            {"depth": "depth a", "surface_length": "along the surface, c"} if shaped else {"length": ""},
+            {"depth": "depth a", "surface_length": "along the surface, c"} if two_tips else {"length": ""},
         ),
-        ("Shape and geometry factor" if shaped else "Geometry factor", {"aspect": "a/c", "Mk": "$M_k$"}),
+        ("Shape and geometry factor" if two_tips else "Geometry factor", {"aspect": "a/c", "Mk": "$M_k$"}),
         (
             label("K under the largest load", literal(units["K"])),
-            {"K_depth": "a tip", "K_surface": "c tip"} if shaped else {"K": ""},
+            {"K_depth": "a tip", "K_surface": "c tip"} if two_tips else {"K": ""},
         ),
         (label("Residual strength", units["load"]), {"residual_strength": ""}),
         (label("Growth in a cycle", units["length"]), {"rate": ""}),
     ]
-    known = [
-        (title, {key: name for key, name in lines.items() if np.isfinite(columns.get(key, np.nan)).any()})
-        for title, lines in panels
-    ]
-    shown = [(title, lines) for title, lines in known if lines][:4]
+    known = {key for key, column in columns.items() if np.isfinite(column).any()}
+    shown = []
+    for title, lines in panels:
+        if known_lines := {key: name for key, name in lines.items() if key in known}:
+            shown.append((title, known_lines))
     with canvas(path, Heading(report["title"], report["provenance"]), 2, 2) as all_axes:
         for axes, (title, lines) in zip(all_axes, shown, strict=False):
             _panel(axes, title, columns["time"], {name: columns[key] for key, name in lines.items()})

@@ -34,7 +34,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RARE = 1e-3
-"""A probability of failure at which to show what drives it, if no time is asked for."""
+"""If no time is asked for, the inputs are ranked near the time at which Q has this value."""
+NEARLY_CERTAIN = 0.9999
+"""A curve ends where Q reaches this, since it is flat from there on."""
+CURVE_POINTS = 600
+"""A curve is drawn at this many even times, which is about one for each pixel of a panel."""
 
 
 def draw(
@@ -44,36 +48,40 @@ def draw(
     panel: str | None = None,
     axes: "Axes | None" = None,
 ) -> "Figure":
-    """`level` marks a single-flight probability. A plan's own level is marked anyway."""
+    """Draw a result. `level` marks a single-flight probability of failure. A plan's level is marked without it."""
     heading = Heading(record.title, record.provenance)
     return draw_panels(panels(record, level), usual_panels(record, level), heading, path, panel, axes)
 
 
 def panels(record: Record, level: float | None = None) -> dict[str, Panel]:
-    """All that this result has."""
-    found = record.assessment
-    if level is not None and not (found.fails and record.units.flight):
+    """Return every panel that can be drawn for a result, by name."""
+    assessment = record.assessment
+    if level is not None and not assessment.fails:
+        raise InputError("a level is for the risk in one flight, and nothing fails in this case; leave it out")
+    if level is not None and not record.units.flight:
         raise InputError("a level is for the risk in one flight, and this case has no flights; leave it out")
     if level is not None and not 0 < level <= 1:
-        raise InputError(f"level = {level:g}: it must be a probability above 0")
+        raise InputError(f"level = {level:g}: it must be a probability above 0, and at most 1")
     named = {"growth": growth_panel, "density": density_panel}
-    if found.fails:
+    if assessment.fails:
         named |= {"probability": probability_panel, "first-passage": first_passage_panel}
-    if found.fails and record.units.flight:
+    if assessment.fails and record.units.flight:
         named["single-flight"] = partial(single_flight_panel, level=level)
-    if found.fails and len(found.sensitivities().failed):
+    if assessment.fails and len(assessment.sensitivities().failed):
         named |= {"sensitivities": sensitivities_panel, "ranking": ranking_panel}
     return {name: partial(panel, record=record) for name, panel in named.items()}
 
 
 def usual_panels(record: Record, level: float | None = None) -> list[str]:
+    """Return the panels drawn by default. With a level or inspections, the risk per flight takes the place of f(t)."""
     names = list(panels(record, level))
     by_flight = "single-flight" in names and (level or record.assessment.inspections)
-    return [name for name in names if name != ("first-passage" if by_flight else "single-flight")]
+    left_out = "first-passage" if by_flight else "single-flight"
+    return [name for name in names if name != left_out]
 
 
 def probability_panel(axes: "Axes", record: Record) -> None:
-    times = _window(record.assessment)
+    times = _curve_times(record.assessment)
     failed = record.assessment.passage.at(times).failed
     _log_curve(axes, times, failed, _planned_level(record, "cumulative"), "Probability of failure")
     axes.set_ylabel("Q(t)")
@@ -81,7 +89,7 @@ def probability_panel(axes: "Axes", record: Record) -> None:
 
 
 def first_passage_panel(axes: "Axes", record: Record) -> None:
-    times = _window(record.assessment)
+    times = _curve_times(record.assessment)
     density = record.assessment.passage.at(times).density
     axes.plot(times, density, color=BLUE)
     axes.fill_between(times, density, color=BLUE, alpha=0.15, lw=0)
@@ -90,7 +98,7 @@ def first_passage_panel(axes: "Axes", record: Record) -> None:
 
 
 def single_flight_panel(axes: "Axes", record: Record, level: float | None = None) -> None:
-    times = _window(record.assessment)
+    times = _curve_times(record.assessment)
     risks = single_flight(record.assessment.passage, times, record.units.flight)[0]
     level = level or _planned_level(record, "single-flight")
     _log_curve(axes, times, risks, level, "Single-flight probability of failure")
@@ -99,7 +107,7 @@ def single_flight_panel(axes: "Axes", record: Record, level: float | None = None
 
 
 def sensitivities_panel(axes: "Axes", record: Record) -> None:
-    draw_scores_in_time(axes, record.assessment, _window(record.assessment))
+    draw_scores_in_time(axes, record.assessment, _curve_times(record.assessment))
     _time_axis(axes, record)
 
 
@@ -112,7 +120,7 @@ def _planned_level(record: Record, kind: str) -> float | None:
 
 
 def _time_axis(axes: "Axes", record: Record) -> None:
-    """With its inspections, and a legend if there is anything to name."""
+    """Label the axis of time, mark the inspections on it, and add a legend if there is anything to name."""
     inspections = record.assessment.inspections
     for number, time in enumerate(inspections.times if inspections else ()):
         axes.axvline(time, color=GREY, lw=0.6, ls=":", label=None if number else "inspection")
@@ -122,34 +130,41 @@ def _time_axis(axes: "Axes", record: Record) -> None:
 
 
 def _time_of_interest(record: Record) -> float:
-    """The last that the case asks for, or else about that of a rare failure."""
+    """Return the last time that the case asks for, or else a round time at which failure is rare."""
     passage = record.assessment.passage
     if asked := record.asked("at"):
         return min(max(asked), passage.until)
+    # The second time only tells `rounded` how far the first may move.
     rare = np.nan_to_num(passage.times_at(floats([RARE, 2 * RARE])), nan=passage.until)
     return min(float(rounded(rare)[0]), passage.until)
 
 
-def _window(found: Assessment) -> Array:
-    """Times from where Q leaves the floor to where failure is all but certain."""
-    passage = found.passage
-    first, last = passage.times_at(floats([FLOOR, 0.9999]))
-    first, last = np.nan_to_num(first, nan=found.clear_until), np.nan_to_num(last, nan=passage.until)
-    if found.inspections is not None or last - first < 1e-6 * last:
-        first, last = found.clear_until, passage.until
-    marks = passage.landmarks()
-    marks = np.append(marks, found.inspections.times * (1 + JUST_AFTER)) if found.inspections else marks
-    return np.union1d(np.linspace(first, last, 600), marks[(marks > first) & (marks < last)])
+def _curve_times(assessment: Assessment) -> Array:
+    """Return the times at which curves are drawn, from where Q leaves its floor to where failure is nearly certain."""
+    passage, inspections = assessment.passage, assessment.inspections
+    first, last = passage.times_at(floats([FLOOR, NEARLY_CERTAIN]))
+    first = np.nan_to_num(first, nan=assessment.clear_until)
+    last = np.nan_to_num(last, nan=passage.until)
+    is_step = last - first < 1e-6 * last
+    if inspections is not None or is_step:
+        first, last = assessment.clear_until, passage.until
+    landmarks = passage.landmarks()
+    if inspections:
+        landmarks = np.append(landmarks, inspections.times * (1 + JUST_AFTER))
+    inside = (landmarks > first) & (landmarks < last)
+    return np.union1d(np.linspace(first, last, CURVE_POINTS), landmarks[inside])
 
 
 def _log_curve(axes: "Axes", times: Array, values: Array, level: float | None, title: str) -> None:
+    """Draw probabilities on a log axis that spans them and the `level`, if there is one."""
     peak = np.nanmax(np.append(values, 0.0))
-    floor = min(1e-12, max(1e-4 * peak, 1e-15))
+    # The axis goes below the usual floor, by three decades at most, to show four decades under a very low peak.
+    floor = min(FLOOR, max(1e-4 * peak, 1e-15))
     axes.set(title=title, yscale="log", xlim=(times[0], times[-1]))
     lowest = max(np.nanmin(np.append(values[values > floor], 1.0)) / 3, floor)
-    axes.set_ylim(
-        min(lowest, (level or 1.0) / 10, max(peak / 10, floor)), min(max(peak, level or 0.0, 1e-10) * 10, 2.0)
-    )
+    bottom = min(lowest, (level or 1.0) / 10, max(peak / 10, floor))
+    top = 10 * max(peak, level or 0.0, 1e-10)
+    axes.set_ylim(bottom, min(top, 2.0))
     axes.plot(times, np.maximum(values, floor / 10), color=BLUE)
     if peak <= floor:
         say(axes, f"below {floor:g} throughout")

@@ -13,13 +13,14 @@ if TYPE_CHECKING:
 
 
 def spectrum_panel(axes: "Axes", report: Mapping[str, Any]) -> None:
+    """Draw the exceedance curves of the peaks and of the valleys."""
     levels = [level for level in report["levels"] if level["count"]]
     counts = floats([level["count"] for level in levels])
     for key, sign, colour, name in (("max", -1, BLUE, "peaks at or above"), ("min", 1, RED, "valleys at or below")):
         loads = floats([level[key] for level in levels])
         order = np.argsort(sign * loads)
-        reached = np.cumsum(counts[order])
-        axes.step([reached[0] / 2, *reached], [loads[order[0]], *loads[order]], color=colour, label=name)
+        exceedances = np.cumsum(counts[order])
+        axes.step([exceedances[0] / 2, *exceedances], [loads[order[0]], *loads[order]], color=colour, label=name)
     units = report["units"]
     axes.set(title="Spectrum", xscale="log", xlabel="Cycles in a flight")
     axes.set_ylabel(label("Force", units["force"]) if "force" in units else label("Stress", units["stress"]))
