@@ -8,7 +8,7 @@ from fpsolve.api.run import CaseLike, Overrides, open_case
 from fpsolve.core.errors import InputError, warn_of
 from fpsolve.fitting import initiation
 from fpsolve.fitting.initiation import FAMILIES, Family
-from fpsolve.io.case.build import clock_of
+from fpsolve.io.case.build import time_units_of
 from fpsolve.io.provenance import provenance_of
 from fpsolve.io.tables.columns import TableLike
 from fpsolve.io.tables.measurements import read_initiations
@@ -41,7 +41,7 @@ def fit_initiation(case: CaseLike, data: TableLike, *, family: Family = "ageing"
     if family not in FAMILIES:
         raise InputError(f"family is {family!r}; choose from {', '.join(FAMILIES)}")
     source = open_case(case, overrides)
-    units, cycle_rate = clock_of(source)
+    units, cycle_rate = time_units_of(source)
     records, extract = read_initiations(data, units)
     chosen = initiation.fit_initiation(records, family, cycle_rate or 1.0)
 

@@ -20,7 +20,8 @@ from fpsolve.io.archive.record import Record, cannot_run_again, decode, encode, 
 from fpsolve.io.atomic import PathLike, write_atomically
 from fpsolve.io.case.build import check_reliabilities
 from fpsolve.io.case.case import Case
-from fpsolve.io.case.objects import objects_in
+from fpsolve.io.case.chosen import has_two_tips
+from fpsolve.io.case.objects import objects_in, plain
 from fpsolve.pde.history import solution_of
 from fpsolve.reports import tables
 from fpsolve.reports.dataset import dataset
@@ -119,11 +120,9 @@ class Result:
             Its case and its provenance have the new limit.
         """
         record = self._record
-        case, old = record.case, record.assessment.limit
-        fracture = case.data.get("fracture", {}) if case else {}
-        limited = isinstance(fracture.get("stress"), int | float) and old is not None
-        if limited and (limit > (old or 0.0) or not isinstance(fracture["toughness"], int | float)):
-            raise InputError(f"the toughness may break this part before {limit:g}; run it again with that crack.limit")
+        case = record.case
+        if case is not None and record.assessment.limit is not None:
+            _require_other_limit_known(plain(case.data, describe=True), record.assessment.limit, limit)
         record = replace(record, assessment=at_another_limit(record.assessment, limit))
         if case is None:
             return Result(record)
@@ -334,3 +333,17 @@ def record_of(result: Result) -> Record:
 
 def count_warnings(warnings: tuple[str, ...]) -> str:
     return "1 warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
+
+
+def _require_other_limit_known(case: dict[str, Any], old: float, new: float) -> None:
+    """Refuse a new limit where the solution cannot tell whether the part would get that far."""
+    fracture = case.get("fracture", {})
+    has_fixed_stress = isinstance(fracture.get("stress"), int | float)
+    has_random_toughness = isinstance(fracture.get("toughness"), dict)
+    if has_fixed_stress and (new > old or has_random_toughness):
+        raise InputError(f"the toughness may break this part before {new:g}; run it again with that crack.limit")
+    factor = case.get("geometry", {}).get("factor")
+    if new > old and isinstance(factor, dict) and has_two_tips(case):
+        raise InputError(
+            f"the function of geometry.factor was checked up to {old:g}; run it again with crack.limit = {new:g}"
+        )

@@ -23,7 +23,7 @@ from fpsolve.io.case.inspection import programmes_of
 from fpsolve.io.case.objects import lost_objects
 from fpsolve.model.part import Part
 from fpsolve.pde.history import solution_of
-from fpsolve.reports.numbers import DEFAULT_RELIABILITIES, doubts_about_lives, reported
+from fpsolve.reports.numbers import DEFAULT_RELIABILITIES, life_warnings, reported
 from fpsolve.risk.assess import assess
 from fpsolve.risk.assessment import Assessment
 from fpsolve.risk.request import Request
@@ -74,7 +74,7 @@ def issue_warnings(result: Result) -> None:
     if not assessment.fails:
         return
     reliabilities = record.asked("reliability")
-    warn_of(doubts_about_lives(assessment.passage, reliabilities))
+    warn_of(life_warnings(assessment.passage, reliabilities))
     *_, times = reported(assessment, record.asked("at"), reliabilities)
     result.passage.cdf(times)  # This call warns of any Q whose error is far above the tolerance.
 

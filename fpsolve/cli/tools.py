@@ -12,7 +12,7 @@ import click
 from fpsolve.cli import options
 from fpsolve.cli.output import print_json, print_lines, print_provenance
 from fpsolve.core.errors import InputError, warn_of
-from fpsolve.reports.tables import Table, tables_read
+from fpsolve.reports.tables import TextTable, tables_read
 
 _PACKAGE = Path(__file__).parent.parent
 CASES = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parent / "cases"
@@ -31,7 +31,7 @@ def _next_command(name: str, text: str) -> str:
     return in_comments[0] if in_comments else f"fpsolve run {name}.toml --plot {name}.png"
 
 
-def _growth_table(report: dict[str, Any]) -> Table:
+def _growth_table(report: dict[str, Any]) -> TextTable:
     units, points = report["units"], report["points"]
     length = units["length"]
     if "depth" in points[0]:
@@ -47,7 +47,7 @@ def _growth_table(report: dict[str, Any]) -> Table:
     }
     columns = {"time": (f"time ({units['time']})", ".7g")}
     columns |= {key: (heading, ".5g") for key, heading in headings.items()}
-    return Table.of(points, columns)
+    return TextTable.of(points, columns)
 
 
 @click.command()

@@ -67,7 +67,7 @@ class Programme:
         times = self.times(time * (1 + 2 * JUST_AFTER))
         return replace(self, at=tuple(times.tolist()), every=None)
 
-    def unseen_between(self, low: Array, high: Array, score: Array, least_std: float) -> Array:
+    def miss_probability_between(self, low: Array, high: Array, score: Array, least_std: float) -> Array:
         """Return the probability that an inspection misses a crack, averaged over each range of length.
 
         Parameters

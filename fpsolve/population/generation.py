@@ -201,7 +201,7 @@ class Generation:
         cells, conditions, now = self._cells, self._conditions, self._now
         sample = cells.sample[:-1]
         ends = now.log_lengths[:-1], now.log_lengths[1:]
-        unseen = programme.unseen_between(
+        unseen = programme.miss_probability_between(
             np.minimum(*ends), np.maximum(*ends), conditions.detection[sample], conditions.least_luck
         )
         chance = carried_out[sample] * now.born

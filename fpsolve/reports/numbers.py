@@ -50,7 +50,7 @@ def report(record: Record, at: Sequence[float], reliability: Sequence[float]) ->
     return output
 
 
-def doubts_about_lives(passage: PassageTime, reliability: Sequence[float]) -> Iterator[str]:
+def life_warnings(passage: PassageTime, reliability: Sequence[float]) -> Iterator[str]:
     """Yield warnings about reliabilities that look mistaken, or that the solution does not fall to."""
     if suspect := [value for value in reliability if value < LIKELY_SLIP]:
         yield slip(suspect[0])
@@ -121,7 +121,7 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
     reliabilities, life_times, times = reported(assessment, at, reliability)
     notes = list(assessment.notes)
     if assessment.fails:
-        notes += doubts_about_lives(assessment.passage, reliability)
+        notes += life_warnings(assessment.passage, reliability)
     output: dict[str, Any] = {
         "title": record.title,
         "limit": number(assessment.limit),

@@ -41,9 +41,6 @@ class TextTable:
         return "\n".join(lines)
 
 
-Table = TextTable
-
-
 def cell(value: Any, style: str) -> str:
     """Format one value. A missing one is a dash, and one that rounds to zero has no sign."""
     if value is None:

@@ -8,7 +8,8 @@ from typing import Any
 from fpsolve.core.errors import InputError
 from fpsolve.io import text
 from fpsolve.io.case import schema
-from fpsolve.io.case.case import names_a_table, parse_value
+from fpsolve.io.case.case import parse_value
+from fpsolve.io.case.table_keys import names_a_table
 from fpsolve.io.tables.columns import TableLike, content_of
 from fpsolve.io.tables.headers import Wanted
 from fpsolve.io.tables.reader import read_table
@@ -66,7 +67,7 @@ def read_columns(source: TableLike, units: Units, k_unit: str, varied: list[str]
         For each case key, a value for each row, in the case's units. It is None for a blank cell.
     """
     content, path = content_of(source, "table")
-    wanted = Wanted(_name_and_unit, "that are dotted case keys, such as crack.initial", worded=True)
+    wanted = Wanted(_name_and_unit, "that are dotted case keys, such as crack.initial", text_rows=True)
     table = read_table(content, path, wanted)
 
     changed_keys = {key.lower() for key in (*varied, *table.headers)}

@@ -105,11 +105,11 @@ def strength(length):
     return 1500 * np.sqrt((1 - (length / 40) ** 2) / (np.pi * length))
 
 
-@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
-def test_a_function_for_the_criterion(scale):
+@pytest.mark.parametrize("scaled", [lambda m: 1e-9 * m, lambda m: 1e9 * m, lambda m: m > 0])
+def test_a_function_for_the_criterion(scaled):
     critical = brentq(lambda length: strength(length) - 200, 1, 39)
     life = integral(lambda a: 1 / plate_growth(a), 1, critical)
-    fracture = {"criterion": lambda K, length: scale * interaction(K, length), "stress": 200}
+    fracture = {"criterion": lambda K, length: scaled(interaction(K, length)), "stress": 200}
     case = crack_case(fracture=fracture, crack={"initial": 1}, model=STILL)
     assert fpsolve.run(case).deterministic_life == close(life)
     population = fpsolve.run(case, {**SCATTERED_C, "report.at": [life / 2]})

@@ -182,7 +182,7 @@ class Passage(PickledWhole):
         float
             NaN, with a `CaseWarning`, if too many parts outlast the solution for it to be known.
         """
-        return self._whole.told(self._whole.mean, "mean")
+        return self._whole.with_case_options(self._whole.mean, "mean")
 
     def std(self) -> float:
         """The standard deviation of the time to failure.
@@ -192,7 +192,7 @@ class Passage(PickledWhole):
         float
             NaN, with a `CaseWarning`, if too many parts outlast the solution for it to be known.
         """
-        return self._whole.told(self._whole.std, "standard deviation")
+        return self._whole.with_case_options(self._whole.std, "standard deviation")
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Values:
         """Draw times to failure at random.

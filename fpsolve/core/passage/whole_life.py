@@ -66,7 +66,7 @@ class WholeLife:
         std_known = survivors * (passage.until - middle) ** 2 <= allowed * max(std, TIME_ROUNDING * mean) ** 2
         return cls(passage, survivors, mean if mean_known else np.nan, std if mean_known and std_known else np.nan)
 
-    def told(self, moment: float, name: str) -> float:
+    def with_case_options(self, moment: float, name: str) -> float:
         if np.isnan(moment):
             self._warn(f"the {name} is not known")
         return moment

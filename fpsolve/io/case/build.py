@@ -83,7 +83,7 @@ def _units(keys: schema.CaseKeys) -> Units:
     return Units(stated.length or "", stated.stress or "", time, None, keys.loading.flight_hours, stated.force or "")
 
 
-def clock_of(case: Case) -> tuple[Units, float | None]:
+def time_units_of(case: Case) -> tuple[Units, float | None]:
     """Return a case's units, and the cycles in its unit of time if they are known. The case need have no crack."""
     keys = schema.validate(case.data)
     if keys.equation or (keys.material and keys.crack):

@@ -17,8 +17,13 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.pickling import PickledWhole
 from fpsolve.io.atomic import resolved
 from fpsolve.io.case.objects import plain
-from fpsolve.io.case.table_keys import TableName, extract_tables, is_in_memory, require_same_table, table_keys
-from fpsolve.io.case.table_keys import names_a_table as names_a_table
+from fpsolve.io.case.table_keys import (
+    TableName,
+    extract_tables,
+    is_in_memory,
+    require_same_table,
+    table_keys,
+)
 from fpsolve.io.tables.columns import as_columns
 from fpsolve.io.text import decode, read_bytes
 

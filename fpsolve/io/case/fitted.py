@@ -11,7 +11,7 @@ from fpsolve.fitting.forms import Spline
 from fpsolve.fitting.uncertainty import Uncertainty
 from fpsolve.growth.known import UNHEARD_OF
 from fpsolve.io.case.case import Case
-from fpsolve.io.tables.conditions import Conditions
+from fpsolve.io.tables.conditions import SpecimenConditions
 from fpsolve.io.units import Units
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.part import Part
@@ -24,7 +24,7 @@ WIDE_EXTENSION = np.log([1e-3, 1e2])
 """If a case's range of ΔK is not known beforehand, the table extends this far in ln ΔK below and above the readings."""
 
 
-def as_tested(case: Case, conditions: Conditions, units: Units) -> Case:
+def as_tested(case: Case, conditions: SpecimenConditions, units: Units) -> Case:
     """Return the case with the loading and the keys of one test."""
     values: dict[str, Any] = {}
     if conditions.cycle:

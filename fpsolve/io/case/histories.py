@@ -89,7 +89,7 @@ def _column_of_stresses(table: Table, chosen: str | int | None) -> int:
             raise InputError(f"{table.file} has {len(table.headers)} column(s), and no column {chosen}")
         return chosen - 1
     if chosen:
-        return table.headed(chosen)
+        return table.index_of_header(chosen)
     if table.has("stress"):
         return table.index("stress")
     others = [index for index, name in enumerate(table.names) if name is None]

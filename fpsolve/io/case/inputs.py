@@ -12,7 +12,7 @@ from fpsolve.core.quadrature import Array
 from fpsolve.io.case.case import Case
 from fpsolve.io.case.rate_grid import one_row_per_cell
 from fpsolve.io.case.schema import TableFile
-from fpsolve.io.tables.headers import Wanted, namer
+from fpsolve.io.tables.headers import Wanted, column_namer
 from fpsolve.io.tables.reader import read_table
 from fpsolve.io.tables.table import Extract, Table
 from fpsolve.io.units import Kind, Units, time_unit
@@ -69,7 +69,7 @@ class Inputs:
         `columns` maps the name of each column to its other spellings. `description` lists the columns for a message,
         and `options` are further fields of `Wanted`.
         """
-        wanted = Wanted(namer(columns), description, in_case=True, **options)
+        wanted = Wanted(column_namer(columns), description, in_case=True, **options)
         if source.column and not wanted.nameless:
             raise InputError(
                 f"{source.file}: `column` chooses a column of a history; this table's are found by name, so remove it"
@@ -79,7 +79,7 @@ class Inputs:
         self.notes.extend(table.extract.notes[:MOST_NOTES])
         if table.by_ratio:
             table = one_row_per_cell(table, self.units)
-        table = table.told(source.units, source.ignore)
+        table = table.with_case_options(source.units, source.ignore)
         if source.where:
             table = table.where({key: str(value) for key, value in source.where.items()})
         return table

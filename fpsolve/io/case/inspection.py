@@ -4,7 +4,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.io.case import schema
 from fpsolve.io.case.chosen import check_keys
 from fpsolve.io.case.inputs import Inputs
-from fpsolve.io.case.pod import chance_of_missing
+from fpsolve.io.case.pod import build_miss_probability
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.model.inspection import Inspection, Programme
 
@@ -40,5 +40,5 @@ def _programme(keys: schema.InspectionKeys, name: str, inputs: Inputs, longest: 
         raise InputError(f"{name}.at = {keys.at} has a time twice; remove one")
     needed = "repaired" if keys.found == "repair" else ""
     check_keys(keys, name, f'found = "{keys.found}"', needed, "at every pod found probability correlation")
-    miss_probability, corners = chance_of_missing(keys.pod, f"{name}.pod", inputs, longest)
+    miss_probability, corners = build_miss_probability(keys.pod, f"{name}.pod", inputs, longest)
     return Programme(miss_probability, corners, times, keys.every, keys.probability, keys.correlation)

@@ -24,7 +24,7 @@ POD_ROUNDING = 1e-9
 MissCurve = tuple[Callable[[Array], Array], Array]
 
 
-def chance_of_missing(keys: Any, key: str, inputs: Inputs, longest: float) -> MissCurve:
+def build_miss_probability(keys: Any, key: str, inputs: Inputs, longest: float) -> MissCurve:
     """Return the probability that an inspection misses a crack, as a function of the crack's length.
 
     Parameters

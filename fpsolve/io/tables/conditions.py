@@ -10,7 +10,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.io.case.loads import LEVEL, level_forms
 from fpsolve.io.case.scatter import KINDS
-from fpsolve.io.tables.headers import namer
+from fpsolve.io.tables.headers import column_namer
 from fpsolve.io.tables.table import Table
 from fpsolve.io.text import is_number
 from fpsolve.io.units import Units
@@ -26,7 +26,7 @@ _LOAD = re.compile(r"stress|load|force|sigma|σ", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Conditions:
+class SpecimenConditions:
     """The ways in which the test of a specimen departs from the case."""
 
     cycle: tuple[float, float] | None = None
@@ -35,7 +35,7 @@ class Conditions:
     """Dotted case keys, with their values in the case's units."""
 
 
-def conditions_of(table: Table, units: Units, rows: Mapping[str, Array]) -> dict[str, Conditions]:
+def conditions_of(table: Table, units: Units, rows: Mapping[str, Array]) -> dict[str, SpecimenConditions]:
     """Read each specimen's test conditions. `rows` maps its name to the indices of its rows in the table."""
     table = _with_condition_names(table)
     cycles = _load_cycles(table, units, rows)
@@ -45,14 +45,14 @@ def conditions_of(table: Table, units: Units, rows: Mapping[str, Array]) -> dict
         values[key] = _by_specimen(table, rows, table.numbers(key, kind, units), key)
     _check_unused_columns(table, rows, has_cycles=bool(cycles))
     return {
-        specimen: Conditions(cycles.get(specimen), tuple((key, values[key][specimen]) for key in values))
+        specimen: SpecimenConditions(cycles.get(specimen), tuple((key, values[key][specimen]) for key in values))
         for specimen in rows
     }
 
 
 def _with_condition_names(table: Table) -> Table:
     """Name the columns of conditions. That waits until now, as in a wide table R or "max" could head a specimen."""
-    name_of = namer({**LEVEL, **_CASE_KEYS})
+    name_of = column_namer({**LEVEL, **_CASE_KEYS})
     names, units = list(table.names), list(table.units)
     for index in table.unnamed:
         name, unit = name_of(table.headers[index])

@@ -9,7 +9,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from fpsolve.io.tables.headers import STRESS_RATIO, Namer, Wanted, is_value, numbered_header, ratio_in, units_in_row
+from fpsolve.io.tables.headers import (
+    STRESS_RATIO,
+    ColumnNamer,
+    Wanted,
+    is_value,
+    numbered_header,
+    ratio_in,
+    units_in_row,
+)
 from fpsolve.io.tables.lines import SPACES, has_no_cells, is_comment, split, trimmed, uncommented
 from fpsolve.io.text import is_number
 from fpsolve.io.units import is_unit
@@ -76,7 +84,7 @@ def _header_of_names(lines: Sequence[str], wanted: Wanted) -> Header | None:
                 row_separator = separator if len(cells) > 1 else _separator_of_one_column(lines[index + 1 :])
                 best = Header(cells, row_separator, index + 1)
                 best_rank = rank
-        if wanted.worded and best_rank[:2] >= (1, True):  # Rows of text cannot be told from a later header.
+        if wanted.text_rows and best_rank[:2] >= (1, True):  # Rows of text cannot be told from a later header.
             break
     return best
 
@@ -86,7 +94,7 @@ def _lists_only_units(line: str) -> bool:
     return len(words) > 1 and all(is_unit(word.strip('[]()"')) for word in words)
 
 
-def _is_row_under(header: Header, cells: list[str], separator: str, name_of: Namer) -> bool:
+def _is_row_under(header: Header, cells: list[str], separator: str, name_of: ColumnNamer) -> bool:
     """Tell whether the cells have a value in one of the header's wanted columns."""
     if separator != header.separator:
         return False

@@ -8,7 +8,7 @@ from fpsolve.io.tables.lines import is_error_value
 from fpsolve.io.text import is_number
 from fpsolve.io.units import is_unit
 
-Namer = Callable[[str], tuple[str | None, str]]
+ColumnNamer = Callable[[str], tuple[str | None, str]]
 """A function from a header cell to the column's name and unit. The name is None if the column is not a wanted one."""
 
 LABEL_COLUMNS = ("name", "specimen", "title")
@@ -28,14 +28,14 @@ STRESS_RATIO = re.compile(r"^([+-]?[\d.,]+)$|(?<![a-z])R\s*[=_ ]?\s*([+-]?[\d.,]
 class Wanted:
     """The kind of table that the caller is looking for."""
 
-    name_of: Namer
+    name_of: ColumnNamer
     columns: str
     """The wanted columns in words, for the message if no header has them."""
     nameless: bool = False
     """Whether a single column may have any name, or none."""
     by_number: int = 0
     """The column's number, from 1, if the user chose it by number. The table then needs no header."""
-    worded: bool = False
+    text_rows: bool = False
     """Whether a row may hold text only, as in a sweep. The first line that names a column is then the header."""
     ratios: bool = False
     """Whether the header may be values of R, in place of names."""
@@ -59,7 +59,7 @@ def numbered_header(index: int) -> str:
     return f"column {index + 1}"
 
 
-def namer(columns: Mapping[str, str]) -> Namer:
+def column_namer(columns: Mapping[str, str]) -> ColumnNamer:
     """Make the function that reads header cells such as "length [mm]", "length_mm" and "crackLength in mm".
 
     `columns` maps the name of each wanted column to its other spellings, with spaces between them.

@@ -16,8 +16,8 @@ from fpsolve.fitting.initiation import Records
 from fpsolve.fitting.specimens import Specimen
 from fpsolve.io.case.inputs import LENGTH, TIMES, time_column, times_in
 from fpsolve.io.tables.columns import TableLike, content_of
-from fpsolve.io.tables.conditions import Conditions, conditions_of
-from fpsolve.io.tables.headers import Wanted, namer, simple
+from fpsolve.io.tables.conditions import SpecimenConditions, conditions_of
+from fpsolve.io.tables.headers import Wanted, column_namer, simple
 from fpsolve.io.tables.reader import read_table
 from fpsolve.io.tables.table import Extract, Table
 from fpsolve.io.units import Units
@@ -58,7 +58,7 @@ class _Readings(NamedTuple):
 
 def read_specimens(
     data: TableLike, units: Units, cycle_rate: float
-) -> tuple[list[Specimen], list[Conditions], Extract]:
+) -> tuple[list[Specimen], list[SpecimenConditions], Extract]:
     """Read the crack lengths of specimens from a long or a wide table.
 
     Parameters
@@ -74,14 +74,14 @@ def read_specimens(
     -------
     specimens : list of Specimen
         Those with two readings or more, as lengths against cycles.
-    tests : list of Conditions
+    tests : list of SpecimenConditions
         The distinct test conditions. Each specimen's `test` is an index into this list.
     extract : Extract
         What was taken from the table, with notes on what was left out.
     """
-    wanted = Wanted(namer(_READING_COLUMNS), "specimen, length and cycles")
+    wanted = Wanted(column_namer(_READING_COLUMNS), "specimen, length and cycles")
     table = _with_lettered_specimens(read_table(*content_of(data, "readings"), wanted))
-    conditions: dict[str, Conditions] = {}
+    conditions: dict[str, SpecimenConditions] = {}
     if _has_times(table) and table.has("length"):
         by_name = _long_readings(table, units)
         conditions = conditions_of(table, units, {name: readings.rows for name, readings in by_name.items()})
@@ -91,12 +91,12 @@ def read_specimens(
         raise InputError(f"{table.file} has the columns {', '.join(table.headers)}; it needs both length and cycles")
 
     specimens: list[Specimen] = []
-    tests: list[Conditions] = []
+    tests: list[SpecimenConditions] = []
     for name, readings in by_name.items():
         if len(readings.rows) < 2:
             table.extract.notes.append(f"specimen {name} has fewer than two readings and is left out")
             continue
-        test = conditions.get(name, Conditions())
+        test = conditions.get(name, SpecimenConditions())
         if test not in tests:
             tests.append(test)
         readings = _in_order_of_time(readings)
@@ -191,7 +191,7 @@ def read_initiations(data: TableLike, units: Units) -> tuple[Records, Extract]:
     extract : Extract
         What was taken from the table.
     """
-    wanted = Wanted(namer(_INITIATION_COLUMNS), "time and initiated")
+    wanted = Wanted(column_namer(_INITIATION_COLUMNS), "time and initiated")
     table = read_table(*content_of(data, "records"), wanted)
     table.refuse_misspelt(["last_clear", "count"])
     _refuse_hidden_counts(table)

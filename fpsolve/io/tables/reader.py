@@ -116,11 +116,11 @@ def _parse(file: str, sheet: _Sheet, wanted: Wanted, as_text: bool) -> Table:
         _without_closing_rules(sheet.text[characters_above:]),
         separator,
         heading.names,
-        text_rows=wanted.worded,
+        text_rows=wanted.text_rows,
         padded=f"{separator} " in heading.header_line,
     )
     first_line = heading.first_row + 1
-    keep_text = as_text or wanted.worded or any(name in LABEL_COLUMNS for name in heading.names)
+    keep_text = as_text or wanted.text_rows or any(name in LABEL_COLUMNS for name in heading.names)
     rows = None if keep_text else read_plain_numbers(body, first_line)
     if rows is None:
         rows = read_line_by_line(file, body, first_line, heading.headers)
@@ -161,7 +161,7 @@ def _read_heading(file: str, top: list[str], header: Header, wanted: Wanted) -> 
         row_units = split(_line_at(top, header.next_line), header.separator)
         after_units = TOA5_LINES
     else:
-        row_units = units_under_header(unit_line, header.separator, names, wanted.worded)
+        row_units = units_under_header(unit_line, header.separator, names, wanted.text_rows)
         after_units = _skip_rules(top, first_row + 1)
     if row_units:
         if header.separator == SPACES and len(row_units) < len(headers):

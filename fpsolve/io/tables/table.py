@@ -13,7 +13,7 @@ import numpy as np
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.io import text
-from fpsolve.io.tables.headers import Namer, Wanted, simple, stress_unit_in
+from fpsolve.io.tables.headers import ColumnNamer, Wanted, simple, stress_unit_in
 from fpsolve.io.tables.lines import is_error_value
 from fpsolve.io.tables.mentions import multiplier_in, other_quantity_in, speaks_of
 from fpsolve.io.tables.remarks import contradiction
@@ -101,7 +101,7 @@ class Table:
         return self.extract.headers
 
     @property
-    def name_of(self) -> Namer:
+    def name_of(self) -> ColumnNamer:
         return self.wanted.name_of
 
     @property
@@ -127,7 +127,7 @@ class Table:
             raise InputError(f"{self.file} has more than one column for {name!r}: {', '.join(headers)}; keep one")
         return self.names.index(name)
 
-    def headed(self, header: str) -> int:
+    def index_of_header(self, header: str) -> int:
         """Return the index of the column that a user means: by its header, with or without a unit, or by its name."""
         for index, written in enumerate(self.headers):
             if simple(header) in (simple(written), simple(_without_unit(written))):
@@ -211,7 +211,7 @@ class Table:
         """Keep the rows that have the given text under each of the given headers."""
         keep = np.ones(len(self.lines), dtype=bool)
         for header, value in selection.items():
-            keep &= np.asarray(self.words(self.headed(header))) == value
+            keep &= np.asarray(self.words(self.index_of_header(header))) == value
         if not keep.any():
             asked = " and ".join(f"{header} is {value!r}" for header, value in selection.items())
             raise InputError(f"{self.file} has no row where {asked}; in `where`, write each value as the table does")
@@ -221,12 +221,12 @@ class Table:
         self.extract.rows = int(keep.sum())
         return replace(self, columns=columns, lines=self.lines[keep])
 
-    def told(self, units: Mapping[str, str], ignore: Sequence[str]) -> "Table":
+    def with_case_options(self, units: Mapping[str, str], ignore: Sequence[str]) -> "Table":
         """Apply the keys `units` and `ignore`, which a case gives beside `file`. Both name columns by header."""
         names, column_units = list(self.names), list(self.units)
         units_from_case = set()
         for header, unit in units.items():
-            index = 0 if len(names) == 1 else self.headed(header)
+            index = 0 if len(names) == 1 else self.index_of_header(header)
             if column_units[index] not in ("", unit):
                 raise InputError(
                     f"{self.file}: column {header!r} is in {column_units[index]}, but the case says {unit}; keep one"
@@ -234,7 +234,7 @@ class Table:
             column_units[index] = unit
             units_from_case.add(index)
         for header in ignore:
-            names[self.headed(header)] = IGNORED
+            names[self.index_of_header(header)] = IGNORED
         return replace(self, names=names, units=column_units, units_from_case=frozenset(units_from_case))
 
     def error(self, row: int, message: str) -> InputError:
@@ -350,7 +350,7 @@ class Table:
             if name == IGNORED or not unit:
                 continue
             related = name is not None or self.names[index] is None or speaks_of(header, kind)
-            if kind == "stress" and name is not None and not self.wanted.worded:
+            if kind == "stress" and name is not None and not self.wanted.text_rows:
                 yield stress_unit_in(unit)
             if kind != "number" and to_si(unit, kind) and (related or kind == "stress"):
                 yield f"({unit})"  # In brackets, even a word such as "in" counts as a unit.

@@ -23,6 +23,8 @@ class MarginFunction(Criterion):
         return self.function(crack.K / self.K_unit, crack.length)
 
     def margin(self, crack: LoadedCrack, toughness: Array) -> Array:
-        values = np.nan_to_num(self.values(crack), nan=-1.0)
+        values = self.values(crack)
+        # A failure is located by the change of sign, which a function that stays at 0, as `K < Kc` does, never makes.
+        values = np.where(np.isnan(values) | (values == 0), -1.0, values)
         # Whatever its unit, this gives it about the size of the part's other margins, which are logarithms.
         return floats(np.arcsinh(values))
