@@ -1,1 +1,20 @@
-"""Estimating the model from measurements, by likelihood."""
+"""Maximum-likelihood estimates of the model from measurements.
+
+A fit to readings of crack length goes through these modules in order:
+
+specimens       the readings, the test conditions, and the cycles that a law needs between two lengths
+forms           the families of rate curves: a named law, or a spline
+likelihood      the likelihood of the readings, merged into blocks
+tangent         a law, linearised in its constants
+readings        the blocks of each size, and the size at which the noise is read
+search          the constants, by least squares
+precision       their covariance
+choose          which constants the readings can fix, or how many knots
+maximum         the maximum of the likelihood, near the least-squares constants
+lack_of_fit     the test for a trend in the residuals
+growth          the estimates, with their intervals
+uncertainty     those intervals as random inputs of a case
+
+`initiation` fits times to initiation, `update` conditions a case on one part's readings, and `estimate` has the
+confidence intervals that the fits share.
+"""

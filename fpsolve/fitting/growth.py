@@ -1,4 +1,4 @@
-"""A law's constants, the scatter of C and the noise, each with its interval."""
+"""The estimates of a law's constants, the scatter of C and the noise, each with its interval."""
 
 from dataclasses import dataclass, replace
 
@@ -6,24 +6,26 @@ import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.choose import Candidate
-from fpsolve.fitting.estimate import Estimate, profile_interval
+from fpsolve.fitting.estimate import Estimate, profile_interval, student_quantile
 from fpsolve.fitting.forms import IN_LOGS, NamedLaw
 from fpsolve.fitting.lack_of_fit import LackOfFit, lack_of_fit
-from fpsolve.fitting.readings import Ladder, Tangent
-from fpsolve.fitting.search import STEP, climb, rates_at, spreads, student
+from fpsolve.fitting.maximum import maximise_likelihood
+from fpsolve.fitting.readings import BlockingAnalysis
+from fpsolve.fitting.tangent import CONSTANT_STEP, Tangent, log_rates_at
 
-SIDES = floats([0, -1, 1])
-"""An estimate, and the two ends of its interval."""
-SPARE_SPECIMENS = 0.5
-"""The scatter is estimated only if the constants leave so many specimens over."""
-TELLING_BLOCK = 4
+LEAST_BETWEEN_FREEDOM = 0.5
+"""The scatter is estimated only if the constants leave one specimen over. That count is not whole, so it is rounded."""
+LONG_BLOCK = 4
 """In blocks of so many increments, errors of reading have little weight left."""
 
 
 @dataclass(frozen=True)
 class GrowthFit:
+    """Everything that is estimated from readings of crack length."""
+
     curve: Candidate
     scatter: Estimate | None
+    """The standard deviation of ln C between specimens, or None if they are too few."""
     noise: Estimate
     log_likelihood: float
     lack_of_fit: LackOfFit | None
@@ -31,67 +33,100 @@ class GrowthFit:
     """The noise if the readings have no error, where they are too coarse to be sure that they have one."""
 
 
-def fit_growth(rough: Candidate) -> GrowthFit:
-    """The shape comes from blocks that resolve it; the level, scatter and noise from those that outlast correlation."""
-    readings = rough.readings
-    peak = climb(readings, readings.for_shape, rough.tangent, rough.precision.covariance)
-    shaped = _moved(rough, peak.offsets)
-    lack = lack_of_fit(shaped, peak.log_likelihood)
+def fit_growth(start: Candidate) -> GrowthFit:
+    """Refine a least-squares fit by maximum likelihood, in two stages.
 
-    ladder, level = shaped.ladder, np.array([name == "C" for name in rough.form.names], dtype=bool)
-    blocks, by_level = ladder.chosen.blocks, Tangent(shaped.tangent.log_rates, shaped.tangent.slopes[level])
-    misfit = blocks.misfit(by_level.log_rates, readings.misreading / ladder.noise)
-    level_error = spreads(misfit, ladder.noise)[1].mean() / np.sqrt(len(readings.specimens))
-    covariance = np.eye(level.sum()) * level_error**2
-    settled = climb(readings, blocks, by_level, covariance)
+    The shape of the law comes from blocks that are short enough to resolve it. Its level, the scatter and the noise
+    come from blocks that are long enough to be independent.
+    """
+    readings = start.readings
+    maximum = maximise_likelihood(readings, readings.for_shape, start.tangent, start.precision.covariance)
+    shaped = _moved(start, maximum.offsets)
+    trend_test = lack_of_fit(shaped, maximum.log_likelihood)
+    curve, scatter = _fit_level_and_scatter(shaped)
 
-    def cost(scatter: float) -> float:
-        return -climb(readings, blocks, by_level, covariance, scatter).log_likelihood
-
-    spare, scatter = shaped.precision.between_freedom, None
-    if spare > SPARE_SPECIMENS:
-        scatter = profile_interval(cost, settled.scatter, level_error, student(spare) ** 2 / 2)
-    curve = _moved(shaped, level * settled.offsets.sum())
-    noise, if_exact = _noise(shaped.ladder), _noise_if_exact(shaped)
-    if if_exact is not None:
-        noise = replace(noise, upper=if_exact.upper if np.isinf(noise.upper) else max(noise.upper, if_exact.upper))
-    return GrowthFit(curve, scatter, noise, peak.log_likelihood, lack, if_exact.value if if_exact else None)
+    noise = _noise_estimate(shaped.ladder)
+    if_exact = _noise_if_exact(shaped)
+    if if_exact is None:
+        return GrowthFit(curve, scatter, noise, maximum.log_likelihood, trend_test)
+    upper = if_exact.upper if np.isinf(noise.upper) else max(noise.upper, if_exact.upper)
+    return GrowthFit(curve, scatter, replace(noise, upper=upper), maximum.log_likelihood, trend_test, if_exact.value)
 
 
-def _noise(ladder: Ladder) -> Estimate:
-    """The lower end allows no further rise with the size of the blocks, and the upper end twice the expected one."""
-    freedom, last, rise = ladder.chosen.weight, ladder.chosen.noise, ladder.still_to_rise
+def _fit_level_and_scatter(shaped: Candidate) -> tuple[Candidate, Estimate | None]:
+    """Fit ln C and its scatter to the blocks that give the long-run noise, with the shape of the law held."""
+    readings, is_level = shaped.readings, shaped.form.is_level
+    blocks, noise = shaped.ladder.chosen.blocks, shaped.ladder.noise
+    level_only = Tangent(shaped.tangent.log_rates, shaped.tangent.slopes[is_level])
+    misfit = blocks.misfit(level_only.log_rates, readings.misreading / noise)
+    level_error = misfit.speed_deviations(noise).mean() / np.sqrt(len(readings.specimens))
+    covariance = np.eye(is_level.sum()) * level_error**2
+    maximum = maximise_likelihood(readings, blocks, level_only, covariance)
+
+    offsets = np.zeros(len(is_level))
+    offsets[is_level] = maximum.offsets
+    curve = _moved(shaped, offsets)
+
+    def profile_cost(scatter: float) -> float:
+        return -maximise_likelihood(readings, blocks, level_only, covariance, scatter).log_likelihood
+
+    freedom = shaped.precision.between_freedom
+    if freedom > LEAST_BETWEEN_FREEDOM:
+        return curve, profile_interval(profile_cost, maximum.scatter, level_error, student_quantile(freedom) ** 2 / 2)
+    return curve, None
+
+
+def _noise_estimate(analysis: BlockingAnalysis) -> Estimate:
+    """Return the long-run noise, with an interval that is even in its logarithm but for the extrapolation.
+
+    The lower end allows no further rise with the size of the blocks, and the upper end twice the expected one.
+    """
+    measured, freedom = analysis.chosen.noise, analysis.chosen.effective_freedom
     with np.errstate(over="ignore"):
-        factor = float(np.exp(student(freedom) * np.sqrt(2 / freedom)))
-    return Estimate(last * rise, last / factor, last * factor * rise**2)
+        factor = float(np.exp(student_quantile(freedom) * np.sqrt(2 / freedom)))
+    return Estimate(analysis.noise, measured / factor, measured * factor * analysis.extrapolation**2)
 
 
-def _noise_if_exact(found: Candidate) -> Estimate | None:
-    """Growth that is fast and slow by turns looks like errors of reading, unless longer blocks tell them apart."""
-    if not found.readings.misreading or found.ladder.chosen.blocks.size >= TELLING_BLOCK:
+def _noise_if_exact(candidate: Candidate) -> Estimate | None:
+    """Return the noise if the readings have no error, or None if that question is settled.
+
+    Growth that is fast and slow by turns looks like errors of reading, unless long blocks tell the two apart.
+    """
+    if not candidate.readings.misreading or candidate.ladder.chosen.blocks.size >= LONG_BLOCK:
         return None
-    return _noise(replace(found.readings, misreading=0.0, ratio=0.0).ladder(found.tangent))
+    return _noise_estimate(candidate.readings.without_reading_error().analyse_blocks(candidate.tangent))
 
 
-def _moved(found: Candidate, offsets: Array) -> Candidate:
-    """No further than the constants may go. The offsets were found on a tangent, which knows no bounds."""
-    values = found.values + offsets
-    inside = ((found.form.lower <= values) & (values <= found.form.upper)).all()
-    possible = inside and rates_at(found.readings.tests, found.form, values) is not None
-    return replace(found, values=values) if possible and found.form.allows(values) else found
+def _moved(candidate: Candidate, offsets: Array) -> Candidate:
+    """Return the candidate with its values moved, or unchanged if that gives no valid law.
+
+    The offsets were found on a tangent, which knows nothing of the bounds.
+    """
+    form, values = candidate.form, candidate.values + offsets
+    in_bounds = ((form.lower <= values) & (values <= form.upper)).all()
+    if in_bounds and log_rates_at(candidate.readings.tests, form, values) is not None and form.allows(values):
+        return replace(candidate, values=values)
+    return candidate
 
 
-def constants(found: Candidate, form: NamedLaw) -> dict[str, Estimate]:
-    """With intervals that are even in the logarithms of those which are sought by them, and end at their ranges."""
+def constants(candidate: Candidate, form: NamedLaw) -> dict[str, Estimate]:
+    """Return the fitted constants by name, m first, with intervals by the delta method.
 
-    def sought(values: Array) -> Array:
-        return floats([np.log(own) if name in IN_LOGS else own for name, own in form.constants(values).items()])
+    The interval of a constant that is sought by its logarithm is even in the logarithm. None passes its bounds.
+    """
 
-    best = sought(found.values)
-    slopes = floats([(sought(found.values + step) - best) / step.sum() for step in np.diag(STEP * form.sizes)])
-    slopes = slopes.reshape(len(best), len(best))
-    halves = np.sqrt(np.diag(slopes.T @ found.precision.widened @ slopes))
-    ends = np.clip(best + SIDES[:, None] * halves, form.lower, form.upper).T
-    named = dict(zip(form.names, ends, strict=True))
-    in_order = sorted(named, key=lambda name: name != "m")
-    return {name: Estimate(*(np.exp(named[name]) if name in IN_LOGS else named[name]).tolist()) for name in in_order}
+    def transformed(values: Array) -> Array:
+        return floats([np.log(value) if name in IN_LOGS else value for name, value in form.constants(values).items()])
+
+    best = transformed(candidate.values)
+    slopes = np.zeros((len(best), len(best)))
+    for index, step in enumerate(np.diag(CONSTANT_STEP * form.scales)):
+        slopes[index] = (transformed(candidate.values + step) - best) / step[index]
+    half_widths = np.sqrt(np.diag(slopes.T @ candidate.precision.interval_covariance @ slopes))
+    columns = np.clip([best, best - half_widths, best + half_widths], form.lower, form.upper)
+
+    estimates = {}
+    for name, column in zip(form.names, columns.T, strict=True):
+        value, lower, upper = (np.exp(column) if name in IN_LOGS else column).tolist()
+        estimates[name] = Estimate(value, lower, upper)
+    return {name: estimates[name] for name in sorted(estimates, key=lambda name: name != "m")}

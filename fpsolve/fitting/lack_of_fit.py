@@ -1,6 +1,6 @@
-"""Whether the residuals have a trend with length, which the law should have taken up.
+"""The test for a trend in the residuals with length, which the law should have taken up.
 
-The law is compared with itself times a smooth function of length, by the ratio of their likelihoods.
+The law is compared with an extended law, itself times a smooth function of length, by the ratio of their likelihoods.
 """
 
 from dataclasses import dataclass
@@ -11,74 +11,99 @@ from scipy.special import fdtrc
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.choose import Candidate
-from fpsolve.fitting.readings import LEAST_FREEDOM, Tangent, derivatives, independent
-from fpsolve.fitting.search import climb, precision
+from fpsolve.fitting.maximum import maximise_likelihood
+from fpsolve.fitting.precision import precision_of
+from fpsolve.fitting.readings import LEAST_FREEDOM
 from fpsolve.fitting.specimens import NODES, Tests
+from fpsolve.fitting.tangent import Tangent, column_space, jacobians
 
-DEGREE = 4
-"""Of the function, in ln l; and in ln ΔK too, if the specimens were tested under different conditions."""
-SIGNIFICANT = 1e-3
+TREND_DEGREE = 4
+"""The logarithm of the smooth function is a polynomial of this degree, which can bend at both ends and between."""
+SIGNIFICANCE = 1e-3
 """A right law is flagged about this seldom."""
-MATTERS = 0.02
+LEAST_FLAGGED_ERROR = 0.02
 """Many readings can prove an error that is too small to matter. One under this share of the cycles is not flagged."""
 STRETCHES = 4
-"""The error is measured over so many stretches, equal in ln l."""
+"""The error is measured over so many stretches, equal in ln(length), since over a whole life it averages out."""
 
 
 @dataclass(frozen=True)
 class LackOfFit:
+    """The outcome of the test, and the size of the law's error."""
+
     p_value: float
     error: float
     """The share by which the law gives too many cycles, over the stretch where it errs most."""
     stretch: tuple[float, float]
+    """The lengths at the ends of that stretch."""
 
     @property
     def flagged(self) -> bool:
-        return self.p_value < SIGNIFICANT and abs(self.error) > MATTERS
+        return self.p_value < SIGNIFICANCE and abs(self.error) > LEAST_FLAGGED_ERROR
 
 
-def lack_of_fit(found: Candidate, log_likelihood: float) -> LackOfFit | None:
-    """None if too few readings are left over to test it."""
-    readings, tests, blocks = found.readings, found.readings.tests, found.readings.for_shape
-    trends = _new_trends(found)
-    freer = Tangent(found.tangent.log_rates, np.concatenate([found.tangent.slopes, trends]))
-    added, other = len(trends), readings.rung(blocks, freer)
-    if added < 1 or other.freedom < LEAST_FREEDOM:
+def lack_of_fit(candidate: Candidate, log_likelihood: float) -> LackOfFit | None:
+    """Test a fitted law, whose greatest log-likelihood is given. Return None if too few readings are left over."""
+    readings, law = candidate.readings, candidate.tangent
+    blocks = readings.for_shape
+    trends = _new_trends(candidate)
+    extended = Tangent(law.log_rates, np.concatenate([law.slopes, trends]))
+    rough = readings.noise_in(blocks, extended)
+    if not len(trends) or rough.freedom < LEAST_FREEDOM:
         return None
-    sizes = np.append(found.form.sizes, np.ones(len(trends)))
-    covariance = precision(readings, freer, sizes, other.noise, other.freedom).covariance
-    peak = climb(readings, blocks, freer, covariance)
-    best = Tangent(freer.moved(peak.offsets), freer.slopes)
-    ladder, other = readings.ladder(best), readings.rung(blocks, best)
 
-    # The ratio is turned into the F of a regression, and discounted for the correlation that longer blocks show.
-    gain = np.expm1(2 * max(peak.log_likelihood - log_likelihood, 0.0) / blocks.freedom)
-    judged = ladder.chosen if ladder.noise > other.noise else other
-    statistic = gain * other.freedom / added * min(other.noise / ladder.noise, 1.0)
-    p_value = float(fdtrc(added, judged.freedom, statistic))
-    return LackOfFit(p_value, *_worst_stretch(tests, found.tangent.log_rates, best.log_rates))
+    scales = np.append(candidate.form.scales, np.ones(len(trends)))
+    covariance = precision_of(readings, extended, scales, rough.noise, rough.freedom).covariance
+    maximum = maximise_likelihood(readings, blocks, extended, covariance)
+    extended = Tangent(extended.moved(maximum.offsets), extended.slopes)
 
+    # The likelihood ratio is turned into the F statistic of a regression.
+    short_run = readings.noise_in(blocks, extended)
+    fall_in_squares = np.expm1(2 * max(maximum.log_likelihood - log_likelihood, 0.0) / blocks.freedom)
+    statistic = fall_in_squares * short_run.freedom / len(trends)
+    freedom = short_run.freedom
 
-def _new_trends(found: Candidate) -> Array:
-    """The mixtures of trends that the blocks can see, and that the law's own constants cannot mimic."""
-    readings, blocks, trends = found.readings, found.readings.for_shape, _trends(found.readings.tests)
-    ratio = readings.ratio_in(blocks, found.tangent.log_rates)
-    misfit, of_law, _ = derivatives(blocks, found.tangent, ratio)
-    of_trends = derivatives(blocks, Tangent(found.tangent.log_rates, trends), ratio)[1]
-    basis = independent(of_law, misfit)[0]
-    directions = independent(of_trends - basis @ (basis.T @ of_trends), misfit)[1]
-    return np.tensordot(directions, trends, 1)
+    # Correlated increments look like a trend, so F is discounted where longer blocks show more noise.
+    long_run = readings.analyse_blocks(extended)
+    if long_run.noise > short_run.noise:
+        statistic *= short_run.noise / long_run.noise
+        freedom = long_run.chosen.freedom
+
+    p_value = float(fdtrc(len(trends), freedom, statistic))
+    error, stretch = _worst_stretch(readings.tests, law.log_rates, extended.log_rates)
+    return LackOfFit(p_value, error, stretch)
 
 
-def _trends(tests: Tests) -> Array:
-    variables = [tests.logs, tests.log_ranges] if len(tests.logs) > 1 else [tests.logs]
-    scaled = [2 * (own - own.min()) / (np.ptp(own) or 1.0) - 1 for own in variables]
-    return np.concatenate([np.moveaxis(legvander(own, DEGREE)[..., 1:], -1, 0) for own in scaled])
+def _new_trends(candidate: Candidate) -> Array:
+    """Return the trends in ln(da/dN) that the blocks can see and the law cannot mimic, shaped (trend, test, node)."""
+    readings, law = candidate.readings, candidate.tangent
+    blocks = readings.for_shape
+    polynomials = _polynomials(readings.tests)
+    error_ratio = readings.error_ratio_in(blocks, law.log_rates)
+    misfit, by_constants, _ = jacobians(blocks, law, error_ratio)
+    _, by_polynomials, _ = jacobians(blocks, Tangent(law.log_rates, polynomials), error_ratio)
+
+    basis, _ = column_space(by_constants, misfit)
+    beyond_law = by_polynomials - basis @ (basis.T @ by_polynomials)
+    _, combinations = column_space(beyond_law, misfit)
+    return np.tensordot(combinations, polynomials, 1)
 
 
-def _worst_stretch(tests: Tests, log_rates: Array, truer: Array) -> tuple[float, tuple[float, float]]:
+def _polynomials(tests: Tests) -> Array:
+    """Return Legendre polynomials in ln(length), and for several tests in ln ΔK too, shaped (term, test, node)."""
+    variables = [tests.logs, tests.log_ranges] if len(tests.cracks) > 1 else [tests.logs]
+    polynomials = []
+    for variable in variables:
+        scaled = 2 * (variable - variable.min()) / (np.ptp(variable) or 1.0) - 1
+        without_constant = legvander(scaled, TREND_DEGREE)[..., 1:]
+        polynomials.append(np.moveaxis(without_constant, -1, 0))
+    return np.concatenate(polynomials)
+
+
+def _worst_stretch(tests: Tests, log_rates: Array, better_log_rates: Array) -> tuple[float, tuple[float, float]]:
+    """Return a law's largest relative error in cycles, against a better law, and the lengths that it lies between."""
     ends = np.exp(tests.logs[:, :: (NODES - 1) // STRETCHES])
     places = tests.place(np.arange(len(ends))[:, None], ends)
-    errors = floats(np.diff(places.cycles_left(log_rates)) / np.diff(places.cycles_left(truer)) - 1)
+    errors = floats(np.diff(places.cycles_left(log_rates)) / np.diff(places.cycles_left(better_log_rates)) - 1)
     test, stretch = np.unravel_index(np.abs(errors).argmax(), errors.shape)
     return float(errors[test, stretch]), (float(ends[test, stretch]), float(ends[test, stretch + 1]))

@@ -1,153 +1,147 @@
-"""The readings in blocks of each size, and the noise that holds over a life.
+"""The readings in blocks of each size, and the long-run noise, which is the one that holds over a life.
 
 Real increments are correlated over short distances, so readings are merged into ever longer blocks until the estimate
-of the noise stops changing.
+of the noise stops changing. This is the method of batch means, also called blocking.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import count, takewhile
 
 import numpy as np
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import Array, floats
-from fpsolve.fitting.likelihood import Blocks, Misfit
+from fpsolve.core.quadrature import Array
+from fpsolve.fitting.likelihood import Blocks
 from fpsolve.fitting.specimens import Specimen, Tests
+from fpsolve.fitting.tangent import Tangent, column_space, jacobians
 
 FEWEST_BLOCKS = 5
-"""For each specimen. With fewer, the noise cannot be told from the specimen's own C."""
-SHAPE_BLOCKS, SHAPE_FREEDOM = 16, 60
-"""The shape of the law is fitted to the longest blocks that leave so many for each specimen, and so many in all."""
+"""A specimen keeps at least so many blocks. With fewer, the noise cannot be told from the specimen's speed."""
+SHAPE_BLOCKS_EACH, SHAPE_BLOCKS_IN_ALL = 16, 60
+"""The shape of the law is fitted to the longest blocks that leave so many, which still resolve a bend in the curve."""
 LEAST_FREEDOM = 3
-"""Blocks that must be left over, to say anything of the noise."""
-ROUNDS = 3
-"""The noise weights the errors of reading, so it is estimated so many times in turn."""
+"""So many degrees of freedom must be left over, to say anything of the noise."""
+RATIO_ITERATIONS = 3
+"""The noise and the error ratio each depend weakly on the other, so they are estimated so many times in turn."""
 STANDARD_ERRORS = 2.0
-"""A noise is contradicted by one that differs from it by so many."""
-STEP = 1e-6
-"""In the logarithm of the rate, for a derivative."""
-INDEPENDENT = 1e-3
-"""A direction counts only if the blocks see this share of it, after the others have been allowed for."""
+"""Two estimates of the noise disagree if they differ by so many standard errors, as chance does once in twenty."""
 
 
 @dataclass(frozen=True)
-class Tangent:
-    """The logarithms of a law's rates, and their change with each of its constants."""
-
-    log_rates: Array
-    slopes: Array
-    """Shaped (constant, test, node)."""
-
-    def moved(self, offsets: Array) -> Array:
-        return floats(self.log_rates + np.tensordot(offsets, self.slopes, 1))
-
-
-@dataclass(frozen=True)
-class Rung:
+class BlockNoise:
     """The noise that one size of block shows."""
 
     blocks: Blocks
     noise: float
     freedom: int
-    weight: float
+    effective_freedom: float
     """The degrees of freedom that the estimate is worth. Errors of reading make them fewer."""
+
+    def agrees_with(self, longer: "BlockNoise") -> bool:
+        """Return whether longer blocks of the same readings show the same noise, but for chance."""
+        # The two estimates share their data, so the variance of their difference is the difference of their variances.
+        variance = 2 / longer.effective_freedom * abs(1 - longer.freedom / self.freedom)
+        return bool(abs(np.log(longer.noise / self.noise)) < STANDARD_ERRORS * np.sqrt(variance))
 
 
 @dataclass(frozen=True)
-class Ladder:
-    rungs: list[Rung]
-    chosen: Rung
+class BlockingAnalysis:
+    """The noise against the size of the blocks, and the long-run noise that follows from it."""
+
+    rungs: list[BlockNoise]
+    """The noise at each size, from the shortest blocks to the longest."""
+    chosen: BlockNoise
     settled: bool
+    """Whether the noise had stopped changing. If not, the longest blocks are chosen."""
 
     @property
-    def still_to_rise(self) -> float:
-        """A factor. What correlation hides falls as 1/block, so the last rise is about what remains."""
-        return 1.0 if self.settled else max(2 - self.rungs[-2].noise / self.chosen.noise, 1.0)
+    def extrapolation(self) -> float:
+        """The factor by which the chosen noise would still rise in endless blocks.
+
+        The bias from correlation halves with each doubling of the blocks, so what remains is about the last rise.
+        """
+        if self.settled:
+            return 1.0
+        return max(2 - self.rungs[-2].noise / self.chosen.noise, 1.0)
 
     @property
     def noise(self) -> float:
-        return self.chosen.noise * self.still_to_rise
+        """The long-run noise."""
+        return self.chosen.noise * self.extrapolation
 
 
 @dataclass(frozen=True)
 class Readings:
+    """All the data of a fit."""
+
     specimens: Sequence[Specimen]
     tests: Tests
-    sizes: list[Blocks]
-    """Of 1, 2, 4, … increments."""
+    by_size: list[Blocks]
+    """The readings in blocks of 1, 2, 4, … increments."""
     misreading: float = 0.0
     """The variance of a reading."""
-    ratio: float = 0.0
-    """That, over the noise of single increments."""
+    error_ratio: float = 0.0
+    """The variance of a reading, over the noise of single increments."""
 
     @classmethod
     def of(cls, specimens: Sequence[Specimen], tests: Tests) -> "Readings":
+        """Return the readings of some specimens, taken as free of error."""
+        by_size = [Blocks(specimens, tests, 1)]
+        missing = LEAST_FREEDOM - by_size[0].freedom
+        if missing > 0:
+            raise InputError(
+                f"there are too few readings to fit; add at least {missing} to these specimens. A fit needs two "
+                f"readings of each specimen, and {LEAST_FREEDOM} more in all"
+            )
         increments = np.mean([len(specimen.cycles) - 1 for specimen in specimens])
-        sizes = takewhile(lambda size: size == 1 or increments / size >= FEWEST_BLOCKS, (2**n for n in count()))
-        readings = cls(specimens, tests, [Blocks(specimens, tests, size) for size in sizes])
-        if readings.sizes[0].freedom < LEAST_FREEDOM:
-            raise InputError("there are too few readings to fit: three more are needed than two for each specimen")
-        return readings
+        size = 2
+        while increments / size >= FEWEST_BLOCKS:
+            by_size.append(Blocks(specimens, tests, size))
+            size *= 2
+        return cls(specimens, tests, by_size)
 
     @property
     def for_shape(self) -> Blocks:
-        """These depend on the readings alone, so that the likelihoods of different laws can be compared."""
-        fewest = max(SHAPE_BLOCKS * len(self.specimens), SHAPE_FREEDOM)
-        return [own for own in self.sizes if own.size == 1 or len(own.spans) >= fewest][-1]
+        """The blocks that a law's shape is fitted to. All laws get the same, so their likelihoods can be compared."""
+        fewest = max(SHAPE_BLOCKS_EACH * len(self.specimens), SHAPE_BLOCKS_IN_ALL)
+        enough = [blocks for blocks in self.by_size if len(blocks.spans) >= fewest]
+        return enough[-1] if enough else self.by_size[0]
 
-    def with_misreading(self, log_rates: Array) -> "Readings":
-        misreading, ratio = self.sizes[0].misreading(log_rates)
-        return replace(self, misreading=misreading, ratio=ratio)
+    def with_reading_error(self, log_rates: Array) -> "Readings":
+        """Return the readings with the error that their single increments show under a law's `log_rates`."""
+        variance, error_ratio = self.by_size[0].reading_error(log_rates)
+        return replace(self, misreading=variance, error_ratio=error_ratio)
 
-    def ratio_in(self, blocks: Blocks, log_rates: Array) -> float:
-        """The variance of a reading, over the noise of these blocks."""
-        ratio = self.ratio
-        for _ in range(ROUNDS if ratio else 0):
-            ratio = self.misreading / blocks.misfit(log_rates, ratio).noise()
-        return ratio
+    def without_reading_error(self) -> "Readings":
+        return replace(self, misreading=0.0, error_ratio=0.0)
 
-    def ladder(self, tangent: Tangent) -> Ladder:
-        """The noise is that of twice the first block which the next two do not contradict.
+    def error_ratio_in(self, blocks: Blocks, log_rates: Array) -> float:
+        """Return the variance of a reading, over the noise that these blocks show under a law's `log_rates`."""
+        error_ratio = self.error_ratio
+        if error_ratio:
+            for _ in range(RATIO_ITERATIONS):
+                error_ratio = self.misreading / blocks.misfit(log_rates, error_ratio).noise()
+        return error_ratio
 
-        The bias from correlation halves with each doubling, so that leaves it inside the interval.
+    def analyse_blocks(self, tangent: Tangent) -> BlockingAnalysis:
+        """Find the first size of block whose noise agrees with the next two, and choose twice that size.
+
+        The bias from correlation halves with each doubling, so the last doubling leaves it inside the interval.
         """
-        rungs = [self.rung(blocks, tangent) for blocks in self.sizes]
-        rungs = rungs[:1] + [rung for rung in rungs[1:] if rung.freedom >= LEAST_FREEDOM]
-        for level, own in enumerate(rungs[:-1]):
-            later = rungs[level + 1 : level + 3]
-            errors = np.sqrt([2 / rung.weight * abs(1 - rung.freedom / own.freedom) for rung in later])
-            if (np.abs(np.log([rung.noise / own.noise for rung in later])) < STANDARD_ERRORS * errors).all():
-                return Ladder(rungs, later[0], settled=True)
-        return Ladder(rungs, rungs[-1], settled=len(rungs) == 1)
+        single, *merged = (self.noise_in(blocks, tangent) for blocks in self.by_size)
+        estimates = [single, *(estimate for estimate in merged if estimate.freedom >= LEAST_FREEDOM)]
+        for index, estimate in enumerate(estimates[:-1]):
+            next_two = estimates[index + 1 : index + 3]
+            if all(estimate.agrees_with(longer) for longer in next_two):
+                return BlockingAnalysis(estimates, next_two[0], settled=True)
+        return BlockingAnalysis(estimates, estimates[-1], settled=len(estimates) == 1)
 
-    def rung(self, blocks: Blocks, tangent: Tangent) -> Rung:
-        """With the law's constants fitted again to these blocks, to first order."""
-        ratio = self.ratio_in(blocks, tangent.log_rates)
-        misfit, within, _ = derivatives(blocks, tangent, ratio)
-        basis = independent(within, misfit)[0]
-        left = 1 - ((misfit.residuals @ basis) ** 2).sum() / (misfit.noise() * misfit.freedom)
+    def noise_in(self, blocks: Blocks, tangent: Tangent) -> BlockNoise:
+        """Return the noise that some blocks show, once the law's constants are fitted to them to first order."""
+        misfit, within, _ = jacobians(blocks, tangent, self.error_ratio_in(blocks, tangent.log_rates))
+        basis, _ = column_space(within, misfit)
         fitted = basis.shape[1]
+        explained = ((misfit.residuals @ basis) ** 2).sum() / (misfit.noise() * misfit.freedom)
+        noise = float(misfit.noise(fitted) * max(1 - explained, np.finfo(float).eps))
         freedom = max(misfit.freedom - fitted, 1)
-        noise = float(misfit.noise(fitted) * max(left, np.finfo(float).eps))
-        return Rung(blocks, noise, freedom, freedom * misfit.of_noise**2)
-
-
-def derivatives(blocks: Blocks, tangent: Tangent, ratio: float) -> tuple[Misfit, Array, Array]:
-    """The misfit; and the change of its residuals, and of its log-speeds, with each constant."""
-    misfit = blocks.misfit(tangent.log_rates, ratio)
-    within = np.zeros((len(misfit.residuals), len(tangent.slopes)))
-    between = np.zeros((len(misfit.cycles), len(tangent.slopes)))
-    for column, slope in enumerate(tangent.slopes):
-        step = STEP / (np.abs(slope).max() or 1.0)
-        moved = blocks.misfit(tangent.log_rates + step * slope, ratio)
-        within[:, column] = (moved.residuals - misfit.residuals) / step
-        between[:, column] = (moved.log_speeds - misfit.log_speeds) / step
-    return misfit, within, between
-
-
-def independent(within: Array, misfit: Misfit) -> tuple[Array, Array]:
-    """An orthonormal basis of the changes that the constants can make in the residuals; and their directions."""
-    vectors, sizes, directions = np.linalg.svd(within, full_matrices=False)
-    seen = sizes > INDEPENDENT * np.sqrt(misfit.cycles.sum())
-    return vectors[:, seen], directions[seen]
+        return BlockNoise(blocks, noise, freedom, freedom * misfit.noise_share**2)
