@@ -2,6 +2,8 @@
 
 They have the methods of a frozen scipy.stats distribution, which is accepted in their place.
 They exist because importing scipy.stats takes longer than a whole run.
+
+The normal score of a value x is Φ⁻¹(cdf(x)): the standard normal value that is as far into its distribution.
 """
 
 from collections.abc import Callable
@@ -17,11 +19,20 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import TINY, Array, floats
 
 Tail = Literal["rescale", "exponential"] | None
-TAIL_FOLDS = np.linspace(0, 32, 321)
-"""The rows of an exponential tail, in units of its length: straight to 0.1% between them, and down to 1e-14 of it."""
+TAIL_ROWS = np.linspace(0, 32, 321)
+"""The rows that are added for an exponential tail, in decay lengths. Straight lines between them are right to 0.1%,
+and the last leaves out 1e-14 of the tail."""
+AREA_TOLERANCE = 0.01
+"""The area of a rounded table of densities may miss 1 by this much. More than that is a mistake."""
+LARGEST_RAMP_SCORE = 20.0
+"""Further out, the normal tail and density are under 1e-87, and computing their underflow is slow."""
+LARGEST_EXPONENT = 700.0
+"""The exponential of a much larger number overflows."""
 
 
 class Quantiles(Protocol):
+    """A distribution that need have no density: its two tails, and their inverses."""
+
     def cdf(self, x: ArrayLike, /) -> Array: ...
     def sf(self, x: ArrayLike, /) -> Array: ...
     def ppf(self, p: ArrayLike, /) -> Array: ...
@@ -29,6 +40,8 @@ class Quantiles(Protocol):
 
 
 class Distribution(Quantiles, Protocol):
+    """A distribution with a density."""
+
     def pdf(self, x: ArrayLike, /) -> Array: ...
 
 
@@ -53,9 +66,9 @@ class Fixed:
     isf = ppf
 
 
-def is_distribution(given: object) -> bool:
-    """Whether something that a user gave is a distribution, and not a number or a table."""
-    return hasattr(given, "ppf") or hasattr(given, "icdf")
+def is_distribution(candidate: object) -> bool:
+    """Return whether something that a user gave is a distribution, and not a number or a table."""
+    return hasattr(candidate, "ppf") or hasattr(candidate, "icdf")
 
 
 class RandomVariable(Protocol):
@@ -70,7 +83,7 @@ class RandomVariable(Protocol):
 
 @dataclass(frozen=True)
 class Renamed:
-    """A `RandomVariable`, with the older names for its methods."""
+    """An adapter that gives a `RandomVariable` the method names of a frozen distribution."""
 
     given: RandomVariable
 
@@ -91,22 +104,26 @@ class Renamed:
 
 
 def _quietly(method: Callable[[ArrayLike], Array], argument: ArrayLike) -> Array:
-    """A transformed variable takes the logarithm of what lies outside its support, and then discards it."""
+    """Call a method without numpy's warnings, which a transformed variable raises outside its support."""
     with np.errstate(all="ignore"):
         return floats(method(floats(argument)))
 
 
-def as_distribution(given: Any, name: str) -> Distribution:
-    """A user's distribution of either kind, once it is seen to be of one continuous quantity."""
-    found: Distribution = given if hasattr(given, "ppf") else Renamed(given)
+def as_distribution(candidate: Any, name: str) -> Distribution:
+    """Return either kind of scipy distribution as a `Distribution`. Refuse all but one continuous quantity."""
+    distribution: Distribution = candidate if hasattr(candidate, "ppf") else Renamed(candidate)
+    refusal = InputError(f"{name} must be one continuous distribution, with a valid number for each parameter")
     try:
-        middle = np.asarray(found.ppf(0.5))
-        sound = middle.shape == () and bool(np.isfinite(middle))
+        middle = np.asarray(distribution.ppf(0.5))
+        has_one_median = middle.shape == () and bool(np.isfinite(middle))
     except (TypeError, ValueError, AttributeError):
-        sound = False
-    if not sound or (hasattr(given, "pmf") and not (hasattr(given, "pdf") and found.pdf(middle) < np.inf)):
-        raise InputError(f"{name} must be one continuous distribution, with a valid number for each parameter")
-    return found
+        raise refusal from None
+    if not has_one_median:
+        raise refusal
+    # scipy's newer objects all have both a pmf and a pdf. The pdf of a discrete one is infinite.
+    if hasattr(candidate, "pmf") and not (hasattr(candidate, "pdf") and distribution.pdf(middle) < np.inf):
+        raise refusal
+    return distribution
 
 
 def is_random(quantity: Quantiles) -> bool:
@@ -114,20 +131,23 @@ def is_random(quantity: Quantiles) -> bool:
 
 
 def at_score(quantity: Quantiles, score: ArrayLike) -> Array:
-    """The value that lies as far into the distribution as a standard normal score does."""
+    """Return the value at each normal score, from the nearer tail so that an extreme one keeps its digits."""
     score = floats(score)
     tail = ndtr(-np.abs(score))
     return np.where(score < 0, quantity.ppf(tail), quantity.isf(tail))
 
 
 def masses_between(distribution: Distribution, edges: Array) -> Array:
-    """The probability between each edge and the next, from the nearer tail so that a small one keeps its digits."""
+    """Return the probability in each cell, from the nearer tail so that a small one keeps its digits.
+
+    `edges` is shaped (cell + 1, ...), and the result (cell, ...).
+    """
     below, above = distribution.cdf(edges), distribution.sf(edges)
     return np.where(below[1:] < above[1:], np.diff(below, axis=0), -np.diff(above, axis=0))
 
 
 def score_of(distribution: Quantiles, value: ArrayLike) -> Array:
-    """The inverse of `at_score`."""
+    """Return the normal score of each value. This is the inverse of `at_score`."""
     below, above = distribution.cdf(value), distribution.sf(value)
     return floats(np.where(below < above, ndtri(below), -ndtri(above)))
 
@@ -137,7 +157,7 @@ def median(quantity: Quantiles) -> float:
 
 
 def corners(distribution: Quantiles) -> Array:
-    """Where the density may jump or bend."""
+    """Return the values at which the density may jump or bend: a table's rows, or the finite ends of a support."""
     if isinstance(distribution, Tabulated):
         return distribution.values
     ends = np.unique([distribution.ppf(0.0), distribution.isf(0.0)])
@@ -145,7 +165,7 @@ def corners(distribution: Quantiles) -> Array:
 
 
 def has_edges(distribution: Quantiles) -> bool:
-    """Whether a density jumps or bends. A fixed number has no density."""
+    """Return whether a density jumps or bends. A fixed number has no density."""
     return is_random(distribution) and len(corners(distribution)) > 0
 
 
@@ -154,10 +174,11 @@ def normal_density(score: ArrayLike) -> Array:
 
 
 def normal_ramp(x: Array) -> tuple[Array, Array, Array]:
-    """The mean of max(x + X, 0) for a standard normal X, and its first two derivatives."""
-    near = np.clip(x, -20.0, 20.0)  # Further out they are settled to 1e-88, and underflow is slow.
-    slope, density = ndtr(near), normal_density(near)
-    return np.maximum(x, near) * slope + density, slope, density
+    """Return the mean of max(x + X, 0) for a standard normal X, and its first two derivatives with respect to x."""
+    clipped = np.clip(x, -LARGEST_RAMP_SCORE, LARGEST_RAMP_SCORE)
+    slope = ndtr(clipped)
+    density = normal_density(clipped)
+    return np.maximum(x, clipped) * slope + density, slope, density
 
 
 @dataclass(frozen=True)
@@ -182,13 +203,13 @@ class Normal:
 
 
 def _log(x: ArrayLike) -> Array:
-    """The logarithm, with minus infinity at and below zero."""
+    """Return the logarithm, with minus infinity at and below zero."""
     with np.errstate(divide="ignore"):
         return floats(np.log(np.maximum(x, 0.0)))
 
 
 class _Exponentiated:
-    """A distribution given by that of its logarithm, `sign` times which is `inner`."""
+    """The distribution of X = exp(sign × Y), where Y has the distribution `inner`."""
 
     inner: Distribution
     sign = 1
@@ -213,10 +234,13 @@ class _Exponentiated:
 
 class Lognormal(_Exponentiated):
     def __init__(self, median: float, sigma: float) -> None:
-        self.inner, self.sigma = Normal(np.log(median), sigma), sigma
+        self.inner = Normal(np.log(median), sigma)
+        self.sigma = sigma
 
 
 class Weibull(_Exponentiated):
+    """The Weibull distribution. Minus its logarithm has a Gumbel distribution."""
+
     sign = -1
 
     def __init__(self, shape: float, scale: float) -> None:
@@ -257,7 +281,7 @@ class Gumbel:
     scale: float
 
     def logcdf(self, x: ArrayLike) -> Array:
-        return floats(-np.exp(np.minimum((self.location - floats(x)) / self.scale, 700.0)))
+        return floats(-np.exp(np.minimum((self.location - floats(x)) / self.scale, LARGEST_EXPONENT)))
 
     def pdf(self, x: ArrayLike) -> Array:
         return floats(-self.logcdf(x) * self.cdf(x) / self.scale)
@@ -278,7 +302,15 @@ class Gumbel:
 
 @dataclass(frozen=True)
 class Tabulated:
-    """A density that runs straight from `left` to `right` across each cell between `values`."""
+    """A distribution whose density is linear in each cell, and may jump between cells.
+
+    Attributes
+    ----------
+    values : (cell + 1,) array
+        The rising edges of the cells.
+    left, right : (cell,) array
+        The density at the two ends of each cell.
+    """
 
     values: Array
     left: Array
@@ -290,20 +322,32 @@ class Tabulated:
 
     @classmethod
     def from_density(cls, values: ArrayLike, density: ArrayLike) -> "Tabulated":
+        """Return the distribution whose density runs straight between the rows of a table."""
         values, density = _columns(values, density)
         if (density < 0).any():
             raise InputError(f"the tabulated density is negative ({density.min():g}); it must be 0 or more")
         area = np.trapezoid(density, values)
-        if abs(area - 1) > 0.01:  # Rounded tables miss 1 a little; more than that is a mistake.
+        if abs(area - 1) > AREA_TOLERANCE:
             raise InputError(f"the tabulated density has area {area:g}, not 1; divide it by its area")
         return cls(values, density[:-1] / area, density[1:] / area)
 
     @classmethod
     def from_cdf(cls, values: ArrayLike, cdf: ArrayLike, tail: Tail = None) -> "Tabulated":
-        """`tail` says what becomes of the probability that a cdf leaves out."""
+        """Return the distribution whose cdf runs straight between the rows of a table.
+
+        If the cdf does not go from 0 to 1, `tail` says what becomes of the probability that it leaves out: "rescale"
+        spreads it over the table, and "exponential" puts it beyond the table's ends.
+        """
         values, cdf = _columns(values, cdf)
-        if cdf[0] < 0 or cdf[-1] > 1 or (np.diff(cdf) < 0).any() or cdf[0] == cdf[-1]:
+        if cdf[0] < 0 or cdf[-1] > 1 or cdf[0] == cdf[-1]:
             raise InputError(f"the tabulated cdf runs from {cdf[0]:g} to {cdf[-1]:.12g}; it must rise from 0 to 1")
+        falls = np.flatnonzero(np.diff(cdf) < 0)
+        if len(falls):
+            row = falls[0]
+            raise InputError(
+                f"the tabulated cdf falls from {cdf[row]:.12g} to {cdf[row + 1]:.12g} at the value "
+                f"{values[row + 1]:g}; it must rise from 0 to 1"
+            )
         if tail is None and (cdf[0] != 0 or cdf[-1] != 1):
             raise InputError(
                 f"the tabulated cdf runs from {cdf[0]:g} to {cdf[-1]:.12g}, and it must go from 0 to 1. Beside "
@@ -312,16 +356,12 @@ class Tabulated:
             )
         masses = np.diff(cdf) / (np.ptp(cdf) if tail == "rescale" else 1.0)
         if tail == "exponential" and cdf[-1] < 1:
-            rising = np.flatnonzero(masses)[-1]
-            length = (values[-1] - values[rising]) / np.log((1 - cdf[rising]) / (1 - cdf[-1]))
-            values = np.append(values, values[-1] + length * TAIL_FOLDS[1:])
-            masses = np.append(masses, -(1 - cdf[-1]) * np.diff(np.exp(-TAIL_FOLDS)))
-        if tail == "exponential" and cdf[0] > 0:  # What lies below goes into one more cell, which keeps its sign.
-            lowest = 2 * values[0] - values[1]
-            values, masses = (
-                np.append(max(lowest, values[0] / 2) if values[0] > 0 else lowest, values),
-                np.append(cdf[0], masses),
-            )
+            tail_values, tail_masses = _upper_tail(values, cdf)
+            values = np.append(values, tail_values)
+            masses = np.append(masses, tail_masses)
+        if tail == "exponential" and cdf[0] > 0:
+            values = np.append(_edge_below(values), values)
+            masses = np.append(cdf[0], masses)
         density = masses / np.diff(values)
         return cls(values, density, density)
 
@@ -339,6 +379,7 @@ class Tabulated:
         return Tabulated(-self.values[::-1], self.right[::-1], self.left[::-1])
 
     def _cell(self, x: ArrayLike) -> tuple[Array, Array]:
+        """Return the cell that holds each value, and the distance into it."""
         x = np.clip(x, self.values[0], self.values[-1])
         cell = np.minimum(np.searchsorted(self.values, x, side="right") - 1, len(self.left) - 1)
         return cell, x - self.values[cell]
@@ -354,9 +395,11 @@ class Tabulated:
 
     def ppf(self, p: ArrayLike) -> Array:
         cell = np.clip(np.searchsorted(self._cumulative, p) - 1, 0, len(self.left) - 1)
-        rest, left = floats(p) - self._cumulative[cell], self.left[cell]
-        root = left + np.sqrt(np.maximum(left**2 + 2 * self._slopes[cell] * rest, 0.0))
-        return floats(self.values[cell] + 2 * rest / np.where(root > 0, root, 1.0))
+        rest = floats(p) - self._cumulative[cell]
+        left = self.left[cell]
+        # This form of the quadratic's root does not cancel where the density is nearly level.
+        divisor = left + np.sqrt(np.maximum(left**2 + 2 * self._slopes[cell] * rest, 0.0))
+        return floats(self.values[cell] + 2 * rest / np.where(divisor > 0, divisor, 1.0))
 
     def sf(self, x: ArrayLike) -> Array:
         return self._mirror.cdf(-floats(x))
@@ -365,18 +408,38 @@ class Tabulated:
         return -self._mirror.ppf(p)
 
 
-def _columns(values: ArrayLike, other: ArrayLike) -> tuple[Array, Array]:
-    values, other = floats(values), floats(other)
-    if values.ndim != 1 or values.shape != other.shape or len(values) < 2:
+def _upper_tail(values: Array, cdf: Array) -> tuple[Array, Array]:
+    """Return the edges and masses of cells past a table, in which 1 − cdf decays as it has since its last rise."""
+    last_rise = np.flatnonzero(np.diff(cdf))[-1]
+    decay_length = (values[-1] - values[last_rise]) / np.log((1 - cdf[last_rise]) / (1 - cdf[-1]))
+    return values[-1] + decay_length * TAIL_ROWS[1:], -(1 - cdf[-1]) * np.diff(np.exp(-TAIL_ROWS))
+
+
+def _edge_below(values: Array) -> float:
+    """Return the edge of one more cell below a table. It is as wide as the first, but a positive quantity stays so."""
+    edge = 2 * values[0] - values[1]
+    return float(max(edge, values[0] / 2) if values[0] > 0 else edge)
+
+
+def _columns(values: ArrayLike, ordinates: ArrayLike) -> tuple[Array, Array]:
+    """Return the two columns of a tabulated distribution as arrays, or refuse them."""
+    values, ordinates = floats(values), floats(ordinates)
+    if values.ndim != 1 or values.shape != ordinates.shape or len(values) < 2:
         raise InputError("a tabulated distribution needs two columns of equal length, with two rows or more")
-    if not (np.isfinite(values).all() and np.isfinite(other).all() and (np.diff(values) > 0).all()):
-        raise InputError("the values of a tabulated distribution must be finite and increasing")
-    return values, other
+    if not np.isfinite([values, ordinates]).all():
+        raise InputError("both columns of a tabulated distribution must be finite numbers")
+    out_of_order = np.flatnonzero(np.diff(values) <= 0)
+    if len(out_of_order):
+        before, after = values[out_of_order[0] :][:2]
+        raise InputError(
+            f"the values of a tabulated distribution must be finite and increasing, but {after:g} follows {before:g}"
+        )
+    return values, ordinates
 
 
 @dataclass(frozen=True)
 class Mapped:
-    """The distribution of min(forward(X), cap), for a rising `forward`."""
+    """The distribution of min(forward(X), cap), where X is `base`, `forward` rises, and `backward` is its inverse."""
 
     base: Quantiles
     forward: Callable[[Array], Array]
@@ -398,7 +461,7 @@ class Mapped:
 
 @dataclass(frozen=True)
 class Shifted:
-    """The distribution whose normal scores are those of another, moved by so much."""
+    """The distribution whose normal scores are those of `base`, moved up by `shift`."""
 
     base: Quantiles
     shift: float

@@ -1,4 +1,4 @@
-"""What can go wrong, as a caller sees it."""
+"""The exceptions and warnings that a caller sees."""
 
 import inspect
 import warnings
@@ -22,7 +22,7 @@ class CaseWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning] = CaseWarning) -> None:
-    """From the line that called into fpsolve, however deep the cause lies."""
+    """Issue a warning at the line that called into fpsolve, however deep the cause lies."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("fpsolve", "contextlib"):
         frame, level = frame.f_back, level + 1
@@ -30,5 +30,6 @@ def warn(message: str, category: type[Warning] = CaseWarning) -> None:
 
 
 def warn_of(notes: Iterable[str]) -> None:
+    """Issue a `CaseWarning` for each distinct note, in order."""
     for note in dict.fromkeys(notes):
         warn(note)

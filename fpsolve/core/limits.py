@@ -1,4 +1,8 @@
-"""Sizes past which fpsolve refuses. docs/case-file.md lists them for users."""
+"""The sizes past which fpsolve refuses an input. docs/case-file.md lists them for users.
+
+They are set well above practical needs, so that a slip such as a wrong unit brings a message, and not a run that
+exhausts the memory or never ends.
+"""
 
 CASE_BYTES = 10_000_000
 TABLE_BYTES = 500_000_000
@@ -6,21 +10,25 @@ ARCHIVE_BYTES = 10_000_000_000
 TABLE_ROWS = 20_000_000
 FORMULA_CHARACTERS = 2_000
 FORMULA_DEPTH = 100
+"""How deeply the operations of a formula may nest."""
 COEFFICIENTS = 30
+"""The numbers in a list-valued key of a law or a geometry."""
 NODES = 100_000
 STEPS = 1_000_000
+"""The nodes of a grid, and the time steps of a solve."""
 NODE_STEPS = 80_000_000
-"""Nodes times steps that a user may set."""
+"""The product of the nodes and the steps that a user may set."""
 BREAKS = 2_000
-"""Times at which the coefficients of an equation jump or bend."""
+"""The times at which the coefficients of an equation jump or bend."""
 OUTPUT_TIMES = 10_000
 MOST_ASKED = 200
-"""Of those, so many are solved for exactly, and have their densities kept. The others are interpolated."""
+"""So many of the output times are solved for exactly, and have their densities kept. The others are interpolated."""
 INSPECTIONS = 200
 PROGRAMMES = 20
 RANDOM_INPUTS = 8
-"""Beside the flaw."""
+"""The random inputs of a case, not counting the initial flaw."""
 PHASES = 100
 CRACKS = 1_000
 SWEEP_ROWS = 1_000_000
 TOLERANCES = (1e-12, 0.1)
+"""The tightest and the loosest relative tolerance."""

@@ -5,14 +5,15 @@ from functools import cached_property
 
 
 class PickledWhole:
-    """Its attributes go through cloudpickle, which takes a function that has no importable name by value."""
+    """A base class whose attributes are pickled by cloudpickle, which can store a lambda or a closure."""
 
     def __getstate__(self) -> bytes:
         import cloudpickle
 
         # What is cached can be worked out again, and may lead back to this object.
         cached = {name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)}
-        state: bytes = cloudpickle.dumps({name: own for name, own in vars(self).items() if name not in cached})
+        attributes = {name: value for name, value in vars(self).items() if name not in cached}
+        state: bytes = cloudpickle.dumps(attributes)
         return state
 
     def __setstate__(self, state: bytes) -> None:

@@ -1,5 +1,6 @@
-"""Array helpers that every layer shares: Gauss rules on panels and local interpolation."""
+"""Array helpers that every layer shares: Gauss rules, local interpolation, extrapolation and sums in groups."""
 
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -18,21 +19,19 @@ LARGEST = 1e100
 NEARLY = 1e-12
 """A value is kept short of a pole by this share: far above rounding, and far below any tolerance."""
 TINY = 1e-300
-"""Stands for zero in a logarithm or a divisor."""
+"""This stands for zero in a logarithm or a divisor."""
 
 
 def floats(values: ArrayLike) -> Array:
     return np.asarray(values, dtype=float)
 
 
-def numbers(given: Any, name: str) -> Array:
-    """`floats`, for what a user gave."""
-    try:
-        if given is None or isinstance(given, str):
-            raise TypeError
-        return floats(given)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} is {given!r:.60}; it must be a number, or an array of numbers") from None
+def numbers(argument: Any, name: str) -> Array:
+    """Return a user's argument as an array of floats, or refuse it by its name."""
+    if argument is not None and not isinstance(argument, str):
+        with suppress(TypeError, ValueError):
+            return floats(argument)
+    raise InputError(f"{name} is {argument!r:.60}; it must be a number, or an array of numbers")
 
 
 @cache
@@ -42,7 +41,19 @@ def _unit_rule(count: int) -> tuple[Array, Array]:
 
 
 def gauss_panels(breaks: Array, count: int) -> tuple[Array, Array]:
-    """Gauss-Legendre nodes and weights, shaped (..., panel, count), between breaks on the last axis."""
+    """Return a composite Gauss-Legendre rule.
+
+    Parameters
+    ----------
+    breaks : (..., panel + 1) array
+        The ends of the panels.
+    count : int
+        The number of nodes in each panel.
+
+    Returns
+    -------
+    nodes, weights : (..., panel, count) array
+    """
     nodes, weights = _unit_rule(count)
     widths = np.diff(breaks)[..., None]
     return breaks[..., :-1, None] + widths * nodes, widths * weights
@@ -51,65 +62,115 @@ def gauss_panels(breaks: Array, count: int) -> tuple[Array, Array]:
 def lagrange_stencils(
     knots: Array, points: Array, count: int, first: ArrayLike = 0, last: ArrayLike | None = None, slopes: bool = False
 ) -> tuple[Array, Array]:
-    """Indices and weights, shaped (..., count), that interpolate at points from the nearest knots, or give `slopes`.
+    """Return stencils for Lagrange interpolation at some points, each from its nearest knots.
 
-    Each point uses only the knots numbered from its `first` to its `last`. If those are fewer, the other weights are 0.
+    Parameters
+    ----------
+    knots : (knot,) array
+        The rising positions at which values are known.
+    points : (...) array
+        The positions at which they are wanted.
+    count : int
+        The number of knots in a stencil.
+    first, last : int or (...) integer array
+        The indices of the first and the last knot that each point may use. By default it may use any.
+    slopes : bool
+        Whether to give the derivative of the interpolant, in place of its value.
+
+    Returns
+    -------
+    indices, weights : (..., count) array
+        The result is `(weights * values[indices]).sum(axis=-1)`. If a point may use fewer than `count` knots, its
+        other weights are 0.
     """
-    top = np.asarray(len(knots) - 1 if last is None else last)
-    start = np.maximum(np.minimum(np.searchsorted(knots, points) - count // 2, top + 1 - count), first)
+    last = np.asarray(len(knots) - 1 if last is None else last)
+    centred = np.searchsorted(knots, points) - count // 2
+    start = np.maximum(np.minimum(centred, last + 1 - count), first)
     wanted = start[..., None] + np.arange(count)
-    used, indices = wanted <= top[..., None], np.minimum(wanted, top[..., None])
+    used = wanted <= last[..., None]
+    indices = np.minimum(wanted, last[..., None])
     near = knots[indices]
+
+    # The weight of knot i is the product of (x − x_j) / (x_i − x_j) over the other knots j, which are the last axis.
     others = ~np.eye(count, dtype=bool) & used[..., None, :] & used[..., None]
     gaps = np.where(others, near[..., :, None] - near[..., None, :], 1.0)
-    # A polynomial's slope is the imaginary part of its value a tiny step off the real line.
+    # Complex-step differentiation: a polynomial's slope is the imaginary part of its value just off the real line.
     step = 1j / LARGEST * (near[..., -1:] - near[..., :1]) if slopes else 0.0
-    weights = np.where(others, (points[..., None] + step - near)[..., None, :] / gaps, 1.0).prod(axis=-1) * used
+    distances = points[..., None] + step - near
+    weights = np.where(others, distances[..., None, :] / gaps, 1.0).prod(axis=-1) * used
     return indices, (weights.imag / np.imag(step) if slopes else weights)
 
 
 def stencil_matrix(indices: Array, weights: Array, columns: int) -> Any:
-    """Stencils shaped (point, count), as a sparse matrix with one row for each point."""
+    """Return stencils shaped (point, count) as a sparse matrix shaped (point, columns)."""
     rows = np.arange(0, indices.size + 1, indices.shape[1])
     return csr_array((weights.ravel(), indices.ravel(), rows), shape=(len(indices), columns))
 
 
 def running_sum(panels: Array) -> Array:
-    """From 0, the sums of values shaped (panel, point) up to the end of each panel."""
+    """Return the sum of values shaped (panel, point) up to each break, shaped (panel + 1,) and starting at 0."""
     return floats(np.cumulative_sum(panels.sum(axis=-1), include_initial=True))
 
 
 def subdivide(mesh: Array, parts: int) -> Array:
-    """The mesh with each interval cut into equal parts."""
+    """Return a one-dimensional mesh with each interval cut into equal parts."""
     inner = mesh[:-1, None] + np.diff(mesh)[:, None] * (np.arange(parts) / parts)
     return np.append(inner.ravel(), mesh[-1])
 
 
 def level_off(values: Array, start: float, reach: float) -> Array:
-    """The values up to `start`. Above it they bend over, with six smooth derivatives, towards start + reach."""
-    levelled, above = np.array(values, dtype=float), values > start
-    past = np.minimum((levelled[above] - start) / reach, LARGEST ** (1 / 6))
-    levelled[above] = start + reach * past / np.cbrt(np.sqrt(1 + (past * past * past) ** 2))
+    """Saturate values smoothly: those above `start` bend over towards start + reach, and the others are unchanged.
+
+    The excess x, in units of `reach`, becomes x / (1 + x⁶)^(1/6), which leaves six derivatives continuous at `start`.
+    """
+    levelled = np.array(values, dtype=float)
+    above = values > start
+    excess = np.minimum((levelled[above] - start) / reach, LARGEST ** (1 / 6))
+    levelled[above] = start + reach * excess / np.cbrt(np.sqrt(1 + (excess * excess * excess) ** 2))
     return levelled
 
 
 def extrapolated(fine: Array, coarse: Array, order: int = 2) -> Array:
-    """Richardson's value, from results with a spacing and with twice that spacing, whose error is of this order."""
+    """Return the Richardson extrapolation of results at one spacing and at twice it, whose error is of this order."""
     return floats(fine + (fine - coarse) / (2**order - 1))
 
 
 def ranks(counts: Array) -> tuple[Array, Array]:
-    """For groups of some sizes laid end to end, return each member's group and its place in that group."""
+    """Number the members of groups that are laid end to end.
+
+    Parameters
+    ----------
+    counts : (group,) integer array
+        The size of each group.
+
+    Returns
+    -------
+    group, rank : (member,) integer array
+        Each member's group, and its place in that group, from 0.
+    """
     group = np.repeat(np.arange(len(counts)), counts)
-    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+    firsts = np.cumsum(counts) - counts
+    return group, np.arange(len(group)) - firsts[group]
 
 
 def accumulate_in_groups(operation: np.ufunc, values: Array, group: Array) -> Array:
     """Return the running sum or maximum within each run of equal `group`.
 
     It doubles its reach in each pass (Hillis and Steele, 1986), so a small group keeps its digits beside a huge one.
+
+    Parameters
+    ----------
+    operation : ufunc
+        An associative operation, such as `np.add` or `np.maximum`.
+    values, group : (member,) array
+        The values, and the group of each. The members of a group are adjacent.
+
+    Returns
+    -------
+    (member,) array
     """
-    values, reach = values.copy(), 1
+    values = values.copy()
+    reach = 1
     while (same := group[reach:] == group[:-reach]).any():
         values[reach:] = np.where(same, operation(values[reach:], values[:-reach]), values[reach:])
         reach *= 2

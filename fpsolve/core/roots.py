@@ -1,4 +1,4 @@
-"""Roots of many equations at once, by Chandrupatla's bracketing method from SciPy; and the edge of a condition."""
+"""Bracketing searches for many unknowns at once: roots, and the point at which a condition starts to hold."""
 
 from collections.abc import Callable
 
@@ -9,10 +9,10 @@ from scipy.optimize.elementwise import find_root
 from fpsolve.core.quadrature import Array, floats
 
 PRECISION = 1e-12
-"""The relative precision of a root, unless another is asked for: near what the functions' own rounding allows."""
+"""The relative precision of a root, which is near what the rounding of the functions allows."""
 
 SECTIONS = 16
-"""A bracket of an edge is cut into so many at once."""
+"""`first_where` cuts a bracket into so many parts at once, so that one call does the work of four bisections."""
 
 
 def root(
@@ -23,30 +23,54 @@ def root(
     within: float = 0.0,
     residual: float = 0.0,
 ) -> Array:
-    """Each x from `low` to `high` at which `function(x, *arguments)` is zero, or NaN if its sign does not change.
+    """Solve `function(x, *arguments) = 0` elementwise, by Chandrupatla's method as SciPy's `find_root` has it.
 
-    The function is given flat arrays, of just the equations that are not yet solved. The search stops when x is known
-    to `within`, or the function is no larger than `residual`.
+    Parameters
+    ----------
+    function : callable
+        It is given flat arrays, of just the equations that are not yet solved.
+    low, high : array_like
+        The ends of each bracket.
+    *arguments : array_like
+        Further arguments of the function. They are broadcast with `low` and `high`.
+    within, residual : float
+        The search also stops once x is known to `within`, or the function is no larger than `residual`.
+
+    Returns
+    -------
+    array
+        The roots, in the broadcast shape. A root is NaN if the function has one sign at both ends of its bracket.
     """
     low, high, *columns = np.broadcast_arrays(floats(low), floats(high), *arguments)
     if not low.size:
         return floats(low)
     tolerances = {"xrtol": PRECISION, "xatol": within, "fatol": residual}
     flat = tuple(column.ravel() for column in columns)
-    found = find_root(function, (low.ravel(), high.ravel()), args=flat, tolerances=tolerances)
-    return np.where(found.success, found.x, np.nan).reshape(low.shape)
+    result = find_root(function, (low.ravel(), high.ravel()), args=flat, tolerances=tolerances)
+    return np.where(result.success, result.x, np.nan).reshape(low.shape)
 
 
 def scalar_root(function: Callable[[float], float], low: float, high: float, within: float) -> float:
-    """`root` for a function that takes one number at a time."""
+    """Return the `root` of a function that takes one number at a time."""
     return float(root(np.vectorize(function, otypes=[float]), low, high, within=within))
 
 
 def first_where(holds: Callable[[Array], Array], low: Array, high: Array, within: float) -> tuple[Array, Array]:
     """Bracket the first x from each `low` to its `high` at which a condition holds, to a width of `within`.
 
-    The condition is given many x at once, shaped (point, bracket), which suits one whose every call is dear.
-    Where it holds nowhere, the bracket closes on `high`.
+    Parameters
+    ----------
+    holds : callable
+        The condition. It maps x shaped (point, bracket) to booleans of that shape, so it is called only a few times.
+    low, high : (bracket,) array
+        The ends of each bracket.
+    within : float
+        The width at which to stop.
+
+    Returns
+    -------
+    low, high : (bracket,) array
+        The narrowed brackets. Where the condition holds nowhere, the bracket closes on `high`.
     """
     brackets = np.arange(len(low))
     while (high - low).max() > within:

@@ -8,6 +8,7 @@ Item = TypeVar("Item")
 
 
 def watch(items: Iterable[Item], total: int | None, what: str, delay: float = 1.5) -> Iterable[Item]:
+    """Return the items, with a progress bar labelled `what` that appears after `delay` seconds."""
     if sys.stderr is None or not sys.stderr.isatty():
         return items
     from tqdm import tqdm

@@ -1,4 +1,7 @@
-"""The time to failure as an engine gives it: Q, f and their errors at any time, and the time at which Q has a value."""
+"""The time to failure as an engine gives it: Q, f and their errors at any time, and the time at which Q has a value.
+
+Q is the probability of failure by a time, f = dQ/dt is its density, and R = 1 − Q is the reliability.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
@@ -19,7 +22,7 @@ REQUIRED, AIMED = 1e-2, 1e-4
 """With no tolerance set, Q must reach the first relative error, and goes on towards the second while that is cheap."""
 
 SAME_TIME = 1e-12
-"""Times within this share of each other are one, but for rounding."""
+"""Two times that differ by less than this share are the same time, but for rounding."""
 
 CERTAIN = 1e-8
 """Failure is all but certain once less than this survives."""
@@ -31,7 +34,7 @@ ALARM = (3.0, 100.0)
 """No warning comes below the first of these multiples of the tolerance, and one always comes above the second."""
 
 KNOWN = 30.0
-"""A probability serves as a denominator only if it is this many times its error."""
+"""A probability serves as a denominator only if it is this many times its error, so the quotient is right to 3%."""
 
 STEP_POWER = 1e5
 """A Q that rises faster than this power of the time is a step, and its value at the step itself says nothing."""
@@ -44,7 +47,19 @@ SOLVE_FURTHER = "solve again with a later `until`, which in a case is report.unt
 
 @dataclass(frozen=True)
 class Probabilities:
-    """Q, 1 − Q, f and the share still in service at some times, with absolute errors. `error` is that of Q."""
+    """The probabilities at some times, with their absolute errors. Each array has the shape of the times.
+
+    Attributes
+    ----------
+    failed, surviving : array
+        Q and 1 − Q. Both are kept, so that whichever is small keeps its digits.
+    density : array
+        f, per unit of time.
+    in_service : array
+        The share of the parts that have neither failed nor been retired.
+    error, density_error, in_service_error : array
+        The errors of Q, of f and of the share in service.
+    """
 
     failed: Array
     surviving: Array
@@ -52,7 +67,6 @@ class Probabilities:
     error: Array
     density_error: Array
     in_service: Array
-    """The share of the parts that have neither failed nor been retired."""
     in_service_error: Array
 
     @classmethod
@@ -90,9 +104,11 @@ class PassageTime(PickledWhole, ABC):
 
         Q, f and the hazard are usually asked for one after another, so the last answer is kept.
         """
-        times, last = numbers(t, "a time").copy(), self._last
+        times = numbers(t, "a time").copy()
+        last = self._last
         if last is None or not np.array_equal(times, last[0]):
-            last = self._last = times, self._evaluate(times)
+            last = times, self._evaluate(times)
+            self._last = last
         return Probabilities(*(values.copy() for values in vars(last[1]).values()))
 
     def times_at(self, failed: Array, surviving: Array | None = None) -> Array:
@@ -104,19 +120,27 @@ class PassageTime(PickledWhole, ABC):
             The values of Q.
         surviving : (probability,) array, optional
             1 − Q, from a caller who knows it to more digits.
+
+        Returns
+        -------
+        (probability,) array
         """
         if not len(failed):
             return failed
-        asked, last = floats([failed, 1 - failed if surviving is None else surviving]), self._last_lives
-        # A run looks at its lives to warn of them, and its report then asks again.
+        asked = floats([failed, 1 - failed if surviving is None else surviving])
+        # A run looks at its lives to warn of them, and its report then asks again, so the last answer is kept.
+        last = self._last_lives
         if last is None or not np.array_equal(asked, last[0]):
-            last = self._last_lives = asked, self._invert(*asked)
+            last = asked, self._invert(*asked)
+            self._last_lives = last
         return last[1].copy()
 
     def time_errors(self, times: Array) -> Array:
-        """Return how far the numerical error of Q could move each of some times at which Q has a given value."""
-        chances = self.at(times)
-        shifts = np.divide(chances.error, chances.density, out=np.zeros(times.shape), where=chances.density > 0)
+        """Return the absolute errors of some lives from `times_at`: the error of Q over its slope, and rounding."""
+        probabilities = self.at(times)
+        shifts = np.divide(
+            probabilities.error, probabilities.density, out=np.zeros(times.shape), where=probabilities.density > 0
+        )
         return floats(shifts + TIME_ROUNDING * times)
 
     @property
@@ -140,20 +164,24 @@ class PassageTime(PickledWhole, ABC):
         return times, self.at(times).failed
 
     def _evaluate(self, times: Array) -> Probabilities:
+        """Evaluate `_probabilities` in chunks. A time past `until` is allowed only if failure is certain by then."""
         flat = times.ravel()
         if not (flat >= 0).all():
             raise InputError(f"a time must be 0 or more, not {flat[~(flat >= 0)][0]:g}")
+        within = np.minimum(flat, self.until)
         starts = range(0, len(flat), self._chunk)
-        chunks = [self._probabilities(np.minimum(flat[i : i + self._chunk], self.until)) for i in starts]
-        names = [field.name for field in fields(Probabilities)]
-        chances = Probabilities(*(np.concatenate([[], *(getattr(chunk, name) for chunk in chunks)]) for name in names))
+        chunks = [self._probabilities(within[start : start + self._chunk]) for start in starts]
 
+        def joined(name: str) -> Array:
+            return np.concatenate([np.empty(0), *(getattr(chunk, name) for chunk in chunks)])
+
+        probabilities = Probabilities(*(joined(field.name) for field in fields(Probabilities)))
         late = flat > self.until * (1 + SAME_TIME)
-        if (np.abs(chances.surviving[late]) > np.maximum(CERTAIN, chances.error[late])).any():
+        if (np.abs(probabilities.surviving[late]) > np.maximum(CERTAIN, probabilities.error[late])).any():
             raise InputError(f"time {flat.max():g} is past the end of the solution at {self.until:g}; {SOLVE_FURTHER}")
-        chances.error[late] += np.abs(chances.surviving[late])
-        chances.density[late] = 0.0
-        return Probabilities(*(values.reshape(times.shape) for values in vars(chances).values()))
+        probabilities.error[late] += np.abs(probabilities.surviving[late])
+        probabilities.density[late] = 0.0
+        return Probabilities(*(values.reshape(times.shape) for values in vars(probabilities).values()))
 
     def _invert(self, failed: Array, surviving: Array) -> Array:
         """Bracket each time between two landmarks, and find it from the log-odds, which are nearly straight there."""
@@ -164,8 +192,8 @@ class PassageTime(PickledWhole, ABC):
         after = after[bracketed]
 
         def excess(t: Array, wanted: Array) -> Array:
-            chances = self.at(t)
-            return floats(_log_odds(chances.failed, chances.surviving) - wanted)
+            probabilities = self.at(t)
+            return floats(_log_odds(probabilities.failed, probabilities.surviving) - wanted)
 
         low, high = landmarks[after - 1], landmarks[after]
         crossings = root(excess, low, high, _log_odds(failed, surviving)[bracketed], residual=SAME_TIME)

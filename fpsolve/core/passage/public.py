@@ -34,8 +34,10 @@ class Passage(PickledWhole):
     tolerance: float
 
     def __init__(self, solved: PassageTime, further: Further | None = None) -> None:
-        self._solved, self._further = solved, further
-        self.until, self.tolerance = solved.until, solved.tolerance
+        self._solved = solved
+        self._further = further
+        self.until = solved.until
+        self.tolerance = solved.tolerance
 
     def cdf(self, t: ArrayLike) -> Values:
         """The probability of failure by a time, Q(t).
@@ -110,9 +112,9 @@ class Passage(PickledWhole):
         float or ndarray
             Per unit of time. NaN where so little survives that R is lost in its error.
         """
-        chances = _checked(self._solved, t)
-        known = chances.surviving > np.maximum(KNOWN * chances.error, FLOOR)
-        return np.where(known, chances.density / np.where(known, chances.surviving, 1.0), np.nan)[()]
+        probabilities = _checked(self._solved, t)
+        known = probabilities.surviving > np.maximum(KNOWN * probabilities.error, FLOOR)
+        return np.where(known, probabilities.density / np.where(known, probabilities.surviving, 1.0), np.nan)[()]
 
     def nines(self, t: ArrayLike) -> Values:
         """The reliability as a count of nines, −log10 Q.
@@ -127,9 +129,9 @@ class Passage(PickledWhole):
         float or ndarray
             Infinite where Q is lost in its error.
         """
-        chances = self._solved.at(t)
-        known = chances.failed > chances.error
-        return np.where(known, -np.log10(np.where(known, chances.failed, 1.0)), np.inf)[()]
+        probabilities = self._solved.at(t)
+        known = probabilities.failed > probabilities.error
+        return np.where(known, -np.log10(np.where(known, probabilities.failed, 1.0)), np.inf)[()]
 
     def ppf(self, probability: ArrayLike) -> Values:
         """The first time at which Q reaches a probability.
@@ -182,7 +184,7 @@ class Passage(PickledWhole):
         float
             NaN, with a `CaseWarning`, if too many parts outlast the solution for it to be known.
         """
-        return self._whole.told(self._whole.mean, "mean")
+        return self._whole.checked(self._whole.mean, "mean")
 
     def std(self) -> float:
         """The standard deviation of the time to failure.
@@ -192,7 +194,7 @@ class Passage(PickledWhole):
         float
             NaN, with a `CaseWarning`, if too many parts outlast the solution for it to be known.
         """
-        return self._whole.told(self._whole.std, "standard deviation")
+        return self._whole.checked(self._whole.std, "standard deviation")
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Values:
         """Draw times to failure at random.
@@ -240,26 +242,39 @@ def _checked_lives(passage: PassageTime, failed: Array, surviving: Array) -> Arr
     """Return the times at which Q has some values, and warn of one that is far less accurate than was asked."""
     times = passage.times_at(failed.ravel(), surviving.ravel())
     reached = times[np.isfinite(times)]
-    chances = passage.at(reached)
-    _checked(passage, reached[chances.error > passage.tolerance * chances.density * reached])
+    probabilities = passage.at(reached)
+    # Where Q is steep, even a large error in it leaves the time within the tolerance.
+    uncertain = probabilities.error > passage.tolerance * probabilities.density * reached
+    _checked(passage, reached[uncertain])
     return times.reshape(failed.shape)
 
 
 def _checked(passage: PassageTime, t: ArrayLike) -> Probabilities:
     """Return the probabilities at some times, and warn of a Q that is far less accurate than was asked."""
-    chances = passage.at(t)
-    relative_errors = chances.error / np.maximum(np.abs(chances.failed), FLOOR)
+    probabilities = passage.at(t)
+    relative_errors = probabilities.error / np.maximum(np.abs(probabilities.failed), FLOOR)
     if (relative_errors > passage.alarm).any():
-        warn(
-            f"at time {floats(t).flat[relative_errors.argmax()]:g} the probability has an estimated relative error "
-            f"of {relative_errors.max():.1g}, above the tolerance",
-            AccuracyWarning,
-        )
-    return chances
+        worst = relative_errors.argmax()
+        time, failed, error = floats(t).flat[worst], probabilities.failed.flat[worst], probabilities.error.flat[worst]
+        warn(_uncertain(time, failed, error), AccuracyWarning)
+    return probabilities
 
 
-def _as_probabilities(given: ArrayLike) -> Array:
-    wanted = numbers(given, "a probability")
-    if not ((wanted > 0) & (wanted < 1)).all():
-        raise InputError(f"a probability must lie between 0 and 1, not {wanted}; 99.9% is 0.999")
-    return wanted
+def _uncertain(time: float, failed: float, error: float) -> str:
+    """Return the warning for a Q with a large absolute error."""
+    if failed > max(error, FLOOR):
+        amount = f"is {failed:.3g}, and is uncertain by {float(f'{100 * error / failed:.2g}'):g}%"
+    else:
+        amount = f"is uncertain, and may be as high as {min(max(failed, 0.0) + error, 1.0):.2g}"
+    return (
+        f"the probability of failure at time {time:g} {amount}. If `nodes` or `steps` are set, raise them; if a case's "
+        "report.at lacks this time, add it. Otherwise allow for that error"
+    )
+
+
+def _as_probabilities(argument: ArrayLike) -> Array:
+    values = numbers(argument, "a probability")
+    outside = ~((values > 0) & (values < 1))
+    if outside.any():
+        raise InputError(f"a probability must lie between 0 and 1, not {values[outside][0]:g}; 99.9% is 0.999")
+    return values

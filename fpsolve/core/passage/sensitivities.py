@@ -16,32 +16,39 @@ from fpsolve.core.quadrature import Array, floats
 MIXING_STEPS = 4
 """A mixture is summed over so many steps in each gap of its table."""
 SHIFT = 0.01
-"""Of the normal score. A one-sided difference then errs by under 0.005."""
+"""The step of a one-sided difference in a normal score. The slope then errs by under 0.005."""
 
 
 @dataclass(frozen=True)
 class Sensitivities:
-    """They are smooth in the reliability index, so they are kept against Q and not against the time."""
+    """A table of each input's mean normal score among the failed parts.
+
+    The scores are smooth in the reliability index, −Φ⁻¹(Q), so they are tabulated against Q and not against the time.
+    """
 
     failed: Array
-    """Rising."""
+    """The rising values of Q, shaped (row,)."""
     scores: dict[str, Array]
-    """By each input's dotted key."""
+    """The mean scores, shaped (row,), by each input's dotted key."""
 
     @classmethod
     def of(cls, failed: Array, scores: dict[str, Array]) -> "Sensitivities":
-        """From values at rising times, of which those with too few failures are left out."""
+        """Return the table of values at rising times, without those at which Q is too small or has not risen."""
         known = (failed > FLOOR / 10) & np.isfinite([failed, *scores.values()]).all(axis=0)
         failed = np.minimum(failed[known], 1 - FLOOR)
         rising = np.diff(np.maximum.accumulate(failed), prepend=0.0) > 0
-        return cls(failed[rising], {key: own[known][rising] for key, own in sorted(scores.items())})
+        return cls(failed[rising], {key: column[known][rising] for key, column in sorted(scores.items())})
 
     def at(self, failed: Array) -> dict[str, Array]:
-        """NaN where Q is too small to tell."""
+        """Return each input's mean score at some values of Q, in their shape. It is NaN where Q is too small."""
         if not len(self.failed):
             return {key: np.full(failed.shape, np.nan) for key in self.scores}
-        index, known = ndtri(failed.clip(FLOOR, 1 - FLOOR)), ndtri(self.failed)
-        return {key: np.where(failed > FLOOR, np.interp(index, known, own), np.nan) for key, own in self.scores.items()}
+        wanted = ndtri(failed.clip(FLOOR, 1 - FLOOR))
+        rows = ndtri(self.failed)
+        return {
+            key: np.where(failed > FLOOR, np.interp(wanted, rows, column), np.nan)
+            for key, column in self.scores.items()
+        }
 
 
 def no_sensitivities() -> Sensitivities:
@@ -49,19 +56,34 @@ def no_sensitivities() -> Sensitivities:
 
 
 def of_mixture(failed: Array, parts: Sequence[tuple[Sensitivities, Array]], mix: Callable[..., Array]) -> Sensitivities:
-    """Where Q is built from the failures of some parts, each with its own Q at some times.
+    """Combine the sensitivities of the components from whose failures Q is built.
 
-    `mix` takes what each part gains from one of those times to the next, and adds it up as it does for Q.
+    Parameters
+    ----------
+    failed : (time,) array
+        Q of the whole.
+    parts : sequence of (Sensitivities, array)
+        Each component's sensitivities, and its Q at rising times.
+    mix : callable
+        It takes one array for each component, of increments between those times, and returns their total, shaped
+        (time,). It must be linear, and give the Q of the whole from the increments of the components' Q.
+
+    Returns
+    -------
+    Sensitivities
     """
-    if not parts[0][0].scores:
+    keys = parts[0][0].scores
+    if not keys:
         return no_sensitivities()
-    total = mix(*(np.diff(own, prepend=0.0) for _, own in parts))
+    total = mix(*(np.diff(part_failed, prepend=0.0) for _, part_failed in parts))
     scores = {}
-    for key in parts[0][0].scores:
-        gains = (
-            np.diff(own * np.nan_to_num(table.at(np.maximum(own, 2 * FLOOR))[key]), prepend=0.0) for table, own in parts
-        )
-        scores[key] = mix(*gains) / np.where(total > 0, total, np.nan)
+    for key in keys:
+        # Q times the mean score is a sum over the failures, so it mixes as Q does.
+        increments = []
+        for table, part_failed in parts:
+            mean_scores = np.nan_to_num(table.at(np.maximum(part_failed, 2 * FLOOR))[key])
+            increments.append(np.diff(part_failed * mean_scores, prepend=0.0))
+        scores[key] = mix(*increments) / np.where(total > 0, total, np.nan)
     return Sensitivities.of(failed, scores)
 
 

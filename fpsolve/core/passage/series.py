@@ -1,4 +1,4 @@
-"""The first of several independent failures."""
+"""A series system, which fails at the first of several independent failures."""
 
 from collections.abc import Sequence
 
@@ -12,39 +12,44 @@ NONE_LEFT = 1e-30
 
 
 class Series(PassageTime):
-    """R = Π R_j, over passages that each stand for a number of like members, the weakest first.
+    """The time to failure of a series system, whose reliability is the product of its members'.
 
-    f jumps at the times `stops`.
+    Parameters
+    ----------
+    members : sequence of (PassageTime, int)
+        Each kind of member, with how many there are. The weakest comes first, and gives the landmarks.
+    stops : sequence of float
+        The times at which f jumps.
     """
 
     def __init__(self, members: Sequence[tuple[PassageTime, int]], stops: Sequence[float] = ()) -> None:
-        self._members, self.jumps = members, floats(stops)
+        self._members = members
+        self.jumps = floats(stops)
         self.until = min(passage.until for passage, _ in members)
         self.tolerance = max(passage.tolerance for passage, _ in members)
 
     def landmarks(self) -> Array:
-        return np.unique(np.minimum(np.append(self._members[0][0].landmarks(), self.until), self.until))
+        weakest, _ = self._members[0]
+        return np.unique(np.minimum(np.append(weakest.landmarks(), self.until), self.until))
 
     def _probabilities(self, times: Array) -> Probabilities:
-        return _first_of([(passage.at(times), count) for passage, count in self._members])
+        # The members' ln R add up, and so do their hazards and the errors of both.
+        log_surviving, log_surviving_error, hazard, hazard_error = np.zeros((4, len(times)))
+        for passage, count in self._members:
+            member = passage.at(times)
+            surviving = np.maximum(member.surviving, NONE_LEFT)
+            from_failed = np.log1p(-np.minimum(member.failed, 0.5))
+            log_surviving += count * np.where(member.failed < 0.5, from_failed, np.log(surviving))
+            log_surviving_error += count * member.error / surviving
+            hazard += count * member.density / surviving
+            through_surviving = np.abs(member.density) * member.error / surviving
+            hazard_error += count * (member.density_error + through_surviving) / surviving
 
-
-def _positive(share: Array) -> Array:
-    return floats(np.maximum(share, NONE_LEFT))
-
-
-def _first_of(members: Sequence[tuple[Probabilities, int]]) -> Probabilities:
-    log_surviving, hazard, doubt, hazard_error = np.zeros((4, len(members[0][0].failed)))
-    for chances, count in members:
-        surviving = _positive(chances.surviving)
-        log_surviving += count * np.where(
-            chances.failed < 0.5, np.log1p(-np.minimum(chances.failed, 0.5)), np.log(surviving)
+        surviving = np.exp(log_surviving)
+        return Probabilities.of(
+            failed=-np.expm1(log_surviving),
+            surviving=surviving,
+            density=hazard * surviving,
+            error=log_surviving_error * surviving,
+            density_error=(hazard_error + np.abs(hazard) * log_surviving_error) * surviving,
         )
-        hazard += count * chances.density / surviving
-        doubt += count * chances.error / surviving
-        hazard_error += (
-            count * (chances.density_error + np.abs(chances.density) * chances.error / surviving) / surviving
-        )
-    surviving = np.exp(log_surviving)
-    density_error = (hazard_error + np.abs(hazard) * doubt) * surviving
-    return Probabilities.of(-np.expm1(log_surviving), surviving, hazard * surviving, doubt * surviving, density_error)
