@@ -166,7 +166,7 @@ def _fitted_case(case: Case, part: Part, growth_fit: GrowthFit, estimate_uncerta
     if isinstance(form, Spline):
         case = fitted.with_spline(case, part, form, values)
     elif isinstance(form, NamedLaw):
-        coefficients = {name: getattr(form.given, name) for name in ("C", "C_low") if hasattr(form.given, name)}
+        coefficients = {name: getattr(form.case_law, name) for name in ("C", "C_low") if hasattr(form.case_law, name)}
         constants = coefficients | form.constants(values)
     scatter = growth_fit.scatter.value if growth_fit.scatter else 0.0
     return fitted.with_estimates(case, constants, scatter, growth_fit.noise.value, estimate_uncertainty)
@@ -179,11 +179,11 @@ def _diagnostics(growth_fit: GrowthFit, estimate_uncertainty: Uncertainty) -> di
         "specimens": len(readings.specimens),
         "readings": sum(len(specimen.cycles) for specimen in readings.specimens),
         "conditions": len(readings.tests.cracks),
-        "reading_error": float(np.sqrt(readings.misreading)),
-        "block": curve.ladder.chosen.blocks.size,
-        "noise_by_block": {rung.blocks.size: rung.noise for rung in curve.ladder.rungs},
+        "reading_error": float(np.sqrt(readings.reading_variance)),
+        "block": curve.blocking.chosen.blocks.size,
+        "noise_by_block": {block_noise.blocks.size: block_noise.noise for block_noise in curve.blocking.block_noises},
         "lack_of_fit": {**asdict(lack_of_fit), "flagged": lack_of_fit.flagged} if lack_of_fit else None,
-        "safe_life_ratio": estimate_uncertainty.lengthening,
+        "safe_life_ratio": estimate_uncertainty.safe_life_ratio,
     }
     if isinstance(curve.form, Spline):
         diagnostics["knots"] = len(curve.form.knots)

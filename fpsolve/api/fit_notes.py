@@ -41,8 +41,8 @@ def about_the_estimates(fit: GrowthFit, unit: str, uncertainty: Uncertainty, wri
     yield from _scatter(fit, written)
     yield from _noise(fit, unit, written)
     yield from _lack_of_fit(fit, unit)
-    if uncertainty.lengthening > MUCH_LONGER and not written:
-        factor = f"about {uncertainty.lengthening:.2g}" if uncertainty.lengthening < 100 else "over 100"
+    if uncertainty.safe_life_ratio > MUCH_LONGER and not written:
+        factor = f"about {uncertainty.safe_life_ratio:.2g}" if uncertainty.safe_life_ratio < 100 else "over 100"
         yield (
             f"the fitted case takes its estimates as certain, which makes the life at a risk of {SAFE_RISK:g} "
             f"{factor} times as long; --uncertain writes their uncertainty too"
@@ -52,7 +52,7 @@ def about_the_estimates(fit: GrowthFit, unit: str, uncertainty: Uncertainty, wri
 def _inputs_not_fitted(source: Case, part: Part, fit: GrowthFit, held: list[str]) -> Iterator[str]:
     form = fit.curve.form
     if isinstance(form, NamedLaw):
-        undetermined = [name for name in constants_of(form.given) if name not in (*form.names, *held)]
+        undetermined = [name for name in constants_of(form.case_law) if name not in (*form.names, *held)]
         if undetermined:
             yield f"the readings do not fix {' or '.join(undetermined)}, so the case's values are kept"
 
@@ -145,13 +145,13 @@ def _scatter(fit: GrowthFit, uncertainty_written: bool) -> Iterator[str]:
 
 def _noise(fit: GrowthFit, unit: str, uncertainty_written: bool) -> Iterator[str]:
     if not uncertainty_written and fit.noise_if_exact and fit.noise_if_exact > MUCH_NOISIER * fit.noise.value:
-        reading_error = np.sqrt(fit.curve.readings.misreading)
+        reading_error = np.sqrt(fit.curve.readings.reading_variance)
         yield (
             f"the readings seem to have an error of {reading_error:.2g} {unit}, "
             "but are too coarse to tell that from uneven growth. If they are better than that, the risk is "
             f"understated; set model.noise = {fit.noise_if_exact:.3g} in the fitted case"
         )
-    if not fit.curve.ladder.settled:
+    if not fit.curve.blocking.settled:
         yield (
             "the noise had not settled at the longest blocks that these readings allow; it is extrapolated, to "
             f"{fit.noise.value:.3g} cycles. Readings over more of each crack's growth would pin it down"

@@ -56,7 +56,7 @@ def _within(key: str, name: object) -> str:
 
 def _name(value: Any) -> str:
     if isinstance(value, Renamed):
-        return str(value.given)
+        return str(value.variable)
     if family := getattr(getattr(value, "dist", None), "name", None):
         parameters = [*map(str, value.args), *(f"{name}={number}" for name, number in value.kwds.items())]
         return f"{family}({', '.join(parameters)})"
@@ -67,7 +67,7 @@ def _keys_of(distribution: Any) -> dict[str, Any] | None:
     if isinstance(distribution, Tabulated) and np.array_equal(distribution.left[1:], distribution.right[:-1]):
         density = np.append(distribution.left, distribution.right[-1])
         return {"distribution": "table", "values": distribution.values.tolist(), "density": density.tolist()}
-    return _keys_of_variable(distribution.given) if isinstance(distribution, Renamed) else _keys_of_frozen(distribution)
+    return _keys_of_variable(distribution.variable) if isinstance(distribution, Renamed) else _keys_of_frozen(distribution)
 
 
 def _keys_of_variable(variable: Any) -> dict[str, Any] | None:
