@@ -17,34 +17,54 @@ from fpsolve.model.part import Part
 from fpsolve.pde.coordinate import Coordinate
 
 MEDIAN_TOLERANCE = 1e-7
-"""Of the median crack's steps. Its life is then good to about as much where the law is smooth."""
+"""The integrator's tolerance for the median crack. Where the law is smooth, the life is about as accurate."""
 
 SAME_LIFE = 1e-4
-"""If the damage and the integrator differ by more, the measured tip rests or slides, and is no measure of the life."""
+"""The lives by the damage and by the integrator should agree to this fraction. If they do not, the measured tip is
+arrested for a time or slides along a threshold, and its length does not tell how much life is left."""
 
-INSTANT = 1e-3
-"""A crack has run away if it grows e-fold in this share of its life."""
+RUNAWAY_FRACTION = 1e-3
+"""A crack has run away if it grows e-fold within this fraction of its life."""
+
+SUSPECT_FRACTION = 1e-3
+"""A life is checked for plausibility only if the flaw takes this fraction of `LONGEST_LIFE` to grow e-fold."""
 
 
 @dataclass(frozen=True)
 class Crack:
+    """The crack of a part whose random inputs are all at their medians.
+
+    Attributes
+    ----------
+    part : Part
+        The part.
+    known : KnownCrack
+        The crack's growth in the first phase, as a function of its measured length.
+    limit : Quantiles
+        The length at which the part fails in the first phase, by whichever cause comes first. It may be random.
+    """
+
     part: Part
     known: KnownCrack
     limit: Quantiles
-    """The length at which the part has failed in its first phase, whichever of its causes comes first."""
 
     @classmethod
     def of(cls, part: Part) -> "Crack":
+        """Return a part's median crack. Refuse one that leaves a table, has failed already, or is implausibly slow."""
+        tolerance = ROUGH if part.is_population else PRECISE
+        # Every phase is checked. The first comes last, and is the one that is kept.
         for phase in reversed(range(len(part.phases))):
-            known = KnownCrack(part.in_phase(phase), ROUGH if part.is_population else PRECISE)
+            known = KnownCrack(part.in_phase(phase), tolerance)
             known.require_covered()
-            if median(limit := known.limit) <= known.start:
+            limit = known.limit
+            if median(limit) <= known.start:
+                when = f" in the phase from time {part.phases[phase].start:g}" if phase else ""
                 raise InputError(
-                    f"the limit, {median(limit):g}, is not above crack.initial, {known.start:g}; the part has failed "
-                    "already. Check the limit, the toughness and their units"
+                    f"the limit{when}, {median(limit):g}, is not above crack.initial, {known.start:g}; the part has "
+                    "failed already. Check the limit, the toughness, the loads and their units"
                 )
         crack = cls(part, known, limit)
-        crack._require_plausible()
+        crack._require_plausible_life()
         return crack
 
     @cached_property
@@ -53,7 +73,7 @@ class Crack:
 
     @cached_property
     def damage(self) -> Damage:
-        return Damage.of(self.known, floats([self.known.start, median(self.limit)]), float(at_score(self.limit, FAR)))
+        return Damage.of(self.known, self._start_and_limit, float(at_score(self.limit, FAR)))
 
     @cached_property
     def noise(self) -> NoiseTerms:
@@ -66,60 +86,78 @@ class Crack:
 
     @cached_property
     def one_solve(self) -> bool:
-        """Whether there is one crack to follow, whose measured length grows all the way to the limit."""
+        """Whether one Fokker-Planck solve will do: there is one crack, whose measured length grows to the limit."""
         if self.part.is_population or self.damage.stops(self.known.start, median(self.limit)):
             return False
         return self.path_error <= SAME_LIFE * self._life_by_damage
 
     @cached_property
     def path_error(self) -> float:
-        """How far in time the integration of two tips may have moved the failure of a known crack."""
-        return abs(self.known.time_to(median(self.limit)) - self._life_by_damage) if self.part.two_tips else 0.0
+        """An estimate of the error in the time of failure that comes from integrating two tips."""
+        if not self.part.two_tips:
+            return 0.0
+        return abs(self.known.time_to(median(self.limit)) - self._life_by_damage)
 
     @cached_property
     def life(self) -> float:
-        """The time in which the median crack reaches the median limit. It is infinite if the crack stops."""
+        """The time in which the crack reaches the median limit, or infinity if it is arrested."""
         return self._life_by_damage if self.one_solve else self.trajectory.life
 
     @property
-    def run_away_life(self) -> float:
-        """The time to the edge of the part or to infinity. It is infinite if the median crack gets to neither."""
-        ends = self.part.geometry.width < np.inf or self.trajectory.last_rate * self.trajectory.end > 1 / INSTANT
+    def runaway_life(self) -> float:
+        """The time in which the crack reaches the edge of the part or runs away, or infinity if it does neither."""
+        has_edge = self.part.geometry.width < np.inf
+        ends = has_edge or self.trajectory.last_rate * self.trajectory.end > 1 / RUNAWAY_FRACTION
         return self.trajectory.life if ends and self.known.longest.failure else np.inf
 
     @property
+    def runs_away_at_limit(self) -> bool:
+        """Whether a known crack with a smooth law speeds up so sharply at its limit that its noise is averaged."""
+        return bool(self.one_solve and self.known.smooth and self.noise.averaged)
+
+    @property
     def arrest(self) -> float | None:
-        """The length at which the median crack stops for good, if it does."""
+        """The length at which the crack is arrested for good, or None if it fails."""
         if self.life < np.inf:
             return None
-        return float(self.known.function.measured(*self.trajectory.at(floats(self.trajectory.end))))
+        a, c = self.trajectory.at(floats(self.trajectory.end))
+        return float(self.known.function.measured(a, c))
 
     def states(self, times: Array) -> tuple[Array, Array]:
-        """Return a and c of the median crack, at times up to its life."""
+        """Return a and c at some times up to the life, each in the shape of `times`."""
         if not self.one_solve:
             return self.trajectory.at(times)
-        return self.known.state(np.maximum(self.path.x(self.path.z(self.known.start) + times), self.known.start))
+        lengths = self.path.x(self.path.z(self.known.start) + times)
+        return self.known.state(np.maximum(lengths, self.known.start))
 
     @property
     def by_cycles(self) -> CycleLife | None:
-        """The life without the diffusion limit, for one known crack whose cycles can be summed."""
-        part, cycles = self.part, self.part.mechanics.cycle_sum
-        if cycles is None or not self.one_solve or part.others:
+        """The life without the diffusion limit, or None unless one known crack grows to a fixed limit."""
+        part = self.part
+        cycles = part.mechanics.cycle_sum
+        if cycles is None or not self.one_solve:
             return None
-        if part.fracture.overloaded or part.initiation or is_random(self.limit):
+        if part.others or part.fracture.overloaded or part.initiation or is_random(self.limit):
             return None
-        first, last = self.known.per_cycle(floats([self.known.start, median(self.limit)]))[0]
-        return CycleLife(cycles.merged(), self.life, float(np.log(last / first)), self.known.cycle_rate)
+        growth, _ = self.known.per_cycle(self._start_and_limit)
+        log_gain = float(np.log(growth[1] / growth[0]))
+        return CycleLife(cycles.merged(), self.life, log_gain, self.known.cycle_rate)
+
+    @property
+    def _start_and_limit(self) -> Array:
+        return floats([self.known.start, median(self.limit)])
 
     @cached_property
     def _life_by_damage(self) -> float:
-        return float(np.diff(self.path.z([self.known.start, median(self.limit)]))[0])
+        at_start, at_limit = self.path.z(self._start_and_limit)
+        return float(at_limit - at_start)
 
-    def _require_plausible(self) -> None:
-        growth = self.known.per_cycle(np.geomspace(self.known.start, median(self.limit)))[0][0]
-        slow = 0 < growth < self.known.start / (INSTANT * LONGEST_LIFE)
-        if slow and self.life * self.known.cycle_rate >= LONGEST_LIFE:
+    def _require_plausible_life(self) -> None:
+        # Evaluating the whole range of lengths also refuses a geometry factor that is negative on the way.
+        growth, _ = self.known.per_cycle(np.geomspace(self.known.start, median(self.limit)))
+        suspect = 0 < growth[0] < self.known.start / (SUSPECT_FRACTION * LONGEST_LIFE)
+        if suspect and self.life * self.known.cycle_rate >= LONGEST_LIFE:
             raise InputError(
                 f"a life of over {LONGEST_LIFE:g} cycles is physically implausible; "
-                "check material.C, rate_unit and K_unit"
+                "check material.C, material.rate_unit and material.K_unit"
             )

@@ -1,4 +1,15 @@
-"""The life of a crack cycle by cycle, without the diffusion limit."""
+"""The life of a crack cycle by cycle, without the diffusion limit.
+
+The damage after n cycles is a sum of n independent increments, and the crack has failed once that sum reaches a target.
+The tail of the sum comes from the saddle-point formula of Lugannani and Rice. With K the cumulant generating function
+of one increment, the saddle point θ solves n K′(θ) = target, and
+
+    Q = Φ(−w) + φ(w) (1/u − 1/w),    w = sign(θ) √(2 (θ target − n K(θ))),    u = θ √(n K″(θ)).
+
+Damage is counted in mean cycles. A cycle grows the crack at the rate g that holds at its start, so it does a little
+less damage than its size: less by half its square times g′. The target and the increments allow for that to first
+order.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,85 +23,109 @@ from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
 from fpsolve.core.roots import root
 from fpsolve.model.loading.cycles import CycleSum
 
-STEEPEST_TILT = 30.0
-"""The largest cycle is made at most e^30 times likelier. A tail that needs more is beyond any that is reported."""
+LARGEST_EXPONENT = 30.0
+"""θ times the largest increment is held within this. A tail that needs more is beyond any that is reported."""
+
 NEAR_THE_MEAN = 1e-2
-"""Within this normal score of the mean, the formula's limit is more accurate than its rounding."""
+"""Where |w| is smaller than this, rounding spoils 1/u − 1/w, and its limit at the mean is used instead."""
+
 FARTHEST_SCORE = 20.0
-"""Lives are sought within about this many standard deviations of the mean."""
+"""Lives are sought within about this many standard deviations of the mean, which covers any probability above 1e-88."""
 
 
 @dataclass(frozen=True)
 class CycleLife:
-    """The time in which such a sum takes a crack to its limit, by the saddle-point formula of Lugannani and Rice.
+    """The distribution of the time in which a sum of cycles takes a crack to its limit.
 
-    A cycle uses the rate at its start, so it does a little less damage than its size: half its square times g′.
-    Both the target and the steps are corrected for that, to first order.
+    Attributes
+    ----------
+    cycles : CycleSum
+        The growth that each level of the spectrum gives, and its probability.
+    life : float
+        The deterministic life, in the case's unit of time.
+    log_gain : float
+        ln(g(limit) / g(start)), where g is the mean growth in a cycle.
+    cycle_rate : float
+        The number of cycles in a unit of time.
     """
 
     cycles: CycleSum
     life: float
-    """The deterministic life, in the case's unit of time."""
     log_gain: float
-    """ln g(limit)/g(start)."""
     cycle_rate: float
 
     def cdf(self, times: ArrayLike) -> Array:
+        """Return the probability of failure by each time, in the shape of `times`."""
+
+        def excess_damage(theta: Array, count: Array) -> Array:
+            return self._tilted_mean(theta) * count - self._target
+
         counts = floats(times) * self.cycle_rate
-        tilts = root(lambda tilt, count: self._mean(tilt) * count - self._target, *self._tilts, counts)
-        return np.where(np.isnan(tilts), counts > self._target, self._tail(np.nan_to_num(tilts)))
+        theta = root(excess_damage, *self._theta_range, counts)
+        # With no saddle point in range, the time is so far out in a tail that Q is 0 or 1.
+        return np.where(np.isnan(theta), counts > self._target, self._tail(np.nan_to_num(theta)))
 
     def ppf(self, probabilities: ArrayLike) -> Array:
-        """Each tilt is the saddle point of one number of cycles, so the search is over tilts."""
+        """Return the time at which each probability of failure is reached, in the shape of `probabilities`."""
         if self.cycles.variance < NEARLY:
             return np.full(np.shape(probabilities), self._target / self.cycle_rate)
 
-        def excess(tilt: Array, wanted: Array) -> Array:
-            return floats(np.log(np.maximum(self._tail(tilt), TINY) / wanted))
+        def log_ratio(theta: Array, probability: Array) -> Array:
+            return floats(np.log(np.maximum(self._tail(theta), TINY) / probability))
 
-        reach = FARTHEST_SCORE / np.sqrt(self._target * self.cycles.variance)
-        tilts = root(excess, *np.clip(self._tilts, -reach, reach), floats(probabilities), within=NEARLY * reach)
-        return floats(self._target / self._mean(tilts) / self.cycle_rate)
+        # Each θ is the saddle point of one number of cycles, so the search is over θ.
+        widest = FARTHEST_SCORE / np.sqrt(self._target * self.cycles.variance)
+        low, high = np.clip(self._theta_range, -widest, widest)
+        theta = root(log_ratio, low, high, floats(probabilities), within=NEARLY * widest)
+        return floats(self._target / self._tilted_mean(theta) / self.cycle_rate)
 
     @cached_property
-    def _square(self) -> float:
+    def _mean_square(self) -> float:
         return float(self.cycles.shares @ self.cycles.steps**2)
 
     @cached_property
-    def _steps(self) -> Array:
-        steps = self.cycles.steps
-        return floats(steps + self.log_gain / (2 * self.life * self.cycle_rate) * (self._square * steps - steps**2))
+    def _increments(self) -> Array:
+        """The (level,) array of the damage that a cycle does, scaled so that its mean is 1."""
+        sizes = self.cycles.steps
+        half_mean_slope = self.log_gain / (2 * self.life * self.cycle_rate)
+        return floats(sizes + half_mean_slope * (self._mean_square * sizes - sizes**2))
 
     @property
     def _target(self) -> float:
-        return self.life * self.cycle_rate + self._square * self.log_gain / 2
+        """The sum of the increments at which the crack reaches its limit."""
+        return self.life * self.cycle_rate + self._mean_square * self.log_gain / 2
 
     @property
-    def _tilts(self) -> Array:
-        return floats([-1, 1]) * STEEPEST_TILT / float(self._steps.max())
+    def _theta_range(self) -> Array:
+        return floats([-1, 1]) * LARGEST_EXPONENT / float(self._increments.max())
 
-    def _mean(self, tilts: Array) -> Array:
-        return self._cumulants(tilts)[1]
+    def _tilted_mean(self, theta: Array) -> Array:
+        return self._generating_function(theta)[1]
 
-    def _cumulants(self, tilts: Array) -> tuple[Array, Array, Array]:
-        """One cycle's generating function, and its first two derivatives."""
-        steps, shares = self._steps, self.cycles.shares
-        exponents = tilts[..., None] * steps
-        weights = shares * np.exp(exponents)
-        excess, first, second = np.expm1(exponents) @ shares, weights @ steps, weights @ steps**2
+    def _generating_function(self, theta: Array) -> tuple[Array, Array, Array]:
+        """Return K, K′ and K″, each in the shape of `theta`, for a fixed or a Poisson number of cycles."""
+        increments, probabilities = self._increments, self.cycles.shares
+        exponents = theta[..., None] * increments
+        weights = probabilities * np.exp(exponents)
+        # These are M − 1, M′ and M″, where M is the moment generating function. A Poisson sum has K = M − 1.
+        excess = np.expm1(exponents) @ probabilities
+        first = weights @ increments
+        second = weights @ increments**2
         if not self.cycles.fixed:
             return excess, first, second
         total = weights.sum(axis=-1)
         return np.log1p(excess), first / total, second / total - (first / total) ** 2
 
-    def _tail(self, tilts: Array) -> Array:
-        """Q, after the number of cycles whose saddle point is each tilt."""
-        value, mean, variance = self._cumulants(tilts)
+    def _tail(self, theta: Array) -> Array:
+        """Return Q after the number of cycles whose saddle point is each `theta`."""
+        value, mean, variance = self._generating_function(theta)
         counts = self._target / mean
-        scores = np.sign(tilts) * np.sqrt(np.maximum(2 * (tilts * self._target - counts * value), 0.0))
-        third = self.cycles.shares @ (self._steps - self.cycles.fixed) ** 3
+        w = np.sign(theta) * np.sqrt(np.maximum(2 * (theta * self._target - counts * value), 0.0))
+        # The third cumulant is the third central moment for a fixed count, and the third raw moment for a Poisson one.
+        centre = 1.0 if self.cycles.fixed else 0.0
+        third_cumulant = self.cycles.shares @ (self._increments - centre) ** 3
         with np.errstate(all="ignore"):
-            correction = 1 / (tilts * np.sqrt(counts * variance)) - 1 / scores
-            at_the_mean = -third / (6 * variance**1.5 * np.sqrt(counts))  # There the formula is 0/0.
-        correction = np.where(np.abs(scores) < NEAR_THE_MEAN, at_the_mean, correction)
-        return floats(ndtr(-scores) + normal_density(scores) * correction)
+            u = theta * np.sqrt(counts * variance)
+            at_the_mean = -third_cumulant / (6 * variance**1.5 * np.sqrt(counts))
+            correction = np.where(np.abs(w) < NEAR_THE_MEAN, at_the_mean, 1 / u - 1 / w)
+        return floats(ndtr(-w) + normal_density(w) * correction)

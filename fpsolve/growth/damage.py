@@ -1,7 +1,8 @@
 """The damage z = ∫ dl / λg: the time that the mean crack takes to reach a length.
 
-It is measured from the limit, so it is negative before failure. Its slope against ln l, the pace l/λg, is integrated
-on pieces that are halved until a Gauss rule and a Newton-Cotes rule agree. On each piece ln l is then a quintic in z.
+Here g is the mean growth in a cycle, and λ is the number of cycles in a unit of time. z is measured from the limit, so
+it is negative before failure. Its slope dz/d(ln l) = l/λg is integrated adaptively, on panels in ln l that are halved
+until a Gauss rule and a Newton-Cotes rule agree. On each panel, ln l is then interpolated by a quintic in z.
 """
 
 from dataclasses import dataclass
@@ -20,174 +21,291 @@ from fpsolve.model.geometries.base import SAME_LENGTH
 from fpsolve.pde.coordinate import Coordinate
 
 DEGREE = 5
-NEWTON_COTES = floats([19, 75, 50, 50, 75, 19]) / 288
-"""The weights of the closed rule on a piece's own nodes."""
-GAUSS_POINTS = 3
-"""Between two nodes: exact to the same degree."""
-SMOOTH_TOLERANCE, ROUGH_TOLERANCE = 1e-11, 1e-9
-"""On each piece, as a share of the life that remains. A kink converges slowly, and its default tolerance is looser."""
-NEAR = 9.0
-"""Within so much of the limit in ln l lie all the cracks that matter, and the map's slope must be good too."""
-FIRST_WIDTHS = (0.2, 0.05)
-"""Of the pieces in ln l, far from the limit and near it."""
-STEEPEST, STEEP_HALVINGS = 0.12, 5
-"""A near piece is halved, up to so often, if ln(pace) changes by more over it. That keeps its slope to 1e-9."""
-KINKED = 1e-3
-"""Rules that differ by more than this share of a piece show that no polynomial fits it."""
-MOST_HALVED = 200
-"""If more pieces than this want halving at once, g has hundreds of kinks, and each is too small to matter."""
-MOST_KNOTS = 2000
-"""Further rows of a table are left to the halving."""
-INSET = NEARLY / 10
-"""A piece's ends are sampled this far inside it, so that they see its own side of a known jump."""
+"""The degree of the polynomial on each panel, which has one more node than this."""
 
-DORMANT = 1e-16
-"""A crack that does not grow is given this relative growth per cycle, to keep z finite."""
-LIVES = (1e-20, 1e30)
-"""In cycles. Outside this range the rates have overflowed, or a unit is wrong."""
+NEWTON_COTES = floats([19, 75, 50, 50, 75, 19]) / 288
+"""The weights of the closed Newton-Cotes rule on a panel's nodes."""
+
+GAUSS_POINTS = 3
+"""The number of Gauss points between two nodes, which makes that rule exact to the same degree."""
+
+SMOOTH_TOLERANCE, ROUGH_TOLERANCE = 1e-11, 1e-9
+"""The error allowed on each panel, as a fraction of the life that remains. A law with kinks gets the looser one,
+because a kink converges slowly and such a law is solved to a looser tolerance."""
+
+NEAR_RANGE = 9.0
+"""The cracks that matter lie within this distance of the limit in ln l. There the map's slope must be accurate too."""
+
+FAR_WIDTH, NEAR_WIDTH = 0.2, 0.05
+"""The widths in ln l of the first panels, outside that range and inside it."""
+
+STEEPEST, STEEP_HALVINGS = 0.12, 5
+"""A near panel is halved, up to so many times, while ln(dz/d ln l) changes by more than this across it. That keeps the
+map's slope accurate to 1e-9."""
+
+KINKED = 1e-3
+"""If the two rules differ by more than this fraction of a panel's damage, no polynomial fits that panel."""
+
+MOST_HALVED = 200
+"""Halving stops if more panels than this need it at once. Then g has hundreds of kinks, each too small to matter."""
+
+MOST_KNOTS = 2000
+"""At most this many rows of a table get a panel edge, which bounds the work. Further rows are left to the halving."""
+
+INSET = NEARLY / 10
+"""A panel's ends are sampled this far inside it in ln l, so that they fall on its side of a jump at the edge."""
+
+ARRESTED_GROWTH = 1e-16
+"""An arrested crack is given this relative growth in a cycle, to keep z finite."""
+
+FEWEST_CYCLES, MOST_CYCLES = 1e-20, 1e30
+"""A life outside this range means that the rates have overflowed, or that a unit is wrong."""
+
 FARTHEST = 1e3
 """The crack is followed to no more than this multiple of the limit."""
+
 PAST_THE_LIMIT = 0.8
-"""Past the limit it is followed for this share of the time that it has left, which stops short of any pole."""
+"""Past the limit, the crack is followed for this fraction of the time that it has left. That stops short of a pole."""
+
 TOP_SAMPLES = np.linspace(0, 1, 200)[:-1] ** 2
-"""Shares of that way in ln l. They crowd near the limit, where most of the time is spent."""
-AT_THE_END = 1e-5
-"""A limit within this share of where the model ends leaves no room past it."""
+"""That time is sampled at these fractions of the way in ln l. They crowd towards the limit, where most is spent."""
+
+NO_ROOM = 1e-5
+"""If the model ends within this fraction of the limit, the crack is not followed past the limit."""
 
 
-class Pieces(NamedTuple):
-    """Each array but `kinked` is shaped (piece, DEGREE + 1), and neighbouring pieces share their ends."""
+class Panels(NamedTuple):
+    """Panels in ln l, each with `DEGREE` + 1 evenly spaced nodes. Neighbouring panels share an end.
 
-    logs: Array
+    Attributes
+    ----------
+    log_lengths : (panel, node) array
+        ln l.
+    offsets : (panel, node) array
+        z from the start of the panel, which keeps its digits where z itself is huge.
+    rates, noises : (panel, node) arrays
+        The mean growth g in a cycle, and its noise ω.
+    kinked : (panel,) bool array
+        Whether g is too rough there for a polynomial.
+    """
+
+    log_lengths: Array
     offsets: Array
-    """z from the start of each piece, which keeps its digits where z itself is huge."""
     rates: Array
     noises: Array
     kinked: Array
-    """Pieces in which g is too rough for a polynomial."""
 
-    def where(self, which: Array) -> "Pieces":
-        return Pieces(*(values[which] for values in self))
+    @property
+    def spans(self) -> Array:
+        """The (panel,) array of the damage that each panel covers."""
+        return self.offsets[:, -1]
+
+    def select(self, index: Array) -> "Panels":
+        return Panels(*(values[index] for values in self))
 
 
 @dataclass(frozen=True)
 class Damage:
-    growth: KnownCrack
-    pieces: Pieces
+    """The damage of a known crack, tabulated against its length.
+
+    Attributes
+    ----------
+    crack : KnownCrack
+        The crack.
+    panels : Panels
+        The table, in order of length.
+    starts : (panel,) array
+        z at the start of each panel.
+    """
+
+    crack: KnownCrack
+    panels: Panels
     starts: Array
-    """z at the start of each piece."""
 
     @classmethod
-    def of(cls, growth: KnownCrack, marks: Array, limit: float) -> "Damage":
-        """Cover the lengths in `marks`, on which z is then exact, and the limit, with room around them."""
-        pieces = _integrate(growth, _first_edges(growth, marks, limit), np.log(limit))
-        spans, past = pieces.offsets[:, -1], pieces.logs[:, 0] >= np.log(limit) - INSET
-        to_the_limit = np.cumsum(spans[~past][::-1])[::-1]
-        starts = np.append(-to_the_limit, np.cumsum(spans[past]) - spans[past])
-        if not np.isfinite(starts).all() or spans.sum() * growth.cycle_rate < LIVES[0]:
-            raise InputError("the growth rate overflows; check C, m and the units")
-        if to_the_limit[-1] * growth.cycle_rate > LIVES[1]:
-            raise InputError("growth this slow is physically implausible; check material.C, rate_unit and K_unit")
-        distinct = starts + spans / (2 * DEGREE) > starts  # Its nodes differ in z, despite rounding.
-        return cls(growth, pieces.where(distinct), starts[distinct])
+    def of(cls, crack: KnownCrack, marks: Array, limit: float) -> "Damage":
+        """Integrate the damage over some lengths and a limit, with room on both sides.
+
+        Parameters
+        ----------
+        crack : KnownCrack
+            The crack.
+        marks : (mark,) array
+            Lengths to put at the edges of panels, where z is free of interpolation error.
+        limit : float
+            The length at which z = 0.
+        """
+        log_limit = np.log(limit)
+        panels = _integrate(crack, _first_edges(crack, marks, limit), log_limit)
+        spans = panels.spans
+        past_limit = panels.log_lengths[:, 0] >= log_limit - INSET
+        to_limit = _sum_from_end(spans[~past_limit])
+        from_limit = np.cumsum(spans[past_limit]) - spans[past_limit]
+        starts = np.append(-to_limit, from_limit)
+        check = "check material.C, material.rate_unit, material.K_unit and the loads"
+        if not np.isfinite(starts).all() or spans.sum() * crack.cycle_rate < FEWEST_CYCLES:
+            raise InputError(f"the growth rate overflows; {check}")
+        if to_limit[-1] * crack.cycle_rate > MOST_CYCLES:
+            raise InputError(f"a life of over {MOST_CYCLES:g} cycles is physically implausible; {check}")
+        # A panel is dropped if rounding gives its nodes the same z.
+        distinct = starts + spans / (2 * DEGREE) > starts
+        return cls(crack, panels.select(distinct), starts[distinct])
 
     @property
     def z(self) -> Array:
-        return floats(self.starts[:, None] + self.pieces.offsets)
+        """The (panel, node) array of the damage."""
+        return floats(self.starts[:, None] + self.panels.offsets)
 
     @cached_property
     def path(self) -> Coordinate:
-        """The map from z to the length."""
-        return self.coordinate(np.zeros(self.pieces.logs.shape))
+        """The map between z and the length."""
+        return self.coordinate(np.zeros(self.panels.log_lengths.shape))
 
     def coordinate(self, shifts: Array) -> Coordinate:
-        """The map from z plus a shift, which is given at each node, to the length."""
-        logs, offsets = self.pieces.logs, self.pieces.offsets + (shifts - shifts[:, :1])
-        spans, rises = offsets[:, -1:], logs - logs[:, :1]
-        straight = np.linspace(0, 1, DEGREE + 1)
-        kinked = self.pieces.kinked | (np.diff(offsets) <= 0).any(
-            axis=1
-        )  # Or crossed too fast to tell its nodes apart.
-        shares = np.where(kinked[:, None], straight, offsets / spans)[:, 1:]
+        """Return the map between a shifted damage and the length.
+
+        Parameters
+        ----------
+        shifts : (panel, node) array
+            What is added to z at each node.
+
+        Returns
+        -------
+        Coordinate
+            In it, ln l is a quintic on each panel, or a straight line where no quintic fits.
+        """
+        log_lengths = self.panels.log_lengths
+        offsets = self.panels.offsets + (shifts - shifts[:, :1])
+        spans = offsets[:, -1:]
+        nodes_coincide = (np.diff(offsets) <= 0).any(axis=1)
+        straight = self.panels.kinked | nodes_coincide
+        fractions = np.where(straight[:, None], np.linspace(0, 1, DEGREE + 1), offsets / spans)
+
         degrees = np.arange(1, DEGREE + 1)
-        powers = np.linalg.solve(shares[:, :, None] ** degrees, rises[:, 1:, None])[..., 0]
+        vandermonde = fractions[:, 1:, None] ** degrees
+        rises = log_lengths[:, 1:] - log_lengths[:, :1]
+        per_fraction = np.linalg.solve(vandermonde, rises[..., None])[..., 0]
         with np.errstate(over="ignore"):
-            powers = np.hstack([logs[:, :1], powers / spans**degrees])
-        knots = self.starts + shifts[:, 0]
-        knots = np.maximum.accumulate(np.append(knots, knots[-1] + spans[-1]))
-        inner = PPoly.construct_fast(np.ascontiguousarray(powers.T[::-1]), knots)
-        return Coordinate("log", inner=inner, trusted=knots[-1] + SAME_LENGTH * spans[-1, 0])
+            coefficients = np.hstack([log_lengths[:, :1], per_fraction / spans**degrees])
+
+        starts = self.starts + shifts[:, 0]
+        breaks = np.maximum.accumulate(np.append(starts, starts[-1] + spans[-1]))
+        highest_power_first = np.ascontiguousarray(coefficients.T[::-1])
+        log_length = PPoly.construct_fast(highest_power_first, breaks)
+        return Coordinate("log", inner=log_length, trusted=breaks[-1] + SAME_LENGTH * spans[-1, 0])
 
     def stops(self, start: float, limit: float) -> bool:
         """Return whether the crack's growth is zero anywhere from `start` to `limit`."""
-        lengths = np.exp(self.pieces.logs)
-        stopped = (self.pieces.rates == 0) & (lengths >= start * (1 - NEARLY)) & (lengths < limit)
-        return bool(stopped.any() or not self.growth.per_cycle(floats([start * (1 + NEARLY)]))[0][0])
+        lengths = np.exp(self.panels.log_lengths)
+        on_the_way = (lengths >= start * (1 - NEARLY)) & (lengths < limit)
+        if (self.panels.rates[on_the_way] == 0).any():
+            return True
+        growth_at_start, _ = self.crack.per_cycle(floats([start * (1 + NEARLY)]))
+        return not growth_at_start[0]
 
 
-def _pace(growth: KnownCrack, logs: Array) -> tuple[Array, Array, Array]:
-    """dz/d(ln l), g and ω."""
-    lengths = np.exp(logs)
+def _sum_from_end(values: Array) -> Array:
+    """Return the sum of each value and all those after it."""
+    return np.cumsum(values[::-1])[::-1]
+
+
+def _integrand(crack: KnownCrack, log_lengths: Array) -> tuple[Array, Array, Array]:
+    """Return dz/d(ln l), the growth g and the noise ω, each in the shape of `log_lengths`."""
+    lengths = np.exp(log_lengths)
     with np.errstate(over="ignore", invalid="ignore"):
-        rates, noises = growth.per_cycle(lengths)
-    pace = lengths / np.where(rates > 0, rates, DORMANT * lengths) / growth.cycle_rate
-    return pace, rates, np.where(rates > 0, noises, 0.0)
+        rates, noises = crack.per_cycle(lengths)
+    growing = rates > 0
+    slopes = lengths / np.where(growing, rates, ARRESTED_GROWTH * lengths) / crack.cycle_rate
+    return slopes, rates, np.where(growing, noises, 0.0)
 
 
-def _first_edges(growth: KnownCrack, marks: Array, limit: float) -> Array:
-    """Even pieces in ln l, but with an edge at each mark and at each of the law's knots."""
-    shortest = max(min(marks.min(), limit) / 2, min(growth.shortest.length, marks.min()))
-    low, high = np.log(shortest), np.log(_top(growth, max(limit, marks.max())))
-    knots = np.log(np.concatenate([marks, [limit], growth.knots[growth.knots > 0][:MOST_KNOTS]]))
-    knots = np.append(knots[(knots > low) & (knots < high)], [low, high])
-    near = max(low, np.log(limit) - NEAR)
-    even = np.concatenate([np.arange(low, near, FIRST_WIDTHS[0]), np.arange(near, high, FIRST_WIDTHS[1])])
-    apart = np.abs(even[:, None] - knots).min(axis=1) > FIRST_WIDTHS[1] / DEGREE
-    return np.union1d(even[apart], knots)
+def _first_edges(crack: KnownCrack, marks: Array, limit: float) -> Array:
+    """Return the rising ln l of the first panels' edges: evenly spaced, but with one at each mark and each knot."""
+    first_covered = min(crack.shortest.length, marks.min())
+    low = np.log(max(min(marks.min(), limit) / 2, first_covered))
+    high = np.log(_longest_followed(crack, max(limit, marks.max())))
+
+    knots = crack.knots[crack.knots > 0][:MOST_KNOTS]
+    required = np.log(np.concatenate([marks, [limit], knots]))
+    required = np.append(required[(required > low) & (required < high)], [low, high])
+
+    near = max(low, np.log(limit) - NEAR_RANGE)
+    even = np.concatenate([np.arange(low, near, FAR_WIDTH), np.arange(near, high, NEAR_WIDTH)])
+    leaves_no_sliver = np.abs(even[:, None] - required).min(axis=1) > NEAR_WIDTH / DEGREE
+    return np.union1d(even[leaves_no_sliver], required)
 
 
-def _top(growth: KnownCrack, limit: float) -> float:
-    """How far past the limit to follow the crack: most of the way to where it runs away."""
-    end = min(growth.longest.length, FARTHEST * limit)
-    while end > limit * (1 + AT_THE_END):
-        logs = np.log(limit) + np.log(end / limit) * TOP_SAMPLES
+def _longest_followed(crack: KnownCrack, limit: float) -> float:
+    """Return the length past the limit up to which the crack is followed: most of the way to where it runs away."""
+    end = min(crack.longest.length, FARTHEST * limit)
+    while end > limit * (1 + NO_ROOM):
+        log_lengths = np.log(limit) + np.log(end / limit) * TOP_SAMPLES
         try:
-            damage = cumulative_trapezoid(_pace(growth, logs)[0], logs, initial=0)
-            return float(np.exp(np.interp(PAST_THE_LIMIT * damage[-1], damage, logs)))
+            slopes, _, _ = _integrand(crack, log_lengths)
         except InputError:  # A fitted polynomial may turn negative past the lengths that matter.
             end = np.sqrt(end * limit)
+            continue
+        damage = cumulative_trapezoid(slopes, log_lengths, initial=0)
+        return float(np.exp(np.interp(PAST_THE_LIMIT * damage[-1], damage, log_lengths)))
     return limit
 
 
-def _pieces(growth: KnownCrack, low: Array, high: Array) -> tuple[Pieces, Array, Array]:
-    """The pieces between some ln l; by how much the two rules differ on each; and by how much ln(pace) changes."""
-    logs = np.linspace(low, high, DEGREE + 1, axis=1)
-    points, weights = gauss_panels(logs, GAUSS_POINTS)
-    offsets = np.cumulative_sum((_pace(growth, points)[0] * weights).sum(axis=-1), axis=1, include_initial=True)
-    pace, rates, noises = _pace(growth, np.clip(logs, low[:, None] + INSET, high[:, None] - INSET))
-    doubt = np.abs(pace @ NEWTON_COTES * (high - low) - offsets[:, -1])
-    kinked = doubt > KINKED * offsets[:, -1]
-    return Pieces(logs, offsets, rates, noises, kinked), doubt, np.abs(np.log(pace[:, -1] / pace[:, 0]))
+def _evaluate_panels(crack: KnownCrack, low: Array, high: Array) -> tuple[Panels, Array, Array]:
+    """Integrate the damage on some panels.
+
+    Parameters
+    ----------
+    crack : KnownCrack
+        The crack.
+    low, high : (panel,) arrays
+        ln l at the ends of each panel.
+
+    Returns
+    -------
+    panels : Panels
+        With the damage by the Gauss rule.
+    errors : (panel,) array
+        The difference between the Gauss rule and the Newton-Cotes rule.
+    steepness : (panel,) array
+        The change in ln(dz/d ln l) across each panel.
+    """
+    log_lengths = np.linspace(low, high, DEGREE + 1, axis=1)
+    points, weights = gauss_panels(log_lengths, GAUSS_POINTS)
+    at_gauss_points, _, _ = _integrand(crack, points)
+    offsets = np.cumulative_sum((at_gauss_points * weights).sum(axis=-1), axis=1, include_initial=True)
+    by_gauss = offsets[:, -1]
+
+    slopes, rates, noises = _integrand(crack, np.clip(log_lengths, low[:, None] + INSET, high[:, None] - INSET))
+    by_newton_cotes = slopes @ NEWTON_COTES * (high - low)
+    errors = np.abs(by_newton_cotes - by_gauss)
+    steepness = np.abs(np.log(slopes[:, -1] / slopes[:, 0]))
+    return Panels(log_lengths, offsets, rates, noises, kinked=errors > KINKED * by_gauss), errors, steepness
 
 
-def _integrate(growth: KnownCrack, edges: Array, log_limit: float) -> Pieces:
+def _integrate(crack: KnownCrack, edges: Array, log_limit: float) -> Panels:
+    """Halve the panels between some rising ln l until each is accurate, and return them in order of length."""
+    tolerance = SMOOTH_TOLERANCE if crack.smooth else ROUGH_TOLERANCE
     low, high = edges[:-1], edges[1:]
-    pieces, doubt, steepness = _pieces(growth, low, high)
-    growing = pieces.offsets[:, -1] * (pieces.rates > 0).all(axis=1)
-    # Past the limit no life remains, and a piece's own span is the measure.
-    remaining = np.cumsum((growing * (high <= log_limit + INSET))[::-1])[::-1] + growing
-    tolerance = SMOOTH_TOLERANCE if growth.smooth else ROUGH_TOLERANCE
-    done = []
-    for depth in count():
-        scale = remaining[np.searchsorted(edges, low, "right") - 1] + pieces.offsets[:, -1]
-        steep = (steepness > STEEPEST) & (depth < STEEP_HALVINGS) & (high > log_limit - NEAR)
-        halved = ((doubt > tolerance * scale) | steep) & (high - low > NEARLY)
-        halved &= halved.sum() <= MOST_HALVED
-        done.append(pieces.where(~halved))
-        if not halved.any():
+    panels, errors, steepness = _evaluate_panels(crack, low, high)
+    # Errors are judged against the life that remains. Past the limit none does, and the panel's span is the scale.
+    growing_spans = panels.spans * (panels.rates > 0).all(axis=1)
+    before_limit = high <= log_limit + INSET
+    remaining = _sum_from_end(growing_spans * before_limit) + growing_spans
+
+    finished = []
+    for halvings in count():
+        first_panel = np.searchsorted(edges, low, "right") - 1
+        inaccurate = errors > tolerance * (remaining[first_panel] + panels.spans)
+        steep = (steepness > STEEPEST) & (halvings < STEEP_HALVINGS) & (high > log_limit - NEAR_RANGE)
+        to_halve = (inaccurate | steep) & (high - low > NEARLY)
+        if not 0 < to_halve.sum() <= MOST_HALVED:
+            finished.append(panels)
             break
-        middle = (low + high)[halved] / 2
-        low, high = np.append(low[halved], middle), np.append(middle, high[halved])
-        pieces, doubt, steepness = _pieces(growth, low, high)
-    pieces = Pieces(*map(np.concatenate, zip(*done, strict=True)))
-    return pieces.where(np.argsort(pieces.logs[:, 0]))
+        finished.append(panels.select(~to_halve))
+        middle = (low + high)[to_halve] / 2
+        low = np.append(low[to_halve], middle)
+        high = np.append(middle, high[to_halve])
+        panels, errors, steepness = _evaluate_panels(crack, low, high)
+
+    panels = Panels(*map(np.concatenate, zip(*finished, strict=True)))
+    return panels.select(np.argsort(panels.log_lengths[:, 0]))

@@ -1,206 +1,271 @@
-"""The Fokker-Planck equation of a crack.
+"""The coefficients of the Fokker-Planck equation of a known crack.
 
-In the damage z the drift is 1 − η, with η = ½ ω g′, and η grows without bound as the crack runs
-away. The solver is given y = z + ∫ η dz instead, which is the mean passage time to first order.
-There the drift is 1 − η² + ½ ε η_z and the diffusion ε (1 + η)², with ε = ω/λ: the same equation,
-but so nearly constant that a few steps solve it. Multiplying C by c multiplies the speed, ε and η by c.
+The growth in a cycle has mean g and variance ω g², and there are λ cycles in a unit of time. In the damage z of
+`growth.damage`, the diffusion is ε = ω/λ and the drift is 1 − η, where η = ½ ω g′ is Itô's term. But η grows without
+bound as the crack runs away. So the solver is given y = z + ∫ η dz, which is the mean passage time to first order.
+There the drift is 1 − η² + ½ ε dη/dz and the diffusion is ε (1 + η)². It is the same equation, but its coefficients are
+so nearly constant that a few steps solve it.
 
-Where the law is rough, or the crack all but runs away, these terms change within the density's own width. They are then
-averaged over stretches of the life, in a way that keeps the mean and the variance of the time to the limit.
+Where the law is rough, or the crack all but runs away, these terms change within the width of the density. They are
+then averaged over stretches of the life, in a way that keeps the mean and the variance of the time to the limit.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator, PPoly, make_interp_spline
 
 from fpsolve.core.quadrature import Array, floats, gauss_panels, level_off, running_sum, subdivide
-from fpsolve.growth import damage as damages
 from fpsolve.growth.damage import DEGREE, Damage
-from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.equation import Coefficients, Dynamics, Guide
 
-SHARPEST, SHARPEST_IF_WEAK, WEAK = 2.0, 6.0, 0.02
-"""The solver can follow an η that changes by this multiple of itself over the density's width: more, if η is weak."""
-INVISIBLE = 1e-8
-"""It need not follow an η that moves the crossing by less than this share of the density's width."""
-STRETCHES, WIDTHS = 50, 3.0
-"""Terms are averaged over no less than this part of the life, and no less than this many of the density's widths."""
-CANDIDATES = 0.1
-"""The spacing in ln l of the places where such a stretch may end."""
-SAMPLES = 8
-"""Of the averaged terms, in each stretch."""
-BLUR = 1.5
-"""Averaging moves the crossing by no more than this multiple of ε η."""
-LEVELLING = (1 / 8, 1 / 2)
-"""The terms level off over `WIDTHS` at the top of the table, within these shares of the way past the limit."""
+SHARPEST = 2.0
+"""The solver can follow an η that changes by up to this multiple of itself over the width of the density."""
+
+WEAK_ETA, SHARPEST_IF_WEAK = 0.02, 6.0
+"""If η is no larger than the first of these, it matters less, and may change by the second multiple of itself."""
+
+NEGLIGIBLE_SHIFT = 1e-8
+"""The solver need not follow an η that moves the time of failure by less than this fraction of the density's width."""
+
+MOST_STRETCHES, LEAST_WIDTHS = 50, 3.0
+"""A stretch is at least the life divided by the first of these, and at least the second times the density's width.
+The averaged terms then change slowly enough for the solver."""
+
+STRETCH_END_SPACING = 0.1
+"""Stretches may end at places this far apart in ln l."""
+
+SAMPLES_PER_STRETCH = 8
+"""The averaged terms are tabulated at this many points in each stretch."""
+
+AVERAGING_ERROR = 1.5
+"""Averaging moves the time of failure by no more than this multiple of ε η."""
+
+LEVELLING_FRACTIONS = (1 / 8, 1 / 2)
+"""The exact terms level off over the last `LEAST_WIDTHS` of their table, but over no less and no more than these
+fractions of the part that lies past the limit."""
+
 LAST_CYCLES = 10.0
-"""In units of ε. Only so near the limit can a single cycle end the life."""
-CLOSEST = 1e-7
-"""In ln l. Closer nodes would only add rounding to the slopes."""
+"""A single cycle can end the life only where the damage is within this multiple of ε of the limit."""
+
+CLOSEST_NODES = 1e-7
+"""Nodes closer than this in ln l are left out of the splines, where they would only add rounding to the slopes."""
+
 GAUSS_POINTS = 4
+"""The number of Gauss points between two times, in the quadrature of the density's width."""
 
 
 @dataclass(frozen=True)
 class NoiseTerms:
-    """The terms at the median C, tabulated at the damages `z`."""
+    """The terms η and ε of a known crack, tabulated against its damage.
+
+    Attributes
+    ----------
+    damage : Damage
+        The crack's damage.
+    node_shifts : (panel, node) array
+        y − z = ∫ η dz, at the nodes of the damage's panels.
+    z : (point,) array
+        The damages at which the next four are tabulated.
+    shift, eta, eta_slope, epsilon : (point,) arrays
+        ∫ η dz, η, dη/dz and ε.
+    averaged : bool
+        Whether the terms were averaged over stretches of the life.
+    trusted : float
+        The damage past which the terms are made to level off.
+    blur : float
+        How far in time the averaging may have moved the crossing of the limit.
+    """
 
     damage: Damage
     node_shifts: Array
-    """∫ η dz at the damage's own nodes."""
     z: Array
     shift: Array
-    """∫ η dz."""
     eta: Array
     eta_slope: Array
     epsilon: Array
     averaged: bool = False
     trusted: float = np.inf
-    """The damage past which the terms are made to level off."""
     blur: float = 0.0
-    """How far, in time, averaging may have moved the crossing of the limit."""
 
     @classmethod
     def of(cls, damage: Damage, start: float) -> "NoiseTerms":
-        """`start` is the initial length, or a typical one."""
-        pieces, z = damage.pieces, _flat(damage.z)
-        shifts, variances = _integrals(damage)
-        life = -float(np.interp(np.log(start), _flat(pieces.logs), z))
-        spread = np.sqrt(max(np.interp(0.0, z, variances) - np.interp(-life, z, variances), 0.0))
+        """Return the exact terms if the solver can follow them, and averaged ones if it cannot.
+
+        Parameters
+        ----------
+        damage : Damage
+            The crack's damage.
+        start : float
+            The initial length. It sets the life, and so the width of the density at the limit.
+        """
+        panels = damage.panels
+        z, log_lengths = _join_panels(damage.z), _join_panels(panels.log_lengths)
+        node_shifts = _integral_of_eta(damage)
+        shifts, variances = _join_panels(node_shifts), _join_panels(_integral_of_epsilon(damage))
+        life = -float(np.interp(np.log(start), log_lengths, z))
+        variance_at_start, variance_at_limit = np.interp([-life, 0.0], z, variances)
+        width = np.sqrt(max(variance_at_limit - variance_at_start, 0.0))
         at_limit = int(np.abs(z).argmin())
-        eta = np.diff(_flat(shifts))[at_limit - 1] / np.diff(z)[at_limit - 1]
-        if damage.growth.smooth and not pieces.kinked.any() and (pieces.rates > 0).all():
-            exact = cls._exact(damage, shifts, spread)
-            eta, slope, epsilon = (abs(terms[at_limit]) for terms in (exact.eta, exact.eta_slope, exact.epsilon))
-            gentle = slope * spread <= (SHARPEST if eta > WEAK else SHARPEST_IF_WEAK) * eta
-            if gentle or eta * epsilon <= INVISIBLE * spread:
+
+        if damage.crack.smooth and not panels.kinked.any() and (panels.rates > 0).all():
+            exact = cls._exact(damage, node_shifts, width)
+            if exact._is_resolvable(at_limit, width):
                 return exact
-        knots = _stretches(z, _flat(pieces.logs), life, spread)
-        shift, variance = (PchipInterpolator(knots, np.interp(knots, z, row)) for row in (_flat(shifts), variances))
-        at = subdivide(knots, SAMPLES)
+            eta_at_limit = exact.eta[at_limit]
+        else:
+            eta_at_limit = np.diff(shifts)[at_limit - 1] / np.diff(z)[at_limit - 1]
+
+        # Interpolating the integrals between the ends of the stretches keeps their values there.
+        ends = _stretch_ends(z, log_lengths, life, width)
+        shift = PchipInterpolator(ends, np.interp(ends, z, shifts))
+        variance = PchipInterpolator(ends, np.interp(ends, z, variances))
+        points = subdivide(ends, SAMPLES_PER_STRETCH)
+        eta = shift(points, nu=1)
         return cls(
             damage,
-            node_shifts=shift(np.clip(damage.z, knots[0], knots[-1])),
-            z=at,
-            shift=shift(at),
-            eta=shift(at, 1),
-            eta_slope=np.gradient(shift(at, 1), at),
-            epsilon=np.maximum(variance(at, 1), 0.0),
+            node_shifts=shift(np.clip(damage.z, ends[0], ends[-1])),
+            z=points,
+            shift=shift(points),
+            eta=eta,
+            eta_slope=np.gradient(eta, points),
+            epsilon=np.maximum(variance(points, nu=1), 0.0),
             averaged=True,
-            blur=BLUR * float(variance(0.0, 1)) * min(abs(eta), 1.0),
+            blur=AVERAGING_ERROR * float(variance(0.0, nu=1)) * min(abs(eta_at_limit), 1.0),
         )
 
     @classmethod
-    def _exact(cls, damage: Damage, shifts: Array, spread: float) -> "NoiseTerms":
-        pieces, growth, z = damage.pieces, damage.growth, _flat(damage.z)
-        logs, epsilon = _flat(pieces.logs), _flat(pieces.noises) / growth.cycle_rate
-        pace = np.exp(logs) / _flat(pieces.rates) / growth.cycle_rate
-        apart = np.append(True, np.diff(logs) > CLOSEST)
-        rate_slope = 1 - make_interp_spline(logs[apart], np.log(pace[apart]), k=DEGREE)(logs, 1)  # d ln g / d ln l
-        eta = epsilon / 2 * rate_slope / pace * growth.ito
-        eta_slope = make_interp_spline(logs[apart], eta[apart])(logs, 1) / pace
-        trusted = z[-1] - np.clip(WIDTHS * spread, LEVELLING[0] * z[-1], LEVELLING[1] * z[-1])
-        return cls(damage, shifts, z, _flat(shifts), eta, eta_slope, epsilon, trusted=trusted)
+    def _exact(cls, damage: Damage, node_shifts: Array, width: float) -> "NoiseTerms":
+        """Return the terms at the damage's nodes, with their derivatives from splines in ln l."""
+        panels, crack = damage.panels, damage.crack
+        z, log_lengths = _join_panels(damage.z), _join_panels(panels.log_lengths)
+        epsilon = _join_panels(panels.noises) / crack.cycle_rate
+        dz_dlog = np.exp(log_lengths) / _join_panels(panels.rates) / crack.cycle_rate
+        distinct = np.append(True, np.diff(log_lengths) > CLOSEST_NODES)
+
+        def derivative(values: Array, degree: int) -> Array:
+            spline = make_interp_spline(log_lengths[distinct], values[distinct], k=degree)
+            return floats(spline(log_lengths, nu=1))
+
+        growth_exponent = 1 - derivative(np.log(dz_dlog), DEGREE)  # d ln g / d ln l
+        eta = epsilon / 2 * growth_exponent / dz_dlog * crack.ito
+        eta_slope = derivative(eta, 3) / dz_dlog
+
+        least, most = LEVELLING_FRACTIONS
+        trusted = z[-1] - np.clip(LEAST_WIDTHS * width, least * z[-1], most * z[-1])
+        return cls(damage, node_shifts, z, _join_panels(node_shifts), eta, eta_slope, epsilon, trusted=trusted)
+
+    def _is_resolvable(self, point: int, width: float) -> bool:
+        """Return whether η at one point of the table changes slowly over the density's width, or is negligible."""
+        eta = abs(self.eta[point])
+        sharpest = SHARPEST if eta > WEAK_ETA else SHARPEST_IF_WEAK
+        changes_slowly = abs(self.eta_slope[point]) * width <= sharpest * eta
+        negligible = eta * abs(self.epsilon[point]) <= NEGLIGIBLE_SHIFT * width
+        return bool(changes_slowly or negligible)
 
     def diffusion(self, z: Array) -> Array:
-        """In y, at some damages."""
+        """Return the diffusion in y at some damages, in their shape."""
         return floats(np.interp(z, self.z, self.epsilon * (1 + self.eta) ** 2))
 
     def dynamics(self, start: float) -> Dynamics:
-        """The `length-dependent` equation, guided for a crack of this length."""
+        """Return the equation in y with `length-dependent` coefficients, for a crack whose initial length is given."""
+        y = self.z + self.shift
         drift = 1 - self.eta**2 + self.epsilon * self.eta_slope / 2
         table = np.stack([drift, self.diffusion(self.z)], axis=-1)
-        y = self.z + self.shift
         rising = np.append(True, y[1:] > np.maximum.accumulate(y)[:-1])
-        spline = (PchipInterpolator if self.averaged else CubicSpline)(y[rising], table[rising])
+        interpolator = PchipInterpolator if self.averaged else CubicSpline
+        spline = interpolator(y[rising], table[rising])
+
         coordinate = self.damage.coordinate(self.node_shifts)
         if self.trusted < self.z[-1]:
             coordinate = replace(coordinate, trusted=float(np.interp(self.trusted, self.z, y)))
-        coefficients, origin = _levelling_off(spline, coordinate.trusted), float(coordinate.z(start))
+        coefficients = _levelled_coefficients(spline, coordinate.trusted)
+        origin = float(coordinate.z(start))
 
-        def spread(times: Array) -> tuple[Array, Array]:
+        def offset_and_width(times: Array) -> tuple[Array, Array]:
+            """The density's centre moves at unit speed in y, so it has no further offset."""
             t, weights = gauss_panels(times, GAUSS_POINTS)
-            return 0 * times, np.sqrt(running_sum(coefficients(origin + t, t)[1] * weights))
+            _, diffusion = coefficients(origin + t, t)
+            return 0 * times, np.sqrt(running_sum(diffusion * weights))
 
-        return Dynamics(coefficients, coordinate, guide=Guide(spread, origin, speed=1.0), blur=self.blur)
-
-    def mean_path(self, start: float) -> tuple[Dynamics, float]:
-        """The `mean-path` equation, in the length itself, and the last time at which it is defined."""
-        path, along = self.damage.path, self._along_mean_path(start)
-        origin = float(path.z(start))
-
-        def coefficients(length: Array, t: Array) -> tuple[Array, Array]:
-            drift, diffusion = along(t)
-            return np.broadcast_to(drift, length.shape), np.broadcast_to(diffusion, length.shape)
-
-        # The path is only as good as the damage, whose errors add up over the pieces.
-        blur = abs(origin) * (
-            2 * damages.SMOOTH_TOLERANCE if self.damage.growth.smooth else 10 * damages.ROUGH_TOLERANCE
-        )
-        guide = Guide(partial(self.mean_path_spread, start), start)
-        return Dynamics(coefficients, Coordinate(), guide=guide, blur=blur), path.trusted - origin
-
-    def mean_path_spread(self, start: float, times: Array) -> tuple[Array, Array]:
-        """The mean growth and the standard deviation of the `mean-path` Gaussian, at close times from 0."""
-        t, weights = gauss_panels(times, GAUSS_POINTS)
-        drift, diffusion = self._along_mean_path(start)(t)
-        return running_sum(drift * weights), np.sqrt(running_sum(diffusion * weights))
-
-    def _along_mean_path(self, start: float) -> Callable[[Array], tuple[Array, Array]]:
-        path, growth = self.damage.path, self.damage.growth
-        origin, epsilon = float(path.z(start)), PchipInterpolator(self.z, self.epsilon)
-
-        def along(t: Array) -> tuple[Array, Array]:
-            length, drift = path.x_and_slope(origin + t)
-            if growth.smooth:  # The map's slope ripples in its ninth digit, which a narrow density would feel.
-                drift = growth.cycle_rate * growth.per_cycle(length)[0]
-            return drift, epsilon(np.minimum(origin + t, self.z[-1])) * drift**2
-
-        return along
+        return Dynamics(coefficients, coordinate, guide=Guide(offset_and_width, origin, speed=1.0), blur=self.blur)
 
 
-def _flat(nodes: Array) -> Array:
-    return np.append(nodes[:, :-1], nodes[-1, -1])
+def _join_panels(values: Array) -> Array:
+    """Flatten a (panel, node) array, keeping one value at each end that two panels share."""
+    return np.append(values[:, :-1], values[-1, -1])
 
 
-def _integrals(damage: Damage) -> tuple[Array, Array]:
-    """∫ η dz = ∫ ½ ε d(ln g), which counts the jumps of g too, at the damage's nodes; and ∫ ε dz, flat."""
-    z, rates = damage.z.ravel(), damage.pieces.rates.ravel()
-    epsilon = damage.pieces.noises.ravel() / damage.growth.cycle_rate
-    mean_epsilon = (epsilon[1:] + epsilon[:-1]) / 2
-    # Summed from the top, since z may be huge at the bottom.
-    variances = -np.cumulative_sum((np.diff(z) * mean_epsilon)[::-1], include_initial=True)[::-1]
-    growing = (rates[1:] > 0) & (rates[:-1] > 0) & damage.growth.ito
-    steps = np.diff(np.log(np.where(rates > 0, rates, 1.0))) * mean_epsilon / 2 * growing
-    # Where a single cycle doubles g, the crack fails within that cycle, and its noise is moot.
-    steps[(steps > np.diff(z) / 2) & (np.abs(z[1:]) < LAST_CYCLES * epsilon[1:])] = 0.0
-    shifts = np.cumulative_sum(steps, include_initial=True)
-    return (shifts - np.interp(0.0, z, shifts)).reshape(damage.z.shape), _flat(variances.reshape(damage.z.shape))
+def _epsilon_at_nodes(damage: Damage) -> tuple[Array, Array]:
+    """Return ε at the damage's flattened nodes, and its mean between each node and the next."""
+    epsilon = damage.panels.noises.ravel() / damage.crack.cycle_rate
+    return epsilon, (epsilon[1:] + epsilon[:-1]) / 2
 
 
-def _stretches(z: Array, logs: Array, life: float, spread: float) -> Array:
-    """The ends of the stretches over which a rough law's noise is averaged. The start and the limit are among them."""
-    least = max(life / STRETCHES, WIDTHS * spread)
-    knots = [0.0]
-    for candidate in np.interp(np.arange(np.interp(0.0, z, logs), logs[0], -CANDIDATES), logs, z):
-        if candidate <= -life < knots[-1]:
-            knots.append(-life)
-        if knots[-1] - candidate > least and abs(candidate + life) > least:
-            knots.append(float(candidate))
-    ends = [z[0], -life, *([z[-1]] if z[-1] > least else [])]
-    return np.unique([*knots, *ends])
+def _integral_of_epsilon(damage: Damage) -> Array:
+    """Return the (panel, node) array of ∫ ε dz. It is zero at the top of the table, as z may be huge at the bottom."""
+    _, mean_epsilon = _epsilon_at_nodes(damage)
+    increments = np.diff(damage.z.ravel()) * mean_epsilon
+    up_to_top = np.cumulative_sum(increments[::-1], include_initial=True)[::-1]
+    return -up_to_top.reshape(damage.z.shape)
 
 
-def _levelling_off(spline: PPoly, trusted: float) -> Coefficients:
-    """Coefficients that level off smoothly from `trusted` to the top of the table. There they do not affect Q."""
+def _integral_of_eta(damage: Damage) -> Array:
+    """Return the (panel, node) array of ∫ η dz from the limit. It is summed as ∫ ½ ε d(ln g), to count jumps in g."""
+    z, rates = damage.z.ravel(), damage.panels.rates.ravel()
+    epsilon, mean_epsilon = _epsilon_at_nodes(damage)
+    counted = (rates[1:] > 0) & (rates[:-1] > 0) & damage.crack.ito
+    log_rates = np.log(np.where(rates > 0, rates, 1.0))
+    increments = np.diff(log_rates) * mean_epsilon / 2 * counted
+    # Where a single cycle doubles g near the limit, the crack fails within that cycle, and its noise does not matter.
+    doubles_in_a_cycle = increments > np.diff(z) / 2
+    near_limit = np.abs(z[1:]) < LAST_CYCLES * epsilon[1:]
+    increments[doubles_in_a_cycle & near_limit] = 0.0
+    shifts = np.cumulative_sum(increments, include_initial=True)
+    return floats(shifts - np.interp(0.0, z, shifts)).reshape(damage.z.shape)
+
+
+def _stretch_ends(z: Array, log_lengths: Array, life: float, width: float) -> Array:
+    """Choose the stretches over which the terms are averaged, working back from the limit.
+
+    Parameters
+    ----------
+    z, log_lengths : (point,) arrays
+        The damage against ln l.
+    life : float
+        The deterministic life. The crack starts at z = −life.
+    width : float
+        The standard deviation of the time to the limit.
+
+    Returns
+    -------
+    (end,) array
+        The rising damages at which stretches meet. The start and the limit are among them.
+    """
+    shortest = max(life / MOST_STRETCHES, LEAST_WIDTHS * width)
+    log_limit = np.interp(0.0, z, log_lengths)
+    candidates = np.interp(np.arange(log_limit, log_lengths[0], -STRETCH_END_SPACING), log_lengths, z)
+    start = -life
+    ends = [0.0]
+    for candidate in candidates:
+        if candidate <= start < ends[-1]:
+            ends.append(start)
+        if ends[-1] - candidate > shortest and abs(candidate - start) > shortest:
+            ends.append(float(candidate))
+    ends += [z[0], start]
+    if z[-1] > shortest:
+        ends.append(z[-1])
+    return np.unique(ends)
+
+
+def _levelled_coefficients(spline: PPoly, trusted: float) -> Coefficients:
+    """Return a spline's drift and diffusion, levelled off smoothly from `trusted` on, where they do not affect Q."""
     bottom, top = spline.x[[0, -1]]
-    reach = top - trusted
+    room = top - trusted
 
     def coefficients(y: Array, t: Array) -> tuple[Array, Array]:
-        if reach > 0 and y.max() > trusted:
-            y = level_off(y, trusted, reach)
+        if room > 0 and y.max() > trusted:
+            y = level_off(y, trusted, room)
         table = spline(y.clip(bottom, top))
         return table[..., 0], table[..., 1]
 

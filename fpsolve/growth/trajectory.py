@@ -1,4 +1,4 @@
-"""One crack, growing at its mean rate through every phase of service."""
+"""Deterministic growth in time: cracks that grow at their mean rate through every phase of service."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,34 +11,51 @@ from fpsolve.model.part import Part
 from fpsolve.model.response import Inputs, PartFunction
 
 LONGEST_LIFE = 1e20
-"""In cycles. A crack is followed no longer, and a longer life comes from a wrong unit."""
+"""No crack is followed for more cycles than this. A longer life comes from a wrong unit."""
 
-PARTS = 32
-"""Each step is cut into so many, so that a path is straight between them to well within the integrator's error."""
+SUBSTEPS = 32
+"""Each step is cut into this many, so that linear interpolation between them errs far less than the integrator."""
 
 MOST_LEVELS = 1000
-"""A longer spectrum has like levels merged. That moves a rate by about 1e-5."""
-
-
-def follow(part: Part, values: Inputs, sizes: Array, tolerance: float) -> Integrator:
-    """Follow new flaws of some sizes from time 0, until each fails or has lasted the longest life."""
-    a, c = PartFunction(part, 0, values).flaw(sizes)
-    integrator = Integrator(floats([np.log(a), np.log(c), 0 * sizes]), tolerance)
-    ends = [*(phase.start for phase in part.later), LONGEST_LIFE / part.mechanics.cycle_rate]
-    for phase, end in enumerate(ends):
-        integrator.follow(PartFunction(part, phase, values, MOST_LEVELS), phase, np.full(len(sizes), end))
-    return integrator
+"""A spectrum with more levels than this has similar ones merged, which changes a growth rate by about 1e-5."""
 
 
 def lives_of(part: Part, values: Inputs, sizes: Array, tolerance: float) -> Array:
-    """Return the time in which each flaw fails, which is infinite if it never does."""
-    integrator = follow(part, values, sizes, tolerance)
+    """Return the deterministic lives of some flaws.
+
+    Parameters
+    ----------
+    part : Part
+        The part, with all its phases of service.
+    values : mapping of str to float or (crack,) array
+        Values of random inputs, by their dotted keys. The other inputs are at their medians.
+    sizes : (crack,) array
+        The measured length of each flaw at time 0.
+    tolerance : float
+        The integrator's tolerance.
+
+    Returns
+    -------
+    (crack,) array
+        The time at which each flaw fails, or infinity if it never does.
+    """
+    integrator = _integrate(part, values, sizes, tolerance)
     return np.where(integrator.failed, integrator.state[AGE], np.inf)
 
 
 @dataclass(frozen=True)
 class Trajectory:
-    """A crack's path up to its failure, or up to where it stops for good."""
+    """The path of one crack against time, up to its failure or its final arrest.
+
+    Attributes
+    ----------
+    steps : Steps
+        The integrator's steps.
+    fails : bool
+        Whether the last step ends in failure.
+    wall : float
+        The depth at which the crack becomes a through crack, or infinity.
+    """
 
     steps: Steps
     fails: bool
@@ -46,12 +63,10 @@ class Trajectory:
 
     @classmethod
     def of(cls, part: Part, size: float, tolerance: float, values: Inputs | None = None) -> "Trajectory":
-        integrator = follow(part, values or {}, floats([size]), tolerance)
-        steps, fails = integrator.steps, bool(integrator.failed[0])
-        if not fails:
-            # The step in which the crack is arrested ends at an age that means nothing.
-            growing = np.flatnonzero(steps.rates.any(axis=1).all(axis=0))
-            steps = steps.where(np.arange(growing[-1] + 1)) if len(growing) else _start_of(steps)
+        """Follow one flaw from time 0. The arguments are those of `lives_of`, for a single size."""
+        integrator = _integrate(part, values or {}, floats([size]), tolerance)
+        fails = bool(integrator.failed[0])
+        steps = integrator.steps if fails else _before_arrest(integrator.steps)
         return cls(steps, fails, float(PartFunction(part, 0, values).wall))
 
     @property
@@ -70,22 +85,41 @@ class Trajectory:
 
     @cached_property
     def points(self) -> Array:
-        """States that lie close together along the path, shaped (state, point)."""
-        dense = self.steps.dense(PARTS)
-        return np.column_stack([dense[..., :-1].reshape(3, -1), dense[:, -1, -1]])
+        """A (3, point) array of ln a, ln c and the time, close enough together for linear interpolation."""
+        dense = self.steps.dense_output(SUBSTEPS)
+        without_step_ends = dense[..., :-1].reshape(3, -1)
+        return np.column_stack([without_step_ends, dense[:, -1, -1]])
 
     @property
     def breakthrough(self) -> float:
-        """The time from which it is a through crack, which is infinite if it never becomes one."""
+        """The time at which the crack becomes a through crack, or infinity if it never does."""
         ends = self.steps.states[1]
-        return float(ends[AGE, ends[LOG_A] >= np.log(self.wall)].min(initial=np.inf))
+        through = ends[LOG_A] >= np.log(self.wall)
+        return float(ends[AGE, through].min(initial=np.inf))
 
     def at(self, times: Array) -> tuple[Array, Array]:
-        """Return a and c at some times."""
+        """Return a and c at some times, each in the shape of `times`."""
         a, c = (np.exp(np.interp(times, self.points[AGE], self.points[tip])) for tip in (LOG_A, LOG_C))
-        return np.where(times > self.breakthrough, self.wall, np.minimum(a, self.wall * (1 - NEARLY))), c
+        within_wall = np.minimum(a, self.wall * (1 - NEARLY))
+        return np.where(times > self.breakthrough, self.wall, within_wall), c
 
 
-def _start_of(steps: Steps) -> Steps:
-    first = steps.where(np.arange(1))
+def _integrate(part: Part, values: Inputs, sizes: Array, tolerance: float) -> Integrator:
+    """Follow flaws from time 0 until each has failed or has lasted `LONGEST_LIFE`."""
+    a, c = PartFunction(part, 0, values).flaw(sizes)
+    integrator = Integrator(a, c, tolerance)
+    phase_ends = [*(phase.start for phase in part.later), LONGEST_LIFE / part.mechanics.cycle_rate]
+    for phase, end in enumerate(phase_ends):
+        integrator.follow(PartFunction(part, phase, values, MOST_LEVELS), phase, np.full(len(sizes), end))
+    return integrator
+
+
+def _before_arrest(steps: Steps) -> Steps:
+    """Drop one crack's steps from the one in which it is finally arrested, whose end is at an arbitrary age."""
+    growing_at_both_ends = steps.rates.any(axis=1).all(axis=0)
+    if growing_at_both_ends.any():
+        last = np.flatnonzero(growing_at_both_ends)[-1]
+        return steps.take(np.arange(last + 1))
+    # A crack that never grows keeps one step of no length, at its start.
+    first = steps.take(np.arange(1))
     return first._replace(states=first.states[[0, 0]], slopes=0 * first.slopes)

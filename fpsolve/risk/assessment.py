@@ -1,4 +1,4 @@
-"""What an assessment finds."""
+"""The result of assessing a part or an equation, in the same form whichever engine produced it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -16,98 +16,165 @@ from fpsolve.model.initiation import Initiation
 from fpsolve.pde.history import DensityHistory, Snapshots, moments_of, snapshots
 
 EVEN_TIMES = 41
-"""The density is kept at so many even times, and at the first `MOST_ASKED` of those that were asked for."""
-EARLIEST = 1e-3
-"""A point has no density at time 0, so the first is kept at this share of the run."""
+"""The density is kept at this many evenly spaced times, and at the first `MOST_ASKED` of those that were asked for."""
+
+FIRST_SNAPSHOT = 1e-3
+"""A known crack has no density at time 0, so the first snapshot is taken at this fraction of the horizon."""
 
 
 @dataclass(frozen=True)
 class OneSolve:
-    """The lengths of a known crack, or the x of an equation: a history, which can be read at any time and limit."""
+    """The lengths of a known crack, or the variable of an equation, as one Fokker-Planck solve leaves them.
+
+    Attributes
+    ----------
+    history : DensityHistory
+        The density, which can be read at any time and against any limit.
+    mean_crack : (2, point) array
+        Time and ln l of the crack that grows at the mean rate. It may be empty.
+    gaussian : (3, point) array
+        Time, and the mean and variance of the closed-form density under `mean-path` coefficients. It may be empty.
+    """
 
     history: DensityHistory
     mean_crack: Array = field(default_factory=lambda: np.empty((2, 0)))
-    """Rows of time and ln l, for the crack that grows at the mean rate."""
     gaussian: Array = field(default_factory=lambda: np.empty((3, 0)))
-    """For `mean-path`: rows of time, and of the closed form's mean and variance by quadrature."""
 
     def snapshots(self, times: Sequence[float] = ()) -> Snapshots:
+        """Return the density at evenly spaced times, and at those of `times` that are within the horizon."""
         until = self.history.until
-        even = np.linspace(0, until, EVEN_TIMES).clip(EARLIEST * until)
-        return snapshots(self.history, np.union1d(even, [time for time in times[:MOST_ASKED] if time <= until]))
+        even = np.linspace(0, until, EVEN_TIMES).clip(FIRST_SNAPSHOT * until)
+        asked = [time for time in times[:MOST_ASKED] if time <= until]
+        return snapshots(self.history, np.union1d(even, asked))
 
     def moments(self, times: Array) -> Array:
-        """Rows of the mean and the standard deviation. NaN where they are not known."""
-        moments, solved = np.full((2, len(times)), np.nan), times <= self.history.until * (1 + SAME_TIME)
+        """Return the (2, time) array of the mean and the standard deviation. It is NaN past the horizon."""
+        moments = np.full((2, len(times)), np.nan)
+        solved = times <= self.history.until * (1 + SAME_TIME)
         moments[:, solved] = moments_of(self.history, times[solved])
         return moments
 
 
 @dataclass(frozen=True)
 class ManyCracks:
-    """The lengths in a population. They are worked out only if they are wanted."""
+    """The lengths of the cracks in a population. They take further solves, and so are worked out only on request.
+
+    Attributes
+    ----------
+    density : callable
+        It returns the density snapshots.
+    kept_moments : callable
+        It returns a (3, point) array of time, and the mean and standard deviation of the cracks in service. A time at
+        which they may jump, such as that of an inspection, is listed twice.
+    whole_curve : bool
+        Whether the moments may be interpolated. Older archives hold them only at the times that their run reported.
+    """
 
     density: Callable[[], Snapshots]
     kept_moments: Callable[[], Array]
-    """Rows of time, and of the mean and standard deviation of the cracks in service. Each stop stands twice."""
     whole_curve: bool = True
-    """Older archives hold the moments only at the times that their run reported."""
 
     def snapshots(self, times: Sequence[float] = ()) -> Snapshots:
+        """Return the density snapshots. Their times were fixed by the run, so `times` is ignored."""
         return self.density()
 
     def moments(self, times: Array) -> Array:
-        """Rows of the mean and the standard deviation. Between two stops they are interpolated by monotone cubics."""
-        moments, table = np.full((2, len(times)), np.nan), self.kept_moments()
-        known = table[0]
+        """Return the (2, time) array of the mean and the standard deviation. It is NaN where they are not known."""
+        moments = np.full((2, len(times)), np.nan)
+        table = self.kept_moments()
+        table_times = table[0]
         if not self.whole_curve:
-            kept = np.isin(times, known)
-            moments[:, kept] = table[1:, np.searchsorted(known, times[kept])]
+            listed = np.isin(times, table_times)
+            moments[:, listed] = table[1:, np.searchsorted(table_times, times[listed])]
             return moments
-        # A time at a stop belongs to the stage before it.
-        for stage in reversed(np.split(table, np.flatnonzero(np.diff(known) == 0) + 1, axis=1)):
-            stage = stage[:, np.isfinite(stage).all(axis=0)]
-            if stage.shape[1] > 1:
-                inside = (times >= stage[0, 0]) & (times <= stage[0, -1] * (1 + SAME_TIME))
-                moments[:, inside] = PchipInterpolator(stage[0], stage[1:], axis=1)(times[inside])
+
+        jumps = np.flatnonzero(np.diff(table_times) == 0) + 1
+        # The latest segment comes first, so that a time at a jump ends up with the value from before the jump.
+        for segment in reversed(np.split(table, jumps, axis=1)):
+            segment = segment[:, np.isfinite(segment).all(axis=0)]
+            knots, values = segment[0], segment[1:]
+            if len(knots) > 1:
+                inside = (times >= knots[0]) & (times <= knots[-1] * (1 + SAME_TIME))
+                moments[:, inside] = PchipInterpolator(knots, values, axis=1)(times[inside])
         return moments
 
 
 @dataclass(frozen=True)
 class Inspections:
+    """The outcome of a population's inspections.
+
+    Attributes
+    ----------
+    times : (inspection,) array
+        When each takes place.
+    found : (inspection,) array
+        The fraction of all parts in which each finds a crack.
+    retires : bool
+        Whether such a part is retired, and not repaired.
+    missed : callable
+        It returns the density of length just after each inspection, in the parts where nothing was found.
+    """
+
     times: Array
     found: Array
-    """The share of all parts in which a crack is found, at each time."""
     retires: bool
     missed: Callable[[], Snapshots]
-    """The density just after each inspection, of the parts in which it found nothing."""
 
 
 @dataclass(frozen=True)
 class Assessment:
+    """All that one run finds.
+
+    Attributes
+    ----------
+    passage : PassageTime
+        The distribution of the time to failure.
+    lengths : OneSolve or ManyCracks
+        The distribution of the crack's length against time.
+    diagnostics : dict
+        How finely it was solved, under the names that a report gives.
+    limit : float or None
+        The length at failure, or its median. It is None if there is no limit, or the limit moves.
+    deterministic_life : float or None
+        The life of the median crack without noise. It is None if that crack never fails.
+    cracks : int
+        The number of cracks in a part.
+    initiation : Initiation or None
+        The part's initiation stage.
+    growth : PassageTime or None
+        The time from initiation to failure, where that stage is solved apart.
+    inspections : Inspections or None
+        What the inspections find.
+    notes : tuple of str
+        Warnings for the reader of the results.
+    sensitivities : callable
+        It returns the sensitivity of the probability of failure to each random input.
+    clear_until : float
+        The time up to which the part is known to have lasted, with nothing found.
+    by_cycles : CycleLife or None
+        The time to failure without the diffusion limit, where that is known.
+    limit_band : tuple of float, or None
+        The 5% and 95% quantiles of a random limit.
+    """
+
     passage: PassageTime
     lengths: OneSolve | ManyCracks
     diagnostics: dict[str, Any]
     limit: float | None = None
-    """The limit, or its median."""
     deterministic_life: float | None = None
     cracks: int = 1
     initiation: Initiation | None = None
     growth: PassageTime | None = None
-    """The passage of a crack from its initiation, where that stage is solved apart."""
     inspections: Inspections | None = None
     notes: tuple[str, ...] = ()
     sensitivities: Callable[[], Sensitivities] = no_sensitivities
-    """Worked out only if they are wanted."""
     clear_until: float = 0.0
     by_cycles: CycleLife | None = None
-    """The same life without the diffusion limit, where that is known."""
     limit_band: tuple[float, float] | None = None
-    """The 5% and 95% points of a random limit."""
 
     @property
     def fails(self) -> bool:
-        """Whether there is anything to fail by."""
+        """Whether the case has any failure criterion."""
         return not isinstance(self.passage, NoFailure)
 
     @property

@@ -1,6 +1,7 @@
-"""The passage time of a general equation."""
+"""The passage time of a general Fokker-Planck equation, which a case gives in its [equation] table."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,49 +19,62 @@ from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import Request
 
 SMOOTH_TOLERANCE, ROUGH_TOLERANCE = 1e-6, 1e-4
-"""The defaults: for differences of order 8, and for finite volumes."""
-FIRST_BINDING = 1 / 30
-"""Unless a time is asked for, the tolerance first binds from this share of the horizon on."""
+"""The default tolerances, for finite differences of order 8 and for finite volumes, which converge more slowly."""
+
+CONTROLLED_FROM = 1 / 30
+"""If no time is asked for, the error is controlled from this fraction of the horizon on. Earlier times cost far more,
+as the density is still narrow."""
 
 
 def assess_equation(process: Process, request: Request) -> Assessment:
+    """Solve a general equation up to its horizon, and find its passage time."""
     if request.reliability and not process.fails:
         raise InputError(
-            "report.reliability needs something to fail by: give equation.limit, a rate or an absorbing wall"
+            "report.reliability needs something to fail by: give equation.limit, equation.rate or an absorbing wall"
         )
-
-    def solved(until: float, **options: Any) -> DensityHistory:
-        ends = Settings(limit=process.limit, absorbing=process.absorbing, lower=process.lower, upper=process.upper)
-        options["breaks"] = process.breaks
-        return DensityHistory(solve(process.equation, process.initial, until, replace(ends, **options)))
-
-    def rough(until: float) -> PassageTime:
-        since = until / horizon.LENGTHENING / horizon.OVERSHOOT
-        history = solved(until, rtol=horizon.ROUGH_TOLERANCE, floor=horizon.ROUGH_FLOOR, since=since)
-        return passage_time(history, process.limit)
-
-    until = horizon.of_equation(process, request, rough)
+    until = horizon.of_equation(process, request, partial(_trial_passage, process))
     if until > process.last_time:
         raise InputError(
-            f"time {until:g} is past the end of the coefficients' table at {process.last_time:g}; extend the table"
+            f"time {until:g} is past the end of the coefficients' table at {process.last_time:g}; "
+            "extend the table, or ask for earlier times"
         )
-    since = min((time for time in request.at if time > 0), default=FIRST_BINDING * until)
-    while True:  # Each turn at least halves `since`, until the solver meets the goal or refuses it.
-        rtol, rough_rtol = request.tolerance or SMOOTH_TOLERANCE, request.tolerance or ROUGH_TOLERANCE
-        history = solved(until, rtol=rtol, rough_rtol=rough_rtol, since=since, **request.overrides)
+
+    rtol = request.tolerance or SMOOTH_TOLERANCE
+    rough_rtol = request.tolerance or ROUGH_TOLERANCE
+    since = min((time for time in request.at if time > 0), default=CONTROLLED_FROM * until)
+    while True:  # Each turn at least halves `since`, until the solver meets the tolerance or refuses it.
+        history = _solve(process, until, rtol=rtol, rough_rtol=rough_rtol, since=since, **request.overrides)
         passage = passage_time(history, process.limit) if process.fails else NoFailure(until)
-        early = _unmet_lives(passage, request, since)
-        if not len(early) or request.overrides:
+        inaccurate = _inaccurate_early_lives(passage, request, since)
+        if not len(inaccurate) or request.overrides:
             break
-        since = early.min() / 2
-    if callable(process.limit):  # An archive cannot hold a function, so it holds the curve.
-        return Assessment(passage if process.absorbing else tabulate(passage), OneSolve(history), history.diagnostics)
-    return Assessment(passage, OneSolve(history), history.diagnostics, process.limit)
+        since = inaccurate.min() / 2
+
+    if not callable(process.limit):
+        return Assessment(passage, OneSolve(history), history.diagnostics, process.limit)
+    # An archive cannot hold a limit that is a function of time, so it holds the tabulated curve.
+    return Assessment(passage if process.absorbing else tabulate(passage), OneSolve(history), history.diagnostics)
 
 
-def _unmet_lives(passage: PassageTime, request: Request, since: float) -> Array:
-    """The lives that came before the error control began to bind, and show it."""
-    lives = passage.times_at(1 - floats(request.reliability))
-    lives = lives[(lives > 0) & (lives < since)]
-    chances = passage.at(lives)
-    return floats(lives[chances.error > passage.tolerance * np.maximum(chances.failed, chances.density * lives)])
+def _solve(process: Process, until: float, **options: Any) -> DensityHistory:
+    """Solve up to a time. The options are further fields of `Settings`."""
+    boundaries = Settings(limit=process.limit, absorbing=process.absorbing, lower=process.lower, upper=process.upper)
+    settings = replace(boundaries, breaks=process.breaks, **options)
+    return DensityHistory(solve(process.equation, process.initial, until, settings))
+
+
+def _trial_passage(process: Process, until: float) -> PassageTime:
+    """Solve roughly, for the search for a horizon. The error is controlled from just before the last trial's end."""
+    since = until / horizon.TRIAL_FACTOR / horizon.TRIAL_MARGIN
+    history = _solve(process, until, rtol=horizon.TRIAL_TOLERANCE, floor=horizon.TRIAL_FLOOR, since=since)
+    return passage_time(history, process.limit)
+
+
+def _inaccurate_early_lives(passage: PassageTime, request: Request, since: float) -> Array:
+    """Return the lives that were asked for, come before the error control starts at `since`, and miss the tolerance."""
+    lives = passage.times_at(request.probabilities)
+    early = lives[(lives > 0) & (lives < since)]
+    at_lives = passage.at(early)
+    # It is enough if either Q or the life is within the tolerance.
+    allowed = passage.tolerance * np.maximum(at_lives.failed, at_lives.density * early)
+    return floats(early[at_lives.error > allowed])

@@ -1,4 +1,4 @@
-"""A known crack, which one solve describes."""
+"""The time to failure of a known crack, from one Fokker-Planck solve."""
 
 from dataclasses import replace
 from functools import cache, partial
@@ -12,6 +12,7 @@ from fpsolve.core.passage.curve import tabulate
 from fpsolve.core.passage.sensitivities import SHIFT, Sensitivities, log_slope
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
+from fpsolve.growth.mean_path import MeanPath
 from fpsolve.pde.control import TooTight
 from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.history import DensityHistory, passage_time
@@ -22,78 +23,122 @@ from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import Request
 
 SMOOTH_TOLERANCE, ROUGH_TOLERANCE = 1e-6, 1e-4
-"""The defaults: where the noise terms are exact, and where they are averaged over stretches of the life."""
-FIRST_BINDING = 0.01
-"""The tolerance binds from this share of the horizon on, or from the first time that is asked for."""
+"""The default tolerances, where the noise terms are exact and where they are averaged over stretches of the life."""
+
+CONTROLLED_FROM = 0.01
+"""The error is controlled from this fraction of the horizon on, or from the first time asked for if that is sooner."""
+
 KEPT_POINTS = 513
-"""Of the mean crack's curve and of the closed form, which are read through cubic splines."""
-RARE = 1e-7
-"""The probability at which rounding is checked: the usual level of an airworthiness decision."""
+"""The mean crack and the closed form are kept at this many points, which is ample for the cubics that read them."""
+
+ROUNDING_PROBABILITY = 1e-7
+"""Rounding is checked at this probability of failure, the usual level of an airworthiness decision."""
 
 
 def assess_known_crack(crack: Crack, request: Request) -> Assessment:
-    """A tolerance that was asked for is met. The default gives way to one that can be, with a note."""
+    """Solve for a known crack.
+
+    A tolerance that the user set is met, or `ToleranceError` is raised. A default tolerance that is out of reach gives
+    way to one that the solver can meet, and the result carries a note.
+    """
     tolerance = request.tolerance
     while True:
         try:
-            found = _assess(crack, replace(request, tolerance=tolerance))
+            assessment = _assess(crack, replace(request, tolerance=tolerance))
+            break
         except TooTight as refusal:
-            if request.tolerance or request.overrides or not refusal.within_reach > (tolerance or 0.0):
+            can_loosen = not (request.tolerance or request.overrides)
+            if not (can_loosen and refusal.within_reach > (tolerance or 0.0)):
                 raise
             tolerance = refusal.within_reach
-        else:
-            note = f"the default tolerance was not reached, so this case is solved to {tolerance}"
-            return found if tolerance == request.tolerance else replace(found, notes=(note,))
+    if tolerance == request.tolerance:
+        return assessment
+    note = f"the default tolerance was not reached, so probabilities are solved to a relative error of {tolerance:g}"
+    return replace(assessment, notes=(note,))
 
 
 def _assess(crack: Crack, request: Request) -> Assessment:
-    part, start = crack.part, median(crack.part.initial)
-    mean_path = part.mean_path and crack.noise.epsilon.any()  # With no noise the two models are one.
-    dynamics, last = crack.noise.mean_path(start) if mean_path else (crack.noise.dynamics(start), np.inf)
-    dynamics = replace(dynamics, blur=dynamics.blur + crack.path_error)
-    until = horizon.of_known_crack(crack, request, last)
+    """Solve once, at the request's tolerance or at the default."""
+    part, start = crack.part, crack.known.start
+    # With no noise, the two kinds of coefficients give the same equation.
+    mean_path = MeanPath(crack.noise, start) if part.mean_path and crack.noise.epsilon.any() else None
+    until = horizon.of_known_crack(crack, request, mean_path.last_time if mean_path else np.inf)
+    since = min([CONTROLLED_FROM * until, *(time for time in request.at if time > 0)])
     limit = None if crack.known.unlimited and not part.mean_path else crack.limit
     settings = Settings(
         rtol=request.tolerance or (ROUGH_TOLERANCE if crack.noise.averaged else SMOOTH_TOLERANCE),
-        limit=np.inf if limit is None else None if is_random(limit) else median(limit),
+        limit=_limit_for_solver(limit),
         absorbing=part.absorbing,
-        since=(since := min([FIRST_BINDING * until, *(time for time in request.at if time > 0)])),
+        since=since,
         **request.overrides,
     )
-    history = DensityHistory(solve(_with_fracture(dynamics, crack), part.initial, until, settings))
+    history = DensityHistory(solve(_dynamics(crack, mean_path), part.initial, until, settings))
     passage = passage_time(history, limit)
     if passage.tolerance < SMOOTH_TOLERANCE and history.diagnostics["spreads"] and not request.overrides:
         _check_rounding(passage, since)
-    logs = np.linspace(np.log(start), np.log(crack.path.x(crack.path.trusted)), KEPT_POINTS)
-    lengths = OneSolve(history, floats([crack.path.z(np.exp(logs)) - crack.path.z(start), logs]))
-    if mean_path and settings.limit and not (part.absorbing or part.fracture.overloaded or part.initiation):
-        times = np.linspace(0, until, KEPT_POINTS)
-        gain, spread = crack.noise.mean_path_spread(start, times)
-        lengths = replace(lengths, gaussian=floats([times, start + gain, spread**2]))
+
+    lengths = OneSolve(history, _mean_crack(crack))
+    fails_only_by_crossing = settings.limit and not (part.absorbing or part.fracture.overloaded or part.initiation)
+    if mean_path and fails_only_by_crossing:
+        lengths = replace(lengths, gaussian=_gaussian(mean_path, until))
     if not is_random(crack.limit):
         return Assessment(passage, lengths, history.diagnostics)
-    curve, (key,) = tabulate(passage), part.random_inputs
-    scores = cache(partial(_limit_sensitivity, history, key, crack.limit, curve))
-    return Assessment(curve, lengths, history.diagnostics, sensitivities=scores)
+
+    curve = tabulate(passage)
+    (key,) = part.random_inputs
+    sensitivities = cache(partial(_limit_sensitivity, history, key, crack.limit, curve))
+    return Assessment(curve, lengths, history.diagnostics, sensitivities=sensitivities)
 
 
-def _with_fracture(dynamics: Dynamics, crack: Crack) -> Dynamics:
-    def rate(z: Array, t: Array) -> Array:
-        return crack.known.hazard(dynamics.coordinate.x(z))
+def _limit_for_solver(limit: Quantiles | None) -> float | None:
+    """Return the `limit` of `Settings`: infinity if there is none, and None if it is random and so may be anywhere."""
+    if limit is None:
+        return np.inf
+    return None if is_random(limit) else median(limit)
 
-    return replace(dynamics, rate=rate) if crack.part.fracture.overloaded else dynamics
+
+def _dynamics(crack: Crack, mean_path: MeanPath | None) -> Dynamics:
+    """Return the crack's equation, with the error of its path and with the rate of fracture by overloads."""
+    dynamics = mean_path.dynamics() if mean_path else crack.noise.dynamics(crack.known.start)
+    coordinate = dynamics.coordinate
+
+    def fracture_rate(z: Array, t: Array) -> Array:
+        return crack.known.hazard(coordinate.x(z))
+
+    dynamics = replace(dynamics, blur=dynamics.blur + crack.path_error)
+    return replace(dynamics, rate=fracture_rate) if crack.part.fracture.overloaded else dynamics
+
+
+def _mean_crack(crack: Crack) -> Array:
+    """Return the (2, point) array of time and ln l for the crack that grows at the mean rate."""
+    path, start = crack.path, crack.known.start
+    log_lengths = np.linspace(np.log(start), np.log(path.x(path.trusted)), KEPT_POINTS)
+    times = path.z(np.exp(log_lengths)) - path.z(start)
+    return floats([times, log_lengths])
+
+
+def _gaussian(mean_path: MeanPath, until: float) -> Array:
+    """Return the (3, point) array of time, and of the mean and the variance of the closed-form density."""
+    times = np.linspace(0, until, KEPT_POINTS)
+    growth, width = mean_path.growth_and_width(times)
+    return floats([times, mean_path.start + growth, width**2])
 
 
 def _check_rounding(passage: PassageTime, since: float) -> None:
-    """The error control sees the grid and the steps, but a tight tolerance can also founder on rounding."""
-    time = np.nan_to_num(passage.times_at(floats([RARE])), nan=passage.until)
-    rare = passage.at(np.maximum(time, since))
-    if (doubt := float(rare.error[0] / max(rare.failed[0], RARE))) > ALARM[0] * passage.tolerance:
-        raise ToleranceError(f"the tolerance cannot be met: this case can be solved only to {doubt:.0e}; loosen it")
+    """Refuse a tolerance that rounding defeats. The solver's error control sees only the grid and the steps."""
+    time = np.nan_to_num(passage.times_at(floats([ROUNDING_PROBABILITY])), nan=passage.until)
+    in_tail = passage.at(np.maximum(time, since))
+    relative_error = float(in_tail.error[0] / max(in_tail.failed[0], ROUNDING_PROBABILITY))
+    if relative_error > ALARM[0] * passage.tolerance:
+        raise ToleranceError(
+            f"the tolerance cannot be met: because of rounding, this case can be solved only to {relative_error:.0e}; "
+            "loosen model.tolerance to that, or remove it"
+        )
 
 
 def _limit_sensitivity(history: DensityHistory, key: str, limit: Quantiles, passage: PassageTime) -> Sensitivities:
+    """Return the sensitivity of Q to a random limit, by reading the same history against a shifted one."""
     times = passage.landmarks()
-    limits: list[Quantiles] = [limit, Shifted(limit, SHIFT)]
-    before, after = (passage_time(history, own).at(times).failed for own in limits)
+    before = passage_time(history, limit).at(times).failed
+    after = passage_time(history, Shifted(limit, SHIFT)).at(times).failed
     return Sensitivities.of(before, {key: log_slope(before, after)})

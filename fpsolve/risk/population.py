@@ -1,4 +1,4 @@
-"""A part through the population engine, and what to keep of the result."""
+"""The time to failure of a part that needs the population engine."""
 
 from functools import cache, partial
 
@@ -8,7 +8,7 @@ from fpsolve.core import limits
 from fpsolve.core.distributions import at_score
 from fpsolve.core.errors import InputError, ToleranceError
 from fpsolve.core.passage.base import AIMED, FLOOR, REQUIRED
-from fpsolve.core.quadrature import floats
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import FAR
 from fpsolve.model.part import Part
@@ -18,82 +18,111 @@ from fpsolve.risk import horizon
 from fpsolve.risk.assessment import Assessment, Inspections, ManyCracks
 from fpsolve.risk.request import Request
 
-DOUBLINGS = 3
-"""How often the horizon is doubled in search of a life that was asked for."""
+MOST_DOUBLINGS = 3
+"""The horizon is doubled at most this often in search of a life that was asked for. Each time costs a whole solve."""
 
 STALLED = 1.01
-"""If Q grows by less than this factor over the second half of the horizon, doubling it is of no use."""
+"""If Q grows by less than this factor over the second half of the horizon, doubling the horizon is of no use."""
 
 
 def assess_population(crack: Crack, request: Request, population: Population | None = None) -> Assessment:
-    """Assess a part. A population that has been solved under another schedule lends its paths."""
+    """Solve a part as a population, lengthening the horizon until it covers the lives that are wanted.
+
+    The arguments are those of `risk.assess.assess_crack`.
+    """
     part = crack.part
     if request.overrides:
         raise InputError(
-            f"model.{next(iter(request.overrides))} applies to a single solve; "
-            "with scatter or inspections, set model.tolerance"
+            f"model.{next(iter(request.overrides))} applies to a single solve, but this case needs many, as those with "
+            "scatter, inspections or phases do; remove it, and set model.tolerance instead"
         )
-    goal = Goal(request.tolerance, request.at, tuple(1 - floats(request.reliability)), request.whole_curve)
-    endless = part.inspection is not None and part.inspection.endless
-    first = horizon.of_population(crack, request)
-    for until in first * 2.0 ** np.arange(1 if request.until or crack.arrest or endless else DOUBLINGS + 1):
+    goal = Goal(request.tolerance, request.at, tuple(request.probabilities), request.whole_curve)
+    # If the median crack is arrested or inspections never end, a longer horizon may never reach the life.
+    endless_inspections = part.inspection is not None and part.inspection.endless
+    doublings = 0 if request.until or crack.arrest or endless_inspections else MOST_DOUBLINGS
+    for until in horizon.of_population(crack, request) * 2.0 ** np.arange(doublings + 1):
         _require_few_inspections(part, until)
         solved = (population or Population(crack, until)).solve(part, until, goal)
-        halfway, end = solved.curve.at([(part.clear_until + until) / 2, until]).failed
-        if end >= max(goal.failed, default=0.0) or 0 < end < STALLED * halfway:
+        halfway, at_end = solved.curve.at([(part.clear_until + until) / 2, until]).failed
+        reaches_lives = at_end >= max(goal.failed, default=0.0)
+        stalled = 0 < at_end < STALLED * halfway
+        if reaches_lives or stalled:
             break
+
     if request.tolerance and solved.error > request.tolerance:
+        can_loosen = solved.error <= limits.TOLERANCES[1]
+        remedy = "Loosen model.tolerance, or remove it" if can_loosen else "Remove model.tolerance"
         raise ToleranceError(
             f"the tolerance of {request.tolerance:g} cannot be met for this population, whose results are still "
-            f"uncertain by {solved.error:.1g}. Loosen model.tolerance, or remove it to have the best result"
+            f"uncertain by {_percent(solved.error)}. {remedy} to have the best result with its error estimates"
         )
     return _assessment(crack, solved, request)
 
 
 def _require_few_inspections(part: Part, until: float) -> None:
     programmes = part.inspection.programmes if part.inspection else ()
-    if sum(until / own.every - 1 if own.every else len(own.at) for own in programmes) > limits.INSPECTIONS:
+    count = sum(until / programme.every - 1 if programme.every else len(programme.at) for programme in programmes)
+    if count > limits.INSPECTIONS:
         raise InputError(
-            f"there are more than {limits.INSPECTIONS} inspections up to time {until:g}; "
-            "set report.until, or inspect less often"
+            f"there are more than {limits.INSPECTIONS} inspections up to time {until:g}, which is the most that can be "
+            "solved; set report.until to an earlier time, or inspect less often"
         )
 
 
 def _assessment(crack: Crack, solved: Solved, request: Request) -> Assessment:
+    """Put the engine's solution in the form that all engines share."""
     part = crack.part
-    # The default's tolerance is whatever was reached between its aim and what it requires.
-    tolerance = request.tolerance or float(np.clip(_rounded_up(solved.error), AIMED, REQUIRED))
+    # By default, the tolerance that is stated is the one that was reached, between the aim and the requirement.
+    tolerance = request.tolerance or float(np.clip(_round_up(solved.error), AIMED, REQUIRED))
     solved.curve.tolerance = tolerance
-    lives = solved.curve.times_at(1 - floats(request.reliability))
-    reported = floats(request.at) if request.at else lives[np.isfinite(lives)]
-    snapshots = cache(partial(solved.densities, reported, float(at_score(crack.limit, FAR))))
+    lives = solved.curve.times_at(request.probabilities)
+    reported_times = floats(request.at) if request.at else lives[np.isfinite(lives)]
+
+    # This gives the densities at the reported times and those just after the inspections, from one further solve.
+    densities = cache(partial(solved.densities, reported_times, float(at_score(crack.limit, FAR))))
+    lengths = ManyCracks(lambda: densities()[0], cache(partial(solved.moments, reported_times)))
     inspections = None
     if part.inspection is not None:
         retires = part.inspection.repaired is None
-        inspections = Inspections(solved.inspection_times, solved.found, retires, lambda: snapshots()[1])
-    diagnostics = solved.diagnostics | {"tolerance": tolerance, "tolerance_met": solved.error <= tolerance}
-    notes: tuple[str, ...] = ()
-    if solved.error > tolerance:
-        asked = solved.curve.at(reported)
-        close = len(reported) and (asked.error <= REQUIRED * np.maximum(asked.failed, FLOOR)).all()
-        where = ", though Q reached it at the reported times" if close else ""
-        notes = (
-            f"the default tolerance of {REQUIRED:.0%} was not reached within the limit on work{where}; "
-            "each value has its own error estimate",
-        )
+        inspections = Inspections(solved.inspection_times, solved.found, retires, lambda: densities()[1])
+
     return Assessment(
         solved.curve,
-        ManyCracks(lambda: snapshots()[0], cache(partial(solved.moments, reported))),
-        diagnostics,
+        lengths,
+        solved.diagnostics | {"tolerance": tolerance, "tolerance_met": solved.error <= tolerance},
         cracks=1 + len(part.others),
         inspections=inspections,
-        notes=notes,
+        notes=(_shortfall_note(solved, reported_times),) if solved.error > tolerance else (),
         sensitivities=cache(solved.sensitivities),
         clear_until=part.clear_until,
     )
 
 
-def _rounded_up(value: float) -> float:
-    """Return the next number of one significant digit."""
-    unit = 10 ** np.floor(np.log10(max(value, AIMED)))
-    return float(f"{np.ceil(value / unit) * unit:.0e}")
+def _shortfall_note(solved: Solved, times: Array) -> str:
+    """Say what misses the default tolerance, and by how much. Q is reported at `times`."""
+    reported = solved.curve.at(times)
+    relative_errors = np.nan_to_num(reported.error / np.maximum(reported.failed, FLOOR))
+    if (relative_errors > REQUIRED).any():
+        worst = relative_errors.argmax()
+        shortfall = f"Q at time {times[worst]:g} is uncertain by {_percent(relative_errors[worst])}"
+    else:
+        shortfall = (
+            f"the hazard or other parts of the curve are uncertain by at least {_percent(min(solved.error, 1.0))}"
+        )
+        if len(times):
+            shortfall = f"Q reached it at the reported times, but {shortfall}"
+    return (
+        f"the default tolerance of {REQUIRED:.0%} was not reached within the limit on work: {shortfall}. "
+        "Judge each value by its error estimate"
+    )
+
+
+def _percent(fraction: float) -> str:
+    """Write a relative error as a percentage with two significant figures."""
+    return f"{float(f'{100 * fraction:.2g}'):g}%" if fraction <= 1 else "over 100%"
+
+
+def _round_up(error: float) -> float:
+    """Round an error up to one significant figure."""
+    unit = 10 ** np.floor(np.log10(max(error, AIMED)))
+    return float(f"{np.ceil(error / unit) * unit:.0e}")

@@ -1,4 +1,4 @@
-"""A part with several cracks that is not inspected. They are solved apart, and it fails with the first of them."""
+"""A part with several cracks and no inspections. The cracks are solved apart, and it fails with the first of them."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from fpsolve.core.distributions import median
-from fpsolve.core.passage.base import FLOOR
+from fpsolve.core.passage.base import FLOOR, PassageTime
 from fpsolve.core.passage.curve import Curve, tabulate
 from fpsolve.core.passage.sensitivities import MIXING_STEPS, Sensitivities, of_mixture
 from fpsolve.core.passage.series import Series
@@ -17,31 +17,43 @@ from fpsolve.model.part import Part
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import Request
 
-SHARED_INPUTS = "each crack draws the random inputs for itself; if a part's cracks share them, Q is smaller"
-
 Members = Sequence[tuple[Assessment, int]]
+"""For each initial length, the assessment of one such crack and the number of them."""
 
 
 def assess_several(part: Part, request: Request, assess_one: Callable[[Part, Request], Assessment]) -> Assessment:
+    """Combine independent cracks as a series system.
+
+    Parameters
+    ----------
+    part : Part
+        The part with all its cracks.
+    request : Request
+        What is asked.
+    assess_one : callable
+        It assesses the part with just one crack, and is called once for each initial length.
+
+    Returns
+    -------
+    Assessment
+        The time to failure is the whole part's. The lengths and the deterministic life are the longest crack's.
+    """
     counts = Counter([median(part.initial), *part.others])
-    longest, *rest = sorted(counts, reverse=True)
-    first = assess_one(part.starting_from(longest), request)
-    # The others need only be followed as far as the largest.
-    shorter = replace(request, until=first.passage.until, reliability=())
-    members = [(first, counts[longest]), *((assess_one(part.starting_from(own), shorter), counts[own]) for own in rest)]
-    marks = first.passage.times if isinstance(first.passage, Curve) else np.empty(0)
-    curve = tabulate(Series([(own.passage, count) for own, count in members], marks[1:][np.diff(marks) == 0].tolist()))
-    notes = dict.fromkeys(
-        [
-            *first.notes,
-            *([SHARED_INPUTS] if part.random_inputs else []),
-            *(note for own, _ in members for note in own.notes if "tolerance" in note),
-        ]
-    )
+    longest, *shorter = sorted(counts, reverse=True)
+    leading = assess_one(part.starting_from(longest), request)
+    members = [(leading, counts[longest])]
+    # The shorter cracks need only be followed for as long as the longest.
+    same_horizon = replace(request, until=leading.passage.until, reliability=())
+    for length in shorter:
+        members.append((assess_one(part.starting_from(length), same_horizon), counts[length]))
+
+    system = Series([(member.passage, count) for member, count in members], _jump_times(leading.passage))
+    curve = tabulate(system)
+    notes = dict.fromkeys(note for member, _ in members for note in member.notes)
     return replace(
-        first,
+        leading,
         passage=curve,
-        lengths=OneSolve(first.lengths.history) if isinstance(first.lengths, OneSolve) else first.lengths,
+        lengths=OneSolve(leading.lengths.history) if isinstance(leading.lengths, OneSolve) else leading.lengths,
         cracks=counts.total(),
         growth=None,
         by_cycles=None,
@@ -50,15 +62,26 @@ def assess_several(part: Part, request: Request, assess_one: Callable[[Part, Req
     )
 
 
+def _jump_times(passage: PassageTime) -> list[float]:
+    """Return the times that a tabulated curve lists twice, because it jumps or bends there."""
+    if not isinstance(passage, Curve):
+        return []
+    repeated = np.diff(passage.times) == 0
+    return list(passage.times[1:][repeated].tolist())
+
+
 def _sensitivities(members: Members, whole: Curve) -> Sensitivities:
-    """Of the crack that fails."""
+    """Return the sensitivities to the inputs of whichever crack fails first."""
     times = subdivide(whole.landmarks(), MIXING_STEPS)
     middles = np.append(times[0], (times[:-1] + times[1:]) / 2)
-    left = whole.at(middles).in_service
-    weights = [count * left / np.maximum(own.passage.at(middles).in_service, FLOOR) for own, count in members]
+    part_in_service = whole.at(middles).in_service
+    # The failure of one crack fails the part only if all the other cracks are still in service.
+    weights = [
+        count * part_in_service / np.maximum(member.passage.at(middles).in_service, FLOOR) for member, count in members
+    ]
 
-    def mix(*gains: Array) -> Array:
-        return floats(np.cumsum((floats(weights) * gains).sum(axis=0)))
+    def weighted_sum(*increments: Array) -> Array:
+        return floats(np.cumsum((floats(weights) * increments).sum(axis=0)))
 
-    parts = [(own.sensitivities(), own.passage.at(times).failed) for own, _ in members]
-    return of_mixture(whole.at(times).failed, parts, mix)
+    components = [(member.sensitivities(), member.passage.at(times).failed) for member, _ in members]
+    return of_mixture(whole.at(times).failed, components, weighted_sum)
