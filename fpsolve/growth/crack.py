@@ -58,10 +58,11 @@ class Crack:
             known.require_covered()
             limit = known.limit
             if median(limit) <= known.start:
-                when = f" in the phase from time {part.phases[phase].start:g}" if phase else ""
+                start = part.phases[phase].start
+                outcome = f"would fail at once in the phase from time {start:g}" if phase else "has failed already"
                 raise InputError(
-                    f"the limit{when}, {median(limit):g}, is not above crack.initial, {known.start:g}; the part has "
-                    "failed already. Check the limit, the toughness, the loads and their units"
+                    f"the limit, {median(limit):g}, is not above crack.initial, {known.start:g}; the part {outcome}. "
+                    "Check the limit, the toughness, the loads and their units"
                 )
         crack = cls(part, known, limit)
         crack._require_plausible_life()

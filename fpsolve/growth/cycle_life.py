@@ -58,7 +58,7 @@ class CycleLife:
         """Return the probability of failure by each time, in the shape of `times`."""
 
         def excess_damage(theta: Array, count: Array) -> Array:
-            return self._tilted_mean(theta) * count - self._target
+            return floats(self._tilted_mean(theta) * count - self._target)
 
         counts = floats(times) * self.cycle_rate
         theta = root(excess_damage, *self._theta_range, counts)

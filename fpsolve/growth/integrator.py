@@ -223,7 +223,7 @@ class _StepControl:
 
         A tip that slides along a threshold, starting and stopping at every step, would hold the step at the size of the
         tolerance for ever. So there is a minimum step, which is accepted whatever its error. It starts at the tolerance
-        and grows while rejections keep coming.
+        and grows while rejections keep coming. The error of a sliding tip falls only as the tolerance's cube root.
 
         Parameters
         ----------
