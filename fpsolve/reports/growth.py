@@ -14,7 +14,7 @@ from fpsolve.io.case.build import Analysis
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.response import PartFunction
 from fpsolve.reports.numbers import number
-from fpsolve.risk.assess import cautions
+from fpsolve.risk.cautions import cautions
 
 POINTS = 20
 """So many intervals are even in time. As many again are even in ln l, which resolves the end."""

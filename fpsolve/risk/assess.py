@@ -20,7 +20,7 @@ from fpsolve.pde.history import passage_time
 from fpsolve.population.initiation import after_initiation, with_initiation
 from fpsolve.population.solver import Population
 from fpsolve.risk.assessment import Assessment, OneSolve
-from fpsolve.risk.cautions import cautions as cautions
+from fpsolve.risk.cautions import cautions
 from fpsolve.risk.equation import assess_equation
 from fpsolve.risk.known_crack import assess_known_crack
 from fpsolve.risk.population import assess_population

@@ -11,7 +11,7 @@ from fpsolve.core.distributions import median
 from fpsolve.core.passage.base import FLOOR, PassageTime
 from fpsolve.core.passage.curve import Curve, tabulate
 from fpsolve.core.passage.sensitivities import MIXING_STEPS, Sensitivities, of_mixture
-from fpsolve.core.passage.series import Series
+from fpsolve.core.passage.series import SeriesSystem
 from fpsolve.core.quadrature import Array, floats, subdivide
 from fpsolve.model.part import Part
 from fpsolve.risk.assessment import Assessment, OneSolve
@@ -47,7 +47,7 @@ def assess_several(part: Part, request: Request, assess_one: Callable[[Part, Req
     for length in shorter:
         members.append((assess_one(part.starting_from(length), same_horizon), counts[length]))
 
-    system = Series([(member.passage, count) for member, count in members], _jump_times(leading.passage))
+    system = SeriesSystem([(member.passage, count) for member, count in members], _jump_times(leading.passage))
     curve = tabulate(system)
     notes = dict.fromkeys(note for member, _ in members for note in member.notes)
     return replace(

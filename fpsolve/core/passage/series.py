@@ -11,7 +11,7 @@ NONE_LEFT = 1e-30
 """Past certain failure the share that is left is rounding, of either sign. It is held at this."""
 
 
-class Series(PassageTime):
+class SeriesSystem(PassageTime):
     """The time to failure of a series system, whose reliability is the product of its members'.
 
     Parameters

@@ -67,7 +67,9 @@ def _keys_of(distribution: Any) -> dict[str, Any] | None:
     if isinstance(distribution, Tabulated) and np.array_equal(distribution.left[1:], distribution.right[:-1]):
         density = np.append(distribution.left, distribution.right[-1])
         return {"distribution": "table", "values": distribution.values.tolist(), "density": density.tolist()}
-    return _keys_of_variable(distribution.variable) if isinstance(distribution, Renamed) else _keys_of_frozen(distribution)
+    return (
+        _keys_of_variable(distribution.variable) if isinstance(distribution, Renamed) else _keys_of_frozen(distribution)
+    )
 
 
 def _keys_of_variable(variable: Any) -> dict[str, Any] | None:
