@@ -1,6 +1,10 @@
 """A geometry with two tips, a law of the length and a failure criterion, each given as a plain function."""
 
 import math
+import re
+import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,7 +13,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import fpsolve
-from tests.support import close, crack_case, integral, plate_growth
+from tests.support import ROOT, close, crack_case, integral, plate_growth
 
 STILL = {"noise": 0}
 SCATTERED_C = {"material.C": stats.lognorm(0.2, scale=1e-12)}
@@ -165,3 +169,28 @@ def test_a_toughness_beside_a_function_is_said_to_be_unused():
 def test_a_wrong_function_is_named(overrides, words):
     with pytest.raises(fpsolve.InputError, match=words):
         fpsolve.run(crack_case(), overrides)
+
+
+def test_the_geometry_and_the_criterion_of_the_architecture_page_need_nothing_but_their_modules(here):
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    _, geometry, criterion = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    shutil.copytree(ROOT / "fpsolve", "fpsolve", ignore=shutil.ignore_patterns("__pycache__"))
+    (here / "fpsolve/model/geometries/double_edge.py").write_text(geometry, encoding="utf-8")
+    (here / "fpsolve/model/criteria/net_section.py").write_text(criterion, encoding="utf-8")
+
+    def cycles_per_length(length):
+        angle = np.pi * length / 100
+        return 1 / (plate_growth(length) * ((1 + 0.122 * np.cos(angle) ** 4) * np.sqrt(np.tan(angle) / angle)) ** 3)
+
+    # One part in a hundred has a flow stress under 250 MPa, and so fails by a length of 10 mm.
+    time = integral(cycles_per_length, 1, 10)
+    flow_stress = {"distribution": "lognormal", "median": 250 * math.exp(0.05 * stats.norm.isf(0.01)), "sigma": 0.05}
+    case = crack_case(
+        geometry={"factor": "double-edge-crack", "width": 50},
+        fracture={"criterion": "net-section", "stress": 200, "flow_stress": flow_stress},
+        model=STILL,
+        report={"at": [time]},
+    )
+    script = f"import fpsolve; result = fpsolve.run({case}); result.to_html(); print(result.passage.cdf({time}))"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert float(done.stdout) == close(0.01, rel=1e-2)
