@@ -1,11 +1,11 @@
 """The axes of a population: independent normal scores u, from which the inputs' scores follow as z = L u.
 
-Many L give the same correlations. This one takes the inputs that shape a crack's path first, so that samples which
+Many L give the same correlations. This one takes first the inputs that shape a crack's path, so that samples which
 differ only along the later axes share their paths.
 
 Two inputs need no axis, as they are integrated exactly within each sample. One is the flaw. The other is the
-resistance, a toughness or a limit that only ends the path. It gets an axis of strata only if something else must know
-of it: a correlation, or a repair, after which the survivors are known to be tougher.
+resistance: a toughness or a limit that only ends the path. The resistance is cut into strata along an axis only if
+something else depends on it: a correlation, or a repair, after which the survivors are known to be tougher.
 """
 
 from dataclasses import dataclass, replace
@@ -20,91 +20,106 @@ from fpsolve.model.part import FLAW, Part
 DETECTION = "inspection.pod"
 """The key of the score that a part's correlated inspections share."""
 
-DEPENDENT = 1e-9
-"""An input that has less of its variance left by the inputs before it needs no axis."""
+LEAST_VARIANCE = 1e-9
+"""An input needs no axis if the inputs before it leave less of its variance than this, which is then rounding."""
 
-MOST_ON_A_LATTICE = 3
-"""The samples of a lattice grow as a power of its axes. With more, quasi-Monte Carlo is the cheaper."""
+MOST_GRID_AXES = 3
+"""The samples of the trapezoid rule's grid grow as a power of its axes. With more, quasi-Monte Carlo is cheaper."""
 
 
 @dataclass(frozen=True)
 class Axes:
+    """The map from independent normal scores to the random inputs of a part.
+
+    Attributes
+    ----------
+    keys : tuple of str
+        The case keys of the random inputs.
+    loadings : (key, axis) array
+        The matrix L.
+    strata, detection : int, optional
+        The axis of the resistance, and that of the score which correlated inspections share.
+    speed_only : (axis,) array
+        Whether each axis changes nothing but the speed of growth and the flaw.
+    """
+
     part: Part
     keys: tuple[str, ...]
     loadings: Array
-    """L, shaped (key, axis)."""
     strata: int | None
-    """The axis of the resistance."""
     detection: int | None
-    speeds: Array
-    """Whether each axis changes nothing but the speed of growth and the flaw."""
+    speed_only: Array
 
     @classmethod
     def of(cls, part: Part) -> "Axes":
-        inputs, exponents = part.random_inputs, part.speed_exponents
-        repairs = part.inspection is not None and part.inspection.repaired is not None
+        repaired = part.inspection is not None and part.inspection.repaired is not None
         correlated = any(part.resistance in pair for pair in part.scatter.correlations)
-        apart = [part.resistance] if part.resistance and (repairs or correlated) else []
-        stratified = bool(apart)
-        apart += [DETECTION] if part.inspection and part.inspection.correlated else []
+        stratified = [part.resistance] if part.resistance and (repaired or correlated) else []
+        detection = [DETECTION] if part.inspection and part.inspection.correlated else []
+        speeding = list(part.speed_exponents)
         integrated = [FLAW] if is_random(part.initial) and not part.timed_initiation else []
-        shaping = [key for key in inputs if key not in (part.resistance, *exponents, *integrated)]
-        keys = (*apart, *shaping, *exponents, *integrated)
+        shaping = [key for key in part.random_inputs if key not in (part.resistance, *speeding, *integrated)]
+        keys = (*stratified, *detection, *shaping, *speeding, *integrated)
+
         loadings = _cholesky(part.scatter.matrix(keys))[:, : len(keys) - len(integrated)]
-        first, last = (block[:, block.any(axis=0)] for block in np.hsplit(loadings, [len(apart) + len(shaping)]))
-        last = _without_idle_directions(part, keys, last)
+        others, speeds = np.hsplit(loadings, [len(stratified) + len(detection) + len(shaping)])
+        others = others[:, others.any(axis=0)]
+        speeds = _without_idle_directions(part, keys, speeds[:, speeds.any(axis=0)])
         return cls(
             part,
             keys,
-            np.hstack([first, last]),
+            np.hstack([others, speeds]),
             strata=0 if stratified else None,
-            detection=apart.index(DETECTION) if DETECTION in apart else None,
-            speeds=np.arange(first.shape[1] + last.shape[1]) >= first.shape[1],
+            detection=len(stratified) if detection else None,
+            speed_only=np.repeat([False, True], [others.shape[1], speeds.shape[1]]),
         )
 
     def __len__(self) -> int:
-        return len(self.speeds)
+        return len(self.speed_only)
 
     @property
-    def on_a_lattice(self) -> bool:
-        return len(self) <= MOST_ON_A_LATTICE
+    def all_on_grid(self) -> bool:
+        """Whether the trapezoid rule sums over every axis, so that no quasi-Monte Carlo is needed."""
+        return len(self) <= MOST_GRID_AXES
 
     @property
-    def turnable(self) -> Array:
-        """The axes that can be turned at no cost. On a lattice, turning the others would stop paths being shared."""
-        free = [axis not in (self.strata, self.detection) for axis in range(len(self))]
-        return np.flatnonzero(self.speeds if self.on_a_lattice and self.speeds.any() else free)
+    def rotatable(self) -> Array:
+        """The axes that can be rotated at no cost. On a grid, rotating the others would stop paths being shared."""
+        if self.all_on_grid and self.speed_only.any():
+            return np.flatnonzero(self.speed_only)
+        return np.flatnonzero([axis not in (self.strata, self.detection) for axis in range(len(self))])
 
     @property
-    def flaw_freedom(self) -> float:
-        """The standard deviation of the flaw's score within a sample."""
-        return (
-            float(np.sqrt(max(1 - (self.loadings[self.keys.index(FLAW)] ** 2).sum(), 0.0)))
-            if FLAW in self.keys
-            else 1.0
-        )
+    def flaw_score_std(self) -> float:
+        """The standard deviation of the flaw's score within a sample. A correlation makes it less than 1."""
+        if FLAW not in self.keys:
+            return 1.0
+        explained = (self.loadings[self.keys.index(FLAW)] ** 2).sum()
+        return float(np.sqrt(max(1 - explained, 0.0)))
 
-    def turned(self, slopes: Array) -> "Axes":
-        """Return axes of which one lies along the gradient of the life. Across it little then changes."""
-        free, basis = self.turnable, np.eye(len(self))
+    def rotated(self, direction: Array) -> "Axes":
+        """Return axes of which one lies along a direction, such as the life's gradient. Little changes across it."""
+        free = self.rotatable
         # Sobol's points are most even in their first coordinates, so the further axes follow in order of effect.
-        by_effect = np.eye(len(free))[:, np.argsort(-np.abs(slopes[free]), kind="stable")]
-        basis[np.ix_(free, free)] = np.linalg.qr(np.column_stack([slopes[free], by_effect]))[0]
-        speeds = self.speeds if self.speeds[free].all() else np.zeros(len(self), dtype=bool)
-        return replace(self, loadings=self.loadings @ basis, speeds=speeds)
+        by_effect = np.eye(len(free))[:, np.argsort(-np.abs(direction[free]), kind="stable")]
+        rotation = np.eye(len(self))
+        rotation[np.ix_(free, free)] = np.linalg.qr(np.column_stack([direction[free], by_effect]))[0]
+        speed_only = self.speed_only if self.speed_only[free].all() else np.zeros(len(self), dtype=bool)
+        return replace(self, loadings=self.loadings @ rotation, speed_only=speed_only)
 
-    def scores(self, on_axes: Array) -> dict[str, Array]:
-        """Return each input's normal score, for scores shaped (sample, axis). An integrated flaw's is its mean."""
-        return dict(zip(self.keys, self.loadings @ on_axes.T, strict=True))
+    def scores(self, points: Array) -> dict[str, Array]:
+        """Return each input's normal score at points shaped (sample, axis). An integrated flaw's is its mean."""
+        return dict(zip(self.keys, self.loadings @ points.T, strict=True))
 
-    def inputs(self, on_axes: Array) -> tuple[dict[str, Array], Array]:
-        """Return the inputs that shape a path, and what multiplies its growth, for scores shaped (sample, axis)."""
-        inputs, scores, exponents = self.part.random_inputs, self.scores(on_axes), self.part.speed_exponents
-        speed = np.ones(len(on_axes))
+    def inputs(self, points: Array) -> tuple[dict[str, Array], Array]:
+        """Return the inputs that shape a path, and the speed, at points shaped (sample, axis)."""
+        inputs, exponents = self.part.random_inputs, self.part.speed_exponents
+        scores = self.scores(points)
+        speed = np.ones(len(points))
         for key, exponent in exponents.items():
             speed = speed * inputs[key].over_median(scores[key]) ** exponent
-        others = (FLAW, DETECTION, self.part.resistance, *exponents)
-        return {key: inputs[key].at(scores[key]) for key in self.keys if key not in others}, speed
+        shaping = [key for key in self.keys if key not in (FLAW, DETECTION, self.part.resistance, *exponents)]
+        return {key: inputs[key].at(scores[key]) for key in shaping}, speed
 
 
 def _cholesky(correlations: Array) -> Array:
@@ -114,22 +129,25 @@ def _cholesky(correlations: Array) -> Array:
     """
     loadings = np.zeros(correlations.shape)
     for column in range(len(correlations)):
-        rest = correlations[column:, column] - loadings[column:] @ loadings[column]
-        if rest[0] > DEPENDENT:
-            loadings[column:, column] = rest / np.sqrt(rest[0])
+        residual = correlations[column:, column] - loadings[column:] @ loadings[column]
+        if residual[0] > LEAST_VARIANCE:
+            loadings[column:, column] = residual / np.sqrt(residual[0])
     return loadings
 
 
 def _without_idle_directions(part: Part, keys: tuple[str, ...], loadings: Array) -> Array:
-    """Lognormal speeds act only through their product. Directions that change neither it nor another input are idle."""
-    inputs = part.random_inputs
+    """Return the loadings of the speeds' axes, shaped (key, axis), on as few axes as can be.
+
+    Lognormal factors of the speed act only through their product. A direction that changes neither that product nor
+    another input needs no axis.
+    """
     sigmas = {
         key: exponent * distribution.sigma
         for key, exponent in part.speed_exponents.items()
-        if isinstance(distribution := inputs[key].distribution, Lognormal)
+        if isinstance(distribution := part.random_inputs[key].distribution, Lognormal)
     }
     if len(sigmas) < 2 or not loadings.size:
         return loadings
     product = floats([sigmas.get(key, 0.0) for key in keys]) @ loadings
     others = loadings[[key not in sigmas for key in keys]]
-    return floats(loadings @ orth(np.vstack([product, others]).T, DEPENDENT))
+    return floats(loadings @ orth(np.vstack([product, others]).T, LEAST_VARIANCE))

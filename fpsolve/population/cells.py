@@ -1,9 +1,9 @@
 """The finite volumes into which a line is cut.
 
-Cells end at the line's nodes, and wherever the label passes a time of the solution. So the cracks that have failed by
-such a time are whole cells, and their masses are exact differences of a cdf. Each gap between those times is cut
-further, and most finely at its ends: there lie the cracks that are about to fail, whose length and hazard change
-fastest, and there the noise carries them over the limit.
+Cells end at the line's nodes, and wherever the label equals the usage at a time of the solution. So the cracks that
+have failed by such a time are whole cells, and their masses are exact differences of a cdf. Each gap between those
+times is cut further, and most finely at its ends. There lie the cracks that are about to fail: their length and hazard
+change fastest, and the noise carries them over the limit.
 """
 
 from collections.abc import Callable
@@ -20,33 +20,59 @@ from fpsolve.growth.paths import Place
 from fpsolve.population.lines import Line
 
 GAMMA = 1 - np.sqrt(1 / 2)
-"""Of Alexander's (1977) two-stage rule. It is of second order, and unlike Crank-Nicolson's it damps a thin cell."""
+"""The coefficient of Alexander's (1977) two-stage implicit Runge-Kutta rule. The rule is of second order, and unlike
+Crank-Nicolson's it damps the oscillation of a thin cell."""
 
-THINNEST = 1e-9
-"""For its noise, a cell is at least this share of its label wide. Rounding would swamp the mass of a thinner one."""
+LEAST_WIDTH = 1e-9
+"""In the diffusion, a cell is at least this share of its label wide. Rounding would swamp the mass of a thinner one."""
 
-LEAST_INERTIA = 1e-12
-"""Of a cell's outflow in one step. It is then well mixed with its neighbours, and less would be rounded away."""
+LEAST_CAPACITY = 1e-12
+"""A cell's capacity is at least this share of its conductances. It is then already well mixed with its neighbours, and
+less would be rounded away, leaving a singular matrix."""
+
+DiffusionStep = Callable[[Array, Array | float], Array]
+"""A function from the cells' masses, and the variance that the noise adds to each, to their new masses."""
 
 
-def marks_of(usages: Array, reach: float, parts: int) -> Array:
-    """Return the labels at which cells end: some rising usages, gaps that double up to `reach`, and parts of each."""
+def edge_labels(usages: Array, horizon: float, cells_per_gap: int) -> Array:
+    """Return the rising labels at which cells must end, whatever their line.
+
+    Parameters
+    ----------
+    usages : (time,) array
+        The usage since the generation's birth at each time of the solution.
+    horizon : float
+        Past the last time the gaps double in width, until they span about this much usage.
+    cells_per_gap : int
+        The cells in each gap between two times. The later gaps have half as many.
+    """
     usages = np.unique(usages)
     if len(usages) < 2:
         return usages
-    last = usages[-1] - usages[-2]
-    later = usages[-1] + last * (2 ** np.arange(1, np.log2(max(reach / last, 4))) - 1)
-    ends = np.append(usages, later[0])
-    shares = np.sin(np.pi / 2 * np.arange(parts) / parts) ** 2
-    graded = (ends[:-1, None] + np.diff(ends)[:, None] * shares).ravel()
-    return np.append(graded, subdivide(later, max(parts // 2, 1)))
+    last_gap = usages[-1] - usages[-2]
+    doublings = np.arange(1, np.log2(max(horizon / last_gap, 4)))
+    beyond = usages[-1] + last_gap * (2**doublings - 1)
+    ends = np.append(usages, beyond[0])
+    chebyshev_shares = np.sin(np.pi / 2 * np.arange(cells_per_gap) / cells_per_gap) ** 2
+    graded = ends[:-1, None] + np.diff(ends)[:, None] * chebyshev_shares
+    return np.append(graded.ravel(), subdivide(beyond, max(cells_per_gap // 2, 1)))
 
 
 @dataclass(frozen=True)
-class Cells:
-    """The cells of all samples, end to end. A cell lies between each edge and the next.
+class LineCells:
+    """The cells of the lines of some samples, laid end to end.
 
-    Those that lie between two samples have no mass, and are not `joined`.
+    A cell lies between each edge and the next. The one between the last edge of a sample and the first of the next
+    has no mass.
+
+    Attributes
+    ----------
+    sample, label, delay : (edge,) arrays
+        Those of the crack at each edge, as in `Line`.
+    first_path, second_path, across : (edge,) arrays
+        That crack lies the share `across` of the way between two paths.
+    masses : (cell,) array
+        The share of its sample's cracks that each cell holds at birth.
     """
 
     line: Line
@@ -56,105 +82,130 @@ class Cells:
     first_path: Array
     second_path: Array
     across: Array
-    """Each of these has a value for each edge, which lies this share of the way between two paths."""
     masses: Array
-    """At birth."""
 
     @classmethod
-    def of(cls, line: Line, marks: Array, splits: int) -> "Cells":
-        """Cut each interval of a line into `splits`, and at the marks."""
-        following = np.arange(len(line.label)) + (np.diff(line.sample, append=-1) == 0)
-        inner, rise = following > np.arange(len(following)), line.label[following] - line.label
-        bend = (
-            np.full(len(rise), NEARLY) if line.bend is None else np.where(np.abs(line.bend) > NEARLY, line.bend, NEARLY)
-        )
-        bend = np.where(inner, bend, NEARLY)
-
-        split, rank = ranks(np.where(inner, splits, 1))
-        split_share = rank / splits
-        split_label = line.label[split] + rise[split] * np.expm1(split_share * bend[split]) / np.expm1(bend[split])
-        ends = np.searchsorted(marks, [line.label, line.label[following]])
-        crossed, rank = ranks(np.abs(ends[1] - ends[0]))
-        mark = marks[np.where(rise[crossed] > 0, ends[0, crossed] + rank, ends[0, crossed] - 1 - rank)]
-        mark_share = np.log1p((mark - line.label[crossed]) / rise[crossed] * np.expm1(bend[crossed])) / bend[crossed]
-
-        node, share, label = np.append(split, crossed), np.append(split_share, mark_share), np.append(split_label, mark)
-        order = np.argsort(2 * node + share, kind="stable")
-        node, share, label = node[order], share[order], label[order]
-        delay = (
-            line.delay[node]
-            + (line.delay[following] - line.delay)[node] * (label - line.label[node]) / (rise + TINY)[node]
-        )
-        if line.tangents is not None:
-            first, last = line.tangents[:, node] - 1
-            share = share + share * (1 - share) * ((1 - share) * first - share * last)
-        coordinate = line.coordinate[node] + share * (line.coordinate[following] - line.coordinate)[node]
+    def of(cls, line: Line, labels: Array, splits: int) -> "LineCells":
+        """Cut each interval between a line's nodes into `splits` cells, and also at some rising `labels`."""
+        node, share, label = _edges(line, labels, splits)
+        label_share = (label - line.label[node]) / (line.rise(line.label)[node] + TINY)
+        delay = line.delay[node] + line.rise(line.delay)[node] * label_share
+        if line.tangents is not None:  # Hermite's cubic takes the place of the chord.
+            at_start, at_end = line.tangents[:, node] - 1
+            share = share + share * (1 - share) * ((1 - share) * at_start - share * at_end)
+        coordinate = line.coordinate[node] + share * line.rise(line.coordinate)[node]
         sample = line.sample[node]
         masses = _masses(line.score(coordinate, sample), sample)
-        return cls(line, sample, label, delay, line.path[node], line.path[following][node], share, masses)
-
-    @cached_property
-    def joined(self) -> Array:
-        return np.asarray(np.diff(self.sample) == 0)
+        return cls(line, sample, label, delay, line.path[node], line.path[line.next_node[node]], share, masses)
 
     @cached_property
     def centres(self) -> Array:
-        return mean_of_edges(self.label)
+        """The label at the middle of each cell."""
+        return midpoints(self.label)
 
     def by_sample(self, values: Array) -> Array:
-        """Return the sum over each sample's cells."""
-        return floats(np.add.reduceat(values, self._starts, axis=-1))
+        """Sum values shaped (..., cell) over each sample's cells."""
+        return floats(np.add.reduceat(values, self._first_cells, axis=-1))
 
-    def ages(self, usage: float, variance: float) -> Array:
-        """Return how much of its path the crack at each edge has behind it, in usage.
+    def ages(self, usage: float, noise_variance: float) -> Array:
+        """Return how far along its path, in usage, the crack at each edge is.
 
-        A delay that is only a blur stands for another speed, so it is served gradually. One from the noise is served
-        at once. Each has the share that its variance is of both, and `variance` is that of the noise so far.
+        A delay from initiation or from the noise holds a crack back by the whole of it. One from the blur stands for
+        another speed, and does not. Where there are both, the noise has the share that its variance so far is of both.
         """
         if self.line.blur is None:
             return floats(usage - self.delay)
-        return floats(usage - self.delay * (variance / (variance + self.line.blur**2 + TINY))[self.sample])
+        from_noise = noise_variance / (noise_variance + self.line.blur**2 + TINY)
+        return floats(usage - self.delay * from_noise[self.sample])
 
     def place(self, usage: float, ages: Array) -> Place:
+        """Return where the paths' tables are to be read for the crack at each edge."""
         remaining = self.label - usage
-        left = remaining / np.maximum(remaining + ages, TINY ** (1 / 2))
-        return self.line.paths.locate(self.first_path, self.second_path, self.across, left)
+        share_left = remaining / np.maximum(remaining + ages, TINY ** (1 / 2))
+        return self.line.paths.locate(self.first_path, self.second_path, self.across, share_left)
 
-    def diffusion(self, reach: float, noise: float) -> Callable[[Array, Array | float], Array]:
-        """Return what takes masses through one step of u_t = ½ (v u)_xx in the label x, given each cell's variance v.
+    def diffusion(self, reach: float, noise: float) -> DiffusionStep:
+        """Return the function that takes one step of u_t = ½ (v u)_xx, where x is the label and v the variance.
 
-        Nothing flows in cells whose label is past the `reach`. `noise` is a typical v in a unit of usage.
+        Parameters
+        ----------
+        reach : float
+            Nothing flows in the cells whose label is past this.
+        noise : float
+            A typical v in a unit of usage.
         """
-        widths = np.maximum(np.abs(np.diff(self.label)) * self.joined, THINNEST * (np.abs(self.centres) + noise))
-        reached = self.joined & (self.centres < reach * (1 - THINNEST))
-        conductances = GAMMA * (reached[:-1] & reached[1:]) / (widths[:-1] + widths[1:])
+        within_sample = np.diff(self.sample) == 0
+        least_widths = LEAST_WIDTH * (np.abs(self.centres) + noise)
+        widths = np.maximum(np.abs(np.diff(self.label)) * within_sample, least_widths)
+        diffusing = within_sample & (self.centres < reach * (1 - LEAST_WIDTH))
+        conductances = GAMMA * (diffusing[:-1] & diffusing[1:]) / (widths[:-1] + widths[1:])
         outflows = np.append(conductances, 0.0) + np.append(0.0, conductances)
 
         def step(masses: Array, variances: Array | float) -> Array:
-            # In the unknown v u the equations are symmetric.
-            inertia = np.maximum(widths / (variances + TINY ** (1 / 3)), LEAST_INERTIA * outflows)
-            *factors, singular = dpttrf(inertia + outflows, -conductances, overwrite_d=True, overwrite_e=True)
+            # In the unknown v u the matrix is symmetric, tridiagonal and positive definite.
+            capacities = np.maximum(widths / (variances + TINY ** (1 / 3)), LEAST_CAPACITY * outflows)
+            *factors, singular = dpttrf(capacities + outflows, -conductances, overwrite_d=True, overwrite_e=True)
             if singular:
-                raise ToleranceError("the noise is too large for the spread of the lives; check model.noise")
-            stage = inertia * dpttrs(*factors, masses)[0]
-            return floats(inertia * dpttrs(*factors, masses + (1 / GAMMA - 1) * (stage - masses), overwrite_b=True)[0])
+                raise ToleranceError(
+                    "the scatter from load noise is too large beside the lives of these cracks to be solved; "
+                    "set model.noise to a smaller number, or to 0"
+                )
+            first_stage = capacities * dpttrs(*factors, masses)[0]
+            right_side = masses + (1 / GAMMA - 1) * (first_stage - masses)
+            return floats(capacities * dpttrs(*factors, right_side, overwrite_b=True)[0])
 
         return step
 
     @cached_property
-    def _starts(self) -> Array:
+    def _first_cells(self) -> Array:
         return np.flatnonzero(np.diff(self.sample, prepend=-1))
 
 
-def mean_of_edges(values: Array) -> Array:
+def midpoints(values: Array) -> Array:
     return floats((values[:-1] + values[1:]) / 2)
 
 
+def _edges(line: Line, labels: Array, splits: int) -> tuple[Array, Array, Array]:
+    """Return the edges of a line's cells, in order along it.
+
+    Returns
+    -------
+    node, share, label : (edge,) arrays
+        The node before each edge, the share of the way from it to the next in ln(label + a constant), and the label.
+    """
+    has_next = line.next_node > np.arange(len(line.label))
+    rise = line.rise(line.label)
+    # A logarithm that rises by next to nothing makes the label straight in the share.
+    log_rise = np.full(len(rise), NEARLY)
+    if line.log_rise is not None:
+        log_rise = np.where(has_next & (np.abs(line.log_rise) > NEARLY), line.log_rise, NEARLY)
+
+    split, rank = ranks(np.where(has_next, splits, 1))
+    split_share = rank / splits
+    split_label = line.label[split] + rise[split] * np.expm1(split_share * log_rise[split]) / np.expm1(log_rise[split])
+
+    at_start, at_end = np.searchsorted(labels, [line.label, line.label[line.next_node]])
+    cut, rank = ranks(np.abs(at_end - at_start))
+    cut_label = labels[np.where(rise[cut] > 0, at_start[cut] + rank, at_start[cut] - 1 - rank)]
+    cut_share = np.log1p((cut_label - line.label[cut]) / rise[cut] * np.expm1(log_rise[cut])) / log_rise[cut]
+
+    node = np.append(split, cut)
+    share = np.append(split_share, cut_share)
+    label = np.append(split_label, cut_label)
+    order = np.argsort(2 * node + share, kind="stable")
+    return node[order], share[order], label[order]
+
+
 def _masses(scores: Array, sample: Array) -> Array:
-    """Return the share between each two normal scores. A sample's first and last cells take all that lies beyond."""
-    apart = np.diff(sample) > 0
-    scores = np.where(np.append(True, apart), -np.inf, np.where(np.append(apart, True), np.inf, scores))
-    # Each tail is counted from its own end, so that it keeps its digits.
+    """Return the probability between the normal scores of each two edges.
+
+    A sample's first and last cells also take all that lies beyond them.
+    """
+    between_samples = np.diff(sample) > 0
+    scores = np.where(np.append(between_samples, True), np.inf, scores)
+    scores = np.where(np.append(True, between_samples), -np.inf, scores)
+    # Above the median the cdf is 1 − tail. The 1 and the tail are differenced apart, so a small mass keeps its digits.
     above = scores > 0
     tails = ndtr(-np.abs(scores))
-    return floats((np.diff(np.where(above, -tails, tails)) + np.diff(floats(above))) * ~apart)
+    masses = np.diff(np.where(above, -tails, tails)) + np.diff(floats(above))
+    return floats(masses * ~between_samples)

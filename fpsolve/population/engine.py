@@ -2,10 +2,13 @@
 
 Every approximation is of second order or better in the one resolution. Samples are taken a batch at a time, so the
 memory does not grow with it.
+
+Work is counted and not timed, so that every run gives the same answer. Its unit is a step of one cell's noise, of
+which a core does some forty million in a second.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -14,139 +17,173 @@ from scipy.special import ndtr
 from fpsolve.core.distributions import Distribution, Fixed, Quantiles, Shifted, median
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.growth.crack import Crack
-from fpsolve.model.part import FLAW
+from fpsolve.growth.usage import TimeTransformation
+from fpsolve.model.part import FLAW, Part
 from fpsolve.population.axes import DETECTION
-from fpsolve.population.cells import Cells, marks_of
-from fpsolve.population.generation import CRACKED, HISTOGRAM, Conditions, Generation
+from fpsolve.population.cells import LineCells, edge_labels
+from fpsolve.population.generation import CRACKED, HISTOGRAM, Generation, MarchSettings, ResistanceCdf
 from fpsolve.population.pilot import Pilot
-from fpsolve.population.samples import Samples, samples_of
-from fpsolve.population.service import Repair, repairs_of, with_repairs
-from fpsolve.population.solution import Design, Solution, Sums, Work
+from fpsolve.population.samples import SampleSet, samples_of
+from fpsolve.population.service import Repairs
+from fpsolve.population.solution import Design, DiscreteSolution, Sums, Work
 from fpsolve.population.timeline import Timeline
-from fpsolve.population.tracer import REACH, Parts, Tracer, distinct_rows
+from fpsolve.population.tracer import HORIZONS_FOLLOWED, SampledParts, Tracer, distinct_rows
 
-PARTS, MANY_STOPS = 2, 30
-"""Times the resolution: the cells in a gap between times. Past so many stops the gaps are short, and one will do."""
+MANY_STOPS = 30
+"""Past so many stops the gaps are short, and half as many cells in each will do. That nearly halves the work."""
 
-MOST_READINGS, MOST_CELLS = 4e6, 4e4
-"""The numbers in the readings of a batch; and the cells that are marched at once, which then stay in the cache."""
+MOST_READINGS = 4e6
+"""The most numbers in the readings of a batch, which limits the memory."""
 
-CUTTING, OVERHEAD, ADDING = 10.0, 1500, 0.1
-"""Work is counted in steps of one cell's noise. These are, as measured: the work of making a cell, the cells that
-Python's own time is worth in each step, and the work of adding one of a repair's readings to the rest."""
+CELLS_AT_ONCE = 4e4
+"""About so many cells are marched at once, which then stay in the processor's cache."""
+
+WORK_OF_CELL, WORK_OF_ADDITION, OVERHEAD_CELLS = 10.0, 0.1, 1500
+"""As measured: the work of making a cell, that of adding one of a repair's readings to the rest, and the cells that
+Python's own time is worth in each step."""
 
 DETECTION_BLUR = 0.5
-"""Unless the flaws' own scatter hides the step between samples, a correlated inspection keeps at least this share of
-that step as its own luck."""
+"""Unless the flaws' scatter hides the step between samples, each correlated inspection draws anew at least this share
+of that step, which hides it instead."""
 
 
 class Engine:
     """Solves one part up to a horizon, under any schedule."""
 
     def __init__(self, crack: Crack, until: float) -> None:
-        self.part, self.pilot = crack.part, Pilot.of(crack, until)
-        self._tracer = Tracer(crack, self.pilot, until)
-        self._marching, self._cells = 0.0, 0
+        self.part = crack.part
+        self._transformation = TimeTransformation.of(crack)
+        self.pilot = Pilot.of(crack, self._transformation, until)
+        self._tracer = Tracer(crack, self._transformation, self.pilot, until)
+        self._marching_work = 0.0
+        self._most_cells = 0
 
     @property
     def work(self) -> float:
-        """All that has been done so far."""
-        return self._marching + self._tracer.work
+        """All the work that has been done so far."""
+        return self._marching_work + self._tracer.work
 
     @property
     def longest(self) -> float:
         """The greatest length that any crack has reached so far."""
         return self._tracer.longest
 
-    def solve(self, design: Design) -> Solution:
+    def solve(self, design: Design) -> DiscreteSolution:
+        """Choose the samples, march every generation of each, and sum them."""
         part, timeline = self.part, design.timeline
-        work, marching, self._cells = self.work, self._marching, 0
+        before = Work(self.work, self._marching_work)
+        self._most_cells = 0
         samples = samples_of(self.pilot, design.resolution, design.points, design.region, timeline)
         parts = self._parts(samples, timeline)
-        counts = Counter(sorted([median(part.initial), *part.others], reverse=True))
-        flaws = [Fixed(size) for size in counts] if part.others else [part.initial]
+        flaws, counts = _first_flaws(part)
         repaired = part.inspection.repaired if part.inspection else None
-        repairs: list[Repair] = []
-        timelines: list[Timeline] = []
+        repairs = Repairs([], [])
         if repaired is not None:
-            repairs, timelines = repairs_of(
-                timeline, self._tracer.transformation, part.clear_until, samples.carried_out is None
-            )
-        sums = Sums(samples, design, part.clear_until, floats(list(counts.values())), retires=repaired is None)
-        channels = CRACKED if design.bins is None else HISTOGRAM + len(design.bins)
-        times = len(flaws) * len(timeline.times) + 2 * max((len(later.times) for later in timelines), default=0)
-        for batch in self._batches(parts, samples.weights, design, 2 * times * channels):
-            march = partial(self._march, parts[batch], samples, design)
-            firsts = [march(flaw, True, timeline) for flaw in flaws]
-            if repaired is not None:
-                with_repairs(firsts, repairs, timelines, partial(march, repaired, False))
-                self._marching += ADDING * sum(len(repair.times) for repair in repairs) * len(batch) * channels
-            sums.add(batch, floats(firsts))
-        return sums.solution(Work(self.work - work, self._marching - marching), self._cells)
+            repairs = Repairs.of(timeline, self._transformation, part.clear_until, samples.carried_out is None)
+        sums = Sums(samples, design, part.clear_until, counts, retires=repaired is None)
 
-    def _parts(self, samples: Samples, timeline: Timeline) -> Parts:
+        channels = CRACKED if design.bins is None else HISTOGRAM + len(design.bins)
+        repair_times = max((len(later.times) for later in repairs.timelines), default=0)
+        times_in_memory = len(flaws) * len(timeline.times) + 2 * repair_times
+        for batch in self._batches(parts, samples.weights, design, 2 * times_in_memory * channels):
+            march = partial(self._march, parts[batch], samples, design)
+            readings = [march(flaw, timeline, first=True) for flaw in flaws]
+            if repaired is not None:
+                repairs.add_to(readings, partial(march, repaired, first=False))
+                self._marching_work += WORK_OF_ADDITION * repairs.times_added * len(batch) * channels
+            sums.add(batch, floats(readings))
+        work = Work(self.work - before.total, self._marching_work - before.marching)
+        return sums.solution(work, self._most_cells)
+
+    def _parts(self, samples: SampleSet, timeline: Timeline) -> SampledParts:
         axes, count = self.pilot.axes, len(samples.weights)
         values, speed = axes.inputs(samples.scores)
-        sets = distinct_rows(np.column_stack([np.zeros(count), *values.values()]))[1]
+        _, sets = distinct_rows(np.column_stack([np.zeros(count), *values.values()]))
+        # A set's greatest speed is rounded up to a power of two, so that later solutions can use the same paths.
         fastest = np.zeros(count)
-        # It is rounded up, so that other samples can use the same paths.
         np.maximum.at(fastest, sets, np.exp2(np.ceil(np.log2(speed))))
         chances = timeline.chances if samples.carried_out is None else samples.carried_out
         carried_out = np.broadcast_to(chances, (count, len(timeline.chances)))
-        return Parts(values, axes.scores(samples.scores), speed, fastest[sets], samples.blur, carried_out)
+        return SampledParts(values, axes.scores(samples.scores), speed, fastest[sets], samples.blur, carried_out)
 
-    def _batches(self, parts: Parts, weights: Array, design: Design, readings: int) -> Iterator[Array]:
-        """Yield the numbers of samples that fit in memory together, the likeliest first. Sets of paths stay whole."""
-        sets = self._tracer.sets(parts)[1]
-        order = np.lexsort((sets, -np.bincount(sets, weights)[sets]))
-        sets_before = np.cumsum(np.diff(sets[order], prepend=sets[order[0]]) != 0)
-        numbers = sets_before // self._tracer.most_sets(design.resolution, len(design.timeline.times))
-        for batch in np.split(order, np.flatnonzero(np.diff(numbers)) + 1):
-            yield from np.array_split(batch, min(int(len(batch) * readings / MOST_READINGS) + 1, len(batch)))
+    def _batches(self, parts: SampledParts, weights: Array, design: Design, readings: int) -> Iterator[Array]:
+        """Yield the numbers of samples whose paths and readings fit in memory together, the likeliest sets first.
+
+        Each sample has so many numbers in its `readings`.
+        """
+        _, sets = self._tracer.sets(parts)
+        set_weights = np.bincount(sets, weights)
+        order = np.lexsort((sets, -set_weights[sets]))
+        set_starts = np.flatnonzero(np.diff(sets[order], prepend=-1))
+        most_sets = self._tracer.most_sets(design.resolution, len(design.timeline.times))
+        for batch in np.split(order, set_starts[most_sets::most_sets]):
+            pieces = int(len(batch) * readings / MOST_READINGS) + 1
+            yield from np.array_split(batch, min(pieces, len(batch)))
 
     def _march(
-        self, parts: Parts, samples: Samples, design: Design, flaw: Distribution, first: bool, timeline: Timeline
+        self,
+        parts: SampledParts,
+        samples: SampleSet,
+        design: Design,
+        flaw: Distribution,
+        timeline: Timeline,
+        first: bool,
     ) -> Array:
-        """Return the readings of a generation that starts from a flaw at the beginning of a timeline."""
-        tracer, resolution = self._tracer, design.resolution
-        scores = parts.scores.get(FLAW, np.zeros(len(parts))) + design.shifts.get(FLAW, 0.0) if first else None
-        line_of = tracer.lines(parts, resolution, timeline.times, flaw, scores)
-        usages = tracer.transformation.usage(timeline.times) - tracer.transformation.usage(timeline.times[0])
-        marks, readings = marks_of(usages, tracer.reach / REACH, _parts_of_a_gap(design)), []
-        splits = max(tracer.splits(flaw), design.splits)
-        # The first block is sized by a guess at its cells, and each later one by the last.
-        start, size = 0, max(int(MOST_CELLS / (2 * len(marks) * design.splits)), 1)
+        """March the generation that starts from a flaw at the beginning of a timeline: the `first`, or a repair.
+
+        Returns
+        -------
+        (time, side, channel, sample) array
+            Its readings, as shares of the generation.
+        """
+        flaw_scores = parts.scores.get(FLAW, np.zeros(len(parts))) + design.shifts.get(FLAW, 0.0) if first else None
+        line_of = self._tracer.lines(parts, design.resolution, timeline.times, flaw, flaw_scores)
+        usages = self._transformation.usage(timeline.times)
+        labels = edge_labels(usages - usages[0], self._tracer.reach / HORIZONS_FOLLOWED, _cells_per_gap(design))
+        splits = max(self._tracer.splits(flaw), design.splits)
+
+        # The first block of samples is sized by a guess at its cells, and each later one by the cells of the last.
+        size = max(int(CELLS_AT_ONCE / (2 * len(labels) * design.splits)), 1)
+        start = 0
+        readings = []
         while start < len(parts):
             block = slice(start, start + size)
-            cells = Cells.of(line_of(block), marks, splits)
-            generation = Generation(cells, self._conditions(parts[block], samples, design, timeline))
+            cells = LineCells.of(line_of(block), labels, splits)
+            generation = Generation(cells, self._settings(parts[block], samples, design, timeline))
             readings.append(generation.march(timeline))
-            self._marching += (generation.work + CUTTING) * (len(cells.masses) + OVERHEAD)
-            self._cells = max(self._cells, int(np.bincount(cells.sample).max()) - 1)
-            start, size = block.stop, int(np.clip(size * MOST_CELLS / len(cells.masses), 1, 8 * size))
+            self._marching_work += (generation.work + WORK_OF_CELL) * (len(cells.masses) + OVERHEAD_CELLS)
+            self._most_cells = max(self._most_cells, int(np.bincount(cells.sample).max()) - 1)
+            start = block.stop
+            size = int(np.clip(size * CELLS_AT_ONCE / len(cells.masses), 1, 8 * size))
         return np.concatenate(readings, axis=-1)
 
-    def _conditions(self, parts: Parts, samples: Samples, design: Design, timeline: Timeline) -> Conditions:
-        axes, key = self.pilot.axes, self.part.resistance
-        return Conditions(
-            self._tracer.transformation,
+    def _settings(self, parts: SampledParts, samples: SampleSet, design: Design, timeline: Timeline) -> MarchSettings:
+        detection_step = 0.0 if self.pilot.flaw_spread else samples.spacing_of(self.pilot.axes.detection)
+        inspections_before_birth = parts.carried_out.shape[1] - len(timeline.chances)
+        return MarchSettings(
+            self._transformation,
             self._tracer.reach,
-            _parts_of_a_gap(design),
+            _cells_per_gap(design),
             overloads_at_rest=not self.part.fracture.by_loading,
-            too_weak=self._too_weak(parts, key, samples.spacing_of(axes.strata), design) if key else None,
-            detection=parts.scores.get(DETECTION, np.zeros(len(parts))),
-            least_luck=0.0 if self.pilot.flaw_spread else DETECTION_BLUR * samples.spacing_of(axes.detection),
-            carried_out=parts.carried_out[:, parts.carried_out.shape[1] - len(timeline.chances) :],
+            resistance_cdf=self._resistance_cdf(parts, samples, design),
+            detection_scores=parts.scores.get(DETECTION, np.zeros(len(parts))),
+            least_independent_scatter=DETECTION_BLUR * detection_step,
+            carried_out=parts.carried_out[:, inspections_before_birth:],
             bins=design.bins,
         )
 
-    def _too_weak(self, parts: Parts, key: str, stratum: float, design: Design) -> Callable[[Array, Array], Array]:
-        """Return the cdf of the resistance within each sample's stratum, which is so wide in its normal score."""
+    def _resistance_cdf(self, parts: SampledParts, samples: SampleSet, design: Design) -> ResistanceCdf | None:
+        """Return the cdf of a random toughness or limit: within each sample's stratum, if it has an axis."""
+        key = self.part.resistance
+        if not key:
+            return None
         resistance: Quantiles = self.part.random_inputs[key].distribution
         if key not in parts.scores:
             shifted = Shifted(resistance, design.shifts[key]) if key in design.shifts else resistance
             return lambda demands, _: shifted.cdf(demands)
-        low, high = ndtr(parts.scores[key] + floats([[-stratum], [stratum]]) / 2)
+        half_stratum = samples.spacing_of(self.pilot.axes.strata) / 2
+        low = ndtr(parts.scores[key] - half_stratum)
+        high = ndtr(parts.scores[key] + half_stratum)
 
         def within_stratum(demands: Array, sample: Array) -> Array:
             return floats(((resistance.cdf(demands) - low[sample]) / (high - low + TINY)[sample]).clip(0, 1))
@@ -154,5 +191,13 @@ class Engine:
         return within_stratum
 
 
-def _parts_of_a_gap(design: Design) -> int:
-    return design.resolution * (PARTS if len(design.timeline.stops) <= MANY_STOPS else 1)
+def _first_flaws(part: Part) -> tuple[list[Distribution], Array]:
+    """Return a part's distinct flaws, largest first, and how many it has of each."""
+    if not part.others:
+        return [part.initial], np.ones(1)
+    counts = Counter(sorted([median(part.initial), *part.others], reverse=True))
+    return [Fixed(size) for size in counts], floats(list(counts.values()))
+
+
+def _cells_per_gap(design: Design) -> int:
+    return design.resolution * (2 if len(design.timeline.stops) <= MANY_STOPS else 1)

@@ -1,15 +1,17 @@
-"""The answer that a run of resolutions points to, and its error.
+"""The answer that solutions at successive resolutions point to, and its error.
 
 Where errors are regular, each two neighbouring resolutions give Richardson's value, in the logarithm. The last is the
-answer, and its difference from the one before is the error. Where kinks make them erratic, extrapolation only magnifies
-them. The finest solution is then the answer, with an error of more than its own last difference. Either way two values
-may agree by chance, so an error is never less than a share of the difference before, or of those at the nearest times.
+answer, and its difference from the one before is the error. Where kinks make errors erratic, extrapolation only
+magnifies them. The finest solution is then the answer, with an error of more than its last difference. Either way two
+values may agree by chance, so an error is never less than a share of the difference before, or of the errors at the
+neighbouring times.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -18,24 +20,33 @@ from fpsolve.core.passage.base import FLOOR, Probabilities
 from fpsolve.core.passage.curve import Curve
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.population.derivative import density_of
-from fpsolve.population.solution import Solution
+from fpsolve.population.solution import DiscreteSolution
 
-NEIGHBOUR = 0.5
-"""The share of the error at the times beside it."""
 
-OF_EXTRAPOLATIONS, OF_SOLUTIONS = (1.0, 0.25), (1.5, 0.5)
-"""The multiples of the last difference and of the one before that the error is at least. A regular error falls
-fourfold from one of Richardson's values to the next. From one solution to the next it falls twofold, and what is left
-is then up to 1.3 times the last difference."""
+class SafetyFactors(NamedTuple):
+    """An error is at least these multiples of the last difference between answers, and of the one before it."""
 
-SLOWEST = 2 ** (-1 / 2)
-"""The ratio of one difference to the last, if the error is of first order only."""
+    last: float
+    before: float
+
+
+EXTRAPOLATED = SafetyFactors(last=1.0, before=0.25)
+"""A regular error falls fourfold from one of Richardson's values to the next."""
+
+UNEXTRAPOLATED = SafetyFactors(last=1.5, before=0.5)
+"""A regular error falls twofold from one solution to the next, and what is left is up to 1.3 of the last difference."""
+
+NEIGHBOUR_SHARE = 0.5
+"""An error is at least this share of those at the times beside it, as a difference may pass through zero."""
+
+FIRST_ORDER_RATIO = 2 ** (-1 / 2)
+"""The ratio of successive differences if the error is of first order only. No slower convergence is assumed."""
 
 STANDARD_ERRORS = 2.4
 """Student's 95% point for eight replicates."""
 
 LARGEST_CORRECTION = 1.0
-"""Of a logarithm. Two solutions that call for more are not yet converging, and their error shows that."""
+"""The most that extrapolation adds to a logarithm. Solutions that call for more are not yet converging."""
 
 ROUNDING = 1e-8
 """The share of a result that rounding may be worth."""
@@ -43,106 +54,145 @@ ROUNDING = 1e-8
 BEYOND_FLAWS, BEYOND_SAMPLES = 2e-19, 2e-17
 """The probability that lies beyond the largest flaw, and beyond the farthest samples in any one direction."""
 
+Quantity = Callable[[DiscreteSolution], Array]
+
 
 @dataclass(frozen=True)
-class Estimate:
-    """Values and errors have a row for Q, for f and for the share in service, and a column for each time."""
+class CurveEstimate:
+    """The results of a population, with their absolute errors by source.
 
-    solutions: Sequence[Solution]
-    """Coarsest first."""
+    Attributes
+    ----------
+    solutions : sequence
+        Those that the estimate rests on, coarsest first. They have the same times.
+    values : (3, time) array
+        Q, its density f, and the share of the parts in service.
+    resolution_error, sampling_error, differencing_error : (3, time) arrays
+        The errors from the resolution, from the number of Sobol's points, and from taking f by differences in time.
+    found, found_error : (visit,) arrays
+        The share of all parts in which each visit finds a crack, and its error.
+    """
+
+    solutions: Sequence[DiscreteSolution]
     values: Array
-    of_resolution: Array
-    of_sampling: Array
-    """From the scatter between replicates of Sobol's points."""
-    of_differences: Array
-    """From taking f by differences in time."""
+    resolution_error: Array
+    sampling_error: Array
+    differencing_error: Array
     found: Array
     found_error: Array
-    """Of the share of all parts in which each visit finds a crack."""
 
     @classmethod
-    def of(cls, solutions: Sequence[Solution], extrapolate: bool = True) -> "Estimate":
-        """Return the estimate from some solutions. With fewer than three, the error of the resolution is not known."""
-        finest, times = solutions[-1], solutions[-1].times
-        multiples = OF_EXTRAPOLATIONS if extrapolate else OF_SOLUTIONS
+    def of(cls, solutions: Sequence[DiscreteSolution], extrapolate: bool = True) -> "CurveEstimate":
+        """Return the estimate from some solutions. It takes three to give the error of an extrapolation."""
+        finest = solutions[-1]
+        factors = EXTRAPOLATED if extrapolate else UNEXTRAPOLATED
 
-        def answers(quantity: Callable[[Solution], Array]) -> Array:
-            return extrapolations(solutions, quantity) if extrapolate else floats(list(map(quantity, solutions)))
+        def answers(quantity: Quantity) -> Array:
+            if extrapolate:
+                return extrapolations(solutions, quantity)
+            return floats([quantity(solution) for solution in solutions])
 
         failed = answers(lambda solution: solution.failed.clip(0))
         surviving = answers(lambda solution: (solution.in_service + solution.retired).clip(0))
-        density = answers(lambda solution: density_of(times, solution.failed)[0])
+        density = answers(lambda solution: density_of(finest.times, solution.failed)[0])
         in_service = answers(lambda solution: solution.in_service.clip(0))
-        # Q and 1 − Q are each extrapolated, so the smaller keeps its digits, and their ratio stays between 0 and 1.
-        values = np.stack([failed, density, in_service], axis=1) / (failed + surviving)[:, None]
-        omitted = finest.design.omitted + ROUNDING
-        of_resolution = _with_neighbours(_error(values, multiples), values[-1]) + omitted * values[-1]
-        of_resolution[0] += omitted * FLOOR + BEYOND_FLAWS + BEYOND_SAMPLES * bool(len(finest.samples.lattice))
-        replicates = floats([(q, density_of(times, q)[0], whole) for q, whole in finest.replicates] or [values[-1]])
-        of_sampling = STANDARD_ERRORS * replicates.std(axis=0) / np.sqrt(max(len(replicates) - 1, 1))
-        of_differences = np.outer([0, 1, 0], density_of(times, finest.failed)[1])
         found = answers(lambda solution: solution.found.clip(0))
+        # Q and 1 − Q are each extrapolated, so the smaller keeps its digits. Dividing by their sum keeps Q within 1.
+        successive = np.stack([failed, density, in_service], axis=1) / (failed + surviving)[:, None]
+        values = successive[-1]
         return cls(
             solutions,
-            values[-1],
-            of_resolution,
-            of_sampling,
-            of_differences,
-            found[-1].clip(0, 1),
-            _error(found, multiples),
+            values,
+            resolution_error=_with_neighbours(_error(successive, factors), values) + _truncation_error(finest, values),
+            sampling_error=_sampling_error(finest),
+            differencing_error=np.outer([0, 1, 0], density_of(finest.times, finest.failed)[1]),
+            found=found[-1].clip(0, 1),
+            found_error=_error(found, factors),
         )
+
+    @property
+    def finest(self) -> DiscreteSolution:
+        return self.solutions[-1]
 
     @cached_property
     def curve(self) -> Curve:
+        """The values against time, with the sum of their errors. The curve adds the error of interpolating them."""
         failed, density, in_service = self.values
-        errors = self.of_resolution + self.of_sampling + self.of_differences
-        chances = Probabilities(failed, 1 - failed, density, errors[0], errors[1], in_service, errors[2])
-        return Curve(self.solutions[-1].times, chances, np.nan)
+        errors = self.resolution_error + self.sampling_error + self.differencing_error
+        probabilities = Probabilities(failed, 1 - failed, density, errors[0], errors[1], in_service, errors[2])
+        return Curve(self.finest.times, probabilities, np.nan)
 
-    def by_source(self) -> tuple["Estimate", "Estimate", "Estimate"]:
+    def by_source(self) -> tuple["CurveEstimate", "CurveEstimate", "CurveEstimate"]:
         """Return the estimate with only the errors of its times, of its sampling and of its resolution.
 
-        That of interpolating between the times is the curve's own, and stays in each.
+        The error of interpolating between the times is the curve's, and stays in all three.
         """
-        none = 0 * self.values
-        exact = replace(self, of_resolution=none, of_sampling=none, of_differences=none, found_error=0 * self.found)
+        zero = 0 * self.values
+        exact = replace(
+            self, resolution_error=zero, sampling_error=zero, differencing_error=zero, found_error=0 * self.found
+        )
         return (
-            replace(exact, of_differences=self.of_differences),
-            replace(exact, of_sampling=self.of_sampling),
-            replace(exact, of_resolution=self.of_resolution, found_error=self.found_error),
+            replace(exact, differencing_error=self.differencing_error),
+            replace(exact, sampling_error=self.sampling_error),
+            replace(exact, resolution_error=self.resolution_error, found_error=self.found_error),
         )
 
 
-def extrapolations(solutions: Sequence[Solution], quantity: Callable[[Solution], Array]) -> Array:
-    """Return Richardson's value from each two neighbouring solutions, on a new first axis. A lone one is kept."""
+def extrapolations(solutions: Sequence[DiscreteSolution], quantity: Quantity) -> Array:
+    """Extrapolate the logarithm of a quantity from each two neighbouring solutions, by Richardson's rule.
+
+    Returns
+    -------
+    (pair, ...) array
+        The value from each pair, coarsest first. A lone solution gives its value as it is.
+    """
     values = [quantity(solution) for solution in solutions]
     extrapolated = []
     for (coarse, fine), (before, after) in zip(pairwise(solutions), pairwise(values), strict=True):
         ratio = np.divide(after, before, out=np.ones(after.shape), where=(after > TINY) & (before > TINY))
-        correction = np.clip(richardson_weight(coarse, fine) * np.log(ratio), -LARGEST_CORRECTION, LARGEST_CORRECTION)
-        extrapolated.append(after * np.exp(correction))
+        correction = richardson_weight(coarse, fine) * np.log(ratio)
+        extrapolated.append(after * np.exp(correction.clip(-LARGEST_CORRECTION, LARGEST_CORRECTION)))
     return floats(extrapolated or values)
 
 
-def richardson_weight(coarse: Solution, fine: Solution) -> float:
+def richardson_weight(coarse: DiscreteSolution, fine: DiscreteSolution) -> float:
+    """Return the multiple of (fine − coarse) that removes an error of second order from the fine solution."""
     return 1 / ((fine.design.resolution / coarse.design.resolution) ** 2 - 1)
 
 
-def _error(values: Array, multiples: tuple[float, float]) -> Array:
-    """Return the error of the last of some answers."""
-    differences = np.diff(values, axis=0)
+def _error(answers: Array, factors: SafetyFactors) -> Array:
+    """Return the error of the last of some successive answers, which are shaped (answer, ...)."""
+    differences = np.diff(answers, axis=0)
     if len(differences) < 2:
-        return floats(multiples[0] * np.abs(differences).sum(axis=0))
+        return floats(factors.last * np.abs(differences).sum(axis=0))
     before, last = differences[-2:]
-    # Values that keep moving one way, and slowly, have the rest of a geometric series still to go.
-    ratio = np.divide(last, before, out=np.zeros(last.shape), where=before != 0).clip(0, SLOWEST)
-    return floats(
-        np.maximum(np.abs(last) * np.maximum(ratio / (1 - ratio), multiples[0]), np.abs(before) * multiples[1])
-    )
+    # Answers that keep moving one way, and slowly, have the rest of a geometric series still to go.
+    ratio = np.divide(last, before, out=np.zeros(last.shape), where=before != 0).clip(0, FIRST_ORDER_RATIO)
+    from_last = np.abs(last) * np.maximum(ratio / (1 - ratio), factors.last)
+    return floats(np.maximum(from_last, np.abs(before) * factors.before))
 
 
 def _with_neighbours(errors: Array, values: Array) -> Array:
-    """A neighbour's error counts as a share of its value, or as it is, whichever makes it the less."""
+    """Raise each error to a share of its neighbours' in time, taken as relative or as absolute, whichever is less."""
     sizes = np.abs(values) + TINY
-    relative = maximum_filter1d(np.minimum(errors, sizes) / sizes, 3, mode="nearest") * sizes
-    return floats(np.maximum(errors, NEIGHBOUR * np.minimum(relative, maximum_filter1d(errors, 3, mode="nearest"))))
+    as_relative = maximum_filter1d(np.minimum(errors, sizes) / sizes, 3, mode="nearest") * sizes
+    as_absolute = maximum_filter1d(errors, 3, mode="nearest")
+    return floats(np.maximum(errors, NEIGHBOUR_SHARE * np.minimum(as_relative, as_absolute)))
+
+
+def _truncation_error(solution: DiscreteSolution, values: Array) -> Array:
+    """Return what no difference between solutions shows: omitted samples, the far tails, and rounding."""
+    share = solution.design.omitted + ROUNDING
+    errors = share * values
+    errors[0] += share * FLOOR + BEYOND_FLAWS + BEYOND_SAMPLES * bool(len(solution.samples.grid_axes))
+    return errors
+
+
+def _sampling_error(solution: DiscreteSolution) -> Array:
+    """Return the error, shaped (3, time), that the scatter between replicates of Sobol's points shows."""
+    if not solution.replicates:
+        return np.zeros((3, len(solution.times)))
+    values = floats(
+        [(failed, density_of(solution.times, failed)[0], in_service) for failed, in_service in solution.replicates]
+    )
+    return floats(STANDARD_ERRORS * values.std(axis=0) / np.sqrt(len(values) - 1))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from fpsolve.core.passage.base import FLOOR, REQUIRED, STEP_POWER
+from fpsolve.core.passage.base import AIMED, FLOOR, REQUIRED, STEP_POWER, Probabilities
 from fpsolve.core.passage.curve import MOST_PARTS, Curve
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.population.cells import mean_of_edges
-from fpsolve.population.estimate import Estimate
+from fpsolve.population.cells import midpoints
+from fpsolve.population.estimate import CurveEstimate
 from fpsolve.population.timeline import Timeline
 
 LIFE_PRECISION = 0.1
@@ -17,77 +17,119 @@ LIFE_PRECISION = 0.1
 
 UNASKED_SHARE, UNASKED_FLOOR = 0.9, 1e-9
 """At times that were not asked for, the tolerance binds over this share of the horizon, and down to this Q. The rest,
-such as the arrival of an edge of the flaws' density, has larger estimates."""
+such as the arrival of an edge of the flaws' density, converges slowly and has larger error estimates."""
 
 LEAST_HAZARD, FEWEST_IN_SERVICE = 1e-10, 1e-9
-"""A smaller hazard in a horizon is held to an absolute error, and so is that of a smaller share of the parts."""
+"""A smaller hazard over the horizon is held to an absolute error. So is the hazard of a smaller share of the parts."""
 
-HAZARD, SET_HAZARD = 1.5, np.sqrt(10)
-"""The hazard converges more slowly than Q. Where Q is held to 1%, it is held to so many times that: by default, and
-under a tolerance that was set."""
+DEFAULT_HAZARD_SLACK, SET_HAZARD_SLACK = 1.5, np.sqrt(10)
+"""The hazard converges more slowly than Q. Where Q is held to 1%, the hazard is held to so many times that: by default,
+and under a tolerance that was set."""
 
 
 @dataclass(frozen=True)
 class Goal:
+    """What is asked of a population, and how accurately.
+
+    Attributes
+    ----------
+    tolerance : float, optional
+        The relative error that the user set.
+    at : tuple of float
+        The times at which Q is wanted.
+    failed : tuple of float
+        The values of Q whose lives are wanted.
+    whole_curve : bool
+        Whether the tolerance also binds on the hazard, on the shares found, and at times that are not asked for.
+    """
+
     tolerance: float | None = None
     at: tuple[float, ...] = ()
     failed: tuple[float, ...] = ()
-    """Probabilities whose lives are wanted."""
     whole_curve: bool = True
-    """Whether the tolerance also binds on the hazard, on the shares found, and at times that are not asked for."""
-
-    def tolerance_met_by(self, estimate: Estimate) -> float:
-        curve, errors = estimate.curve, list(self._asked_errors(estimate.curve)[1])
-        if self.whole_curve:
-            middles = curve.at(mean_of_edges(curve.times))
-            shares = middles.error / np.maximum(middles.failed, UNASKED_FLOOR)
-            most = np.quantile(shares, UNASKED_SHARE, weights=np.diff(curve.times), method="inverted_cdf")
-            unasked = max(float(most), estimate.found_error.max(initial=0.0))
-            errors.append(unasked if self._even_handed else _half_as_far(unasked))
-        return float(max(errors, default=0.0))
 
     @property
-    def _even_handed(self) -> bool:
-        """Whether other times are refined as far as those asked for. The default takes them half as far past its 1%."""
+    def required(self) -> float:
+        """The tolerance that must be met, or the user is told."""
+        return self.tolerance or REQUIRED
+
+    @property
+    def aim(self) -> float:
+        """The tolerance at which refinement stops."""
+        return self.tolerance or AIMED
+
+    def tolerance_met_by(self, estimate: CurveEstimate) -> float:
+        """Return the tightest tolerance that an estimate meets everywhere that it binds."""
+        _, asked = self._asked_errors(estimate.curve)
+        unasked = [self._unasked_error(estimate)] if self.whole_curve else []
+        return float(max([*asked, *unasked], default=0.0))
+
+    def finer_timeline(self, estimate: CurveEstimate, tolerance: float) -> Timeline:
+        """Return the estimate's timeline, with each gap cut until its error should be under half of a tolerance."""
+        from_times, _, _ = estimate.by_source()
+        curve, allowed = from_times.curve, tolerance / 2
+
+        # The error of interpolating Q falls as the fourth power of a gap.
+        unasked = allowed if self._binds_everywhere_alike else np.sqrt(allowed * REQUIRED / 2)
+        below_floor = np.maximum(UNASKED_FLOOR / np.maximum(curve.probabilities.failed[1:], FLOOR), 1.0)
+        for_unasked = (curve.gap_errors / (unasked * below_floor)) ** (1 / 4) * self.whole_curve
+
+        # The error of f falls as the cube of the gaps, and counts squared. It comes from two gaps on either side.
+        times, errors = self._asked_errors(curve)
+        for_asked = np.zeros(len(for_unasked))
+        np.maximum.at(for_asked, curve.gap_of(times)[0], (errors / allowed) ** (1 / 6))
+        for_asked = maximum_filter1d(for_asked, 5)
+
+        pieces = np.maximum(for_unasked, for_asked).clip(1, MOST_PARTS)
+        pieces = np.where(curve.divisible, pieces, 1)[np.diff(curve.times) > 0]
+        timeline = estimate.finest.design.timeline
+        before_the_curve = np.ones(timeline.index(curve.times[0]))
+        return timeline.cut(np.append(before_the_curve, pieces))
+
+    @property
+    def _binds_everywhere_alike(self) -> bool:
+        """Whether other times are refined as far as those asked for. If not, their errors are `_relaxed`."""
         return bool(self.tolerance or not self.at)
 
-    def finer_timeline(self, estimate: Estimate, tolerance: float) -> Timeline:
-        """Return the estimate's timeline, with the gaps cut that are too wide for half of a tolerance."""
-        curve, tolerance = estimate.by_source()[0].curve, tolerance / 2
-        unasked = tolerance if self._even_handed else np.sqrt(tolerance * REQUIRED / 2)
-        allowed = unasked * np.maximum(UNASKED_FLOOR / np.maximum(curve.probabilities.failed[1:], FLOOR), 1.0)
-        parts = (curve.gap_errors / allowed) ** (1 / 4) * self.whole_curve
-        # The density at a time comes from the gaps on both sides of it.
-        times, errors = self._asked_errors(curve)
-        nearby = np.zeros(len(parts))
-        np.maximum.at(nearby, curve.gap_of(times)[0], (errors / tolerance) ** (1 / 6))
-        parts = np.maximum(parts, maximum_filter1d(nearby, 5)).clip(1, MOST_PARTS)
-        timeline = estimate.solutions[-1].design.timeline
-        parts = np.where(curve.divisible, parts, 1)[np.diff(curve.times) > 0]
-        return timeline.cut(np.append(np.ones(timeline.index(curve.times[0])), parts))
+    def _unasked_error(self, estimate: CurveEstimate) -> float:
+        """Return the tolerance that is met by the shares found, and by Q over most of the horizon."""
+        curve = estimate.curve
+        middles = curve.at(midpoints(curve.times))
+        errors = middles.error / np.maximum(middles.failed, UNASKED_FLOOR)
+        over_most = np.quantile(errors, UNASKED_SHARE, weights=np.diff(curve.times), method="inverted_cdf")
+        error = max(float(over_most), estimate.found_error.max(initial=0.0))
+        return float(error if self._binds_everywhere_alike else _relaxed(error))
 
     def _asked_errors(self, curve: Curve) -> tuple[Array, Array]:
-        """Return the times and the lives that were asked for, and the tolerance that is met at each."""
+        """Return the times and then the lives that were asked for, and the tolerance that is met at each."""
         at = floats([time for time in self.at if curve.times[0] <= time <= curve.until])
         lives = curve.times_at(floats(self.failed))
         times = np.append(at, lives[np.isfinite(lives)])
-        chances = curve.at(times)
-        failed = np.maximum(chances.failed, FLOOR)
-        of_failed = chances.error / failed
-        steepness = np.where(np.arange(len(times)) < len(at), 0.0, times * chances.density / failed)
-        slack = np.maximum(LIFE_PRECISION * steepness, 1.0)
-        # Q is shown at a life, so it must not be so far out as to bring a warning, unless it is a step there.
-        shown = (of_failed > max(self.tolerance or 0.0, REQUIRED)) & (steepness < STEP_POWER)
-        in_service = np.maximum(chances.in_service, FEWEST_IN_SERVICE)
-        density = np.maximum(chances.density, LEAST_HAZARD * in_service / curve.until)
-        of_hazard = (
-            (chances.density_error / density + chances.in_service_error / in_service) * chances.in_service / in_service
-        )
-        of_hazard = of_hazard / slack / (SET_HAZARD if self.tolerance else HAZARD)
-        errors = np.where(shown, of_failed, of_failed / slack), _half_as_far(of_hazard) * self.whole_curve
-        return times, np.maximum(*errors)
+        is_life = np.arange(len(times)) >= len(at)
+        probabilities = curve.at(times)
+        failed = np.maximum(probabilities.failed, FLOOR)
+        q_error = probabilities.error / failed
+
+        # The relative error of a life is that of its Q over the power of the time with which Q rises.
+        power = np.where(is_life, times * probabilities.density / failed, 0.0)
+        slack = np.maximum(LIFE_PRECISION * power, 1.0)
+        # Q is also shown at a life. It gets no slack while it would bring a warning, unless Q is a step there.
+        would_warn = (q_error > max(self.required, REQUIRED)) & (power < STEP_POWER)
+        q_error = np.where(would_warn, q_error, q_error / slack)
+
+        hazard_slack = SET_HAZARD_SLACK if self.tolerance else DEFAULT_HAZARD_SLACK
+        hazard_error = _hazard_error(probabilities, curve.until) / slack / hazard_slack
+        return times, np.maximum(q_error, _relaxed(hazard_error) * self.whole_curve)
 
 
-def _half_as_far(errors: Array | float) -> Array:
+def _hazard_error(probabilities: Probabilities, until: float) -> Array:
+    """Return the relative error of the hazard, which is f over the share in service."""
+    in_service = np.maximum(probabilities.in_service, FEWEST_IN_SERVICE)
+    density = np.maximum(probabilities.density, LEAST_HAZARD * in_service / until)
+    error = probabilities.density_error / density + probabilities.in_service_error / in_service
+    return floats(error * probabilities.in_service / in_service)
+
+
+def _relaxed(errors: Array | float) -> Array:
     """Return the tolerances that some errors meet if, below 1%, they need fall only as the root of the tolerance."""
     return floats(errors * np.minimum(errors / REQUIRED, 1.0))

@@ -2,7 +2,7 @@
 
 A part that is a little slower is repaired in time after every interval, and one that is a little faster fails after its
 first repair. The blur of a known flaw would let each generation fall on either side anew, which is an error of first
-order. So the lattice is even in u = z + a asinh((z − z*) / w), and its spacing at z* falls as the resolution squared.
+order. So the grid is even in u = z + a asinh((z − z*) / w), and its spacing at z* falls as the resolution squared.
 """
 
 from dataclasses import dataclass
@@ -13,16 +13,17 @@ from scipy.optimize import newton
 from fpsolve.core.quadrature import Array, floats
 
 STRENGTH = 0.5
-"""The a above. It adds about a third to the samples of a line."""
+"""The factor a, which adds about a third to the samples of a line."""
 
 WIDTH = 0.2
-"""Over the resolution: the w above."""
+"""The width w, times the resolution."""
 
 
 @dataclass(frozen=True)
 class Grading:
+    """The map between u and z. `centres` has z* for each line, shaped (line, 1). If it is NaN, the two are equal."""
+
     centres: Array
-    """z* for each line of the lattice, shaped (line, 1). Where it is NaN the samples stay even."""
     resolution: int
 
     def even(self, scores: Array | float) -> Array:

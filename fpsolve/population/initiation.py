@@ -14,114 +14,123 @@ from fpsolve.core.passage.sensitivities import MIXING_STEPS, Sensitivities, of_m
 from fpsolve.core.quadrature import Array, floats, gauss_panels, subdivide
 from fpsolve.model.initiation import Initiation
 
-BIRTHS = np.append(np.geomspace(1e-18, 1e-3, 18, endpoint=False), np.geomspace(1e-3, 25, 24))
-"""Exposures whose times resolve the density of initiation: from far below any risk until all but 1e-11 have started."""
-COMMON = 1e-3
-"""The earlier of those times are no landmarks of the whole life."""
-WIDEST, INSTANT = 3.0, 1e-7
-"""A panel spans no more than the first factor in the wait, unless that is under the second share of the life."""
-LONG = 1.01
-"""Where the wait changes by more than this factor, the chance of starting within it has its digits."""
-AGE_BAND = 1.5
-"""The change in the logarithm of the growth curve's odds over one panel of ages, which four Gauss points resolve."""
-GAUSS_POINTS = 4
+BIRTH_HAZARDS = np.append(np.geomspace(1e-18, 1e-3, 18, endpoint=False), np.geomspace(1e-3, 25, 24))
+"""The cumulative hazards whose times resolve the density of initiation: from far below any risk, until all but 1e-11
+of the cracks have started."""
+
+LEAST_STARTED = 1e-3
+"""Those times are landmarks of the whole life only once this share has started. Before that, Q is smooth."""
+
+WIDEST_RATIO, SHORTEST_WAIT = 3.0, 1e-7
+"""A panel spans no more than the first factor in the wait, unless the wait is under the second share of the life."""
+
+LEAST_RATIO = 1.01
+"""Where the wait changes by more than this factor over a panel, the chance of starting within it has its digits."""
+
+GAUSS_POINTS, LOG_ODDS_PER_PANEL = 4, 1.5
+"""The points of a panel of ages, and the change in the log-odds of failing by growth that they resolve."""
+
 EVEN_PANELS = 8
-"""Panels that are spread evenly over the ages besides."""
+"""So many more panels are spread evenly over the ages, for where the odds hardly change."""
+
 LANDMARKS = 60
-"""About so many of the growth curve's times are the first guess at those of the whole."""
+"""About so many of the growth curve's times are the first guess at those of the whole life."""
 
 
 def with_initiation(growth: PassageTime, initiation: Initiation, until: float | None) -> Curve:
+    """Return the curve of the whole life, from the time that a crack takes to grow to failure."""
     return tabulate(_Initiated(tabulate(growth), initiation, until))
 
 
 def after_initiation(
     of_growth: Callable[[], Sensitivities], growth: Curve, initiation: Initiation, whole: Curve
 ) -> Sensitivities:
-    """The sensitivities of the whole life, from those of the growth."""
-    ages, times = subdivide(growth.landmarks(), MIXING_STEPS), whole.landmarks()
+    """Return the sensitivities of the whole life, from those of the growth."""
+    ages = subdivide(growth.landmarks(), MIXING_STEPS)
+    times = whole.landmarks()
     waits = times[:, None] - np.append(ages[0], (ages[:-1] + ages[1:]) / 2)
     started = initiation.cdf(np.maximum(waits, 0.0)) if initiation.combine == "sequential" else floats(waits >= 0)
-    parts = [(of_growth(), growth.at(ages).failed)]
-    return of_mixture(whole.at(times).failed, parts, lambda gains: started @ gains)
+    components = [(of_growth(), growth.at(ages).failed)]
+    return of_mixture(whole.at(times).failed, components, lambda rises: started @ rises)
 
 
 def _births(initiation: Initiation, life: float) -> Array:
-    """Times of initiation between which its density is smooth, for a crack that grows for about `life`."""
-    births = np.union1d(initiation.time_at(BIRTHS), initiation.corners)
-    steps = life * INSTANT * WIDEST ** np.arange(-np.log(INSTANT) / np.log(WIDEST))
-    steps = steps[(births[0] < steps) & (steps < births[-1])]
-    after = np.searchsorted(births, steps)
-    return np.union1d(births, steps[births[after] > WIDEST * births[after - 1]])
+    """Return times of initiation between which its density is smooth, for a crack that grows for about `life`."""
+    births = np.union1d(initiation.time_at(BIRTH_HAZARDS), initiation.corners)
+    geometric = life * SHORTEST_WAIT * WIDEST_RATIO ** np.arange(-np.log(SHORTEST_WAIT) / np.log(WIDEST_RATIO))
+    geometric = geometric[(births[0] < geometric) & (geometric < births[-1])]
+    after = np.searchsorted(births, geometric)
+    in_wide_panel = births[after] > WIDEST_RATIO * births[after - 1]
+    return np.union1d(births, geometric[in_wide_panel])
 
 
 class _Initiated(PassageTime):
     def __init__(self, growth: Curve, initiation: Initiation, until: float | None) -> None:
-        self._growth, self._initiation, self.tolerance = growth, initiation, growth.tolerance
+        self._growth = growth
+        self._initiation = initiation
+        self.tolerance = growth.tolerance
         self._births = _births(initiation, growth.until)
         self.until = until or growth.until + (self._births[-1] if growth.is_certain() else 0.0)
 
     def landmarks(self) -> Array:
         ages = self._growth.landmarks()
-        middle = ages[np.abs(self._growth.probabilities.failed - 0.5).argmin()]
-        births = self._births[self._initiation.cdf(self._births) > COMMON]
-        times = np.concatenate([ages[:: 1 + len(ages) // LANDMARKS], births, middle + births, [self.until]])
+        median_age = ages[np.abs(self._growth.probabilities.failed - 0.5).argmin()]
+        births = self._births[self._initiation.cdf(self._births) > LEAST_STARTED]
+        times = np.concatenate([ages[:: 1 + len(ages) // LANDMARKS], births, median_age + births, [self.until]])
         return np.unique(np.minimum(times, self.until))
 
     def _probabilities(self, times: Array) -> Probabilities:
-        start = self._initiation
-        if start.combine == "parallel":
-            grown, started = self._growth.at(times), start.cdf(times)
-            failed = started * grown.failed
-            return Probabilities.of(
-                failed,
-                1 - failed,
-                start.pdf(times) * grown.failed + started * grown.density,
-                started * grown.error,
-                start.pdf(times) * grown.error + started * grown.density_error,
-            )
+        return self._in_parallel(times) if self._initiation.combine == "parallel" else self._in_sequence(times)
+
+    def _in_parallel(self, times: Array) -> Probabilities:
+        grown = self._growth.at(times)
+        started = self._initiation.cdf(times)
+        starting = self._initiation.pdf(times)
+        failed = started * grown.failed
+        density = starting * grown.failed + started * grown.density
+        density_error = starting * grown.error + started * grown.density_error
+        return Probabilities.of(failed, 1 - failed, density, started * grown.error, density_error)
+
+    def _in_sequence(self, times: Array) -> Probabilities:
         ages, weights = self._quadrature(times)
         used = weights > 0
+        time_numbers = np.nonzero(used)[0]
         grown = self._growth.at(ages[used])
-        failed, density, error, density_error = (
-            np.bincount(np.nonzero(used)[0], weights[used] * values, len(times))
-            for values in (grown.failed, grown.density, grown.error, grown.density_error)
-        )
-        at_once = start.pdf(times) * self._growth.probabilities.failed[0]
-        return Probabilities.of(failed, 1 - failed, density + at_once, error, density_error)
+
+        def convolved(values: Array) -> Array:
+            return floats(np.bincount(time_numbers, weights[used] * values, len(times)))
+
+        failed = convolved(grown.failed)
+        failing_at_birth = self._initiation.pdf(times) * self._growth.probabilities.failed[0]
+        density = convolved(grown.density) + failing_at_birth
+        return Probabilities.of(failed, 1 - failed, density, convolved(grown.error), convolved(grown.density_error))
 
     def _quadrature(self, times: Array) -> tuple[Array, Array]:
-        """Ages of the crack, and the chance that each stands for; shaped (time, panel, point).
+        """Return ages of the crack at some times, and the chance that each stands for, shaped (time, panel, point).
 
         The panels resolve both the growth curve and the density of initiation. That density may have a pole at
         zero, so each panel is given its exact chance.
         """
-        start, column = self._initiation, times[:, None]
-        breaks = np.hstack([np.tile(self._ages(), (len(times), 1)), column - self._births, column])
-        breaks = np.sort(np.clip(breaks, 0, column))
+        initiation, now = self._initiation, times[:, None]
+        breaks = np.hstack([np.tile(self._ages(), (len(times), 1)), now - self._births, now])
+        breaks = np.sort(np.clip(breaks, 0, now))
         ages, weights = gauss_panels(breaks, GAUSS_POINTS)
-        weights = weights * start.pdf(np.maximum(column[..., None] - ages, 0.0))
-        longest, shortest = column - breaks[:, :-1], column - breaks[:, 1:]
+        weights = weights * initiation.pdf(np.maximum(now[..., None] - ages, 0.0))
+
+        longest_waits = now - breaks[:, :-1]
+        shortest_waits = now - breaks[:, 1:]
+        exact = initiation.between(shortest_waits, longest_waits)
         summed = weights.sum(axis=-1)
-        known = (longest > LONG * shortest) & (summed > 0)
-        correction = np.divide(start.between(shortest, longest), summed, out=np.ones(summed.shape), where=known)
+        correctable = (longest_waits > LEAST_RATIO * shortest_waits) & (summed > 0)
+        correction = np.divide(exact, summed, out=np.ones(summed.shape), where=correctable)
         return ages, weights * correction[..., None]
 
     def _ages(self) -> Array:
-        """Ages between which the growth curve's odds change little."""
+        """Return ages between which the odds of failing by growth change little."""
         curve = self._growth
-        odds = np.log(np.abs(curve.probabilities.failed) + NEGLIGIBLE) - np.log(
-            np.abs(1 - curve.probabilities.failed) + CERTAIN
-        )
-        bands = np.floor(
-            np.append(0.0, np.cumsum(np.abs(np.diff(odds)))) / AGE_BAND + EVEN_PANELS * curve.times / curve.until
-        )
-        crossed = np.diff(bands) > 0
-        return np.unique(
-            [
-                0.0,
-                *curve.times[1:][crossed],
-                curve.times[np.argmax(curve.probabilities.failed > NEGLIGIBLE) - 1],
-                curve.until,
-            ]
-        )
+        failed = curve.probabilities.failed
+        log_odds = np.log(np.abs(failed) + NEGLIGIBLE) - np.log(np.abs(1 - failed) + CERTAIN)
+        variation = np.cumulative_sum(np.abs(np.diff(log_odds)), include_initial=True)
+        panel = np.floor(variation / LOG_ODDS_PER_PANEL + EVEN_PANELS * curve.times / curve.until)
+        last_negligible = curve.times[np.argmax(failed > NEGLIGIBLE) - 1]
+        return np.unique([0.0, *curve.times[1:][np.diff(panel) > 0], last_negligible, curve.until])

@@ -1,8 +1,8 @@
 """The quadrature over a population's axes, at one resolution.
 
-Up to three axes carry a lattice, summed by the trapezoid rule. For a smooth integrand that converges faster than any
-power of the spacing. A kink is put midway between two nodes, where its error is of second order like all the others.
-With more axes, lines along the leading one pass through Sobol's points, in replicates whose scatter gives the error.
+Up to three axes carry a grid, which is summed by the trapezoid rule. A kink is put midway between two nodes, where its
+error is of second order like all the others. More axes take randomised quasi-Monte Carlo: lines along the leading axis
+pass through scrambled Sobol's points, in replicates whose scatter gives the error.
 """
 
 from dataclasses import dataclass
@@ -13,42 +13,33 @@ from scipy.special import ndtri
 
 from fpsolve.core.distributions import Normal, is_random, masses_between, normal_density
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.part import FLAW
 from fpsolve.population.grading import Grading
 from fpsolve.population.pilot import SCORES, Pilot
+from fpsolve.population.spacing import spacing_of
 from fpsolve.population.timeline import Timeline
 
 RADIUS = 8.5
 """Beyond this distance from the median lies under 1e-14 of the parts, on up to three axes."""
 
-WEAK = 2.3
-"""Over the root of the resolution: the spacing of an axis that does little to the life. Its error falls far faster than
-the spacing squared. At a spacing of 1.4 the trapezoid rule already gives a Gaussian's area to 1e-4."""
-
-SMOOTHED = 2.8
-"""Over the resolution: the step in ln(life) along the leading axis, as a multiple of what the flaws spread it by."""
-
-ROUGH, FINE = 0.8, 0.3
-"""Over the resolution: the spacing of an axis along which the integrand has kinks. The second is for a leading axis
-that has no others to average its errors over, and whose samples are cheap as they share their paths."""
-
 BLUR = 0.75
 """A known flaw's life is spread by this share of the step between samples. Their sum then ripples by 3e-5."""
 
 REPLICATES = 8
+"""The independent scramblings of Sobol's points. Fewer would estimate their error poorly."""
 
 WIDENING = 1.15
 """Sobol's points are spread so much wider than the scores, so that their tails are not left to a few of them."""
 
 MARGIN = 0.6
-"""A region reaches so far past the samples that mattered, in spacings or in normal scores, whichever is more."""
+"""A region reaches so far past the samples that mattered, in spacings or in normal scores, whichever is more. It is
+over a half, so the margins of neighbours overlap."""
 
 IRRATIONALS = np.sqrt([2.0, 3.0, 5.0])
-"""Each line of a lattice is shifted along itself by its number on each axis times these, so that errors cancel."""
+"""Each line of a grid is shifted along itself by its number on each axis times these, so that errors cancel."""
 
 
 class Region(NamedTuple):
-    """The samples that mattered at a coarser resolution, on the axes of its lattice, and a margin on each."""
+    """The samples that mattered at a coarser resolution, shaped (sample, grid axis), and a margin on each axis."""
 
     points: Array
     margin: Array
@@ -58,162 +49,193 @@ class Region(NamedTuple):
         from scipy.spatial import KDTree
 
         tree = KDTree(self.points / self.margin)
-        return np.asarray(tree.query(points / self.margin, p=np.inf, distance_upper_bound=1.0)[0] <= 1)
+        distances, _ = tree.query(points / self.margin, p=np.inf, distance_upper_bound=1.0)
+        return np.asarray(distances <= 1)
 
 
 @dataclass(frozen=True)
-class Samples:
-    """Each array has the sample on its first axis."""
+class SampleSet:
+    """The points and weights of the quadrature.
+
+    Attributes
+    ----------
+    scores : (sample, axis) array
+    weights, replicate : (sample,) arrays
+    group : (sample,) array
+        The samples of one group agree in all that a part's several cracks share, and in their replicate.
+    carried_out : (sample, inspection) array, optional
+        Whether each inspection is carried out, if several cracks share that. Otherwise each has its probability.
+    blur : (sample,) array
+        The standard deviation by which the logarithm of a known flaw's life is spread.
+    grid_axes, spacing : (grid axis,) arrays
+        The axes that the trapezoid rule sums over, and the spacing on each.
+    variances : (axis,) array
+        The variance of the weights along each axis. What it lacks of 1 is in the blur.
+    """
 
     scores: Array
-    """On each axis."""
     weights: Array
-    group: Array
-    """The samples of one group agree in all that a part's several cracks share, and in their replicate."""
     replicate: Array
+    group: Array
     carried_out: Array | None
-    """Whether each inspection was, if several cracks share that. Otherwise each has its probability."""
     blur: Array
-    """The standard deviation by which the logarithm of a known flaw's life is spread."""
-    lattice: Array
-    """The axes that carry the lattice."""
+    grid_axes: Array
     spacing: Array
-    """On each of those."""
-
     variances: Array
-    """Of the weights along each axis. What they lack of 1 is in the blur."""
 
     def spacing_of(self, axis: int | None) -> float:
-        """Return the spacing of an axis, or zero if it does not carry the lattice."""
-        return float(self.spacing[self.lattice == axis].sum())
+        """Return the spacing of an axis, or zero if it is not one of the grid's."""
+        return float(self.spacing[self.grid_axes == axis].sum())
 
-    def region(self, mattering: Array) -> Region | None:
-        return (
-            Region(self.scores[mattering][:, self.lattice], np.maximum(MARGIN * self.spacing, MARGIN))
-            if len(self.lattice)
-            else None
-        )
+    def region(self, important: Array) -> Region | None:
+        """Return the region around the samples with some numbers, or None if there is no grid."""
+        if not len(self.grid_axes):
+            return None
+        return Region(self.scores[important][:, self.grid_axes], MARGIN * np.maximum(self.spacing, 1.0))
 
 
-def samples_of(pilot: Pilot, resolution: int, points: int, region: Region | None, timeline: Timeline) -> Samples:
-    """Return the samples within a region, with so many of Sobol's `points` in each replicate if any are needed."""
-    axes, part, chances = pilot.axes, pilot.axes.part, timeline.chances
-    shared = [axes.detection] if part.others and axes.detection is not None else []
-    lattice = np.arange(len(axes)) if axes.on_a_lattice else np.unique([pilot.leading, *shared])
-    spacing, variances = _spacing(pilot, resolution), np.ones(len(axes))
-    if pilot.known_flaw and pilot.slopes.any():
-        # The blur adds to the scatter along the leading axis, so as much is taken out of the weights.
-        variances[pilot.leading] -= (BLUR * spacing[pilot.leading]) ** 2
-    scores, weights, replicate, shifts = _lines(len(axes), lattice, points)
+class _Points(NamedTuple):
+    """The samples while their grid is laid, one axis at a time. Each array has the sample on its first axis.
+
+    `shift` is the share of a spacing by which a line through each is shifted along the leading axis. `step` is the
+    distance between samples along the axis that was laid last.
+    """
+
+    scores: Array
+    weights: Array
+    replicate: Array
+    shift: Array
+    step: Array
+
+    def take(self, which: Array) -> "_Points":
+        return _Points(*(column[which] for column in self))
+
+
+def samples_of(pilot: Pilot, resolution: int, count: int, region: Region | None, timeline: Timeline) -> SampleSet:
+    """Return the samples within a region, with `count` of Sobol's points in each replicate if any are needed."""
+    axes, part, leading = pilot.axes, pilot.axes.part, pilot.leading
+    shared_axes = [axes.detection] if part.others and axes.detection is not None else []
+    grid_axes = np.arange(len(axes)) if axes.all_on_grid else np.unique([leading, *shared_axes])
+    spacing = spacing_of(pilot, resolution)
+    variances = np.ones(len(axes))
+    if not is_random(part.initial) and not part.timed_initiation and pilot.slopes.any():
+        # A known flaw's blur adds to the scatter along the leading axis, so as much is taken out of the weights.
+        variances[leading] -= (BLUR * spacing[leading]) ** 2
+
     # The leading axis is laid last, so that each of its lines can have a shift of its own.
-    for number, axis in enumerate(sorted(lattice, key=lambda axis: axis == pilot.leading)):
-        shifted = axis == pilot.leading and _may_shift(pilot)
-        centres = np.full(len(scores), pilot.score_of_repair(timeline.interval) if axis == pilot.leading else np.nan)
-        if shifted and pilot.slopes.any():
-            centres -= scores @ pilot.slopes / pilot.slopes[axis]
-        grading = Grading(centres[:, None], resolution)
-        first, last = floats([grading.even(-RADIUS).min(), grading.even(RADIUS).max()]) // spacing[axis]
-        nodes = np.arange(first - 1, last + 2)
-        origin = grading.even(np.nan_to_num(pilot.kinks[axis]))[:, 0] / spacing[axis] + 1 / 2
-        along, steps = grading.scores((nodes + ((origin + shifts * shifted) % 1)[:, None]) * spacing[axis])
-        line, node = np.nonzero(along**2 + (scores[:, lattice] ** 2).sum(axis=1)[:, None] < RADIUS**2)
-        scores, replicate = scores[line], replicate[line]
-        scores[:, axis], steps = along[line, node], steps[line, node] * spacing[axis]
-        weights = weights[line] * _weights(scores[:, axis], steps, variances[axis], axis == axes.strata)
-        # Strata stay abreast, so that their sum is as smooth as the whole resistance.
-        shifts = shifts[line] + nodes[node] * IRRATIONALS[number] * (axis != axes.strata)
-    blur = BLUR * steps * np.interp(scores[:, pilot.leading], SCORES, pilot.profile) if len(axes) else np.zeros(1)
+    points = _off_the_grid(len(axes), grid_axes, count)
+    for number, axis in enumerate(sorted(grid_axes, key=lambda axis: axis == leading)):
+        grading = Grading(_graded_scores(pilot, axis, points.scores, timeline)[:, None], resolution)
+        points, nodes = _lay_axis(points, pilot, axis, spacing[axis], variances[axis], grading, grid_axes)
+        if axis != axes.strata:  # Strata stay abreast, so that their sum is as smooth as the whole resistance.
+            points = points._replace(shift=points.shift + nodes * IRRATIONALS[number])
+
     # Several cracks are combined within each group, which therefore needs all of its samples.
-    if region is not None and not shared:
-        inside = region.holds(scores[:, lattice])
-        scores, weights, replicate, blur = scores[inside], weights[inside], replicate[inside], blur[inside]
-    carried_out, pattern = None, np.zeros(len(weights), dtype=int)
-    if part.others and ((chances > 0) & (chances < 1)).any():
-        patterns, pattern_weights, pattern_replicates = _patterns(chances, points)
-        pattern, sample = np.divmod(np.arange(len(patterns) * len(weights)), len(weights))
-        scores, weights, carried_out = scores[sample], weights[sample] * pattern_weights[pattern], patterns[pattern]
-        replicate, blur = (replicate[sample] + pattern_replicates[pattern]) % REPLICATES, blur[sample]
-    group = np.unique(np.column_stack([replicate, pattern, scores[:, shared]]), axis=0, return_inverse=True)[1]
-    return Samples(scores, weights, group.ravel(), replicate, carried_out, blur, lattice, spacing[lattice], variances)
+    if region is not None and not shared_axes:
+        points = points.take(region.holds(points.scores[:, grid_axes]))
+    carried_out, pattern = None, np.zeros(len(points.weights), dtype=int)
+    if part.others and ((timeline.chances > 0) & (timeline.chances < 1)).any():
+        points, pattern, carried_out = _with_patterns(points, timeline.chances, count)
+
+    scores, weights, replicate = points.scores, points.weights, points.replicate
+    _, group = np.unique(np.column_stack([replicate, pattern, scores[:, shared_axes]]), axis=0, return_inverse=True)
+    blur = np.zeros(len(weights))
+    if len(axes):
+        blur = BLUR * points.step * np.interp(scores[:, leading], SCORES, pilot.local_slopes)
+    return SampleSet(
+        scores, weights, replicate, group.ravel(), carried_out, blur, grid_axes, spacing[grid_axes], variances
+    )
 
 
-def _spacing(pilot: Pilot, resolution: int) -> Array:
-    """Return the spacing of each axis. One that moves the life by more than what smooths it needs closer samples."""
-    axes, slopes, smoothing = pilot.axes, np.abs(pilot.slopes), pilot.flaw_spread
-    if smoothing and not axes.on_a_lattice:
-        resolution = 1  # Sobol's lines are many, and the error along each is part of their scatter.
-    weak = WEAK / np.sqrt(resolution)
-    spacing = floats(weak / np.hypot(1, slopes / (np.hypot(smoothing, slopes.max(initial=0.0)) or 1.0)))
-    if slopes.any():
-        leading = pilot.leading
-        spacing[leading] = ROUGH / resolution
-        cheap = axes.speeds[leading] and (axes.part.phases_scale_time or not axes.part.later)
-        cheap |= not any(map(is_random, axes.part.flaws.values())) or bool(axes.part.timed_initiation)
-        if smoothing:
-            step = SMOOTHED * smoothing / resolution
-            spacing[leading] = max(1 / np.hypot(1 / weak, slopes[leading] / step), FINE / resolution)
-        if cheap and pilot.kinked_by_law and len(axes) == 1:
-            spacing[leading] = min(spacing[leading], ROUGH / resolution)
-        if cheap and pilot.jumps and len(axes) <= 2:
-            spacing[leading] = FINE * len(axes) / resolution
-    kinked = np.isfinite(pilot.kinks)
-    if axes.strata is not None:
-        kinked[axes.strata] = np.count_nonzero(axes.loadings[:, axes.strata]) > 1
-    widest = np.full(len(axes), SMOOTHED)
-    if axes.part.timed_initiation and FLAW in axes.keys:
-        # A flaw that is sampled brings its kinks with it. Its axis and the leading one share the samples.
-        sampled = np.flatnonzero(axes.loadings[axes.keys.index(FLAW)])
-        both = np.union1d(sampled[-1:], pilot.leading)
-        spacing[both] = np.minimum(ROUGH * len(both) / resolution, spacing[both] * len(both))
-    if axes.detection is not None and axes.part.inspection:
-        luck = np.sqrt(1 - max(programme.correlation for programme in axes.part.inspection.programmes))
-        widest[axes.detection] = max(2 * SMOOTHED * luck, ROUGH * min(len(axes), 2.5))
-    return np.where(kinked, np.minimum(spacing, widest / resolution), spacing)
-
-
-def _may_shift(pilot: Pilot) -> bool:
-    """Lines along an axis that shapes the paths must stay abreast if they are to share them."""
-    axes, leading = pilot.axes, pilot.leading
-    shares_paths = axes.speeds.any() and not axes.speeds[leading]
-    return bool(np.isnan(pilot.kinks[leading]) and not shares_paths and leading not in (axes.strata, axes.detection))
-
-
-def _weights(scores: Array, spacing: Array, variance: float, strata: bool) -> Array:
-    if strata:
-        return floats(masses_between(Normal(0.0, 1.0), scores + floats([-spacing, spacing]) / 2)[0])
-    return floats(Normal(0.0, np.sqrt(variance)).pdf(scores) * spacing)
-
-
-def _lines(axes: int, lattice: Array, count: int) -> tuple[Array, Array, Array, Array]:
-    """Return the points through which the lattice passes: their scores, weights, replicates and shifts."""
-    others = np.setdiff1d(np.arange(axes), lattice)
+def _off_the_grid(axes: int, grid_axes: Array, count: int) -> _Points:
+    """Return the points through which the grid passes: Sobol's on the other axes, or the origin if there are none."""
+    others = np.setdiff1d(np.arange(axes), grid_axes)
     if not len(others):
-        return np.zeros((1, axes)), np.ones(1), np.zeros(1, dtype=int), np.zeros(1)
-    points, replicate = _sobol(len(others) + 1, count)
-    scores = np.zeros((len(points), axes))
-    scores[:, others] = WIDENING * ndtri(points[:, 1:])
+        return _Points(np.zeros((1, axes)), np.ones(1), np.zeros(1, dtype=int), np.zeros(1), np.zeros(1))
+    uniform, replicate = _sobol(len(others) + 1, count)
+    scores = np.zeros((len(uniform), axes))
+    scores[:, others] = WIDENING * ndtri(uniform[:, 1:])
     weights = (normal_density(scores[:, others]) / normal_density(scores[:, others] / WIDENING)).prod(axis=1)
-    return scores, weights / np.bincount(replicate, weights)[replicate] / REPLICATES, replicate, points[:, 0]
+    weights = weights / np.bincount(replicate, weights)[replicate] / REPLICATES
+    return _Points(scores, weights, replicate, shift=uniform[:, 0], step=np.zeros(len(uniform)))
+
+
+def _lay_axis(
+    points: _Points, pilot: Pilot, axis: int, spacing: float, variance: float, grading: Grading, grid_axes: Array
+) -> tuple[_Points, Array]:
+    """Replace each point by a line of them along one axis. Also return the number of each new one along its line."""
+    first = grading.even(-RADIUS).min() // spacing
+    last = grading.even(RADIUS).max() // spacing
+    nodes = np.arange(first - 1, last + 2)
+    # A kink, or else the median, lies midway between two nodes.
+    offset = grading.even(np.nan_to_num(pilot.kinks[axis]))[:, 0] / spacing + 1 / 2
+    offset = (offset + points.shift * _is_shifted(pilot, axis)) % 1
+    along, stretch = grading.scores((nodes + offset[:, None]) * spacing)
+
+    squared_distances = along**2 + (points.scores[:, grid_axes] ** 2).sum(axis=1)[:, None]
+    line, node = np.nonzero(squared_distances < RADIUS**2)
+    score, step = along[line, node], stretch[line, node] * spacing
+    if axis == pilot.axes.strata:
+        weights = masses_between(Normal(0.0, 1.0), score + floats([-step, step]) / 2)[0]
+    else:
+        weights = Normal(0.0, np.sqrt(variance)).pdf(score) * step
+    points = points.take(line)
+    points.scores[:, axis] = score
+    return points._replace(weights=points.weights * weights, step=step), nodes[node]
+
+
+def _is_shifted(pilot: Pilot, axis: int) -> bool:
+    """Return whether each line along an axis has a shift of its own. Lines that share their paths must stay abreast."""
+    axes = pilot.axes
+    if axis != pilot.leading or axis in (axes.strata, axes.detection):
+        return False
+    lines_share_paths = axes.speed_only.any() and not axes.speed_only[axis]
+    return bool(np.isnan(pilot.kinks[axis]) and not lines_share_paths)
+
+
+def _graded_scores(pilot: Pilot, axis: int, points: Array, timeline: Timeline) -> Array:
+    """Return the score, on the line through each point, at which a repair lasts one interval, or else NaN."""
+    scores = np.full(len(points), pilot.score_of_repair(timeline.interval) if axis == pilot.leading else np.nan)
+    if _is_shifted(pilot, axis) and pilot.slopes.any():
+        scores -= points @ pilot.slopes / pilot.slopes[axis]
+    return scores
+
+
+def _with_patterns(points: _Points, chances: Array, count: int) -> tuple[_Points, Array, Array]:
+    """Repeat the points for each pattern of skipped inspections. Also return each one's pattern: its number and row."""
+    patterns, weights, replicates = _patterns(chances, count)
+    pattern, sample = np.divmod(np.arange(len(patterns) * len(points.weights)), len(points.weights))
+    points = points.take(sample)
+    replicate = (points.replicate + replicates[pattern]) % REPLICATES
+    return points._replace(weights=points.weights * weights[pattern], replicate=replicate), pattern, patterns[pattern]
 
 
 def _patterns(chances: Array, count: int) -> tuple[Array, Array, Array]:
-    """Return which inspections are carried out in each pattern, with its weight and its replicate.
+    """List the patterns of skipped inspections if they are few. Otherwise sample them, with skips made likelier.
 
-    All the patterns are listed if they are few. Otherwise they are sampled, with skips made likelier than they are.
+    Returns
+    -------
+    patterns : (pattern, inspection) array
+        1 where an inspection is carried out, and 0 where it is skipped.
+    weights, replicate : (pattern,) arrays
     """
     doubtful = np.flatnonzero((chances > 0) & (chances < 1))
-    most, chance = REPLICATES * count, chances[doubtful]
-    if listed := 2 ** len(doubtful) <= most:
-        done = np.arange(2 ** len(doubtful))[:, None] >> np.arange(len(doubtful)) & 1 == 1
-        tilted, replicate = np.full(len(chance), 1 / 2), np.zeros(len(done), dtype=int)
+    chance = chances[doubtful]
+    listed = 2 ** len(doubtful) <= REPLICATES * count
+    if listed:
+        binary_digits = (np.arange(2 ** len(doubtful))[:, None] >> np.arange(len(doubtful))) & 1
+        done = binary_digits == 1
+        sampled_chance = np.full(len(chance), 1 / 2)
+        replicate = np.zeros(len(done), dtype=int)
     else:
-        points, replicate = _sobol(len(doubtful), count)
-        tilted = np.sqrt(chance) / (np.sqrt(chance) + np.sqrt(1 - chance))
-        done = points < tilted
-    weights = np.where(done, chance / tilted, (1 - chance) / (1 - tilted)).prod(axis=1)
+        uniform, replicate = _sobol(len(doubtful), count)
+        sampled_chance = np.sqrt(chance) / (np.sqrt(chance) + np.sqrt(1 - chance))
+        done = uniform < sampled_chance
+    weights = np.where(done, chance / sampled_chance, (1 - chance) / (1 - sampled_chance)).prod(axis=1)
+    weights = weights / np.bincount(replicate, weights)[replicate] / (1 if listed else REPLICATES)
     patterns = np.tile(chances, (len(done), 1))
     patterns[:, doubtful] = done
-    return patterns, weights / np.bincount(replicate, weights)[replicate] / (1 if listed else REPLICATES), replicate
+    return patterns, weights, replicate
 
 
 def _sobol(dimensions: int, count: int) -> tuple[Array, Array]:

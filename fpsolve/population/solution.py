@@ -10,69 +10,97 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.passage.base import FLOOR
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.population.generation import CRACKED, FAILED, FOUND, IN_SERVICE
-from fpsolve.population.samples import Region, Samples
+from fpsolve.population.samples import Region, SampleSet
 from fpsolve.population.service import AFTER, BEFORE, first_of
 from fpsolve.population.timeline import Timeline
 
 FEWEST_CLEAR = 1e-9
-"""Of the parts. With fewer clear, the rounding of those that failed would show in the risk of the rest."""
+"""The least share of the parts that must be clear. With fewer, the rounding of the rest would show in their risk."""
 
-REGAINED = 4.0
-"""A region has a margin, which takes back at least all but one part in so many of what was left out before."""
+STILL_OMITTED = 0.25
+"""A region has a margin, which takes back all but at most this share of what was left out before."""
+
+SCORED = slice(CRACKED, None)
+"""In the sums by group, the channels after the first three hold Q times each axis's score."""
 
 
 class Work(NamedTuple):
+    """The work that a solution took, and the part of it that it would take again now that the paths are kept."""
+
     total: float
     marching: float
-    """What it would take again, now that the paths are kept."""
 
 
 @dataclass(frozen=True)
 class Design:
-    """How finely a population is to be solved, and what is wanted of it."""
+    """How finely a population is to be solved, and what is wanted of it.
+
+    Attributes
+    ----------
+    points : int
+        The number of Sobol's points in each replicate, if any are needed.
+    region : Region, optional
+        The samples outside it are left out.
+    omitted : float
+        The share of any result that those samples may be worth.
+    shifts : dict
+        By how much the normal score of the flaw or of the resistance is moved, to measure the effect of that.
+    bins : (edge,) array, optional
+        Even edges in ln l, if the lengths are wanted. If it is empty, only their moments are.
+    splits : int
+        The fewest cells into which each interval of a line is cut.
+    """
 
     timeline: Timeline
     resolution: int = 2
     points: int = 16
-    """Sobol's, in each replicate, if there are any."""
     region: Region | None = None
-    """The samples are kept to it."""
     omitted: float = 0.0
-    """The share of any result that those outside it may be worth."""
     shifts: dict[str, float] = field(default_factory=dict)
-    """By how much the normal score of the flaw or of the resistance is moved, to measure the effect of that."""
     bins: Array | None = None
-    """Even edges in ln l, if the lengths are wanted. With no bins, only their moments are."""
     splits: int = 1
-    """The fewest cells into which each interval of a line is cut."""
 
 
 @dataclass(frozen=True)
-class Solution:
-    """Unless it is said otherwise, each array has a value for each of the `times`."""
+class DiscreteSolution:
+    """A population as one design gives it, before any extrapolation.
+
+    Attributes
+    ----------
+    cells : int
+        The most cells that one generation of one sample had.
+    importance : (sample,) array
+        The largest share that each sample has in Q, in its rise over a gap or in the parts in service, at any time.
+    times : (time,) array
+        They start at the time up to which the part is clear. Each stop stands twice.
+    failed, in_service, retired : (time,) arrays
+        The shares of the parts in each state.
+    found : (visit,) array
+        The share of the parts in which each visit finds a crack.
+    replicates : list of pairs of (time,) arrays
+        Q and the share in service by each replicate alone. It is empty if there are no Sobol's points.
+    mean_scores : (time, axis) array
+        The mean score of the parts that have failed.
+    clear : float
+        The share of all parts that are clear. Every other result is a share of those.
+    lengths : (time of the timeline, side, channel) array
+        The readings' channels from `CRACKED` on.
+    """
 
     design: Design
     work: Work
     cells: int
-    """The most that one generation of one sample had."""
-    samples: Samples
+    samples: SampleSet
     importance: Array
-    """For each sample, the largest share that it has in Q, in its rise or in the parts in service, at any time."""
     times: Array
-    """From the time up to which the part is clear. Each stop stands twice."""
     failed: Array
     in_service: Array
     retired: Array
     found: Array
-    """At each of the timeline's visits."""
     replicates: list[tuple[Array, Array]]
-    """Q and the share in service by each replicate alone, if there are several."""
     mean_scores: Array
-    """Of the parts that have failed, shaped (time, axis)."""
     clear: float
-    """The share of the parts that are clear, and that every other result is a share of."""
     lengths: Array
-    """The channels from `CRACKED` on, shaped (time, side, channel), for every time of the timeline."""
 
     @property
     def mass_error(self) -> float:
@@ -81,91 +109,123 @@ class Solution:
     def finer(self, omitted: float) -> Design:
         """Return the design at the next of the resolutions 2, 3, 4, 6, 8, 12, …, which grow by about √2.
 
-        It leaves out the samples that are worth a share `omitted` of any result.
+        It leaves out the least important samples, which are together worth a share `omitted` of any result.
         """
         resolution = self.design.resolution
         resolution = resolution * 4 // 3 if resolution % 3 == 0 else resolution * 3 // 2
-        order = np.argsort(self.importance)
-        idle = min(np.searchsorted(np.cumsum(self.importance[order]), omitted), len(order) - 1)
-        region = self.samples.region(order[idle:])
-        omitted = 0.0 if region is None else max(omitted, self.design.omitted / REGAINED)
+        by_importance = np.argsort(self.importance)
+        negligible = np.searchsorted(np.cumsum(self.importance[by_importance]), omitted)
+        negligible = min(negligible, len(by_importance) - 1)
+        region = self.samples.region(by_importance[negligible:])
+        omitted = 0.0 if region is None else max(omitted, STILL_OMITTED * self.design.omitted)
         return replace(self.design, resolution=resolution, region=region, omitted=omitted)
 
 
 class Sums:
-    """Adds up the readings of batches of samples. `counts` says how many cracks of each size a part has."""
+    """The running sums of the readings, as batches of samples are marched.
 
-    def __init__(self, samples: Samples, design: Design, clear_until: float, counts: Array, retires: bool) -> None:
-        self._samples, self._design, self._counts, self._retires = samples, design, counts, retires
-        self._clear_until, self._first = clear_until, int(design.timeline.index(clear_until))
+    Parameters
+    ----------
+    clear_until : float
+        The time up to which the part is known to be whole and clear. Results are conditional on that.
+    counts : (crack,) array
+        How many cracks of each size a part has.
+    retires : bool
+        Whether a part in which a crack is found leaves service.
+    """
+
+    def __init__(self, samples: SampleSet, design: Design, clear_until: float, counts: Array, retires: bool) -> None:
+        self._samples = samples
+        self._design = design
+        self._counts = counts
+        self._retires = retires
+        self._clear_until = clear_until
+        self._first_time = int(design.timeline.index(clear_until))
         self._group_weights = np.bincount(samples.group, samples.weights)
         self._importance = np.zeros(len(samples.weights))
         self._by_group: Array | float = 0.0
         self._lengths: Array | float = 0.0
-        self._so_far: Array | float = 0.0
+        self._totals_so_far: Array | float = 0.0
 
     def add(self, batch: Array, readings: Array) -> None:
-        """Add readings shaped (crack, time, side, channel, sample) for the samples with some numbers."""
-        samples = self._samples
-        self._lengths = self._lengths + readings[0, :, :, CRACKED:] @ samples.weights[batch]
-        readings = readings[:, :, :, :CRACKED]
-        scored = readings[:, :, :, [FAILED]] * (samples.scores[batch] / samples.variances).T
-        shape = len(batch), len(self._group_weights)
-        summing = csr_array((samples.weights[batch], (np.arange(len(batch)), samples.group[batch])), shape)
-        summed = [
-            (sums.reshape(-1, len(batch)) @ summing).reshape(*sums.shape[:-1], shape[1]) for sums in (readings, scored)
-        ]
-        self._by_group = self._by_group + np.concatenate(summed, axis=3)
-        self._weigh(batch, readings[:, self._first :, AFTER] * samples.weights[batch])
+        """Add readings shaped (crack, time, side, channel, sample), of the samples whose numbers are in `batch`."""
+        samples, weights = self._samples, self._samples.weights[batch]
+        self._lengths = self._lengths + readings[0, :, :, CRACKED:] @ weights
+        shares = readings[:, :, :, :CRACKED]
+        scored = shares[:, :, :, [FAILED]] * (samples.scores[batch] / samples.variances).T
+        groups = len(self._group_weights)
+        into_groups = csr_array((weights, (np.arange(len(batch)), samples.group[batch])), (len(batch), groups))
 
-    def _weigh(self, batch: Array, readings: Array) -> None:
-        failed = readings[:, :, FAILED] - readings[:, :1, FAILED] * bool(self._clear_until)
-        shares = np.abs([failed, np.diff(failed, axis=1, prepend=0.0), readings[:, :, IN_SERVICE]])
-        # The sums so far stand for the whole, which can only overstate a sample's share.
-        self._so_far = so_far = self._so_far + shares.sum(axis=-1, keepdims=True)
-        floor = FLOOR * so_far[2, 0, 0] + TINY
-        self._importance[batch] = (shares / np.maximum(so_far, floor)).max(axis=(0, 1, 2))
+        def by_group(values: Array) -> Array:
+            return floats(values.reshape(-1, len(batch)) @ into_groups).reshape(*values.shape[:-1], groups)
 
-    def solution(self, work: Work, cells: int) -> Solution:
-        timeline, samples, by_group = self._design.timeline, self._samples, floats(self._by_group)
-        scores = slice(CRACKED, None)
-        parts = by_group[0]
-        if self._counts.sum() > 1:
-            parts = first_of(by_group / self._group_weights, self._counts, scores) * self._group_weights
-        replicate = np.zeros(len(self._group_weights), dtype=int)
-        replicate[samples.group] = samples.replicate
-        replicates = parts @ np.eye(replicate.max() + 1)[replicate]
-        everyone = replicates[0, BEFORE, [FAILED, IN_SERVICE]].sum(axis=0)
+        self._by_group = self._by_group + np.concatenate([by_group(shares), by_group(scored)], axis=3)
+        self._record_importance(batch, shares[:, self._first_time :, AFTER] * weights)
+
+    def solution(self, work: Work, cells: int) -> DiscreteSolution:
+        """Return the solution, once every sample has been added."""
+        timeline = self._design.timeline
+        by_replicate = self._by_replicate()
         if self._clear_until:
-            everyone = self._clear(replicates[self._first, AFTER, IN_SERVICE])
-            for channels in (FAILED, scores):
-                replicates[:, :, channels] -= replicates[self._first, AFTER, channels].copy()
-            replicates[: self._first + 1, :, FOUND] = 0.0
-        total = replicates.sum(axis=-1) / everyone.sum()
+            clear = self._condition_on_clear(by_replicate)
+        else:
+            clear = by_replicate[0, BEFORE, [FAILED, IN_SERVICE]].sum(axis=0)
+        total = by_replicate.sum(axis=-1) / clear.sum()
+
         numbers, sides = timeline.entries(self._clear_until)
-        failed, found = total[numbers, sides, FAILED], total[:, AFTER, FOUND]
-        alone = np.moveaxis(replicates[numbers, sides] / everyone, -1, 0) if len(everyone) > 1 else []
-        return Solution(
+        failed = total[numbers, sides, FAILED]
+        found = total[:, AFTER, FOUND]
+        found_so_far = np.cumsum(found)[numbers] - found[numbers] * (sides == BEFORE)
+        replicates = np.moveaxis(by_replicate[numbers, sides] / clear, -1, 0) if len(clear) > 1 else []
+        return DiscreteSolution(
             self._design,
             work,
             cells,
-            samples,
+            self._samples,
             self._importance,
-            timeline.times[numbers],
-            failed,
-            total[numbers, sides, IN_SERVICE],
-            (np.cumsum(found)[numbers] - found[numbers] * (sides == BEFORE)) * self._retires,
-            found[timeline.visit_numbers],
-            [(readings[:, FAILED], readings[:, IN_SERVICE]) for readings in alone],
-            total[numbers, sides, scores] / np.where(failed > 0, failed, np.nan)[:, None],
-            float(everyone.sum()),
-            floats(self._lengths) / everyone.sum(),
+            times=timeline.times[numbers],
+            failed=failed,
+            in_service=total[numbers, sides, IN_SERVICE],
+            retired=found_so_far * self._retires,
+            found=found[timeline.visit_numbers],
+            replicates=[(readings[:, FAILED], readings[:, IN_SERVICE]) for readings in replicates],
+            mean_scores=total[numbers, sides, SCORED] / np.where(failed > 0, failed, np.nan)[:, None],
+            clear=float(clear.sum()),
+            lengths=floats(self._lengths) / clear.sum(),
         )
 
-    def _clear(self, shares: Array) -> Array:
-        if not shares.sum() > FEWEST_CLEAR:
+    def _record_importance(self, batch: Array, readings: Array) -> None:
+        """Record the importance of some samples, from weighted readings shaped (crack, time, channel, sample)."""
+        failed = readings[:, :, FAILED]
+        if self._clear_until:
+            failed = failed - failed[:, :1]
+        contributions = np.abs([readings[:, :, IN_SERVICE], failed, np.diff(failed, axis=1, prepend=0.0)])
+        # The sums so far stand for the whole, which can only overstate a sample's share.
+        self._totals_so_far = totals = self._totals_so_far + contributions.sum(axis=-1, keepdims=True)
+        in_service_at_start = totals[0, 0, 0]
+        shares = contributions / np.maximum(totals, FLOOR * in_service_at_start + TINY)
+        self._importance[batch] = shares.max(axis=(0, 1, 2))
+
+    def _by_replicate(self) -> Array:
+        """Return the readings of whole parts, shaped (time, side, channel, replicate)."""
+        cracks = floats(self._by_group)
+        parts = cracks[0]
+        if self._counts.sum() > 1:
+            parts = first_of(cracks / self._group_weights, self._counts, SCORED) * self._group_weights
+        replicate_of_group = np.zeros(len(self._group_weights), dtype=int)
+        replicate_of_group[self._samples.group] = self._samples.replicate
+        return floats(parts @ np.eye(replicate_of_group.max() + 1)[replicate_of_group])
+
+    def _condition_on_clear(self, by_replicate: Array) -> Array:
+        """Take out of the readings what failed or was found up to `clear_until`, and return each replicate's rest."""
+        at_clear = by_replicate[self._first_time, AFTER].copy()
+        if not at_clear[IN_SERVICE].sum() > FEWEST_CLEAR:
             raise InputError(
                 f"fewer than {FEWEST_CLEAR:g} of the parts would be whole and clear at service.clear_until = "
-                f"{self._clear_until:g}, so the case does not describe this part; check its inputs"
+                f"{self._clear_until:g}, so the case does not describe this part; check that time, and whether the "
+                "flaw, the loads or the POD are too high"
             )
-        return shares.copy()
+        by_replicate[:, :, FAILED] -= at_clear[FAILED]
+        by_replicate[:, :, SCORED] -= at_clear[SCORED]
+        by_replicate[: self._first_time + 1, :, FOUND] = 0.0
+        return floats(at_clear[IN_SERVICE])

@@ -13,7 +13,7 @@ from fpsolve.model.part import LIMIT, TOUGHNESS, Part
 from fpsolve.pde.history import Snapshots
 from fpsolve.population import control, lengths
 from fpsolve.population.engine import Engine
-from fpsolve.population.estimate import Estimate
+from fpsolve.population.estimate import CurveEstimate
 from fpsolve.population.goal import Goal
 from fpsolve.population.sensitivities import sensitivities
 from fpsolve.population.solution import Design
@@ -25,9 +25,9 @@ class Solved:
     """A population under one schedule. Its lengths and sensitivities take further solves, and are found on request."""
 
     _engine: Engine
-    _estimate: Estimate
+    _estimate: CurveEstimate
     error: float
-    """The relative tolerance that it meets."""
+    """The relative tolerance that the solution meets."""
 
     @property
     def curve(self) -> Curve:
@@ -35,7 +35,7 @@ class Solved:
 
     @property
     def inspection_times(self) -> Array:
-        return floats([visit.time for visit in self._estimate.solutions[-1].design.timeline.visits])
+        return floats([visit.time for visit in self._estimate.finest.design.timeline.visits])
 
     @property
     def found(self) -> Array:
@@ -44,8 +44,8 @@ class Solved:
 
     @property
     def diagnostics(self) -> dict[str, Any]:
-        """How finely it was solved, under the names that a report gives."""
-        finest = self._estimate.solutions[-1]
+        """How finely the population was solved, under the names that a report gives."""
+        finest = self._estimate.finest
         scores = self._engine.pilot.axes.scores(finest.samples.scores)
         counts = {key: len(np.unique(column)) for key, column in scores.items()}
         return {
@@ -64,7 +64,7 @@ class Solved:
         return lengths.densities(self._engine, self._estimate, times, limit)
 
     def moments(self, times: Array) -> Array:
-        """Return rows of time, mean length and its standard deviation, at even times and at some others."""
+        """Return even times and some others, the mean length and its standard deviation, shaped (3, time)."""
         return lengths.moments(self._engine, self._estimate, times)
 
     def sensitivities(self) -> Sensitivities:
@@ -83,8 +83,8 @@ class Population:
 
     def solve(self, part: Part, until: float, goal: Goal) -> Solved:
         """Return the solution that meets a goal, or else the best that the limits on work allow."""
-        outcome = control.solve(self._engine, Timeline.of(part, until, goal.at), goal)
-        return Solved(self._engine, outcome.estimate, outcome.error)
+        best = control.solve(self._engine, Timeline.of(part, until, goal.at), goal)
+        return Solved(self._engine, best.estimate, best.promised_error)
 
     def forecast(self, part: Part, times: Array, resolutions: tuple[int, ...] = (2, 3)) -> Curve:
         """Return the curve up to the last of some rising times, from coarse solutions and with no control of its error.
@@ -92,4 +92,5 @@ class Population:
         A search uses this for its trials, and then checks its answer with `solve`.
         """
         timeline = Timeline.of(part, float(times[-1]), times.tolist(), gaps=1)
-        return Estimate.of([self._engine.solve(Design(timeline, resolution)) for resolution in resolutions]).curve
+        solutions = [self._engine.solve(Design(timeline, resolution)) for resolution in resolutions]
+        return CurveEstimate.of(solutions).curve

@@ -12,35 +12,50 @@ from fpsolve.model.inspection import Visit, merged
 from fpsolve.model.part import Part
 
 FIRST_GAPS = 16
-"""Over the horizon, at the least."""
+"""The fewest gaps over the horizon. Error control adds more where they are needed."""
 
 STAGE_GAPS = 4
-"""The fewest in a stage: a cubic and its check need so many."""
+"""The fewest gaps in a stage: the cubic that gives the density of failure needs so many."""
 
-CROWDED = 0.3
+TOO_CLOSE = 0.3
 """A time within this share of a gap from another would leave a gap too short to give the density of failure."""
 
 
 @dataclass(frozen=True)
 class Timeline:
+    """The times from the birth of a generation to the horizon.
+
+    Attributes
+    ----------
+    times : (time,) array
+        They rise, and include those of the stops.
+    stops : tuple of Visit
+        The ends of the stages: inspections, changes of phase, and the time up to which the part is known to be clear.
+    """
+
     times: Array
-    """Rising, from the birth of some cracks to the horizon."""
     stops: tuple[Visit, ...]
-    """The ends of the stages: inspections, changes of phase, and the time up to which the part is known to be clear."""
 
     @classmethod
     def of(cls, part: Part, until: float, asked: Sequence[float] = (), gaps: int = FIRST_GAPS) -> "Timeline":
-        """Cut each stage into a power of two of gaps. The generations of an even schedule then have the same times."""
-        others = [Visit(time) for time in (*(phase.start for phase in part.later), part.clear_until) if time]
+        """Return a part's timeline, with at least so many gaps, and with the times that are asked for.
+
+        Each stage has a power of two of gaps. The generations of an even schedule then have the same times.
+        """
         visits = part.inspection.visits(until) if part.inspection else []
-        stops = tuple(stop for stop in merged([*visits, *others]) if stop.time < until * (1 - JUST_AFTER))
+        other_times = [*(phase.start for phase in part.later), part.clear_until]
+        all_stops = merged([*visits, *(Visit(time) for time in other_times if time)])
+        stops = tuple(stop for stop in all_stops if stop.time < until * (1 - JUST_AFTER))
         ends = np.unique([0.0, *(stop.time for stop in stops), until])
-        stages = cls(ends, stops).cut(np.maximum(np.diff(ends) / until * gaps * (1 - JUST_AFTER), STAGE_GAPS))
-        # A time that is asked for takes the place of one that would crowd it.
-        times, wanted = stages.times, floats(asked[:MOST_ASKED])
-        nearest = stages.index(wanted)
-        crowding = nearest[np.abs(times[nearest] - wanted) < CROWDED * np.gradient(times)[nearest]]
-        return cls(np.union1d(np.delete(times, crowding), ends), stops).including(wanted)
+        gaps_in_stages = np.maximum(np.diff(ends) / until * gaps * (1 - JUST_AFTER), STAGE_GAPS)
+        even = cls(ends, stops).cut(gaps_in_stages)
+
+        # A time that is asked for takes the place of one that is too close to it, unless that ends a stage.
+        wanted = floats(asked[:MOST_ASKED])
+        nearest = even.index(wanted)
+        too_close = np.abs(even.times[nearest] - wanted) < TOO_CLOSE * np.gradient(even.times)[nearest]
+        times = np.union1d(np.delete(even.times, nearest[too_close]), ends)
+        return cls(times, stops).including(wanted)
 
     @property
     def until(self) -> float:
@@ -53,31 +68,33 @@ class Timeline:
 
     @property
     def visit_numbers(self) -> Array:
+        """The number of each visit's time."""
         return self.index(floats([visit.time for visit in self.visits]))
 
     @property
     def interval(self) -> float:
         """The usual time from a visit to the next or to the horizon, or NaN if it does not recur."""
-        gaps = np.sort(np.diff([*(visit.time for visit in self.visits), self.until]))
-        recurs = len(gaps) and np.isclose(gaps, gaps[len(gaps) // 2]).sum() > 1
-        return float(gaps[len(gaps) // 2]) if recurs else np.nan
+        intervals = np.sort(np.diff([*(visit.time for visit in self.visits), self.until]))
+        if not len(intervals):
+            return np.nan
+        usual = float(intervals[len(intervals) // 2])
+        return usual if np.isclose(intervals, usual).sum() > 1 else np.nan
 
     @property
     def chances(self) -> Array:
-        """That each inspection is carried out, in the order of the visits and of their programmes."""
+        """The chance that each inspection is carried out, in the order of the visits and of their programmes."""
         return floats([programme.probability for stop in self.stops for programme in stop.programmes])
 
     def index(self, times: Array | float) -> Array:
         """Return the number of the time that is nearest to each."""
         return np.asarray(np.searchsorted((self.times[:-1] + self.times[1:]) / 2, times))
 
-    def cut(self, parts: Array) -> "Timeline":
-        """Return the timeline with each gap cut into at least so many equal parts, and a power of two."""
-        parts = 2 ** np.ceil(np.log2(parts)).astype(int)
-        gap, rank = ranks(parts)
-        return Timeline(
-            np.append(self.times[gap] + np.diff(self.times)[gap] * rank / parts[gap], self.until), self.stops
-        )
+    def cut(self, pieces: Array) -> "Timeline":
+        """Return the timeline with each gap cut into equal pieces: at least so many, and a power of two."""
+        pieces = 2 ** np.ceil(np.log2(pieces)).astype(int)
+        gap, rank = ranks(pieces)
+        times = self.times[gap] + np.diff(self.times)[gap] * rank / pieces[gap]
+        return Timeline(np.append(times, self.until), self.stops)
 
     def including(self, times: Array) -> "Timeline":
         """Return the timeline with some more times, unless it has them already but for rounding."""
@@ -87,13 +104,18 @@ class Timeline:
         return Timeline(np.union1d(self.times, times[new]), self.stops)
 
     def since(self, birth: float) -> "Timeline":
-        """Return what a crack meets that a repair starts at some time."""
+        """Return the timeline of the generation that a repair starts at some time."""
         return Timeline(self.times[self.times >= birth], tuple(stop for stop in self.stops if stop.time > birth))
 
     def entries(self, since: float, stops: Array | None = None) -> tuple[Array, Array]:
-        """Return the rows of a curve from some time on: each one's time by number, and 1 if it is just after a stop.
+        """Return the entries of a curve that starts at some time, as indices into readings.
 
-        A stop stands twice, but the first time only for what follows it. `stops` may give the numbers of just some.
+        Each later stop stands twice, for just before it and just after. `stops` may give the numbers of those that do.
+
+        Returns
+        -------
+        numbers, sides : (entry,) arrays
+            The number of each entry's time, and 1 if it is just after that time or 0 if just before. The first is 1.
         """
         first = int(self.index(since))
         stops = self.index(floats([stop.time for stop in self.stops])) if stops is None else stops

@@ -1,0 +1,94 @@
+"""How far apart the samples lie along each axis, in normal scores.
+
+For a smooth integrand the trapezoid rule converges faster than any power of the spacing, so a wide one will do. Where
+the integrand has kinks the spacing falls as 1 / resolution, which makes the error one of second order.
+"""
+
+import numpy as np
+
+from fpsolve.core.distributions import is_random
+from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.part import FLAW, Part
+from fpsolve.population.axes import Axes
+from fpsolve.population.pilot import Pilot, has_known_repair
+
+WEAK = 2.3
+"""Over the root of the resolution: the spacing of an axis that does little to the life. At a spacing of 1.4 the
+trapezoid rule already gives a Gaussian's area to 1e-4."""
+
+SMOOTHED = 2.8
+"""Over the resolution: the step between samples, as a multiple of the scatter that smooths the integrand."""
+
+ROUGH, FINE = 0.8, 0.3
+"""Over the resolution: the spacing of a leading axis along which the integrand has kinks, and that if it has jumps."""
+
+
+def spacing_of(pilot: Pilot, resolution: int) -> Array:
+    """Return the spacing of each axis."""
+    axes, slopes = pilot.axes, np.abs(pilot.slopes)
+    if pilot.flaw_spread and not axes.all_on_grid:
+        resolution = 1  # Sobol's lines are many, and the error along each is part of their scatter.
+    weak = WEAK / np.sqrt(resolution)
+    spacing = floats(weak / np.hypot(1, slopes / (np.hypot(pilot.flaw_spread, slopes.max(initial=0.0)) or 1.0)))
+    if slopes.any():
+        spacing[pilot.leading] = _leading_spacing(pilot, resolution)
+    if axes.part.timed_initiation and FLAW in axes.keys:
+        # A flaw that is sampled brings its kinks with it. Its axis and the leading one share the samples.
+        flaw_axes = np.flatnonzero(axes.loadings[axes.keys.index(FLAW)])
+        both = np.union1d(flaw_axes[-1:], pilot.leading)
+        spacing[both] = len(both) * np.minimum(ROUGH / resolution, spacing[both])
+    return np.where(_kinked(pilot), np.minimum(spacing, _at_kinks(axes) / resolution), spacing)
+
+
+def _leading_spacing(pilot: Pilot, resolution: int) -> float:
+    """Return the spacing of the axis along which the life changes fastest."""
+    axes, part = pilot.axes, pilot.axes.part
+    # With few axes there are few lines to average the errors of jumps over, so closer samples pay if they are cheap.
+    cheap = _has_cheap_samples(pilot)
+    if cheap and len(axes) <= 2 and _inspections_make_jumps(part):
+        return FINE * len(axes) / resolution
+    if not pilot.flaw_spread:
+        return ROUGH / resolution
+
+    # The flaws' scatter smooths the integrand, so the step in ln(life) need only be a fraction of that scatter.
+    step = SMOOTHED * pilot.flaw_spread / resolution
+    smoothed = 1 / np.hypot(np.sqrt(resolution) / WEAK, pilot.slopes[pilot.leading] / step)
+    spacing = max(float(smoothed), FINE / resolution)
+    has_threshold = bool(getattr(part.mechanics.law, "cut_off", 0.0))
+    if cheap and len(axes) == 1 and has_threshold:  # It cuts an edge into the density of the flaws that fail.
+        return min(spacing, ROUGH / resolution)
+    return spacing
+
+
+def _has_cheap_samples(pilot: Pilot) -> bool:
+    """Return whether a further sample along the leading axis needs no paths for the many sizes of a random flaw."""
+    part = pilot.axes.part
+    shares_paths = pilot.axes.speed_only[pilot.leading] and (part.phases_scale_time or not part.later)
+    return bool(shares_paths or part.timed_initiation or not any(map(is_random, part.flaws.values())))
+
+
+def _inspections_make_jumps(part: Part) -> bool:
+    """Return whether a sample's density of failure jumps: by a step in a POD, repairs to one size or initiation."""
+    if part.inspection is None:
+        return False
+    stepped = any(programme.has_steps for programme in part.inspection.programmes)
+    return stepped or has_known_repair(part) or bool(part.timed_initiation)
+
+
+def _kinked(pilot: Pilot) -> Array:
+    """Return whether the integrand has a kink along each axis. It has between strata that move another input."""
+    axes = pilot.axes
+    kinked = np.isfinite(pilot.kinks)
+    if axes.strata is not None:
+        kinked[axes.strata] = np.count_nonzero(axes.loadings[:, axes.strata]) > 1
+    return np.asarray(kinked)
+
+
+def _at_kinks(axes: Axes) -> Array:
+    """Return the widest spacing of each axis, times the resolution, if it has a kink."""
+    widest = np.full(len(axes), SMOOTHED)
+    if axes.detection is not None and axes.part.inspection:
+        # What each inspection draws anew smooths the score that they share.
+        correlation = max(programme.correlation for programme in axes.part.inspection.programmes)
+        widest[axes.detection] = max(2 * SMOOTHED * np.sqrt(1 - correlation), ROUGH * min(len(axes), 2.5))
+    return widest
