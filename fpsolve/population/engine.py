@@ -29,8 +29,8 @@ from fpsolve.population.solution import Design, DiscreteSolution, Sums, Work
 from fpsolve.population.timeline import Timeline
 from fpsolve.population.tracer import HORIZONS_FOLLOWED, SampledParts, Tracer, distinct_rows
 
-MANY_STOPS = 30
-"""Past so many stops the gaps are short, and half as many cells in each will do. That nearly halves the work."""
+CELLS_PER_GAP = 2
+"""Times the resolution: the cells in each gap between times. With half as many, error control only goes further."""
 
 MOST_READINGS = 4e6
 """The most numbers in the readings of a batch, which limits the memory."""
@@ -139,7 +139,8 @@ class Engine:
         flaw_scores = parts.scores.get(FLAW, np.zeros(len(parts))) + design.shifts.get(FLAW, 0.0) if first else None
         line_of = self._tracer.lines(parts, design.resolution, timeline.times, flaw, flaw_scores)
         usages = self._transformation.usage(timeline.times)
-        labels = edge_labels(usages - usages[0], self._tracer.reach / HORIZONS_FOLLOWED, _cells_per_gap(design))
+        horizon = self._tracer.reach / HORIZONS_FOLLOWED
+        labels = edge_labels(usages - usages[0], horizon, CELLS_PER_GAP * design.resolution)
         splits = max(self._tracer.splits(flaw), design.splits)
 
         # The first block of samples is sized by a guess at its cells, and each later one by the cells of the last.
@@ -163,7 +164,7 @@ class Engine:
         return MarchSettings(
             self._transformation,
             self._tracer.reach,
-            _cells_per_gap(design),
+            CELLS_PER_GAP * design.resolution,
             overloads_at_rest=not self.part.fracture.by_loading,
             resistance_cdf=self._resistance_cdf(parts, samples, design),
             detection_scores=parts.scores.get(DETECTION, np.zeros(len(parts))),
@@ -197,7 +198,3 @@ def _first_flaws(part: Part) -> tuple[list[Distribution], Array]:
         return [part.initial], np.ones(1)
     counts = Counter(sorted([median(part.initial), *part.others], reverse=True))
     return [Fixed(size) for size in counts], floats(list(counts.values()))
-
-
-def _cells_per_gap(design: Design) -> int:
-    return design.resolution * (2 if len(design.timeline.stops) <= MANY_STOPS else 1)

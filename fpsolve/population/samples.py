@@ -124,7 +124,7 @@ def samples_of(pilot: Pilot, resolution: int, count: int, region: Region | None,
 
     # The leading axis is laid last, so that each of its lines can have a shift of its own.
     points = _off_the_grid(len(axes), grid_axes, count)
-    for number, axis in enumerate(sorted(grid_axes, key=lambda axis: axis == leading)):
+    for number, axis in enumerate(sorted(grid_axes.tolist(), key=lambda axis: axis == leading)):
         grading = Grading(_graded_scores(pilot, axis, points.scores, timeline)[:, None], resolution)
         points, nodes = _lay_axis(points, pilot, axis, spacing[axis], variances[axis], grading, grid_axes)
         if axis != axes.strata:  # Strata stay abreast, so that their sum is as smooth as the whole resistance.

@@ -114,7 +114,7 @@ class DiscreteSolution:
         resolution = self.design.resolution
         resolution = resolution * 4 // 3 if resolution % 3 == 0 else resolution * 3 // 2
         by_importance = np.argsort(self.importance)
-        negligible = np.searchsorted(np.cumsum(self.importance[by_importance]), omitted)
+        negligible = int(np.searchsorted(np.cumsum(self.importance[by_importance]), omitted))
         negligible = min(negligible, len(by_importance) - 1)
         region = self.samples.region(by_importance[negligible:])
         omitted = 0.0 if region is None else max(omitted, STILL_OMITTED * self.design.omitted)
@@ -176,7 +176,7 @@ class Sums:
         failed = total[numbers, sides, FAILED]
         found = total[:, AFTER, FOUND]
         found_so_far = np.cumsum(found)[numbers] - found[numbers] * (sides == BEFORE)
-        replicates = np.moveaxis(by_replicate[numbers, sides] / clear, -1, 0) if len(clear) > 1 else []
+        replicates = np.moveaxis(by_replicate[numbers, sides] / clear, -1, 0)
         return DiscreteSolution(
             self._design,
             work,
@@ -188,7 +188,7 @@ class Sums:
             in_service=total[numbers, sides, IN_SERVICE],
             retired=found_so_far * self._retires,
             found=found[timeline.visit_numbers],
-            replicates=[(readings[:, FAILED], readings[:, IN_SERVICE]) for readings in replicates],
+            replicates=[(readings[:, FAILED], readings[:, IN_SERVICE]) for readings in replicates if len(clear) > 1],
             mean_scores=total[numbers, sides, SCORED] / np.where(failed > 0, failed, np.nan)[:, None],
             clear=float(clear.sum()),
             lengths=floats(self._lengths) / clear.sum(),

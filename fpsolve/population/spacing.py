@@ -8,8 +8,7 @@ import numpy as np
 
 from fpsolve.core.distributions import is_random
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.part import FLAW, Part
-from fpsolve.population.axes import Axes
+from fpsolve.model.part import Part
 from fpsolve.population.pilot import Pilot, has_known_repair
 
 WEAK = 2.3
@@ -17,7 +16,8 @@ WEAK = 2.3
 trapezoid rule already gives a Gaussian's area to 1e-4."""
 
 SMOOTHED = 2.8
-"""Over the resolution: the step between samples, as a multiple of the scatter that smooths the integrand."""
+"""Over the resolution: the step between samples, as a multiple of the scatter that smooths the integrand. It is also
+the widest spacing of an axis that has a kink."""
 
 ROUGH, FINE = 0.8, 0.3
 """Over the resolution: the spacing of a leading axis along which the integrand has kinks, and that if it has jumps."""
@@ -25,19 +25,13 @@ ROUGH, FINE = 0.8, 0.3
 
 def spacing_of(pilot: Pilot, resolution: int) -> Array:
     """Return the spacing of each axis."""
-    axes, slopes = pilot.axes, np.abs(pilot.slopes)
-    if pilot.flaw_spread and not axes.all_on_grid:
-        resolution = 1  # Sobol's lines are many, and the error along each is part of their scatter.
-    weak = WEAK / np.sqrt(resolution)
-    spacing = floats(weak / np.hypot(1, slopes / (np.hypot(pilot.flaw_spread, slopes.max(initial=0.0)) or 1.0)))
+    slopes = np.abs(pilot.slopes)
+    # An axis that moves the life by as much as all that smooths it has its samples closer by √2.
+    smoothing = np.hypot(pilot.flaw_spread, slopes.max(initial=0.0)) or 1.0
+    spacing = floats(WEAK / np.sqrt(resolution) / np.hypot(1, slopes / smoothing))
     if slopes.any():
         spacing[pilot.leading] = _leading_spacing(pilot, resolution)
-    if axes.part.timed_initiation and FLAW in axes.keys:
-        # A flaw that is sampled brings its kinks with it. Its axis and the leading one share the samples.
-        flaw_axes = np.flatnonzero(axes.loadings[axes.keys.index(FLAW)])
-        both = np.union1d(flaw_axes[-1:], pilot.leading)
-        spacing[both] = len(both) * np.minimum(ROUGH / resolution, spacing[both])
-    return np.where(_kinked(pilot), np.minimum(spacing, _at_kinks(axes) / resolution), spacing)
+    return np.where(np.isfinite(pilot.kinks), np.minimum(spacing, SMOOTHED / resolution), spacing)
 
 
 def _leading_spacing(pilot: Pilot, resolution: int) -> float:
@@ -53,7 +47,7 @@ def _leading_spacing(pilot: Pilot, resolution: int) -> float:
     # The flaws' scatter smooths the integrand, so the step in ln(life) need only be a fraction of that scatter.
     step = SMOOTHED * pilot.flaw_spread / resolution
     smoothed = 1 / np.hypot(np.sqrt(resolution) / WEAK, pilot.slopes[pilot.leading] / step)
-    spacing = max(float(smoothed), FINE / resolution)
+    spacing = max(float(smoothed), FINE / resolution)  # Or nearly equal flaws would need samples without end.
     has_threshold = bool(getattr(part.mechanics.law, "cut_off", 0.0))
     if cheap and len(axes) == 1 and has_threshold:  # It cuts an edge into the density of the flaws that fail.
         return min(spacing, ROUGH / resolution)
@@ -73,22 +67,3 @@ def _inspections_make_jumps(part: Part) -> bool:
         return False
     stepped = any(programme.has_steps for programme in part.inspection.programmes)
     return stepped or has_known_repair(part) or bool(part.timed_initiation)
-
-
-def _kinked(pilot: Pilot) -> Array:
-    """Return whether the integrand has a kink along each axis. It has between strata that move another input."""
-    axes = pilot.axes
-    kinked = np.isfinite(pilot.kinks)
-    if axes.strata is not None:
-        kinked[axes.strata] = np.count_nonzero(axes.loadings[:, axes.strata]) > 1
-    return np.asarray(kinked)
-
-
-def _at_kinks(axes: Axes) -> Array:
-    """Return the widest spacing of each axis, times the resolution, if it has a kink."""
-    widest = np.full(len(axes), SMOOTHED)
-    if axes.detection is not None and axes.part.inspection:
-        # What each inspection draws anew smooths the score that they share.
-        correlation = max(programme.correlation for programme in axes.part.inspection.programmes)
-        widest[axes.detection] = max(2 * SMOOTHED * np.sqrt(1 - correlation), ROUGH * min(len(axes), 2.5))
-    return widest
