@@ -17,8 +17,8 @@ from fpsolve.population.goal import Goal
 from fpsolve.population.solution import Design, DiscreteSolution
 from fpsolve.population.timeline import Timeline
 
-CHEAP, AMPLE, DEAR, MOST_WORK = 2e7, 1e8, 5e8, 1e9
-"""The limits on work, which take about 0.5, 2.5, 12 and 25 s. `Budget.left` says when each applies."""
+CHEAP, DEAR, MOST_WORK = 2e7, 5e8, 1e9
+"""The limits on work, which take about 0.5, 12 and 25 s. `Budget.left` says when each applies."""
 
 OMITTED_SHARE = 0.03
 """The samples that a finer solution leaves out may be worth this share of the tolerance."""
@@ -90,8 +90,6 @@ class Budget:
             limit = MOST_WORK
         elif best.promised_error > REQUIRED:  # It is the hazard, or Q at times that were not asked for.
             limit = DEAR
-        elif best.error > REQUIRED:  # The promise is kept, but the hazard is short of its aim.
-            limit = AMPLE
         else:
             limit = CHEAP
         return limit - self.spent

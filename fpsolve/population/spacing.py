@@ -9,6 +9,7 @@ import numpy as np
 from fpsolve.core.distributions import is_random
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.part import Part
+from fpsolve.population.axes import Axes
 from fpsolve.population.pilot import Pilot, has_known_repair
 
 WEAK = 2.3
@@ -31,7 +32,7 @@ def spacing_of(pilot: Pilot, resolution: int) -> Array:
     spacing = floats(WEAK / np.sqrt(resolution) / np.hypot(1, slopes / smoothing))
     if slopes.any():
         spacing[pilot.leading] = _leading_spacing(pilot, resolution)
-    return np.where(np.isfinite(pilot.kinks), np.minimum(spacing, SMOOTHED / resolution), spacing)
+    return np.where(np.isfinite(pilot.kinks), np.minimum(spacing, _at_kinks(pilot.axes) / resolution), spacing)
 
 
 def _leading_spacing(pilot: Pilot, resolution: int) -> float:
@@ -67,3 +68,14 @@ def _inspections_make_jumps(part: Part) -> bool:
         return False
     stepped = any(programme.has_steps for programme in part.inspection.programmes)
     return stepped or has_known_repair(part) or bool(part.timed_initiation)
+
+
+def _at_kinks(axes: Axes) -> Array:
+    """Return the widest spacing of each axis, times the resolution, if it has a kink."""
+    widest = np.full(len(axes), SMOOTHED)
+    if axes.detection is not None and axes.part.inspection:
+        # What each inspection draws anew smooths the score that they share. With none, the axis is a rough one,
+        # whose samples lie the further apart the more axes multiply their cost.
+        correlation = max(programme.correlation for programme in axes.part.inspection.programmes)
+        widest[axes.detection] = max(2 * SMOOTHED * np.sqrt(1 - correlation), ROUGH * min(len(axes), 2.5))
+    return widest

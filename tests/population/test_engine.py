@@ -48,7 +48,7 @@ def test_where_the_noise_changes_with_length_their_lives_agree_within_the_noise(
 def test_a_default_tolerance_out_of_reach_gives_an_answer_and_a_warning(monkeypatch):
     case, changes = POPULATIONS / "c07.toml", {}
     exact = column(fpsolve.run(case, changes).report(), "failure_probability")
-    for limit in ("CHEAP", "AMPLE", "DEAR", "MOST_WORK"):
+    for limit in ("CHEAP", "DEAR", "MOST_WORK"):
         monkeypatch.setattr(control, limit, 0)
     with pytest.warns(fpsolve.CaseWarning, match="was not reached"):
         report = fpsolve.run(case, changes).report()

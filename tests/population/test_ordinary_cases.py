@@ -32,7 +32,7 @@ def test_without_noise_a_case_agrees_with_quadrature_within_its_estimates(case):
 @pytest.mark.filterwarnings("ignore::fpsolve.AccuracyWarning")
 @pytest.mark.parametrize("seed", range(1000, 1016))
 def test_a_drawn_population_agrees_with_simulation(seed, tmp_path, monkeypatch):
-    for limit in ("AMPLE", "DEAR", "MOST_WORK"):
+    for limit in ("DEAR", "MOST_WORK"):
         monkeypatch.setattr(control, limit, 1e7)  # Enough to tell a fault from the simulation's own error.
     drawn, paths = draw_population(seed, tmp_path), 30_000
     report = fpsolve.run(drawn.case).report()
