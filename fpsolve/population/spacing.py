@@ -26,6 +26,8 @@ ROUGH, FINE = 0.8, 0.3
 
 def spacing_of(pilot: Pilot, resolution: int) -> Array:
     """Return the spacing of each axis."""
+    if pilot.flaw_spread and not pilot.axes.all_on_grid:
+        resolution = 1  # Sobol's lines are many, and the error along each is part of their scatter.
     slopes = np.abs(pilot.slopes)
     # An axis that moves the life by as much as all that smooths it has its samples closer by √2.
     smoothing = np.hypot(pilot.flaw_spread, slopes.max(initial=0.0)) or 1.0
