@@ -14,6 +14,7 @@ from scipy.interpolate import PchipInterpolator
 
 from fpsolve.core.distributions import Fixed, Mapped, Quantiles, at_score, is_random, median
 from fpsolve.core.errors import InputError
+from fpsolve.core.functions import last_allowed
 from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
 from fpsolve.core.roots import root
 from fpsolve.growth.integrator import AGE, LOG_A, LOG_C
@@ -23,7 +24,7 @@ from fpsolve.model.geometries.base import SAME_LENGTH, Bound
 from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.laws.base import RateLaw
 from fpsolve.model.mechanics import GrowthByLaw
-from fpsolve.model.part import NO_LIMIT, TOUGHNESS, Part
+from fpsolve.model.part import LIMIT, NO_LIMIT, TOUGHNESS, Part
 from fpsolve.model.response import SHORT_OF_THE_END, Inputs, PartFunction
 
 FAR = 5.5
@@ -118,7 +119,8 @@ class KnownCrack:
         return self.function.measured(*rates) / self.cycle_rate, noise * self.cycle_rate
 
     def hazard(self, lengths: Array) -> Array:
-        return self.function.hazard(*self.state(lengths))
+        """Return the rate of fracture by overloads. It is held from where the part can carry no load at all."""
+        return self.function.hazard(*self.state(np.minimum(lengths, self._collapse * (1 - SHORT_OF_THE_END))))
 
     def time_to(self, length: float) -> float:
         """Return the time at which the integrator had a crack with two tips reach a length."""
@@ -129,8 +131,11 @@ class KnownCrack:
     def shortest(self) -> Bound:
         """The length from which the geometry and the law are known."""
         bounds = [self.function.mechanics.lengths_covered[0]]
+        if self._shortest_with_value > max(bounds[0].length, SHORTEST):
+            cause = "the function of geometry.factor or fracture.criterion starts"
+            bounds.append(Bound(self._shortest_with_value, cause, extent="function"))
         for intensity, bound in self.function.mechanics.law_starts:
-            if intensity > self.intensity(max(bounds[0].length, SHORTEST)):
+            if intensity > self.intensity(max(bounds[0].length, self._shortest_with_value)):
                 bounds.append(replace(bound, length=float(self._first_length(self.intensity, intensity))))
         return max(bounds, key=lambda bound: bound.length)
 
@@ -159,7 +164,7 @@ class KnownCrack:
         """Whether parts fail only by overloads, and `limit` stands for a length that none outlives."""
         fracture = self.part.fracture
         by_overloads = fracture.overloaded and not fracture.stress and self.part.limit == NO_LIMIT
-        return by_overloads and self._certain_fracture < self._failure_at_the_end
+        return by_overloads and self._certain_fracture < min(self._failure_at_the_end, self._collapse)
 
     def require(self, name: str, shortest: float, longest: float) -> None:
         """Refuse lengths that a table does not cover."""
@@ -186,11 +191,19 @@ class KnownCrack:
         for name, flaw in self.part.flaws.items():
             self.require(name, max(float(at_score(flaw, -COVERED)), 0.0), 0.0)
 
+    def longest_path(self, flaw: float) -> Trajectory:
+        """Return the path of a flaw up to failure, in a part whose limit and toughness are as high as they come."""
+        highest = {LIMIT: at_score(self.part.limit, FAR), TOUGHNESS: at_score(self.part.fracture.toughness, FAR)}
+        return Trajectory.of(replace(self.part, later=()), flaw, self.tolerance, {**self.values, **highest})
+
     @cached_property
     def _trajectory(self) -> Trajectory:
         """The path of the crack. It goes on past the limit and past fracture, as the density of a single solve does."""
         unbroken = replace(self.part, limit=NO_LIMIT, fracture=UNBREAKABLE, later=())
-        return Trajectory.of(unbroken, self.start, self.tolerance, self.values)
+        try:
+            return Trajectory.of(unbroken, self.start, self.tolerance, self.values)
+        except InputError:  # A user's law need not have a value past failure. If it has none before, this raises too.
+            return self.longest_path(self.start)
 
     @cached_property
     def _log_aspect(self) -> PchipInterpolator:
@@ -225,7 +238,7 @@ class KnownCrack:
     def _permissible_length(self) -> Quantiles:
         """The first length at which the part cannot bear the fixed stress."""
         toughness = self.part.fracture.toughness
-        if not self.part.fracture.stress:
+        if not self.function.carried_stress:
             return NO_LIMIT
         lengths = self._lengths_up_to(self._end_of_geometry.length, self.start * WELL_BELOW)
 
@@ -251,6 +264,24 @@ class KnownCrack:
         return Mapped(toughness, length, survived, np.inf)
 
     @cached_property
+    def _collapse(self) -> float:
+        """The first length at which a part under overloads can carry no load at all, or infinity."""
+        return np.inf if self.part.fracture.stress else median(self._permissible_length)
+
+    @cached_property
+    def _shortest_with_value(self) -> float:
+        """The length down to which, from the flaw, the geometry and the criterion have values."""
+
+        def has_value(lengths: Array) -> Array:
+            crack = self.function.loaded(*self.state(lengths))
+            return np.asarray(~np.isnan(self.intensity(lengths)) & self.function.criterion.has_value(crack))
+
+        shortest = max(SHORTEST, self.function.geometry.shortest.length)
+        if shortest >= self.start or has_value(floats([shortest])).all():
+            return shortest
+        return float(last_allowed(has_value, inside=np.log([self.start]), outside=np.log([shortest]))[0])
+
+    @cached_property
     def _certain_fracture(self) -> float:
         """A length that not even the fastest and toughest part outlives, or infinity if there is none."""
         part, end = self.part, self.longest.length
@@ -269,7 +300,7 @@ class KnownCrack:
 
     def _lengths_up_to(self, longest: float, shortest: float = SHORTEST) -> Array:
         """Return lengths at which to sample a quantity. They include both sides of each knot, where K may peak."""
-        shortest = max(shortest, self.function.geometry.shortest.length)
+        shortest = max(shortest, self._shortest_with_value)
         knots = np.append(self.knots, self.knots * (1 - SAME_LENGTH))
         return np.union1d(np.geomspace(shortest, longest, SAMPLES), knots[(knots > shortest) & (knots < longest)])
 

@@ -14,7 +14,7 @@ import numpy as np
 from fpsolve.core.distributions import median
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.model.choices import with_values
-from fpsolve.model.criteria.base import LoadedCrack, ToughnessCriterion
+from fpsolve.model.criteria.base import STRESSES, LoadedCrack, ToughnessCriterion
 from fpsolve.model.geometries.base import SAME_LENGTH
 from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.part import LIMIT, TOUGHNESS, Part
@@ -152,6 +152,15 @@ class PartFunction:
         return self._deepest if goes_through else np.inf
 
     @cached_property
+    def carried_stress(self) -> float:
+        """The stress that the part must always carry, or 0 if only overloads test the criterion.
+
+        A criterion that is not about toughness may fail a long crack under any load. That is a limit, and not a rate.
+        """
+        fails_unloaded = self._fracture.overloaded and not isinstance(self.criterion, ToughnessCriterion)
+        return self._fracture.stress or (STRESSES[0] if fails_unloaded else 0.0)
+
+    @cached_property
     def _deepest(self) -> Array | float:
         return self.geometry.deepest if isinstance(self.geometry, TwoTips) else np.inf
 
@@ -175,7 +184,7 @@ class PartFunction:
             return floats(np.maximum(np.fmin(self.intensities(a, c), HUGE), 0.0))
 
     def _loaded(self, intensities: Array, a: Array, c: Array) -> LoadedCrack:
-        return LoadedCrack(self._fracture.stress, intensities.max(axis=0), self.measured(a, c), a, c, self.geometry)
+        return LoadedCrack(self.carried_stress, intensities.max(axis=0), self.measured(a, c), a, c, self.geometry)
 
     def _growth(self, intensities: Array, a: Array, c: Array) -> tuple[Array, Array]:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -208,7 +217,7 @@ class PartFunction:
         for end in self.mechanics.law_ends:
             used = np.maximum(used, crack.intensity / end.intensity)
         margin = floats(-np.log(used + TINY))
-        if self._fracture.stress:
+        if self.carried_stress:
             margin = np.minimum(margin, self.criterion.margin(crack, self._toughness))
         return margin
 
@@ -216,4 +225,8 @@ class PartFunction:
         if self._fracture.overloads is None:
             return np.zeros(crack.intensity.shape)
         strength = self.criterion.residual_strength(crack, self._toughness)
-        return self._fracture.overloads(strength / self._load if self._fracture.by_loading else strength)
+        rate = self._fracture.overloads(strength / self._load if self._fracture.by_loading else strength)
+        if isinstance(self.criterion, ToughnessCriterion):
+            return rate
+        # A crack that can carry no load has failed by its margin. A rate there would leak into the step before it.
+        return np.where(strength > 2 * STRESSES[0], rate, 0.0)

@@ -10,9 +10,11 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.integrate import solve_ivp
+from scipy.interpolate import RegularGridInterpolator
 from scipy.optimize import brentq
 
 import fpsolve
+from fpsolve.model.geometries.tip_function import TipFunction
 from tests.support import ROOT, close, crack_case, integral, plate_growth
 
 STILL = {"noise": 0}
@@ -47,6 +49,7 @@ def two_tip_life(a, c, failed):
         ({"factor": ellipse_up_to_9}, {"limit": 8}, (1, 2), lambda a, c: a - 8),
         ({"factor": ellipse, "thickness": 6}, {}, (1, 2), lambda a, c: a - 6),
         ({"factor": ellipse, "thickness": 20, "width": 7}, {}, (1, 2), lambda a, c: c - 7),
+        ({"factor": ellipse, "width": 7}, {}, (1, 2), lambda a, c: c - 7),
         ({"factor": ellipse}, {"limit": 8, "measure": "surface"}, (0.5, 1), lambda a, c: c - 8),
     ],
 )
@@ -68,6 +71,27 @@ def test_two_tips_with_a_random_flaw():
     assert "outline of an ellipse" in result.to_html()
 
 
+def bounded_ellipse(a, c):
+    """Like a table, it has values only over some depths and shapes."""
+    return np.where((a > 0.3) & (a < 9) & (a / c > 0.4) & (a / c < 1), ellipse(a, c), np.nan)
+
+
+@pytest.mark.parametrize("overrides", [{}, {"crack.initial": stats.uniform(0.5, 1)}])
+def test_a_function_need_have_values_only_where_cracks_go(overrides):
+    crack, fracture = {"initial": 1, "aspect": 0.5, "limit": 8}, {"toughness": 600, "stress": 200}
+    case = crack_case(geometry={"factor": ellipse}, crack=crack, fracture=fracture, model=STILL)
+    life = fpsolve.run(case, overrides).life(0.9)
+    assert fpsolve.run(case, {**overrides, "geometry.factor": bounded_ellipse}).life(0.9) == close(life, rel=1e-3)
+
+
+def test_an_interpolator_gives_both_factors_on_its_last_axis():
+    table = RegularGridInterpolator(([0, 1e7], [0, 1e7]), np.tile([0.7, 0.5], (2, 2, 1)))
+    geometry = TipFunction(function=lambda a, c: table(np.stack([a, c], -1)), needed_up_to=(9, 9), millimetre=1)
+    for count in (1, 2, 3):
+        lengths = np.full(count, 1 / np.pi)
+        assert geometry.tips(lengths, lengths) == close(np.outer([0.7, 0.5], np.ones(count)))
+
+
 def short_crack(dK, R, length):
     return 1e-12 * (dK * np.sqrt(1 + 0.5 / length) / np.sqrt(1 - R)) ** 3
 
@@ -78,6 +102,7 @@ LAWS_OF_LENGTH = {
     "by place only": lambda dK, R, a, /: short_crack(dK, R, a),
     "before R": lambda dK, length, R: short_crack(dK, R, length),
     "without R": lambda dK, length: short_crack(dK, 0.5, length),
+    "without R, as a": lambda dK, a: short_crack(dK, 0.5, a),
 }
 
 
@@ -96,9 +121,24 @@ def test_a_law_of_the_length_in_a_population():
     assert fpsolve.run(case, {"report.at": [time]}).passage.cdf(time) == close(1e-6, rel=2e-3)
 
 
-def test_a_length_with_a_default_brings_a_warning():
-    with pytest.warns(fpsolve.CaseWarning, match="length of material.law keeps its default"):
-        fpsolve.run(crack_case(material={"law": lambda dK, R, length=1.0: short_crack(dK, R, length)}))
+def test_a_law_need_have_no_value_far_past_the_limit_of_two_tips():
+    case = crack_case(geometry={"factor": ellipse}, crack={"initial": 1, "aspect": 0.5, "limit": 8}, model=STILL)
+    material = {"law": lambda dK, R, length: np.where(length < 15, 1e-12 * dK**3, np.nan)}
+    life = two_tip_life(1, 2, lambda a, c: a - 8)
+    assert fpsolve.run(case, {"material": material}).deterministic_life == close(life, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("law", "words"),
+    [
+        (lambda dK, R, length=1.0: short_crack(dK, R, length), "length of material.law keeps its default"),
+        (lambda dK, R, a=1.0: short_crack(dK, R, a), "a of material.law keeps its default"),
+        (lambda dK, Kmax: 1e-12 * dK**3 * (1 + Kmax), "Kmax of material.law is given R"),
+    ],
+)
+def test_an_argument_that_is_not_given_what_it_names_brings_a_warning(law, words):
+    with pytest.warns(fpsolve.CaseWarning, match=words):
+        fpsolve.run(crack_case(material={"law": law}))
 
 
 def interaction(K, length):
@@ -140,6 +180,24 @@ def test_a_criterion_under_overloads():
     assert result.passage.cdf(time) == close(-np.expm1(-integral(hazard, 0, time)), rel=1e-4)
 
 
+@pytest.mark.parametrize("flaw", [1, stats.lognorm(0.3)])
+def test_a_length_that_fails_under_any_overload_is_a_limit(flaw):
+    times = integral(lambda a: 1 / plate_growth(a), 1, 5) * np.array([0.9, 0.999, 1.001])
+    largest = stats.gumbel_r(110, 10)
+    case = crack_case(crack={"initial": flaw}, report={"at": list(times)})
+    built_in = fpsolve.run(case, {"fracture": {"toughness": 900, "stress": largest}, "crack.limit": 5})
+    fracture = {"criterion": lambda K, length: np.minimum(900 - K, 5 - length), "stress": largest}
+    assert fpsolve.run(case, {"fracture": fracture}).passage.cdf(times) == close(built_in.passage.cdf(times), rel=1e-3)
+
+
+def test_a_criterion_need_have_no_value_below_the_flaws():
+    fracture = {"criterion": lambda K, length: 20 - length + 0 * np.sqrt(length - 0.5), "stress": 200}
+    case = crack_case(fracture=fracture, model=STILL)
+    assert fpsolve.run(case).report()["limit"] == close(20)
+    with pytest.raises(fpsolve.InputError, match=r"goes down to 0.4, where fracture.criterion has no value"):
+        fpsolve.run(case, {"crack.initial": stats.uniform(0.4, 1)})
+
+
 def test_a_criterion_with_no_value_has_failed_and_says_so():
     fracture = {"criterion": lambda K, length: 1 + np.sqrt(20 - length), "stress": 200}
     with pytest.warns(fpsolve.CaseWarning, match="no value past length 20, which counts as failure"):
@@ -157,6 +215,10 @@ def test_a_toughness_beside_a_function_is_said_to_be_unused():
     [
         ({"geometry.factor": lambda a, c: 1.0}, r"must return \(F_a, F_c\)"),
         ({"geometry.factor": ellipse_up_to_9}, "has no value at a = 9"),
+        ({"geometry.factor": bounded_ellipse, "crack.aspect": stats.uniform(0.3, 0.4), "crack.limit": 8}, "c = 3.33"),
+        ({"geometry.factor": lambda c, a: ellipse(a, c)}, "second argument is a; swap them"),
+        ({"fracture": {"criterion": lambda length, K: 900 - K, "stress": 200}}, "second argument is K; swap them"),
+        ({"fracture": {"criterion": lambda K, length: K - 900, "stress": stats.gumbel_r(120, 9)}}, "rises with K"),
         ({"geometry": {"factor": ellipse, "thickness": 40}, "crack.measure": "surface"}, "no K for a through crack"),
         ({"material": {"law": lambda dK, R, length: 1e-12 * dK**3 * (20 - length)}}, "gives a rate of -.* and length"),
         ({"fracture": {"criterion": lambda K: 1, "stress": 200}}, "fracture.criterion: the function fails"),

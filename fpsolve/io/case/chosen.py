@@ -59,6 +59,13 @@ def criterion_of(criterion: Any) -> tuple[type[Criterion], str]:
     return CRITERIA[criterion], f'criterion = "{criterion}"'
 
 
+def refuse_swapped(function: Callable[..., Any], key: str, first: str, second: str) -> None:
+    """Refuse a function that is called by place, and whose second argument has the name of the first."""
+    later = later_arguments(function)
+    if later and later[0].name == first:
+        raise InputError(f"{key} is called as f({first}, {second}), but its second argument is {first}; swap them")
+
+
 def check_keys(section: schema.Section, name: str, choice: str, needed: str, optional: str) -> None:
     """Refuse a key of the table `name` that a choice needs and lacks, or that it would ignore.
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from fpsolve.core.distributions import Distribution, corners, is_random, median
+from fpsolve.core.distributions import Distribution, at_score, corners, is_random, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.functions import Function
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.growth.known import ROUGH, KnownCrack
+from fpsolve.growth.known import COVERED, ROUGH, SHORTEST, KnownCrack
 from fpsolve.io.case import schema
-from fpsolve.io.case.chosen import check_choice, construct, criterion_of
+from fpsolve.io.case.chosen import check_choice, construct, criterion_of, refuse_swapped
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.quantities import uncertain
-from fpsolve.model.criteria.base import Criterion, ToughnessCriterion
+from fpsolve.model.criteria.base import STRESSES, Criterion, ToughnessCriterion
 from fpsolve.model.criteria.function import MarginFunction
 from fpsolve.model.fracture import NO_TOUGHNESS, UNBREAKABLE, Fracture, flight_overloads
 from fpsolve.model.geometries.base import SAME_LENGTH
@@ -64,6 +64,7 @@ def _criterion(fracture: Any, K_unit: str, inputs: Inputs) -> Criterion:
     kind, chosen = criterion_of(fracture.criterion)
     check_choice(kind, fracture, "fracture", chosen, "criterion toughness stress safety_factor")
     if kind is MarginFunction:
+        refuse_swapped(fracture.criterion, "fracture.criterion", "K", "length")
         function = Function(fracture.criterion, "fracture.criterion")
         return MarginFunction(function=function, K_unit=inputs.units.factor(K_unit, "K", "material.K_unit"))
     return construct(kind, fracture, "fracture", inputs)
@@ -79,6 +80,28 @@ def _toughness(fracture: Any, criterion: Criterion, K_unit: str, inputs: Inputs)
     return uncertain(fracture.toughness, "fracture.toughness", inputs, "K", K_unit)
 
 
+def require_sound_criterion(part: Part) -> None:
+    """Refuse a user's criterion that has no value for the smallest flaws, or that has the wrong sign."""
+    criterion = part.fracture.criterion
+    if not isinstance(criterion, MarginFunction):
+        return
+    crack = KnownCrack(part, ROUGH)
+    for key, flaw in part.flaws.items():
+        smallest = max(float(at_score(flaw, -COVERED)), SHORTEST)
+        if not criterion.has_value(crack.function.loaded(*crack.state([smallest]))).all():
+            raise InputError(
+                f"{key} goes down to {smallest:.3g}, where fracture.criterion has no value; "
+                "extend the function, or start from a longer crack"
+            )
+    median_flaw = crack.function.loaded(*crack.state([crack.start]))
+    unloaded, overloaded = criterion.values(median_flaw._replace(stress=floats(STRESSES)))
+    if unloaded <= 0 < overloaded:
+        raise InputError(
+            "fracture.criterion rises with K; it must be positive while the part holds and 0 or less once it has "
+            "failed, as Kc - K is"
+        )
+
+
 def failure_without_value(part: Part) -> Iterator[str]:
     """Yield a caution if the median crack fails where a user's criterion stops having a value."""
     criterion = part.fracture.criterion
@@ -89,5 +112,5 @@ def failure_without_value(part: Part) -> Iterator[str]:
     if limit == np.inf:
         return
     loaded = crack.function.loaded(*crack.state(floats([limit * (1 + SAME_LENGTH)])))
-    if np.isnan(criterion.values(loaded)).any():
+    if not criterion.has_value(loaded).all():
         yield f"fracture.criterion has no value past length {limit:.6g}, which counts as failure"

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
+from typing import cast
 
 import numpy as np
 
@@ -9,10 +11,11 @@ from fpsolve.core.distributions import at_score, is_random, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import floats
 from fpsolve.growth.extremes import require_meaning
-from fpsolve.growth.known import UNHEARD_OF, KnownCrack
+from fpsolve.growth.integrator import AGE
+from fpsolve.growth.known import COVERED, ROUGH, UNHEARD_OF, KnownCrack
 from fpsolve.io.case import schema
-from fpsolve.io.case.chosen import check_keys
-from fpsolve.io.case.fracture import build_fracture, failure_without_value
+from fpsolve.io.case.chosen import check_keys, refuse_swapped
+from fpsolve.io.case.fracture import build_fracture, failure_without_value, require_sound_criterion
 from fpsolve.io.case.growth import build_mechanics
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.inspection import build_inspection
@@ -31,6 +34,8 @@ from fpsolve.model.scatter import Scatter
 
 SMALLEST_CRACK = 1e-12
 """In any unit of length, this is below the size of an atom."""
+JUST_PAST = 1.001
+"""A path that ends within this factor of where a function has no value may have been ended by that."""
 SLOWEST_INITIATION = 1e-60
 """A lower rate of initiation counts as zero."""
 PLAUSIBLE_GROWTH = (1e-16, 1e-4)
@@ -82,6 +87,10 @@ def build_part(keys: schema.CaseKeys, crack: schema.CrackKeys, inputs: Inputs) -
     else:
         check_keys(crack, "crack", "a through crack", "initial", "limit")
     _refuse_combinations(part)
+    if isinstance(geometry, TipFunction):
+        refuse_swapped(geometry.function, "geometry.factor", "a", "c")
+        _require_factors(part)
+    require_sound_criterion(part)
     require_meaning(part)
     if "loading.scale" in random and any(phase.scale for phase in keys.loading.phase):
         inputs.notes.append(
@@ -139,13 +148,30 @@ def _require_room(part: Part, geometry: TwoTips) -> None:
         )
 
 
+def _require_factors(part: Part) -> None:
+    """Refuse a function of a and c that has no value on the path of more than one flaw in a million."""
+    extremes = (-COVERED, COVERED)
+    flaws = {float(at_score(flaw, score)) for flaw in part.flaws.values() for score in (0.0, *extremes)}
+    starts: list[tuple[float, dict[str, float]]] = [(flaw, {}) for flaw in sorted({*flaws, *part.others})]
+    for key, random in part.scatter.inputs.items():
+        starts += [(median(part.initial), {key: float(random.at(score))}) for score in extremes]
+    for phase, (flaw, values) in product(range(len(part.phases)), starts):
+        crack = KnownCrack(part.in_phase(phase), ROUGH, values)
+        states = crack.longest_path(max(flaw, SMALLEST_CRACK)).steps.states
+        a, c = np.exp(np.hstack([states[0, :AGE, :1], states[1, :AGE]]))
+        geometry = cast(TipFunction, crack.function.geometry)
+        geometry.require_values(a, c)
+        geometry.require_values(a[-1] * floats([JUST_PAST, 1]), c[-1] * floats([1, JUST_PAST]))
+
+
 def _fractures_by_itself(mechanics: Mechanics) -> bool:
     """Return whether the geometry or the law says where the part fails, so that the case needs no limit."""
     geometry, law = mechanics.geometry, mechanics.law
     breaks_through = isinstance(geometry, TwoTips) and geometry.thickness < np.inf
+    reaches_the_edge = isinstance(geometry, TipFunction) and geometry.width < np.inf
     table_ends = getattr(geometry, "table_end", "") == "failure"
     becomes_unstable = isinstance(law, RateLaw) and np.isfinite(law.critical_range(np.zeros(1))).all()
-    return bool(breaks_through or table_ends or becomes_unstable)
+    return bool(breaks_through or reaches_the_edge or table_ends or becomes_unstable)
 
 
 def _refuse_combinations(part: Part) -> None:

@@ -48,6 +48,10 @@ class Criterion(Choice):
         It must fall as the stress rises. Only a `ToughnessCriterion` is given a finite `toughness`.
         """
 
+    def has_value(self, crack: LoadedCrack) -> Array:
+        """Return whether the criterion is known for each crack. One for which it is not counts as failed."""
+        return np.ones(crack.intensity.shape, dtype=bool)
+
     def residual_strength(self, crack: LoadedCrack, toughness: Array) -> Array:
         """Return the largest stress that each crack can carry, by bisection of the margin."""
 

@@ -22,6 +22,9 @@ class MarginFunction(Criterion):
         """Return the function's own values, with NaN where it has none."""
         return self.function(crack.K / self.K_unit, crack.length)
 
+    def has_value(self, crack: LoadedCrack) -> Array:
+        return ~np.isnan(self.values(crack))
+
     def margin(self, crack: LoadedCrack, toughness: Array) -> Array:
         values = self.values(crack)
         # A failure is located by the change of sign, which a function that stays at 0, as `K < Kc` does, never makes.

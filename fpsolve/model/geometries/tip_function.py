@@ -1,6 +1,6 @@
 """Geometry factors for two tips from a Python function of a and c. A case chooses it by giving one for `factor`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -16,8 +16,13 @@ from fpsolve.model.geometries.two_tips import TwoTips
 
 
 def _at_tip(function: Callable[..., Any], tip: int, a: Array, c: Array) -> Any:
+    """Return F_a or F_c. The function gives a pair, or an array with a last axis of two, as an interpolator does."""
+    if np.shape(a) == (2,):  # The axis of the tips could not be told from that of the cracks.
+        return _at_tip(function, tip, np.resize(a, 3), np.resize(c, 3))[:2]
     factors = function(a, c)
-    if not hasattr(factors, "__len__") or len(factors) != 2:
+    if isinstance(factors, np.ndarray) and factors.shape[-1:] == (2,):
+        return factors[..., tip]
+    if not hasattr(factors, "__len__") or isinstance(factors, Mapping) or len(factors) != 2:
         raise InputError(f"geometry.factor: a function of a and c must return (F_a, F_c), not {factors!r:.40}")
     return factors[tip]
 
@@ -37,14 +42,21 @@ class TipFunction(TwoTips):
         c = np.minimum(c, self.longest.length * (1 - NEARLY))
         a, c = np.broadcast_arrays(a, c)
         factors = floats([Function(partial(_at_tip, self.function, tip), "geometry.factor")(a, c) for tip in (0, 1)])
+        return floats(factors * np.sqrt(np.pi * a))
+
+    def require_values(self, a: Array, c: Array) -> None:
+        """Refuse cracks short of the limit at which the function has no value.
+
+        `tip_formulas` gives NaN there instead, as an integrator's trial steps stray far from any real crack.
+        """
         deepest, longest = self.needed_up_to
-        missing = np.isnan(factors).any(axis=0) & (a < deepest) & (c < longest)
+        missing = np.isnan(self.tip_formulas(a, c)).any(axis=0) & (a < deepest) & (c < longest)
         if missing.any():
             raise InputError(
-                f"geometry.factor: the function has no value at a = {a[missing][0]:g} and c = {c[missing][0]:g}; "
-                "extend it, or end the crack before that with crack.limit, geometry.thickness or geometry.width"
+                f"geometry.factor: the function has no value at a = {a[missing][0]:.3g} and c = {c[missing][0]:.3g}; "
+                "extend it, or keep the crack from there with crack.initial, crack.limit, geometry.thickness or "
+                "geometry.width"
             )
-        return floats(factors * np.sqrt(np.pi * a))
 
     def formula(self, length: Array) -> Array:
         raise TypeError("a function of a and c has no through crack")

@@ -3,6 +3,7 @@
 A case chooses it by giving one for `law`.
 """
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -27,20 +28,31 @@ KEPT_RATIOS = 200
 """A loading with more values of R has its ranges interpolated between so many."""
 AT_THE_END = 1e-6
 """A function that ends within this share of the critical range ends there, but for rounding."""
+LENGTH_WORDS = frozenset({"a", "l", "length", "crack", "depth", "size"})
+"""An argument with one of these in its name is meant for the crack's length, wherever it stands."""
+OTHER_QUANTITY = re.compile(r"[Kk].*|d[Kk].+|[Cmn]")
+"""An argument with such a name, as Kmax or m, is meant for neither R nor the length."""
 
 
 def _is_a_rate(values: Array) -> Array:
     return np.asarray((values >= 0) & (values < np.inf))
 
 
+def is_named_for_length(name: str) -> bool:
+    return name == "c" or not LENGTH_WORDS.isdisjoint(name.lower().split("_"))
+
+
 def ratio_argument(function: Callable[..., Any]) -> Parameter | None:
-    """Return the argument that is named for R. Failing that, it is the second, if that has no default."""
+    """Return the argument that is named for R. Failing that, it is the second, if that has no default.
+
+    A second argument that is named for the length is not R.
+    """
     later = later_arguments(function)
     for argument in later:
         name = argument.name.lower()
         if name == "r" or "ratio" in name.split("_"):
             return argument
-    return later[0] if later and is_required(later[0]) and later[0].name != "length" else None
+    return later[0] if later and is_required(later[0]) and not is_named_for_length(later[0].name) else None
 
 
 def length_argument(function: Callable[..., Any]) -> Parameter | None:
@@ -50,12 +62,22 @@ def length_argument(function: Callable[..., Any]) -> Parameter | None:
 
 
 def unused_arguments(function: Callable[..., Any]) -> Iterator[str]:
-    """Yield a caution about an argument that keeps its default, and may be meant for R or for the length."""
+    """Yield a caution about each argument that is not given what its name suggests."""
     if not isfunction(getattr(function, "pyfunc", function)):  # The options of an interpolator are not.
         return
+    for argument, given in ((ratio_argument(function), "R"), (length_argument(function), "the crack's length")):
+        if argument and OTHER_QUANTITY.fullmatch(argument.name):
+            yield (
+                f"the argument {argument.name} of material.law is given {given}; "
+                "give a constant a default, and work out K_max as dK / (1 - R)"
+            )
     unused = [argument.name for argument in later_arguments(function) if not is_required(argument)]
-    if "length" in unused:
-        yield "the argument length of material.law keeps its default; remove the default to be given the crack's length"
+    lengths = [name for name in unused if name in LENGTH_WORDS]
+    if lengths and length_argument(function) is None:
+        yield (
+            f"the argument {lengths[0]} of material.law keeps its default; "
+            "remove the default to be given the crack's length"
+        )
     elif unused and ratio_argument(function) is None:
         yield (
             f"material.law is not given R, so its argument {unused[0]} keeps its default; "
