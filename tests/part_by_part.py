@@ -196,4 +196,5 @@ def simulate(case, parts, seed=0):
 
 
 def lognormal(median, sigma):
+    """A frozen scipy distribution, which both a case and a simulation can take."""
     return stats.lognorm(sigma, scale=median)

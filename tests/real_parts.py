@@ -15,6 +15,7 @@ from fpsolve.core.distributions import at_score
 from fpsolve.growth.trajectory import lives_of
 from fpsolve.io.case.build import build
 from fpsolve.model.response import PartFunction
+from tests.part_by_part import lognormal
 
 STEP = 0.05
 """In the logarithm of the faster length."""
@@ -30,10 +31,6 @@ REPAIRS = 4
 
 WELD_LOADS = [(1.0, 0.5, 1), (0.77, 0.385, 12), (0.58, 0.29, 110), (0.42, 0.21, 700), (0.29, 0.145, 3000)]
 HOLE_LOADS = [(1.0, -0.15, 1), (0.85, -0.07, 5), (0.69, 0.09, 14), (0.6, 0.12, 30), (0.39, 0.145, 190)]
-
-
-def lognormal(median, sigma):
-    return {"distribution": "lognormal", "median": median, "sigma": sigma}
 
 
 def spectrum(loads, peak):
@@ -140,7 +137,8 @@ def grow(function, logs, weights, duration):
 def simulate(case, points):
     """Return Q at the case's times, and its standard error, from so many points in each replicate.
 
-    A small pilot finds the scores of the parts that fail. The parts are then drawn about those, and weighted.
+    A small pilot finds the scores of the parts that fail. Half of the parts are then drawn about those, and half as
+    they are. Weighted as one mixture, none counts more than twice (defensive importance sampling).
     """
     part = build(open_case(case, {})).part
     keys = ["crack.initial", *sorted(part.random_inputs.keys() - {"crack.initial"}), *range(REPAIRS)]
@@ -148,9 +146,10 @@ def simulate(case, points):
     widths = np.array([FLAW_WIDTH] + [1.0] * (len(keys) - 1))
     for count in (points // 8, points):
         plain = ndtri(np.vstack([qmc.Sobol(len(keys), rng=seed).random(count) for seed in range(REPLICATES)]))
-        drawn = tilt + widths * plain
+        tilted = np.tile(np.arange(count) < count // 2, REPLICATES)
+        drawn = np.where(tilted[:, None], tilt + widths * plain, plain)
         scores = dict(zip(keys, drawn.T, strict=True))
-        weights = (widths * norm.pdf(drawn) / norm.pdf(plain)).prod(axis=1)
+        weights = 2 / (1 + (norm.pdf(drawn, tilt, widths) / norm.pdf(drawn)).prod(axis=1))
         failed = failures(case, part, scores, weights)
         shares = (failed / (failed.sum(axis=1, keepdims=True) + 1e-300))[1:].sum(axis=0)
         tilt = shares @ drawn / shares.sum() if shares.any() else tilt
@@ -181,7 +180,7 @@ def failures(case, part, scores, weights):
         if mark in visits:
             pod, found = inspection["pod"], 0.0
             for logs, weights in generations:
-                seen = weights * norm.cdf(function.measured(*logs), np.log(pod["median"]), pod["sigma"])
+                seen = weights * pod.cdf(np.exp(function.measured(*logs)))
                 weights -= seen
                 found = found + seen
             if "repaired" in inspection:

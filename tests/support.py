@@ -72,3 +72,16 @@ def look_up(report, path):
     for key in path.split("."):
         report = report[int(key) if isinstance(report, list) else key]
     return report
+
+
+def plotted_probability(figure, times):
+    """Q at some times, read off the figure's curve, which is straight between its points on a logarithmic axis."""
+    (axes,) = (axes for axes in figure.axes if axes.get_ylabel() == "Q(t)")
+    drawn_times, values = axes.lines[0].get_data()
+    return np.exp(np.interp(times, drawn_times, np.log(values)))
+
+
+def cumulative(lengths, density):
+    """The upper edges of a population's bins, which are equal in ln l, and the probability below each."""
+    width = np.log(lengths[1] / lengths[0])
+    return lengths * np.exp(width / 2), np.cumsum(density * lengths * width)

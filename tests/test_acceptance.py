@@ -8,18 +8,23 @@ import pytest
 import fpsolve
 from tests.support import DATA, close, column, look_up
 
-SHORT_OF_ONE_PERCENT = pytest.mark.filterwarnings("ignore::fpsolve.AccuracyWarning")
-"""With six inputs and a threshold, the work runs out when the smallest Q has an estimate of just over 1%."""
+SLOW = [DATA / "acceptance" / "uncertain" / f"correlated-{name}.toml" for name in ("exponent", "inspections")]
+"""These and `six-inputs` are in benchmarks/test_long.py."""
 
 CASES = [
-    pytest.param(case, marks=[SHORT_OF_ONE_PERCENT] * (case.stem == "six-inputs"))
+    case
     for kind in ("core", "failure", "risk", "equations", "cracks", "uncertain")
     for case in sorted((DATA / "acceptance" / kind).glob("*.toml"))
+    if case not in SLOW and case.stem != "six-inputs"
 ]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda path: path.stem)
 def test_case_agrees_with_its_reference_and_survives_the_archive(case, tmp_path):
+    check_case(case, tmp_path)
+
+
+def check_case(case, tmp_path):
     result = fpsolve.run(case)
     report = result.report()
     expected = json.loads(case.with_suffix(".json").read_text())

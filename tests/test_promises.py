@@ -3,7 +3,7 @@
 from tests.promises import promised, required, surface
 
 
-def test_all_that_was_promised_is_still_there_and_all_that_is_there_is_promised():
+def test_all_that_was_promised_is_still_there_and_all_that_is_there_is_promised(in_process, undrawn):
     now, before = ({line for line in lines if " needs only: " not in line} for lines in (surface(), promised()))
     assert not before - now, "these were released, and must stay"
     assert not now - before, "these are new: add them with `python -m tests.promises`"

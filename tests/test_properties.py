@@ -10,8 +10,6 @@ import fpsolve
 from tests.random_cases import draw_case
 from tests.support import close
 
-pytestmark = pytest.mark.filterwarnings("ignore::fpsolve.AccuracyWarning")
-
 
 def test_the_error_estimate_covers_the_true_error():
     covered, relative = [], []

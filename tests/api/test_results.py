@@ -52,7 +52,7 @@ def test_python_gets_the_warnings_of_the_command_at_its_own_line(line, call, com
     assert {(own.category, own.filename) for own in caught} == {(fpsolve.CaseWarning, __file__)}
 
 
-def test_fits_sweeps_and_unreached_lives_warn_too(here):
+def test_fits_sweeps_and_unreached_lives_warn_too(here, in_process, undrawn):
     with pytest.warns(fpsolve.CaseWarning, match="only 2 of the parts"):
         fpsolve.fit_initiation({"units": {}}, {"cycles": [1e5, 2e5, 3e5], "initiated": [1, 1, 0]})
     with pytest.warns(fpsolve.CaseWarning, match="1 of the rows came with warnings.*implausible"):

@@ -23,11 +23,10 @@ def test_example_run_report_and_plot(command, here):
 
 
 @pytest.mark.parametrize("name", ["passage", "initiation", "bolotin", "toughness", "double-well"])
-def test_examples_run_and_draw(name, command, here):
+def test_examples_run_as_they_are_written(name, command):
     command("example", name)
-    report = command("run", f"{name}.toml", "--plot", "f.png", "--json")[0]
+    report = command("run", f"{name}.toml", "--json")[0]
     assert all(0 < point["failure_probability"] < 1 for point in report["points"])
-    assert (here / "f.png").stat().st_size > 50_000
 
 
 def test_mean_path_shows_its_closed_form_and_its_caution(command):
@@ -59,11 +58,7 @@ def test_a_title_stays_text(command, here):
         (["run", STRIP, "--set", "crack.limit=long"], 2, "crack.limit = 'long'"),
         (["run", STRIP, "--plot", "f.bmp"], 2, ".png"),
         (["run", STRIP, "-o", "nowhere/out.h5"], 1, "no folder"),
-        (
-            ["run", STRIP, "--set", "model.tolerance=1e-12", "--set", "material.C=5e-14", "--set", "report={}"],
-            1,
-            "cannot be met",
-        ),
+        (["run", STRIP, "--set", "model.tolerance=1e-10"], 1, "can be solved only to"),
         (["report", STRIP], 2, "not an fpsolve archive"),
         (["example", "strp"], 2, "did you mean 'strip'"),
         (["interval", STRIP, "--reliability", 99], 2, "write 0.99"),
@@ -112,7 +107,8 @@ def test_verify_fails_when_the_scheme_is_wrong(command, monkeypatch):
         return interior * [[1], [1.00001], [1]], walls
 
     monkeypatch.setattr(stepper, "_band_patterns", too_much_diffusion)
-    monkeypatch.setattr("fpsolve.verification.checks._general", list)
+    for group in ("_general", "_rough"):
+        monkeypatch.setattr(f"fpsolve.verification.checks.{group}", list)
     assert "MISS" in command("verify", status=1)[0]
 
 

@@ -6,7 +6,8 @@ import fpsolve
 from fpsolve.core.passage.base import Probabilities
 from fpsolve.core.passage.curve import Curve
 from fpsolve.core.passage.public import Passage
-from tests.support import STRIP, close
+from tests.support import STRIP, close, crack_case
+from tests.synthetic import SCALE
 
 
 def test_a_curve_interpolates_within_its_own_estimate():
@@ -39,3 +40,21 @@ def test_run_away_leaves_moments_and_far_limits_undefined():
     assert late["failure_probability"] == close(1)
     with pytest.raises(fpsolve.InputError, match="beyond"):
         result.at_limit(49)
+
+
+def test_a_curve_estimates_the_error_of_its_interpolated_density():
+    exact, times = stats.weibull_min(8), np.linspace(0, 1.3, 40)
+    table = Probabilities.of(exact.cdf(times), exact.sf(times), exact.pdf(times), 0 * times, 0 * times)
+    middles = (times[10:-1] + times[11:]) / 2
+    found = Curve(times, table, 1e-3).at(middles)
+    assert (np.abs(found.density - exact.pdf(middles)) <= found.density_error).all()
+    assert (found.density_error < 0.02 * exact.pdf(middles)).all()
+
+
+def test_the_first_of_several_failures_has_the_sum_of_their_hazards():
+    flaws, times = np.array([[0.97], [1.0], [0.97]]), np.array([2.7e5, 2.9e5, 3e5])
+    passage = fpsolve.run(crack_case(model={"noise": 400}), {"crack.initial": flaws.ravel()}).passage
+    lives, spread = SCALE * (flaws**-0.5 - 30**-0.5), np.sqrt(400 * times)
+    surviving = stats.norm.cdf(lives, times, spread)
+    densities = stats.norm.pdf(lives, times, spread) * (lives + times) / (2 * times)
+    assert passage.pdf(times) == close(surviving.prod(axis=0) * (densities / surviving).sum(axis=0), rel=1e-5)

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import fpsolve
-from tests.support import CASES, close, crack_case, integral
+from tests.support import CASES, close, crack_case
 from tests.synthetic import SCALE, TRUTH, readings, write_long
 
 START = crack_case(material={"C": 5e-12, "m": 2.5})
@@ -78,13 +78,11 @@ def test_remaining_life_is_bayes_rule(here):
     case = crack_case(material={"C": stats.lognorm(0.1, scale=1e-12), "m": 3}, model={"noise": 300})
     done, left = SCALE * (1 - 2.5**-0.5), SCALE * (2.5**-0.5 - 30**-0.5)
 
-    def weight(c):
-        return stats.lognorm.pdf(c, 0.1) * stats.norm.pdf(done, c * 1e5, c * np.sqrt(300 * 1e5))
+    speeds = np.linspace(0.6, 2, 1401)
+    weights = stats.lognorm.pdf(speeds, 0.1) * stats.norm.pdf(done, speeds * 1e5, speeds * np.sqrt(300 * 1e5))
 
     def failed(t):
-        return integral(lambda c: weight(c) * stats.norm.sf(left, c * t, c * np.sqrt(300 * t)), 0.6, 2) / integral(
-            weight, 0.6, 2
-        )
+        return np.average(stats.norm.sf(left, speeds * t, speeds * np.sqrt(300 * t)), weights=weights)
 
     expected = [brentq(lambda t, q=q: failed(t) - q, 5e4, 3e5) for q in (0.05, 0.5, 0.95)]
     assert fpsolve.remaining_life(case, "part.csv").life([0.95, 0.5, 0.05]) == close(expected, rel=2e-3)

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.linalg import null_space
+from scipy.optimize import minimize
 
 import fpsolve
 from tests.support import close, crack_case, integral
@@ -195,3 +197,51 @@ def test_coarse_readings_that_alternate_leave_the_noise_in_doubt():
     assert found.diagnostics["reading_error"] == close(0.02, rel=0.3)
     doubt = next(words for words in found.warnings if "too coarse" in words)
     assert found.estimates["noise"].upper > float(doubt.split("model.noise = ")[1].split()[0]) > 100
+
+
+def damage_increments(data):
+    """Under `paris`, for each specimen: the damage and the cycles between readings, and the rate at each reading."""
+    for number in np.unique(data["specimen"]):
+        lengths, cycles = (data[name][data["specimen"] == number] for name in ("length", "cycles"))
+        yield -np.diff(2 * lengths / paris(lengths)), np.diff(cycles), paris(lengths)
+
+
+def test_the_likelihood_of_several_specimens_integrates_out_the_speed_of_each():
+    data = table(paris, 4, count=22, scatter=0.3, noise=3000.0)
+    log_speeds = np.linspace(-3, 3, 601)
+    speeds = np.exp(log_speeds)[:, None]
+
+    def cost(logs):
+        scatter, noise = np.exp(logs)
+        total = 0.0
+        for gains, spans, rates in damage_increments(data):
+            given_speed = stats.norm.pdf(gains, speeds * spans, speeds * np.sqrt(noise * spans)) / rates[1:]
+            total += np.log(np.trapezoid(given_speed.prod(axis=1) * stats.norm.pdf(log_speeds, 0, scatter), log_speeds))
+        return -total
+
+    best = minimize(cost, np.log([0.3, 3000]))
+    assert fpsolve.fit(crack_case(), data, hold=["m", "C"]).log_likelihood == close(-best.fun, abs=1e-4)
+
+
+def test_the_error_of_reading_maximises_the_restricted_likelihood():
+    """Patterson and Thompson's REML, with dense matrices. The specimen's speed is the one fixed effect."""
+    data = table(paris, 1, count=16, scatter=0.0, noise=3.0)
+    data["length"] += 0.02 * np.random.default_rng(0).normal(size=len(data["length"]))
+    ((gains, spans, rates),) = damage_increments(data)
+    of_readings = np.diff(np.diag(1 / rates), axis=0)
+    contrasts = null_space(spans[None]).T
+
+    def cost(logs):
+        noise, error = np.exp(logs)
+        covariance = noise * np.diag(spans) + error**2 * of_readings @ of_readings.T
+        return -stats.multivariate_normal.logpdf(contrasts @ gains, cov=contrasts @ covariance @ contrasts.T)
+
+    expected = np.exp(minimize(cost, np.log([3, 0.02])).x[1])
+    assert fpsolve.fit(crack_case(), data, hold=["m", "C"]).diagnostics["reading_error"] == close(expected, rel=5e-3)
+
+
+def test_with_the_exponent_held_the_standard_error_of_ln_c_adds_to_its_scatter():
+    fit = fpsolve.fit(crack_case(), table(paris, 4), hold=["m"], uncertain=True)
+    C, scatter = fit.estimates["C"], fit.estimates["scatter"]
+    standard_error = np.log(C.upper / C.value) / stats.norm.ppf(0.975)
+    assert fit.case["material"]["C"]["sigma"] == close(np.hypot(scatter.upper, standard_error), rel=1e-3)

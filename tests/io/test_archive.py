@@ -12,7 +12,7 @@ import xarray
 
 import fpsolve
 from fpsolve.io.archive import container
-from tests.support import CASES, DATA, STRIP, close, rate_times_flight
+from tests.support import CASES, DATA, STRIP, close, plotted_probability, rate_times_flight
 
 
 @pytest.fixture(scope="module")
@@ -73,7 +73,9 @@ def test_stored_archives_still_open_whole(path, here):
                 assert found[key] == (None if value is None else close(value, rel=1e-6)), key
     for name in expected.keys() & {"plan", "provenance"}:
         assert report[name] == expected[name]
-    result.plot("old.png")
+    shown = [point for point in expected["points"] if 1e-12 < point["failure_probability"] < 0.9999]
+    plotted = plotted_probability(result.plot(), [point["time"] for point in shown])
+    assert plotted == close([point["failure_probability"] for point in shown], rel=2e-3)
     life = expected["deterministic_life"]
     assert fpsolve.run(path).deterministic_life == (life and close(life))
 

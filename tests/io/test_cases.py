@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 import fpsolve
-from fpsolve.core.distributions import Gumbel, Lognormal, Normal, Tabulated, Weibull
 from fpsolve.io.case.formula import parse
 from tests.support import CASES, STRIP, close
 
@@ -104,26 +103,6 @@ def test_tables_of_drift_and_diffusion(here):
 def test_an_equation_runs_until_failure_is_all_but_certain():
     result = fpsolve.run({"equation": {"drift": 1, "diffusion": 1, "initial": 0, "limit": 1}})
     assert result.life([0.002, 1 - 1e-7]) == close(stats.invgauss(1).ppf([0.998, 1e-7]), rel=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("own", "reference"),
-    [
-        (Normal(1, 2), stats.norm(1, 2)),
-        (Lognormal(2, 0.5), stats.lognorm(0.5, scale=2)),
-        (Weibull(0.9, 3), stats.weibull_min(0.9, scale=3)),
-        (Gumbel(5, 2), stats.gumbel_r(5, 2)),
-        (Tabulated.from_density([0, 1, 4], [0, 0.5, 0]), stats.triang(0.25, 0, 4)),
-    ],
-)
-def test_distributions_agree_with_scipy(own, reference):
-    shares = np.array([1e-8, 0.01, 0.4, 0.9])
-    for name, at in (
-        ("ppf", shares),
-        ("isf", shares),
-        *((name, reference.isf(shares)) for name in ("pdf", "cdf", "sf")),
-    ):
-        assert getattr(own, name)(at) == close(getattr(reference, name)(at), rel=1e-6)
 
 
 def test_a_growth_curve_in_cycles_is_not_taken_for_flights(here):

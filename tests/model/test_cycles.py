@@ -61,3 +61,12 @@ def test_both_coefficient_models_against_the_difference_equation():
     assert narrow.std(790) < 0.7 * lengths.std()
     observed = (lengths > 25).mean()
     assert fpsolve.cycle_by_cycle(STRIP, 790, overrides) == close(observed, abs=4 * np.sqrt(observed / 30_000))
+
+
+def test_the_rate_of_overloads_is_that_at_which_a_simulated_envelope_crosses_a_level():
+    rng, cycles, bandwidth = np.random.default_rng(0), 2**19, 0.03
+    shape = np.exp(-(np.fft.fftfreq(cycles) ** 2) / (4 * bandwidth**2))
+    analytic = np.fft.ifft(shape * (rng.normal(size=cycles) + 1j * rng.normal(size=cycles)))
+    envelope, levels = 50 * np.abs(analytic) / analytic.real.std(), np.array([75.0, 125.0])
+    rates = [((envelope[:-1] < level) & (envelope[1:] >= level)).mean() for level in levels]
+    assert NarrowBand(50.0, bandwidth).crossing_rate(levels) == close(rates, rel=0.05)

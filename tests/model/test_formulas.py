@@ -114,3 +114,10 @@ def test_hartman_schijve():
     for row in rows("laws", "hartman-schijve"):
         law = HartmanSchijve(C=7e-10, m=2, Kc=47, threshold=0.1)
         assert law.rate(row["dK"], row["R"], 1) == close(row["value"]), row
+
+
+def test_a_corner_crack_that_is_through_is_an_edge_crack_under_half_the_bending():
+    """Brown and Srawley's polynomial for the edge crack in tension."""
+    lengths = np.array([5.0, 12.0, 20.0])
+    in_tension = np.polyval([30.39, -21.72, 10.55, -0.231, 1.12], lengths / 50) * np.sqrt(np.pi * lengths)
+    assert CornerCrack(thickness=3, width=50, bending=0.6).formula(lengths) == close(1.3 * in_tension, rel=0.015)

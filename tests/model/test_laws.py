@@ -11,7 +11,19 @@ from scipy.optimize import brentq
 import fpsolve
 from fpsolve.model.choices import table_of
 from fpsolve.model.laws.base import Law
-from tests.support import CLOSURE, MAXIMA, MINIMA, ROOT, SHARES, STRIP, close, crack_case, integral, strip_factor
+from tests.support import (
+    CLOSURE,
+    MAXIMA,
+    MINIMA,
+    ROOT,
+    SHARES,
+    STRIP,
+    close,
+    crack_case,
+    integral,
+    plate_growth,
+    strip_factor,
+)
 
 RANGES, RATIOS = MAXIMA - MINIMA, MINIMA / MAXIMA
 LAWS = {
@@ -170,3 +182,12 @@ def test_a_name_alone_does_not_make_a_law(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(TypeError, match="its own formula"):
         table_of(Law, "bare", [str(tmp_path / "bare")])
+
+
+def test_a_law_given_as_a_function_is_unstable_where_the_peak_intensity_reaches_kc():
+    case = crack_case(
+        material={"law": lambda dK: 1e-12 * dK**3, "Kc": 1000},
+        loading={"spectrum": [{"max": 200, "min": 100, "count": 1}]},
+    )
+    critical = (1000 / 200) ** 2 / np.pi
+    assert fpsolve.run(case).deterministic_life == close(integral(lambda x: 1 / plate_growth(x), 1, critical))

@@ -14,7 +14,6 @@ from fpsolve.reports.growth import growth_report
 from tests import published
 from tests.support import close, column, crack_case, integral
 
-pytestmark = pytest.mark.filterwarnings("ignore::fpsolve.CaseWarning")
 PLATE = {"factor": "surface-crack", "thickness": 10, "width": 100}
 QUIET = {"noise": 0}
 

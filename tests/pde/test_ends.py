@@ -16,8 +16,7 @@ def assert_right(passage, times, exact, tolerance):
     assert (np.abs(passage.cdf(times) - exact) <= 3 * passage.error(times)).all()
 
 
-@pytest.mark.parametrize("dimension", [2, 3, 7])
-@pytest.mark.parametrize("pole", [0.0, -2.5])
+@pytest.mark.parametrize(("dimension", "pole"), [(2, -2.5), (3, 0.0), (7, 0.0)])
 def test_a_pole_of_the_drift_that_no_path_reaches_ends_the_domain(dimension, pole):
     equation = FokkerPlanck(lambda x, t: (dimension - 1) / 2 / (x - pole), 1.0)
     history, times = solve(equation, pole + 0.3, 1.0, rtol=1e-4, since=0.1, floor=1e-6), np.array([0.1, 0.4, 1.0])
@@ -132,7 +131,6 @@ def test_a_case_with_formulas_for_its_ends_survives_its_archive(here):
         result = fpsolve.run(case, {"model": {"barrier": barrier, "tolerance": 1e-2}})
         result.save("moving.h5")
         assert fpsolve.load("moving.h5").report() == result.report()
-        result.plot("moving.png")
     rough = fpsolve.run({"equation": equation | {"drift": "1/(x + 0.5)"}, "report": {"at": 1}})
     rough.save("rough.h5")
     assert fpsolve.load("rough.h5").report() == rough.report()

@@ -4,15 +4,12 @@ import pytest
 from scipy import stats
 
 import fpsolve
-from tests.simulation import Simulation, everything_at_once
-from tests.support import CASES, close, column, crack_case, integral, plate_growth
+from tests.part_by_part import lognormal
+from tests.simulation import Simulation
+from tests.support import close, column, crack_case, cumulative, integral, plate_growth
 
 SCALE = 2 / plate_growth(1.0)
 TIMES, INSPECTIONS = [1.5e5, 2.5e5, 4e5], (1e5, 2e5)
-
-
-def lognormal(median, sigma):
-    return stats.lognorm(sigma, scale=median)
 
 
 POD = lognormal(3, 0.5)
@@ -104,17 +101,6 @@ def test_inspections_agree_with_simulation(name):
     assert [entry["found"] for entry in report["inspections"]] == close(found, abs=3e-3)
 
 
-def test_everything_at_once_agrees_with_simulation(here):
-    result = fpsolve.run(CASES / "inspection.toml", {"loading.scale": 1})
-    report = result.report()
-    failed, error, found = everything_at_once().run([4000, 8000, 12000], 60_000, steps=240)
-    assert (np.abs(column(report, "failure_probability") - failed) <= 4 * error).all()
-    assert [entry["found"] for entry in report["inspections"]] == close(found, abs=4e-3)
-    result.save("all.h5")
-    with h5py.File("all.h5") as file:
-        assert np.trapezoid(file["density"], file["x"]) + file["failure_probability"] == close(1, abs=2e-3)
-
-
 def test_overall_density_and_moments_of_a_growing_lognormal(here):
     case = crack_case(
         material={"C": 1e-9, "m": 2}, crack={"initial": lognormal(1, 0.3), "limit": 30}, model={"noise": 0}
@@ -128,7 +114,10 @@ def test_overall_density_and_moments_of_a_growing_lognormal(here):
     result.save("flaws.h5")
     with h5py.File("flaws.h5") as file:
         row = file["time"][()].tolist().index(2e4)
-        assert file["density"][row] == close(exact.pdf(file["x"][row]), abs=1e-3)
+        lengths, density = file["x"][row], file["density"][row]
+    edges, below = cumulative(lengths, density)
+    assert below == close(exact.cdf(edges), abs=3e-5)
+    assert density == close(exact.pdf(lengths), abs=7e-4)  # A histogram of cells, which ripples from bin to bin.
 
 
 def test_a_further_run_from_the_posterior_is_bayes_rule():

@@ -4,14 +4,11 @@ import numpy as np
 from scipy import stats
 
 import fpsolve
+from tests.part_by_part import lognormal
 from tests.support import close, column, crack_case, integral, plate_growth
 
 RATE = 1e-12 * (100 * np.sqrt(np.pi)) ** 3 / 2
 """On the plate of `crack_case`, 1/√l falls by this much in each cycle."""
-
-
-def lognormal(median, sigma):
-    return {"distribution": "lognormal", "median": median, "sigma": sigma}
 
 
 def run(**values):

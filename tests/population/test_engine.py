@@ -4,11 +4,11 @@ import h5py
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.signal import find_peaks
 
 import fpsolve
 from fpsolve.population import control
-from tests.support import CASES, DATA, STRIP, close, column, crack_case, integral
+from tests.support import CASES, DATA, STRIP, close, column, crack_case, cumulative, integral
+from tests.synthetic import SCALE
 
 POPULATIONS = DATA / "acceptance" / "populations"
 BLIND = {"at": [8000], "pod": {"distribution": "lognormal", "median": 1e4, "sigma": 0.1}}
@@ -44,19 +44,18 @@ def test_where_the_noise_changes_with_length_their_lives_agree_within_the_noise(
     assert population.life(reliabilities) == close(single.life(reliabilities), abs=2.5)  # ω, in cycles.
 
 
-@pytest.mark.filterwarnings("ignore::fpsolve.AccuracyWarning")
 def test_a_default_tolerance_out_of_reach_gives_an_answer_and_a_warning(monkeypatch):
-    case, changes = POPULATIONS / "c07.toml", {}
-    exact = column(fpsolve.run(case, changes).report(), "failure_probability")
+    case = POPULATIONS / "c07.toml"
+    exact = column(fpsolve.run(case).report(), "failure_probability")
     for limit in ("CHEAP", "AMPLE", "DEAR", "MOST_WORK"):
         monkeypatch.setattr(control, limit, 0)
     with pytest.warns(fpsolve.CaseWarning, match="was not reached"):
-        report = fpsolve.run(case, changes).report()
+        report = fpsolve.run(case).report()
     assert not report["diagnostics"]["tolerance_met"] and "was not reached" in "".join(report["warnings"])
     off = np.abs(column(report, "failure_probability") - exact)
     assert off.max() > 1e-4 * exact.min() and (off <= 3 * column(report, "failure_probability_error")).all()
     with pytest.raises(fpsolve.ToleranceError, match="cannot be met"):
-        fpsolve.run(case, changes | {"model.tolerance": 1e-2})
+        fpsolve.run(case, {"model.tolerance": 1e-2})
 
 
 def test_a_time_within_rounding_of_an_inspection_is_just_before_it():
@@ -85,8 +84,12 @@ def test_the_risk_per_flight_when_nearly_all_are_retired():
     )
 
 
-@pytest.mark.parametrize(("initial", "ripple"), [(1.0, 1e-3), (stats.uniform(0.5, 1), 5e-3)], ids=["point", "uniform"])
-def test_the_stored_density_is_smooth_and_stands_on_both_sides_of_an_inspection(initial, ripple, here):
+@pytest.mark.parametrize(
+    ("initial", "flaws"),
+    [(1.0, np.ones(1)), (stats.uniform(0.5, 1), np.arange(0.501, 1.5, 0.002))],
+    ids=["point", "uniform"],
+)
+def test_the_stored_density_is_that_of_the_grown_flaws_on_both_sides_of_an_inspection(initial, flaws, here):
     pod = stats.lognorm(0.5, scale=3)
     case = crack_case(material={"C": stats.lognorm(0.2, scale=1e-12), "m": 3}, inspection={"at": [1e5], "pod": pod})
     fpsolve.run(case, {"crack.initial": initial, "report.at": [1.5e5]}).save("run.h5")
@@ -97,8 +100,10 @@ def test_the_stored_density_is_smooth_and_stands_on_both_sides_of_an_inspection(
     assert (density >= 0).all()
     assert density[after] == close(density[before] * pod.sf(x[before]), rel=2e-2, abs=1e-9)
     assert np.trapezoid(density, x)[[before, after]] + failed[before] == close([1, 1 - found], abs=1e-3)
-    for row in density[times >= 5e4]:
-        assert len(find_peaks(row, prominence=ripple * row.max())[0]) == 1
+    for row in range(np.searchsorted(times, 5e4), after):
+        edges, below = cumulative(x[row], density[row])
+        speeds = SCALE * (flaws[:, None] ** -0.5 - edges**-0.5) / times[row]
+        assert below == close(stats.lognorm.cdf(speeds, 0.2).mean(axis=0), abs=1e-4)
 
 
 def test_a_plan_is_found_where_inspections_retire_nearly_all():

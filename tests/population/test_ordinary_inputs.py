@@ -85,10 +85,12 @@ def test_the_risk_per_flight_in_the_slow_tail_of_c_after_a_pod_that_jumps():
     assert point["single_flight_probability"] == close(expected, rel=1e-2)
 
 
-@pytest.mark.filterwarnings("ignore::fpsolve.AccuracyWarning")
 def test_a_population_has_moments_and_a_cdf_within_its_bounds():
     result = fpsolve.run(RATES, {"report.at": [1e5]})
-    point, cdf = result.report()["points"][0], result.passage.cdf(np.linspace(0, result.passage.until, 2001))
+    point, times = result.report()["points"][0], np.linspace(0, result.passage.until, 2001)
+    with pytest.warns(fpsolve.AccuracyWarning):  # Of the far tail, before the time that was asked for.
+        cdf = result.passage.cdf(times)
+    assert cdf == close(lognormal(LIFE, 0.3).cdf(times), abs=1e-4)
 
     def moment(power):
         def term(score):

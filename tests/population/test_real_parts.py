@@ -24,8 +24,16 @@ def test_a_part_agrees_with_its_reference_within_its_estimate(case):
         assert abs(look_up(report, path) - value) <= 3 * (doubt + look_up(report, path + "_error")), path
 
 
-@pytest.mark.parametrize("seed", [0, 2, 5, 7, 8, 9])
+SLOW_SEEDS = [5, 8, 9]
+"""These are in benchmarks/test_long.py."""
+
+
+@pytest.mark.parametrize("seed", [0, 2, 7])
 def test_a_drawn_part_agrees_with_a_simulation_of_both_tips(seed):
+    check_drawn(seed)
+
+
+def check_drawn(seed):
     case = draw(seed)
     report, simulated = fpsolve.run(case).report(), simulate(case, 512)
     seen = simulated.error < 0.05 * simulated.Q

@@ -50,11 +50,6 @@ def weld_with_everything():
     )
 
 
-def test_a_weld_with_everything_at_once_agrees_with_simulation():
-    case = weld_with_everything()
-    agrees_with_simulation(case | {"model": STILL | {"tolerance": 0.1}}, 30_000)
-
-
 @pytest.mark.parametrize(
     "tables",
     [
@@ -81,8 +76,23 @@ def test_a_weld_with_everything_at_once_agrees_with_simulation():
             ],
             "service": {"clear_until": 1e5},
         },
+        {
+            "inspection": {
+                "every": 1.5e5,
+                "pod": POD,
+                "correlation": 0.6,
+                "found": "repair",
+                "repaired": lognormal(1, 0.4),
+            }
+        },
     ],
-    ids=["a law and a plate", "a threshold, known clear", "a correlated flaw", "phases and programmes"],
+    ids=[
+        "a law and a plate",
+        "a threshold, known clear",
+        "a correlated flaw",
+        "phases and programmes",
+        "correlated repairs",
+    ],
 )
 def test_combinations_agree_with_simulation(tables):
     usual = {"crack": {"initial": lognormal(1, 0.4), "limit": 25}, "model": STILL, "report": {"at": [3.5e5, 4.5e5]}}
@@ -108,8 +118,6 @@ def test_lognormal_inputs_give_the_closed_form_with_its_sensitivities():
     assert column(report, "reliability_index") == close(indices, abs=1e-3)
     for key, share in zip(("material.C", "loading.scale", "geometry.factor"), matrix @ (sigmas * powers), strict=True):
         assert scores(report, key) == close(share / spread * stats.norm.pdf(indices) / ndtr(-indices), abs=0.02)
-    rough = case | {"model": STILL | {"tolerance": 0.1}}
-    assert fpsolve.run(rough).report() == fpsolve.run(rough).report()
 
 
 def test_eight_inputs_give_the_same_answer_on_every_run_within_their_estimate():
@@ -133,7 +141,8 @@ def test_eight_inputs_give_the_same_answer_on_every_run_within_their_estimate():
         assert point["failure_probability"] == close(integral(failed, -6, 6.7), abs=3 * error)
         assert error < 0.01 * point["failure_probability"]
     rough = case | {"model": STILL | {"tolerance": 0.1}}
-    assert fpsolve.run(rough).report() == fpsolve.run(rough).report()
+    first, second = (fpsolve.run(rough).passage.cdf(2e5) for _ in range(2))
+    assert first == second
 
 
 @pytest.mark.parametrize("key", ["crack.initial", "crack.limit"])
@@ -196,7 +205,6 @@ def test_what_is_known_of_a_part_updates_its_C_too(tmp_path):
     assert [own["found"] for own in report["inspections"]] == [0, 0]
     result.save(tmp_path / "clear.h5")
     assert fpsolve.load(tmp_path / "clear.h5").report() == report
-    result.plot(tmp_path / "clear.png")
 
 
 def test_intervals_and_plans_count_from_clear_until():
@@ -325,8 +333,12 @@ def test_the_commands_show_the_drivers_and_point_to_clear_until(command, tmp_pat
     assert answer["due"] == close(life(1) * np.exp(0.5 * ndtri(early + 0.1 * (1 - early))), rel=1e-3)
 
 
-@pytest.mark.parametrize(("mean", "std", "sigma"), [(220, 20, 0.3), (190, 5, 0), (150, 10, 0)])
+@pytest.mark.parametrize(("mean", "std", "sigma"), [(190, 5, 0), (150, 10, 0)])
 def test_a_random_threshold_stops_some_known_cracks_and_leaves_the_others_alone(mean, std, sigma):
+    check_random_threshold(mean, std, sigma)
+
+
+def check_random_threshold(mean, std, sigma):
     material = {"C": lognormal(2e-13, sigma) if sigma else 2e-13, "m": 3, "threshold": stats.norm(mean, std)}
     case = crack_case(material=material, crack={"initial": 1, "limit": 25}, model={"noise": 1})
     life, growing = 1.6 / (2e-13 * (100 * np.sqrt(np.pi)) ** 3), stats.norm(mean, std).cdf(100 * np.sqrt(np.pi))

@@ -54,7 +54,7 @@ def digest(path):
         "remaining toughness.toml readings.csv",
     ],
 )
-def test_every_command_says_what_it_worked_from(line, command, here):
+def test_every_command_says_what_it_worked_from(line, command, here, in_process, undrawn):
     name, case, *_ = words = line.split()
     command("example", case)
     (here / "rows.csv").write_text("crack.initial\n9\n")

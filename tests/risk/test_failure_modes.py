@@ -1,12 +1,13 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import brentq
 
 import fpsolve
-from fpsolve.model.initiation import RisingRate
 from fpsolve.pde import solver
-from tests.support import CASES, STRIP, close, column, crack_case, integral, plate_growth
+from tests.support import MAXIMA, MINIMA, SHARES, STRIP, close, column, crack_case, integral, plate_growth, strip_factor
 
 SCALE = 2 / plate_growth(1.0)
 """The mean crack takes SCALE / √l to grow from l to infinity."""
@@ -59,11 +60,6 @@ def test_a_tolerance_lost_in_rounding_is_refused():
         fpsolve.run(STRIP, {"model.tolerance": 1e-10})
 
 
-def test_initiation_keeps_its_digits_for_small_ageing():
-    assert RisingRate(0.0, 1e-18, 2.0).cdf(np.array(10.0)) == close(1e-16, rel=1e-12)
-    assert RisingRate(0.1, 0.5, 2.0).cdf(np.array(3.0)) == close(1 - np.exp(4 * (1 - np.exp(-1.5)) - 6.3))
-
-
 def test_initiation_before_a_noiseless_crack_only_delays_it():
     report = fpsolve.run(crack_case(initiation={"rate": 1e-6}, model={"noise": 0}, report={"at": [3e5, 1e6]})).report()
     assert column(report, "failure_probability") == close(
@@ -78,20 +74,6 @@ def test_several_cracks_multiply_their_reliabilities():
     expected = 1 - stats.norm.cdf((lives - time) / np.sqrt(400 * time)).prod()
     assert result.passage.cdf(time) == close(expected, rel=1e-6)
     assert result.passage.nines(time) == close(-np.log10(expected))
-
-
-def test_bolotins_two_questions():
-    case, score = crack_case(model={"noise": 400}), stats.norm.isf(1e-6)
-    interval = brentq(lambda t: t + score * np.sqrt(400 * t) - life_to(30), 1, 1e6)
-    assert fpsolve.inspection_interval(case, 1 - 1e-6) == close(interval, rel=1e-7)
-    largest = ((1e5 + score * np.sqrt(400 * 1e5)) / SCALE + 30**-0.5) ** -2
-    assert largest * (1 - 1e-6) < fpsolve.largest_safe_crack(case, 1e5, 1 - 1e-6) <= largest
-
-
-def test_the_safe_crack_under_random_loading_is_the_references():
-    assert fpsolve.largest_safe_crack(
-        CASES / "bolotin.toml", 10000, 1 - 5.562378437e-07, {"crack.initial": 2}
-    ) == close(0.5, rel=1e-5)
 
 
 RANDOM = stats.lognorm(0.1, scale=1)
@@ -126,18 +108,38 @@ def test_another_limit_cannot_pass_the_toughness():
         result.at_limit(22)
 
 
-def test_a_threshold_may_set_the_largest_safe_crack():
-    """Any crack that grows at all fails within the interval, so the answer is where ΔK reaches the threshold."""
-    length = fpsolve.largest_safe_crack(crack_case(), 1e6, risk=1e-7, overrides={"material.threshold": 300})
-    assert 0 <= 9 / np.pi - length <= length.error < 1e-5
-
-
-@pytest.mark.filterwarnings("ignore::fpsolve.AccuracyWarning")
 def test_a_default_tolerance_that_is_out_of_reach_gives_way_with_a_warning(monkeypatch):
     monkeypatch.setattr(solver, "WORK", solver.WORK / 10)
     forman = {"material": {"law": "forman", "C": 5e-6, "m": 2, "Kc": 2000}, "loading.closure": None, "report": None}
-    with pytest.warns(fpsolve.CaseWarning, match="default tolerance was not reached"):
+    with (
+        pytest.warns(fpsolve.AccuracyWarning),
+        pytest.warns(fpsolve.CaseWarning, match="default tolerance was not reached"),
+    ):
         result = fpsolve.run(STRIP, forman)
-    assert result.life(0.5) == close(result.deterministic_life, rel=0.01)
+        median = result.life(0.5)
+
+    def growth(length):
+        dK = (MAXIMA - MINIMA) * strip_factor(length) * np.sqrt(np.pi * length)
+        return SHARES @ (5e-6 * dK**2 / ((1 - MINIMA / MAXIMA) * 2000 - dK))
+
+    unstable = brentq(lambda length: MAXIMA.max() * strip_factor(length) * np.sqrt(np.pi * length) - 2000, 10, 49)
+    assert median == close(integral(lambda length: 1 / growth(length), 10, min(unstable, 25)), rel=0.01)
     with pytest.raises(fpsolve.ToleranceError):
         fpsolve.run(STRIP, forman | {"model.tolerance": 1e-6})
+
+
+def test_the_share_of_the_life_outside_a_formulas_range_is_that_of_quadrature():
+    """ASTM E647's formula for the compact specimen holds from a/W = 0.2."""
+
+    def pace(x):
+        return ((2 + x) / (1 - x) ** 1.5 * np.polyval([-5.6, 14.72, -13.32, 4.64, 0.886], x)) ** -3
+
+    case = crack_case(
+        units={"length": "mm", "stress": "MPa", "force": "kN"},
+        geometry={"factor": "compact-tension", "width": 50, "thickness": 10},
+        loading={"spectrum": [{"max": 5, "min": 0, "count": 1}]},
+        crack={"initial": 8, "limit": 30},
+    )
+    (warning,) = (words for words in fpsolve.run(case).warnings if "a/W" in words)
+    percent = float(re.search(r"([\d.]+)%", warning)[1])
+    assert percent == close(100 * integral(pace, 0.16, 0.2) / integral(pace, 0.16, 0.6), abs=0.1)

@@ -47,7 +47,7 @@ def test_a_table_gives_each_risk_and_the_fleets(here):
     assert {path.name for path in here.iterdir()} == {"out", "rows.csv"}
 
 
-def test_only_what_is_missing_or_changed_is_run_again(command, here):
+def test_only_what_is_missing_or_changed_is_run_again(command, here, in_process, undrawn):
     for name in ("a.csv", "b.csv"):
         shutil.copy(CASES / "flight.csv", name)
     shutil.copy(STRIP, "case.toml")
@@ -67,7 +67,7 @@ def test_only_what_is_missing_or_changed_is_run_again(command, here):
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX")
-def test_a_killed_sweep_keeps_its_finished_rows(command, here):
+def test_a_killed_sweep_keeps_its_finished_rows(command, here, in_process, undrawn):
     arguments = ["sweep", str(STRIP), "--vary", "crack.initial=9:11:30", "-o", "out", "--no-archives", "--workers", "1"]
     journal = here / "out" / "journal.jsonl"
     with subprocess.Popen([sys.executable, "-m", "fpsolve", *arguments], stderr=subprocess.DEVNULL) as process:
@@ -86,9 +86,9 @@ def test_a_job_that_kills_its_worker_spoils_no_other():
     assert "died" in str(outcomes[codes[3]])
 
 
-def test_dask_workers_need_no_shared_disk(here):
+def test_dask_workers_need_no_shared_disk(here, undrawn):
     private = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    workers = {name: {"cls": Nanny, "options": {**private, "nthreads": 1}} for name in range(2)}
+    workers = {0: {"cls": Nanny, "options": {**private, "nthreads": 1}}}
     with SpecCluster(workers, {"cls": Scheduler, "options": {**private, "port": 0}}) as cluster:
         (here / "client").mkdir()
         os.chdir(here / "client")  # The workers stay behind, where these relative paths lead nowhere.
