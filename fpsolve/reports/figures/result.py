@@ -27,7 +27,6 @@ from fpsolve.reports.figures.canvas import (
 )
 from fpsolve.reports.figures.drivers import draw_scores_at, draw_scores_in_time
 from fpsolve.reports.figures.lengths import density_panel, growth_panel
-from fpsolve.risk.assessment import Assessment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,7 +80,7 @@ def usual_panels(record: Record, level: float | None = None) -> list[str]:
 
 
 def probability_panel(axes: "Axes", record: Record) -> None:
-    times = _curve_times(record.assessment)
+    times = _curve_times(record)
     failed = record.assessment.passage.at(times).failed
     _log_curve(axes, times, failed, _planned_level(record, "cumulative"), "Probability of failure")
     axes.set_ylabel("Q(t)")
@@ -89,7 +88,7 @@ def probability_panel(axes: "Axes", record: Record) -> None:
 
 
 def first_passage_panel(axes: "Axes", record: Record) -> None:
-    times = _curve_times(record.assessment)
+    times = _curve_times(record)
     density = record.assessment.passage.at(times).density
     axes.plot(times, density, color=BLUE)
     axes.fill_between(times, density, color=BLUE, alpha=0.15, lw=0)
@@ -98,7 +97,7 @@ def first_passage_panel(axes: "Axes", record: Record) -> None:
 
 
 def single_flight_panel(axes: "Axes", record: Record, level: float | None = None) -> None:
-    times = _curve_times(record.assessment)
+    times = _curve_times(record)
     risks = single_flight(record.assessment.passage, times, record.units.flight)[0]
     level = level or _planned_level(record, "single-flight")
     _log_curve(axes, times, risks, level, "Single-flight probability of failure")
@@ -107,7 +106,7 @@ def single_flight_panel(axes: "Axes", record: Record, level: float | None = None
 
 
 def sensitivities_panel(axes: "Axes", record: Record) -> None:
-    draw_scores_in_time(axes, record.assessment, _curve_times(record.assessment))
+    draw_scores_in_time(axes, record.assessment, _curve_times(record))
     _time_axis(axes, record)
 
 
@@ -139,8 +138,12 @@ def _time_of_interest(record: Record) -> float:
     return min(float(rounded(rare)[0]), passage.until)
 
 
-def _curve_times(assessment: Assessment) -> Array:
-    """Return the times at which curves are drawn, from where Q leaves its floor to where failure is nearly certain."""
+def _curve_times(record: Record) -> Array:
+    """Return the times at which curves are drawn, from where Q leaves its floor to where failure is nearly certain.
+
+    The times that the case asks for are among them, so that a curve passes through the values that are printed.
+    """
+    assessment = record.assessment
     passage, inspections = assessment.passage, assessment.inspections
     first, last = passage.times_at(floats([FLOOR, NEARLY_CERTAIN]))
     first = np.nan_to_num(first, nan=assessment.clear_until)
@@ -148,7 +151,7 @@ def _curve_times(assessment: Assessment) -> Array:
     is_step = last - first < 1e-6 * last
     if inspections is not None or is_step:
         first, last = assessment.clear_until, passage.until
-    landmarks = passage.landmarks()
+    landmarks = np.append(passage.landmarks(), record.asked("at"))
     if inspections:
         landmarks = np.append(landmarks, inspections.times * (1 + JUST_AFTER))
     inside = (landmarks > first) & (landmarks < last)
