@@ -1,6 +1,7 @@
 """Solving a general Fokker-Planck equation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -27,7 +28,7 @@ def solve(
     initial: float | Distribution | RandomVariable | tuple[ArrayLike, ArrayLike],
     until: float,
     *,
-    rtol: float = 1e-6,
+    rtol: float | None = None,
     absorbing: Level | None = None,
     lower: Wall | None = None,
     upper: Wall | None = None,
@@ -37,6 +38,7 @@ def solve(
     nodes: int | None = None,
     steps: int | None = None,
     breaks: Sequence[float] = (),
+    periodic: tuple[float, float] | None = None,
 ) -> History:
     """Solve a Fokker-Planck equation from time 0.
 
@@ -48,8 +50,9 @@ def solve(
         A point, a scipy.stats distribution of either kind, or a table.
     until : float
         The final time.
-    rtol : float
-        The relative tolerance on tail probabilities.
+    rtol : float, optional
+        The relative tolerance on tail probabilities. By default the solver reaches 1%, and refines towards 1e-6
+        while that is cheap. `diagnostics` gives the tolerance that was met.
     absorbing : float or callable, optional
         A limit above the start, at which paths are removed when they first touch it: a number, or a function of t.
     lower, upper : Wall, optional
@@ -66,6 +69,8 @@ def solve(
     breaks : sequence of float
         Times at which a coefficient jumps, or a pulse begins and ends.
         A pulse that lasts 1e-4 of the run or more is found without them.
+    periodic : (float, float), optional
+        The two ends of a domain that is a ring. What leaves by one comes in by the other.
 
     Returns
     -------
@@ -80,11 +85,15 @@ def solve(
         If the tolerance cannot be met within the limits on work.
     """
     settings = Settings(rtol, absorbing, absorbing is not None, lower, upper, grid, nodes, steps, since, floor, breaks)
+    settings = replace(settings, periodic=periodic)
     check_equation(equation)
     history = History(solver.solve(equation, _initial_distribution(initial), until, settings))
     if not history.diagnostics["tolerance_met"]:
         resolution = {name: value for name, value in (("nodes", nodes), ("steps", steps)) if value is not None}
-        warn(coarse_resolution_warning(resolution, rtol, _tail_uncertainty(history)), AccuracyWarning)
+        warn(
+            coarse_resolution_warning(resolution, history.diagnostics["tolerance"], _tail_uncertainty(history)),
+            AccuracyWarning,
+        )
     return history
 
 

@@ -1,246 +1,312 @@
-"""Error control: refine the grid and the steps until the goal is met.
+"""Error control: solve, judge the errors against the goal, and refine the grid and the mesh where they are too large.
 
-An error e, as a multiple of what is allowed, of a method of order p calls for (e / AIM)^(1/p) times the nodes or steps.
-A result that breaks an invariant errs by at least that much, whatever the estimates say.
+An error that is e times what is allowed, in a method of order n, calls for (e / AIM)^(1/n) times the panels or steps.
+A tolerance that the user sets is required. With none, a solve works hard for 1% and goes on while that is cheap.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
-from fpsolve.core import limits
-from fpsolve.core.errors import ToleranceError
-from fpsolve.core.quadrature import LARGEST, Array, floats
-from fpsolve.pde.clock import TIME_POINTS, Clock
-from fpsolve.pde.field import AnyGrid, Field
-from fpsolve.pde.goal import SWEEPING_FLOOR, Allowance, Goal
-from fpsolve.pde.grid import Grid
-from fpsolve.pde.mesh import TIME_ORDER, damped, equidistributed, needs_of
-from fpsolve.pde.passes import Start, solve_once
-from fpsolve.pde.stencils import ORDER
-from fpsolve.pde.stepper import Problem
-from fpsolve.pde.volumes import Volumes
+from fpsolve.core.passage.base import AIMED
+from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
+from fpsolve.pde import mesh as meshes
+from fpsolve.pde import work
+from fpsolve.pde.boundaries import END_NODES, OPEN
+from fpsolve.pde.clock import TIME_POINTS
+from fpsolve.pde.field import Field
+from fpsolve.pde.goal import SURVIVING_FLOOR, Goal, Scales
+from fpsolve.pde.operator import Problem
+from fpsolve.pde.panels import Panels
+from fpsolve.pde.passes import LOWER_DEGREE, Resolution, Start, Trial, solve_once
 
-AIM = 0.3
-"""Aim at this share of the tolerance in space and in time, so that one more pass is usually enough."""
-LEAST_GROWTH, MOST_GROWTH = 1.25, 3.0
-"""A smaller refinement is not worth a pass. A larger one rests on an estimate that is too large to be accurate."""
+AIM = 0.2
+"""Each of the three sources of error aims at this share of the tolerance, so that one more pass is usually enough."""
+
+MARCHING_ORDER = 4
+"""The order in time of the extrapolated answer."""
+
+MOST_PANEL_PARTS, MOST_MESH_PARTS = 2.0, 4.0
+"""A pass refines by no more than these factors. A larger one would rest on an estimate too large to be accurate."""
+
 MASKING = 100.0
-"""An error beyond this multiple of the tolerance inflates the other estimate too, which is ignored if it is smaller."""
-PATIENCE = 3
-"""Passes in which the error must at least halve; and before which no forecast of the work is believed."""
-FORECAST_DOUBT = 100.0
-"""A solve is given up early only if the work that is forecast exceeds what is left by this factor."""
-CREDIT = 1.5e8
-"""Work past the budget, for a solve that converges at its order and is forecast to finish within it.
+"""An error inflates the estimates of the others. One that is this many times smaller is left for the next pass."""
 
-A failure must come promptly, but an answer that is in sight is worth a longer wait.
-"""
+BY_NEED = 0.7
+"""This share of the steps goes where the solution changes fastest, and the rest evenly, in case that misleads."""
+
+PATIENCE = 4
+"""A solve is given up when its error has not halved in so many passes."""
+
 MOST_SAVED = 512
 """Beyond this many intervals, steps are taken without being saved."""
-MOST_VALUES = 2_000_000
-"""Or beyond this many saved values. A pass holds some 30 tables of that size, which is 500 MB."""
-CLIPPED = 1e-11
-"""No more mass than this may lie at an open end, however loose the goal is there."""
-SINGULAR_ERROR = 1e-7
-"""The relative error of the quadrature next to a singular end. It is alike on every grid, so no rival shows it."""
+
+SQUARING_STEP = 0.25
+"""Repeated squaring steps by this × √tolerance × the shortest interval that counts. Its error is then 1% of that."""
+
+RINGING = 1e-3
+"""A rough start may go on ringing with this share of the tolerance."""
+
+END_NODES_WATCHED = 5
+"""The mass at so many nodes next to an open end is about what would lie beyond it."""
+
 ABOVE_RIPPLE = 10.0
-"""Mass at an end is real if it is this many times its own error."""
+"""That mass is real if it is this many times its own error."""
 
 
 class NarrowGrid(Exception):
     """The density reaches an open end of the grid."""
 
 
-class Unmet(ToleranceError):
-    """A method has given up, having got as far as this tolerance."""
+@dataclass(frozen=True)
+class Demand:
+    """What a solve must reach.
 
-    def __init__(self, tolerance: float) -> None:
-        super().__init__(tolerance)
-        self.tolerance = tolerance
-
-
-class TooTight(ToleranceError):
-    """Every method has given up, but one of them can meet the tolerance `within_reach`."""
-
-    def __init__(self, message: str, within_reach: float = np.nan) -> None:
-        super().__init__(message)
-        self.within_reach = within_reach
-
-
-@dataclass
-class Budget:
-    """The work that is left. It is counted, not timed, so that every run gives one answer.
-
-    The unit is a node in a step with open ends: about an eighth of a microsecond.
+    Attributes
+    ----------
+    aim : float
+        The tolerance to refine towards.
+    required : float
+        The tolerance that is worth much work. It equals `aim` if the user has set that.
+    hold_grid, hold_mesh : bool
+        Whether the user has set the nodes, and the steps.
     """
 
-    left: float
-    STEP: ClassVar[float] = 50.0
-    """Python's own cost of a step."""
-    WALL: ClassVar[float] = 0.8
-    """What each wall adds to a node, by widening the band."""
-    VOLUME: ClassVar[tuple[float, float]] = (0.5, 5.0)
-    """A node of the answer, with its share of the other grids: if its rates are constant, and if they change."""
-    VALUE: ClassVar[float] = 2.0
-    """Judging a saved value."""
-
-    def cost(self, problem: Problem, effort: "Effort") -> float:
-        grid = effort.grid
-        if isinstance(grid, Grid):
-            marching = 2 * (self.STEP + grid.nodes * (1 + self.WALL * (2 - grid.ends.count("open"))))
-        else:
-            changing = bool(problem.dynamics.of_t or problem.frame.moves)
-            marching = 4 * (self.STEP + grid.nodes * self.VOLUME[changing] / 2)
-        return effort.steps * marching + self.VALUE * effort.saved_values
-
-
-@dataclass(frozen=True)
-class Effort:
-    """A resolution, and which parts of it the user has set."""
-
-    grid: AnyGrid
-    mesh: Array
-    substeps: int = 1
+    aim: float
+    required: float
     hold_grid: bool = False
     hold_mesh: bool = False
-
-    @classmethod
-    def of(cls, grid: AnyGrid, intervals: float, mesh: Callable[[float], Array], clock: Clock) -> "Effort":
-        """With about so many intervals, of which `mesh` places those that are saved."""
-        most = max(min(MOST_SAVED, MOST_VALUES // (2 * grid.nodes)), TIME_POINTS)
-        substeps = math.ceil(intervals / max(most, min(MOST_VALUES // (2 * grid.nodes), 2 * ORDER * clock.stretches)))
-        return cls(grid, mesh(intervals / substeps), substeps)
-
-    @property
-    def steps(self) -> int:
-        """Of the finest run."""
-        return 4 * self.substeps * (len(self.mesh) - 1)
-
-    @property
-    def saved_values(self) -> int:
-        return 2 * len(self.mesh) * self.grid.nodes
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """A solution, the tolerance that it meets, and its diagnostics."""
+
     field: Field
-    excess: float
-    """The estimated error over the allowed error, where it is largest."""
+    reached: float
+    nodes: int
     steps: int
-    band_solves: int
+    factorisations: int
+    mass_error: float
     negative_mass: float
 
 
-def converge(problem: Problem, start: Start, effort: Effort, goal: Goal, rtol: float, budget: Budget) -> Outcome:
-    """Solve to the goal, or as well as a resolution that is held allows. `rtol` bounds the breach of an invariant."""
-    band_solves, excesses, credit, growths = 0, [LARGEST], 0.0, [1.0]
-    while True:
-        if not effort.hold_mesh:
-            remainder = (rtol * SWEEPING_FLOOR) ** (1 / effort.substeps)
-            effort = replace(effort, mesh=damped(effort.mesh, problem, effort.grid, start(effort.grid), remainder))
-        held = effort.hold_grid or effort.hold_mesh
-        cost = budget.cost(problem, effort)
-        affordable = cost <= budget.left + credit or (held and band_solves == 0)
-        if not affordable or effort.saved_values > 2 * MOST_VALUES or effort.grid.cells > limits.NODES:
-            raise Unmet(min(excesses) * rtol)
-        budget.left -= cost
-        solution, in_space, in_time = solve_once(problem, start, effort.grid, effort.mesh, effort.substeps)
-        band_solves += 2 * effort.steps
-        allowed = goal(solution)
-        negative, broken = _broken_invariants(solution, allowed.binding)
-        space, time = max(_excesses(in_space, allowed)), max(by_kind := _excesses(in_time, allowed))
-        # Finite volumes that are far too coarse smear the density to the ends, and that says nothing of its reach.
-        smeared = isinstance(effort.grid, Volumes) and space > MASKING and not held
-        clipped = 0.0 if smeared else _clipped_mass(solution, in_space, allowed)
-        if space + time <= 1 < broken / rtol:  # The estimates see nothing, so neither can be cleared.
-            space = time = broken / rtol
-        wanted = space * (not effort.hold_grid), time * (not effort.hold_mesh)
-        if space + time <= 1 or max(wanted) <= 1 / 2:
-            error = np.abs(in_space.failed) + np.abs(in_time.failed) + clipped + broken * (broken > rtol)
-            if isinstance(effort.grid, Volumes) and any(effort.grid.singular):
-                error += SINGULAR_ERROR * np.minimum(np.abs(solution.failed), np.abs(solution.safe))
-            excess = max(space + time, broken / rtol)
-            return Outcome(replace(solution, error=error), excess, effort.steps, band_solves, negative)
-        excesses.append(space + time)
-        orders = ORDER if isinstance(effort.grid, Grid) else TIME_ORDER, TIME_ORDER
-        forecast = cost * np.prod(np.maximum(wanted, 1) ** (1 / floats(orders)))
-        converging = excesses[-1] < max(excesses[-2] / max(growths) ** (TIME_ORDER - 1), 2) and max(growths) > 1
-        credit = CREDIT * (converging and forecast < budget.left + CREDIT)
-        stalled = len(excesses) > 2 * PATIENCE and min(excesses[-PATIENCE:]) > min(excesses[:-PATIENCE]) / 2
-        if stalled or (len(excesses) > PATIENCE + 1 and forecast > FORECAST_DOUBT * max(budget.left, credit)):
-            raise Unmet(min(excesses) * rtol)
-        growths = [_growth(own, other, order) for own, other, order in zip(wanted, wanted[::-1], orders, strict=True)]
-        needs = needs_of(solution, in_time, allowed, flow_leads=by_kind[-1] >= time) if growths[1] > 1 else None
-        effort = _refined(effort, problem.frame.clock, growths, needs)
-        del solution, in_space, in_time, allowed  # The next pass needs the memory.
+@dataclass(frozen=True)
+class Verdict:
+    """The tolerance that a trial meets, in all and by source.
+
+    Attributes
+    ----------
+    reached : float
+        In all.
+    by_panel : (panel,) array
+        By the error in space within each panel.
+    carried : float
+        By the error in space at the edges and in the flow, which comes from the grid as a whole.
+    by_interval : (interval,) array
+        By the error of interpolation in each interval of the mesh.
+    marching : float
+        By the error of the steps.
+    """
+
+    reached: float
+    by_panel: Array
+    carried: float
+    by_interval: Array
+    marching: float
 
 
-def _growth(error: float, other: float, order: int) -> float:
-    """How much finer to go, for an error and the other one, both as multiples of the tolerance."""
-    if error <= 1 / 2 or other > MASKING * max(error, 1):
-        return 1.0
-    return float(np.clip((error / AIM) ** (1 / order), LEAST_GROWTH, MOST_GROWTH))
+def converge(
+    problem: Problem, start: Start, first: Resolution, goal: Goal, demand: Demand, budget: work.Budget
+) -> Outcome | None:
+    """Refine until the aim is met or the work runs out, and return the best solution. It is None if none was afforded."""
+    resolution: Resolution | None = _planned(problem, start, first, demand)
+    is_held = demand.hold_grid or demand.hold_mesh
+    if not (is_held or _affordable(problem, resolution, budget, work.MOST)):
+        return None
+    best, history = None, []
+    while resolution is not None:
+        budget.spent += _work(problem, resolution)
+        # A run that is far from resolved may overflow. Its errors say so.
+        with np.errstate(over="ignore", invalid="ignore"):
+            trial = solve_once(problem, start, resolution)
+            scales = goal(trial)
+            verdict = _judged(trial, scales)
+            outcome = _outcome(trial, scales, verdict, demand)
+        del trial, scales  # The next pass needs the memory.
+        best = outcome if best is None or outcome.reached < best.reached else best
+        history.append(best.reached)
+        has_stalled = len(history) > PATIENCE and history[-1] > history[-1 - PATIENCE] / 2
+        resolution = None if has_stalled else _next(problem, start, resolution, verdict, best, demand, budget)
+    return best
 
 
-def _refined(effort: Effort, clock: Clock, growths: list[float], needs: Array | None) -> Effort:
-    grid = effort.grid.with_cells(effort.grid.cells * growths[0])
-    if effort.hold_mesh or (needs is None and effort.saved_values * growths[0] <= MOST_VALUES):
-        return replace(effort, grid=grid)
-    mesh = partial(equidistributed, clock, effort.mesh, np.ones(len(effort.mesh) - 1) if needs is None else needs)
-    return replace(Effort.of(grid, effort.steps / 4 * growths[1], mesh, clock), hold_grid=effort.hold_grid)
+def _next(
+    problem: Problem,
+    start: Start,
+    last: Resolution,
+    verdict: Verdict,
+    best: Outcome,
+    demand: Demand,
+    budget: work.Budget,
+) -> Resolution | None:
+    """Return the resolution for the tightest tolerance that is not yet met and is worth its work, or None."""
+    for tolerance in sorted({demand.aim, float(np.clip(AIMED, demand.aim, demand.required)), demand.required}):
+        if best.reached <= tolerance:
+            break
+        finer = _refined(problem, last, verdict, tolerance, demand)
+        if finer is None:
+            break
+        finer = _planned(problem, start, finer, demand)
+        if _affordable(problem, finer, budget, work.MOST if tolerance == demand.required else work.CHEAP):
+            return finer
+    return None
 
 
-def _excesses(error: Field, allowed: Allowance) -> list[float]:
-    """The largest error over what is allowed: of the upper tail, the lower tail and the flow."""
-    judged = np.ix_(allowed.binding, _judged_nodes(error.grid))
-    pairs = (
-        (error.above if error.grid.ends[1] == "driven" else error.failed, allowed.failed),
-        (error.safe, allowed.safe),
-        (error.flow, allowed.flow),
+def _work(problem: Problem, resolution: Resolution) -> float:
+    return work.of_pass(resolution, problem.frame.clock.stretches, problem.steady)
+
+
+def _affordable(problem: Problem, resolution: Resolution, budget: work.Budget, most: float) -> bool:
+    return budget.allows(resolution, _work(problem, resolution), most)
+
+
+def _planned(problem: Problem, start: Start, resolution: Resolution, demand: Demand) -> Resolution:
+    """Choose between repeated squaring and single steps, and fit the resolution to the choice."""
+    grid, mesh, clock = resolution.grid, resolution.mesh, problem.frame.clock
+    if demand.hold_mesh:
+        return resolution
+    if problem.steady and work.of_squaring(grid.nodes, clock.stretches) <= work.MOST_SQUARING:
+        # An interval counts in proportion to its time, since the error of the steps adds up from the start.
+        times = clock.time(mesh)
+        shortest = (np.diff(times) * np.sqrt(clock.until / times[1:])).min()
+        return Resolution(grid, mesh, longest_step=SQUARING_STEP * math.sqrt(demand.aim) * shortest)
+    remainder = (RINGING * demand.aim) ** (1 / resolution.substeps)
+    return Resolution(grid, meshes.damped(mesh, problem, grid, start(grid), remainder), resolution.substeps)
+
+
+def _judged(trial: Trial, scales: Scales) -> Verdict:
+    grid = trial.grid
+    judged = _judged_nodes(grid)
+    tails, flows = {}, {}
+    for source, errors in trial.errors.items():
+        tails[source] = errors.tail / scales.tail * judged
+        flows[source] = errors.flow / scales.flow * judged
+
+    def largest(ratios: Array, axis: int | None = None) -> Array:
+        return floats(np.nan_to_num(ratios.max(axis=axis), nan=LARGEST, posinf=LARGEST))
+
+    reached = max(largest(sum(tails.values())), largest(sum(flows.values())), trial.mass_error)
+    in_space = grid.by_panel(np.maximum(largest(tails["space"], 0), largest(flows["space"], 0)))
+    by_time = np.maximum(largest(tails["interpolation"], 1), largest(flows["interpolation"], 1))
+    marching = max(largest(tails["marching"]), largest(flows["marching"])) if "marching" in tails else 0.0
+    return Verdict(
+        float(reached),
+        by_panel=in_space.max(axis=1),
+        carried=float(in_space[:, list(END_NODES)].max()),
+        by_interval=np.maximum(by_time[1::2], by_time[2::2]),
+        marching=float(marching),
     )
-    with np.errstate(over="ignore", invalid="ignore"):
-        worst = [np.abs(found[judged] / bound[judged]).max() for found, bound in pairs]
-    return [float(value) if value < LARGEST else LARGEST for value in worst]
 
 
-def _judged_nodes(grid: AnyGrid) -> Array:
-    """No polynomial follows a power of the distance, so errors in the tiny panel at a singular end are only told."""
-    judged = np.ones(grid.nodes, dtype=bool)
-    if isinstance(grid, Volumes):
-        for singular, from_end in zip(grid.singular, (judged, judged[::-1]), strict=True):
-            from_end[1 : grid.per_panel] = not singular
+def _judged_nodes(grid: Panels) -> Array:
+    """Mark the nodes whose errors count. Those within the panel at a singular end are only reported."""
+    judged = np.ones(len(grid.points), dtype=bool)
+    for is_singular, node in zip(grid.singular, END_NODES, strict=True):
+        grid.by_panel(judged)[node, 1:-1] = not is_singular
     return judged
 
 
-def _broken_invariants(solution: Field, binding: Array) -> tuple[float, float]:
-    """The negative mass; and the most of that, the mass that is lost, and the mass that comes back through a wall."""
-    if solution.grid.ends[1] == "driven":  # It is no probability: `barrier` checks the sum of which it is a part.
-        return 0.0, 0.0
-    states = solution.states
-    negative = float(np.maximum(-states.q[binding], 0).sum(axis=1).max())
-    breaches = negative, solution.mass_error, fall(states.removed[binding]), fall(states.escaped[binding])
-    return negative, float(np.nan_to_num(np.max(breaches), nan=LARGEST))
+def _refined(
+    problem: Problem, last: Resolution, verdict: Verdict, tolerance: float, demand: Demand
+) -> Resolution | None:
+    """Return the resolution that should meet a tolerance, or None if nothing that may be refined needs it."""
+    allowed = AIM * tolerance
+    in_space = verdict.by_panel.max() / allowed
+    in_time = max(verdict.by_interval.max(), verdict.marching) / allowed
+    refine_grid = not demand.hold_grid and in_space > 1 and (in_space * MASKING > in_time or demand.hold_mesh)
+    refine_mesh = not demand.hold_mesh and in_time > 1 and (in_time * MASKING > in_space or demand.hold_grid)
+    if not (refine_grid or refine_mesh):
+        return None
+    grid = last.grid
+    if refine_grid:
+        # At the edges the error is of about twice the order that it has between them.
+        local = (verdict.by_panel / allowed) ** (1 / (LOWER_DEGREE + 1))
+        everywhere = (verdict.carried / allowed) ** (1 / (2 * LOWER_DEGREE))
+        grid = grid.refined(np.clip(np.maximum(local, everywhere), 1.0, MOST_PANEL_PARTS))
+    if not refine_mesh:
+        return replace(last, grid=grid)
+
+    need = (verdict.by_interval / allowed) ** (1 / TIME_POINTS)
+    growth = np.clip((verdict.marching / allowed) ** (1 / MARCHING_ORDER), 1.0, MOST_MESH_PARTS)
+    if verdict.marching > allowed:
+        steps = last.substeps * growth * len(need) * _shares_of_steps(need, np.diff(last.mesh))
+    else:
+        steps = np.full(len(need), float(last.substeps))
+    parts = np.maximum(steps, np.minimum(need, MOST_MESH_PARTS))
+    if last.longest_step is not None:
+        return Resolution(grid, meshes.refined(problem.frame.clock, last.mesh, parts))
+    most_saved = max(min(MOST_SAVED, work.MOST_VALUES // (2 * len(grid.points))), np.minimum(need, parts).sum())
+    substeps = math.ceil(parts.sum() / most_saved)
+    saved_parts = np.maximum(parts / substeps, np.minimum(need, MOST_MESH_PARTS))
+    return Resolution(grid, meshes.refined(problem.frame.clock, last.mesh, saved_parts), substeps)
 
 
-def fall(values: Array) -> float:
-    """The most by which some probabilities that should only rise ever fall, or leave the range from 0 to 1."""
-    return float((np.maximum.accumulate(values.clip(0)) - values).max() + max(values.max() - 1, 0))
+def _shares_of_steps(need: Array, lengths: Array) -> Array:
+    """Return the share of the steps for each interval, from its need of saved states and its length in s.
+
+    Before the goal binds there is no such need. The steps there hand their error on, so they are as short as the first
+    that bind.
+    """
+    density = need / lengths
+    first_binding = int(np.argmax(need > 0))
+    density[:first_binding] = density[first_binding]
+    wanted = density * lengths + TINY
+    return floats(BY_NEED * wanted / wanted.sum() + (1 - BY_NEED) * lengths / lengths.sum())
 
 
-def _clipped_mass(solution: Field, in_space: Field, allowed: Allowance) -> float:
-    """A bound on the mass that an open upper end cuts off. Raises if either open end cuts too much."""
-    clipped, edges = 0.0, (slice(0, ORDER), slice(-ORDER, None))
-    for end, edge, bound in zip(solution.grid.ends, edges, (allowed.safe, allowed.failed), strict=True):
-        if end != "open":
+def _outcome(trial: Trial, scales: Scales, verdict: Verdict, demand: Demand) -> Outcome:
+    errors = trial.errors.values()
+    error = sum(source.tail for source in errors) + _cut_off(trial, scales, demand)
+    if trial.mass_error > demand.aim:
+        error += trial.mass_error
+    width = trial.frame.at(trial.mesh)[1]
+    field = Field(
+        trial.grid,
+        trial.frame,
+        trial.mesh,
+        trial.states,
+        scaled_flow=trial.flow_in_frame * width**2,
+        error=floats(error),
+        flow_error=floats(sum(source.flow for source in errors)),
+    )
+    binding = np.isfinite(scales.tail).any(axis=1)
+    negative = np.maximum(-trial.states.q[binding], 0.0) @ (trial.grid.weights * _judged_nodes(trial.grid))
+    runs = trial.runs
+    return Outcome(
+        field, verdict.reached, trial.grid.nodes, runs.steps, runs.factorisations, trial.mass_error, negative.max()
+    )
+
+
+def _cut_off(trial: Trial, scales: Scales, demand: Demand) -> Array | float:
+    """Return the error that the open ends make in each tail, shaped (time, node). Raise if it is too large.
+
+    An end changes the tail on its own side by the mass that would pass it, and the other tail by that share.
+    """
+    grid, tails = trial.grid, trial.tails
+    watched = slice(None, END_NODES_WATCHED), slice(-END_NODES_WATCHED, None)
+    sides = (tails.safe, tails.failed), (tails.failed, tails.safe)
+    error: Array | float = 0.0
+    for boundary, node, nodes, (near_tail, far_tail) in zip(grid.ends, END_NODES, watched, sides, strict=True):
+        if boundary != OPEN:
             continue
-        mass = solution.states.q[:, edge].sum(axis=1)
-        real = mass > ABOVE_RIPPLE * np.abs(in_space.states.q[:, edge]).sum(axis=1)
-        if (real & allowed.binding & (mass > np.minimum(bound[:, edge].min(axis=1), CLIPPED))).any():
+        mass = trial.states.q[:, nodes] @ grid.weights[nodes]
+        ripple = np.abs(trial.runs.in_space.q[:, nodes]) @ grid.weights[nodes]
+        binding = np.isfinite(scales.tail).any(axis=1)
+        allowed = AIM * demand.aim * np.minimum(scales.tail[:, node], SURVIVING_FLOOR)
+        if (binding & (mass > allowed) & (mass > ABOVE_RIPPLE * ripple)).any():
             raise NarrowGrid
-        clipped = float(np.abs(mass[allowed.binding]).max()) if edge.start else 0.0
-    return clipped
+        so_far = np.maximum.accumulate(np.abs(mass) * binding)[:, None]
+        error = error + so_far * np.where(near_tail < far_tail, 1.0, np.abs(far_tail))
+    return error

@@ -4,7 +4,7 @@ With x = x(z), Itô's rule gives the diffusion β / x′² and the drift α / x�
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,19 @@ class Dynamics:
     """Those that depend on t."""
     uniform: bool = False
     """Whether the drift and the diffusion are known to be the same at every z."""
+
+    @property
+    def changes_in_time(self) -> bool:
+        """Whether the coefficients may depend on t. A model that brings a guide does not say."""
+        return bool(self.of_t) or self.guide is not None
+
+    def around(self, low: float, high: float) -> "Dynamics":
+        """Return the equation on a ring, with its coefficients between two values of z repeated on both sides."""
+
+        def wrapped(function: Callable[[Array, Array], Any]) -> Callable[[Array, Array], Any]:
+            return lambda z, t: function(low + (z - low) % (high - low), t)
+
+        return replace(self, coefficients=wrapped(self.coefficients), rate=self.rate and wrapped(self.rate))
 
     def checked(self, z: Array, t: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):

@@ -15,20 +15,22 @@ from fpsolve.core.distributions import (
     is_random,
     median,
 )
-from fpsolve.core.errors import InputError
-from fpsolve.core.passage.base import SAME_TIME, PassageTime
+from fpsolve.core.errors import AccuracyWarning, InputError, warn
+from fpsolve.core.passage.base import ALARM, NOTICEABLE, SAME_TIME, PassageTime
 from fpsolve.core.passage.public import Passage
 from fpsolve.core.quadrature import NEARLY, Array, Values, floats, gauss_panels, numbers
 from fpsolve.core.roots import root
+from fpsolve.pde.boundaries import OPEN, PERIODIC
+from fpsolve.pde.breaks import clock_along
 from fpsolve.pde.exceedance import Absorbed, AtLimit, AtRandomLimit, Exits, exits
 from fpsolve.pde.frame import Frame, level_frame
 from fpsolve.pde.settings import Level, place, require_number
-from fpsolve.pde.solver import Solution
-from fpsolve.pde.survey import clock_along
+from fpsolve.pde.solution import Solution
 
 POINTS_AT_ONCE, TIMES_AT_ONCE = 512, 16
-"""Of a density, and of moments, so that the stencils fit in memory."""
-GAUSS_POINTS = 5
+"""So many values of a density, and times of its moments, are found at once, so that the stencils fit in memory."""
+GAUSS_POINTS = 8
+"""These integrate a panel's polynomial exactly, times the square of the distance."""
 FEWEST = 1e-6
 """With a smaller share remaining, moments and quantiles are lost in the error."""
 RUN_AWAY = 1e-9
@@ -68,17 +70,19 @@ class DensityHistory:
         Returns
         -------
         float or ndarray
-            Per unit of x.
+            Per unit of x. It is never negative: a value that is lost in its error may be given as 0.
         """
         x, t = np.broadcast_arrays(numbers(x, "x"), self._times(t))
         solution = self._solution
-        z, density = self._level(x.ravel()), np.empty(x.size)
+        z = self._wrapped(self._level(x.ravel()))
+        self._warn_if_uncertain(z, t.ravel())
+        density = np.empty(x.size)
         for first in range(0, x.size, POINTS_AT_ONCE):
             part = slice(first, first + POINTS_AT_ONCE)
             density[part] = self._density_in_z(z[part, None], t.ravel()[part])[:, 0]
         with np.errstate(over="ignore"):
             slope = solution.coordinate.x_and_slope(np.where(density != 0, z, 0.0))[1]
-        return (density / slope).reshape(x.shape)[()]
+        return (np.maximum(density, 0.0) / slope).reshape(x.shape)[()]
 
     def exceedance(self, limit: Level | Quantiles | RandomVariable, t: ArrayLike) -> Values:
         """The probability Q(t) of lying beyond a limit, or of having been removed.
@@ -171,9 +175,11 @@ class DensityHistory:
     def _is_absorbing_limit(self, given: Any, own: Frame) -> bool:
         if is_distribution(given):
             return False
-        times = self._solution.free.times
         if not callable(given):
             return bool(given == self._solution.absorbing_limit and not own.moves)
+        # A limit that closes on a wall is stopped once nothing is left between them.
+        free = self._solution.free
+        times = free.times[free.above[:, 0] > FEWEST]
         z = self._solution.coordinate.z(place(given, times))
         return bool(np.abs(z - own.centre(times)).max() <= np.sqrt(NEARLY) * np.abs(z).max())
 
@@ -239,7 +245,29 @@ class DensityHistory:
         along = root(excess, 0.0, 1.0, np.arange(len(times)))
         z = low[:, 0] + (high - low)[:, 0] * np.where(np.isnan(along), share > 1 / 2, along)
         known = (z <= self._solution.coordinate.trusted) & (remaining > FEWEST)
+        self._warn_if_uncertain(z[known], times[known])
         return np.where(known, self._solution.coordinate.x(z), np.nan).reshape(t.shape)[()]
+
+    def _warn_if_uncertain(self, z: Array, times: Array) -> None:
+        """Warn of a place and a time, each shaped (point,), that the grid or the mesh does not resolve."""
+        solution = self._solution
+        errors = solution.free.read(z[:, None], times).error[:, 0]
+        if (errors > max(NOTICEABLE, ALARM[0] * solution.diagnostics["tolerance"])).any():
+            worst = errors.argmax()
+            warn(
+                f"the density at time {times[worst]:g} is not resolved: the probability below "
+                f"x = {float(solution.coordinate.x(z[worst])):.4g} is uncertain by {errors[worst]:.2g}. Solve again "
+                "with `since` at or before that time, which in a case is a time in report.at",
+                AccuracyWarning,
+            )
+
+    def _wrapped(self, z: Array) -> Array:
+        """Bring places on a ring back between its ends."""
+        free = self._solution.free
+        if free.grid.ends[0] != PERIODIC:
+            return z
+        (low,), (period,) = free.frame.at(floats(0.0))
+        return floats(low + (z - low) % period)
 
     def _times(self, t: ArrayLike) -> Array:
         times = numbers(t, "a time")
@@ -269,6 +297,8 @@ class DensityHistory:
         ends = solution.free.frame.nodes(solution.free.frame.clock.at(times), solution.free.grid.points[[0, -1]])
         if solution.limit is not None:
             ends = np.minimum(ends, solution.limit.centre(times)[:, None])
+        if solution.lower_barrier is not None:
+            ends = np.maximum(ends, solution.lower_barrier.centre(times)[:, None])
         return ends[:, :1], ends[:, 1:]
 
     def _density_in_z(self, z: Array, times: Array) -> Array:
@@ -278,18 +308,20 @@ class DensityHistory:
             density = density - solution.returned.read(z, times).density
         if solution.limit is not None:
             density = np.where(z < solution.limit.centre(times)[:, None], density, 0.0)
+        if solution.lower_barrier is not None:
+            density = np.where(z > solution.lower_barrier.centre(times)[:, None], density, 0.0)
         return density
 
     def _tails(self, z: Array, times: Array) -> tuple[Array, Array]:
         """What remains below and above z."""
         solution = self._solution
-        levels = np.hstack([z, self._range(times)[1]])
+        levels = np.hstack([z, *self._range(times)])
         reading = solution.free.read(levels, times)
         below, above = reading.below, reading.above
         if solution.returned is not None:
             returned = solution.returned.read(levels, times)
             below, above = below - returned.below, above - returned.above
-        return below[:, :-1], above[:, :-1] - above[:, -1:]
+        return below[:, :-2] - below[:, -2:-1], above[:, :-2] - above[:, -1:]
 
     def _quadrature(self, times: Array) -> tuple[Array, Array]:
         """Points in z and the probability that each stands for."""
@@ -334,10 +366,12 @@ def snapshots(history: DensityHistory, times: Array) -> Snapshots:
     low, high = history._range(times)
     high = np.minimum(high, solution.coordinate.trusted)
     keep = (high > low)[:, 0]
-    points = solution.free.grid.points
+    points = solution.free.grid.drawn_points
+    if solution.free.grid.ends == (OPEN, OPEN) and solution.free.frame.moves:
+        points = np.linspace(points[0], points[-1], len(points))  # The trapezoid rule is then all but exact.
     z = (low + (high - low) * (points - points[0]) / np.ptp(points))[keep]
     x, slope = solution.coordinate.x_and_slope(z)
-    density = history._density_in_z(z, times[keep]) / slope if keep.any() else x
+    density = np.maximum(history._density_in_z(z, times[keep]), 0.0) / slope if keep.any() else x
     return Snapshots(times[keep], x, density)
 
 

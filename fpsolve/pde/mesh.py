@@ -1,130 +1,94 @@
-"""Where to put the steps. Meshes are on the frame's clock, and are even in some measure of need."""
+"""Where to put the saved times and the steps. A mesh holds values of the frame's clock s, with each break among them."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from fpsolve.core.passage.base import SAME_TIME
-from fpsolve.core.quadrature import TINY, Array, floats, subdivide
+from fpsolve.core.quadrature import Array, floats, subdivide
 from fpsolve.pde.clock import Clock
-from fpsolve.pde.field import AnyGrid, Field
-from fpsolve.pde.goal import Allowance, TailGoal
-from fpsolve.pde.stencils import ORDER
-from fpsolve.pde.stepper import Problem
+from fpsolve.pde.operator import Problem
+from fpsolve.pde.panels import Panels
 
-TIME_ORDER = 4
-"""Of the extrapolated answer."""
-BY_NEED, BY_CLOCK, BY_HABIT = 0.8, 0.15, 0.05
-"""The shares of the steps that go by need, evenly, and as in the last mesh. The others guard against a wrong need."""
 GRADING = 0.25
-"""A step may be longer than its neighbour by this share, so that interpolation in time stays sound."""
+"""An interval may be longer than its neighbour by this share, so that interpolation in time stays sound."""
+
 SAMPLES = 8
-"""Of the wanted step, in each interval of the last mesh."""
+"""The wanted length of an interval is sampled so often in each interval of the last mesh."""
 
-ROUGH = 1e-3
-"""A start is rough if its differences of the scheme's order exceed this share of its peak."""
-OCCUPIED = 1e-9
-"""Nodes with more than this share of the peak set how fast it relaxes."""
-FIRST_STEP = 0.15
-"""The first step, in units of that time."""
-
-REMOVAL_SAMPLES = 256
-REMOVAL_SCORES = floats([-5.0, 0.0])
-"""The exposure is followed at the frame's centre and in its lower tail, which is the last to survive."""
-SPENT = 12.0
-"""Past this exposure the survivors are under 1e-5, and further exposure counts for less and less."""
-LONG_SPENT = 100.0
-"""Past this one, nor does the rise of the rate."""
-BASE_NEED = 8.0
-"""The need that is spread evenly, in the same units: a factor of e in the rate, or in the survivors."""
-NEED_PER_STEP, REMOVAL_ORDER = 0.33, 6
-"""At a tolerance of 1e-6, and the root of the tolerance with which that goes. They only save passes."""
-USUAL_TOLERANCE = 1e-6
+SAMPLES_IN_STRETCH = 64
+"""A first mesh follows the logarithm of the time through this many samples in each stretch."""
 
 
 def even_mesh(clock: Clock, intervals: float) -> Array:
     return clock.mesh(clock.marks, clock.marks, intervals)
 
 
-def equidistributed(clock: Clock, mesh: Array, needs: Array, intervals: float) -> Array:
-    """A new mesh that gives each interval of the last about its share of `needs`."""
-    spans, middles = np.diff(mesh), (mesh[:-1] + mesh[1:]) / 2
-    shares = BY_NEED * needs / needs.sum() + BY_CLOCK * spans / spans.sum() + BY_HABIT / len(spans)
-    step = spans / (intervals * shares)
-    from_before = np.minimum.accumulate(step - GRADING * middles) + GRADING * middles
-    from_after = np.minimum.accumulate((step + GRADING * middles)[::-1])[::-1] - GRADING * middles
-    step = np.maximum(np.minimum(from_before, from_after), step.min())
-    fine = subdivide(mesh, SAMPLES)
-    counts = np.diff(fine) / np.interp((fine[:-1] + fine[1:]) / 2, middles, step)
-    return clock.mesh(fine, np.cumulative_sum(counts, include_initial=True), intervals)
+def logarithmic_mesh(clock: Clock, scales: Array, per_factor_e: float) -> Array:
+    """Return a mesh for a density that spreads across its grid, and so changes ever more slowly after each break.
 
-
-def needs_of(solution: Field, in_time: Field, allowed: Allowance, flow_leads: bool) -> Array:
-    """The share of the steps that each pair of saved intervals should get.
-
-    A probability that bends by a share r of itself in one step gets a relative error like r², unless it is straight
-    in t. An error in f arises where it shows, so if that is the largest it is used directly.
+    Parameters
+    ----------
+    clock : Clock
+        The stretches.
+    scales : (stretch,) array
+        The time from the start of each stretch until which the mesh is even in s. After it, it is even in ln t.
+    per_factor_e : float
+        The number of intervals in which the time then grows by a factor of e.
     """
-    spans, times = np.diff(solution.mesh[::2]), solution.times
-    needs = []
-    with np.errstate(all="ignore"):
-        along = ((times[1::2] - times[:-2:2]) / np.diff(times[::2]))[:, None]
-        for values, bound in ((solution.failed, allowed.failed), (solution.below, allowed.safe)):
-            before, middle, after = values[:-2:2], values[1::2], values[2::2]
-            bend = np.minimum(np.abs((before + after) / 2 - middle), np.abs(before + along * (after - before) - middle))
-            size = np.maximum.reduce([np.abs(before), np.abs(middle), np.abs(after)])
-            errors = bend**2 / size / np.maximum.reduce([bound[:-2:2], bound[1::2], bound[2::2]])
-            needs.append(np.nan_to_num(errors, posinf=0.0).max(axis=1) ** (1 / TIME_ORDER))
-        in_flow = np.nan_to_num(np.abs(in_time.flow / allowed.flow), posinf=0.0).max(axis=1) * allowed.binding
-    need = np.maximum(*needs) + TINY
-    # Before the goal binds, steps matter only through the error that they hand on.
-    early = ~allowed.binding[2::2]
-    need[early] = np.minimum(need[early], (need / spans)[~early].max() * spans[early])
-    need /= need.sum()
-    if flow_leads and in_flow.any():
-        local = np.maximum(in_flow[1::2], in_flow[2::2]) ** (1 / TIME_ORDER)
-        need += local / local.sum()
-    return floats(need)
+    extents = np.arcsinh(np.sqrt(np.diff(clock.edges) / scales))
+    along = np.outer(extents, np.linspace(0, 1, SAMPLES_IN_STRETCH, endpoint=False))
+    s = np.append(clock.marks[:-1, None] + np.sqrt(scales)[:, None] * np.sinh(along), clock.marks[-1])
+    progress = np.append(along + np.cumulative_sum(extents[:-1], include_initial=True)[:, None], extents.sum())
+    return clock.mesh(s, progress, 2 * per_factor_e * progress[-1])
 
 
-def following_removal(problem: Problem, goal: TailGoal, most: int) -> Array:
-    """A first mesh in which a step covers a fixed gain in the logarithm of the rate, and in the exposure H."""
-    frame, clock = problem.frame, problem.frame.clock
-    s = even_mesh(clock, REMOVAL_SAMPLES)
-    times = clock.time(s)
-    rates = problem.dynamics.checked_rate(frame.nodes(s, REMOVAL_SCORES), np.maximum(times, times[1] / 2)[:, None]).T
-    exposure = cumulative_trapezoid(rates, times, initial=0)
-    by_rate = np.abs(np.diff(np.log(rates * clock.until + goal.floor))) / (1 + exposure[:, :-1] / LONG_SPENT)
-    by_exposure = np.diff(SPENT * np.arctan(exposure / SPENT))
-    needs = (by_rate + by_exposure).max(axis=0) + BASE_NEED / (len(s) - 1)
-    intervals = needs.sum() / (NEED_PER_STEP * (goal.rtol / USUAL_TOLERANCE) ** (1 / REMOVAL_ORDER))
-    return equidistributed(clock, s, needs, min(intervals, most))
-
-
-def damped(mesh: Array, problem: Problem, grid: AnyGrid, q: Array, remainder: float) -> Array:
-    """The mesh with its intervals cut short enough that no more than a `remainder` of a rough q rings.
-
-    Crank-Nicolson damps a mode only while the step is near the mode's own time. Steps that grow r-fold, from the
-    grid's diffusion time on, pass through all of them and leave exp(−π² / 2 ln r) of each.
-    """
-    frame, clock, peak = problem.frame, problem.frame.clock, np.abs(q).max()
-    width = frame.at(mesh[:1])[1]
-    if np.abs(np.diff(q, ORDER)).max() <= ROUGH * peak or not width > 0:
-        return mesh
-    occupied = np.flatnonzero(np.abs(q) > OCCUPIED * peak).clip(0, grid.cells - 1) + 1 / 2
-    p, cells = grid.place(occupied)
+def refined(clock: Clock, mesh: Array, parts: Array) -> Array:
+    """Return a smoothly graded mesh with at least about so many `parts`, shaped (interval,), in each of the last's."""
     middles = (mesh[:-1] + mesh[1:]) / 2
-    diffusion = problem.dynamics.checked(frame.nodes(middles, p), clock.time(middles)[:, None])[1]
-    # The age is in units of the grid's diffusion time, and stands still while there is no noise.
-    ages = np.cumulative_sum(
-        (diffusion / (width * cells) ** 2).max(axis=1) * np.diff(clock.time(mesh)), include_initial=True
-    )
-    log_ratio = np.pi**2 / 2 / -np.log(remainder)
-    logs = np.log(ages + FIRST_STEP / log_ratio)
-    parts = np.maximum(np.ceil(np.diff(logs) / log_ratio - SAME_TIME), 1).astype(int)
-    if parts.max() == 1:
+    lengths = np.diff(mesh) / parts
+    from_before = np.minimum.accumulate(lengths - GRADING * middles) + GRADING * middles
+    from_after = np.minimum.accumulate((lengths + GRADING * middles)[::-1])[::-1] - GRADING * middles
+    graded = np.maximum(np.minimum(from_before, from_after), lengths.min())
+    samples = subdivide(mesh, SAMPLES)
+    counts = np.diff(samples) / np.interp((samples[:-1] + samples[1:]) / 2, middles, graded)
+    return clock.mesh(samples, np.cumulative_sum(counts, include_initial=True), counts.sum())
+
+
+def damped(mesh: Array, problem: Problem, grid: Panels, masses: Array, remainder: float) -> Array:
+    """Cut the intervals of a mesh short enough that no more than a `remainder` of a rough start goes on ringing.
+
+    Crank-Nicolson damps a mode only while the step is near the mode's own time. Steps that grow r-fold, from the grid's
+    diffusion time on, pass through all of them and leave exp(−π² / 2 ln r) of each.
+
+    Parameters
+    ----------
+    mesh : (interval + 1,) array
+        The steps of the coarsest march.
+    problem, grid
+        The equation and its nodes.
+    masses : (node,) array
+        The table of the start's masses.
+    remainder : float
+        The probability that may be left in the modes that ring.
+    """
+    frame, clock = problem.frame, problem.frame.clock
+    width = frame.at(mesh[:1])[1]
+    roughness = np.abs(grid.by_panel(masses) @ grid.rule.legendre)
+    rough = roughness > remainder
+    if not (rough.any() and width > 0):
         return mesh
-    own = np.repeat(np.arange(len(parts)), parts)
-    shares = (np.arange(len(own)) - np.repeat(np.cumsum(parts) - parts, parts)) / parts[own]
-    rises, times = np.maximum(np.diff(logs), SAME_TIME)[own], clock.time(mesh)
-    cut = clock.at(times[own] + np.diff(times)[own] * np.expm1(shares * rises) / np.expm1(rises))
-    return np.append(np.where(shares == 0, mesh[own], cut), mesh[-1])
+    centres = (grid.edges[:-1] + grid.widths / 2)[rough]
+    closest_nodes = width * grid.widths[rough] * grid.rule.nodes[1]
+    middles = (mesh[:-1] + mesh[1:]) / 2
+    diffusion = problem.dynamics.checked(frame.nodes(middles, centres), clock.time(middles)[:, None])[1]
+    times = clock.time(mesh)
+    # The age is in units of the grid's diffusion time, and stands still while there is no noise.
+    ages = np.cumulative_sum((diffusion / closest_nodes**2).max(axis=1) * np.diff(times), include_initial=True)
+    log_ratio = min(np.pi**2 / 2 / np.log(roughness.max() / remainder), 1.0)
+    rises = np.diff(np.log(ages + 1 / log_ratio))
+    parts = np.maximum(np.ceil(rises / log_ratio - SAME_TIME), 1).astype(int)
+
+    interval = np.repeat(np.arange(len(parts)), parts)
+    shares = (np.arange(len(interval)) - np.repeat(np.cumsum(parts) - parts, parts)) / parts[interval]
+    rises = np.maximum(rises, SAME_TIME)[interval]
+    cuts = clock.at(times[interval] + np.diff(times)[interval] * np.expm1(shares * rises) / np.expm1(rises))
+    return floats(np.append(np.where(shares == 0, mesh[interval], cuts), mesh[-1]))

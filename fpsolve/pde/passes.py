@@ -1,143 +1,218 @@
-"""One pass of the error control: a solution, and its signed errors in space and in time.
+"""One pass of the error control: a solution at one resolution, with its errors from each source.
 
-Richardson's extrapolation from 2M and 4M steps is the answer, and the same from M and 2M steps gives the error in time.
-With differences of order 8, a grid two thirds as fine gives the error in space. Finite volumes are extrapolated in
-space just as in time, from grids of N/4, N/2 and N cells.
+space           Its difference from the solution on the same panels with a lower degree.
+marching        Richardson's extrapolation from 2M and 4M steps is the answer, and that from M and 2M steps is compared
+                with it. Repeated squaring has so short a step that it is just doubled for the lower degree.
+interpolation   The difference that it makes to use only every other saved state.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fpsolve.core.passage.base import SAME_TIME
 from fpsolve.core.quadrature import Array, extrapolated, floats, lagrange_stencils, stencil_matrix, subdivide
-from fpsolve.pde.field import AnyGrid, Field, carried_flow
-from fpsolve.pde.fluxes import march_volumes
-from fpsolve.pde.grid import Grid
-from fpsolve.pde.stencils import ORDER
-from fpsolve.pde.stepper import Problem, States, march
-from fpsolve.pde.volumes import Volumes, halved, merged
+from fpsolve.pde import squaring, stepper
+from fpsolve.pde.boundaries import DRIVEN
+from fpsolve.pde.clock import TIME_POINTS, Clock
+from fpsolve.pde.field import NARROWEST, States, Tails
+from fpsolve.pde.frame import Frame
+from fpsolve.pde.operator import Operator, Problem
+from fpsolve.pde.panels import DEGREE, Panels
 
-SAFETY = 3.0
-"""Differences are divided by this. Smooth problems would allow 15, or 25 for order 8; 3 still covers order two."""
+LOWER_DEGREE = DEGREE - 2
+"""Where the density is smooth, this degree errs some thirty times more. At a kink, it still errs about twice as much."""
+
+MARCHING_SAFETY = 3.0
+"""The difference between two extrapolations is divided by this. Order 4 would allow 15; 3 still covers order 2."""
+
 INTERPOLATION_SAFETY = 20.0
 """The same for interpolation, whose error at twice the spacing is 64 times as large."""
-COARSER = 1.5
 
-Start = Callable[[Any], Array]
-"""From a grid to the first q on it."""
-
-
-class Pass(NamedTuple):
-    solution: Field
-    in_space: Field
-    in_time: Field
+Start = Callable[[Panels], Array]
+"""It gives the table of masses at the first time, on a grid."""
 
 
-def solve_once(problem: Problem, start: Start, grid: AnyGrid, mesh: Array, substeps: int) -> Pass:
-    """States are saved at half the spacing of `mesh`, which has M intervals of `substeps` steps each."""
-    saved, clock = subdivide(mesh, 2), problem.frame.clock
-    spread = stencil_matrix(*clock.stencils(mesh, saved), len(mesh))
-    with np.errstate(over="ignore", invalid="ignore"):  # An unresolved run may blow up; its error says so.
-        if isinstance(grid, Grid):
-            best, in_space, in_time = _by_differences(problem, start, grid, mesh, substeps)
-        else:
-            best, in_space, in_time = _by_volumes(problem, start, grid, mesh, substeps)
-        in_space = in_space.map(lambda error: spread @ error / SAFETY)
-        between = best.map(lambda values: (spread @ values[::2] - values) / INTERPOLATION_SAFETY)
-        in_time = in_time.map(lambda error, more: spread @ error / SAFETY + more, between)
-        parts = best, in_space, in_time
-        if isinstance(grid, Grid):
-            flows = _fluxes(problem, grid, saved, np.stack([states.q for states in parts], axis=1))
-            rougher = stencil_matrix(*clock.stencils(mesh, saved, jumping=True), len(mesh)) @ flows[0][::2]
-        else:
-            flows = [_gains(problem, grid, saved, states, 1) for states in parts]
-            rougher = _gains(problem, grid, saved, best, 2)
-        flows[2] += (rougher - flows[0]) / INTERPOLATION_SAFETY
-    return Pass(*(Field(grid, problem.frame, saved, own, flow) for own, flow in zip(parts, flows, strict=True)))
+@dataclass(frozen=True)
+class Resolution:
+    """How finely a pass solves.
+
+    Attributes
+    ----------
+    grid : Panels
+        The nodes.
+    mesh : (interval + 1,) array
+        Values of the clock s. States are saved at these and half-way between them.
+    substeps : int
+        The steps in each interval of the coarsest of the three marches.
+    longest_step : float, optional
+        If it is given, the pass is by repeated squaring, with a step in t no longer than this.
+    """
+
+    grid: Panels
+    mesh: Array
+    substeps: int = 1
+    longest_step: float | None = None
+
+    @property
+    def steps(self) -> int:
+        """The steps of the finest march."""
+        return 4 * self.substeps * (len(self.mesh) - 1)
+
+    @property
+    def saved_values(self) -> int:
+        return 2 * len(self.mesh) * len(self.grid.points)
 
 
-def _on_coarse_mesh(states: States) -> States:
-    return states.map(lambda values: values[::2])
+class Errors(NamedTuple):
+    """The absolute errors from one source, shaped (time, node): of the smaller tail, and of the flow."""
+
+    tail: Array
+    flow: Array
 
 
-def _by_differences(problem: Problem, start: Start, grid: Grid, mesh: Array, parts: int) -> tuple[States, ...]:
-    """The answer on the saved mesh; and its differences from its rivals in space and in time, on `mesh`."""
-    saved, coarse_grid, q = subdivide(mesh, 2), grid.with_cells(grid.cells / COARSER), start(grid)
-    coarse = march(problem, coarse_grid, subdivide(mesh, parts), start(coarse_grid), parts)
-    once = march(problem, grid, subdivide(mesh, parts), q, parts)
-    twice = march(problem, grid, subdivide(saved, parts), q, parts)
-    best = march(problem, grid, subdivide(saved, 2 * parts), q, 2 * parts).map(extrapolated, twice)
-    rival = _on_coarse_mesh(twice).map(extrapolated, once)
-    coarse = replace(coarse, q=coarse_grid.resample(coarse.q, grid))
-    return best, coarse.map(np.subtract, once), rival.map(np.subtract, _on_coarse_mesh(best))
+class Runs(NamedTuple):
+    """The states of a pass at the saved times, and the differences from them that show their errors."""
+
+    mesh: Array
+    best: States
+    in_space: States
+    in_marching: States | None
+    steps: int
+    factorisations: int
 
 
-def _by_volumes(problem: Problem, start: Start, grid: Volumes, mesh: Array, parts: int) -> tuple[States, ...]:
-    """As `_by_differences`. The answer's grid is the middle one of the three."""
-    saved = subdivide(mesh, 2)
+class Trial:
+    """A solution with its errors. Its tables are shaped (time, node)."""
 
-    def run(factor: float, on: Array, steps: int) -> States:
-        own = grid.scaled(factor)
-        return march_volumes(problem, own, subdivide(on, steps), start(own), steps)
+    def __init__(self, frame: Frame, grid: Panels, runs: Runs) -> None:
+        self.frame, self.grid, self.runs = frame, grid, runs
+        self.mesh, self.states = runs.mesh, runs.best
+        self.times = frame.clock.time(self.mesh)
+        self.tails = Tails.of(grid, self.states)
+        # The correction for a wall is no probability. Its mass is counted from above, and its flow from below.
+        is_correction = DRIVEN in grid.ends
+        failed_is_smaller = np.abs(self.tails.failed) < np.abs(self.tails.safe)
+        self._tail_from_above = failed_is_smaller | is_correction
+        self._flow_from_above = failed_is_smaller & (not is_correction)
+        self._rates = _rate_matrix(frame.clock, self.mesh)
+        self.flow_in_frame = self._growth(self._rates, self.tails)
+        self.flow = self._past_fixed_levels(self.flow_in_frame, self.states.q)
 
-    def coarsened(states: States) -> States:
-        return replace(states, q=merged(states.q))
+    @cached_property
+    def errors(self) -> dict[str, Errors]:
+        """The errors by their source."""
+        errors = {"space": self._errors_of(self.runs.in_space), "interpolation": self._interpolation_errors()}
+        if self.runs.in_marching is not None:
+            errors["marching"] = self._errors_of(self.runs.in_marching)
+        return errors
 
-    twice, fine_twice = run(1, saved, parts), coarsened(run(2, saved, parts))
-    middle = run(1, saved, 2 * parts).map(extrapolated, twice)
-    best = coarsened(run(2, saved, 2 * parts)).map(extrapolated, fine_twice).map(extrapolated, middle)
-    in_time = _on_coarse_mesh(twice).map(extrapolated, run(1, mesh, parts)).map(np.subtract, _on_coarse_mesh(middle))
-    rival = coarsened(twice).map(extrapolated, run(1 / 2, saved, parts))
-    in_space = _on_coarse_mesh(rival.map(np.subtract, coarsened(fine_twice.map(extrapolated, twice))))
-    between = _between_faces(grid, best.q[::2]) * SAFETY / INTERPOLATION_SAFETY
-    return best, replace(in_space, q=halved(in_space.q) + between), in_time
+    @cached_property
+    def mass_error(self) -> float:
+        """The most by which the total probability differs from 1."""
+        if DRIVEN in self.grid.ends:
+            return 0.0
+        return float(np.abs(self.tails.failed[:, 0] + self.tails.safe[:, 0] - 1).max())
 
+    def _errors_of(self, difference: States) -> Errors:
+        tails = Tails.of(self.grid, difference)
+        flow = self._past_fixed_levels(self._growth(self._rates, tails), difference.q)
+        return Errors(np.abs(np.where(self._tail_from_above, tails.failed, tails.safe)), np.abs(flow))
 
-def _between_faces(grid: Volumes, q: Array) -> Array:
-    """The error that interpolation from every other face would make at the rest, as a change in q."""
-    odd = np.arange(1, grid.nodes, 2)
-    first = grid.panel(odd) * grid.per_panel // 2
-    even = np.arange(0, grid.nodes, 2.0)
-    matrix = stencil_matrix(*lagrange_stencils(even, odd, ORDER, first, first + grid.per_panel // 2), len(even))
-    below, above = grid.below(q), grid.above(q)
-    from_below, from_above = ((matrix @ tail[:, ::2].T).T - tail[:, odd] for tail in (below, above))
-    errors = np.where(below[:, odd] < above[:, odd], from_below, -from_above)
-    change = np.zeros(q.shape)
-    change[:, odd - 1], change[:, odd] = errors, -errors
-    return change
+    def _interpolation_errors(self) -> Errors:
+        clock, every_other = self.frame.clock, self.mesh[::2]
+        spread = interpolation_matrix(clock, every_other, self.mesh)
+        failed, safe = self.tails.failed, self.tails.safe
+        tail = np.where(self._tail_from_above, spread @ failed[::2] - failed, spread @ safe[::2] - safe)
+        # The flow is differenced and then interpolated, and may jump at a break.
+        rates = interpolation_matrix(clock, every_other, self.mesh, jumping=True) @ _rate_matrix(clock, every_other)
+        flow = self._growth(rates, Tails(failed[::2], safe[::2])) - self.flow_in_frame
+        if self.frame.moves:
+            flow = self._past_fixed_levels(flow, spread @ self.states.q[::2] - self.states.q)
+        return Errors(np.abs(tail) / INTERPOLATION_SAFETY, np.abs(flow) / INTERPOLATION_SAFETY)
 
+    def _growth(self, rates: Any, tails: Tails) -> Array:
+        """Return the rate at which the failed tail grows at each node, from the side that keeps its digits."""
+        return np.where(self._flow_from_above, rates @ tails.failed, -(rates @ tails.safe))
 
-def _fluxes(problem: Problem, grid: Grid, mesh: Array, q: Array) -> list[Array]:
-    """`Field.scaled_flow` of each density in q, shaped (time, density, node): (α − ż) u − ½ (β u)′ + removal."""
-    frame, dynamics = problem.frame, problem.dynamics
-    times, (centre, width) = frame.clock.time(mesh)[:, None] * (1 - SAME_TIME), frame.at(mesh)
-    z = centre + width * grid.points
-    times[0] = frame.clock.time(frame.clock.off_the_start(mesh[:1])) * (1 + SAME_TIME)
-    a, b = dynamics.checked(z, times)
-    flow = grid.derivative(q * (b / grid.slopes)[:, None]) / (-2 * grid.slopes)
-    drift = a * width / grid.slopes - carried_flow(frame, grid, mesh, np.ones(1))
-    flow += drift[:, None] * q
-    for end, node in zip(grid.ends, (0, -1), strict=True):
-        if end in ("open", "reflecting"):
-            flow[..., node] = 0.0
-    if dynamics.rate is not None:
-        flow += grid.below(dynamics.checked_rate(z, times)[:, None] * q) * width[:, None] ** 2
-    if grid.ends[1] == "driven":
-        # A one-sided derivative would magnify the ripple that Crank-Nicolson leaves at a driven end.
-        # The same flux is the rate at which the mass changes.
-        rates = stencil_matrix(*frame.clock.rate_stencils(mesh[::2], mesh[1:]), len(mesh[::2]))
-        flow[1:, :, -1] = -(rates @ (q[::2] @ grid.weights)) * width[1:] ** 2
-    return [np.ascontiguousarray(own) for own in flow.swapaxes(0, 1)]
+    def _past_fixed_levels(self, flow_in_frame: Array, q: Array) -> Array:
+        """Add to the flow past the nodes what their own motion carries past fixed levels."""
+        return floats(flow_in_frame + q * self._node_speeds) if self.frame.moves else flow_in_frame
+
+    @cached_property
+    def _node_speeds(self) -> Array:
+        """The speed of each node, in widths of the frame for a unit of time."""
+        width = self.frame.at(self.frame.clock.off_the_start(self.mesh))[1]
+        return floats(self.frame.speeds(self.mesh, self.grid.points) / np.maximum(width, NARROWEST))
 
 
-def _gains(problem: Problem, grid: Volumes, mesh: Array, states: States, every: int) -> Array:
-    """`Field.scaled_flow` from each `every`-th state: the rate at which the smaller side of each face changes."""
-    frame = problem.frame
-    rates = stencil_matrix(*frame.clock.rate_stencils(mesh[::every], mesh), len(mesh[::every]))
-    failed, safe = grid.above(states.q) + states.removed[:, None], grid.below(states.q) + states.escaped[:, None]
-    flow = np.where(np.abs(failed) < np.abs(safe), rates @ failed[::every], -(rates @ safe[::every]))
-    flow[0] = 0.0
-    return floats(flow * frame.at(mesh)[1] ** 2)
+def solve_once(problem: Problem, start: Start, resolution: Resolution) -> Trial:
+    grid = resolution.grid
+    fine, coarse = Operator(problem, grid), Operator(problem, replace(grid, degree=LOWER_DEGREE))
+    run = _by_stepping if resolution.longest_step is None else _by_squaring
+    return Trial(problem.frame, grid, run(fine, coarse, start, resolution))
+
+
+def _by_squaring(fine: Operator, coarse: Operator, start: Start, resolution: Resolution) -> Runs:
+    clock = fine.problem.frame.clock
+    saved = squaring.rounded(clock, subdivide(resolution.mesh, 2))
+
+    def run(operator: Operator, longest_step: float) -> tuple[States, int]:
+        states, steps = squaring.march(operator, saved, operator.state(start(operator.grid)), longest_step)
+        return operator.tabulated(states, saved), steps
+
+    step = resolution.longest_step or np.inf
+    best, steps = run(fine, step)
+    coarser, _ = run(coarse, 2 * step)
+    in_space = _raised(coarser, coarse.grid, fine.grid).map(np.subtract, best)
+    return Runs(saved, best, in_space, None, steps, factorisations=2 * clock.stretches)
+
+
+def _by_stepping(fine: Operator, coarse: Operator, start: Start, resolution: Resolution) -> Runs:
+    mesh, substeps = resolution.mesh, resolution.substeps
+    saved = stepper.subdivided(fine.problem, mesh, 2)
+    first_states = {operator: operator.state(start(operator.grid)) for operator in (fine, coarse)}
+
+    def run(operator: Operator, on: Array, steps: int) -> States:
+        return operator.tabulated(stepper.march(operator, on, first_states[operator], steps), on)
+
+    def on_mesh(states: States) -> States:
+        return states.map(lambda table: table[::2])
+
+    once, twice = run(fine, mesh, substeps), run(fine, saved, substeps)
+    best = run(fine, saved, 2 * substeps).map(extrapolated, twice)
+    in_marching = on_mesh(twice).map(extrapolated, once).map(np.subtract, on_mesh(best))
+    in_space = _raised(run(coarse, mesh, substeps), coarse.grid, fine.grid).map(np.subtract, once)
+
+    spread = interpolation_matrix(fine.problem.frame.clock, mesh, saved)
+    in_space = in_space.map(lambda table: spread @ table)
+    in_marching = in_marching.map(lambda table: spread @ table / MARCHING_SAFETY)
+    factorisations = 6 * (len(mesh) - 1) if fine.problem.steady else 2 * resolution.steps
+    return Runs(saved, best, in_space, in_marching, resolution.steps, factorisations)
+
+
+def _raised(states: States, grid: Panels, finer: Panels) -> States:
+    """Return some states on the same panels with a higher degree."""
+    weights = grid.rule.interpolation(finer.rule.nodes)
+    q = states.q.reshape(-1, grid.degree + 1) @ weights.T
+    return replace(states, q=q.reshape(len(states.q), -1))
+
+
+def interpolation_matrix(clock: Clock, mesh: Array, s: Array, jumping: bool = False) -> Any:
+    """Return the sparse matrix that interpolates a table on a mesh at some values of the clock."""
+    return stencil_matrix(*clock.stencils(mesh, s, jumping), len(mesh))
+
+
+def _rate_matrix(clock: Clock, mesh: Array) -> Any:
+    """Return the sparse matrix that gives a table's rate of change in t, at the times of its own mesh.
+
+    The clock stands still at the first of them, so the rate there is extrapolated from those that follow.
+    """
+    rates = stencil_matrix(*clock.rate_stencils(mesh, mesh[1:]), len(mesh))
+    in_first_stretch = np.searchsorted(mesh, clock.marks[1])
+    rows, weights = lagrange_stencils(mesh[1:], mesh[:1], TIME_POINTS, last=in_first_stretch - 1)
+    following = np.repeat(np.arange(len(mesh) - 1)[:, None], TIME_POINTS, axis=1)
+    unchanged = np.broadcast_to(np.eye(1, TIME_POINTS), following.shape)
+    return stencil_matrix(np.vstack([rows, following]), np.vstack([weights, unchanged]), len(mesh) - 1) @ rates

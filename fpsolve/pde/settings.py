@@ -20,8 +20,10 @@ Level = float | Callable[[Array], ArrayLike]
 
 GRIDS = ("auto", "moving", "fixed")
 FEWEST_NODES, FEWEST_STEPS = 49, 24
-"""The coarser grid needs room for a stencil at each wall, and the coarsest mesh the points of an interpolation."""
+"""A grid needs its fewest panels, and the coarsest mesh the points of an interpolation."""
 LOWEST_FLOOR = 1e-30
+DEFAULT_AIM = 1e-6
+"""One solve converges so fast that six digits are usually cheap."""
 OUTERMOST = 7.0
 """A start may reach past a wall only beyond this normal score, with 1e-12 of its probability."""
 
@@ -46,7 +48,7 @@ class Wall:
 class Settings:
     """What `fpsolve.solve` documents, less the equation, the start and the final time."""
 
-    rtol: float = 1e-6
+    rtol: float | None = None
     limit: Level | None = None
     absorbing: bool = False
     lower: Wall | None = None
@@ -59,8 +61,18 @@ class Settings:
     breaks: Sequence[float] = ()
     any_level: bool = False
     """Whether the absorbing limit stands for a wall, so that the history answers for levels below it too."""
-    rough_rtol: float | None = None
-    """The tolerance if finite volumes are used, where that differs."""
+    periodic: tuple[float, float] | None = None
+    default_aim: float = DEFAULT_AIM
+    """With no `rtol`, the solver refines towards this tolerance while that is cheap."""
+    drawn: bool = False
+    """Whether the times before `since` must be good enough to draw."""
+
+    @property
+    def walls(self) -> tuple[Wall | None, Wall | None]:
+        """The lower wall and the upper wall. An absorbing limit takes the place of the upper."""
+        if self.absorbing and self.limit is not None:
+            return self.lower, Wall(self.limit, "absorbing")
+        return self.lower, self.upper
 
     @property
     def levels(self) -> list[Level]:
@@ -101,7 +113,8 @@ def check_equation(equation: Any) -> None:
 
 def check(initial: Distribution, until: float, settings: Settings) -> None:
     require_number("until", until, 1 / LARGEST, LARGEST)
-    require_number("the tolerance", settings.rtol, *limits.TOLERANCES)
+    if settings.rtol is not None:
+        require_number("the tolerance", settings.rtol, *limits.TOLERANCES)
     require_number("floor", settings.floor, LOWEST_FLOOR, 1)
     require_number("the start", median(initial), -LARGEST, LARGEST)
     if settings.since is not None:
@@ -119,6 +132,20 @@ def check(initial: Distribution, until: float, settings: Settings) -> None:
     for time in settings.breaks:
         require_number("a time in breaks", time, 0, np.inf)
     _check_ends(initial, settings)
+    if settings.periodic is not None:
+        check_ring(settings.periodic, has_wall=any(settings.walls))
+
+
+def check_ring(periodic: Any, has_wall: bool) -> None:
+    if has_wall:
+        raise InputError("a periodic domain has no ends, so it cannot have a wall or an absorbing limit; remove one")
+    if isinstance(periodic, str) or not np.iterable(periodic) or len(tuple(periodic)) != 2:
+        raise InputError(f"periodic is {periodic!r:.60}; it must be the two ends of the domain, (from, to)")
+    low, high = periodic
+    for end in (low, high):
+        require_number("an end of `periodic`", end, -LARGEST, LARGEST)
+    if not low < high:
+        raise InputError(f"periodic is ({low:g}, {high:g}); its first end must be below its second")
 
 
 def _check_ends(initial: Distribution, settings: Settings) -> None:

@@ -1,220 +1,271 @@
-"""A look at the problem before it is solved: when its coefficients change, where its density goes, and what lies there.
+"""A look at a problem before it is solved: where its domain ends, and what lies between the ends.
 
 A point at which the noise vanishes under a drift that does not point outwards cannot be passed. Nor can one from which
 the drift repels at least as strongly as β / 2d, at the distance d (Feller's test). Either one ends the domain.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fpsolve.core import limits
-from fpsolve.core.distributions import Distribution, at_score
-from fpsolve.core.errors import InputError, ToleranceError
-from fpsolve.core.passage.curve import JUST_AFTER
-from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.core.distributions import Distribution, at_score, median
+from fpsolve.core.errors import ToleranceError
+from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
+from fpsolve.pde.boundaries import ABSORBING, BY_NAME, OPEN, PERIODIC, REFLECTING, Boundary
 from fpsolve.pde.clock import Clock
 from fpsolve.pde.equation import Dynamics, call
 from fpsolve.pde.features import NO_FEATURES, Features, find_features
-from fpsolve.pde.grid import End
+from fpsolve.pde.reach import MeanCoefficients, Reach, reach_from
 from fpsolve.pde.settings import Level, Settings, Wall, place
 
-TIME_SAMPLES = 2**14
-"""Over the run, so that any feature which lasts 1e-4 of it is sampled."""
+SIDES = (-1, 1)
+"""The outward direction at the lower end and at the upper end."""
+
 SPACE_SAMPLES = 2**11
-"""Over the range of the density."""
-PROBES = 5
-"""The fewest times at which the coefficients are followed in space."""
-MOST_PROBES = 40
-"""There are two in each stretch, up to so many."""
-TAIL = 7.5
-"""They are followed in time out to this normal score of the density, beyond which no probability counts."""
-ON_THE_WAY = np.linspace(0, 0.98, 8)
-"""At these shares of the way from the start to there, to each wall and to the limit."""
+"""The coefficients are sampled so often over the domain, to find where they are not smooth."""
+
+PROBES, MOST_PROBES = 5, 40
+"""They are followed in space at the first number of times, and at two more for each break, up to the second number."""
+
+WALL_SAMPLES = 64
+"""A moving wall is looked at so often in each stretch, to see how far it goes."""
+
 MOST_PLACES = 200
-"""In x. Any further jumps are left to the error control."""
-MARGIN = 0.25
-"""Of the density's range, on each open side: a point there may shape its tails."""
+"""So many jumps in x are found. Any further ones are left to the error control."""
+
+MARGIN = 0.02
+"""The search goes this share of the domain past an open end, so that a singular point just there is seen."""
+
 CLOSE = 1e-8
-"""Of that range: the distance from a point at which its nature is probed."""
+"""The nature of a point is probed at this share of the domain from it."""
+
 SINGULAR = 0.1
 """A coefficient is singular at a point if it goes as a higher power of the distance than this, up or down."""
 
+RAREST = 1e-14
+"""Where a start reaches to minus infinity in z, so much of it is cut off."""
+
 
 @dataclass(frozen=True)
-class Side:
-    """One end of the domain."""
+class End:
+    """One end of the domain.
 
-    kind: End
+    Attributes
+    ----------
+    boundary : Boundary
+        What happens there.
+    at : float or callable
+        Its place in x.
+    exponent : float, optional
+        It is given if the noise vanishes there, or the drift has a pole. What a short distance from the end holds, or
+        changes, then goes as this power of the distance or a higher one.
+    """
+
+    boundary: Boundary
     at: Level
-    """In x."""
-    singular: bool = False
-    """Whether the noise vanishes there, or the drift has a pole."""
-    exponent: float = 1.0
-    """The mass within a short distance of it goes as this power of the distance, or a higher one."""
+    exponent: float | None = None
 
 
 @dataclass(frozen=True)
 class Survey:
-    lower: Side
-    upper: Side
-    """An absorbing limit is the upper end. An open end lies where the density has died away."""
+    """The domain of a problem. An absorbing limit is its upper end, and a wall that is out of reach is left out.
+
+    Attributes
+    ----------
+    ends : pair of End
+        The lower end and the upper end.
+    features : Features
+        Where in z the coefficients are not smooth, between the ends.
+    reaches : pair of Reach
+        How the density spreads downwards and upwards.
+    means : MeanCoefficients
+        The coefficients, averaged in time.
+    """
+
+    ends: tuple[End, End]
     features: Features
-    """In z, between the ends."""
-    clear_past_limit: float
-    """How far in z the coefficients stay smooth beyond an absorbing limit."""
-
-    @property
-    def walled(self) -> bool:
-        return self.lower.kind != "open" or self.upper.kind != "open"
-
-    @property
-    def rough(self) -> bool:
-        return bool(len(self.features.sharp)) or self.lower.singular or self.upper.singular
+    reaches: tuple[Reach, Reach]
+    means: MeanCoefficients
 
 
-Edges = tuple[Array, Array, Array]
+def survey(
+    dynamics: Dynamics, initial: Distribution, clock: Clock, settings: Settings, resolved: float, farthest: Array
+) -> Survey:
+    """Find the domain of a problem.
 
+    Parameters
+    ----------
+    dynamics, initial, clock, settings
+        The problem.
+    resolved : float
+        The normal score of the tails that must be resolved.
+    farthest : (2,) array
+        The normal scores of the lower tail and the upper tail that the domain must hold.
+    """
+    coordinate = dynamics.coordinate
+    start = float(coordinate.z(median(initial)))
+    times = probe_times(dynamics, clock)
+    if all(place(level, 0.0) != median(initial) for level in settings.levels):  # A wall may be singular.
+        dynamics.checked(floats([start]), times[:1])
+    means = MeanCoefficients(dynamics, clock)
+    origins = start_edges(dynamics, initial, farthest)
+    wall_times = clock.inside(clock.even_times(WALL_SAMPLES))
+    paths = [
+        floats([side * np.inf]) if wall is None else coordinate.z(place(wall.at, wall_times))
+        for side, wall in zip(SIDES, settings.walls, strict=True)
+    ]
 
-def clock_for(dynamics: Dynamics, initial: Distribution, until: float, settings: Settings) -> Clock:
-    """With a break at each time that the user names, and wherever a coefficient, a wall or the limit calls for one."""
-    named = Clock.between(0.0, until, settings.breaks)
-    x = _probes(dynamics, initial, until, settings)[:, None] if dynamics.of_t else np.empty(0)
-    functions = [partial(call, own, x) for own in dynamics.of_t]
-    functions += [partial(place, level) for level in settings.levels if callable(level)]
-    return clock_along(functions, named)
-
-
-def clock_along(functions: Sequence[Callable[[Array], Array]], named: Clock) -> Clock:
-    """A clock with further breaks, for some functions of t."""
-
-    def sample(times: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return np.vstack([function(times[None]) for function in functions])
-
-    room = limits.BREAKS + 1 - named.stretches
-    found = find_features(sample, named.edges, TIME_SAMPLES, room) if functions and room >= 0 else NO_FEATURES
-    if room < 0 or not found.complete:
-        raise ToleranceError(
-            f"the coefficients jump, bend or turn at more than {limits.BREAKS:,} times, which is the limit; "
-            "average them over longer periods, or solve for a shorter time"
+    reaches, walls, extents = [], [], []
+    for index, side in enumerate(SIDES):
+        # All is measured outwards here. The opposite wall may move past the start, and push the density ahead of it.
+        own_wall, opposite_wall = side * paths[index], side * paths[1 - index]
+        origin = min(max(side * origins[index], opposite_wall.max()), own_wall.max())
+        reach = reach_from(means, side, side * origin, own_wall.max() - origin, resolved, farthest[index])
+        in_reach = side * reach.z[-1] - origin >= (1 - CLOSE) * (own_wall.min() - origin)
+        reaches.append(reach)
+        walls.append(settings.walls[index] if in_reach else None)
+        extents.append(side * own_wall.max() if in_reach else float(reach.z[-1]))
+    if settings.periodic is not None:
+        low, high = settings.periodic
+        ends = End(PERIODIC, low), End(PERIODIC, high)
+        return Survey(
+            ends, _inner(find_in_space(dynamics, low, high, times), low, high), (reaches[0], reaches[1]), means
         )
-    return Clock.between(0.0, named.until, np.append(named.edges, found.edges))
 
-
-def _probes(dynamics: Dynamics, initial: Distribution, until: float, settings: Settings) -> Array:
-    """Places as far out as the density would travel and spread under the start's coefficients, and up to the walls."""
-    low, start, high = dynamics.coordinate.z(at_score(initial, [-TAIL, 0.0, TAIL]))
-    times = np.linspace(0, until, PROBES)
-    with np.errstate(all="ignore"):
-        drift, diffusion = np.nan_to_num(dynamics.coefficients(np.full(PROBES, start), times), posinf=0, neginf=0)
-    spread = TAIL * np.sqrt(np.abs(diffusion).max() * until)
-    levels = dynamics.coordinate.z([float(place(level, 0.0)) for level in settings.levels])
-    ends = floats([low + min(drift.min(), 0) * until - spread, high + max(drift.max(), 0) * until + spread, *levels])
-    with np.errstate(over="ignore"):
-        return dynamics.coordinate.x(np.unique(start + np.outer(ends[np.isfinite(ends)] - start, ON_THE_WAY)))
-
-
-def survey(dynamics: Dynamics, start: float, settings: Settings, times: Array, edges: Edges) -> Survey:
-    """From the start's median in z, and the edges of the density at some times."""
-    coordinate, (lows, middles, highs) = dynamics.coordinate, edges
-    limit = Wall(settings.limit, "absorbing") if settings.absorbing and settings.limit is not None else None
-    walls = [settings.lower, limit or settings.upper]
-    floor, ceiling = (
-        side * np.inf + 0 * times if wall is None else coordinate.z(place(wall.at, times))
-        for side, wall in zip((-1, 1), walls, strict=True)
+    size = extents[1] - extents[0]
+    searched = [
+        extent + side * MARGIN * size * (wall is None) for side, wall, extent in zip(SIDES, walls, extents, strict=True)
+    ]
+    features = find_in_space(dynamics, searched[0], searched[1], times)
+    lower, upper = (
+        _end(dynamics, side, wall, extent, side * features.sharp[side * (features.sharp - start) >= 0], size, times)
+        for side, wall, extent in zip(SIDES, walls, extents, strict=True)
     )
-    if (closed := ceiling <= floor).any():
-        raise InputError(
-            f"the lower wall meets the upper wall or the limit by t = {times[closed][0]:g}; keep them apart"
-        )
-    # A wall turns back what would have passed it, so the other side needs that much more room.
-    pushed_up, pushed_down = (
-        np.maximum.accumulate(np.maximum(past, 0)) for past in (floor - middles, middles - ceiling)
-    )
-    lows, highs = lows - pushed_down, highs + pushed_up
-    margin = MARGIN * (highs - lows).max()
-    reached = (lows - margin <= floor).any() or settings.grid == "fixed", (highs + margin >= ceiling).any()
-    if not reached[0]:
-        walls[0] = None
-    if not (reached[1] or limit or settings.grid == "fixed"):
-        walls[1] = None
-    low = floor.min() if walls[0] else lows.min() - margin
-    high = ceiling.max() if walls[1] else highs.max() + margin
-    found = _features(dynamics, low, max(high, highs.max() + margin) if limit else high, times)
-    beyond = found.sharp[found.sharp >= ceiling.min()]
-    clear = float(beyond.min(initial=np.inf) - ceiling.max()) if limit else np.inf
-
-    sides = []
-    for side, wall, end, open_end in zip((-1, 1), walls, (low, high), (lows.min(), highs.max()), strict=True):
-        close = -side * CLOSE * (high - low)
-        ahead = found.sharp[(side * (found.sharp - start) >= 0) & (found.sharp > low) & (found.sharp < high)][::side]
-        barrier = next((point for point in ahead if _impassable(dynamics, point, close, times)), None)
-        if barrier is not None:
-            sides.append(
-                Side("reflecting", float(coordinate.x(barrier)), True, _exponent(dynamics, barrier, close, times))
-            )
-        elif wall is not None:
-            singular = not callable(wall.at) and _singular(dynamics, end, close, times)
-            sides.append(
-                Side(wall.kind, wall.at, singular, _exponent(dynamics, end, close, times) if singular else 1.0)
-            )
-        else:
-            sides.append(Side("open", float(coordinate.x(open_end))))
-    low, high = coordinate.z([place(sides[0].at, times).min(), place(sides[1].at, times).max()])
-    inside = CLOSE * (high - low)
-    sharp, cuts = (points[(points > low + inside) & (points < high - inside)] for points in (found.sharp, found.edges))
-    return Survey(sides[0], sides[1], Features(sharp, cuts), clear)
+    for end, reach in zip((lower, upper), reaches, strict=True):
+        if end.boundary == OPEN and (reach.runs_away or not abs(place(end.at, 0.0)) < LARGEST):
+            raise ToleranceError("the density runs away to infinity; stop it with an absorbing wall or limit")
+    low, high = coordinate.z([place(lower.at, wall_times).min(), place(upper.at, wall_times).max()])
+    return Survey((lower, upper), _inner(features, low, high), (reaches[0], reaches[1]), means)
 
 
-def _features(dynamics: Dynamics, low: float, high: float, times: Array) -> Features:
-    """A diffusion that touches zero or turns negative is smooth, but its square root is not."""
+def start_edges(dynamics: Dynamics, initial: Distribution, scores: Array) -> Array:
+    """Return z at a normal score below the start's median and at one above it, shaped (2,)."""
+    edges = dynamics.coordinate.z(at_score(initial, SIDES * scores))
+    if not np.isfinite(edges[0]):
+        edges[0] = dynamics.coordinate.z(initial.ppf(RAREST))
+    return edges
+
+
+def probe_times(dynamics: Dynamics, clock: Clock) -> Array:
+    """Return the times at which the coefficients are followed in space, spread over the stretches."""
+    if not dynamics.changes_in_time:
+        return floats([clock.until / 2])
+    count = min(PROBES + 2 * (clock.stretches - 1), MOST_PROBES)
+    along = clock.stretches * (np.arange(count) + 1 / 2) / count
+    return floats(np.interp(along, np.arange(clock.stretches + 1), clock.edges))
+
+
+def find_in_space(dynamics: Dynamics, low: float, high: float, times: Array) -> Features:
+    """Find where the coefficients are not smooth in z. A diffusion that touches zero is smooth, but its root is not."""
     if not (dynamics.of_x and high > low):
         return NO_FEATURES
-    t = (
-        _some(times, min(PROBES + 2 * (np.diff(times) < JUST_AFTER * times[1:]).sum(), MOST_PROBES))[:, None]
-        if dynamics.of_t
-        else np.zeros((1, 1))
-    )
+    t = times[:, None]
 
     def sample(z: Array) -> Array:
         with np.errstate(all="ignore"):
-            x, diffusion = dynamics.coordinate.x(z)[None], dynamics.coefficients(np.tile(z, (len(t), 1)), t)[1]
+            x = dynamics.coordinate.x(z)[None]
+            diffusion = dynamics.coefficients(np.tile(z, (len(t), 1)), t)[1]
             return np.vstack([np.sqrt(diffusion), *(call(function, x, t) for function in dynamics.of_x)])
 
     return find_features(sample, floats([low, high]), SPACE_SAMPLES, MOST_PLACES)
 
 
-def _some(times: Array, count: int = PROBES) -> Array:
-    return floats(times[np.linspace(0, len(times) - 1, count + 2).astype(int)[1:-1]])
+def _inner(features: Features, low: float, high: float) -> Features:
+    margin = CLOSE * (high - low)
+    sharp, edges = (z[(z > low + margin) & (z < high - margin)] for z in (features.sharp, features.edges))
+    return Features(sharp, edges)
 
 
-def _near(dynamics: Dynamics, point: float, distance: float, times: Array) -> tuple[Array, Array, Array, Array]:
-    """At some times: α and β at a distance from a point, and the powers of the distance that they go as."""
-    z = np.tile(point + distance * floats([1, math.e]), (PROBES, 1))
-    with np.errstate(all="ignore"):
-        drift, diffusion = dynamics.coefficients(z, _some(times)[:, None])
-        powers = [np.nan_to_num(np.log(np.abs(values[:, 1] / values[:, 0]))) for values in (drift, diffusion)]
-    return drift[:, 0], diffusion[:, 0], powers[0], powers[1]
+def _end(
+    dynamics: Dynamics, side: int, wall: Wall | None, extent: float, ahead: Array, size: float, times: Array
+) -> End:
+    """Return one end of the domain: the first point that cannot be passed, or else the wall, or else an open end.
+
+    Parameters
+    ----------
+    dynamics : Dynamics
+        The equation.
+    side : int
+        The outward direction.
+    wall : Wall, optional
+        The wall on that side, if it is in reach.
+    extent : float
+        How far the density reaches, in z.
+    ahead : (point,) array
+        The sharp features on that side of the start, as side × z.
+    size : float
+        The size of the domain in z.
+    times : (time,) array
+        The times to look at.
+    """
+    inwards = -side * CLOSE * size
+    for point in side * np.sort(ahead):
+        near = _Near.of(dynamics, point, inwards, times)
+        if near.impassable and (wall is None or side * point < side * extent - CLOSE * size):
+            return End(REFLECTING, float(dynamics.coordinate.x(point)), near.exponent(REFLECTING))
+    if wall is None:
+        with np.errstate(over="ignore"):
+            return End(OPEN, float(dynamics.coordinate.x(extent)))
+    end = End(BY_NAME[wall.kind], wall.at)
+    if callable(wall.at):
+        return end
+    near = _Near.of(dynamics, extent, inwards, times)
+    return replace(end, exponent=near.exponent(end.boundary)) if near.singular else end
 
 
-def _singular(dynamics: Dynamics, point: float, distance: float, times: Array) -> bool:
-    drift_power, diffusion_power = _near(dynamics, point, distance, times)[2:]
-    return bool(((drift_power < -SINGULAR) | (np.abs(diffusion_power) > SINGULAR)).any())
+@dataclass(frozen=True)
+class _Near:
+    """The coefficients very near a point, on one side of it. Each array is shaped (time,).
 
+    Attributes
+    ----------
+    repulsion : array
+        2 α d / β at the signed distance d. The function exp(∫ 2α/β) goes as this power of the distance.
+    drift_power, diffusion_power : array
+        The powers of the distance that α and β go as.
+    has_noise : bool
+        Whether β is positive there at all times.
+    """
 
-def _exponent(dynamics: Dynamics, point: float, distance: float, times: Array) -> float:
-    """That of the stationary density, e^φ / β, plus one."""
-    drift, diffusion, _, power = _near(dynamics, point, distance, times)
-    return float(np.clip(2 * drift * distance / np.maximum(diffusion, TINY) - power + 1, SINGULAR, 1 / SINGULAR).min())
+    repulsion: Array
+    drift_power: Array
+    diffusion_power: Array
+    has_noise: bool
 
+    @classmethod
+    def of(cls, dynamics: Dynamics, point: float, distance: float, times: Array) -> "_Near":
+        z = np.tile(point + distance * floats([1, math.e]), (len(times), 1))
+        with np.errstate(all="ignore"):
+            drift, diffusion = dynamics.coefficients(z, times[:, None])
+            powers = [np.nan_to_num(np.log(np.abs(values[:, 1] / values[:, 0]))) for values in (drift, diffusion)]
+            repulsion = 2 * drift[:, 0] * distance / np.maximum(diffusion[:, 0], TINY)
+        return cls(repulsion, powers[0], powers[1], bool((diffusion[:, 0] > 0).all()))
 
-def _impassable(dynamics: Dynamics, point: float, distance: float, times: Array) -> bool:
-    """From the side on which the distance lies. Noise that vanishes more slowly than that does not stop paths."""
-    drift, diffusion, drift_power, diffusion_power = _near(dynamics, point, distance, times)
-    repelled = (2 * drift * distance >= diffusion * (1 - np.sqrt(CLOSE))) & (drift_power < -SINGULAR)
-    stilled = (diffusion_power > 1 - SINGULAR) & ((drift * distance >= 0) | (drift_power > 1 - SINGULAR))
-    return bool(((repelled | stilled) & (diffusion > 0)).all())
+    @property
+    def singular(self) -> bool:
+        return bool(((self.drift_power < -SINGULAR) | (np.abs(self.diffusion_power) > SINGULAR)).any())
+
+    @property
+    def impassable(self) -> bool:
+        """Whether no path can pass the point. Noise that vanishes more slowly than the distance does not stop them."""
+        repelled = (self.repulsion >= 1 - np.sqrt(CLOSE)) & (self.drift_power < -SINGULAR)
+        not_carried_past = (self.repulsion >= 0) | (self.drift_power > 1 - SINGULAR)
+        stilled = (self.diffusion_power > 1 - SINGULAR) & not_carried_past
+        return self.has_noise and bool((repelled | stilled).all())
+
+    def exponent(self, boundary: Boundary) -> float:
+        """Return `End.exponent`: that of the stationary mass, or at a wall that paths reach, that of Feller's scale."""
+        is_reached = (self.repulsion < 1) & (boundary == ABSORBING)
+        exponents = np.where(is_reached, 1 - self.repulsion, self.repulsion - self.diffusion_power + 1)
+        return float(np.clip(exponents, SINGULAR, 1 / SINGULAR).min())

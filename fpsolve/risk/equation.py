@@ -18,9 +18,6 @@ from fpsolve.risk import horizon
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import Request
 
-SMOOTH_TOLERANCE, ROUGH_TOLERANCE = 1e-6, 1e-4
-"""The default tolerances, for finite differences of order 8 and for finite volumes, which converge more slowly."""
-
 CONTROLLED_FROM = 1 / 30
 """If no time is asked for, the error is controlled from this fraction of the horizon on. Earlier times cost far more,
 as the density is still narrow."""
@@ -39,11 +36,9 @@ def assess_equation(process: Process, request: Request) -> Assessment:
             "extend the table, or ask for earlier times"
         )
 
-    rtol = request.tolerance or SMOOTH_TOLERANCE
-    rough_rtol = request.tolerance or ROUGH_TOLERANCE
     since = min((time for time in request.at if time > 0), default=CONTROLLED_FROM * until)
     while True:  # Each turn at least halves `since`, until the solver meets the tolerance or refuses it.
-        history = _solve(process, until, rtol=rtol, rough_rtol=rough_rtol, since=since, **request.overrides)
+        history = _solve(process, until, rtol=request.tolerance, since=since, drawn=True, **request.overrides)
         passage = passage_time(history, process.limit) if process.fails else NoFailure(until)
         inaccurate = _inaccurate_early_lives(passage, request, since)
         if not len(inaccurate) or request.overrides:

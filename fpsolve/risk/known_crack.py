@@ -7,23 +7,19 @@ import numpy as np
 
 from fpsolve.core.distributions import Quantiles, Shifted, is_random, median
 from fpsolve.core.errors import ToleranceError
-from fpsolve.core.passage.base import ALARM, PassageTime
+from fpsolve.core.passage.base import AIMED, ALARM, PassageTime
 from fpsolve.core.passage.curve import tabulate
 from fpsolve.core.passage.sensitivities import SHIFT, Sensitivities, log_slope
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.mean_path import MeanPath
-from fpsolve.pde.control import TooTight
 from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.history import DensityHistory, passage_time
-from fpsolve.pde.settings import Settings
+from fpsolve.pde.settings import DEFAULT_AIM, Settings
 from fpsolve.pde.solver import solve
 from fpsolve.risk import horizon
 from fpsolve.risk.assessment import Assessment, OneSolve
 from fpsolve.risk.request import Request
-
-SMOOTH_TOLERANCE, ROUGH_TOLERANCE = 1e-6, 1e-4
-"""The default tolerances, where the noise terms are exact and where they are averaged over stretches of the life."""
 
 CONTROLLED_FROM = 0.01
 """The error is controlled from this fraction of the horizon on, or from the first time asked for if that is sooner."""
@@ -36,29 +32,7 @@ ROUNDING_PROBABILITY = 1e-7
 
 
 def assess_known_crack(crack: Crack, request: Request) -> Assessment:
-    """Solve for a known crack.
-
-    A tolerance that the user set is met, or `ToleranceError` is raised. A default tolerance that is out of reach gives
-    way to one that the solver can meet, and the result carries a note.
-    """
-    tolerance = request.tolerance
-    while True:
-        try:
-            assessment = _assess(crack, replace(request, tolerance=tolerance))
-            break
-        except TooTight as refusal:
-            can_loosen = not (request.tolerance or request.overrides)
-            if not (can_loosen and refusal.within_reach > (tolerance or 0.0)):
-                raise
-            tolerance = refusal.within_reach
-    if tolerance == request.tolerance:
-        return assessment
-    note = f"the default tolerance was not reached, so probabilities are solved to a relative error of {tolerance:g}"
-    return replace(assessment, notes=(note,))
-
-
-def _assess(crack: Crack, request: Request) -> Assessment:
-    """Solve once, at the request's tolerance or at the default."""
+    """Solve for a known crack. A tolerance that the user set is met, or `ToleranceError` is raised."""
     part, start = crack.part, crack.known.start
     # With no noise, the two kinds of coefficients give the same equation.
     mean_path = MeanPath(crack.noise, start) if part.mean_path and crack.noise.epsilon.any() else None
@@ -66,7 +40,8 @@ def _assess(crack: Crack, request: Request) -> Assessment:
     since = min([CONTROLLED_FROM * until, *(time for time in request.at if time > 0)])
     limit = None if crack.known.unlimited and not part.mean_path else crack.limit
     settings = Settings(
-        rtol=request.tolerance or (ROUGH_TOLERANCE if crack.noise.averaged else SMOOTH_TOLERANCE),
+        rtol=request.tolerance,
+        default_aim=AIMED if crack.noise.averaged else DEFAULT_AIM,
         limit=_limit_for_solver(limit),
         absorbing=part.absorbing,
         since=since,
@@ -74,7 +49,7 @@ def _assess(crack: Crack, request: Request) -> Assessment:
     )
     history = DensityHistory(solve(_dynamics(crack, mean_path), part.initial, until, settings))
     passage = passage_time(history, limit)
-    if passage.tolerance < SMOOTH_TOLERANCE and history.diagnostics["spreads"] and not request.overrides:
+    if passage.tolerance < DEFAULT_AIM and history.diagnostics["spreads"] and not request.overrides:
         _check_rounding(passage, since)
 
     lengths = OneSolve(history, _mean_crack(crack))

@@ -21,7 +21,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.io.atomic import check_writable
 from fpsolve.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SEAL_LABEL = b"fpsolve sha256 "
 _SEAL_BYTES = len(_SEAL_LABEL) + hashlib.sha256().digest_size

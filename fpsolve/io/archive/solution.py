@@ -7,16 +7,16 @@ import h5py
 import numpy as np
 from scipy.interpolate import PPoly
 
-from fpsolve.core.quadrature import floats
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.archive.container import put
+from fpsolve.io.archive.old_grids import Differences, Volumes
+from fpsolve.pde.boundaries import ABSORBING, BY_NAME
 from fpsolve.pde.clock import Clock
 from fpsolve.pde.coordinate import Coordinate
-from fpsolve.pde.field import AnyGrid, Field, carried_flow
+from fpsolve.pde.field import Field, Grid, States
 from fpsolve.pde.frame import Frame
-from fpsolve.pde.grid import Grid
-from fpsolve.pde.solver import Solution
-from fpsolve.pde.stepper import States
-from fpsolve.pde.volumes import Volumes
+from fpsolve.pde.panels import Panels
+from fpsolve.pde.solution import Solution
 
 
 def put_solution(group: h5py.Group, solution: Solution) -> None:
@@ -85,6 +85,8 @@ def _put_field(group: h5py.Group, field: Field) -> None:
     put(group, "rated", field.states.rated)
     put(group, "flow_in_frame", field.scaled_flow)
     put(group, "error", field.error)
+    if field.flow_error.size:
+        put(group, "flow_error", field.flow_error)
 
 
 def _read_field(group: h5py.Group) -> Field:
@@ -95,14 +97,14 @@ def _read_field(group: h5py.Group) -> Field:
     removed = group["removed"][()]
     if "rated" in group:
         rated = group["rated"][()]
-    elif grid.ends[1] == "absorbing":  # Format 1 does not say how this wall and a rate shared what was removed.
+    elif grid.ends[1] == ABSORBING:  # Format 1 does not say how this wall and a rate shared what was removed.
         rated = np.full_like(removed, np.nan)
     else:
         rated = removed.copy()
     if "flow_in_frame" in group:
         flow = group["flow_in_frame"][()]
     else:  # Format 1 holds the flow past fixed levels.
-        flow = group["scaled_flow"][()] - carried_flow(frame, grid, mesh, q)
+        flow = group["scaled_flow"][()] - _carried_flow(frame, grid, mesh, q)
     return Field(
         grid,
         frame,
@@ -110,21 +112,36 @@ def _read_field(group: h5py.Group) -> Field:
         states=States(q=q, removed=removed, escaped=group["escaped"][()], rated=rated),
         scaled_flow=flow,
         error=group["error"][()],
+        flow_error=group["flow_error"][()] if "flow_error" in group else np.empty(0),
     )
 
 
-def _put_grid(group: h5py.Group, grid: AnyGrid) -> None:
-    keys: dict[str, Any]
-    if isinstance(grid, Volumes):
+def _carried_flow(frame: Frame, grid: Any, mesh: Array, q: Array) -> Array:
+    """Return what the motion of a frame carries past fixed levels at the nodes of an old grid, times its width squared."""
+    width = frame.at(frame.clock.off_the_start(mesh))[1]
+    points, spacings = grid.place(np.arange(grid.cells + 1))
+    return floats(q * width * frame.speeds(mesh, points) / spacings)
+
+
+def _put_grid(group: h5py.Group, grid: Grid) -> None:
+    """Write a grid. One that came from an older archive is written as it was."""
+    keys: dict[str, Any] = {"ends": [boundary.name for boundary in grid.ends]}
+    if isinstance(grid, Panels):
         put(group, "panel_edges", grid.edges)
-        keys = {"per_panel": grid.per_panel, "ends": grid.ends, "singular": grid.singular}
-    else:
-        keys = {"first": grid.first, "last": grid.last, "cells": grid.cells, "ends": grid.ends, "stretch": grid.stretch}
+        keys |= {"degree": grid.degree}
+    elif isinstance(grid, Volumes):
+        put(group, "panel_edges", grid.edges)
+        keys |= {"per_panel": grid.per_panel}
+    elif isinstance(grid, Differences):
+        keys |= {"first": grid.first, "last": grid.last, "cells": grid.cells, "stretch": grid.stretch}
     group.attrs["settings"] = json.dumps({"grid": keys})
 
 
-def _read_grid(group: h5py.Group) -> AnyGrid:
+def _read_grid(group: h5py.Group) -> Grid:
     keys = json.loads(group.attrs["settings"])["grid"]
-    if "panel_edges" in group:
-        return Volumes(group["panel_edges"][()], keys["per_panel"], tuple(keys["ends"]), tuple(keys["singular"]))
-    return Grid(keys["first"], keys["last"], keys["cells"], tuple(keys["ends"]), keys["stretch"])
+    lower, upper = (BY_NAME[name] for name in keys["ends"])
+    if "degree" in keys:
+        return Panels(group["panel_edges"][()], (lower, upper), degree=keys["degree"])
+    if "per_panel" in keys:
+        return Volumes(group["panel_edges"][()], keys["per_panel"], (lower, upper))
+    return Differences(keys["first"], keys["last"], keys["cells"], (lower, upper), keys["stretch"])
