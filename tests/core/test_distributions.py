@@ -25,3 +25,8 @@ def test_distributions_agree_with_scipy(own, reference):
         *((name, reference.isf(shares)) for name in ("pdf", "cdf", "sf")),
     ):
         assert getattr(own, name)(at) == close(getattr(reference, name)(at), rel=1e-6)
+
+
+def test_what_a_cdf_leaves_out_below_its_table_fills_one_more_cell_as_wide_as_the_first():
+    flaws = Tabulated.from_cdf([5, 6, 10], [0.1, 0.5, 1], tail="exponential")
+    assert flaws.cdf([3, 4, 4.5, 5, 8]) == close([0, 0, 0.05, 0.1, 0.75])

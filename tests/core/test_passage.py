@@ -6,6 +6,7 @@ import fpsolve
 from fpsolve.core.passage.base import Probabilities
 from fpsolve.core.passage.curve import Curve
 from fpsolve.core.passage.public import Passage
+from fpsolve.core.passage.series import SeriesSystem
 from tests.support import STRIP, close, crack_case
 from tests.synthetic import SCALE
 
@@ -58,3 +59,12 @@ def test_the_first_of_several_failures_has_the_sum_of_their_hazards():
     surviving = stats.norm.cdf(lives, times, spread)
     densities = stats.norm.pdf(lives, times, spread) * (lives + times) / (2 * times)
     assert passage.pdf(times) == close(surviving.prod(axis=0) * (densities / surviving).sum(axis=0), rel=1e-5)
+
+
+def test_each_of_several_like_members_adds_its_error():
+    """The error is how far Q of the whole would move if each member's Q moved by its own error."""
+    exact, times = stats.weibull_min(8), np.linspace(0.3, 1.0, 141)
+    failed, errors = exact.cdf(times), 1e-3 * exact.cdf(times)
+    member = Curve(times, Probabilities.of(failed, 1 - failed, exact.pdf(times), errors, 0 * times), 1e-3)
+    moved = (1 - failed) ** 3 - (1 - failed - errors) ** 3
+    assert SeriesSystem([(member, 3)]).at(times).error == close(moved, rel=1e-2)

@@ -124,3 +124,11 @@ def test_a_fit_in_pascals_is_the_fit_in_megapascals(tmp_path):
         loading={"spectrum": [{"max": 1e8, "min": 0, "count": 100}]},
     )
     assert fpsolve.fit(case, data).estimates["m"].value == close(fpsolve.fit(START, data).estimates["m"].value)
+
+
+def test_a_part_far_from_the_cases_c_is_told_by_how_many_standard_deviations():
+    case = crack_case(material={"C": stats.lognorm(0.1, scale=1e-12), "m": 3}, model={"noise": 300, "tolerance": 0.1})
+    cycles = 7e4
+    score = np.log(SCALE * (1 - 2.5**-0.5) / cycles) / np.sqrt(0.1**2 + 300 / cycles)
+    result = fpsolve.remaining_life(case, {"cycles": [0, cycles], "length": [1, 2.5]})
+    assert any(f"grows {score:.1f} standard deviations" in words for words in result.warnings)

@@ -95,3 +95,17 @@ def test_one_early_failure_leaves_the_weibull_interval_that_of_the_profile_likel
     assert found.log_likelihood == close(profile(shape.value), rel=1e-9)
     for end in (shape.lower, shape.upper):
         assert profile(shape.value) - profile(end) == close(stats.chi2(1).ppf(0.95) / 2, rel=5e-3)
+
+
+def test_many_run_outs_stretch_the_interval_of_the_scale_upwards():
+    cracked, run_outs = np.array([400.0, 600.0, 750.0, 900.0]), 20
+    table = {"hours": [*cracked, 1000], "initiated": [1, 1, 1, 1, 0], "count": [1, 1, 1, 1, run_outs]}
+    found = fpsolve.fit_initiation(UNITS, table, family="weibull")
+
+    def profile(scale):
+        lives = stats.weibull_min(np.geomspace(0.1, 20, 2001)[:, None], scale=scale)
+        return (lives.logpdf(cracked).sum(axis=1) + run_outs * lives.logsf(1000)[:, 0]).max()
+
+    scale = found.estimates["scale"]
+    for end in (scale.lower, scale.upper):
+        assert profile(scale.value) - profile(end) == close(stats.chi2(1).ppf(0.95) / 2, rel=5e-3)

@@ -245,3 +245,27 @@ def test_with_the_exponent_held_the_standard_error_of_ln_c_adds_to_its_scatter()
     C, scatter = fit.estimates["C"], fit.estimates["scatter"]
     standard_error = np.log(C.upper / C.value) / stats.norm.ppf(0.975)
     assert fit.case["material"]["C"]["sigma"] == close(np.hypot(scatter.upper, standard_error), rel=1e-3)
+
+
+def test_the_lack_of_fit_of_one_specimen_is_the_f_test_of_a_regression():
+    """With little noise, ln(speed) between readings is nearly normal, and is regressed on a quartic in ln l.
+
+    In these readings longer blocks show no more noise, so F is not discounted.
+    """
+    data = table(paris, 1, seed=1, count=40, noise=1.0, at_lengths=True)
+    ((gains, spans, _),) = damage_increments(data)
+    logs = np.log(data["length"][1:] * data["length"][:-1]) / 2
+    level, quartic = (np.polyfit(logs, np.log(gains / spans), n, w=spans**0.5, full=True)[1][0] for n in (0, 4))
+    freedom = len(spans) - 5
+    found = fpsolve.fit(crack_case(), data, hold=["m"]).diagnostics["lack_of_fit"]
+    assert stats.f.isf(found["p_value"], 4, freedom) == close((level / quartic - 1) * freedom / 4, rel=0.05)
+
+
+def test_the_safe_life_ratio_is_that_of_two_lognormal_lives():
+    fit = fpsolve.fit(crack_case(), table(paris, 4, count=16), hold=["m"])
+    C, scatter, noise = (fit.estimates[name] for name in ("C", "scatter", "noise"))
+    life = integral(lambda length: 1 / (C.value * K(length) ** 3), 1, 30)
+    standard_error = np.log(C.upper / C.value) / stats.norm.ppf(0.975)
+    certain = stats.lognorm(np.sqrt(scatter.value**2 + noise.value / life))
+    doubtful = stats.lognorm(np.sqrt(scatter.upper**2 + noise.upper / life + standard_error**2))
+    assert fit.diagnostics["safe_life_ratio"] == close(certain.ppf(1e-7) / doubtful.ppf(1e-7), rel=1e-3)

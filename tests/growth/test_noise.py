@@ -5,6 +5,9 @@ import pytest
 from scipy import stats
 
 import fpsolve
+from fpsolve.api.run import open_case
+from fpsolve.growth.crack import Crack
+from fpsolve.io.case.build import build
 from tests.support import close, crack_case
 
 GROWTH = 4e-8 * np.pi * 100**2
@@ -39,3 +42,17 @@ def test_an_inspected_crack_is_delayed_by_itos_correction():
     times = CYCLES[2:]
     result = fpsolve.run(CASE, {"inspection": {"at": [1000], "pod": 0.5}, "report.at": times})
     assert result.passage.cdf(times) == close(lengths_after(times).sf(30) / 2, rel=1e-3)
+
+
+def test_the_solvers_coefficients_are_those_of_itos_formula():
+    """With m = 4, a crack runs away after a further time u = 1/(k l), and du = −(1 − ε/u) dt + √ε dW.
+
+    The solver's variable is y = −u − ε ln u, but for a constant. Equal cycles at random times have ε = 1.
+    """
+    lengths = np.array([1.2, 2.0, 2.8])
+    case = crack_case(material={"C": 1e-12, "m": 4}, crack={"initial": 1, "limit": 3})
+    dynamics = Crack.of(build(open_case(case, None)).part).noise.dynamics(1.0)
+    drift, diffusion = dynamics.coefficients(dynamics.coordinate.z(lengths), np.zeros(3))
+    eta = 1e-12 * (np.pi * 100**2) ** 2 * lengths
+    assert 1 - drift == close(eta**2 / 2, rel=1e-2)
+    assert diffusion == close((1 + eta) ** 2)

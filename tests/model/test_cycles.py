@@ -70,3 +70,32 @@ def test_the_rate_of_overloads_is_that_at_which_a_simulated_envelope_crosses_a_l
     envelope, levels = 50 * np.abs(analytic) / analytic.real.std(), np.array([75.0, 125.0])
     rates = [((envelope[:-1] < level) & (envelope[1:] >= level)).mean() for level in levels]
     assert NarrowBand(50.0, bandwidth).crossing_rate(levels) == close(rates, rel=0.05)
+
+
+def test_the_saddle_point_keeps_its_skewness_at_the_mean_life():
+    """The time of the n-th cycle has a gamma distribution, so more than half the parts fail before the mean life."""
+    case, needed = crack_case(material={"C": 3e-7, "m": 2}), np.log(30) / np.log1p(3e-3 * np.pi)
+    times = needed + np.array([-1.0, 0.0, 1.0])
+    assert fpsolve.cycle_by_cycle(case, times) == close(stats.gamma.cdf(times, needed + 0.5), abs=2e-4)
+
+
+def test_large_cycles_do_less_damage_than_their_size():
+    """With m = 2 a cycle adds ln(1 + its growth) to ln l, and each level comes in a Poisson number."""
+    ranges, counts, time = np.array([200.0, 130.0, 50.0]), np.array([1, 3, 6]), 450
+    spectrum = [{"max": high, "min": 0, "count": count} for high, count in zip(ranges, counts, strict=True)]
+    case = crack_case(material={"C": 1.5e-7, "m": 2}, loading={"spectrum": spectrum})
+    steps, means = np.log1p(1.5e-7 * np.pi * ranges**2), time * counts / counts.sum()
+    large, middling = np.ogrid[:150, :300]
+    small_needed = (np.log(30) - steps[0] * large - steps[1] * middling) / steps[2]
+    chances = stats.poisson.pmf(large, means[0]) * stats.poisson.pmf(middling, means[1])
+    exact = (chances * stats.poisson.sf(small_needed, means[2])).sum()
+    assert fpsolve.cycle_by_cycle(case, time) == close(exact, rel=5e-3)
+
+
+@pytest.mark.parametrize("bandwidth", [0.03, 0.6])
+def test_a_weak_part_meets_overloads_at_the_highest_rate_of_any_level(bandwidth):
+    """By Rice's formulas, for the envelope and for the stress itself."""
+    levels = np.linspace(0, 5, 50_001)
+    of_envelope = np.sqrt(2 * np.pi) * bandwidth * stats.rayleigh.pdf(levels)
+    highest = np.minimum(of_envelope, stats.rayleigh.sf(levels)).max()
+    assert NarrowBand(50.0, bandwidth).crossing_rate(np.array([0.0, 25.0])) == close([highest] * 2, rel=1e-4)

@@ -93,3 +93,17 @@ def test_a_time_at_which_only_the_smallest_flaws_are_left_is_no_harder_than_anot
     assert column(report, "reliability") == close([1e-3, 3e-8], rel=0.03, abs=1e-7)
     assert report["diagnostics"]["tolerance_met"]
     assert np.isfinite(column(report, "single_flight_probability")).all()
+
+
+def test_the_spread_of_flaws_that_all_grow_by_one_factor():
+    """With m = 2 and no noise, a lognormal flaw stays lognormal."""
+    growth, time = 1e-5, 1e5
+    case = crack_case(
+        material={"C": growth / (np.pi * 100**2), "m": 2},
+        crack={"initial": stats.lognorm(0.2), "limit": 30},
+        model={"noise": 0},
+        report={"at": [time]},
+    )
+    point = fpsolve.run(case).report()["points"][0]
+    lengths = stats.lognorm(0.2, scale=np.exp(growth * time))
+    assert [point["mean"], point["std"]] == close([lengths.mean(), lengths.std()], rel=1e-4)

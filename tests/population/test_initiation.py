@@ -18,3 +18,21 @@ def test_a_density_of_initiation_with_a_steep_pole_is_convolved_with_the_lives()
     )
     expected = lives.cdf(times[:, None] - wait.ppf(shares)).mean(axis=1)
     assert fpsolve.run(case).passage.cdf(times) == close(expected, rel=1e-5)
+
+
+def test_flaws_that_fail_as_they_start_add_to_the_density():
+    """After a wait at the constant rate λ, f = λ (G − Q), where G is the chance of failing by growth alone."""
+    rate, time, flaws = 1e-5, 2e4, lognormal(10, 0.6)
+    case = crack_case(
+        crack={"initial": flaws, "limit": 30},
+        initiation={"rate": rate},
+        model={"noise": 0, "tolerance": 1e-2},
+        report={"at": [time]},
+    )
+
+    def grown(age):
+        return flaws.sf((30**-0.5 + age / SCALE) ** -2)
+
+    ages = np.linspace(0, time, 501)
+    failed = np.trapezoid(rate * np.exp(-rate * (time - ages)) * grown(ages), ages)
+    assert fpsolve.run(case).passage.pdf(time) == close(rate * (grown(time) - failed), rel=1e-2)

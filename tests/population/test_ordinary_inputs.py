@@ -115,3 +115,12 @@ def test_two_hundred_inspections_with_a_constant_pod():
     case = RATES | {"inspection": {"every": 1e3, "pod": 0.01}}
     by_stage = np.diff(ndtr(np.log(np.arange(1, 202) * 1e3 / LIFE) / 0.3), prepend=0.0)
     assert failed(case, report__at=[2.01e5]) == close([by_stage @ 0.99 ** np.arange(201)], rel=1e-3)
+
+
+def test_the_risk_of_a_flight_is_among_the_parts_that_begin_it():
+    """So many parts fail in this flight that it matters when those in service are counted."""
+    flight, time = 5e4, 3e5
+    overrides = {"loading.spectrum": [{"max": 100, "min": 0, "count": flight}], "report.at": [time]}
+    report = fpsolve.run(RATES, overrides).report()
+    start, end = ndtr(np.log(np.array([time - flight, time]) / LIFE) / 0.3)
+    assert column(report, "single_flight_probability") == close([(end - start) / (1 - start)], rel=1e-3)

@@ -361,3 +361,47 @@ def test_nothing_is_in_doubt_before_the_part_was_last_seen():
     case = crack_case(initiation={"rate": 1e-5}, service={"clear_until": 4e5}, report={"at": [1e5, 5e5]})
     report = fpsolve.run(case).report()
     assert not report["warnings"] and "initiation_probability" not in report["points"][0]
+
+
+@pytest.mark.parametrize("inspection", [None, {"at": [1e4], "pod": 0}], ids=["solved apart", "solved together"])
+def test_the_sensitivity_of_several_cracks_is_that_of_the_first_to_fail(inspection):
+    flaws, time = np.array([1.0, 0.8, 0.8, 0.8]), 2e5
+    case = crack_case(
+        material={"C": lognormal(1e-12, 0.3), "m": 3},
+        crack={"initial": flaws, "limit": 30},
+        model=STILL | {"tolerance": 1e-2},
+        report={"at": [time]},
+    )
+    # Each row has the scores of C that break the four cracks at one time.
+    times = np.geomspace(time / 10, time, 2001)
+    z = np.log(life(flaws) / times[:, None]) / 0.3
+    first = stats.norm.pdf(z) / ndtr(z) * ndtr(z).prod(axis=1, keepdims=True)
+    expected = np.trapezoid((z * first).sum(axis=1)) / np.trapezoid(first.sum(axis=1))
+    assert scores(fpsolve.run(case, {"inspection": inspection}).report(), "material.C") == close([expected], abs=0.02)
+
+
+def test_the_sensitivity_to_a_flaw_that_is_correlated_with_c():
+    """With m = 2 the part has failed if the flaw is above a size that follows from C."""
+    rho, time, growth = 0.8, 2e5, 1e-5
+    case = crack_case(
+        material={"C": lognormal(growth / (np.pi * 100**2), 0.1), "m": 2},
+        crack={"initial": lognormal(1, 0.4), "limit": 30},
+        correlation=[between("material.C", "crack.initial", rho)],
+        model=STILL | {"tolerance": 1e-2},
+        report={"at": [time]},
+    )
+    z, std = np.linspace(-8, 8, 401), np.sqrt(1 - rho**2)
+    needed = ((np.log(30) - growth * time * np.exp(0.1 * z)) / 0.4 - rho * z) / std
+    flaw_scores = rho * z * ndtr(-needed) + std * stats.norm.pdf(needed)
+    expected = stats.norm.pdf(z) @ flaw_scores / (stats.norm.pdf(z) @ ndtr(-needed))
+    assert scores(fpsolve.run(case).report(), "crack.initial") == close([expected], abs=0.02)
+
+
+def test_two_inputs_that_lose_their_meaning_only_together_are_refused():
+    """Neither exponent alone reaches the other's median, but their difference is under zero in 1.2e-6 of the parts."""
+    exponents = {"material.m": stats.norm(3, 0.15), "material.m_low": stats.norm(4, 0.15)}
+    step = 0.15 * 4.75 / np.sqrt(2)
+    with pytest.raises(fpsolve.InputError, match="m_low is not above") as refusal:
+        fpsolve.run(crack_case(), TWO_STAGES | exponents)
+    assert f"material.m = {3 + step:.4g}" in str(refusal.value)
+    assert f"material.m_low = {4 - step:.4g}" in str(refusal.value)

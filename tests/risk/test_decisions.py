@@ -1,10 +1,14 @@
 """Safe intervals, safe cracks and plans, against closed forms."""
 
+from types import SimpleNamespace
+
 import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
 
 import fpsolve
+from fpsolve.risk import decisions
+from fpsolve.risk.planning import Target
 from tests.part_by_part import lognormal
 from tests.support import CASES, close, crack_case
 from tests.synthetic import SCALE
@@ -48,3 +52,28 @@ def test_each_planned_inspection_comes_when_the_risk_per_flight_nears_its_level(
     for number, time in enumerate(times):
         fastest, earlier = LIFE / (time - 100), times[:number]
         assert 0.94 * level < share(LIFE / time, fastest, earlier) / share(0.1, fastest, earlier) <= level
+
+
+def test_the_error_of_a_safe_crack_includes_that_of_its_probability(monkeypatch):
+    """Each solve claims an error of 30% in Q, which is then most of the error in the length."""
+    risk, interval = 1e-4, 1e5
+
+    def assess(part, request):
+        lives = lognormal(SCALE * (part.initial.value**-0.5 - 30**-0.5), 0.3)
+        failed = lives.cdf(interval)
+        at_end = SimpleNamespace(failed=failed, error=0.3 * failed)
+        return SimpleNamespace(passage=SimpleNamespace(at=lambda _: at_end), notes=())
+
+    def largest(risk):
+        return (interval * np.exp(0.3 * stats.norm.isf(risk)) / SCALE + 30**-0.5) ** -2
+
+    monkeypatch.setattr(decisions, "assess", assess)
+    case = crack_case(material={"C": lognormal(1e-12, 0.3), "m": 3}, model={"noise": 0})
+    length = fpsolve.largest_safe_crack(case, interval, risk=risk)
+    assert length == close(largest(risk), rel=1e-3)
+    assert length.error == close(largest(1.15 * risk) - largest(0.85 * risk), rel=0.1)
+
+
+def test_an_even_schedule_divides_the_service_that_is_left():
+    target = Target("cumulative", 1e-3, until=1000, flight=np.nan, most=3, since=200)
+    assert target.even_schedule(3) == close((400, 600, 800))
