@@ -8,15 +8,16 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from fpsolve.core.passage.base import AIMED
 from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
 from fpsolve.pde import mesh as meshes
 from fpsolve.pde import work
 from fpsolve.pde.boundaries import END_NODES, OPEN
-from fpsolve.pde.clock import TIME_POINTS
+from fpsolve.pde.clock import TIME_POINTS, Clock
 from fpsolve.pde.field import Field
-from fpsolve.pde.goal import SURVIVING_FLOOR, Goal, Scales
+from fpsolve.pde.goal import NEIGHBOURS, SURVIVING_FLOOR, Goal, Scales
 from fpsolve.pde.operator import Problem
 from fpsolve.pde.panels import Panels
 from fpsolve.pde.passes import LOWER_DEGREE, Resolution, Start, Trial, solve_once
@@ -28,7 +29,7 @@ MARCHING_ORDER = 4
 """The order in time of the extrapolated answer."""
 
 MOST_PANEL_PARTS, MOST_MESH_PARTS = 2.0, 4.0
-"""A pass refines by no more than these factors. A larger one would rest on an estimate too large to be accurate."""
+"""An error above 100% is too large to be accurate, so a pass refines by no more than these factors on its word."""
 
 MASKING = 100.0
 """An error inflates the estimates of the others. One that is this many times smaller is left for the next pass."""
@@ -39,8 +40,8 @@ BY_NEED = 0.7
 PATIENCE = 4
 """A solve is given up when its error has not halved in so many passes."""
 
-MOST_SAVED = 512
-"""Beyond this many intervals, steps are taken without being saved."""
+MOST_SAVED = 128
+"""Beyond this many intervals, a step is saved only if interpolation needs it."""
 
 SQUARING_STEP = 0.25
 """Repeated squaring steps by this × √tolerance × the shortest interval that counts. Its error is then 1% of that."""
@@ -155,7 +156,7 @@ def _next(
     for tolerance in sorted({demand.aim, float(np.clip(AIMED, demand.aim, demand.required)), demand.required}):
         if best.reached <= tolerance:
             break
-        finer = _refined(problem, last, verdict, tolerance, demand)
+        finer = _refined(last, problem.frame.clock, verdict, tolerance, demand)
         if finer is None:
             break
         finer = _planned(problem, start, finer, demand)
@@ -218,39 +219,43 @@ def _judged_nodes(grid: Panels) -> Array:
     return judged
 
 
-def _refined(
-    problem: Problem, last: Resolution, verdict: Verdict, tolerance: float, demand: Demand
-) -> Resolution | None:
+def _refined(last: Resolution, clock: Clock, verdict: Verdict, tolerance: float, demand: Demand) -> Resolution | None:
     """Return the resolution that should meet a tolerance, or None if nothing that may be refined needs it."""
     allowed = AIM * tolerance
-    in_space = verdict.by_panel.max() / allowed
-    in_time = max(verdict.by_interval.max(), verdict.marching) / allowed
-    refine_grid = not demand.hold_grid and in_space > 1 and (in_space * MASKING > in_time or demand.hold_mesh)
-    refine_mesh = not demand.hold_mesh and in_time > 1 and (in_time * MASKING > in_space or demand.hold_grid)
-    if not (refine_grid or refine_mesh):
-        return None
-    grid = last.grid
-    if refine_grid:
-        # At the edges the error is of about twice the order that it has between them.
-        local = (verdict.by_panel / allowed) ** (1 / (LOWER_DEGREE + 1))
-        everywhere = (verdict.carried / allowed) ** (1 / (2 * LOWER_DEGREE))
-        grid = grid.refined(np.clip(np.maximum(local, everywhere), 1.0, MOST_PANEL_PARTS))
-    if not refine_mesh:
-        return replace(last, grid=grid)
+    in_space = 0.0 if demand.hold_grid else verdict.by_panel.max() / allowed
+    in_time = 0.0 if demand.hold_mesh else max(verdict.by_interval.max(), verdict.marching) / allowed
+    finer = last
+    if in_space > max(1, in_time / MASKING):
+        finer = replace(finer, grid=_refined_grid(last.grid, verdict, allowed))
+    if in_time > max(1, in_space / MASKING):
+        finer = _refined_in_time(finer, clock, verdict, allowed)
+    return None if finer is last else finer
 
-    need = (verdict.by_interval / allowed) ** (1 / TIME_POINTS)
-    growth = np.clip((verdict.marching / allowed) ** (1 / MARCHING_ORDER), 1.0, MOST_MESH_PARTS)
+
+def _growth(error: Array | float, allowed: float, order: int, most: float) -> Array:
+    """Return how many times finer a method of some order must be. An error above 100% can ask for no more than `most`."""
+    growth = (floats(error) / allowed) ** (1 / order)
+    return np.where(floats(error) > 1, np.minimum(growth, most), growth)
+
+
+def _refined_grid(grid: Panels, verdict: Verdict, allowed: float) -> Panels:
+    # At the edges the error is of about twice the order that it has between them.
+    local = _growth(verdict.by_panel, allowed, LOWER_DEGREE + 1, MOST_PANEL_PARTS)
+    everywhere = _growth(verdict.carried, allowed, 2 * LOWER_DEGREE, MOST_PANEL_PARTS)
+    return grid.refined(np.clip(np.maximum(local, everywhere), 1.0, MOST_PANEL_PARTS))
+
+
+def _refined_in_time(last: Resolution, clock: Clock, verdict: Verdict, allowed: float) -> Resolution:
+    """Give each interval the saved states that interpolation needs, and the steps that marching needs."""
+    # The new intervals do not line up with the old, so each takes the need of its neighbours too.
+    to_save = maximum_filter1d(_growth(verdict.by_interval, allowed, TIME_POINTS, MOST_MESH_PARTS), NEIGHBOURS)
+    steps = np.full(len(to_save), float(last.substeps))
     if verdict.marching > allowed:
-        steps = last.substeps * growth * len(need) * _shares_of_steps(need, np.diff(last.mesh))
-    else:
-        steps = np.full(len(need), float(last.substeps))
-    parts = np.maximum(steps, np.minimum(need, MOST_MESH_PARTS))
-    if last.longest_step is not None:
-        return Resolution(grid, meshes.refined(problem.frame.clock, last.mesh, parts))
-    most_saved = max(min(MOST_SAVED, work.MOST_VALUES // (2 * len(grid.points))), np.minimum(need, parts).sum())
-    substeps = math.ceil(parts.sum() / most_saved)
-    saved_parts = np.maximum(parts / substeps, np.minimum(need, MOST_MESH_PARTS))
-    return Resolution(grid, meshes.refined(problem.frame.clock, last.mesh, saved_parts), substeps)
+        total = steps.sum() * _growth(verdict.marching, allowed, MARCHING_ORDER, MOST_MESH_PARTS)
+        steps = total * _shares_of_steps(to_save, np.diff(last.mesh))
+    most_saved = min(MOST_SAVED, work.MOST_VALUES // (2 * len(last.grid.points)))
+    substeps = math.ceil(steps.sum() / max(most_saved, to_save.sum(), len(steps)))
+    return Resolution(last.grid, meshes.refined(clock, last.mesh, np.maximum(steps / substeps, to_save)), substeps)
 
 
 def _shares_of_steps(need: Array, lengths: Array) -> Array:

@@ -62,8 +62,6 @@ class TailGoal:
         the final time.
     limit : Frame, optional
         A frame whose centre is at the limit.
-    drawn_since : float
-        Between this time and `since`, the solution is only drawn, and is held to `drawn_slack` times the tolerance.
     trusted : float
         The value of z above which nothing is held, but at the limit.
     seasonal : bool
@@ -74,8 +72,6 @@ class TailGoal:
     floor: float = FLOOR
     floors_elsewhere: tuple[float, float] = (FLOOR, FLOOR)
     limit: Frame | None = None
-    drawn_since: float = np.inf
-    drawn_slack: float = 1.0
     trusted: float = np.inf
     seasonal: bool = False
 
@@ -103,12 +99,11 @@ class TailGoal:
         return self.binding(Scales(tail, flow), trial)
 
     def binding(self, scales: Scales, trial: Trial) -> Scales:
-        """Loosen some scales at the times before `since`, and that of the flow just after each break."""
+        """Lift some scales at the times before `since`, and that of the flow just after each break."""
         times = trial.times
         # A time is read from the saved states on both sides of it, so the last one before it binds too.
         following = np.append(times[1:], np.inf)
-        slack = np.where(following > min(self.drawn_since, times[-1]), self.drawn_slack, np.inf)
-        slack[following > min(self.since, times[-1])] = 1.0
+        slack = np.where(following > min(self.since, times[-1]), 1.0, np.inf)
         flow_slack = np.where(_just_after_break(trial.frame.clock, trial.mesh), np.inf, slack)
         return Scales(scales.tail * slack[:, None], scales.flow * flow_slack[:, None])
 

@@ -14,17 +14,17 @@ import numpy as np
 
 from fpsolve.core.distributions import Distribution, is_random, median
 from fpsolve.core.errors import InputError, ToleranceError
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import Array, floats, gauss_panels, running_sum
 from fpsolve.pde import spacing
 from fpsolve.pde.barrier import Barrier, correction, tamed
 from fpsolve.pde.boundaries import ABSORBING, OPEN
 from fpsolve.pde.breaks import is_steady
 from fpsolve.pde.clock import TIME_POINTS, Clock
-from fpsolve.pde.control import MOST_SAVED, Demand, Outcome, converge
+from fpsolve.pde.control import Demand, Outcome, converge
 from fpsolve.pde.edges import guide_for
 from fpsolve.pde.equation import Dynamics, Guide
 from fpsolve.pde.frame import CLOSELY, EXACTLY, FOLLOWING, Frame, level_frame
-from fpsolve.pde.goal import AFTER_BREAK, SURVIVING_FLOOR, TailGoal
+from fpsolve.pde.goal import AFTER_BREAK, LAX, SURVIVING_FLOOR, TailGoal
 from fpsolve.pde.mesh import even_mesh, logarithmic_mesh
 from fpsolve.pde.operator import Problem
 from fpsolve.pde.panels import DEGREE, Panels
@@ -46,8 +46,14 @@ SPARE_SCORE = 0.7
 FIRST_INTERVALS = 8
 """The first mesh of a moving frame, in which the density hardly changes."""
 
-INTERVALS_PER_FACTOR_E = 1.5
+INTERVALS_PER_FACTOR_E = 1.0
 """That of a fixed frame has so many for each factor of e in the time, times the squared score of the resolved tail."""
+
+MOST_SAVED = 512
+"""Of the steps that a user sets, those beyond this many intervals are taken without being saved."""
+
+DRAWN_FROM = 0.1
+"""A grid that is made for this share of the run is still good enough to draw at a tenth of that time."""
 
 STILL = 1e-3
 """A point's frame starts with no width. If it never spreads, it starts with more than this share of its last."""
@@ -198,28 +204,31 @@ class Fixed:
     name = "fixed"
 
     task: Task
+    goal: TailGoal
     frame: Frame
     grid: Panels
 
     @classmethod
     def of(cls, task: Task) -> "Fixed | None":
-        """The result is None if the density is too narrow for any such grid."""
-        frame, clock, goal = _between_ends(task), task.clock, task.goal
+        """Choose the first grid. The result is None if the density is too narrow for any."""
+        frame, clock = _between_ends(task), task.clock
         (low,), (width,) = frame.at(floats(0.0))
         if not width > 0:
             return None
+        goal = replace(task.goal, since=_after_idle_start(task), floors_elsewhere=_floors_elsewhere(task))
+        can_fail = goal.limit is not None or any(end.boundary == ABSORBING for end in task.survey.ends)
         shortest_stretch = np.diff(clock.edges)[1:].min(initial=np.inf)
         grid = spacing.between_ends(
             task.survey,
             task.initial,
             task.dynamics.coordinate,
             domain=floats([low, low + width]),
-            resolved=score_of(max(goal.floor, SWEEPING_FLOOR)),
-            since=_first_counted(task),
+            resolved=score_of(min(goal.floors_elsewhere)),
+            since=_first_resolved(task, goal),
             shortest_layer_time=AFTER_BREAK * shortest_stretch,
-            tolerance=task.demand.aim,
+            tolerance=task.demand.aim * (LAX if can_fail else 1),
         )
-        return grid and cls(task, frame, grid)
+        return grid and cls(task, goal, frame, grid)
 
     @cached_property
     def problem(self) -> Problem:
@@ -228,35 +237,48 @@ class Fixed:
         return Problem(dynamics, frame, steady=not frame.moves and is_steady(dynamics, frame.clock, inside_panels))
 
     def solve(self, budget: Budget) -> Solved | None:
-        task, clock = self.task, self.task.clock
+        task, clock, goal = self.task, self.task.clock, self.goal
         (low,), (width,) = self.frame.at(floats(0.0))
         start = partial(project, task.initial, task.dynamics.coordinate, low, width)
-        goal = replace(task.goal, floors_elsewhere=self._floors_elsewhere())
         scales = AFTER_BREAK * np.diff(clock.edges)
-        scales[0] = min(_first_counted(task), clock.edges[1])
+        scales[0] = min(_first_resolved(task, goal), clock.edges[1])
         resolved = max(score_of(max(goal.floor, SWEEPING_FLOOR)), spacing.BULK_SCORE)
         tighter = (spacing.USUAL_TOLERANCE / task.demand.aim) ** (1 / TIME_POINTS)
-        mesh = logarithmic_mesh(clock, scales, INTERVALS_PER_FACTOR_E * resolved**2 * tighter / clock.stretches / 2)
+        mesh = logarithmic_mesh(clock, scales, INTERVALS_PER_FACTOR_E * resolved**2 * tighter / clock.stretches)
         free = converge(self.problem, start, _as_set(task, self.grid, mesh), goal, task.demand, budget)
         return free and Solved(free)
 
-    def _floors_elsewhere(self) -> tuple[float, float]:
-        """Return the floors of the two tails away from the limit. Those inside absorbing walls only draw the density."""
-        floor, settings = self.task.goal.floor, self.task.settings
-        sweeping = max(floor, SWEEPING_FLOOR)
-        if settings.limit is not None and not settings.absorbing:
-            return BULK, sweeping
-        if settings.absorbing or ABSORBING in self.grid.ends:
-            return (max(floor, SURVIVING_FLOOR),) * 2
-        return sweeping, sweeping
+
+def _floors_elsewhere(task: Task) -> tuple[float, float]:
+    """Return the floors of the two tails away from the limit. Those inside absorbing walls only shape the density."""
+    floor, settings = task.goal.floor, task.settings
+    sweeping = max(floor, SWEEPING_FLOOR)
+    if settings.limit is not None and not settings.absorbing:
+        return max(floor, BULK), sweeping
+    if settings.absorbing or any(end.boundary == ABSORBING for end in task.survey.ends):
+        return (max(floor, SURVIVING_FLOOR),) * 2
+    return sweeping, sweeping
 
 
-def _first_counted(task: Task) -> float:
-    """Return the time for which a first grid and mesh are made. The loose goal before `since` needs a tenth as much."""
-    goal = task.goal
-    return float(
-        np.clip(min(goal.since, 10 * goal.drawn_since), spacing.NARROWEST * task.clock.until, task.clock.until)
-    )
+def _after_idle_start(task: Task) -> float:
+    """Return the time from which the goal binds. No fixed grid resolves a point, so it waits for the noise to begin."""
+    dynamics, clock, since = task.dynamics, task.clock, task.goal.since
+    if not dynamics.changes_in_time:
+        return since
+    ends = np.union1d(clock.even_times(FIRST_INTERVALS**2), min(since, clock.until))
+    times, weights = gauss_panels(ends, 2)
+    start = np.full(times.shape, dynamics.coordinate.z(median(task.initial)))
+    with np.errstate(all="ignore"):
+        variance = running_sum(np.nan_to_num(dynamics.coefficients(start, times)[1]) * weights)
+    if task.settings.since is not None and np.interp(since, ends, variance) > 0:
+        return since
+    return max(since, float(ends[np.searchsorted(variance, variance[-1] * min(since / clock.until, 1.0)) - 1]))
+
+
+def _first_resolved(task: Task, goal: TailGoal) -> float:
+    """Return the earliest time for which a first grid and a first mesh are made."""
+    share = min(goal.since / task.clock.until, DRAWN_FROM if task.settings.drawn else 1.0)
+    return max(share, spacing.NARROWEST) * task.clock.until
 
 
 def _between_ends(task: Task) -> Frame:

@@ -1,6 +1,7 @@
 """Where to put the saved times and the steps. A mesh holds values of the frame's clock s, with each break among them."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from fpsolve.core.passage.base import SAME_TIME
 from fpsolve.core.quadrature import Array, floats, subdivide
@@ -16,6 +17,9 @@ SAMPLES = 8
 
 SAMPLES_IN_STRETCH = 64
 """A first mesh follows the logarithm of the time through this many samples in each stretch."""
+
+FIRST_STEP = 0.15
+"""After a rough start, the first step is this share of the time to diffuse between the closest nodes."""
 
 
 def even_mesh(clock: Clock, intervals: float) -> Array:
@@ -73,7 +77,7 @@ def damped(mesh: Array, problem: Problem, grid: Panels, masses: Array, remainder
     frame, clock = problem.frame, problem.frame.clock
     width = frame.at(mesh[:1])[1]
     roughness = np.abs(grid.by_panel(masses) @ grid.rule.legendre)
-    rough = roughness > remainder
+    rough = maximum_filter1d(roughness, 3) > remainder  # A rough edge excites the panels on both sides of it.
     if not (rough.any() and width > 0):
         return mesh
     centres = (grid.edges[:-1] + grid.widths / 2)[rough]
@@ -84,7 +88,7 @@ def damped(mesh: Array, problem: Problem, grid: Panels, masses: Array, remainder
     # The age is in units of the grid's diffusion time, and stands still while there is no noise.
     ages = np.cumulative_sum((diffusion / closest_nodes**2).max(axis=1) * np.diff(times), include_initial=True)
     log_ratio = min(np.pi**2 / 2 / np.log(roughness.max() / remainder), 1.0)
-    rises = np.diff(np.log(ages + 1 / log_ratio))
+    rises = np.diff(np.log(ages + FIRST_STEP / log_ratio))
     parts = np.maximum(np.ceil(rises / log_ratio - SAME_TIME), 1).astype(int)
 
     interval = np.repeat(np.arange(len(parts)), parts)

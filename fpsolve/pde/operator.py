@@ -28,6 +28,9 @@ from fpsolve.pde.panels import Panels
 NODES_AT_ONCE = 4096
 """So many nodes, over all steps, are assembled at once: enough to hide Python's overhead, and few enough for the cache."""
 
+PAST_ROUNDING, INTO_PANEL = 1e-13, 1e-10
+"""A node at a jump moves by this share of its place and of its panel, which is more than the error of either."""
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -179,18 +182,21 @@ class Operator:
         """
         frame = self.problem.frame
         centre, width = frame.at(s)
-        z = centre + width * self.grid.points + NEARLY * (np.abs(centre) + width) * self._inwards
+        offsets = width * self.grid.points
+        past_rounding = PAST_ROUNDING * (np.abs(centre) + np.abs(offsets)) * np.sign(self._inwards)
+        z = centre + offsets + (past_rounding + INTO_PANEL * width * self._inwards)
         return z, frame.clock.time(s)[:, None]
 
     @cached_property
     def _inwards(self) -> Array:
+        """A table that is the width of the panel, signed inwards, at the nodes that are moved, and zero elsewhere."""
         grid = self.grid
         is_kept = np.isin(grid.edges, grid.pinned)
         is_kept[list(END_NODES)] = True
         inwards = np.zeros((grid.count, grid.degree + 1))
         inwards[is_kept[:-1], 0] = 1.0
         inwards[is_kept[1:], -1] = -1.0
-        return inwards.ravel()
+        return floats((inwards * grid.widths[:, None]).ravel())
 
     @cached_property
     def _entries(self) -> tuple[Array, Array]:

@@ -31,9 +31,6 @@ from fpsolve.pde.work import Budget
 FIRST_BINDING, FIRST_BINDING_IF_SHARP = 0.01, 0.1
 """By default the tolerance binds from this share of the run: later if the start has sharp edges to smooth."""
 
-DRAWN_TOLERANCE = 0.03
-"""A solution that is only drawn is held to this, which is the width of a line on a logarithmic axis."""
-
 WIDENING, WIDENINGS = 1.5, 6
 """If heavy tails reach an end, the solve starts again on a wider grid: in the end, over seven times as wide."""
 
@@ -85,8 +82,6 @@ def prepared(equation: FokkerPlanck | Dynamics, initial: Distribution, until: fl
         since=first_binding if settings.since is None else settings.since,
         floor=settings.floor,
         limit=limit,
-        drawn_since=first_binding if settings.drawn else np.inf,
-        drawn_slack=max(DRAWN_TOLERANCE / aim, 1.0),
         trusted=dynamics.coordinate.trusted,
         seasonal=bool(dynamics.of_t),
     )
@@ -151,10 +146,11 @@ def _suits_a_moving_frame(task: Task, fixed: Fixed) -> bool:
     survey, dynamics = task.survey, task.dynamics
     if max(reach.peclet for reach in survey.reaches) > NARROW:
         return True
-    if any(end.boundary != OPEN for end in survey.ends) or len(survey.features.sharp):
+    is_walled = any(end.boundary != OPEN for end in survey.ends)
+    if dynamics.uniform:  # The free solution is then a Gaussian, which a frame follows exactly.
+        return not (is_walled and fixed.problem.steady)
+    if is_walled or len(survey.features.sharp):
         return False
-    if dynamics.uniform:
-        return True
     if fixed.grid.count <= FEW_PANELS and fixed.problem.steady:
         return False
     across = fixed.frame.nodes(floats(0.0), np.linspace(0, 1, DEGREE))

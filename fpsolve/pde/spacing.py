@@ -31,6 +31,12 @@ SINGULAR_SHARE = 1e-6
 NARROWEST = 1e-8
 """No first panel is narrower than this share of the domain."""
 
+WIDEST_SINGULAR = 2e-3
+"""The density in that panel is not controlled, so it is never wider than this share of the domain."""
+
+CLEAR_OF_ROUNDING = 1e-4
+"""Nor is one at a singular end narrower than this share of the end's distance from zero, or rounding would show."""
+
 SAMPLES = np.linspace(0, 1, 257)
 NEAR_AN_END = np.geomspace(NARROWEST, 0.1, 57)
 """κ is sampled at these shares of the domain: evenly, and from each end that is a wall."""
@@ -109,7 +115,7 @@ def between_ends(
     uphill = -2 * np.sign(z - start) * drift / diffusion
     decay = np.maximum(spreading, uphill)
     for node, side, end in zip(END_NODES, SIDES, survey.ends, strict=True):
-        thickness = _layer(end, side * drift[node], diffusion[node], width, shortest_layer_time)
+        thickness = _layer(end, domain[node], width, side * drift[node], diffusion[node], shortest_layer_time)
         distance = np.abs(z - domain[node])
         if end.exponent is not None:
             decay[distance < GRADING * thickness] = 0.0
@@ -143,12 +149,13 @@ def _start_width(initial: Distribution, coordinate: Coordinate, z: Array) -> Arr
     return floats(np.interp(z, (quantiles[:-1] + quantiles[1:]) / 2, np.diff(quantiles)))
 
 
-def _layer(end: End, outward_drift: float, diffusion: float, width: float, shortest_time: float) -> float:
+def _layer(end: End, z: float, width: float, outward_drift: float, diffusion: float, shortest_time: float) -> float:
     """Return the thickness in z of the thinnest layer at an end, which is infinite if it is no wall."""
     if end.boundary in (OPEN, PERIODIC):
         return np.inf
     if end.exponent is not None:
-        return float(width * max(SINGULAR_SHARE ** (1 / end.exponent), NARROWEST) / GRADING)
+        share = np.clip(SINGULAR_SHARE ** (1 / end.exponent), NARROWEST, WIDEST_SINGULAR)
+        return float(max(width * share, min(CLEAR_OF_ROUNDING * abs(z), WIDEST_SINGULAR * width)) / GRADING)
     pressed = diffusion / max(2 * outward_drift, TINY)
     after_break = np.sqrt(diffusion * shortest_time) / BULK_SCORE
     return float(max(min(pressed, after_break), width * NARROWEST))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fpsolve.core import limits
 from fpsolve.pde.passes import Resolution
 
-CHEAP = 1e6
+CHEAP = 1.2e6
 """With no tolerance set, a solve that has reached 1% goes on refining within this much work in all."""
 
 MOST = 1.5e7

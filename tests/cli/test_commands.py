@@ -3,7 +3,7 @@ import csv
 import matplotlib
 import pytest
 
-from fpsolve.pde import stepper
+from fpsolve.pde import operator
 from tests.support import CASES, CLOSURE, MAXIMA, MINIMA, SHARES, STRIP, close
 
 
@@ -100,13 +100,8 @@ def test_verify_passes(command):
 
 
 def test_verify_fails_when_the_scheme_is_wrong(command, monkeypatch):
-    patterns = stepper._band_patterns
-
-    def too_much_diffusion(ends):
-        interior, walls = patterns(ends)
-        return interior * [[1], [1.00001], [1]], walls
-
-    monkeypatch.setattr(stepper, "_band_patterns", too_much_diffusion)
+    right = operator._panel_matrices
+    monkeypatch.setattr(operator, "_panel_matrices", lambda degree: (right(degree)[0], 1.00001 * right(degree)[1]))
     for group in ("_general", "_rough"):
         monkeypatch.setattr(f"fpsolve.verification.checks.{group}", list)
     assert "MISS" in command("verify", status=1)[0]

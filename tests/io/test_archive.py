@@ -29,7 +29,7 @@ def saved(strip, here):
 def test_xarray_opens_it_as_it_is(saved):
     with xarray.open_dataset(saved) as data:
         assert data.density.dims == ("time", "node") and "x" in data.density.coords
-        assert (data.x.units, data.density.units, data.time.units, data.format_version) == ("mm", "1/mm", "cycles", 2)
+        assert (data.x.units, data.density.units, data.time.units, data.format_version) == ("mm", "1/mm", "cycles", 3)
         assert np.trapezoid(data.density, data.x) == close(1, abs=1e-6)
         assert float(data.failure_probability.sel(time=16811)) == close(1.129258238e-3, rel=1e-6)
     with h5py.File(saved) as file:

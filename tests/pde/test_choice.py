@@ -1,32 +1,28 @@
-"""Each way in which the solver chooses its method, gives one up, or refuses."""
+"""Each way in which the solver chooses its layout, gives one up, or refuses."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from fpsolve import AccuracyWarning, FokkerPlanck, InputError, ToleranceError, Wall, solve
-from fpsolve.pde import control, methods, solver
+from fpsolve.pde import layouts, work
 from tests.support import close, integral
-
-DIFFERENCES, VOLUMES = "differences of order 8", "finite volumes of order 2"
 
 
 @pytest.mark.parametrize(
-    ("equation", "options", "method"),
+    ("equation", "options", "grid"),
     [
-        (FokkerPlanck(lambda x, t: -x, 1.0), {}, ("moving", DIFFERENCES)),
-        (FokkerPlanck(1.0, 0.01), {"lower": Wall(-5.0)}, ("moving", DIFFERENCES)),
-        (FokkerPlanck(0.0, 1.0), {"lower": Wall(-1.0)}, ("fixed", DIFFERENCES)),
-        (FokkerPlanck(0.0, 1.0, rate=1.0), {"absorbing": 2.0}, ("fixed", DIFFERENCES)),
-        (FokkerPlanck(lambda x, t: -50 * x**3, 50.0), {}, ("fixed", DIFFERENCES)),
-        (FokkerPlanck(lambda x, t: -np.minimum(x, 1), 1.0), {}, ("fixed", VOLUMES)),
-        (FokkerPlanck(0.0, 1.0), {"lower": Wall(-1e-3, "absorbing"), "upper": Wall(1.0)}, ("fixed", VOLUMES)),
-        (FokkerPlanck(0.0, 1e7), {"lower": Wall(-1.0), "upper": Wall(1.0)}, ("fixed", VOLUMES)),
+        (FokkerPlanck(lambda x, t: -x + t, 1.0), {}, "moving"),
+        (FokkerPlanck(1.0, 0.01), {"lower": Wall(-5.0)}, "moving"),
+        (FokkerPlanck(-1.0, 1e-4), {"lower": Wall(-1.0, "absorbing")}, "moving"),
+        (FokkerPlanck(0.0, 1.0), {"lower": Wall(-1.0)}, "fixed"),
+        (FokkerPlanck(0.0, 1.0, rate=1.0), {"absorbing": 2.0}, "fixed"),
+        (FokkerPlanck(lambda x, t: -50 * x**3, 50.0), {}, "fixed"),
+        (FokkerPlanck(lambda x, t: -np.minimum(x, 1), 1.0), {}, "fixed"),
     ],
 )
-def test_the_method_follows_from_the_problem(equation, options, method):
-    diagnostics = solve(equation, 0.0, 2.0, rtol=1e-3, floor=1e-4, since=1.0, **options).diagnostics
-    assert (diagnostics["grid"], diagnostics["scheme"]) == method
+def test_the_layout_follows_from_the_problem(equation, options, grid):
+    assert solve(equation, 0.0, 2.0, rtol=1e-3, floor=1e-4, since=1.0, **options).diagnostics["grid"] == grid
 
 
 @pytest.mark.parametrize("beyond", [lambda x: x**2, lambda x: np.where(x < 3, x**2, np.nan)])
@@ -48,14 +44,11 @@ def test_heavy_tails_widen_the_grid():
     assert history.exceedance(10.0, 300.0) == close(stats.logistic.sf(20), rel=1e-4)
 
 
-def test_a_smooth_problem_that_defeats_its_grid_goes_to_finite_volumes(monkeypatch):
-    def defeated(*arguments):
-        raise control.Unmet(0.01)
-
-    monkeypatch.setattr(methods, "moving", defeated)
+def test_a_problem_that_defeats_one_layout_goes_to_the_other(monkeypatch):
+    monkeypatch.setattr(layouts.Moving, "solve", lambda self, budget: None)
     history = solve(FokkerPlanck(1.0, 1.0), 0.0, 1.0, rtol=1e-4, floor=1e-6, since=1.0)
     assert history.exceedance(4.0, 1.0) == close(stats.norm.sf(3), rel=1e-4)
-    assert history.diagnostics["scheme"] == VOLUMES
+    assert history.diagnostics["grid"] == "fixed"
 
 
 def test_a_narrow_density_crosses_a_bend_on_a_moving_grid():
@@ -65,7 +58,7 @@ def test_a_narrow_density_crosses_a_bend_on_a_moving_grid():
 
 
 def test_the_tolerance_that_a_refusal_suggests_is_met(monkeypatch):
-    monkeypatch.setattr(solver, "WORK", solver.WORK / 30)
+    monkeypatch.setattr(work, "MOST", work.MOST / 100)
     problem = FokkerPlanck(lambda x, t: -np.sign(x), 1.0), 1.0, 1.0
     with pytest.raises(ToleranceError, match="Set the tolerance to") as refusal:
         solve(*problem, rtol=1e-12, floor=1e-3, since=1.0)
@@ -74,15 +67,15 @@ def test_the_tolerance_that_a_refusal_suggests_is_met(monkeypatch):
 
 
 def test_lost_mass_is_an_error_even_if_every_estimate_is_blind_to_it(monkeypatch):
-    normal = methods.standard_normal
-    monkeypatch.setattr(solver, "WORK", solver.WORK / 30)
-    monkeypatch.setattr(methods, "standard_normal", lambda grid: 1.2 * normal(grid))
+    normal = layouts.standard_normal
+    monkeypatch.setattr(work, "MOST", work.MOST / 100)
+    monkeypatch.setattr(layouts, "standard_normal", lambda grid: 1.2 * normal(grid))
     with pytest.warns(AccuracyWarning):
         history = solve(FokkerPlanck(1.0, 1.0), 0.0, 1.0, nodes=700, steps=32)
     assert not history.diagnostics["tolerance_met"]
     assert history.first_passage(-3.0).error(1.0) > 0.19
     with pytest.raises(ToleranceError):
-        solve(FokkerPlanck(1.0, 1.0), 0.0, 1.0, grid="moving")
+        solve(FokkerPlanck(1.0, 1.0), 0.0, 1.0, grid="moving", rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +91,9 @@ def test_lost_mass_is_an_error_even_if_every_estimate_is_blind_to_it(monkeypatch
         {"initial": None},
         {"until": "1"},
         {"until": None},
-        {"rtol": None},
+        {"rtol": "tight"},
+        {"periodic": 1.0},
+        {"periodic": (1.0, "2")},
         {"absorbing": "2"},
         {"absorbing": [1, 2]},
         {"lower": -1.0},

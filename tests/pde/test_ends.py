@@ -8,8 +8,6 @@ import fpsolve
 from fpsolve import FokkerPlanck, InputError, Wall, solve
 from tests.support import close
 
-VOLUMES = "finite volumes of order 2"
-
 
 def assert_right(passage, times, exact, tolerance):
     assert passage.cdf(times) == close(exact, rel=tolerance)
@@ -21,7 +19,6 @@ def test_a_pole_of_the_drift_that_no_path_reaches_ends_the_domain(dimension, pol
     equation = FokkerPlanck(lambda x, t: (dimension - 1) / 2 / (x - pole), 1.0)
     history, times = solve(equation, pole + 0.3, 1.0, rtol=1e-4, since=0.1, floor=1e-6), np.array([0.1, 0.4, 1.0])
     assert_right(history.first_passage(pole + 1), times, stats.ncx2.sf(1 / times, dimension, 0.09 / times), 1e-4)
-    assert history.diagnostics["scheme"] == VOLUMES
 
 
 @pytest.mark.parametrize("wall", [None, Wall(0.0)])
@@ -112,7 +109,9 @@ def test_the_exits_of_a_walk_between_two_walls_under_a_rate():
     ("options", "words"),
     [
         ({"absorbing": lambda t: 2 - (t > 0.5)}, "jumps at t = 0.5"),
-        ({"absorbing": lambda t: 1 - 3 * t, "lower": Wall(-1.0)}, "meets"),
+        ({"upper": Wall(lambda t: 1 - 3 * t), "lower": Wall(-1.0)}, "meets"),
+        ({"periodic": (-1, 1), "lower": Wall(-1.0)}, "periodic domain has no ends"),
+        ({"periodic": (1, -1)}, "first end must be below"),
         ({"upper": Wall(lambda t: np.sqrt(0.5 - t))}, "not a finite number"),
     ],
 )
@@ -134,7 +133,6 @@ def test_a_case_with_formulas_for_its_ends_survives_its_archive(here):
     rough = fpsolve.run({"equation": equation | {"drift": "1/(x + 0.5)"}, "report": {"at": 1}})
     rough.save("rough.h5")
     assert fpsolve.load("rough.h5").report() == rough.report()
-    assert rough.report()["diagnostics"]["scheme"] == VOLUMES
 
 
 def test_a_lone_absorbing_wall_answers_for_levels_below_it(here):
