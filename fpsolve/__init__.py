@@ -10,16 +10,19 @@ from fpsolve.core.errors import AccuracyWarning, CaseWarning, InputError, Tolera
 from fpsolve.version import __version__
 
 if TYPE_CHECKING:
+    from fpsolve.api.backward import Backward, solve_backward
     from fpsolve.api.decide import Decision, inspection_interval, largest_safe_crack
     from fpsolve.api.fit import fit
     from fpsolve.api.fit_initiation import fit_initiation
     from fpsolve.api.fitted import Fit
     from fpsolve.api.history import History
+    from fpsolve.api.mean_time import mean_passage_time
     from fpsolve.api.plan import Plan, plan_inspections
     from fpsolve.api.remaining import remaining_life
     from fpsolve.api.result import Result
     from fpsolve.api.run import load, run
     from fpsolve.api.solve import solve
+    from fpsolve.api.stationary import Stationary, stationary
     from fpsolve.core.passage.public import Passage
     from fpsolve.pde.equation import FokkerPlanck
     from fpsolve.pde.settings import Wall
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyWarning",
+    "Backward",
     "CaseWarning",
     "ClosedForm",
     "Decision",
@@ -39,6 +43,7 @@ __all__ = [
     "Passage",
     "Plan",
     "Result",
+    "Stationary",
     "ToleranceError",
     "Wall",
     "__version__",
@@ -48,16 +53,22 @@ __all__ = [
     "inspection_interval",
     "largest_safe_crack",
     "load",
+    "mean_passage_time",
     "plan_inspections",
     "remaining_life",
     "run",
     "solve",
+    "solve_backward",
+    "stationary",
     "sweep",
 ]
 
 _NAMES_BY_MODULE = {
     "api.run": ("load", "run"),
     "api.solve": ("solve",),
+    "api.stationary": ("Stationary", "stationary"),
+    "api.mean_time": ("mean_passage_time",),
+    "api.backward": ("Backward", "solve_backward"),
     "api.fit": ("fit",),
     "api.fit_initiation": ("fit_initiation",),
     "api.fitted": ("Fit",),

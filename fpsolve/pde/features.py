@@ -121,7 +121,7 @@ def _sharpest(sample: Sampler, low: float, high: float, count: int) -> float | N
             return None
         noise = ROUNDING * sizes[own] + finest * np.abs(np.diff(values[own])).max() / spacing
         if before and (difference < noise or spacing < finest):
-            found = _roundest(first, last)
+            found = roundest(first, last)
             return (
                 found if min(found - low, high - found) > SAME_TIME * max(abs(low), abs(high)) + last - first else None
             )
@@ -130,7 +130,7 @@ def _sharpest(sample: Sampler, low: float, high: float, count: int) -> float | N
         before, count = difference, FEWEST_SAMPLES
 
 
-def _roundest(low: float, high: float) -> float:
+def roundest(low: float, high: float) -> float:
     """The number with the fewest digits in a range, which is most likely the one that the user wrote."""
     if low <= 0 <= high:
         return 0.0

@@ -127,13 +127,26 @@ def check(initial: Distribution, until: float, settings: Settings) -> None:
         raise InputError(f"nodes times steps is above the limit of {limits.NODE_STEPS:g}; ask for fewer")
     if not isinstance(settings.grid, str) or settings.grid not in GRIDS:
         raise InputError(f'grid is {settings.grid!r}; it must be "auto", "moving" or "fixed"')
-    if not np.iterable(settings.breaks):
-        raise InputError(f"breaks is {settings.breaks!r:.60}; it must be a list of times")
-    for time in settings.breaks:
-        require_number("a time in breaks", time, 0, np.inf)
+    check_breaks(settings.breaks)
     _check_ends(initial, settings)
     if settings.periodic is not None:
         check_ring(settings.periodic, has_wall=any(settings.walls))
+
+
+def check_breaks(breaks: Any) -> None:
+    if not np.iterable(breaks):
+        raise InputError(f"breaks is {breaks!r:.60}; it must be a list of times")
+    for time in breaks:
+        require_number("a time in breaks", time, 0, np.inf)
+
+
+def check_wall(name: str, wall: Any) -> None:
+    if not isinstance(wall, Wall):
+        raise InputError(f"the {name} wall is {wall!r:.60}; it must be a Wall(at, kind)")
+    if wall.kind not in ("reflecting", "absorbing"):
+        raise InputError(f'the {name} wall is {wall.kind!r}; it must be "reflecting" or "absorbing"')
+    if not callable(wall.at):
+        require_number(f"the {name} wall", wall.at, -LARGEST, LARGEST)
 
 
 def check_ring(periodic: Any, has_wall: bool) -> None:
@@ -152,12 +165,7 @@ def _check_ends(initial: Distribution, settings: Settings) -> None:
     for name, wall, side in (("lower", settings.lower, -1), ("upper", settings.upper, 1)):
         if wall is None:
             continue
-        if not isinstance(wall, Wall):
-            raise InputError(f"the {name} wall is {wall!r:.60}; it must be a Wall(at, kind)")
-        if wall.kind not in ("reflecting", "absorbing"):
-            raise InputError(f'the {name} wall is {wall.kind!r}; it must be "reflecting" or "absorbing"')
-        if not callable(wall.at):
-            require_number(f"the {name} wall", wall.at, -LARGEST, LARGEST)
+        check_wall(name, wall)
         if side * (at_score(initial, side * OUTERMOST) - place(wall.at, 0.0)) > 0:
             raise InputError(f"the start reaches past the {name} wall at {place(wall.at, 0.0):g}; move one of them")
     if settings.limit is not None and not callable(settings.limit):

@@ -52,7 +52,7 @@ def march(operator: Operator, mesh: Array, state: Array, substeps: int = 1) -> A
             masses[driven_node] = driven_mass
         return half_step(masses)
 
-    parts = zip(_half_steps(operator, steps, substeps), _losses(operator, steps), strict=False)
+    parts = zip(_half_steps(operator, steps, substeps), removal_losses(operator, steps), strict=False)
     for step, (half_step, losses) in enumerate(parts):
         if losses is not None:
             removed += masses @ losses[0]
@@ -104,7 +104,7 @@ def factorised(band: Band) -> HalfStep:
     return solve
 
 
-def _losses(operator: Operator, steps: Array) -> Iterator[Array | None]:
+def removal_losses(operator: Operator, steps: Array) -> Iterator[Array | None]:
     """Yield the share of each mass that the rate removes in each half of a step, shaped (2, size), or None."""
     if operator.problem.dynamics.rate is None:
         yield from repeat(None)

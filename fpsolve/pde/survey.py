@@ -211,7 +211,7 @@ def _end(
     """
     inwards = -side * CLOSE * size
     for point in side * np.sort(ahead):
-        near = _Near.of(dynamics, point, inwards, times)
+        near = Near.of(dynamics, point, inwards, times)
         if near.impassable and (wall is None or side * point < side * extent - CLOSE * size):
             return End(REFLECTING, float(dynamics.coordinate.x(point)), near.exponent(REFLECTING))
     if wall is None:
@@ -220,12 +220,12 @@ def _end(
     end = End(BY_NAME[wall.kind], wall.at)
     if callable(wall.at):
         return end
-    near = _Near.of(dynamics, extent, inwards, times)
+    near = Near.of(dynamics, extent, inwards, times)
     return replace(end, exponent=near.exponent(end.boundary)) if near.singular else end
 
 
 @dataclass(frozen=True)
-class _Near:
+class Near:
     """The coefficients very near a point, on one side of it. Each array is shaped (time,).
 
     Attributes
@@ -244,7 +244,7 @@ class _Near:
     has_noise: bool
 
     @classmethod
-    def of(cls, dynamics: Dynamics, point: float, distance: float, times: Array) -> "_Near":
+    def of(cls, dynamics: Dynamics, point: float, distance: float, times: Array) -> "Near":
         z = np.tile(point + distance * floats([1, math.e]), (len(times), 1))
         with np.errstate(all="ignore"):
             drift, diffusion = dynamics.coefficients(z, times[:, None])
