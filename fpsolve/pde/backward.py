@@ -89,7 +89,7 @@ def _widened(equation: FokkerPlanck, settings: Settings, starts: Array, times: A
     """Solve for one group of times, on wider grids for as long as paths reach an open end."""
     spread: Distribution = Point(float(starts[0]))
     if np.ptp(starts):
-        spread = Tabulated.from_density([starts.min(), starts.max()], [1.0, 1.0])
+        spread = Tabulated.from_density([starts.min(), starts.max()], np.ones(2) / np.ptp(starts))
     task = prepared(equation, spread, float(times.max()), replace(settings, since=float(times.min()), grid="fixed"))
     budget, best = work.Budget(), None
     for widening in WIDENING ** np.arange(WIDENINGS):

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpsolve.core.quadrature import LARGEST, NEARLY, Array, floats
-from fpsolve.pde.boundaries import ABSORBING, END_NODES, PERIODIC
+from fpsolve.pde.boundaries import ABSORBING, END_NODES, OPEN, PERIODIC
 from fpsolve.pde.equation import Dynamics
 from fpsolve.pde.field import States
 from fpsolve.pde.frame import Frame
@@ -98,7 +98,7 @@ class Operator:
     def matrix(self, s: float) -> Array:
         """Return L at one time, as a dense (size, size) matrix."""
         rows, columns = self._entries
-        values = np.bincount(rows * self.size + columns, self._blocks(floats([s])).ravel(), self.size**2)
+        values = np.bincount(rows * self.size + columns, self.blocks(floats([s])).ravel(), self.size**2)
         return floats(values.reshape(self.size, self.size))
 
     def bands(self, s: Array, factors: Array) -> Iterator[Band]:
@@ -108,7 +108,7 @@ class Operator:
         height = 3 * half_width + 1
         places = columns * height + 2 * half_width + rows - columns
         for chunk in self.chunks(len(s)):
-            for blocks in self._blocks(s[chunk], factors[chunk, None]):
+            for blocks in self.blocks(s[chunk], factors[chunk, None]):
                 values = np.bincount(places, blocks.ravel(), self.size * height).reshape(self.size, height)
                 values[:, 2 * half_width] += 1.0
                 yield Band(values, half_width)
@@ -142,7 +142,7 @@ class Operator:
         length = max(NODES_AT_ONCE // self.size, 1)
         return (slice(first, first + length) for first in range(0, steps, length))
 
-    def _blocks(self, s: Array, factors: Array | float = 1.0) -> Array:
+    def blocks(self, s: Array, factors: Array | float = 1.0) -> Array:
         """Return each panel's part of factor × L, shaped (time, panel, to node, from node)."""
         frame, grid = self.problem.frame, self.grid
         drift, diffusion = self.problem.dynamics.checked(*self._places(s))
@@ -178,7 +178,7 @@ class Operator:
     def _places(self, s: Array) -> tuple[Array, Array]:
         """Return z at each entry of a table, shaped (time, entry), and the times as a column.
 
-        A node at a jump or at an end is moved just into its own panel, so that it gets that side's coefficients.
+        A node at a jump or at a wall is moved just into its own panel, so that it gets that side's coefficients.
         """
         frame = self.problem.frame
         centre, width = frame.at(s)
@@ -192,7 +192,7 @@ class Operator:
         """A table that is the width of the panel, signed inwards, at the nodes that are moved, and zero elsewhere."""
         grid = self.grid
         is_kept = np.isin(grid.edges, grid.pinned)
-        is_kept[list(END_NODES)] = True
+        is_kept[list(END_NODES)] = [boundary != OPEN for boundary in grid.ends]
         inwards = np.zeros((grid.count, grid.degree + 1))
         inwards[is_kept[:-1], 0] = 1.0
         inwards[is_kept[1:], -1] = -1.0

@@ -159,10 +159,7 @@ def solve_stationary(
     def solve(grid: Panels) -> tuple[Estimate, float, Array]:
         coarser, shared = truncation.coarser(grid)
         fine, coarse = Density.on(truncation, grid), Density.on(truncation, coarser)
-        # The density may jump at an edge, so shared panels are compared one by one.
-        others = grid.by_panel(coarse.log_pdf(grid.points))
-        others[shared] = coarser.by_panel(coarse.logarithms) @ coarser.rule.interpolation(grid.rule.nodes).T
-        by_panel = np.abs(np.expm1(others - grid.by_panel(fine.logarithms))).max(axis=1) + ROUNDING
+        by_panel = _relative_errors(fine, coarse, shared)
         binds = np.zeros(grid.count, dtype=bool)
         binds[shared] = ~(grid.by_panel(fine.logarithms + np.log(grid.weights)).max(axis=1) < LOG_FLOOR)[shared]
         in_flux = abs(fine.flux - coarse.flux) / max(abs(fine.flux), BALANCED * fine.circulation, TINY)
@@ -172,6 +169,20 @@ def solve_stationary(
         return Estimate(fine, coarse, by_panel), reached, np.minimum(np.maximum(by_panel, in_flux), reached)
 
     return refine(truncation.first_grid(demand.aim, is_ring=periodic is not None), solve, demand)
+
+
+def _relative_errors(fine: Density, coarse: Density, shared: slice) -> Array:
+    """Return a density's relative error in each panel. The coarser one has only the `shared` panels."""
+    grid = fine.grid
+    others = grid.by_panel(coarse.log_pdf(grid.points))
+    # The density may jump at an edge, so the shared panels are compared one by one.
+    others[shared] = coarse.grid.by_panel(coarse.logarithms) @ coarse.grid.rule.interpolation(grid.rule.nodes).T
+    errors = np.abs(np.expm1(others - grid.by_panel(fine.logarithms))).max(axis=1)
+    # Beyond those the coarser one is a power law, which may cross the finer by chance.
+    for outwards in (errors[shared.start :: -1], errors[shared.stop - 1 :]):
+        outwards[:] = np.maximum.accumulate(outwards)
+    misplaced_nodes = np.spacing(np.abs(grid.edges[1:])) / grid.widths
+    return floats(errors + misplaced_nodes + ROUNDING)
 
 
 def _holder(intervals: list[Interval]) -> Interval:
