@@ -1,4 +1,4 @@
-"""The warning for a resolution that the user has fixed, and that misses the tolerance."""
+"""The warning for a single solve that misses its tolerance."""
 
 from collections.abc import Mapping
 
@@ -8,21 +8,27 @@ from fpsolve.core.passage.base import FLOOR, PassageTime
 from fpsolve.core.quadrature import Array
 
 
-def coarse_resolution_warning(resolution: Mapping[str, int], tolerance: float, uncertainty: str) -> str:
-    """Say which settings miss the tolerance, with what effect, and what to do.
+def missed_tolerance_warning(resolution: Mapping[str, int], tolerance: float, uncertainty: str) -> str:
+    """Say why the tolerance is missed, with what effect, and what to do.
 
     Parameters
     ----------
     resolution : dict
-        The numbers of nodes and steps that were set, under the names by which the user knows them.
+        The numbers of nodes and steps that were set, under the names by which the user knows them. If there are
+        none, the default tolerance was missed for want of work.
     tolerance : float
         The relative tolerance that was missed.
     uncertainty : str
         A clause from `largest_uncertainty`, or nothing if there is no probability to speak of.
     """
+    effect = f": {uncertainty}" if uncertainty else ""
+    if not resolution:
+        return (
+            f"the default tolerance of {tolerance:.0%} was not reached within the limit on work{effect}. "
+            "Judge each value by its error estimate, or ask for less: later times only, or a higher floor"
+        )
     settings = " and ".join(f"{name} = {value}" for name, value in resolution.items())
     them = "them" if len(resolution) > 1 else "it"
-    effect = f": {uncertainty}" if uncertainty else ""
     return (
         f"with {settings} the results do not meet the tolerance of {tolerance:g}{effect}. "
         f"Raise {them}, or leave {them} out to have the error controlled"

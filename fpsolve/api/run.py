@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fpsolve.api.accuracy import coarse_resolution_warning, largest_uncertainty
+from fpsolve.api.accuracy import largest_uncertainty, missed_tolerance_warning
 from fpsolve.api.history import History
 from fpsolve.api.result import Result, record_of
 from fpsolve.core.errors import InputError, ToleranceError, warn_of
@@ -132,9 +132,9 @@ def run_case(case: Case) -> Result:
 
 
 def _resolution_warnings(assessment: Assessment, request: Request, unit: str) -> Iterator[str]:
-    """Yield a warning if the case fixes model.nodes or model.steps, and so misses the tolerance."""
+    """Yield a warning if a single solve misses its tolerance. A population gives its own."""
     resolution = {f"model.{key}": value for key, value in request.overrides.items() if key in ("nodes", "steps")}
-    if not resolution or assessment.diagnostics["tolerance_met"]:
+    if assessment.history is None or assessment.diagnostics["tolerance_met"]:
         return
     uncertainty = ""
     if assessment.fails:
@@ -142,7 +142,7 @@ def _resolution_warnings(assessment: Assessment, request: Request, unit: str) ->
         lives = passage.times_at(1 - floats(request.reliability))
         times = floats([*request.at, *lives[np.isfinite(lives)]] or [passage.until])
         uncertainty = largest_uncertainty("Q", passage, times, unit)
-    yield coarse_resolution_warning(resolution, assessment.diagnostics["tolerance"], uncertainty)
+    yield missed_tolerance_warning(resolution, assessment.diagnostics["tolerance"], uncertainty)
 
 
 def load(path: PathLike) -> Result | History:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve.api.accuracy import coarse_resolution_warning, largest_uncertainty
+from fpsolve.api.accuracy import largest_uncertainty, missed_tolerance_warning
 from fpsolve.api.history import History
 from fpsolve.core.distributions import Distribution, Fixed, RandomVariable, Tabulated, as_distribution, is_distribution
 from fpsolve.core.errors import AccuracyWarning, InputError, warn
@@ -91,7 +91,7 @@ def solve(
     if not history.diagnostics["tolerance_met"]:
         resolution = {name: value for name, value in (("nodes", nodes), ("steps", steps)) if value is not None}
         warn(
-            coarse_resolution_warning(resolution, history.diagnostics["tolerance"], _tail_uncertainty(history)),
+            missed_tolerance_warning(resolution, history.diagnostics["tolerance"], _tail_uncertainty(history)),
             AccuracyWarning,
         )
     return history

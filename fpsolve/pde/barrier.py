@@ -119,7 +119,8 @@ def correction(
         absorbed = np.abs(barrier.beyond(free, t) + unabsorbed.removed[:, 0] + trial.tails.failed[:, 0])
         crossing = barrier.side * (unabsorbed.flow - unabsorbed.density * wall.centre_speed(t)[:, None])[:, 0]
         flow = np.full(trial.flow.shape, np.inf)
-        flow[:, -1] = flow_scale(crossing - trial.flow_in_frame[:, -1], absorbed, t, goal.floor)
+        returning = barrier.side * trial.flow_in_frame[:, barrier.node]
+        flow[:, barrier.node] = flow_scale(crossing - returning, absorbed, t, goal.floor)
         tail = np.repeat(LAX * np.maximum(absorbed, goal.floor)[:, None], flow.shape[1], axis=1)
         tail[:, 0] /= LAX
         return goal.binding(Scales(tail, flow), trial)

@@ -49,6 +49,9 @@ SQUARING_STEP = 0.25
 RINGING = 1e-3
 """A rough start may go on ringing with this share of the tolerance."""
 
+SINGULAR_ERROR = 1e-8
+"""The relative error from moving a node off a singular end. It is alike at both degrees, so no difference shows it."""
+
 END_NODES_WATCHED = 5
 """The mass at so many nodes next to an open end is about what would lie beyond it."""
 
@@ -276,6 +279,8 @@ def _outcome(trial: Trial, scales: Scales, verdict: Verdict, demand: Demand) -> 
     error = sum(source.tail for source in errors) + _cut_off(trial, scales, demand)
     if trial.mass_error > demand.aim:
         error += trial.mass_error
+    if any(trial.grid.singular):
+        error += SINGULAR_ERROR * np.minimum(np.abs(trial.tails.failed), np.abs(trial.tails.safe))
     width = trial.frame.at(trial.mesh)[1]
     field = Field(
         trial.grid,
@@ -290,7 +295,13 @@ def _outcome(trial: Trial, scales: Scales, verdict: Verdict, demand: Demand) -> 
     negative = np.maximum(-trial.states.q[binding], 0.0) @ (trial.grid.weights * _judged_nodes(trial.grid))
     runs = trial.runs
     return Outcome(
-        field, verdict.reached, trial.grid.nodes, runs.steps, runs.factorisations, trial.mass_error, negative.max()
+        field,
+        verdict.reached,
+        trial.grid.nodes,
+        runs.steps,
+        runs.factorisations,
+        trial.mass_error,
+        float(negative.max()),
     )
 
 

@@ -25,8 +25,8 @@ from fpsolve.pde.features import DEGREE
 from fpsolve.pde.frame import POINT_WIDTH
 from fpsolve.pde.survey import start_edges
 
-PRECISION = floats([1e-7, 1e-10, 1e-7])
-"""The relative precision of the lower variance, the median and the upper variance. The median matters most."""
+PRECISION = 1e-10
+"""The relative precision of the edges. Their own error would be a ripple in the frame, too fast for the steps to see."""
 
 POINT_PRECISION = 1e-13
 """That of the median of a point that does not spread, where the frame is the answer."""
@@ -34,7 +34,7 @@ POINT_PRECISION = 1e-13
 EARLIEST = 1e-5
 """The absolute precision is set by the density's width at this share of the first stretch, as a frame first sees it."""
 
-SMALLEST = 1e-6
+SMALLEST = 1e-9
 """This share of that width need not be resolved."""
 
 MOST_EVALUATIONS = 10_000

@@ -78,18 +78,19 @@ def at_levels(solution: Solution, z: Array, times: Array, speed: Array | float =
         return AtLevels(failed, surviving, flow, error, reading.flow_error)
 
     back = returned.read(inside, times)
-    ends = returned.read(np.tile([-np.inf, np.inf], (len(times), 1)), times)
-    # The correction adds its mass below a level to Q. That of a lower wall then takes all its mass off again.
-    gain = back.below if bottom is None else -back.above
-    gain_rate = back.density * speed - back.flow + (0.0 if bottom is None else ends.flow[:, 1:])
-    gain_error = ends.error[:, :1] + INHERITED * solution.diagnostics["tolerance"] * np.abs(gain)
+    if bottom is None:
+        gain, error_of_gain = back.below, returned.read(np.full((len(times), 1), -np.inf), times).error
+    else:
+        gain, error_of_gain = -back.above, back.error
+    gain_rate = back.density * speed - back.flow
+    gain_error = error_of_gain + INHERITED * solution.diagnostics["tolerance"] * np.abs(gain)
     begun = times[:, None] >= returned.times[0]
     return AtLevels(
         failed + gain * begun,
         surviving - gain * begun,
         flow + gain_rate * begun,
         error + gain_error * begun,
-        reading.flow_error + ends.flow_error[:, 1:] * begun,
+        reading.flow_error + back.flow_error * begun,
     )
 
 

@@ -150,7 +150,7 @@ class Moving:
             task = replace(task, goal=replace(task.goal, limit=barrier.wall if side > 0 else task.goal.limit))
         try:
             guide = guide_for(task.dynamics, task.initial, clock, task.farthest_score(task.goal.floor))
-            frame = Frame.along(guide, clock, CLOSELY if dynamics.uniform else FOLLOWING[1:])
+            frame = Frame.along(guide, clock, CLOSELY)
         except ToleranceError:
             return None
         return cls(task, frame, barrier, finest_feature)

@@ -92,11 +92,11 @@ class Trial:
         self.mesh, self.states = runs.mesh, runs.best
         self.times = frame.clock.time(self.mesh)
         self.tails = Tails.of(grid, self.states)
-        # The correction for a wall is no probability. Its mass is counted from above, and its flow from below.
+        # The correction for a wall is no probability. Its mass is counted from above, and its flow from its open end.
         is_correction = DRIVEN in grid.ends
         failed_is_smaller = np.abs(self.tails.failed) < np.abs(self.tails.safe)
         self._tail_from_above = failed_is_smaller | is_correction
-        self._flow_from_above = failed_is_smaller & (not is_correction)
+        self._flow_from_above = grid.ends[0] == DRIVEN if is_correction else failed_is_smaller
         self._rates = _rate_matrix(frame.clock, self.mesh)
         self.flow_in_frame = self._growth(self._rates, self.tails)
         self.flow = self._past_fixed_levels(self.flow_in_frame, self.states.q)

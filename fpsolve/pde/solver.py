@@ -76,7 +76,8 @@ def prepared(equation: FokkerPlanck | Dynamics, initial: Distribution, until: fl
         continuous(limit)
 
     aim = settings.rtol or settings.default_aim
-    demand = Demand(aim, settings.rtol or REQUIRED, settings.nodes is not None, settings.steps is not None)
+    required = aim if settings.rtol or settings.held else REQUIRED
+    demand = Demand(aim, required, settings.nodes is not None, settings.steps is not None)
     first_binding = until * (FIRST_BINDING_IF_SHARP if has_edges(initial) else FIRST_BINDING)
     goal = TailGoal(
         since=first_binding if settings.since is None else settings.since,

@@ -20,8 +20,8 @@ from fpsolve.core.roots import first_where, scalar_root
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import ROUGH, KnownCrack
 from fpsolve.model.part import FLAW, Part
+from fpsolve.pde.settings import DEFAULT_AIM
 from fpsolve.population.solver import Population
-from fpsolve.risk import known_crack
 from fpsolve.risk.assess import assess
 from fpsolve.risk.request import Request
 
@@ -137,7 +137,7 @@ def safe_length(part: Part, interval: float, risk: float, tolerance: float | Non
     known = KnownCrack(part, ROUGH)
     top = np.log(min(median(known.limit), _largest_whole_flaw(known)))
     bottom = np.log(max(known.shortest.length, SMALLEST_TRIAL * np.exp(top)))
-    precision = (tolerance or (AIMED if part.is_population else known_crack.SMOOTH_TOLERANCE)) / 10
+    precision = (tolerance or (AIMED if part.is_population else DEFAULT_AIM)) / 10
     solve_tolerance = tolerance or (TRIAL_TOLERANCE if part.is_population else None)
     crack = Crack(part, known, known.limit)
 

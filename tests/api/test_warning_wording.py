@@ -18,10 +18,10 @@ def stated_share(message):
 
 def test_a_coarse_case_says_how_uncertain_q_is_and_the_advice_works():
     with pytest.warns((CaseWarning, AccuracyWarning)):
-        result = run(INITIATION, {"model.nodes": 49})
+        result = run(INITIATION, {"model.nodes": 73})
         share = result.passage.error(16700) / result.passage.cdf(16700)
     (message,) = result.warnings
-    assert re.match(r"with model.nodes = 49 .*: Q at 16,700 cycles is uncertain", message)
+    assert re.match(r"with model.nodes = 73 .*: Q at 16,700 cycles is uncertain", message)
     assert stated_share(message) == close(share, rel=0.05)
     assert not run(INITIATION).warnings
 
@@ -31,10 +31,10 @@ def test_a_coarse_case_does_not_doubt_a_value_that_meets_the_tolerance():
         run(STRIP, {"model.nodes": 49, "report": {"at": [50000]}})
 
 
-@pytest.mark.parametrize(("absorbing", "subject"), [(None, "the probability beyond x = "), (3.0, "Q at time ")])
-def test_a_coarse_solve_says_how_uncertain_a_tail_is(absorbing, subject):
-    with pytest.warns(AccuracyWarning, match=f"with nodes = 60 .*: {subject}") as caught:
-        solve(FokkerPlanck(lambda x, t: -x, 1.0), Normal(2.0, 0.2), 1.0, nodes=60, absorbing=absorbing)
+@pytest.mark.parametrize(("absorbing", "nodes", "subject"), [(None, 85, "the probability beyond x = "), (3.0, 49, "Q at time ")])
+def test_a_coarse_solve_says_how_uncertain_a_tail_is(absorbing, nodes, subject):
+    with pytest.warns(AccuracyWarning, match=f"with nodes = {nodes} .*: {subject}") as caught:
+        solve(FokkerPlanck(lambda x, t: -x, 1.0), Normal(2.0, 0.2), 1.0, nodes=nodes, absorbing=absorbing)
     assert stated_share(caught[0].message) > 0
 
 

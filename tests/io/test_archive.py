@@ -93,9 +93,9 @@ def test_any_damage_is_refused(saved):
 
 def test_a_newer_format_is_refused(strip, here, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(container, "FORMAT_VERSION", 3)
+        patch.setattr(container, "FORMAT_VERSION", 4)
         strip.save("new.h5")
-    with pytest.raises(fpsolve.InputError, match="newer archive format 3"):
+    with pytest.raises(fpsolve.InputError, match="newer archive format 4"):
         fpsolve.load("new.h5")
 
 

@@ -58,7 +58,7 @@ def test_a_narrow_density_crosses_a_bend_on_a_moving_grid():
 
 
 def test_the_tolerance_that_a_refusal_suggests_is_met(monkeypatch):
-    monkeypatch.setattr(work, "MOST", work.MOST / 100)
+    monkeypatch.setattr(work, "MOST", work.MOST / 25)
     problem = FokkerPlanck(lambda x, t: -np.sign(x), 1.0), 1.0, 1.0
     with pytest.raises(ToleranceError, match="Set the tolerance to") as refusal:
         solve(*problem, rtol=1e-12, floor=1e-3, since=1.0)

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import fpsolve
-from fpsolve.pde import solver
+from fpsolve.pde import work
 from tests.support import MAXIMA, MINIMA, SHARES, STRIP, close, column, crack_case, integral, plate_growth, strip_factor
 
 SCALE = 2 / plate_growth(1.0)
@@ -108,15 +108,13 @@ def test_another_limit_cannot_pass_the_toughness():
         result.at_limit(22)
 
 
-def test_a_default_tolerance_that_is_out_of_reach_gives_way_with_a_warning(monkeypatch):
-    monkeypatch.setattr(solver, "WORK", solver.WORK / 10)
+def test_a_default_tolerance_gives_way_to_what_the_work_allows(monkeypatch):
+    monkeypatch.setattr(work, "CHEAP", 0)
+    monkeypatch.setattr(work, "MOST", work.MOST / 30)
     forman = {"material": {"law": "forman", "C": 5e-6, "m": 2, "Kc": 2000}, "loading.closure": None, "report": None}
-    with (
-        pytest.warns(fpsolve.AccuracyWarning),
-        pytest.warns(fpsolve.CaseWarning, match="default tolerance was not reached"),
-    ):
-        result = fpsolve.run(STRIP, forman)
-        median = result.life(0.5)
+    result = fpsolve.run(STRIP, forman)
+    median = result.life(0.5)
+    assert result.report()["diagnostics"]["tolerance"] > 1e-6 and "tolerance" not in str(result.warnings)
 
     def growth(length):
         dK = (MAXIMA - MINIMA) * strip_factor(length) * np.sqrt(np.pi * length)
