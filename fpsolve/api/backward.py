@@ -57,7 +57,9 @@ class Backward:
         try:
             x, absorbed, times = np.broadcast_arrays(x, absorbed, times)
         except ValueError:
-            raise InputError(f"starts and t have the shapes {x.shape} and {times.shape}, which do not broadcast") from None
+            raise InputError(
+                f"starts and t have the shapes {x.shape} and {times.shape}, which do not broadcast"
+            ) from None
         asked = ~absorbed & (times > 0)
         answers = floats([absorbed, ~absorbed, np.zeros(x.shape)])
         answers[:, asked] = self._solved(x[asked], times[asked])

@@ -15,17 +15,20 @@ from fpsolve.pde.stepper import removal_losses
 
 
 def by_squaring(operator: Operator, values: Array, times: Array, longest_step: float) -> Array:
-    """Solve for a steady operator. Each of the rising `times` is rounded to a step, which is at most `longest_step`."""
+    """Solve for a steady operator, at some rising `times`. One that falls between two steps is interpolated."""
     clock = operator.problem.frame.clock
     expected = np.tile(values, (len(times), 1))
     for stretch in reversed(range(clock.stretches)):
         first, last = clock.edges[stretch : stretch + 2]
-        middle = clock.marks[stretch : stretch + 2].mean()
-        changes, (steps,) = squaring.powers(operator, middle, floats([last - first]), longest_step)
-        counts = np.repeat(np.round(np.clip((times - first) / (last - first), 0.0, 1.0) * steps), len(values))
+        length, middle = last - first, clock.marks[stretch : stretch + 2].mean()
+        elapsed = floats([min(times[0], length / 2), length])
+        changes, (_, steps) = squaring.powers(operator, middle, elapsed, longest_step)
+        counts = np.repeat(np.clip((times - first) / length, 0.0, 1.0) * steps, len(values))
         for bit, change in enumerate(changes):
-            taking = np.flatnonzero(counts // 2.0**bit % 2)
-            expected[taking] += expected[taking] @ change
+            taken = counts // 2.0**bit % 2
+            expected += taken[:, None] * (expected @ change)
+            if bit == 0:
+                expected += (counts % 1)[:, None] * (expected @ change)
     return expected.reshape(len(times), *values.shape)
 
 

@@ -4,6 +4,7 @@ The problem is surveyed and laid out as a forward one whose start is spread over
 difference from a solution with a lower degree on the same panels, whose open ends absorb where this one's reflect.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -21,28 +22,41 @@ from fpsolve.pde.boundaries import ABSORBING, END_NODES, OPEN
 from fpsolve.pde.control import AIM, MARCHING_ORDER, MOST_MESH_PARTS, MOST_PANEL_PARTS, PATIENCE, RINGING
 from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.goal import SURVIVING_FLOOR
-from fpsolve.pde.layouts import Fixed
+from fpsolve.pde.history import DensityHistory
+from fpsolve.pde.layouts import Fixed, score_of
 from fpsolve.pde.operator import Operator
 from fpsolve.pde.panels import Panels
 from fpsolve.pde.passes import LOWER_DEGREE, MARCHING_SAFETY
+from fpsolve.pde.reach import MeanCoefficients, reach_from
 from fpsolve.pde.settings import Settings
-from fpsolve.pde.solver import WIDENING, WIDENINGS, prepared
+from fpsolve.pde.solver import WIDENING, WIDENINGS, prepared, solve
+from fpsolve.pde.spacing import fall_per_panel
+from fpsolve.pde.survey import SIDES
 
 SPAN = 100.0
 """Times within this factor of each other share a grid. A wider span would need both a fine grid and a long one."""
 
-SHORT_STEP = 1e-4
-"""Repeated squaring steps by this × the tolerance × the first time. Rounding a time to a step then changes a chance
-that grows as t²⁰⁰ by 1% of the tolerance."""
+SHORT_STEP, STEP_ERROR = 1e-3, 0.01
+"""Repeated squaring steps by the first number × √tolerance × the first time. A chance that grows as t²⁰⁰ then errs by
+the second number × the tolerance, which is added to every error."""
 
-STEP_ROUNDING = 100 * SHORT_STEP
-"""That share of the tolerance is added to every error."""
+MOST_SQUARING = 5e6
+"""Single steps must be very short to follow a chance of 1e-12, so squaring is cheaper up to this work: 1,200 nodes."""
 
 INTERVALS_PER_FACTOR_E = 10.0
 """The first mesh has so many intervals for each factor of e in the time."""
 
 EARLIER = 0.1
 """It is even in ln t from this share of the first time on."""
+
+SAMPLES_IN_PANEL = 16
+"""The spacing that Q needs is sampled so often in each panel of the forward layout."""
+
+TOWARDS_WALL = 4.0 ** -np.arange(1, 7)
+"""The panel at a singular wall is cut at these shares of it, since what its node holds counts as absorbed."""
+
+MOST_FORWARD = 200
+"""No more starts than this are solved for one by one, at about a tenth of a second each."""
 
 LEFT, STAYED, CUT_OFF = range(3)
 """The kinds of value: whether a path has left, whether it has not, and whether it has reached an open end."""
@@ -80,33 +94,55 @@ def solve_backward(equation: FokkerPlanck, settings: Settings, starts: Array, ti
     waiting = np.ones(len(times), dtype=bool)
     while waiting.any():
         group = waiting & (times * SPAN >= times[waiting].max())
-        answers[:, group] = _widened(equation, settings, starts[group], times[group])
+        answers[:, group] = _for_group(equation, settings, starts[group], times[group])
         waiting &= ~group
     return Chances(*answers)
 
 
-def _widened(equation: FokkerPlanck, settings: Settings, starts: Array, times: Array) -> Chances:
-    """Solve for one group of times, on wider grids for as long as paths reach an open end."""
+def _for_group(equation: FokkerPlanck, settings: Settings, starts: Array, times: Array) -> Chances:
+    """Solve for one group of times: backwards, or if the noise is too weak for that, forwards from each start."""
     spread: Distribution = Point(float(starts[0]))
     if np.ptp(starts):
         spread = Tabulated.from_density([starts.min(), starts.max()], np.ones(2) / np.ptp(starts))
-    task = prepared(equation, spread, float(times.max()), replace(settings, since=float(times.min()), grid="fixed"))
+    # The layout serves the last time. The earlier ones mostly need panels near the walls, which are added to it.
+    until = float(times.max())
+    task = prepared(equation, spread, until, replace(settings, since=until, grid="fixed"))
+    layout = Fixed.of(task)
+    first_nodes = _Queries(layout, starts, times).first_grid().nodes if layout else limits.NODES
+    if work.of_squaring(first_nodes, 1) > MOST_SQUARING and len(np.unique(starts)) <= MOST_FORWARD:
+        with suppress(ToleranceError):
+            return _forwards(equation, settings, starts, times)
+
     budget, best = work.Budget(), None
-    for widening in WIDENING ** np.arange(WIDENINGS):
-        layout = Fixed.of(replace(task, widening=widening))
+    for widening in WIDENING ** np.arange(1, WIDENINGS + 1):
         if layout is None:
             break
         chances, is_narrow = _Queries(layout, starts, times).converge(budget)
         if chances is not None and (best is None or chances.reached < best.reached):
             best = chances
-        if not is_narrow:
-            break
+        layout = Fixed.of(replace(task, widening=widening)) if is_narrow else None
     if best is None:
         raise ToleranceError(
             "the tolerance cannot be met: the noise is too weak for a grid that spans these starts and the walls. "
-            "Ask for starts that are closer together, or use `solve` for each, whose grid can follow the density"
+            "Ask for fewer starts, or for starts that are closer together, or add diffusion"
         )
     return best
+
+
+def _forwards(equation: FokkerPlanck, settings: Settings, starts: Array, times: Array) -> Chances:
+    """Solve from each start in turn, in a frame that may follow its density. The error is the tolerance that is met."""
+    left, tolerances = np.empty((2, len(starts)))
+    for start in np.unique(starts):
+        asked = starts == start
+        since, until = float(times[asked].min()), float(times[asked].max())
+        solution = solve(equation, Point(float(start)), until, replace(settings, since=since))
+        if not solution.diagnostics["tolerance_met"]:
+            raise ToleranceError("the tolerance cannot be met from one of the starts")
+        left[asked] = np.sum(DensityHistory(solution).exits(times[asked]), axis=0)
+        tolerances[asked] = solution.diagnostics["tolerance"]
+    left = np.clip(left, 0.0, 1.0)
+    chances = Chances(left, 1 - left, tolerances)
+    return chances._replace(error=tolerances * chances.scales)
 
 
 @dataclass(frozen=True)
@@ -119,7 +155,7 @@ class _Queries:
 
     def converge(self, budget: work.Budget) -> tuple[Chances | None, bool]:
         """Return the best answer that the work allows, if any, and whether an open end is what limits it."""
-        demand, grid = self.layout.task.demand, self.layout.grid
+        demand, grid = self.layout.task.demand, self.first_grid()
         intervals = INTERVALS_PER_FACTOR_E
         best, history, last = None, [], None
         while grid.nodes <= limits.NODES:
@@ -150,9 +186,43 @@ class _Queries:
         (low,), (width,) = self.layout.frame.at(floats(0.0))
         return floats(np.clip((self.layout.task.dynamics.coordinate.z(self.starts) - low) / width, 0.0, 1.0))
 
+    def first_grid(self) -> Panels:
+        """Return the layout's grid, with the further panels that follow Q outwards from each absorbing wall.
+
+        Q spreads from a wall as a density would under the opposite drift. It is followed as far as the starts.
+        """
+        task, grid = self.layout.task, self.layout.grid
+        (low,), (width,) = self.layout.frame.at(floats(0.0))
+
+        def reversed_drift(z: Array, t: Array) -> tuple[Array, Array]:
+            drift, diffusion = task.dynamics.coefficients(z, t)
+            return -drift, diffusion
+
+        means = MeanCoefficients(replace(task.dynamics, coefficients=reversed_drift), task.clock)
+        resolved, fall = score_of(FLOOR), fall_per_panel(task.demand.aim)
+        p = subdivide(grid.edges, SAMPLES_IN_PANEL)
+        middles = (p[:-1] + p[1:]) / 2
+        diffusion = np.fmax(means(low + width * middles)[1][-1], 1 / LARGEST)
+        counts = np.full(len(middles), 1 / SAMPLES_IN_PANEL)
+        for boundary, side, wall in zip(grid.ends, SIDES, (0.0, 1.0), strict=True):
+            if boundary != ABSORBING:
+                continue
+            reach = reach_from(means, -side, low + width * wall, width, resolved, task.farthest_score(FLOOR))
+            reached, starts, cells = (np.abs(a - wall) for a in ((reach.z - low) / width, self._places, middles))
+            since = np.maximum(self.times, np.interp(starts, reached, reach.arrival)).min()
+            variance = diffusion * np.maximum(np.interp(cells, reached, reach.arrival), since)
+            wanted = resolved / np.sqrt(variance) / fall * width * np.diff(p)
+            counts = np.maximum(counts, wanted * (cells <= min(starts.max(), reached[-1])))
+        grid = grid.spaced(p, np.cumulative_sum(np.minimum(counts, limits.NODES), include_initial=True))
+        for side, node in _singular_walls(grid):
+            grid = replace(
+                grid, edges=np.union1d(grid.edges, grid.edges[node] - side * grid.widths[node] * TOWARDS_WALL)
+            )
+        return grid
+
     def _squares(self, grid: Panels) -> bool:
         stretches = self.layout.task.clock.stretches
-        return self.layout.problem.steady and work.of_squaring(grid.nodes, stretches) <= work.MOST_SQUARING
+        return self.layout.problem.steady and work.of_squaring(grid.nodes, stretches) <= MOST_SQUARING
 
     def _mesh(self, grid: Panels, intervals: float) -> Array:
         """Return the steps of the coarsest march, with every final time among them."""
@@ -175,7 +245,9 @@ class _Queries:
 
     def _solved(self, grid: Panels, mesh: Array | None) -> _Pass:
         lower, upper = (ABSORBING if end == OPEN else end for end in grid.ends)
-        coarser = replace(grid, degree=LOWER_DEGREE, ends=(lower, upper))
+        # At a singular wall the error depends on the last panel's width more than on its degree, so that is widened.
+        edges = np.delete(grid.edges, [node - side for side, node in _singular_walls(grid)])
+        coarser = replace(grid, edges=edges, degree=LOWER_DEGREE, ends=(lower, upper))
         coarse, once = self._expected(coarser, mesh), self._expected(grid, mesh)
         best = earlier = once
         if mesh is not None:
@@ -186,7 +258,7 @@ class _Queries:
         in_time = np.abs(earlier - best)[smaller] / MARCHING_SAFETY
         # A chance below zero is known to be wrong by at least that much, and zero is nearer to the truth.
         chance = np.clip(best[smaller], 0.0, 1.0)
-        rounding = STEP_ROUNDING * self.layout.task.demand.aim * np.maximum(chance, FLOOR)
+        rounding = STEP_ERROR * self.layout.task.demand.aim * np.maximum(chance, FLOOR)
         error = np.maximum(in_space + in_time, np.abs(chance - best[smaller])) + rounding
         left, stayed = np.where(smaller[0] == LEFT, [chance, 1 - chance], [1 - chance, chance])
         return _Pass(Chances(left, stayed, error), in_space, in_time, coarse[CUT_OFF])
@@ -206,7 +278,7 @@ class _Queries:
         values[STAYED] = 1 - values[LEFT]
         times, which = np.unique(self.times, return_inverse=True)
         if mesh is None:
-            tables = adjoint.by_squaring(operator, values, times, SHORT_STEP * task.demand.aim * times[0])
+            tables = adjoint.by_squaring(operator, values, times, SHORT_STEP * np.sqrt(task.demand.aim) * times[0])
         else:
             finals = substeps * np.searchsorted(mesh, task.clock.at(times))
             tables = adjoint.by_stepping(operator, values, subdivide(mesh, substeps), finals)
@@ -221,6 +293,12 @@ class _Queries:
         np.maximum.at(by_panel, np.searchsorted(grid.edges[1:-1], self._places), excess)
         parts = np.maximum(by_panel ** (1 / (LOWER_DEGREE + 1)), excess.max() ** (1 / (2 * LOWER_DEGREE)))
         return grid.refined(np.clip(parts, 1.0, MOST_PANEL_PARTS))
+
+
+def _singular_walls(grid: Panels) -> list[tuple[int, int]]:
+    """Return the outward direction and the node of each absorbing wall at which the equation is singular."""
+    ends = zip(SIDES, END_NODES, grid.ends, grid.singular, strict=True)
+    return [(side, node) for side, node, boundary, is_singular in ends if is_singular and boundary == ABSORBING]
 
 
 def _is_narrow(this: _Pass, last: _Pass) -> bool:

@@ -123,7 +123,9 @@ def _distance_ratios(tail: Tail, side: int, x: Array) -> Array:
     """Return the distance from a tail's origin over that of its cut. It is 1 on the grid's side of the cut."""
     if tail.cut == tail.end:
         return np.ones(x.shape)
-    return floats(np.abs((side * np.clip(side * x, side * tail.cut, side * tail.end) - tail.origin) / (tail.cut - tail.origin)))
+    return floats(
+        np.abs((side * np.clip(side * x, side * tail.cut, side * tail.end) - tail.origin) / (tail.cut - tail.origin))
+    )
 
 
 @dataclass(frozen=True)

@@ -195,7 +195,7 @@ def _wanted_panels(interval: Interval, kept: Array, sharp: Array, fall: float, r
     decay = (np.abs(drift) + np.hypot(drift, np.sqrt(2 * np.maximum(rate, 0) * diffusion))) / diffusion
     falls = np.diff(x) * (decay[:-1] + decay[1:]) / 2
     holds_jump = np.searchsorted(sharp, x[1:], side="right") > np.searchsorted(sharp, x[:-1])
-    turns = np.concatenate([[0], np.flatnonzero((np.diff(drift > 0) | holds_jump)) + 1, [len(falls)]])
+    turns = np.concatenate([[0], np.flatnonzero(np.diff(drift > 0) | holds_jump) + 1, [len(falls)]])
     along = np.cumulative_sum(falls, include_initial=True)
     if np.isfinite(resolved):
         falls = _graded(along, along[turns], resolved)
@@ -218,7 +218,9 @@ def _graded(along: Array, turns: Array, resolved: float) -> Array:
     return floats(resolved * np.maximum(*shrunk))
 
 
-def refine(grid: Panels, solve: Callable[[Panels], tuple[Answer, float, Array]], demand: Demand) -> tuple[Answer, float]:
+def refine(
+    grid: Panels, solve: Callable[[Panels], tuple[Answer, float, Array]], demand: Demand
+) -> tuple[Answer, float]:
     """Refine a grid until an answer meets the aim or stops improving. Return the best, with its relative error.
 
     `solve` gives an answer, its relative error, and the relative errors to refine by, shaped (panel,).

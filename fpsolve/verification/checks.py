@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, rgamma
 
+from fpsolve.api.backward import solve_backward
+from fpsolve.api.mean_time import mean_passage_time
 from fpsolve.api.result import Result
 from fpsolve.api.run import run_case
 from fpsolve.api.solve import solve
+from fpsolve.api.stationary import stationary
 from fpsolve.core.distributions import Fixed, Normal, normal_density
 from fpsolve.core.passage.public import Passage
 from fpsolve.core.quadrature import Array, floats, gauss_panels
@@ -47,7 +50,7 @@ class Check:
 
 def checks() -> Iterator[Check]:
     """Yield each check as it is finished."""
-    for group in (_closed_forms, _lognormal, _general, _rough):
+    for group in (_closed_forms, _lognormal, _general, _rough, _other_questions):
         yield from group()
 
 
@@ -200,6 +203,53 @@ def _bessel_error() -> float:
     terms = amplitudes * np.exp(-np.outer(t, wavenumbers**2) / 2)
     passage = solve(FokkerPlanck(lambda x, t: 1 / x, 1.0), start, 1.0, absorbing=1.0, since=t[0]).first_passage()
     return _passage_error(passage, t, 1 - terms.sum(axis=1), terms @ wavenumbers**2 / 2)
+
+
+def _other_questions() -> Iterator[Check]:
+    """Check the stationary density, the mean time, the backward equation, and a ring."""
+    yield Check("stationary gamma density", _gamma_error())
+    yield Check("stationary flux around a ring", _ring_flux_error())
+    yield Check("mean time against a drift", _mean_time_error())
+    yield Check("backward equation, inverse Gaussian", _backward_error())
+    yield Check("wrapped normal on a ring", _wrapped_normal_error())
+
+
+def _gamma_error() -> float:
+    """A drift of 1/2 − x and a diffusion of 2x settle to a gamma density, which is infinite at 0. Go out to 1e-101."""
+    steady = stationary(FokkerPlanck(lambda x, t: 0.5 - x, lambda x, t: 2 * x))
+    x = floats([1e-9, 0.5, 10, 230])
+    return _largest_error((steady.pdf(x), np.exp(-x) / np.sqrt(np.pi * x)), (steady.sf(x), 2 * ndtr(-np.sqrt(2 * x))))
+
+
+def _ring_flux_error() -> float:
+    """A drift of 1/2 − sin x and a diffusion of 1 have the flux sinh π / (2π |I_i(2)|)² (Stratonovich's formula)."""
+    steady = stationary(FokkerPlanck(lambda x, t: 0.5 - np.sin(x), 1.0), periodic=(0, 2 * np.pi))
+    k = np.arange(20)
+    bessel = np.sum(rgamma(k + 1) * rgamma(k + 1 + 1j))
+    return _largest_error((steady.flux, np.sinh(np.pi) / (2 * np.pi * abs(bessel)) ** 2))
+
+
+def _mean_time_error() -> float:
+    """A drift of −50 holds paths against a reflecting wall at 0, so that they take some 5e39 to reach 1."""
+    x = floats([0, 0.5, 0.99])
+    times = mean_passage_time(FokkerPlanck(-50.0, 1.0), x, lower=Wall(0.0), upper=Wall(1.0, "absorbing"))
+    return _largest_error((times, (np.exp(100) - np.exp(100 * x)) / 5000 - (1 - x) / 50))
+
+
+def _backward_error() -> float:
+    """With unit drift and diffusion, the time to reach a wall is inverse Gaussian from every start."""
+    distance, t = floats([[0.1], [1], [3.5]]), floats([0.25, 1.0, 5.0])
+    failed = ndtr((t - distance) / np.sqrt(t)) + np.exp(2 * distance + log_ndtr(-(t + distance) / np.sqrt(t)))
+    solution = solve_backward(FokkerPlanck(1.0, 1.0), 5.0, upper=Wall(0.0, "absorbing"))
+    return _largest_error((solution.cdf(-distance, t), failed))
+
+
+def _wrapped_normal_error() -> float:
+    """With constant coefficients, the density on a ring is the sum of a Gaussian over all its turns."""
+    history = solve(FokkerPlanck(1.3, 0.04), 0.2, 1.0, periodic=(0, 1))
+    x = floats([0.02, 0.3, 0.5, 0.9])
+    turns = np.arange(-3, 6)[:, None]
+    return _largest_error((history.density(x, 1.0), Normal(1.5, 0.2).pdf(x + turns).sum(axis=0)))
 
 
 def _run_crack(initial: float, limit: float, C: float, loading: dict[str, Any], **sections: Any) -> Result:
