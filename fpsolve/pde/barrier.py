@@ -109,8 +109,9 @@ def correction(
         return barrier.read(free, t).density[:, 0]
 
     def start(grid: Panels) -> Array:
-        masses = np.zeros(len(grid.points))
-        masses[barrier.node] = at_wall(times[:1])[0] * layer * grid.weights[barrier.node] * overlaps
+        masses = np.zeros_like(grid.points)
+        if overlaps:
+            masses[barrier.node] = at_wall(times[:1])[0] * layer * grid.weights[barrier.node]
         return masses
 
     def scales(trial: Trial) -> Scales:
@@ -145,7 +146,7 @@ def _layer(dynamics: Dynamics, free: Field, barrier: Barrier, times: Array, acti
 
 def _first_grid(free: Field, barrier: Barrier, times: Array, layer: float, tolerance: float) -> Panels:
     """Return a grid in units of the layer, from the wall at p = 0 to as far inside as the free solution goes."""
-    far_end = free.frame.nodes(free.frame.clock.at(times), free.grid.points[[-1 - barrier.node]])[:, 0]
+    far_end = free.frame.nodes(free.frame.clock.at(times), free.grid.points[[-1 - barrier.node]]).ravel()
     depth = max((barrier.side * (barrier.wall.centre(times) - far_end)).max() / layer, LEAST_DEPTH)
     p = np.sort(-barrier.side * np.expm1(np.linspace(0, np.log1p(depth), DEPTH_SAMPLES)))
     ends = (OPEN, DRIVEN) if barrier.side > 0 else (DRIVEN, OPEN)

@@ -6,6 +6,7 @@ A tolerance that the user sets is required. With none, a solve works hard for 1%
 
 import math
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -124,11 +125,12 @@ class Verdict:
 def converge(
     problem: Problem, start: Start, first: Resolution, goal: Goal, demand: Demand, budget: work.Budget
 ) -> Outcome | None:
-    """Refine until the aim is met or the work runs out, and return the best solution. It is None if none was afforded."""
-    resolution: Resolution | None = _planned(problem, start, first, demand)
+    """Refine until the aim is met or the work runs out, and return the best solution, if any was afforded."""
+    first = _planned(problem, start, first, demand)
     is_held = demand.hold_grid or demand.hold_mesh
-    if not (is_held or _affordable(problem, resolution, budget, work.MOST)):
+    if not (is_held or _affordable(problem, first, budget, work.MOST)):
         return None
+    resolution: Resolution | None = first
     best, history = None, []
     while resolution is not None:
         budget.spent += _work(problem, resolution)
@@ -201,12 +203,12 @@ def _judged(trial: Trial, scales: Scales) -> Verdict:
     def largest(ratios: Array, axis: int | None = None) -> Array:
         return floats(np.nan_to_num(ratios.max(axis=axis), nan=LARGEST, posinf=LARGEST))
 
-    reached = max(largest(sum(tails.values())), largest(sum(flows.values())), trial.mass_error)
+    in_all = [largest(reduce(np.add, ratios.values())) for ratios in (tails, flows)]
     in_space = grid.by_panel(np.maximum(largest(tails["space"], 0), largest(flows["space"], 0)))
     by_time = np.maximum(largest(tails["interpolation"], 1), largest(flows["interpolation"], 1))
     marching = max(largest(tails["marching"]), largest(flows["marching"])) if "marching" in tails else 0.0
     return Verdict(
-        float(reached),
+        float(np.max([*in_all, largest(floats(trial.mass_error))])),
         by_panel=in_space.max(axis=1),
         carried=float(in_space[:, list(END_NODES)].max()),
         by_interval=np.maximum(by_time[1::2], by_time[2::2]),
@@ -236,7 +238,7 @@ def _refined(last: Resolution, clock: Clock, verdict: Verdict, tolerance: float,
 
 
 def _growth(error: Array | float, allowed: float, order: int, most: float) -> Array:
-    """Return how many times finer a method of some order must be. An error above 100% can ask for no more than `most`."""
+    """Return how many times finer a method of some order must be. An error above 100% asks for at most `most`."""
     growth = (floats(error) / allowed) ** (1 / order)
     return np.where(floats(error) > 1, np.minimum(growth, most), growth)
 

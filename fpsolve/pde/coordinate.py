@@ -35,13 +35,13 @@ class Coordinate:
         return self.x_and_slope(z)[0]
 
     def x_and_slope(self, z: ArrayLike) -> tuple[Array, Array]:
-        """x and dx/dz."""
+        """Return x and dx/dz."""
         v, inner_slope = self._inner(floats(z))
         x, outer_slope = self._outer(v)
         return x, outer_slope * inner_slope
 
     def bend(self, z: Array) -> Array | float:
-        """x″/x′, for a map with no `inner`."""
+        """Return x″/x′, for a map with no `inner`."""
         return floats(np.tanh(z)) if self.kind == "sinh" else float(self.kind == "log")
 
     def z(self, x: ArrayLike) -> Array:
@@ -71,10 +71,11 @@ class Coordinate:
 
     @cached_property
     def _knots(self) -> Array:
-        """v at the ends of `inner`'s pieces."""
+        """The values of v at the ends of `inner`'s pieces."""
         return np.empty(0) if self.inner is None else np.append(self.inner.c[-1], self.inner(self.inner.x[-1]))
 
     def _invert(self, inner: PPoly, v: Array) -> Array:
+        """Return z from v, by Newton's method from the chord of its piece, with Horner's rule for the polynomial."""
         knots = self._knots
         inside = np.minimum(np.maximum(v, knots[0]), knots[-1])
         last_rising = np.searchsorted(knots, knots[-1]) - 1

@@ -26,7 +26,10 @@ from fpsolve.pde.frame import POINT_WIDTH
 from fpsolve.pde.survey import start_edges
 
 PRECISION = 1e-10
-"""The relative precision of the edges. Their own error would be a ripple in the frame, too fast for the steps to see."""
+"""The relative precision of the edges. Their own error would be a ripple in the frame, too fast for a step to see."""
+
+RIPPLE = 100 * PRECISION
+"""The errors of many steps add up to about this share of the density's width."""
 
 POINT_PRECISION = 1e-13
 """That of the median of a point that does not spread, where the frame is the answer."""

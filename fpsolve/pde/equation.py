@@ -19,11 +19,13 @@ Coefficient = float | Function
 Coefficients = Callable[[Array, Array], tuple[Array, Array]]
 
 NEAR_ZERO = 1e-4
-"""The share of the start at which the diffusion is probed, to see how it vanishes at x = 0."""
+"""The diffusion is probed at this share of the start, to see how it vanishes at x = 0."""
+
 GEOMETRIC = 1.75
 """If it vanishes as a higher power of x than this, it counts as x², for which ln x is the natural coordinate."""
+
 DISTANCES = np.geomspace(1e-3, 10, 40)
-"""In units of the density's last width: where the diffusion is probed, to see whether it doubles on both sides."""
+"""It is also probed at these multiples of the density's last width, to see whether it doubles on both sides."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,7 @@ class Dynamics:
         return replace(self, coefficients=wrapped(self.coefficients), rate=self.rate and wrapped(self.rate))
 
     def checked(self, z: Array, t: Array) -> tuple[Array, Array]:
+        """Return the drift and the diffusion in the shape of z, or refuse values that make no sense."""
         with np.errstate(all="ignore"):
             drift, diffusion = self.coefficients(z, t)
         self._require("diffusion", diffusion, z, t)
@@ -122,7 +125,7 @@ class Dynamics:
 
 
 def call(function: Callable[..., ArrayLike], *arguments: Array) -> Array:
-    """A user's function of arrays. One that was written for scalars is called on each, and is NaN where it fails."""
+    """Call a user's function on arrays. One that was written for scalars gets each in turn, and is NaN if it fails."""
 
     def on_scalars(*values: float) -> Any:
         try:
@@ -143,14 +146,14 @@ def call(function: Callable[..., ArrayLike], *arguments: Array) -> Array:
 
 
 def evaluate(coefficient: Coefficient, x: Array, t: Array) -> Array:
-    """A user's coefficient, on the shape of x."""
+    """Return a user's coefficient in the shape of x."""
     values = np.empty(x.shape)
     values[...] = call(coefficient, x, t) if callable(coefficient) else coefficient
     return values
 
 
 def transform(equation: FokkerPlanck, coordinate: Coordinate, start: float = 1.0) -> Dynamics:
-    """The equation in z. Its functions are tried at x = `start`, to see which of x and t they use."""
+    """Return the equation in z. Its functions are tried at x = `start`, to see which of x and t they use."""
 
     def coefficients(z: Array, t: Array) -> tuple[Array, Array]:
         if coordinate.kind == "linear":
@@ -162,15 +165,17 @@ def transform(equation: FokkerPlanck, coordinate: Coordinate, start: float = 1.0
     def rate(z: Array, t: Array) -> Array:
         return evaluate(equation.rate or 0.0, coordinate.x(z), t)
 
-    functions = [own for own in (equation.drift, equation.diffusion, equation.rate) if callable(own)]
+    functions = [term for term in (equation.drift, equation.diffusion, equation.rate) if callable(term)]
     uses = [_uses(function, start) for function in functions]
-    of_x, of_t = (tuple(own for own, used in zip(functions, uses, strict=True) if used[axis]) for axis in (0, 1))
+    of_x = tuple(function for function, (uses_x, _) in zip(functions, uses, strict=True) if uses_x)
+    of_t = tuple(function for function, (_, uses_t) in zip(functions, uses, strict=True) if uses_t)
     uniform = coordinate.kind == "linear" and equation.drift not in of_x and equation.diffusion not in of_x
-    return Dynamics(coefficients, coordinate, None if equation.rate is None else rate, None, 0.0, of_x, of_t, uniform)
+    removal = None if equation.rate is None else rate
+    return Dynamics(coefficients, coordinate, removal, of_x=of_x, of_t=of_t, uniform=uniform)
 
 
 def _uses(function: Function, start: float) -> tuple[bool, bool]:
-    """Whether it may depend on x and on t. Given a column and a row, a result that lacks an axis cannot."""
+    """Return whether a function may depend on x and on t. Given a column and a row, a result lacking an axis cannot."""
     with np.errstate(all="ignore"):
         shape = np.atleast_2d(call(function, np.full((2, 1), start), np.zeros((1, 3)))).shape
     if shape not in ((1, 1), (2, 1), (1, 3), (2, 3)):
@@ -179,7 +184,7 @@ def _uses(function: Function, start: float) -> tuple[bool, bool]:
 
 
 def natural_coordinate(equation: FokkerPlanck, lowest: float, centre: float, until: float) -> Coordinate:
-    """A coordinate in which the diffusion varies little, so that the density stays compact.
+    """Return a coordinate in which the diffusion varies little, so that the density stays compact.
 
     `lowest` and `centre` are the start's lower end and its median.
     """

@@ -19,42 +19,62 @@ from fpsolve.core.passage.base import SAME_TIME
 from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
 
 DEGREE = 12
-"""The first pass of a solve evaluates each stretch at 21 times, so it cannot overlook a polynomial of this degree."""
+"""A panel is smooth if a polynomial of this degree fits it. No first pass of a solve can overlook such a polynomial."""
+
 MISFIT = 1e-5
-"""Of the panel's largest value. A feature that is both this low and narrow is not looked for."""
+"""It must fit to this share of the panel's largest value. A feature that is both this low and narrow is not sought."""
+
 BACKGROUND = 1e-2
 """No panel is measured against less than this share of a function's mean size, or a pulse's tails would never end."""
+
 OUTLIERS = 4
-"""Samples that may lie next to a pole, and are left out of that mean."""
+"""So many samples may lie next to a pole, and are left out of that mean."""
+
 FEWEST_SAMPLES = 49
-"""In a panel, and in each closer look."""
+"""A panel, and each closer look, has at least so many samples: four for each coefficient of the polynomial."""
+
 DIFFERENCE = 4
 """A look spans the five samples of one difference and one more on each side, so the next is 8 times closer."""
+
 SMOOTH = 500.0
 """Differences that shrink more than this in a look are smooth: between the 64 of a jump in curvature, and 4,096."""
+
 ROUNDING = 100 * np.finfo(float).eps
-"""Of a function's values and of its argument, as it shows in a fourth difference."""
+"""The relative rounding of a function's values and of its argument, as it shows in a fourth difference."""
+
+NEAR_ZERO = 1e-4
+"""A place that is nearer to zero than this share of its panel is found no more closely than one at that distance."""
+
 FAINTEST = 1e-10
 """Smaller differences than this share of the values may be nothing but the function's own noise."""
 
 Sampler = Callable[[Array], Array]
-"""From some points, to the values of several functions there: shaped (function, point)."""
+"""It gives the values of several functions at some points, shaped (function, point)."""
 
 
 class Features(NamedTuple):
+    """The places where some functions are not smooth.
+
+    Attributes
+    ----------
+    sharp : (place,) array
+        The jumps, bends and poles, and the ends of where a function exists.
+    edges : (edge,) array
+        Those places, and the further edges between the panels in which the functions are polynomials.
+    complete : bool
+        It is false if the search stopped at the most that were wanted.
+    """
+
     sharp: Array
-    """Jumps, bends, poles, and the ends of where a function exists."""
     edges: Array
-    """Those, and the further edges between panels."""
     complete: bool = True
-    """False if there were more than were wanted."""
 
 
 NO_FEATURES = Features(np.empty(0), np.empty(0))
 
 
 def find_features(sample: Sampler, edges: Array, samples: int, most: int) -> Features:
-    """Between the first and last of some known `edges`, with at least so many samples over that whole range."""
+    """Find up to `most` features within the range of some known `edges`, from at least so many samples."""
     spacing = np.ptp(edges) / samples
     sizes = np.abs(np.nan_to_num(sample(_middles(edges[0], edges[-1], samples)), posinf=0.0, neginf=0.0))
     background = BACKGROUND * np.partition(sizes, -OUTLIERS)[:, :-OUTLIERS].mean(axis=1)
@@ -84,14 +104,14 @@ def _middles(low: float, high: float, count: int) -> Array:
 
 @lru_cache(8)
 def _interpolation(count: int) -> tuple[Array, Array]:
-    """Chebyshev's nodes and `count` even points, from 0 to 1; and the matrix from values at the first to the second."""
+    """Return Chebyshev's nodes followed by even points, from 0 to 1, and the matrix from values at those to these."""
     nodes, even = chebyshev.chebpts1(DEGREE + 1), _middles(-1, 1, count)
     matrix = chebyshev.chebvander(even, DEGREE) @ np.linalg.inv(chebyshev.chebvander(nodes, DEGREE))
     return (np.append(nodes, even) + 1) / 2, matrix.T.copy()
 
 
 def _fits(sample: Sampler, low: float, high: float, count: int, background: Array) -> bool:
-    """A function that exists nowhere in the panel has no features there either."""
+    """Return whether a polynomial fits each function in a panel. One that exists nowhere in it has no features."""
     shares, matrix = _interpolation(count)
     values = sample(low + (high - low) * shares)
     exists = np.isfinite(values)
@@ -104,34 +124,35 @@ def _fits(sample: Sampler, low: float, high: float, count: int, background: Arra
 
 
 def _sharpest(sample: Sampler, low: float, high: float, count: int) -> float | None:
-    """The place in a panel at which the differences are largest, if it is sharp."""
-    first, last, before, row = low, high, 0.0, slice(None)
-    finest = ROUNDING * max(abs(low), abs(high))
+    """Return the place in a panel at which the differences are largest, if it stays sharp in ever closer looks."""
+    first, last = low, high
+    functions, previous = slice(None), 0.0
     while True:
         points = _middles(first, last, count)
-        spacing, values = (
-            (last - first) / count,
-            np.nan_to_num(sample(points)[row], nan=-LARGEST).clip(-LARGEST, LARGEST),
-        )
+        spacing = (last - first) / count
+        values = np.nan_to_num(sample(points)[functions], nan=-LARGEST).clip(-LARGEST, LARGEST)
         sizes = np.maximum(np.abs(values).max(axis=1), TINY)
         differences = np.abs(np.diff(values, DIFFERENCE))
-        own, at = np.unravel_index(np.argmax(differences / sizes[:, None]), differences.shape)
-        difference = differences[own, at]
-        if difference < before / SMOOTH or (not before and difference < FAINTEST * sizes[own]):
+        worst, at = np.unravel_index(np.argmax(differences / sizes[:, None]), differences.shape)
+        difference = differences[worst, at]
+        if difference < previous / SMOOTH or (not previous and difference < FAINTEST * sizes[worst]):
             return None
-        noise = ROUNDING * sizes[own] + finest * np.abs(np.diff(values[own])).max() / spacing
-        if before and (difference < noise or spacing < finest):
-            found = _roundest(first, last)
-            return (
-                found if min(found - low, high - found) > SAME_TIME * max(abs(low), abs(high)) + last - first else None
-            )
-        row = row if before else slice(own, own + 1)
-        first, last = max(points[at] - spacing, low), min(points[at + DIFFERENCE] + spacing, high)
-        before, count = difference, FEWEST_SAMPLES
+
+        finest = ROUNDING * max(abs(first), abs(last), NEAR_ZERO * (high - low))
+        noise = ROUNDING * sizes[worst] + finest * np.abs(np.diff(values[worst])).max() / spacing
+        is_lost_in_noise = difference < noise and spacing > DIFFERENCE**2 * finest
+        if not (previous and is_lost_in_noise):
+            first, last = max(points[at] - spacing, low), min(points[at + DIFFERENCE] + spacing, high)
+        if previous and (is_lost_in_noise or spacing < finest):
+            place = _roundest(first, last)
+            is_inside = min(place - low, high - place) > SAME_TIME * max(abs(low), abs(high)) + last - first
+            return place if is_inside else None
+        functions = functions if previous else slice(worst, worst + 1)
+        previous, count = difference, FEWEST_SAMPLES
 
 
 def _roundest(low: float, high: float) -> float:
-    """The number with the fewest digits in a range, which is most likely the one that the user wrote."""
+    """Return the number with the fewest digits in a range, which is most likely the one that the user wrote."""
     if low <= 0 <= high:
         return 0.0
     candidates = (float(f"{(low + high) / 2:.{digits}e}") for digits in range(np.finfo(float).precision + 2))

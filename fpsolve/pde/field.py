@@ -72,7 +72,7 @@ class States:
 
 @dataclass(frozen=True)
 class Tails:
-    """The probability on either side of each node, shaped (time, node). Both are kept, so a small one has its digits."""
+    """The probability on either side of each node, shaped (time, node). A small one keeps its digits."""
 
     failed: Array
     """What is above the node, or has been removed."""
@@ -149,7 +149,7 @@ class Field:
 
 
 class Reading:
-    """A field's values at some levels and times, each shaped (time, level) and worked out when it is first asked for."""
+    """A field's values at some levels and times, each shaped (time, level) and worked out when first asked for."""
 
     def __init__(self, field: Field, z: Array, times: Array) -> None:
         self._field, self._s = field, field.frame.clock.at(times)

@@ -22,27 +22,36 @@ from fpsolve.pde.settings import Level, place
 
 POINT_WIDTH = 1e-9
 """A point that never spreads is given this width, as a share of its distance from z = 0."""
+
 DEGREE = 5
-"""Of a frame's splines. Its speed is then smooth enough not to spoil the extrapolation in time."""
+"""The degree of a frame's splines. Its speed is then smooth enough not to spoil the extrapolation in time."""
+
 FOLLOWING = ((31, 1e-5), (127, 1e-4), (509, 1e-3), (2039, 1e-3), (8191, 1e-3))
-"""Intervals in a stretch, and the share of its width by which a frame may then miss its guide. A miss costs steps to
-resolve, but so do more intervals. They are primes, so that no mesh meets the spline's ripple always in one phase."""
+"""The intervals that are tried in a stretch, each with the share of its width by which a frame may then miss its guide.
+
+A miss costs steps to resolve, but so do more intervals. They are primes, so that no mesh meets the spline's ripple
+always in one phase.
+"""
+
 CLOSELY = ((31, 1e-8), (127, 1e-8), (509, 1e-6), *FOLLOWING[3:])
-"""For a guide that is exact. The density then stands still in the frame, and so few steps could not see a miss."""
+"""The same for a guide that may be exact. The density then stands still, and so few steps could not see a miss."""
+
 EXACTLY = tuple((intervals, 1e-10) for intervals, _ in FOLLOWING)
-"""For a wall or a limit, where a miss is an error."""
-INFANT = 0.01
+"""The same for a wall or a limit, where a miss is an error."""
+
+LEAST_WIDTH = 0.01
 """A miss is measured against no less than this share of the greatest width.
 
 No spline follows the first growth under a diffusion like √t, and what happens at that size soon ceases to matter.
 """
+
 MOST_SAMPLES = 600_000
-"""Of a guide, over all the stretches."""
+"""A guide is sampled no more often than this over all the stretches, which bounds the memory."""
 
 
 @dataclass(frozen=True)
 class Frame:
-    """`path(s)` gives the centre and the width, on its last axis."""
+    """A centre and a width that change along a clock. `path(s)` gives both, on its last axis."""
 
     path: PPoly
     clock: Clock
@@ -53,7 +62,7 @@ class Frame:
 
     @classmethod
     def along(cls, guide: Guide, clock: Clock, trials: Sequence[tuple[int, float]] = FOLLOWING) -> "Frame":
-        """A frame that follows a guide, and is smooth in each stretch."""
+        """Return a frame that follows a guide, and is smooth in each stretch."""
         for intervals, allowed in trials:
             if 2 * intervals * clock.stretches > MOST_SAMPLES:
                 break
@@ -63,7 +72,7 @@ class Frame:
             samples = np.stack([centre.T, (width if width.any() else width + least).T], axis=-1)
             shares = np.linspace(0, 1, len(samples))
             miss = make_interp_spline(shares[::2], samples[::2], k=DEGREE)(shares[1::2]) - samples[1::2]
-            widths = np.maximum(samples[1::2, :, 1], INFANT * samples[..., 1].max())
+            widths = np.maximum(samples[1::2, :, 1], LEAST_WIDTH * samples[..., 1].max())
             if (np.abs(miss).max(axis=-1) <= allowed * widths).all():
                 return cls(_path(make_interp_spline(shares, samples, k=DEGREE), guide, clock), clock)
         raise ToleranceError("the density, a wall or the limit moves too abruptly for a grid to follow it")
@@ -73,18 +82,18 @@ class Frame:
         return bool(self.path.c[:-1].any())
 
     def at(self, s: Array, derivative: int = 0) -> tuple[Array, Array]:
-        """Centre and width, or their derivatives in s, as columns."""
-        values = self.path(
-            np.maximum(np.nextafter(s, -np.inf), 0.0), derivative
-        )  # A break belongs to what precedes it.
+        """Return the centre and the width, or their derivatives in s, each shaped (time, 1)."""
+        just_before = np.maximum(np.nextafter(s, -np.inf), 0.0)  # A break belongs to what precedes it.
+        values = self.path(just_before, derivative)
         return values[..., :1], values[..., 1:]
 
     def nodes(self, s: Array, points: Array) -> Array:
+        """Return z at some values of p, shaped (time, point)."""
         centre, width = self.at(s)
         return floats(centre + width * points)
 
     def speeds(self, s: Array, points: Array) -> Array:
-        """dz/dt of some points."""
+        """Return dz/dt at some values of p, shaped (time, point)."""
         s = self.clock.off_the_start(s)
         centre, width = self.at(s, 1)
         return floats((centre + width * points) / self.clock.pace(s)[:, None])
@@ -105,7 +114,7 @@ class Frame:
 
 
 def level_frame(level: Level, coordinate: Coordinate, clock: Clock) -> Frame:
-    """A frame whose centre is at a limit."""
+    """Return a frame whose centre is at a limit."""
     if not callable(level):
         return Frame.steady(float(coordinate.z(level)), 1.0, clock)
 
@@ -119,11 +128,12 @@ def level_frame(level: Level, coordinate: Coordinate, clock: Clock) -> Frame:
 
 
 def _path(spline: Any, guide: Guide, clock: Clock) -> PPoly:
-    """From a spline over the share of each stretch to a polynomial in s, with the guide's steady part added."""
+    """Turn a spline over the share of each stretch into a polynomial in s, and add the guide's steady part."""
     shares, spans = np.unique(spline.t)[:-1], np.diff(clock.marks)
     orders = range(DEGREE, -1, -1)
     powers = np.stack([spline(shares, k) / math.factorial(k) / spans[:, None] ** k for k in orders]).swapaxes(1, 2)
     into = np.outer(spans, shares)
+    # The time is quadratic in s, so a steady speed adds to the three lowest powers of the centre.
     powers[-3, ..., 0] += guide.speed
     powers[-2, ..., 0] += 2 * guide.speed * into
     powers[-1, ..., 0] += guide.origin + guide.speed * (clock.edges[:-1, None] + into**2)

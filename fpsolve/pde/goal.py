@@ -1,4 +1,4 @@
-"""What the tolerance means: a relative error in each tail probability, down to a floor, and in the flow through a limit.
+"""What the tolerance means: a relative error in each tail, down to a floor, and in the flow through a limit.
 
 A goal gives the scale of each error, so that an error over its scale is the tolerance that it meets.
 """
@@ -119,7 +119,8 @@ class TailGoal:
             return marked
         beyond[:, -1], beyond[:, 0] = True, False  # A limit that is off the grid is read at the nearest end.
         before, after = (maximum_filter1d(side, NEIGHBOURS, axis=0, mode="nearest") for side in (~beyond, beyond))
-        return marked | (maximum_filter1d(before, NEIGHBOURS, axis=1) & maximum_filter1d(after, NEIGHBOURS, axis=1))
+        marked |= maximum_filter1d(before, NEIGHBOURS, axis=1) & maximum_filter1d(after, NEIGHBOURS, axis=1)
+        return marked
 
 
 def smaller_tail(passed: Array, floor: float) -> Array:
@@ -130,8 +131,8 @@ def smaller_tail(passed: Array, floor: float) -> Array:
 def flow_scale(flow: Array, passed: Array, times: Array, floor: float) -> Array:
     """Return the scale of an error in f: f itself, kept off zero, and once most have failed a share of its peak.
 
-    The arguments are flat arrays of f, Q and t. A very narrow density passes in a tiny part of t, and its peak then sets
-    how small an f still matters.
+    The arguments are flat arrays of f, Q and t. A very narrow density passes in a tiny part of t, and its peak then
+    sets how small an f still matters.
     """
     steady = smaller_tail(passed, floor) / np.maximum(times, JUST_AFTER * times.max(initial=0.0))
     peak = np.abs(flow[times > 0]).max(initial=0.0)

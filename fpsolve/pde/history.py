@@ -154,7 +154,7 @@ class DensityHistory:
             By the `lower` wall, by the `upper` wall or absorbing limit, and by the `rate`.
         """
         times = self._times(t)
-        return Exits(*(own.reshape(times.shape)[()] for own in exits(self._solution, times.ravel())[0]))
+        return Exits(*(values.reshape(times.shape)[()] for values in exits(self._solution, times.ravel())[0]))
 
     def exit_densities(self, t: ArrayLike) -> Exits:
         """The rates at which the shares of `exits` grow.
@@ -170,18 +170,18 @@ class DensityHistory:
             `lower`, `upper` and `rate`, per unit of time.
         """
         times = self._times(t)
-        return Exits(*(own.reshape(times.shape)[()] for own in exits(self._solution, times.ravel())[1]))
+        return Exits(*(values.reshape(times.shape)[()] for values in exits(self._solution, times.ravel())[1]))
 
-    def _is_absorbing_limit(self, given: Any, own: Frame) -> bool:
+    def _is_absorbing_limit(self, given: Any, limit: Frame) -> bool:
         if is_distribution(given):
             return False
         if not callable(given):
-            return bool(given == self._solution.absorbing_limit and not own.moves)
+            return bool(given == self._solution.absorbing_limit and not limit.moves)
         # A limit that closes on a wall is stopped once nothing is left between them.
         free = self._solution.free
         times = free.times[free.above[:, 0] > FEWEST]
         z = self._solution.coordinate.z(place(given, times))
-        return bool(np.abs(z - own.centre(times)).max() <= np.sqrt(NEARLY) * np.abs(z).max())
+        return bool(np.abs(z - limit.centre(times)).max() <= np.sqrt(NEARLY) * np.abs(z).max())
 
     def mean(self, t: ArrayLike) -> Values:
         """The mean of x.
@@ -292,7 +292,7 @@ class DensityHistory:
         return z
 
     def _range(self, times: Array) -> tuple[Array, Array]:
-        """The ends in z of what remains, as columns."""
+        """Return the ends in z of what remains, each shaped (time, 1)."""
         solution = self._solution
         ends = solution.free.frame.nodes(solution.free.frame.clock.at(times), solution.free.grid.points[[0, -1]])
         if solution.limit is not None:
@@ -313,7 +313,7 @@ class DensityHistory:
         return density
 
     def _tails(self, z: Array, times: Array) -> tuple[Array, Array]:
-        """What remains below and above z."""
+        """Return what remains below and above some levels, all shaped (time, level)."""
         solution = self._solution
         levels = np.hstack([z, *self._range(times)])
         reading = solution.free.read(levels, times)
@@ -324,10 +324,10 @@ class DensityHistory:
         return below[:, :-2] - below[:, -2:-1], above[:, :-2] - above[:, -1:]
 
     def _quadrature(self, times: Array) -> tuple[Array, Array]:
-        """Points in z and the probability that each stands for."""
+        """Return points in z and the probability that each stands for, shaped (time, point)."""
         low, high = self._range(times)
-        fields = [own for own in (self._solution.free, self._solution.returned) if own is not None]
-        pieces = [own.frame.nodes(own.frame.clock.at(times), own.grid.smooth_pieces) for own in fields]
+        fields = [field for field in (self._solution.free, self._solution.returned) if field is not None]
+        pieces = [field.frame.nodes(field.frame.clock.at(times), field.grid.smooth_pieces) for field in fields]
         breaks = np.sort(np.clip(np.hstack(pieces), low, high))
         z, weights = (a.reshape(len(times), -1) for a in gauss_panels(breaks, GAUSS_POINTS))
         return z, weights * self._density_in_z(z, times)
@@ -360,7 +360,7 @@ class Snapshots:
 
 
 def snapshots(history: DensityHistory, times: Array) -> Snapshots:
-    """The density on nodes spaced like the solver's, as far up as they have a meaning."""
+    """Return the density on nodes spaced like the solver's, as far up as they have a meaning."""
     solution = history._solution
     times = times[np.greater(*history._range(times)[::-1])[:, 0] & (times > 0)]
     low, high = history._range(times)

@@ -21,7 +21,7 @@ from fpsolve.pde.boundaries import ABSORBING, OPEN
 from fpsolve.pde.breaks import is_steady
 from fpsolve.pde.clock import TIME_POINTS, Clock
 from fpsolve.pde.control import Demand, Outcome, converge
-from fpsolve.pde.edges import guide_for
+from fpsolve.pde.edges import RIPPLE, guide_for
 from fpsolve.pde.equation import Dynamics, Guide
 from fpsolve.pde.frame import CLOSELY, EXACTLY, FOLLOWING, Frame, level_frame
 from fpsolve.pde.goal import AFTER_BREAK, LAX, SURVIVING_FLOOR, TailGoal
@@ -119,13 +119,15 @@ class Moving:
     barrier: Barrier | None = None
     finest_feature: float = np.inf
     """The narrowest piece in z in which the coefficients are polynomials."""
+    ripple: float = 0.0
+    """The share of its width by which the frame may waver between two saved states, which no estimate sees."""
 
     @classmethod
     def guided(cls, task: Task, guide: Guide) -> "Moving":
         """Follow the guide that a model brings. One with no steady part is the density's own path."""
         frame = Frame.along(guide, task.clock, FOLLOWING if guide.speed else CLOSELY)
         limit = task.goal.limit if task.settings.absorbing else None
-        return cls(task, frame, limit and Barrier(limit, side=1))
+        return cls(task, frame, Barrier(limit, side=1) if limit else None)
 
     @classmethod
     def of(cls, task: Task) -> "Moving | None":
@@ -153,7 +155,7 @@ class Moving:
             frame = Frame.along(guide, clock, CLOSELY)
         except ToleranceError:
             return None
-        return cls(task, frame, barrier, finest_feature)
+        return cls(task, frame, barrier, finest_feature, 0.0 if dynamics.uniform else RIPPLE)
 
     def solve(self, budget: Budget) -> Solved | None:
         task, frame, barrier = self.task, self.frame, self.barrier
@@ -174,11 +176,13 @@ class Moving:
         free = converge(problem, start, first, goal, demand, budget)
         if free is None:
             return None
+        error = free.field.error + self.ripple * np.abs(free.field.states.q)
+        free = replace(free, field=replace(free.field, error=error), reached=free.reached + self.ripple * farthest)
         if barrier is None or not self._has_noise_at(barrier) or not barrier.is_touched(free.field, goal, demand):
             return Solved(free, rigid=problem.rigid)
         unheld = replace(demand, hold_grid=False, hold_mesh=False)
         returned = correction(task.dynamics, free.field, barrier, goal, unheld, budget)
-        return returned and Solved(free, returned)
+        return Solved(free, returned) if returned else None
 
     def _has_noise_at(self, barrier: Barrier) -> bool:
         """Return whether paths can come back through a barrier at all."""
@@ -228,7 +232,7 @@ class Fixed:
             shortest_layer_time=AFTER_BREAK * shortest_stretch,
             tolerance=task.demand.aim * (LAX if can_fail else 1),
         )
-        return grid and cls(task, goal, frame, grid)
+        return cls(task, goal, frame, grid) if grid else None
 
     @cached_property
     def problem(self) -> Problem:
@@ -246,7 +250,7 @@ class Fixed:
         tighter = (spacing.USUAL_TOLERANCE / task.demand.aim) ** (1 / TIME_POINTS)
         mesh = logarithmic_mesh(clock, scales, INTERVALS_PER_FACTOR_E * resolved**2 * tighter / clock.stretches)
         free = converge(self.problem, start, _as_set(task, self.grid, mesh), goal, task.demand, budget)
-        return free and Solved(free)
+        return Solved(free) if free else None
 
 
 def _floors_elsewhere(task: Task) -> tuple[float, float]:

@@ -21,7 +21,7 @@ class Lobatto:
 
     @cached_property
     def nodes(self) -> Array:
-        inner = Legendre.basis(self.degree).deriv().roots()
+        inner = floats(Legendre.basis(self.degree).deriv().roots())
         symmetric = (inner - inner[::-1]) / 2
         return floats(np.concatenate([[-1], symmetric, [1]]) + 1) / 2
 

@@ -1,4 +1,4 @@
-"""Where to put the saved times and the steps. A mesh holds values of the frame's clock s, with each break among them."""
+"""Where to put the saved times and the steps. A mesh holds values of the frame's clock s, among them each break."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d

@@ -26,9 +26,9 @@ from fpsolve.pde.lobatto import lobatto
 from fpsolve.pde.panels import Panels
 
 NODES_AT_ONCE = 4096
-"""So many nodes, over all steps, are assembled at once: enough to hide Python's overhead, and few enough for the cache."""
+"""So many nodes, over all steps, are assembled at once, which hides Python's overhead and fits the cache."""
 
-PAST_ROUNDING, INTO_PANEL = 1e-13, 1e-10
+PAST_ROUNDING, INTO_PANEL = 3e-13, 1e-10
 """A node at a jump moves by this share of its place and of its panel, which is more than the error of either."""
 
 
@@ -109,7 +109,7 @@ class Operator:
         places = columns * height + 2 * half_width + rows - columns
         for chunk in self.chunks(len(s)):
             for blocks in self._blocks(s[chunk], factors[chunk, None]):
-                values = np.bincount(places, blocks.ravel(), self.size * height).reshape(self.size, height)
+                values = floats(np.bincount(places, blocks.ravel(), self.size * height)).reshape(self.size, height)
                 values[:, 2 * half_width] += 1.0
                 yield Band(values, half_width)
 

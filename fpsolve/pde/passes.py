@@ -23,7 +23,7 @@ from fpsolve.pde.operator import Operator, Problem
 from fpsolve.pde.panels import DEGREE, Panels
 
 LOWER_DEGREE = DEGREE - 2
-"""Where the density is smooth, this degree errs some thirty times more. At a kink, it still errs about twice as much."""
+"""Where the density is smooth, this degree errs some thirty times more. At a kink, it errs about twice as much."""
 
 MARCHING_SAFETY = 3.0
 """The difference between two extrapolations is divided by this. Order 4 would allow 15; 3 still covers order 2."""
@@ -135,7 +135,7 @@ class Trial:
 
     def _growth(self, rates: Any, tails: Tails) -> Array:
         """Return the rate at which the failed tail grows at each node, from the side that keeps its digits."""
-        return np.where(self._flow_from_above, rates @ tails.failed, -(rates @ tails.safe))
+        return floats(np.where(self._flow_from_above, rates @ tails.failed, -(rates @ tails.safe)))
 
     def _past_fixed_levels(self, flow_in_frame: Array, q: Array) -> Array:
         """Add to the flow past the nodes what their own motion carries past fixed levels."""

@@ -86,7 +86,7 @@ class Settings:
 
 
 def place(level: Level, t: ArrayLike) -> Array:
-    """Where a level is at some times."""
+    """Return where a level is at some times."""
     times = floats(t)
     with np.errstate(all="ignore"):
         values = floats(np.broadcast_to(call(level, times) if callable(level) else level, times.shape))
@@ -106,9 +106,9 @@ def require_number(name: str, value: Any, least: float, most: float, whole: bool
 def check_equation(equation: Any) -> None:
     if not isinstance(equation, FokkerPlanck):
         raise InputError(f"the equation is {equation!r:.60}; it must be a FokkerPlanck(drift, diffusion)")
-    for name, own in (("drift", equation.drift), ("diffusion", equation.diffusion), ("rate", equation.rate or 0.0)):
-        if not callable(own):
-            require_number(name, own, -LARGEST if name == "drift" else 0.0, LARGEST)
+    for name, term in (("drift", equation.drift), ("diffusion", equation.diffusion), ("rate", equation.rate or 0.0)):
+        if not callable(term):
+            require_number(name, term, -LARGEST if name == "drift" else 0.0, LARGEST)
 
 
 def check(initial: Distribution, until: float, settings: Settings) -> None:

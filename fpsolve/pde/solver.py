@@ -108,7 +108,7 @@ def _in_z(equation: FokkerPlanck, initial: Distribution, until: float, settings:
 
 
 def _best_layout(task: Task, budget: Budget) -> tuple[Layout, Solved]:
-    """Return the first layout that meets what is required, with its solution. With no tolerance set, return the best."""
+    """Return the first layout that meets what is required, with its solution. With no tolerance set, any will do."""
     best: tuple[Layout, Solved] | None = None
     for layout in _layouts(task):
         solved = layout.solve(budget)
@@ -196,7 +196,7 @@ def _solution(layout: Layout, solved: Solved) -> Solution:
         "breaks": task.clock.stretches - 1,
         "band_solves": free.factorisations + (returned.factorisations if returned else 0),
         "tolerance": demand.aim if solved.reached <= demand.aim else tolerance,
-        "tolerance_met": solved.reached <= demand.required,
+        "tolerance_met": bool(solved.reached <= demand.required),
         "model_time_error": task.dynamics.blur,
         "mass_error": free.mass_error,
         "negative_mass": free.negative_mass,

@@ -7,7 +7,7 @@ import numpy as np
 
 from fpsolve.core import limits
 from fpsolve.core.distributions import Distribution, at_score, is_random, median
-from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
+from fpsolve.core.quadrature import LARGEST, Array, floats
 from fpsolve.pde.boundaries import END_NODES, OPEN, PERIODIC
 from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.features import Features
@@ -34,7 +34,7 @@ NARROWEST = 1e-8
 WIDEST_SINGULAR = 2e-3
 """The density in that panel is not controlled, so it is never wider than this share of the domain."""
 
-CLEAR_OF_ROUNDING = 1e-4
+CLEAR_OF_ROUNDING = 1e-3
 """Nor is one at a singular end narrower than this share of the end's distance from zero, or rounding would show."""
 
 SAMPLES = np.linspace(0, 1, 257)
@@ -156,7 +156,7 @@ def _layer(end: End, z: float, width: float, outward_drift: float, diffusion: fl
     if end.exponent is not None:
         share = np.clip(SINGULAR_SHARE ** (1 / end.exponent), NARROWEST, WIDEST_SINGULAR)
         return float(max(width * share, min(CLEAR_OF_ROUNDING * abs(z), WIDEST_SINGULAR * width)) / GRADING)
-    pressed = diffusion / max(2 * outward_drift, TINY)
+    pressed = diffusion / max(2 * outward_drift, 1 / LARGEST)
     after_break = np.sqrt(diffusion * shortest_time) / BULK_SCORE
     return float(max(min(pressed, after_break), width * NARROWEST))
 

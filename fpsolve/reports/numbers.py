@@ -1,7 +1,6 @@
 """The numbers that `run` and `report` show, as one JSON-ready dictionary."""
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtr, ndtri
 
-from fpsolve.core.errors import AccuracyWarning
+from fpsolve.core.errors import collected_warnings
 from fpsolve.core.passage.base import STEP_POWER, PassageTime, Probabilities
 from fpsolve.core.passage.curve import Curve
 from fpsolve.core.passage.flight import single_flight
@@ -43,10 +42,9 @@ def number(value: Any) -> float | None:
 
 def report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
     """Return the report at some times and reliabilities. Warnings raised on the way are added to its `warnings`."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
+    with collected_warnings() as messages:
         output = _report(record, at, reliability)
-    output["warnings"] += dict.fromkeys(str(warning.message) for warning in caught)
+    output["warnings"] += dict.fromkeys(messages)
     return output
 
 

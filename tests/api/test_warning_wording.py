@@ -31,7 +31,9 @@ def test_a_coarse_case_does_not_doubt_a_value_that_meets_the_tolerance():
         run(STRIP, {"model.nodes": 49, "report": {"at": [50000]}})
 
 
-@pytest.mark.parametrize(("absorbing", "nodes", "subject"), [(None, 85, "the probability beyond x = "), (3.0, 49, "Q at time ")])
+@pytest.mark.parametrize(
+    ("absorbing", "nodes", "subject"), [(None, 85, "the probability beyond x = "), (3.0, 49, "Q at time ")]
+)
 def test_a_coarse_solve_says_how_uncertain_a_tail_is(absorbing, nodes, subject):
     with pytest.warns(AccuracyWarning, match=f"with nodes = {nodes} .*: {subject}") as caught:
         solve(FokkerPlanck(lambda x, t: -x, 1.0), Normal(2.0, 0.2), 1.0, nodes=nodes, absorbing=absorbing)

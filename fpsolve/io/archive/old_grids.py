@@ -60,7 +60,7 @@ class OldGrid(ABC):
 
 @dataclass(frozen=True)
 class Differences(OldGrid):
-    """Nodes at p = ξ − stretch exp(−ξ / stretch), for ξ evenly spaced from `first` to `last`. With no stretch, p = ξ."""
+    """Nodes at p = ξ − stretch exp(−ξ / stretch), for ξ evenly spaced from `first` to `last`, or else at p = ξ."""
 
     first: float
     last: float

@@ -117,7 +117,7 @@ def _read_field(group: h5py.Group) -> Field:
 
 
 def _carried_flow(frame: Frame, grid: Any, mesh: Array, q: Array) -> Array:
-    """Return what the motion of a frame carries past fixed levels at the nodes of an old grid, times its width squared."""
+    """Return what a frame's motion carries past fixed levels at an old grid's nodes, times its width squared."""
     width = frame.at(frame.clock.off_the_start(mesh))[1]
     points, spacings = grid.place(np.arange(grid.cells + 1))
     return floats(q * width * frame.speeds(mesh, points) / spacings)

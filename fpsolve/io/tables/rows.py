@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from array import array
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -50,9 +49,8 @@ def read_plain_numbers(body: Body, first_line: int) -> ParsedRows | None:
         content = content.replace(",", ".")
     source = io.TextIOWrapper(io.BytesIO(content.encode()), encoding="utf-8")  # StringIO takes four bytes a character.
     try:
-        with warnings.catch_warnings(action="error"):
-            values = np.loadtxt(source, delimiter=None if separator == SPACES else separator, ndmin=2, comments=None)
-    except (ValueError, Warning):
+        values = np.loadtxt(source, delimiter=None if separator == SPACES else separator, ndmin=2, comments=None)
+    except ValueError:
         return None
     if values.shape != (content.count("\n") + 1, len(body.names)):  # numpy passes over empty lines.
         return None
