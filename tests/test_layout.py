@@ -15,6 +15,7 @@ LAYERS = [
     {"model"},
     {"growth"},
     {"population"},
+    {"mixture"},
     {"risk"},
     {"fitting"},
     {"io"},

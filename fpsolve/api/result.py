@@ -61,7 +61,8 @@ class Result:
         """The density of the length (since initiation; of the largest crack, if there are several)."""
         if self._record.assessment.history is None:
             raise InputError(
-                "a case with scatter or inspections has no single history; `to_xarray` gives its overall density"
+                "a case with scatter, random parameters or inspections has no single history; "
+                "`to_xarray` gives its overall density"
             )
         return History(solution_of(self._record.assessment.history))
 

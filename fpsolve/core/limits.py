@@ -32,3 +32,5 @@ CRACKS = 1_000
 SWEEP_ROWS = 1_000_000
 TOLERANCES = (1e-12, 0.1)
 """The tightest and the loosest relative tolerance."""
+FLOORS = (1e-30, 1.0)
+"""The lowest and the highest probability down to which the tolerance may be relative."""

@@ -1,10 +1,12 @@
 """A general Fokker-Planck equation, as the [equation] of a case describes it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from fpsolve.core.distributions import Distribution
+from fpsolve.core.distributions import Distribution, is_random, median
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.features import MISFIT
@@ -52,6 +54,8 @@ class Process:
     """The time at which the shortest table of coefficients ends."""
     breaks: tuple[float, ...] = ()
     """The times at which a coefficient may jump or have a kink."""
+    periodic: tuple[float, float] | None = None
+    """The two ends of a domain that is a ring. It then has no wall and no absorbing limit."""
 
     @property
     def levels(self) -> list[float]:
@@ -62,3 +66,40 @@ class Process:
     @property
     def fails(self) -> bool:
         return bool(self.levels) or self.equation.rate is not None
+
+
+@dataclass(frozen=True)
+class ProcessFamily:
+    """A general equation whose formulas have named parameters.
+
+    Attributes
+    ----------
+    parameters : dict
+        The distribution of each parameter that a formula uses, by its name. A number is `Fixed`.
+    build : callable
+        It returns the process for a value of every parameter. It raises `InputError` if they make no sense.
+    """
+
+    parameters: Mapping[str, Distribution]
+    build: Callable[[Mapping[str, float]], Process]
+
+    @property
+    def random(self) -> dict[str, Distribution]:
+        return {name: parameter for name, parameter in self.parameters.items() if is_random(parameter)}
+
+    @cached_property
+    def medians(self) -> dict[str, float]:
+        return {name: median(parameter) for name, parameter in self.parameters.items()}
+
+    @cached_property
+    def median(self) -> Process:
+        """The process with every parameter at its median."""
+        return self.build(self.medians)
+
+    @property
+    def fails(self) -> bool:
+        return self.median.fails
+
+    def at(self, values: Mapping[str, float]) -> Process:
+        """Return the process with some parameters at these values, and the others at their medians."""
+        return self.build({**self.medians, **values})

@@ -41,12 +41,15 @@ class Goal:
         The values of Q whose lives are wanted.
     whole_curve : bool
         Whether the tolerance also binds on the hazard, on the shares found, and at times that are not asked for.
+    floor : float
+        The probability down to which the tolerance is relative.
     """
 
     tolerance: float | None = None
     at: tuple[float, ...] = ()
     failed: tuple[float, ...] = ()
     whole_curve: bool = True
+    floor: float = FLOOR
 
     @property
     def required(self) -> float:
@@ -57,6 +60,11 @@ class Goal:
     def aim(self) -> float:
         """The tolerance at which refinement stops."""
         return self.tolerance or AIMED
+
+    @property
+    def unasked_floor(self) -> float:
+        """The floor at times that are not asked for."""
+        return max(self.floor, UNASKED_FLOOR)
 
     def tolerance_met_by(self, estimate: CurveEstimate) -> float:
         """Return the tightest tolerance that an estimate meets everywhere that it binds."""
@@ -71,7 +79,7 @@ class Goal:
 
         # The error of interpolating Q falls as the fourth power of a gap.
         unasked = allowed if self._binds_everywhere_alike else np.sqrt(allowed * REQUIRED / 2)
-        below_floor = np.maximum(UNASKED_FLOOR / np.maximum(curve.probabilities.failed[1:], FLOOR), 1.0)
+        below_floor = np.maximum(self.unasked_floor / np.maximum(curve.probabilities.failed[1:], FLOOR), 1.0)
         for_unasked = (curve.gap_errors / (unasked * below_floor)) ** (1 / 4) * self.whole_curve
 
         # The error of f falls as the cube of the gaps, and counts squared. It comes from two gaps on either side.
@@ -88,17 +96,17 @@ class Goal:
 
     @property
     def _binds_everywhere_alike(self) -> bool:
-        """Whether other times are refined as far as those asked for. If not, their errors are `_relaxed`."""
+        """Whether other times are refined as far as those asked for. If not, their errors are `relaxed`."""
         return bool(self.tolerance or not self.at)
 
     def _unasked_error(self, estimate: CurveEstimate) -> float:
         """Return the tolerance that is met by the shares found, and by Q over most of the horizon."""
         curve = estimate.curve
         middles = curve.at(midpoints(curve.times))
-        errors = middles.error / np.maximum(middles.failed, UNASKED_FLOOR)
+        errors = middles.error / np.maximum(middles.failed, self.unasked_floor)
         over_most = np.quantile(errors, UNASKED_SHARE, weights=np.diff(curve.times), method="inverted_cdf")
         error = max(float(over_most), estimate.found_error.max(initial=0.0))
-        return float(error if self._binds_everywhere_alike else _relaxed(error))
+        return float(error if self._binds_everywhere_alike else relaxed(error))
 
     def _asked_errors(self, curve: Curve) -> tuple[Array, Array]:
         """Return the times and then the lives that were asked for, and the tolerance that is met at each."""
@@ -107,7 +115,7 @@ class Goal:
         times = np.append(at, lives[np.isfinite(lives)])
         is_life = np.arange(len(times)) >= len(at)
         probabilities = curve.at(times)
-        failed = np.maximum(probabilities.failed, FLOOR)
+        failed = np.maximum(probabilities.failed, self.floor)
         q_error = probabilities.error / failed
 
         # The relative error of a life is that of its Q over the power of the time with which Q rises.
@@ -118,18 +126,18 @@ class Goal:
         q_error = np.where(would_warn, q_error, q_error / slack)
 
         hazard_slack = SET_HAZARD_SLACK if self.tolerance else DEFAULT_HAZARD_SLACK
-        hazard_error = _hazard_error(probabilities, curve.until) / slack / hazard_slack
-        return times, np.maximum(q_error, _relaxed(hazard_error) * self.whole_curve)
+        hazard_error = _hazard_error(probabilities, curve.until, self.floor) / slack / hazard_slack
+        return times, np.maximum(q_error, relaxed(hazard_error) * self.whole_curve)
 
 
-def _hazard_error(probabilities: Probabilities, until: float) -> Array:
+def _hazard_error(probabilities: Probabilities, until: float, floor: float) -> Array:
     """Return the relative error of the hazard, which is f over the share in service."""
     in_service = np.maximum(probabilities.in_service, FEWEST_IN_SERVICE)
-    density = np.maximum(probabilities.density, LEAST_HAZARD * in_service / until)
+    density = np.maximum(probabilities.density, max(LEAST_HAZARD, floor) * in_service / until)
     error = probabilities.density_error / density + probabilities.in_service_error / in_service
     return floats(error * probabilities.in_service / in_service)
 
 
-def _relaxed(errors: Array | float) -> Array:
+def relaxed(errors: Array | float) -> Array:
     """Return the tolerances that some errors meet if, below 1%, they need fall only as the root of the tolerance."""
     return floats(errors * np.minimum(errors / REQUIRED, 1.0))

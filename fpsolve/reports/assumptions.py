@@ -32,7 +32,10 @@ def left_out_of_deterministic_life(record: Record) -> list[str]:
 def assumptions(record: Record) -> list[str]:
     case = record.case.data if record.case else {}
     if "crack" not in case:
-        return ["The equation is taken as given: nothing here shows that it describes a real part."]
+        parameters = _value(case, "equation.parameters") or {}
+        random = [name for name, value in parameters.items() if _is_random(value)]
+        given = "The equation is taken as given: nothing here shows that it describes a real part."
+        return [given, _sampled_once("path", random)] if random else [given]
     topics = (_of_scatter, _of_growth, _of_the_crack, _of_failure, _of_inspections, _of_service)
     return [sentence for topic in topics for sentence in topic(case)]
 
@@ -65,11 +68,15 @@ def _of_scatter(case: Keys) -> Iterator[str]:
     random = [f"{name}.{key}" for name in tables for key, value in case.get(name, {}).items() if _is_random(value)]
     if sampled := [key for key in random if key != "fracture.stress"]:
         related = ", but for the correlations that are listed" if "correlation" in case else ""
-        yield (
-            f"Each part draws {_listed(sampled)} once, for life"
-            + (f", and independently{related}" if len(sampled) > 1 else "")
-            + ". A small risk rests on the far tails of the distributions, which data seldom reach."
-        )
+        yield _sampled_once("part", sampled, related)
+
+
+def _sampled_once(subject: str, names: list[str], related: str = "") -> str:
+    return (
+        f"Each {subject} draws {_listed(names)} once, for life"
+        + (f", and independently{related}" if len(names) > 1 else "")
+        + ". A small risk rests on the far tails of the distributions, which data seldom reach."
+    )
 
 
 def _of_growth(case: Keys) -> Iterator[str]:

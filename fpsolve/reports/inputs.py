@@ -84,6 +84,7 @@ MEANINGS = {
     "model.noise": ("Noise of growth", "noise"),
     "model.barrier": ("Kind of limit", ""),
     "model.tolerance": ("Relative tolerance", ""),
+    "model.floor": ("Probability down to which it is relative", ""),
     "model.grid": ("Kind of grid", ""),
     "model.nodes": ("Nodes of the grid", ""),
     "model.steps": ("Steps in time", ""),
@@ -97,11 +98,15 @@ MEANINGS = {
     "equation.lower_wall.kind": ("Its kind", ""),
     "equation.upper_wall.at": ("Upper wall", "length"),
     "equation.upper_wall.kind": ("Its kind", ""),
+    "equation.periodic": ("Ends of the periodic domain", "length"),
+    "equation.parameters": ("Parameter", ""),
     "report.at": ("Times asked for", "time"),
     "report.reliability": ("Reliabilities asked for", ""),
     "report.until": ("End of the solution", "time"),
 }
 """The meaning of each key, and the kind of its unit. A key that is not listed is shown without them."""
+PARAMETERS = "equation.parameters"
+"""The keys in this table are the user's own, and share one meaning."""
 LONGEST_LIST = 50
 """Of a longer list, only the ends are shown. The archive has it all."""
 
@@ -122,7 +127,7 @@ def inputs(case: Case, units: Units) -> list[Input]:
         if table in ("title", "units"):
             continue
         for key, value in _leaves(data[table], table):
-            meaning, kind = MEANINGS.get(_unnumbered(key), ("", ""))
+            meaning, kind = MEANINGS.get(PARAMETERS if key.startswith(PARAMETERS) else _unnumbered(key), ("", ""))
             unit = unit_names.get(kind, kind) if _has_unit(value, kind) else ""
             listed.append(Input(key, meaning, _text(value), unit))
     return listed
@@ -134,7 +139,7 @@ def _unnumbered(key: str) -> str:
 
 def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
     """Yield the dotted key and the value of each input within a table, or within a list of tables."""
-    is_table = any(known.startswith(f"{_unnumbered(key)}.") for known in MEANINGS)
+    is_table = key == PARAMETERS or any(known.startswith(f"{_unnumbered(key)}.") for known in MEANINGS)
     if not is_table:
         yield key, value
     elif isinstance(value, list):

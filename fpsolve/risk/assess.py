@@ -15,7 +15,7 @@ from fpsolve.growth.crack import Crack
 from fpsolve.growth.cycle_life import CycleLife
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.part import Part
-from fpsolve.model.process import Process
+from fpsolve.model.process import Process, ProcessFamily
 from fpsolve.pde.history import passage_time
 from fpsolve.population.initiation import after_initiation, with_initiation
 from fpsolve.population.solver import Population
@@ -24,6 +24,7 @@ from fpsolve.risk.cautions import cautions
 from fpsolve.risk.equation import assess_equation
 from fpsolve.risk.known_crack import assess_known_crack
 from fpsolve.risk.population import assess_population
+from fpsolve.risk.random_equation import assess_random_equation
 from fpsolve.risk.request import Request
 from fpsolve.risk.several import assess_several
 
@@ -31,10 +32,12 @@ LIMIT_BAND = (0.05, 0.95)
 """A random limit is shown between these quantiles."""
 
 
-def assess(subject: Part | Process, request: Request) -> Assessment:
+def assess(subject: Part | Process | ProcessFamily, request: Request) -> Assessment:
     """Find the time to failure of a part, or the passage time of a general equation."""
     if isinstance(subject, Process):
         return assess_equation(subject, request)
+    if isinstance(subject, ProcessFamily):
+        return assess_random_equation(subject, request)
     return assess_crack(Crack.of(subject), request)
 
 
@@ -101,7 +104,8 @@ def at_another_limit(assessment: Assessment, limit: float) -> Assessment:
     if not isinstance(assessment.lengths, OneSolve) or assessment.cracks > 1:
         raise InputError(
             "another limit needs a new run, because this result is not of one known crack that grows steadily, as with "
-            "scatter, inspections, phases, service.clear_until or several cracks; use --set crack.limit=…"
+            "scatter, inspections, phases, service.clear_until or several cracks; use --set crack.limit=…, "
+            "or for an equation with random parameters --set equation.limit=…"
         )
     passage = passage_time(assessment.lengths.history, limit)
     growth = None

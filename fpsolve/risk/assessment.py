@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from fpsolve.core.limits import MOST_ASKED
 from fpsolve.core.passage.base import SAME_TIME, NoFailure, PassageTime
 from fpsolve.core.passage.sensitivities import Sensitivities, no_sensitivities
-from fpsolve.core.quadrature import Array
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.cycle_life import CycleLife
 from fpsolve.model.initiation import Initiation
 from fpsolve.pde.history import DensityHistory, Snapshots, moments_of, snapshots
@@ -155,6 +155,8 @@ class Assessment:
         The time to failure without the diffusion limit, where that is known.
     limit_band : tuple of float, or None
         The 5% and 95% quantiles of a random limit.
+    exit_shares : (4, time) array or None
+        For an equation with random parameters: time, and the shares of Q that left by `lower`, `upper` and `rate`.
     """
 
     passage: PassageTime
@@ -171,6 +173,7 @@ class Assessment:
     clear_until: float = 0.0
     by_cycles: CycleLife | None = None
     limit_band: tuple[float, float] | None = None
+    exit_shares: Array | None = None
 
     @property
     def fails(self) -> bool:
@@ -180,3 +183,19 @@ class Assessment:
     @property
     def history(self) -> DensityHistory | None:
         return self.lengths.history if isinstance(self.lengths, OneSolve) else None
+
+    def exits(self, times: Array) -> Array | None:
+        """Return the (3, time) probabilities of having left by `lower`, `upper` and `rate`, where they are kept."""
+        if self.history is not None:
+            return floats(self.history.exits(np.minimum(times, self.history.until)))
+        if self.exit_shares is None:
+            return None
+        if not self.fails:
+            return np.zeros((3, len(times)))
+        shares = np.full((3, len(times)), np.nan)
+        for way, column in enumerate(self.exit_shares[1:]):
+            known = np.isfinite(column)
+            if known.sum() > 1:
+                knots = self.exit_shares[0, known]
+                shares[way] = PchipInterpolator(knots, column[known])(times.clip(knots[0], knots[-1]))
+        return floats(shares * self.passage.at(times).failed)

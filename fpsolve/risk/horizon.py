@@ -164,7 +164,7 @@ def of_equation(process: Process, request: Request, trial: Callable[[float], Pas
     wanted = 1 - min([*request.reliability, 1.0 if request.at else LEAST_RELIABILITY])
     # A trial must pass the wanted Q by more than its own error could.
     surely_past = wanted + (TRIAL_MARGIN - 1) / 2 * min(wanted, 1 - wanted)
-    first = max(request.last_time, _time_scale(process))
+    first = max(request.last_time, time_scale(process))
     horizons = np.unique(np.minimum(first * TRIAL_FACTOR ** np.arange(TRIALS), process.last_time))
 
     failed = 0.0
@@ -191,7 +191,7 @@ def of_equation(process: Process, request: Request, trial: Callable[[float], Pas
     return float(level_since or until)
 
 
-def _time_scale(process: Process) -> float:
+def time_scale(process: Process) -> float:
     """Return how soon the drift, the diffusion or the rate would bring failure, if they stayed as they start."""
     start = median(process.initial)
     distance = min((abs(level - start) for level in process.levels), default=np.inf) or np.inf

@@ -7,7 +7,7 @@ import numpy as np
 from fpsolve.core import limits
 from fpsolve.core.distributions import at_score
 from fpsolve.core.errors import InputError, ToleranceError
-from fpsolve.core.passage.base import AIMED, FLOOR, REQUIRED
+from fpsolve.core.passage.base import AIMED, REQUIRED, PassageTime
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import FAR
@@ -36,7 +36,7 @@ def assess_population(crack: Crack, request: Request, population: Population | N
             f"model.{next(iter(request.overrides))} applies to a single solve, but this case needs many, as those with "
             "scatter, inspections or phases do; remove it, and set model.tolerance instead"
         )
-    goal = Goal(request.tolerance, request.at, tuple(request.probabilities), request.whole_curve)
+    goal = Goal(request.tolerance, request.at, tuple(request.probabilities), request.whole_curve, request.floor)
     # If the median crack is arrested or inspections never end, a longer horizon may never reach the life.
     endless_inspections = part.inspection is not None and part.inspection.endless
     doublings = 0 if request.until or crack.arrest or endless_inspections else MOST_DOUBLINGS
@@ -49,13 +49,7 @@ def assess_population(crack: Crack, request: Request, population: Population | N
         if reaches_lives or stalled:
             break
 
-    if request.tolerance and solved.error > request.tolerance:
-        can_loosen = solved.error <= limits.TOLERANCES[1]
-        remedy = "Loosen model.tolerance, or remove it" if can_loosen else "Remove model.tolerance"
-        raise ToleranceError(
-            f"the tolerance of {request.tolerance:g} cannot be met for this population, whose results are still "
-            f"uncertain by {_percent(solved.error)}. {remedy} to have the best result with its error estimates"
-        )
+    require_tolerance(request, solved.error, "population")
     return _assessment(crack, solved, request)
 
 
@@ -72,8 +66,7 @@ def _require_few_inspections(part: Part, until: float) -> None:
 def _assessment(crack: Crack, solved: Solved, request: Request) -> Assessment:
     """Put the engine's solution in the form that all engines share."""
     part = crack.part
-    # By default, the tolerance that is stated is the one that was reached, between the aim and the requirement.
-    tolerance = request.tolerance or float(np.clip(_round_up(solved.error), AIMED, REQUIRED))
+    tolerance = stated_tolerance(request, solved.error)
     solved.curve.tolerance = tolerance
     lives = solved.curve.times_at(request.probabilities)
     reported_times = floats(request.at) if request.at else lives[np.isfinite(lives)]
@@ -92,22 +85,38 @@ def _assessment(crack: Crack, solved: Solved, request: Request) -> Assessment:
         solved.diagnostics | {"tolerance": tolerance, "tolerance_met": solved.error <= tolerance},
         cracks=1 + len(part.others),
         inspections=inspections,
-        notes=(_shortfall_note(solved, reported_times),) if solved.error > tolerance else (),
+        notes=(shortfall_note(solved.curve, solved.error, reported_times, request.floor),) if solved.error > tolerance else (),
         sensitivities=cache(solved.sensitivities),
         clear_until=part.clear_until,
     )
 
 
-def _shortfall_note(solved: Solved, times: Array) -> str:
-    """Say what misses the default tolerance, and by how much. Q is reported at `times`."""
-    reported = solved.curve.at(times)
-    relative_errors = np.nan_to_num(reported.error / np.maximum(reported.failed, FLOOR))
+def stated_tolerance(request: Request, error: float) -> float:
+    """Return the tolerance that was set, or else the one that was reached, between the aim and the requirement."""
+    return request.tolerance or float(np.clip(_round_up(error), AIMED, REQUIRED))
+
+
+def require_tolerance(request: Request, error: float, subject: str) -> None:
+    """Refuse a result that misses a tolerance which was set. `error` is the tolerance that it meets."""
+    if request.tolerance and error > request.tolerance:
+        can_loosen = error <= limits.TOLERANCES[1]
+        remedy = "Loosen model.tolerance, or remove it" if can_loosen else "Remove model.tolerance"
+        raise ToleranceError(
+            f"the tolerance of {request.tolerance:g} cannot be met for this {subject}, whose results are still "
+            f"uncertain by {_percent(error)}. {remedy} to have the best result with its error estimates"
+        )
+
+
+def shortfall_note(curve: PassageTime, error: float, times: Array, floor: float) -> str:
+    """Say what misses the default tolerance. `error` is the tolerance that is met, and Q is reported at `times`."""
+    reported = curve.at(times)
+    relative_errors = np.nan_to_num(reported.error / np.maximum(reported.failed, floor))
     if (relative_errors > REQUIRED).any():
         worst = relative_errors.argmax()
         shortfall = f"Q at time {times[worst]:g} is uncertain by {_percent(relative_errors[worst])}"
     else:
         shortfall = (
-            f"the hazard or other parts of the curve are uncertain by at least {_percent(min(solved.error, 1.0))}"
+            f"the hazard or other parts of the curve are uncertain by at least {_percent(min(error, 1.0))}"
         )
         if len(times):
             shortfall = f"Q reached it at the reported times, but {shortfall}"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fpsolve.core.passage.base import FLOOR
 from fpsolve.core.quadrature import Array, floats
 
 
@@ -31,6 +32,8 @@ class Request:
         The solver's `grid`, `nodes` and `steps`, where the user has set them.
     whole_curve : bool
         Whether the tolerance also applies at times that are not asked for.
+    floor : float
+        The probability down to which the tolerance is relative. Below it, the same absolute error is allowed.
     """
 
     at: tuple[float, ...] = ()
@@ -39,6 +42,7 @@ class Request:
     tolerance: float | None = None
     overrides: dict[str, Any] = field(default_factory=dict)
     whole_curve: bool = True
+    floor: float = FLOOR
 
     @property
     def last_time(self) -> float:

@@ -27,7 +27,7 @@ _KIND_OF_KEY: dict[str, Kind] = {
 _DIMENSIONAL_PARAMETER = re.compile(r"\.(median|mean|std|scale|location|lower|upper)$")
 """These parameters of a distribution have the unit of the quantity itself."""
 _HEADER = re.compile(
-    rf"(?P<name>name|title|{WEIGHT}|[a-z]+(?:\.[a-z_]+)+)"
+    rf"(?P<name>name|title|{WEIGHT}|equation\.parameters(?:\.\w+)+|[a-z]+(?:\.[a-z_]+)+)"
     r"\s*(?:[\[(](?P<unit>.*)[\])])?",  # The unit is in square or round brackets.
     re.IGNORECASE,
 )
@@ -42,7 +42,8 @@ def case_key(header: str) -> str:
         if part.lower() not in spellings:
             raise InputError(f"{header} is not a case key; {schema.suggestion(tuple(parts[: depth + 1]))}")
         parts[depth] = spellings[part.lower()]
-    return ".".join(parts[:2] + [part.lower() for part in parts[2:]])
+    kept = 3 if parts[:2] == ["equation", "parameters"] else 2  # In the name of a parameter, the case matters.
+    return ".".join(parts[:kept] + [part.lower() for part in parts[kept:]])
 
 
 def read_columns(source: TableLike, units: Units, k_unit: str, varied: list[str]) -> tuple[Table, dict[str, list[Any]]]:

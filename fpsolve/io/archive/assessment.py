@@ -50,6 +50,8 @@ def put_assessment(file: h5py.File, assessment: Assessment, units: Units, times:
     if assessment.growth is not None:
         _put_curve(file.create_group("growth_curve"), assessment.growth, units)
     _put_lengths(file, assessment.lengths)
+    if assessment.exit_shares is not None:
+        put(file["run"], "exit_shares", assessment.exit_shares)
     if assessment.inspections is not None:
         _put_inspections(file.create_group("inspections"), assessment.inspections, units)
     sensitivities = assessment.sensitivities()
@@ -91,6 +93,7 @@ def read_assessment(file: h5py.File, summary: dict[str, Any], more_notes: Sequen
         clear_until=summary.get("clear_until", 0.0),
         by_cycles=_read_cycle_life(file["run"], by_cycles) if by_cycles else None,
         limit_band=tuple(limit_band) if limit_band else None,
+        exit_shares=file["run/exit_shares"][()] if "run/exit_shares" in file else None,
     )
 
 
@@ -105,6 +108,8 @@ def _source_of_passage(assessment: Assessment) -> str | None:
 
 
 def _read_passage(file: h5py.File, summary: dict[str, Any], lengths: OneSolve | ManyCracks) -> PassageTime:
+    if "curve" not in file and not isinstance(lengths, OneSolve):
+        return NoFailure(float(lengths.kept_moments()[0, -1]))
     if summary["passage"] == "curve" or not isinstance(lengths, OneSolve):
         return _read_curve(file["curve"])
     if summary["passage"] == "solution":
@@ -216,7 +221,8 @@ def _read_lengths(file: h5py.File, summary: dict[str, Any]) -> OneSolve | ManyCr
     run = file["run"]
     if "solution" not in file:
         moments = partial(floats, run["moments"][()])
-        return ManyCracks(_read_density(file), moments, whole_curve="resolution" in summary["diagnostics"])
+        whole_curve = "resolution" in summary["diagnostics"] or "exit_shares" in run
+        return ManyCracks(_read_density(file), moments, whole_curve)
     lengths = OneSolve(DensityHistory(read_solution(file["solution"])))
     if "mean_crack" in run:
         lengths = replace(lengths, mean_crack=run["mean_crack"][()])

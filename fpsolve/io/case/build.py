@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fpsolve.core.errors import InputError
+from fpsolve.core.passage.base import FLOOR
 from fpsolve.io.case import schema
 from fpsolve.io.case.case import Case
-from fpsolve.io.case.equation import build_process
+from fpsolve.io.case.equation import build_family
 from fpsolve.io.case.growth import cycles_per_flight
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.part import build_part
 from fpsolve.io.provenance import Provenance, provenance_of
 from fpsolve.io.units import Units
 from fpsolve.model.part import Part
-from fpsolve.model.process import Process
+from fpsolve.model.process import Process, ProcessFamily
 from fpsolve.risk.request import Request
 
 
@@ -22,7 +23,8 @@ from fpsolve.risk.request import Request
 class Analysis:
     """A case that has been checked and built: the part or equation, and what is asked about it."""
 
-    subject: Part | Process
+    subject: Part | Process | ProcessFamily
+    """It is a family only if some parameter of the equation is random."""
     request: Request
     units: Units
     keys: schema.CaseKeys
@@ -57,7 +59,8 @@ def build(case: Case) -> Analysis:
     units = _units(keys)
     inputs = Inputs(case, units)
     if keys.equation is not None:
-        return _analysis(build_process(keys, keys.equation, inputs), request, units, keys, inputs)
+        family = build_family(keys, keys.equation, inputs)
+        return _analysis(family if family.random else family.median, request, units, keys, inputs)
     if keys.material is None or keys.crack is None:
         raise InputError(f"[{'crack' if keys.material else 'material'}] is missing; add it, or give an [equation]")
     if not (units.length and units.stress):
@@ -73,7 +76,8 @@ def _request(keys: schema.CaseKeys) -> Request:
         raise InputError(f"report.at = {max(report.at):g} is past report.until = {report.until:g}; raise report.until")
     settings = {"grid": model.grid, "nodes": model.nodes, "steps": model.steps}
     overrides = {key: value for key, value in settings.items() if value is not None}
-    return Request(tuple(report.at), tuple(report.reliability), report.until, model.tolerance, overrides)
+    floor = model.floor or FLOOR
+    return Request(tuple(report.at), tuple(report.reliability), report.until, model.tolerance, overrides, floor=floor)
 
 
 def _units(keys: schema.CaseKeys) -> Units:
@@ -97,7 +101,7 @@ def time_units_of(case: Case) -> tuple[Units, float | None]:
 
 
 def _analysis(
-    subject: Part | Process, request: Request, units: Units, keys: schema.CaseKeys, inputs: Inputs
+    subject: Part | Process | ProcessFamily, request: Request, units: Units, keys: schema.CaseKeys, inputs: Inputs
 ) -> Analysis:
     tables = tuple(extract.summary() for extract in inputs.extracts)
     return Analysis(subject, request, units, keys, tuple(inputs.notes), tables, inputs.case)

@@ -202,6 +202,8 @@ SpectrumKey: Any = _one_of(
     "a file or a list of levels", text=File, keys=File, list=Annotated[list[Level], Field(min_length=1)]
 )
 LevelKey: Any = _one_of("a number or a formula in t", number=float, text=str)
+ConstantKey: Any = _one_of("a number or a formula in the parameters", number=float, text=str)
+StartKey: Any = _one_of(f"a number, a formula in the parameters or {_RANDOM}", number=float, text=str, **_RANDOM_FORMS)
 CoefficientKey: Any = _one_of("a formula, a number or a table", number=float, text=str, keys=SeriesKeys)
 
 
@@ -261,6 +263,7 @@ class Model(Section):
     noise: NoiseKey = None
     barrier: Literal["crossing", "absorbing"] | None = None
     tolerance: Annotated[float, Field(ge=limits.TOLERANCES[0], le=limits.TOLERANCES[1])] | None = None
+    floor: Annotated[float, Field(ge=limits.FLOORS[0], le=limits.FLOORS[1])] | None = None
     grid: Literal["auto", "moving", "fixed"] | None = None
     nodes: Annotated[int, Field(ge=49, le=limits.NODES)] | None = None
     steps: Annotated[int, Field(ge=24, le=limits.STEPS)] | None = None
@@ -318,11 +321,13 @@ class Equation(Section):
     drift: CoefficientKey
     diffusion: CoefficientKey
     rate: CoefficientKey = None
-    initial: NumberKey
+    initial: StartKey
     limit: LevelKey = None
     breaks: Annotated[list[NotNegative], Listed, Field(max_length=limits.BREAKS)] = []
     lower_wall: WallKeys | None = None
     upper_wall: WallKeys | None = None
+    periodic: Annotated[list[ConstantKey], Field(min_length=2, max_length=2)] | None = None
+    parameters: dict[str, NumberKey] = {}
 
 
 class Report(Section):
@@ -372,7 +377,7 @@ def _describe(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "float_type" and isinstance(problem["input"], dict) and "distribution" in problem["input"]:
         return f"{key} cannot be a distribution; give a number, or sweep over it"
     remedy = problem["msg"].replace("Input should", "it must").replace(str(10**100), "1e100")
-    if problem["type"] == "model_type":
+    if problem["type"] in ("model_type", "dict_type"):
         remedy = "it must be a table of keys"
     return f"{key} = {problem['input']!r:.80}: {remedy}"
 
