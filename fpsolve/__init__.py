@@ -12,6 +12,7 @@ from fpsolve.version import __version__
 if TYPE_CHECKING:
     from fpsolve.api.decide import Decision, inspection_interval, largest_safe_crack
     from fpsolve.api.fit import fit
+    from fpsolve.api.fit_equation import fit_equation
     from fpsolve.api.fit_initiation import fit_initiation
     from fpsolve.api.fitted import Fit
     from fpsolve.api.history import History
@@ -44,6 +45,7 @@ __all__ = [
     "__version__",
     "cycle_by_cycle",
     "fit",
+    "fit_equation",
     "fit_initiation",
     "inspection_interval",
     "largest_safe_crack",
@@ -59,6 +61,7 @@ _NAMES_BY_MODULE = {
     "api.run": ("load", "run"),
     "api.solve": ("solve",),
     "api.fit": ("fit",),
+    "api.fit_equation": ("fit_equation",),
     "api.fit_initiation": ("fit_initiation",),
     "api.fitted": ("Fit",),
     "api.remaining": ("remaining_life",),

@@ -41,6 +41,7 @@ RUNS = (
     "fit coupons.toml coupons.csv -o fitted.toml",
     f"remaining fitted.toml part.csv {LOOSE}",
     "fit-initiation initiation.toml starts.csv",
+    "fit-equation wear.toml worn.csv",
     "sweep strip.toml --vary crack.initial=9,10 --workers 1 -o swept",
     "verify",
     f"interval hole.toml --risk 1e-4 --set service.clear_until=5000 {LOOSE}",
@@ -127,6 +128,8 @@ def outputs():
         for example in ("strip", "paper", "initiation", "flaws", "passage", "coupons", "weld", "hole"):
             CliRunner().invoke(command, ["example", example])
         Path("starts.csv").write_text("cycles,initiated\n1e5,1\n2e5,1\n3e5,0\n")
+        Path("wear.toml").write_text('equation = {drift = "v", diffusion = 1, initial = 0, limit = 9, parameters.v = 1}')
+        Path("worn.csv").write_text("time,exit\n" + "".join(f"{time},upper\n" for time in range(5, 15)))
         for line in RUNS:
             done = CliRunner().invoke(command, [*line.split(), "--json"], catch_exceptions=False)
             yield from fields(json.loads(done.stdout), "json " + " ".join(line.split()[:2]) + " ")

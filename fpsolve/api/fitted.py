@@ -1,4 +1,4 @@
-"""The `Fit` that `fit` and `fit_initiation` return."""
+"""The `Fit` that `fit`, `fit_initiation` and `fit_equation` return."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
@@ -16,6 +16,7 @@ from fpsolve.io.case.case import Case
 from fpsolve.io.case.objects import objects_in
 from fpsolve.io.provenance import provenance_of
 from fpsolve.reports import tables
+from fpsolve.reports.exit_fit import ExitCurves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +36,7 @@ class Fit(PickledWhole):
         By name, each with its `value` and the `lower` and `upper` ends of its 95% interval. For growth: the law's
         constants, among them the median `C`, in the units in which the case quotes them; `scatter`, the standard
         deviation of ln C; and `noise`, ω in cycles. For initiation: `rate` and `ageing`, `shape` and `scale`, or
-        `median` and `sigma`. What was not fitted is absent.
+        `median` and `sigma`. For an equation: its parameters. What was not fitted is absent.
     diagnostics : dict
         How much data there was, how the readings were merged into blocks, and the test for lack of fit.
     warnings : tuple of str
@@ -58,6 +59,7 @@ class Fit(PickledWhole):
     _curve: Candidate | None = field(default=None, compare=False)
     _tested: Case | None = field(default=None, compare=False)
     """The fitted case under the conditions of the first test, with its estimates taken as certain."""
+    _exits: ExitCurves | None = field(default=None, compare=False)
 
     @property
     def case(self) -> dict[str, Any]:
@@ -108,12 +110,14 @@ class Fit(PickledWhole):
     def plot(self, path: PathLike | None = None, *, panel: str | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draw the readings over the predicted bands, the lives, the rates against ΔK, and the residuals.
 
+        For an equation, draw the observed and the fitted shares that have left, and their differences.
+
         Parameters
         ----------
         path : path, optional
             Also save the figure there, as PNG, SVG or PDF.
         panel : {"readings", "lives", "rates", "residuals"}, optional
-            Draw just this one.
+            Draw just this one. An equation has "exits" and "residuals".
         ax : matplotlib.axes.Axes, optional
             Draw that panel on these axes.
 
@@ -122,16 +126,20 @@ class Fit(PickledWhole):
         matplotlib.figure.Figure
             The figure that was drawn on.
         """
+        from fpsolve.reports.figures import exit_fit
         from fpsolve.reports.figures.canvas import Heading
         from fpsolve.reports.figures.fit import draw
 
+        heading = Heading(str(self._case.data.get("title", "")), self.provenance)
+        path = None if path is None else Path(path)
+        if self._exits is not None:
+            return exit_fit.draw(self._exits, heading, path, panel, ax)
         if self._curve is None or self._tested is None:
-            raise InputError("only a fit to crack lengths has a figure")
+            raise InputError("only a fit to crack lengths, or to times of exit, has a figure")
         # The figure shows the tests, which have none of the case's service history.
         removed = dict.fromkeys(("initiation", "inspection", "service", "report", "model.tolerance"))
         record = record_of(run_case(self._tested.with_values(removed)))
-        heading = Heading(record.title, self.provenance)
-        return draw(record, self._curve, heading, None if path is None else Path(path), panel, ax)
+        return draw(record, self._curve, heading, path, panel, ax)
 
     def __repr__(self) -> str:
         summary = ", ".join(f"{name} = {estimate.value:.4g}" for name, estimate in self.estimates.items())

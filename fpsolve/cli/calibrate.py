@@ -1,4 +1,4 @@
-"""Commands that read measurements: fit, fit-initiation and remaining."""
+"""Commands that read measurements: fit, fit-initiation, fit-equation and remaining."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
 _data = click.argument("data", type=options.PATH)
 _fitted_case = click.option("-o", "--output", type=options.PATH, help="The fitted case to write.")
+
+
+def _held(hold: tuple[str, ...]) -> list[str]:
+    return [name.strip() for names in hold for name in names.split(",")]
 
 
 def _deliver_fit(fitted: "Fit", output: Path | None, figure: Path | None, as_json: bool) -> None:
@@ -56,8 +60,7 @@ def fit(
     """Estimate a growth law, the scatter of C and the noise from lengths against cycles."""
     from fpsolve.api.fit import fit
 
-    held = [name.strip() for names in hold for name in names.split(",")]
-    _deliver_fit(fit(case, data, hold=held, **arguments), output, figure, as_json)
+    _deliver_fit(fit(case, data, hold=_held(hold), **arguments), output, figure, as_json)
 
 
 @click.command("fit-initiation")
@@ -80,6 +83,29 @@ def fit_initiation(case: Path, data: Path, output: Path | None, as_json: bool, *
     _deliver_fit(fit_initiation(case, data, **arguments), output, None, as_json)
 
 
+@click.command("fit-equation")
+@options.case
+@_data
+@_fitted_case
+@click.option("--hold", multiple=True, metavar="NAME", help="Keep the case's value of a parameter.")
+@options.overrides
+@options.figure
+@options.as_json
+def fit_equation(
+    case: Path,
+    data: Path,
+    output: Path | None,
+    hold: tuple[str, ...],
+    figure: Path | None,
+    as_json: bool,
+    **arguments: Any,
+) -> None:
+    """Estimate the parameters of an equation from times of exit."""
+    from fpsolve.api.fit_equation import fit_equation
+
+    _deliver_fit(fit_equation(case, data, hold=_held(hold), **arguments), output, figure, as_json)
+
+
 @click.command()
 @options.case
 @_data
@@ -96,4 +122,4 @@ def remaining(
     deliver_result(remaining_life(case, data, overrides), output, figure, as_json)
 
 
-COMMANDS = (fit, fit_initiation, remaining)
+COMMANDS = (fit, fit_initiation, fit_equation, remaining)

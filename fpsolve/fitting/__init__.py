@@ -15,6 +15,13 @@ lack_of_fit     the test for a trend in the residuals
 growth          the estimates, with their intervals
 uncertainty     those intervals as random inputs of a case
 
+A fit of an equation to times of exit has its own:
+
+exit_times      the records, and their likelihood from one solve
+quasi_newton    the search for its maximum
+equation        the start, the estimates and their intervals
+exit_residuals  the test of the exits observed against those expected
+
 `initiation` fits times to initiation, `update` conditions a case on one part's readings, and `estimate` has the
 confidence intervals that the fits share.
 """

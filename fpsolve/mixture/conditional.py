@@ -16,6 +16,8 @@ from fpsolve.core.quadrature import TINY, Array, floats
 
 BELOW_FLOOR = 1e-2
 """Q is followed to this share of the floor, so that what is extrapolated is small beside the floor itself."""
+WELL_KNOWN = 1e4
+"""Where 1 − Q is this many times its error, the slope of the probit is right to the default aim."""
 STEP_WIDTH = 1e-8
 """The times are not divided more finely than this in ln t. A faster passage is a step of this width."""
 MOST_HALVINGS = 30
@@ -97,6 +99,9 @@ def _spline(log_times: Array, rows: Probabilities, floor: float) -> PPoly | floa
         knots = log_times[known]
         probits = np.where(mostly_failed[known], -1, 1) * ndtri(tail[known])
         slopes = rows.density[known] * np.exp(knots) / normal_density(probits)
+        # The last slope is carried far, and f is least accurate where little survives.
+        well_known = np.flatnonzero((~mostly_failed | (tail > WELL_KNOWN * rows.error))[known])
+        slopes[-1] = slopes[well_known[-1] if len(well_known) else -1]
     elif mostly_failed.any() and not mostly_failed[0]:
         after = int(np.argmax(mostly_failed))
         knots = log_times[after - 1 : after + 1].mean(keepdims=True)

@@ -4,7 +4,6 @@ The tolerance binds on Q at the times and lives that are asked for. It binds mor
 moments and the exits. The rest of the curve is refined only while that is cheap. Work is counted in solves.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +15,9 @@ from fpsolve.mixture.mixture import Mixture, Sums, probabilities_of, survey_time
 from fpsolve.population.goal import Goal, relaxed
 
 CHEAP_SOLVES, MOST_SOLVES = 150, 1500
-"""At some 30 ms each, these take about 5 s and 45 s. The first is spent on the aim, and the second on the requirement."""
+"""The work allowed for the aim, and for the requirement. At some 30 ms a solve, these take about 5 s and 45 s."""
+BEST_ORDER = 5
+"""Once it is small, the error falls at best as this power of the number of solves."""
 QUADRATURE_SHARE = 0.5
 """The quadrature may have this share of the tolerance. The rest is for the solves, and for interpolation in time."""
 REFINED_SHARE = 0.25
@@ -60,13 +61,17 @@ class Errors:
     def worst(self) -> float:
         return float((self.by_source.sum(axis=0) + self.of_solver).max(initial=0.0))
 
-    def to_refine(self, tolerance: float, refinable: Array) -> Array:
+    def to_refine(self, tolerance: float, mixture: Mixture) -> Array:
         """Mark the sources, shaped (source,), that do most to keep some value from a tolerance."""
-        reducible = self.by_source * refinable[:, None]
+        reducible = self.by_source * mixture.refinable[:, None]
         # There is no gain in going far below an error that must stay.
         staying = (self.by_source - reducible).sum(axis=0) + self.of_solver
-        allowed = QUADRATURE_SHARE * np.where(staying > tolerance, staying, np.minimum(tolerance, 2 * (tolerance - staying)))
+        room = np.minimum(QUADRATURE_SHARE * tolerance, tolerance - staying)
+        allowed = np.where(room > 0, room, QUADRATURE_SHARE * staying)
         unmet = reducible[:, reducible.sum(axis=0) > allowed]
+        # The differences between lines are mostly their own errors, until those are small beside them.
+        across = mixture.across_lines
+        unmet[across] *= unmet[across].sum(axis=0) > unmet[~across].sum(axis=0)
         return np.asarray((unmet >= REFINED_SHARE * unmet.max(axis=0)).any(axis=1))
 
 
@@ -78,7 +83,7 @@ class Converged:
     lives: Array
 
 
-def converge(mixture: Mixture, goal: Goal, kept_times: Array, state_rows: Array, solves: Callable[[], int]) -> Converged:
+def converge(mixture: Mixture, goal: Goal, kept_times: Array, state_rows: Array) -> Converged:
     """Refine a mixture in place.
 
     Parameters
@@ -91,8 +96,6 @@ def converge(mixture: Mixture, goal: Goal, kept_times: Array, state_rows: Array,
         The times of the solves' tables. The last is the end of the curve.
     state_rows : (row,) integer array
         Those of them at which the moments and the exits are controlled.
-    solves : callable
-        It returns the number of solves so far.
     """
     until = float(kept_times[-1])
     lives = np.empty(0)
@@ -102,15 +105,22 @@ def converge(mixture: Mixture, goal: Goal, kept_times: Array, state_rows: Array,
         if len(state_rows):
             asked += _state_errors(mixture, kept_times[state_rows], state_rows)
 
-        chosen = asked.to_refine(goal.required, mixture.refinable)
-        if not chosen.any() and solves() < CHEAP_SOLVES and goal.whole_curve:
+        chosen = asked.to_refine(goal.required, mixture)
+        if not chosen.any() and mixture.solves < CHEAP_SOLVES and goal.whole_curve:
             unasked = _passage_errors(mixture, survey_times(until)[1:], until, goal.unasked_floor, loose=True)
-            chosen = (asked + unasked).to_refine(REQUIRED, mixture.refinable)
+            chosen = (asked + unasked).to_refine(REQUIRED, mixture)
             if not chosen.any():
-                chosen = (asked + unasked).to_refine(goal.aim, mixture.refinable)
-        if not chosen.any() or solves() >= MOST_SOLVES:
+                chosen = (asked + unasked).to_refine(goal.aim, mixture)
+        if not chosen.any() or _out_of_reach(goal, asked.worst, mixture.solves):
             return Converged(asked.worst, lives)
         mixture.refine(chosen)
+
+
+def _out_of_reach(goal: Goal, error: float, solves: int) -> bool:
+    """Return whether the work has run out, or would run out before a tolerance that is set could be met."""
+    if goal.tolerance and CHEAP_SOLVES < solves and error < REQUIRED:
+        return solves >= MOST_SOLVES or error * (solves / MOST_SOLVES) ** BEST_ORDER > goal.tolerance
+    return solves >= MOST_SOLVES
 
 
 def _lives(mixture: Mixture, goal: Goal, until: float, lives: Array) -> Array:

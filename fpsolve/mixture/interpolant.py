@@ -17,7 +17,9 @@ HIGHEST_COUNT = 6
 """The polynomials go through at most so many nodes. Through more, they would ring beside a kink."""
 PANEL_ENDS = floats([-np.inf, -8, -5, -2.5, 0, 2.5, 5, 8, np.inf])
 PANEL_POINTS = 6
-"""The panels end at these values of the probit. So many points integrate a normal density over one to 1e-7."""
+"""The panels end at these values of the probit. So many points integrate a normal density over one."""
+RULE_ERROR = 1e-7
+"""The relative error of that rule, which no comparison of two polynomials shows."""
 NEWTON_STEPS = 5
 """From the zero of the chord, so many steps find the zero of a polynomial that is nearly straight to rounding."""
 LARGEST_PROBIT = 37.0

@@ -9,7 +9,7 @@ from scipy.special import ndtr, softmax
 from fpsolve.core.distributions import Normal, masses_between, normal_density
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.mixture.conditional import Conditional
-from fpsolve.mixture.interpolant import HIGHEST_COUNT, Rule, interpolate
+from fpsolve.mixture.interpolant import HIGHEST_COUNT, RULE_ERROR, Rule, interpolate
 
 Solve = Callable[[Array], Conditional | None]
 """It solves at some normal scores, shaped (parameter,). It returns None for a rare value that has no solution."""
@@ -22,7 +22,9 @@ NARROWEST_GAP, NARROWEST_MARGIN = 1e-9, 0.1
 """A narrower gap is not halved, nor is a narrower margin between the last node and a value that has no solution."""
 SAFETY_FACTORS = {HIGHEST_COUNT - 1: 4.0, HIGHEST_COUNT - 2: 0.5}
 """The error is the larger of these multiples of the changes with fewer nodes in each polynomial. The first covers a
-jump in the probit, and the second a place where the first change happens to vanish."""
+kink in the probit, and the second a place where the first change happens to vanish."""
+JUMP = 4.0
+"""A gap holds a jump, as `heaviside` of a parameter makes, if it is this many times as steep as its neighbours."""
 STATE_COUNT = 4
 """The moments and the shares of the exits are cubics between the nodes, and are compared with parabolas."""
 LEAST_SHARE = 1e-9
@@ -41,7 +43,7 @@ class Integrals:
     gap_errors : (gap, quantity, time) array
         The error of the quadrature in each gap. The first and the last gap are the tails.
     solver_errors : (quantity, time) array
-        The error that the solves themselves bring.
+        The error that more solves would not remove.
     """
 
     values: Array
@@ -114,10 +116,10 @@ class Line:
         best = by_gap(HIGHEST_COUNT)
         errors = np.max([factor * np.abs(by_gap(count) - best) for count, factor in SAFETY_FACTORS.items()], axis=0)
 
-        # Beside an infinite probit, Q is only known to lie between its values at the two ends of the gap.
+        # Beside an infinite probit, or across a jump, Q is only known to lie between its values at the two ends of the gap.
         failed = ndtr(probits)
         masses = _gap_masses(nodes)
-        unbridged = np.isinf(probits[:-1]) | np.isinf(probits[1:])
+        unbridged = np.isinf(probits[:-1]) | np.isinf(probits[1:]) | _jumps(nodes, probits)
         brackets = unbridged * masses[1:-1, None] * np.abs(np.diff(failed, axis=0)) / 2
         errors[1:-1, 0] += brackets
         errors[1:-1, 1] += brackets / np.maximum(horizon - times, np.spacing(horizon))
@@ -126,7 +128,8 @@ class Line:
         errors[[0, -1], 1] = np.abs(best[[0, -1], 1])
 
         weighted = floats([*solver_errors, np.zeros(probits.shape)]) * normal_density(nodes)[:, None]
-        return Integrals(best.sum(axis=0), errors, floats(np.trapezoid(weighted, nodes, axis=1)))
+        values = best.sum(axis=0)
+        return Integrals(values, errors, np.trapezoid(weighted, nodes, axis=1) + RULE_ERROR * np.abs(values))
 
     def state(self, times: Array, rows: Array, centres: Array) -> Integrals:
         """Integrate what remains, its first two moments about the `centres`, and what has left by each of three ways.
@@ -175,6 +178,14 @@ class Line:
         integrands = np.zeros((*used.shape, 6))
         integrands[used] = weights[:, None] * np.hstack([moments.T, left])
         return floats(integrands.sum(axis=1))
+
+
+def _jumps(nodes: Array, probits: Array) -> Array:
+    """Return whether the probit is far steeper in each gap than in both its neighbours, shaped (gap, time)."""
+    with np.errstate(invalid="ignore"):
+        slopes = np.abs(np.diff(probits, axis=0)) / np.diff(nodes)[:, None]
+    beside = np.pad(slopes, ((1, 1), (0, 0)), mode="edge")
+    return np.asarray(slopes > JUMP * np.maximum(beside[:-2], beside[2:]))
 
 
 def _gap_masses(nodes: Array) -> Array:

@@ -63,10 +63,20 @@ class Mixture:
         return [(weights[point], line) for point, line in self._lines.items()]
 
     @property
+    def solves(self) -> int:
+        return sum(len(line.nodes) for line in self._lines.values())
+
+    @property
     def refinable(self) -> Array:
         """Whether each source of error can be refined, shaped (source,)."""
         gaps = [np.isfinite(line.next_nodes) for line in self._lines.values()]
         return np.concatenate([*gaps, np.array([self._grid.can_refine(index) for index in self._grid.frontier], bool)])
+
+    @property
+    def across_lines(self) -> Array:
+        """Whether each source of error is a term of the sparse grid, and not a gap, shaped (source,)."""
+        gaps = sum(len(line.nodes) + 1 for line in self._lines.values())
+        return np.repeat([False, True], [gaps, len(self._grid.frontier)])
 
     def refine(self, chosen: Array) -> None:
         """Refine the sources of error that are marked in `chosen`, shaped (source,)."""
@@ -110,8 +120,11 @@ class Mixture:
         def total(rule: dict[Point, float]) -> Array:
             return floats(sum(weight * integrals[point].values for point, weight in rule.items()))
 
-        in_gaps = [abs(weights[point]) * line.gap_errors for point, line in integrals.items()]
-        across_lines = [np.abs(total(term(index)))[None] for index in self._grid.frontier]
+        terms = [term(index) for index in self._grid.frontier]
+        across_lines = [np.abs(total(rule))[None] for rule in terms]
+        # A line's error also matters if it is only in the terms that estimate the error across the lines.
+        sizes = {point: max(abs(rule.get(point, 0.0)) for rule in (weights, *terms)) for point in integrals}
+        in_gaps = [sizes[point] * line.gap_errors for point, line in integrals.items()]
         solver_errors = floats(sum(abs(weights[point]) * line.solver_errors for point, line in integrals.items()))
         return Sums(total(weights), np.concatenate([*in_gaps, *across_lines]), solver_errors)
 

@@ -245,8 +245,11 @@ def fit_facts(report: Report) -> Iterator[str]:
         yield f"By family: {by_family}."
     if "knots" in diagnostics:
         yield f"The spline has {diagnostics['knots']} knots."
+    if "exits" in diagnostics:
+        by_way = ", ".join(f"{count:,} left by {way}" for way, count in diagnostics["exits"].items())
+        yield f"Of {diagnostics['paths']:,} paths, {by_way}."
     if lack := diagnostics.get("lack_of_fit"):
-        yield f"Test of the residuals against length: p = {lack['p_value']:.2g}."
+        yield f"Test of the residuals against {'time' if 'exits' in diagnostics else 'length'}: p = {lack['p_value']:.2g}."
     if "block" in diagnostics:
         trend = ", ".join(f"{block}: {noise:.3g}" for block, noise in diagnostics["noise_by_block"].items())
         yield f"Increments were merged in blocks of {diagnostics['block']}. Noise by block: {trend}."

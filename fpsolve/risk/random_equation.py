@@ -27,6 +27,8 @@ from fpsolve.risk.request import Request, quarters
 
 SOLVER_SHARE = 0.25
 """Each solve is held to this share of a tolerance that is set, and never more loosely than the default aim."""
+TIGHTEST = 1e-6
+"""A tighter tolerance would leave no room beside the error of the Gauss rules, `interpolant.RULE_ERROR`."""
 RARE = 1e-6
 """The equation may have no solution in a tail of the parameters that is less likely. That tail counts as error."""
 CONTROLLED_FROM = 1 / 30
@@ -37,6 +39,8 @@ PROBE_HORIZONS = 6
 """Those solves go on to at most so many horizons, each `horizon.TRIAL_FACTOR` later, until some failure shows."""
 PROBED_PROBITS = (-5.0, 0.0)
 """The direction is taken at a time when the median's probit is between these, where its solve is most accurate."""
+PROBED_TIMES = 200
+"""That time is interpolated among so many."""
 TRIAL_TOLERANCE = 0.05
 """A mixture that only seeks the horizon is held to this, which is well within `horizon.TRIAL_MARGIN`."""
 MOST_RESTARTS = 3
@@ -45,7 +49,7 @@ MOST_RESTARTS = 3
 
 @dataclass
 class _Solver:
-    """Solves a family at normal scores of its random parameters, and counts the solves.
+    """Solves a family at normal scores of its random parameters.
 
     Attributes
     ----------
@@ -61,13 +65,11 @@ class _Solver:
     request: Request
     kept_times: Array
     with_state: bool = True
-    solves: int = 0
     unsolved: list[str] = field(default_factory=list)
 
     def __call__(self, scores: Array) -> Conditional | None:
         random = self.family.random
         values = {name: float(at_score(random[name], score)) for name, score in zip(random, scores, strict=True)}
-        self.solves += 1
         try:
             return self._reduced(assess_equation(self.family.at(values), self.request))
         except (InputError, ToleranceError) as error:
@@ -104,6 +106,11 @@ def assess_random_equation(family: ProcessFamily, request: Request) -> Assessmen
             f"model.{next(iter(request.overrides))} applies to a single solve, but random parameters need many; "
             "remove it, and set model.tolerance instead"
         )
+    if request.tolerance and request.tolerance < TIGHTEST:
+        raise ToleranceError(
+            f"the tolerance of {request.tolerance:g} cannot be met with random parameters; "
+            f"set model.tolerance to {TIGHTEST:g} or more"
+        )
     process = family.median
     if request.reliability and not process.fails:
         return assess_equation(process, request)  # It refuses this.
@@ -119,7 +126,7 @@ def assess_random_equation(family: ProcessFamily, request: Request) -> Assessmen
         kept_times = np.union1d(survey_times(until), asked)
         solver = _Solver(family, _each_solve(process, request, until, since), kept_times)
         mixture = Mixture(solver, axes, _solved_until(process, until))
-        converged = converge(mixture, goal, kept_times, np.searchsorted(kept_times, asked), lambda: solver.solves)  # noqa: B023
+        converged = converge(mixture, goal, kept_times, np.searchsorted(kept_times, asked))
 
         earliest = converged.lives[converged.lives > 0].min(initial=np.inf)
         if converged.error > goal.required and earliest < since:
@@ -158,7 +165,7 @@ def _trial_passage(family: ProcessFamily, direction: Array, request: Request, un
     solver = _rough_solver(family, _solved_until(family.median, until), horizon.TRIAL_FLOOR)
     mixture = Mixture(solver, direction, _solved_until(family.median, until))
     goal = Goal(TRIAL_TOLERANCE, (until,), whole_curve=False, floor=horizon.TRIAL_FLOOR)
-    converge(mixture, goal, floats([until]), np.empty(0, int), lambda: solver.solves)
+    converge(mixture, goal, floats([until]), np.empty(0, int))
     return MixedPassage(mixture, until, TRIAL_TOLERANCE, np.empty(0))
 
 
@@ -177,7 +184,7 @@ def _gradient(family: ProcessFamily, request: Request) -> Array:
     count, process = len(family.random), family.median
     wanted = request.last_time or request.until or horizon.time_scale(process)
     for until in np.minimum(wanted * horizon.TRIAL_FACTOR ** np.arange(PROBE_HORIZONS), process.last_time).tolist():
-        times = np.geomspace(CONTROLLED_FROM * until, until, density.BINS)
+        times = np.geomspace(CONTROLLED_FROM * until, until, PROBED_TIMES)
         at_median = _probits(_rough_solver(family, until, request.floor), np.zeros(count), times)
         if at_median[-1] > PROBED_PROBITS[0]:
             break
@@ -234,7 +241,7 @@ def _assessment(solver: _Solver, mixture: Mixture, converged: Converged, request
     return Assessment(
         passage,
         ManyCracks(cache(partial(density.snapshots, mixture, kept_times[1:], rows[1:])), partial(floats, moments)),
-        {"solves": solver.solves, "tolerance": tolerance, "tolerance_met": error <= tolerance},
+        {"solves": mixture.solves, "tolerance": tolerance, "tolerance_met": error <= tolerance},
         limit=_fixed_limit(family),
         notes=tuple(notes),
         sensitivities=sensitivities,

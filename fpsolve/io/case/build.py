@@ -33,6 +33,8 @@ class Analysis:
     tables: tuple[dict[str, Any], ...]
     """A summary of what was read from each table."""
     case: Case
+    family: ProcessFamily | None = None
+    """The equation as a function of its parameters, if the case has an equation."""
 
     @property
     def provenance(self) -> Provenance:
@@ -60,7 +62,8 @@ def build(case: Case) -> Analysis:
     inputs = Inputs(case, units)
     if keys.equation is not None:
         family = build_family(keys, keys.equation, inputs)
-        return _analysis(family if family.random else family.median, request, units, keys, inputs)
+        subject = family if family.random else family.median
+        return replace(_analysis(subject, request, units, keys, inputs), family=family)
     if keys.material is None or keys.crack is None:
         raise InputError(f"[{'crack' if keys.material else 'material'}] is missing; add it, or give an [equation]")
     if not (units.length and units.stress):

@@ -32,7 +32,7 @@ _STATISTIC = re.compile(
 )
 """The header of a wide table's column that is not a specimen. A numbered one, such as "S1 max", is a specimen."""
 
-_INITIATION_COLUMNS = {
+INITIATION_COLUMNS = {
     **TIMES,
     "initiated": "event cracked started observed status failed",
     "censored": "runout",
@@ -41,8 +41,8 @@ _INITIATION_COLUMNS = {
 }
 _YES = ("1", "1.0", "yes", "y", "true")
 _NO = ("0", "0.0", "no", "n", "false")
-_CRACKED = ("failed", "failure", "fail", "cracked", "initiated")
-_INTACT = ("censored", "suspended", "suspension", "survived", "runout", "run-out", "uncracked", "no crack", "intact")
+CRACKED = ("failed", "failure", "fail", "cracked", "initiated")
+INTACT = ("censored", "suspended", "suspension", "survived", "runout", "run-out", "uncracked", "no crack", "intact")
 _HEADER_OF_COUNTS = re.compile(r"count|numberof|^no?of|^num|freq|weight|quantit|qty|multiplic")
 _HEADER_OF_NAMES = re.compile(r"id$|serial|specimen|sample|part|unit|name|index|^(row|no|nr|test|obs|)$")
 
@@ -191,30 +191,36 @@ def read_initiations(data: TableLike, units: Units) -> tuple[Records, Extract]:
     extract : Extract
         What was taken from the table.
     """
-    wanted = Wanted(column_namer(_INITIATION_COLUMNS), "time and initiated")
+    wanted = Wanted(column_namer(INITIATION_COLUMNS), "time and initiated")
     table = read_table(*content_of(data, "records"), wanted)
     table.refuse_misspelt(["last_clear", "count"])
-    _refuse_hidden_counts(table)
+    counts = counts_in(table, units)
     times = times_in(table, units)
     table.require(times > 0, "time {} is not positive", times)
-    initiated = _initiated(table)
+    initiated = initiated_in(table)
     last_clear = _last_clear(table, units, times)
-    counts = table.numbers("count", "number", units) if table.has("count") else np.ones(len(times))
-    table.require((counts >= 0) & (counts == counts.round()), "count {} is not a whole number of parts", counts)
-    _note_unused_integers(table)
     kept = counts > 0
     return Records(times[kept], initiated[kept], last_clear[kept], counts[kept]), table.extract
 
 
-def _initiated(table: Table) -> Array:
+def counts_in(table: Table, units: Units) -> Array:
+    """Return how many parts each row stands for, of shape (rows,). By default it is one."""
+    _refuse_hidden_counts(table)
+    counts = table.numbers("count", "number", units) if table.has("count") else np.ones(len(table.lines))
+    table.require((counts >= 0) & (counts == counts.round()), "count {} is not a whole number of parts", counts)
+    _note_unused_integers(table)
+    return counts
+
+
+def initiated_in(table: Table) -> Array:
     """Return whether each row's parts were cracked, of shape (rows,)."""
     if table.has("censored") and not table.has("initiated"):
-        name, cracked = "censored", _NO + _CRACKED
+        name, cracked = "censored", _NO + CRACKED
     else:
-        name, cracked = "initiated", _YES + _CRACKED
+        name, cracked = "initiated", _YES + CRACKED
     answers = np.char.lower(table.words(name))
     table.require(
-        np.isin(answers, _YES + _NO + _CRACKED + _INTACT),
+        np.isin(answers, _YES + _NO + CRACKED + INTACT),
         f"{name} must be 1 or 0 (or yes or no, cracked or censored); "
         "if a row stands for several parts, add a column `count`",
     )
