@@ -128,7 +128,9 @@ def outputs():
         for example in ("strip", "paper", "initiation", "flaws", "passage", "coupons", "weld", "hole"):
             CliRunner().invoke(command, ["example", example])
         Path("starts.csv").write_text("cycles,initiated\n1e5,1\n2e5,1\n3e5,0\n")
-        Path("wear.toml").write_text('equation = {drift = "v", diffusion = 1, initial = 0, limit = 9, parameters.v = 1}')
+        Path("wear.toml").write_text(
+            'equation = {drift = "v", diffusion = 1, initial = 0, limit = 9, parameters.v = 1}'
+        )
         Path("worn.csv").write_text("time,exit\n" + "".join(f"{time},upper\n" for time in range(5, 15)))
         for line in RUNS:
             done = CliRunner().invoke(command, [*line.split(), "--json"], catch_exceptions=False)

@@ -79,7 +79,9 @@ def _free_names(family: ProcessFamily, hold: Sequence[str]) -> list[str]:
             "and give each a first guess under [equation.parameters]"
         )
     for name in family.random:
-        raise InputError(f"equation.parameters.{name} is random, but a fit needs a number for every parameter; give one")
+        raise InputError(
+            f"equation.parameters.{name} is random, but a fit needs a number for every parameter; give one"
+        )
     held = [name.removeprefix("equation.parameters.") for name in hold]
     for name in held:
         if name not in family.parameters:

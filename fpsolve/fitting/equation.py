@@ -1,7 +1,8 @@
 """Maximum-likelihood estimates of an equation's parameters from times of exit, with profile-likelihood intervals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,6 @@ from fpsolve.core.errors import InputError, ToleranceError
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.estimate import NORMAL_QUANTILE, Estimate, profile_interval
 from fpsolve.fitting.exit_times import NOT_LEFT, WAYS, ExitTimes, Prediction, possible_ways
-from fpsolve.fitting.initiation import LIKELIHOOD_DROP
 from fpsolve.fitting.quasi_newton import Summit, climb, inverse
 from fpsolve.model.process import ProcessFamily
 from fpsolve.risk.request import Request
@@ -30,6 +30,8 @@ MOST_START_ROUNDS = 8
 """A start that makes some record impossible is moved by each of these factors in turn, at most so many times."""
 LEAP = 3
 """If no such move changes anything, as when nothing leaves in time, the first factor is tried up to this power."""
+ROUGH = Request(tolerance=1e-2, floor=1e-2)
+"""Starts are compared by their shares, so these solves need no tails."""
 COMPARED_TIMES, COMPARED_FROM = 200, 1e-2
 """Starts are compared at so many times, which are even in ln t from this share of the first record's time."""
 
@@ -62,8 +64,13 @@ class _Problem:
             likelihoods = self.predict(values).likelihoods(self.records)
         except InputError:
             likelihoods = np.zeros(len(self.records.times))
+        if np.isnan(likelihoods).any():
+            raise InputError(
+                "the solver cannot tell the exits by the limit from those by the rate in this equation; "
+                'set model.grid = "fixed", or write `yes` for both in the column `exit`'
+            )
         with np.errstate(divide="ignore"):
-            return floats(np.log(np.nan_to_num(likelihoods)))
+            return floats(np.log(likelihoods))
 
     def rows_in_search(self, values: Array) -> Array:
         """Return `rows`, for a search that steps back from a trial which is too extreme to solve."""
@@ -81,7 +88,7 @@ def fit_exit_times(family: ProcessFamily, names: Sequence[str], records: ExitTim
     _require_possible(family, records, len(names))
     problem = _Problem(family, names, records, accuracy)
     start = _possible_start(problem, floats([family.medians[name] for name in names]))
-    summit = climb(problem.rows_in_search, records.counts, start, PRECISION)
+    summit = climb(problem.rows_in_search, records.counts, start, problem.rows(start), PRECISION)
     _require_determined(problem, summit)
     prediction = problem.predict(summit.values)
     estimates = {name: _estimate(problem, summit, index) for index, name in enumerate(names)}
@@ -111,20 +118,17 @@ def _require_possible(family: ProcessFamily, records: ExitTimes, free: int) -> N
 
 def _possible_start(problem: _Problem, start: Array) -> Array:
     """Return values under which every record is possible, by a compass search on the distance from the records."""
-    likelihoods = problem.predict(start).likelihoods(problem.records)  # A fault in the case itself is raised here.
-    if np.isnan(likelihoods).any():
-        raise InputError(
-            "the solver cannot tell the exits by the limit from those by the rate in this equation; "
-            "write `yes` for both in the column `exit`"
-        )
-    if (likelihoods > 0).all():
+    if np.isfinite(problem.rows_in_search(start)).all():
         return start
-    values, distance = start, _distance(problem, start)
+    rough = replace(problem, accuracy=ROUGH)
+    with suppress(ToleranceError):
+        rough.predict(start)  # A fault in the case itself is raised here.
+    values, distance = start, _distance(rough, start)
     for factor in START_FACTORS:
         for _ in range(MOST_START_ROUNDS):
             powers = range(1, LEAP + 1 if values is start and factor == START_FACTORS[0] else 2)
             trials = [trial for power in powers for trial in _neighbours(values, factor**power)]
-            distances = [_distance(problem, trial) for trial in trials]
+            distances = [_distance(rough, trial) for trial in trials]
             if min(distances) >= distance:
                 break
             values, distance = trials[int(np.argmin(distances))], min(distances)
@@ -194,26 +198,30 @@ def _estimate(problem: _Problem, summit: Summit, index: int) -> Estimate:
     # The best values of the others, by the shift of this one. Each search starts on the line through the nearest.
     ridge = {error: covariance[others, index] / error}
 
-    @cache
-    def cost(shift: float) -> float:
+    def profile(shift: float) -> float:
         def rows(other_shifts: Array) -> Array:
             return problem.rows(summit.values + np.insert(other_shifts, index, shift))
 
-        if not shift:
-            return -summit.log_likelihood
         nearest = min(ridge, key=lambda known: abs(known - shift))
         for start in (ridge[nearest] * shift / nearest, np.zeros(others.sum())):
             if np.isfinite(at_start := rows(start)).all():
                 break
         if not (others.any() and np.isfinite(at_start).all()):
-            return -float(counts @ at_start)
-        best = climb(rows, counts, start, PROFILE_PRECISION, summit.information[np.ix_(others, others)])
+            return float(counts @ at_start)
+        best = climb(rows, counts, start, at_start, PROFILE_PRECISION, summit.information[np.ix_(others, others)])
         ridge[shift] = best.values
-        return -best.log_likelihood
+        return best.log_likelihood
+
+    @cache
+    def root_deviance(shift: float) -> float:
+        """It is nearly straight in the shift, so its root takes few trials."""
+        return float(np.sqrt(2 * max(summit.log_likelihood - profile(shift), 0.0))) if shift else 0.0
 
     def reach(side: int) -> float:
         try:
-            return profile_interval(lambda far: cost(side * far), 0.0, FIRST_TRIAL * error, LIKELIHOOD_DROP).upper
+            return profile_interval(
+                lambda far: root_deviance(side * far), 0, FIRST_TRIAL * error, NORMAL_QUANTILE
+            ).upper
         except ToleranceError:  # The likelihood has not fallen enough by values that are too extreme to solve.
             return np.inf
 

@@ -98,7 +98,7 @@ class Prediction:
     def shares(self, times: Array) -> Array:
         """Return the probability of each outcome by some times, shaped (outcome, time)."""
         chances = self.assessment.passage.at(times)
-        return np.vstack([floats(self.assessment.exits(times)), chances.failed, chances.surviving])
+        return np.vstack([self.assessment.exits(times), chances.failed, chances.surviving])
 
     def likelihoods(self, records: ExitTimes) -> Array:
         """Return the likelihood of one path of each row, shaped (row,). It is 0 where the solve cannot resolve it."""
@@ -110,4 +110,6 @@ class Prediction:
         # A density times its time is a probability. Below the floor, the solver's error is absolute.
         as_probabilities = likelihoods * np.where(records.outcomes == NOT_LEFT, 1.0, times)
         resolved = as_probabilities > KNOWN * self.assessment.passage.tolerance * self.floor
+        # Long after nearly all have left, what the solver gives for the rest is its own error.
+        resolved &= chances.surviving > chances.error
         return np.where(resolved | np.isnan(likelihoods), likelihoods, 0.0)

@@ -56,7 +56,9 @@ def inverse(information: Array) -> Array:
     return floats(np.linalg.inv(information * scaling + DAMPING * np.eye(len(sizes))) * scaling)
 
 
-def climb(rows: LogLikelihoods, counts: Array, start: Array, precision: float, known: Array | None = None) -> Summit:
+def climb(
+    rows: LogLikelihoods, counts: Array, start: Array, at_start: Array, precision: float, known: Array | None = None
+) -> Summit:
     """Find the maximum of `counts @ rows(values)` that is nearest a start, at which it must be finite.
 
     Parameters
@@ -67,21 +69,24 @@ def climb(rows: LogLikelihoods, counts: Array, start: Array, precision: float, k
         How many records each row stands for.
     start : (parameter,) array
         The first values.
+    at_start : (row,) array
+        What `rows` gives there.
     precision : float
         The search ends once the log-likelihood should rise by less than this.
     known : (parameter, parameter) array, optional
         The information near the start, which saves finding the steps of the differences.
     """
-    values, at_values = start, rows(start)
+    values, at_values = start, at_start
     steps = FIRST_STEP * np.where(start == 0, 1.0, np.abs(start)) if known is None else _steps(known)
-    covariance = last_gradient = move = None
+    covariance = np.empty(0)
+    last_gradient = move = np.zeros(len(start))
     for _ in range(MOST_ITERATIONS):
         scores = np.empty((len(values), len(counts)))
         for index in range(len(values)):
             scores[index], steps[index] = _score(rows, counts, values, at_values, index, steps[index])
         gradient = scores @ counts
         information = (scores * counts) @ scores.T
-        if covariance is None or move is None or gradient @ inverse(information) @ gradient / 2 > FAR:
+        if not move.any() or gradient @ inverse(information) @ gradient / 2 > FAR:
             covariance = inverse(information)
         else:
             covariance = _updated(covariance, move, last_gradient - gradient)

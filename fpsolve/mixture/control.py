@@ -69,10 +69,11 @@ class Errors:
         room = np.minimum(QUADRATURE_SHARE * tolerance, tolerance - staying)
         allowed = np.where(room > 0, room, QUADRATURE_SHARE * staying)
         unmet = reducible[:, reducible.sum(axis=0) > allowed]
-        # The differences between lines are mostly their own errors, until those are small beside them.
+        # The differences between lines are mostly their own errors, so the gaps come first.
         across = mixture.across_lines
         unmet[across] *= unmet[across].sum(axis=0) > unmet[~across].sum(axis=0)
-        return np.asarray((unmet >= REFINED_SHARE * unmet.max(axis=0)).any(axis=1))
+        chosen = np.asarray((unmet >= REFINED_SHARE * unmet.max(axis=0)).any(axis=1))
+        return chosen & ~across if chosen[~across].any() else chosen
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ def converge(mixture: Mixture, goal: Goal, kept_times: Array, state_rows: Array)
 
 def _out_of_reach(goal: Goal, error: float, solves: int) -> bool:
     """Return whether the work has run out, or would run out before a tolerance that is set could be met."""
-    if goal.tolerance and CHEAP_SOLVES < solves and error < REQUIRED:
+    if goal.tolerance and solves > CHEAP_SOLVES and error < REQUIRED:
         return solves >= MOST_SOLVES or error * (solves / MOST_SOLVES) ** BEST_ORDER > goal.tolerance
     return solves >= MOST_SOLVES
 

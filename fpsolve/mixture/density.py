@@ -78,5 +78,7 @@ def _cdf(edges: Array, centres: Array, widths: Array, masses: Array) -> Array:
     starts = np.concatenate([centres - widths / 2, centres + widths / 2])
     slopes = np.concatenate([masses / widths, -masses / widths])
     first_edge = np.ceil(starts).clip(0, len(edges)).astype(int)
-    slope, offset = (np.bincount(first_edge, values, len(edges) + 1)[:-1].cumsum() for values in (slopes, slopes * starts))
+    slope, offset = (
+        np.bincount(first_edge, values, len(edges) + 1)[:-1].cumsum() for values in (slopes, slopes * starts)
+    )
     return floats(slope * np.arange(len(edges)) - offset)

@@ -101,10 +101,10 @@ class Line:
 
     def probits(self, times: Array) -> Array:
         """Return what `Probit.at` gives for every node, shaped (4, node, time)."""
-        return np.stack([solve.probit.at(times) for solve in self.solves], axis=1)
+        return floats(np.stack([solve.probit.at(times) for solve in self.solves], axis=1))
 
     def passage(self, times: Array, horizon: float) -> Integrals:
-        """Integrate Q, f, and Q times the score. The solves go on to the `horizon`, which is after all the times."""
+        """Integrate Q, f, and Q times the score. The solves go on past the times, to the `horizon`."""
         nodes = self.nodes
         probits, rates, *solver_errors = self.probits(times)
 
@@ -152,7 +152,7 @@ class Line:
         # The rest of Q is past a crossing limit, and has not left.
         shares = np.column_stack([shares, 1 - shares.sum(axis=1)])
         taken = (shares > LEAST_SHARE).any(axis=0)
-        left = np.zeros((len(scores), len(taken)))
+        left = np.zeros((len(scores), shares.shape[1]))
         if taken.any():
             # The logarithm of the odds between two ways is nearly straight in a drift.
             log_shares = interpolate(self.nodes, np.log(np.maximum(shares[:, taken], LEAST_SHARE)), scores, count)

@@ -164,8 +164,8 @@ def _points(record: Record, times: Array) -> list[dict[str, Any]]:
         scores = assessment.sensitivities().at(np.where(resolved, columns["failure_probability"], 0.0))
         for row, point in enumerate(points):
             point["sensitivities"] = {key: number(column[row]) for key, column in scores.items()}
-    is_equation = record.case is not None and "equation" in record.case.data
-    if is_equation and (exits := assessment.exits(times)) is not None:
+    if record.case is not None and "equation" in record.case.data:
+        exits = assessment.exits(times)
         for point, shares in zip(points, json_rows(dict(zip(Exits._fields, exits, strict=True))), strict=True):
             point["exits"] = shares
     return points

@@ -249,7 +249,8 @@ def fit_facts(report: Report) -> Iterator[str]:
         by_way = ", ".join(f"{count:,} left by {way}" for way, count in diagnostics["exits"].items())
         yield f"Of {diagnostics['paths']:,} paths, {by_way}."
     if lack := diagnostics.get("lack_of_fit"):
-        yield f"Test of the residuals against {'time' if 'exits' in diagnostics else 'length'}: p = {lack['p_value']:.2g}."
+        variable = "time" if "exits" in diagnostics else "length"
+        yield f"Test of the residuals against {variable}: p = {lack['p_value']:.2g}."
     if "block" in diagnostics:
         trend = ", ".join(f"{block}: {noise:.3g}" for block, noise in diagnostics["noise_by_block"].items())
         yield f"Increments were merged in blocks of {diagnostics['block']}. Noise by block: {trend}."

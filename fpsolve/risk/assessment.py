@@ -184,12 +184,12 @@ class Assessment:
     def history(self) -> DensityHistory | None:
         return self.lengths.history if isinstance(self.lengths, OneSolve) else None
 
-    def exits(self, times: Array) -> Array | None:
-        """Return the (3, time) probabilities of having left by `lower`, `upper` and `rate`, where they are kept."""
+    def exits(self, times: Array) -> Array:
+        """Return an equation's (3, time) probabilities of having left by `lower`, `upper` and `rate`."""
         if self.history is not None:
             return floats(self.history.exits(np.minimum(times, self.history.until)))
         if self.exit_shares is None:
-            return None
+            return np.full((3, len(times)), np.nan)
         if not self.fails:
             return np.zeros((3, len(times)))
         shares = np.full((3, len(times)), np.nan)

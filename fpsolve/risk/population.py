@@ -85,7 +85,9 @@ def _assessment(crack: Crack, solved: Solved, request: Request) -> Assessment:
         solved.diagnostics | {"tolerance": tolerance, "tolerance_met": solved.error <= tolerance},
         cracks=1 + len(part.others),
         inspections=inspections,
-        notes=(shortfall_note(solved.curve, solved.error, reported_times, request.floor),) if solved.error > tolerance else (),
+        notes=(shortfall_note(solved.curve, solved.error, reported_times, request.floor),)
+        if solved.error > tolerance
+        else (),
         sensitivities=cache(solved.sensitivities),
         clear_until=part.clear_until,
     )
@@ -115,9 +117,7 @@ def shortfall_note(curve: PassageTime, error: float, times: Array, floor: float)
         worst = relative_errors.argmax()
         shortfall = f"Q at time {times[worst]:g} is uncertain by {_percent(relative_errors[worst])}"
     else:
-        shortfall = (
-            f"the hazard or other parts of the curve are uncertain by at least {_percent(min(error, 1.0))}"
-        )
+        shortfall = f"the hazard or other parts of the curve are uncertain by at least {_percent(min(error, 1.0))}"
         if len(times):
             shortfall = f"Q reached it at the reported times, but {shortfall}"
     return (

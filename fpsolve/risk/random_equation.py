@@ -57,6 +57,10 @@ class _Solver:
         What each solve is asked.
     kept_times : (time,) array
         The times of the tables that each solve keeps.
+    with_state : bool
+        Whether to keep those tables at all.
+    ways_known : bool
+        Whether every solve so far could tell the exits by the limit from those by the rate.
     unsolved : list of str
         Why the equation had no solution at some rare values.
     """
@@ -65,6 +69,7 @@ class _Solver:
     request: Request
     kept_times: Array
     with_state: bool = True
+    ways_known: bool = True
     unsolved: list[str] = field(default_factory=list)
 
     def __call__(self, scores: Array) -> Conditional | None:
@@ -94,7 +99,11 @@ class _Solver:
         if assessment.fails:
             chances = assessment.passage.at(times)
             known = chances.failed > np.maximum(KNOWN * chances.error, self.request.floor)
-            shares = floats(assessment.exits(times)).T / np.where(known, chances.failed, np.nan)[:, None]
+            exits = assessment.exits(times)
+            if np.isnan(exits).any():
+                self.ways_known = False
+                exits[1:] = chances.failed - exits[0], np.zeros(len(times))
+            shares = exits.T / np.where(known, chances.failed, np.nan)[:, None]
         quantiles = density.quantiles_of(assessment.lengths.snapshots(times[1:].tolist()), times)
         return Conditional(probit, shares, assessment.lengths.moments(times).T, quantiles)
 
@@ -237,7 +246,9 @@ def _assessment(solver: _Solver, mixture: Mixture, converged: Converged, request
     offset = first / remaining
     moments = floats([kept_times, centres + offset, np.sqrt(np.abs(second / remaining - offset**2))])
     failed = mixture.passage(kept_times).values[0]
-    exit_shares = np.vstack([kept_times, floats(left) / np.where(failed > 0, failed, np.nan)])
+    exit_shares = np.vstack([kept_times, floats(left) / np.where(failed > request.floor, failed, np.nan)])
+    if not solver.ways_known:
+        exit_shares[2:] = np.nan
     return Assessment(
         passage,
         ManyCracks(cache(partial(density.snapshots, mixture, kept_times[1:], rows[1:])), partial(floats, moments)),

@@ -74,7 +74,9 @@ def _outcomes(table: Table) -> Array:
         if says_whether:
             return np.where(initiated_in(table), ANY_WAY, NOT_LEFT)
         _refuse_hidden_outcomes(table)
-        table.extract.notes.append(f"{table.file} has no column `exit`, so every path is taken to have left at its time")
+        table.extract.notes.append(
+            f"{table.file} has no column `exit`, so every path is taken to have left at its time"
+        )
         return np.full(len(table.lines), ANY_WAY)
 
     words = [word.strip().lower() for word in table.words("exit")]

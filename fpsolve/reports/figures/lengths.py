@@ -42,7 +42,7 @@ def growth_panel(axes: "Axes", record: Record) -> None:
     assessment = record.assessment
     history = assessment.history
     of_all_parts = assessment.inspections is None and (history is None or _keeps_all(history))
-    if assessment.exit_shares is not None and assessment.exit_shares[1:].any():
+    if assessment.fails and assessment.exit_shares is not None and assessment.exit_shares[1:, -1].any():
         of_all_parts = False
     curves = draw_bands(axes, assessment.lengths.snapshots(), of_all_parts)
     _mark_limit(axes, assessment, upright=False)
