@@ -22,8 +22,8 @@ RULE_ERROR = 1e-7
 """The relative error of that rule, which no comparison of two polynomials shows."""
 NEWTON_STEPS = 5
 """From the zero of the chord, so many steps find the zero of a polynomial that is nearly straight to rounding."""
-LARGEST_PROBIT = 37.0
-"""The normal tail underflows beyond this."""
+LARGEST_PROBIT = 40.0
+"""The normal tail is 0 in floating point from here on."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr, softmax
 
 from fpsolve.core.distributions import Normal, masses_between, normal_density
+from fpsolve.core.errors import ToleranceError
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.mixture.conditional import Conditional
 from fpsolve.mixture.interpolant import HIGHEST_COUNT, RULE_ERROR, Rule, interpolate
@@ -63,6 +64,11 @@ class Line:
             for score in range(1, FIRST_REACH + 1):
                 if not self._add(float(side * score)):
                     break
+        if 0.0 not in self._solved or len(self._solved) < 2:
+            raise ToleranceError(
+                "the tolerance cannot be met: the result depends on rare values of the parameters at which the "
+                "equation has no solution; use distributions that stay clear of them, such as lognormal or uniform ones"
+            )
 
     @property
     def nodes(self) -> Array:
@@ -111,12 +117,12 @@ class Line:
         def by_gap(count: int) -> Array:
             rule = Rule.of(nodes, probits, rates, count)
             failed = rule.failed
-            return np.stack([failed, rule.density, failed * rule.scores], axis=1).sum(axis=-1)
+            return floats(np.stack([failed, rule.density, failed * rule.scores], axis=1).sum(axis=-1))
 
         best = by_gap(HIGHEST_COUNT)
         errors = np.max([factor * np.abs(by_gap(count) - best) for count, factor in SAFETY_FACTORS.items()], axis=0)
 
-        # Beside an infinite probit, or across a jump, Q is only known to lie between its values at the two ends of the gap.
+        # Beside an infinite probit, or across a jump, Q is only known to lie between its values at the gap's ends.
         failed = ndtr(probits)
         masses = _gap_masses(nodes)
         unbridged = np.isinf(probits[:-1]) | np.isinf(probits[1:]) | _jumps(nodes, probits)

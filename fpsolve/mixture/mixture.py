@@ -113,6 +113,11 @@ class Mixture:
 
         return self._sum(integrate), centres
 
+    def exits_known(self) -> Array:
+        """Return whether any solve resolves the shares of the exits at each time of its tables, shaped (time,)."""
+        shares = [solve.exit_shares for line in self._lines.values() for solve in line.solves]
+        return np.asarray(np.isfinite(shares).all(axis=2).any(axis=0))
+
     def _sum(self, integrate: Callable[[Line], Integrals]) -> Sums:
         integrals = {point: integrate(line) for point, line in self._lines.items()}
         weights = self._grid.weights

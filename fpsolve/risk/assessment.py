@@ -198,4 +198,5 @@ class Assessment:
             if known.sum() > 1:
                 knots = self.exit_shares[0, known]
                 shares[way] = PchipInterpolator(knots, column[known])(times.clip(knots[0], knots[-1]))
-        return floats(shares * self.passage.at(times).failed)
+        failed = self.passage.at(times).failed
+        return np.where(failed == 0, 0.0, shares * failed)

@@ -31,6 +31,8 @@ TIGHTEST = 1e-6
 """A tighter tolerance would leave no room beside the error of the Gauss rules, `interpolant.RULE_ERROR`."""
 RARE = 1e-6
 """The equation may have no solution in a tail of the parameters that is less likely. That tail counts as error."""
+UNCOMMON = 1e-3
+"""So does a tail this likely in which the solver fails. It often lies on the side where Q hardly needs it."""
 CONTROLLED_FROM = 1 / 30
 """The error of each solve is controlled from this share of the horizon on, or from an earlier time that is asked."""
 PROBE = 0.5
@@ -80,7 +82,7 @@ class _Solver:
         except (InputError, ToleranceError) as error:
             where = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
             chance = float(ndtr(-np.linalg.norm(scores)))
-            if chance < RARE:
+            if chance < (RARE if isinstance(error, InputError) else UNCOMMON):
                 self.unsolved.append(f"at {where}, {error}")
                 return None
             if not scores.any():
@@ -246,7 +248,8 @@ def _assessment(solver: _Solver, mixture: Mixture, converged: Converged, request
     offset = first / remaining
     moments = floats([kept_times, centres + offset, np.sqrt(np.abs(second / remaining - offset**2))])
     failed = mixture.passage(kept_times).values[0]
-    exit_shares = np.vstack([kept_times, floats(left) / np.where(failed > request.floor, failed, np.nan)])
+    known = mixture.exits_known() & (failed > request.floor)
+    exit_shares = np.vstack([kept_times, floats(left) / np.where(known, failed, np.nan)])
     if not solver.ways_known:
         exit_shares[2:] = np.nan
     return Assessment(

@@ -95,7 +95,8 @@ def _name_and_unit(header: str) -> tuple[str | None, str]:
     match = _HEADER.fullmatch(header)
     if match is None or names_a_table(match["name"]):
         return None, ""
-    return match["name"].lower(), match["unit"] or ""
+    name = match["name"]
+    return case_key(name) if name.lower().startswith("equation.parameters.") else name.lower(), match["unit"] or ""
 
 
 def _read_column(table: Table, index: int, key: str, units: Units, k_unit: str | None) -> list[Any]:

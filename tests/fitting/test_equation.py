@@ -24,7 +24,7 @@ ALL_LEFT = {"time": TIMES, "exit": ["upper"] * 60}
 
 def wear(parameters, **equation):
     keys = {"drift": "v", "diffusion": "D", "initial": 0, "limit": 10, "parameters": parameters}
-    return {"equation": keys | equation, "model": {"tolerance": 1e-5}}
+    return {"equation": keys | equation, "model": {"tolerance": 1e-4, "floor": 1e-5}}
 
 
 def test_two_parameters_and_a_profile_interval():

@@ -76,10 +76,11 @@ def test_with_no_noise_q_is_a_step_in_the_parameter():
     assert drivers == close(norm.pdf(scores) / ndtr(scores), rel=1e-3)
 
 
-def test_two_parameters_that_make_a_step(only_what_is_required):
+def test_a_random_drift_and_a_random_limit(only_what_is_required):
     limit = {"distribution": "normal", "mean": 10, "std": 0.5}
-    report = fpsolve.run(wear({"v": NORMAL, "L": limit}, [3], diffusion=0, limit="L")).report()
-    assert_covered(report, ndtr(-4 / np.hypot(1.2, 0.5)), 1e-2)
+    case = wear({"v": NORMAL, "L": limit}, [4], diffusion=1, limit="L")
+    report = fpsolve.run(case, {"model.barrier": "crossing"}).report()
+    assert_covered(report, ndtr(-2 / np.sqrt(1.6**2 + 0.5**2 + 4)), 1e-2)
     assert report["limit"] is None
 
 
@@ -93,6 +94,12 @@ def test_a_limit_and_a_random_rate_share_the_exits(only_what_is_required):
     remaining = (1 - 2 * ndtr(-1.5 / np.sqrt(2))) * (np.exp(-0.2) - np.exp(-1.0)) / 0.8
     assert point["reliability"] == close(remaining, abs=point["failure_probability_error"])
     assert point["exits"]["upper"] == close(integral(through_limit, 0, 2), rel=1e-2)
+
+
+def test_the_exits_add_up_to_q_at_a_very_early_time(only_what_is_required):
+    result = fpsolve.run(wear({"k": LOGNORMAL}, [1], drift=0, limit=None, rate="k"))
+    (point,) = result.report(at=[1e-4])["points"]
+    assert point["exits"]["rate"] == close(1e-4 * 2 * np.exp(0.3**2 / 2), rel=1e-2)
 
 
 def test_an_equation_that_cannot_fail_has_moments(tmp_path, only_what_is_required):
