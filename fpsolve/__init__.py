@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from fpsolve.api.backward import Backward, solve_backward
     from fpsolve.api.decide import Decision, inspection_interval, largest_safe_crack
     from fpsolve.api.fit import fit
+    from fpsolve.api.fit_equation import fit_equation
     from fpsolve.api.fit_initiation import fit_initiation
     from fpsolve.api.fitted import Fit
     from fpsolve.api.history import History
@@ -49,6 +50,7 @@ __all__ = [
     "__version__",
     "cycle_by_cycle",
     "fit",
+    "fit_equation",
     "fit_initiation",
     "inspection_interval",
     "largest_safe_crack",
@@ -70,6 +72,7 @@ _NAMES_BY_MODULE = {
     "api.mean_time": ("mean_passage_time",),
     "api.backward": ("Backward", "solve_backward"),
     "api.fit": ("fit",),
+    "api.fit_equation": ("fit_equation",),
     "api.fit_initiation": ("fit_initiation",),
     "api.fitted": ("Fit",),
     "api.remaining": ("remaining_life",),

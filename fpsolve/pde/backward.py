@@ -18,20 +18,18 @@ from fpsolve.core.passage.base import FLOOR
 from fpsolve.core.quadrature import LARGEST, Array, extrapolated, floats, subdivide
 from fpsolve.pde import adjoint, work
 from fpsolve.pde import mesh as meshes
+from fpsolve.pde.backward_grid import coarser, first_grid, places
 from fpsolve.pde.boundaries import ABSORBING, END_NODES, OPEN
 from fpsolve.pde.control import AIM, MARCHING_ORDER, MOST_MESH_PARTS, MOST_PANEL_PARTS, PATIENCE, RINGING
 from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.goal import SURVIVING_FLOOR
 from fpsolve.pde.history import DensityHistory
-from fpsolve.pde.layouts import Fixed, score_of
+from fpsolve.pde.layouts import Fixed
 from fpsolve.pde.operator import Operator
 from fpsolve.pde.panels import Panels
 from fpsolve.pde.passes import LOWER_DEGREE, MARCHING_SAFETY
-from fpsolve.pde.reach import MeanCoefficients, reach_from
 from fpsolve.pde.settings import Settings
 from fpsolve.pde.solver import WIDENING, WIDENINGS, prepared, solve
-from fpsolve.pde.spacing import fall_per_panel
-from fpsolve.pde.survey import SIDES
 
 SPAN = 100.0
 """Times within this factor of each other share a grid. A wider span would need both a fine grid and a long one."""
@@ -49,11 +47,8 @@ INTERVALS_PER_FACTOR_E = 10.0
 EARLIER = 0.1
 """It is even in ln t from this share of the first time on."""
 
-SAMPLES_IN_PANEL = 16
-"""The spacing that Q needs is sampled so often in each panel of the forward layout."""
-
-TOWARDS_WALL = 4.0 ** -np.arange(1, 7)
-"""The panel at a singular wall is cut at these shares of it, since what its node holds counts as absorbed."""
+BESIDE = floats([0.0, -0.5, 0.5])
+"""A difference has zeros, so it is taken at each start and at these shares of the nodes' spacing from it."""
 
 MOST_FORWARD = 200
 """No more starts than this are solved for one by one, at about a tenth of a second each."""
@@ -108,7 +103,7 @@ def _for_group(equation: FokkerPlanck, settings: Settings, starts: Array, times:
     until = float(times.max())
     task = prepared(equation, spread, until, replace(settings, since=until, grid="fixed"))
     layout = Fixed.of(task)
-    first_nodes = _Queries(layout, starts, times).first_grid().nodes if layout else limits.NODES
+    first_nodes = first_grid(layout, starts, times).nodes if layout else limits.NODES
     if work.of_squaring(first_nodes, 1) > MOST_SQUARING and len(np.unique(starts)) <= MOST_FORWARD:
         with suppress(ToleranceError):
             return _forwards(equation, settings, starts, times)
@@ -155,7 +150,7 @@ class _Queries:
 
     def converge(self, budget: work.Budget) -> tuple[Chances | None, bool]:
         """Return the best answer that the work allows, if any, and whether an open end is what limits it."""
-        demand, grid = self.layout.task.demand, self.first_grid()
+        demand, grid = self.layout.task.demand, first_grid(self.layout, self.starts, self.times)
         intervals = INTERVALS_PER_FACTOR_E
         best, history, last = None, [], None
         while grid.nodes <= limits.NODES:
@@ -182,43 +177,7 @@ class _Queries:
 
     @property
     def _places(self) -> Array:
-        """The value of p at each start."""
-        (low,), (width,) = self.layout.frame.at(floats(0.0))
-        return floats(np.clip((self.layout.task.dynamics.coordinate.z(self.starts) - low) / width, 0.0, 1.0))
-
-    def first_grid(self) -> Panels:
-        """Return the layout's grid, with the further panels that follow Q outwards from each absorbing wall.
-
-        Q spreads from a wall as a density would under the opposite drift. It is followed as far as the starts.
-        """
-        task, grid = self.layout.task, self.layout.grid
-        (low,), (width,) = self.layout.frame.at(floats(0.0))
-
-        def reversed_drift(z: Array, t: Array) -> tuple[Array, Array]:
-            drift, diffusion = task.dynamics.coefficients(z, t)
-            return -drift, diffusion
-
-        means = MeanCoefficients(replace(task.dynamics, coefficients=reversed_drift), task.clock)
-        resolved, fall = score_of(FLOOR), fall_per_panel(task.demand.aim)
-        p = subdivide(grid.edges, SAMPLES_IN_PANEL)
-        middles = (p[:-1] + p[1:]) / 2
-        diffusion = np.fmax(means(low + width * middles)[1][-1], 1 / LARGEST)
-        counts = np.full(len(middles), 1 / SAMPLES_IN_PANEL)
-        for boundary, side, wall in zip(grid.ends, SIDES, (0.0, 1.0), strict=True):
-            if boundary != ABSORBING:
-                continue
-            reach = reach_from(means, -side, low + width * wall, width, resolved, task.farthest_score(FLOOR))
-            reached, starts, cells = (np.abs(a - wall) for a in ((reach.z - low) / width, self._places, middles))
-            since = np.maximum(self.times, np.interp(starts, reached, reach.arrival)).min()
-            variance = diffusion * np.maximum(np.interp(cells, reached, reach.arrival), since)
-            wanted = resolved / np.sqrt(variance) / fall * width * np.diff(p)
-            counts = np.maximum(counts, wanted * (cells <= min(starts.max(), reached[-1])))
-        grid = grid.spaced(p, np.cumulative_sum(np.minimum(counts, limits.NODES), include_initial=True))
-        for side, node in _singular_walls(grid):
-            grid = replace(
-                grid, edges=np.union1d(grid.edges, grid.edges[node] - side * grid.widths[node] * TOWARDS_WALL)
-            )
-        return grid
+        return places(self.layout, self.starts)
 
     def _squares(self, grid: Panels) -> bool:
         stretches = self.layout.task.clock.stretches
@@ -244,27 +203,25 @@ class _Queries:
         return 8 * len(mesh) * (2 * work.PER_STEP + per_node * grid.nodes)
 
     def _solved(self, grid: Panels, mesh: Array | None) -> _Pass:
-        lower, upper = (ABSORBING if end == OPEN else end for end in grid.ends)
-        # At a singular wall the error depends on the last panel's width more than on its degree, so that is widened.
-        edges = np.delete(grid.edges, [node - side for side, node in _singular_walls(grid)])
-        coarser = replace(grid, edges=edges, degree=LOWER_DEGREE, ends=(lower, upper))
-        coarse, once = self._expected(coarser, mesh), self._expected(grid, mesh)
+        spacing = grid.widths[np.searchsorted(grid.edges[1:-1], self._places)] / grid.degree
+        p = np.clip(self._places + BESIDE[:, None] * spacing, 0.0, 1.0)
+        coarse, once = self._expected(coarser(grid), mesh, p), self._expected(grid, mesh, p)
         best = earlier = once
         if mesh is not None:
-            twice = self._expected(grid, mesh, 2)
-            best, earlier = extrapolated(self._expected(grid, mesh, 4), twice), extrapolated(twice, once)
-        smaller = np.where(best[LEFT] < best[STAYED], LEFT, STAYED), np.arange(len(self.times))
-        in_space = np.abs(coarse - once)[smaller]
-        in_time = np.abs(earlier - best)[smaller] / MARCHING_SAFETY
+            twice = self._expected(grid, mesh, p, 2)
+            best, earlier = extrapolated(self._expected(grid, mesh, p, 4), twice), extrapolated(twice, once)
+        kinds, queries = np.where(best[LEFT, 0] < best[STAYED, 0], LEFT, STAYED), np.arange(len(self.times))
+        in_space = np.abs(coarse - once).max(axis=1)[kinds, queries]
+        in_time = np.abs(earlier - best).max(axis=1)[kinds, queries] / MARCHING_SAFETY
         # A chance below zero is known to be wrong by at least that much, and zero is nearer to the truth.
-        chance = np.clip(best[smaller], 0.0, 1.0)
+        chance = np.clip(best[kinds, 0, queries], 0.0, 1.0)
         rounding = STEP_ERROR * self.layout.task.demand.aim * np.maximum(chance, FLOOR)
-        error = np.maximum(in_space + in_time, np.abs(chance - best[smaller])) + rounding
-        left, stayed = np.where(smaller[0] == LEFT, [chance, 1 - chance], [1 - chance, chance])
-        return _Pass(Chances(left, stayed, error), in_space, in_time, coarse[CUT_OFF])
+        error = np.maximum(in_space + in_time, np.abs(chance - best[kinds, 0, queries])) + rounding
+        left, stayed = np.where(kinds == LEFT, [chance, 1 - chance], [1 - chance, chance])
+        return _Pass(Chances(left, stayed, error), in_space, in_time, coarse[CUT_OFF, 0])
 
-    def _expected(self, grid: Panels, mesh: Array | None, substeps: int = 1) -> Array:
-        """Return the expectation of each kind of value, shaped (kind, query)."""
+    def _expected(self, grid: Panels, mesh: Array | None, p: Array, substeps: int = 1) -> Array:
+        """Return the expectation of each kind of value from places p, shaped (kind, *p.shape) with queries last."""
         task = self.layout.task
         operator = Operator(self.layout.problem, grid)
         values = np.zeros((3, operator.size + 1))
@@ -282,7 +239,7 @@ class _Queries:
         else:
             finals = substeps * np.searchsorted(mesh, task.clock.at(times))
             tables = adjoint.by_stepping(operator, values, subdivide(mesh, substeps), finals)
-        indices, weights = grid.stencils(self._places)
+        indices, weights = grid.stencils(p)
         return floats((tables.swapaxes(0, 1)[:, which[:, None], operator.numbers[indices]] * weights).sum(axis=-1))
 
     def _refined(self, grid: Panels, excess: Array) -> Panels:
@@ -295,14 +252,8 @@ class _Queries:
         return grid.refined(np.clip(parts, 1.0, MOST_PANEL_PARTS))
 
 
-def _singular_walls(grid: Panels) -> list[tuple[int, int]]:
-    """Return the outward direction and the node of each absorbing wall at which the equation is singular."""
-    ends = zip(SIDES, END_NODES, grid.ends, grid.singular, strict=True)
-    return [(side, node) for side, node, boundary, is_singular in ends if is_singular and boundary == ABSORBING]
-
-
 def _is_narrow(this: _Pass, last: _Pass) -> bool:
-    """Return whether the chance of reaching an open end explains the worst error. Ripple would change between passes."""
+    """Return whether reaching an open end explains the worst error. Ripple would change between passes."""
     worst = np.argmax(this.chances.error / this.chances.scales)
     cut_off = this.cut_off[worst]
     return bool(cut_off > this.chances.error[worst] / 2 and abs(cut_off - last.cut_off[worst]) < cut_off / 2)

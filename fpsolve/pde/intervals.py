@@ -30,7 +30,7 @@ CLOSEST = 1e-10
 """A point other than 0 is approached to this share of its own size, at which the distance still has six digits."""
 
 ABRUPT = 0.5
-"""A cell is cut if ln β changes by more than this across it, or 2α/β by this share and by enough to move the density."""
+"""A cell is cut if ln β changes by more across it, or 2α/β by this share and by enough to move the density."""
 
 PARTS, ROUNDS, MOST_CUT = 8, 20, 256
 """Cells are cut in 8, which reaches rounding within 20 rounds. A round cuts only the 256 that are nearest to 0, since
@@ -181,7 +181,7 @@ def _is_usable(values: Array) -> Array:
 
 
 def _zoomed(dynamics: Dynamics, x: Array) -> tuple[Array, Array]:
-    """Add samples until the coefficients change gently between them. Return those, and the points where they never do."""
+    """Add samples until the coefficients change gently. Return those, and the points where they never do."""
     for _ in range(ROUNDS):
         abrupt = _abrupt_cells(dynamics, x)
         is_tiny = np.diff(x) <= np.maximum(NEARLY * np.abs(x[1:]) / PARTS**2, 2 / FARTHEST)

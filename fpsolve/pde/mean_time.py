@@ -103,7 +103,7 @@ def _is_never_left(end: Terminus) -> bool:
 
 
 def _levels(interval: Interval, starts: Array) -> Array:
-    """Return how much each sample matters: fully from the starts to any absorbing wall, and beyond by the time spent."""
+    """Return the levels: 0 from the starts to any absorbing wall, and beyond that by the time that is spent there."""
     x, diffusion, rate = interval.x, interval.diffusion, interval.rate
     outward = floats([-interval.drift, interval.drift])
     with np.errstate(all="ignore"):
