@@ -1,7 +1,7 @@
 """The chance of having left by a time, from many starts at once, with its error control.
 
-The problem is surveyed and laid out as a forward one whose start is spread over all the starts. Its error is the
-difference from a solution with a lower degree on the same panels, whose open ends absorb where this one's reflect.
+The error in space is the difference from a solution with a lower degree on the same panels, whose open ends absorb
+where this one's reflect. The error in time is estimated as in `passes`.
 """
 
 from contextlib import suppress
@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fpsolve.core import limits
-from fpsolve.core.distributions import Distribution, Tabulated
 from fpsolve.core.distributions import Fixed as Point
 from fpsolve.core.errors import ToleranceError
 from fpsolve.core.passage.base import FLOOR
 from fpsolve.core.quadrature import LARGEST, Array, extrapolated, floats, subdivide
 from fpsolve.pde import adjoint, work
 from fpsolve.pde import mesh as meshes
-from fpsolve.pde.backward_grid import coarser, first_grid, places
+from fpsolve.pde.backward_grid import coarser, first_grid, layout_for, places
 from fpsolve.pde.boundaries import ABSORBING, END_NODES, OPEN
 from fpsolve.pde.control import AIM, MARCHING_ORDER, MOST_MESH_PARTS, MOST_PANEL_PARTS, PATIENCE, RINGING
 from fpsolve.pde.equation import FokkerPlanck
@@ -29,7 +28,7 @@ from fpsolve.pde.operator import Operator
 from fpsolve.pde.panels import Panels
 from fpsolve.pde.passes import LOWER_DEGREE, MARCHING_SAFETY
 from fpsolve.pde.settings import Settings
-from fpsolve.pde.solver import WIDENING, WIDENINGS, prepared, solve
+from fpsolve.pde.solver import WIDENING, WIDENINGS, solve
 
 SPAN = 100.0
 """Times within this factor of each other share a grid. A wider span would need both a fine grid and a long one."""
@@ -96,13 +95,8 @@ def solve_backward(equation: FokkerPlanck, settings: Settings, starts: Array, ti
 
 def _for_group(equation: FokkerPlanck, settings: Settings, starts: Array, times: Array) -> Chances:
     """Solve for one group of times: backwards, or if the noise is too weak for that, forwards from each start."""
-    spread: Distribution = Point(float(starts[0]))
-    if np.ptp(starts):
-        spread = Tabulated.from_density([starts.min(), starts.max()], np.ones(2) / np.ptp(starts))
-    # The layout serves the last time. The earlier ones mostly need panels near the walls, which are added to it.
     until = float(times.max())
-    task = prepared(equation, spread, until, replace(settings, since=until, grid="fixed"))
-    layout = Fixed.of(task)
+    layout = layout_for(equation, settings, starts, until)
     first_nodes = first_grid(layout, starts, times).nodes if layout else limits.NODES
     if work.of_squaring(first_nodes, 1) > MOST_SQUARING and len(np.unique(starts)) <= MOST_FORWARD:
         with suppress(ToleranceError):
@@ -115,7 +109,7 @@ def _for_group(equation: FokkerPlanck, settings: Settings, starts: Array, times:
         chances, is_narrow = _Queries(layout, starts, times).converge(budget)
         if chances is not None and (best is None or chances.reached < best.reached):
             best = chances
-        layout = Fixed.of(replace(task, widening=widening)) if is_narrow else None
+        layout = layout_for(equation, settings, starts, until, widening) if is_narrow else None
     if best is None:
         raise ToleranceError(
             "the tolerance cannot be met: the noise is too weak for a grid that spans these starts and the walls. "

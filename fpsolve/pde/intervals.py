@@ -207,7 +207,7 @@ def _abrupt_cells(dynamics: Dynamics, x: Array) -> Array:
         change = np.abs(np.diff(slope))
         turns = (change > ABRUPT * np.maximum(np.abs(slope[:-1]), np.abs(slope[1:]))) & (change * np.diff(x) > SINGULAR)
         swells = np.abs(np.diff(np.log(values[1]))) > ABRUPT
-    return np.where(usable[:-1] & usable[1:], turns | swells, usable[:-1] != usable[1:])
+    return np.asarray(np.where(usable[:-1] & usable[1:], turns | swells, usable[:-1] != usable[1:]))
 
 
 def _terminus(dynamics: Dynamics, point: float, side: int, wall: Wall | None) -> Terminus:

@@ -8,7 +8,8 @@ from scipy.special import logsumexp, xlogy
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import TINY, Array, floats, gauss_panels
 from fpsolve.pde.boundaries import ABSORBING, END_NODES, OPEN
-from fpsolve.pde.chain import Chain
+from fpsolve.pde.chain import ANY_TIME, INNER, Chain
+from fpsolve.pde.operator import INTO_PANEL, PAST_ROUNDING
 from fpsolve.pde.control import Demand
 from fpsolve.pde.equation import Dynamics, FokkerPlanck
 from fpsolve.pde.intervals import BORDERLINE, Interval, Terminus, Walls, find_intervals, steady_dynamics
@@ -161,7 +162,7 @@ def solve_stationary(
     def solve(grid: Panels) -> tuple[Estimate, float, Array]:
         coarser, shared = truncation.coarser(grid)
         fine, coarse = Density.on(truncation, grid), Density.on(truncation, coarser)
-        by_panel = _relative_errors(fine, coarse, shared)
+        by_panel = _relative_errors(fine, coarse, shared) + _rounding(dynamics, grid)
         binds = np.zeros(grid.count, dtype=bool)
         binds[shared] = ~(grid.by_panel(fine.logarithms + np.log(grid.weights)).max(axis=1) < LOG_FLOOR)[shared]
         in_flux = abs(fine.flux - coarse.flux) / max(abs(fine.flux), BALANCED * fine.circulation, TINY)
@@ -183,8 +184,20 @@ def _relative_errors(fine: Density, coarse: Density, shared: slice) -> Array:
     # Beyond those the coarser one is a power law, which may cross the finer by chance.
     for outwards in (errors[shared.start :: -1], errors[shared.stop - 1 :]):
         outwards[:] = np.maximum.accumulate(outwards)
-    misplaced_nodes = np.spacing(np.abs(grid.edges[1:])) / grid.widths
-    return floats(errors + misplaced_nodes + ROUNDING)
+    return errors
+
+
+def _rounding(dynamics: Dynamics, grid: Panels) -> Array:
+    """Return the relative error in each panel that comes of misplaced nodes, which both degrees have alike.
+
+    Each node is rounded. One at a wall or a jump is also moved into its panel, which changes β there.
+    """
+    sizes = np.maximum(np.abs(grid.edges[:-1]), np.abs(grid.edges[1:])) / grid.widths
+    is_moved = np.isin(grid.edges, grid.pinned)
+    is_moved[list(END_NODES)] = [boundary != OPEN for boundary in grid.ends]
+    shifts = (INTO_PANEL + PAST_ROUNDING * sizes) * (is_moved[:-1] | is_moved[1:])
+    diffusion = dynamics.checked(grid.by_panel(grid.points)[:, INNER], ANY_TIME)[1]
+    return floats(ROUNDING + np.finfo(float).eps * sizes + shifts * np.ptp(diffusion, axis=1) / diffusion.min(axis=1))
 
 
 def _holder(intervals: list[Interval]) -> Interval:

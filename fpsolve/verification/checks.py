@@ -238,7 +238,7 @@ def _mean_time_error() -> float:
 
 def _backward_error() -> float:
     """With unit drift and diffusion, the time to reach a wall is inverse Gaussian from every start."""
-    distance, t = floats([[0.1], [1], [3.5]]), floats([0.25, 1.0, 5.0])
+    distance, t = floats([[0.1], [1.0], [3.5]]), floats([0.25, 1.0, 5.0])
     failed = ndtr((t - distance) / np.sqrt(t)) + np.exp(2 * distance + log_ndtr(-(t + distance) / np.sqrt(t)))
     solution = solve_backward(FokkerPlanck(1.0, 1.0), 5.0, upper=Wall(0.0, "absorbing"))
     return _largest_error((solution.cdf(-distance, t), failed))

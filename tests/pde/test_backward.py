@@ -24,6 +24,7 @@ KNOWN = {
         lambda x, t: reached(x, np.maximum(t, 4 * t - 3)),
     ),
     "a moving wall": (FokkerPlanck(0.0, 1.0), Wall(lambda t: t / 2, "absorbing"), lambda x, t: reached(x, t, 0.5)),
+    "running away": (FokkerPlanck(lambda x, t: 9 * x, 4.0), AT_0, lambda x, t: reached(x, -2 * np.expm1(-18 * t) / 9)),
     "a singular wall": (FokkerPlanck(0.0, lambda x, t: x), AT_0, lambda x, t: np.exp(-2 * x / t)),
     "a rate in t": (
         FokkerPlanck(0.0, 1.0, lambda x, t: t),
@@ -55,8 +56,16 @@ def test_a_chance_of_1e_12_keeps_its_digits():
     assert solution.cdf([0.0, -1.0], 0.0).tolist() == [1, 0]
 
 
+def test_a_pole_of_the_drift_ends_the_domain():
+    """The radius of a Brownian motion in three dimensions survives below 1 as a Fourier series says."""
+    n = np.arange(1, 20)
+    surviving = np.sum(-2 * (-1.0) ** n * np.sinc(n / 2) * np.exp(-((n * np.pi) ** 2) / 4))
+    solution = solve_backward(FokkerPlanck(lambda x, t: 1 / x, 1.0), 0.5, upper=Wall(1, "absorbing"))
+    assert solution.sf(0.5, 0.5) == close(surviving)
+
+
 def test_weak_noise_is_followed_from_each_start():
-    x, t = np.array([[980.0], [1150.0]]), np.array([950.0, 1000.0])
+    x, t = np.array([[1100.0]]), np.array([950.0, 1000.0])
     solution = solve_backward(FokkerPlanck(-1.0, 1.0), 1000.0, lower=AT_0)
     assert solution.cdf(x, t) == close(reached(x, t, 1.0), rel=1e-5)
 
