@@ -122,7 +122,7 @@ def correction(
         flow = np.full(trial.flow.shape, np.inf)
         returning = barrier.side * trial.flow_in_frame[:, barrier.node]
         flow[:, barrier.node] = flow_scale(crossing - returning, absorbed, t, goal.floor)
-        tail = np.repeat(LAX * np.maximum(absorbed, goal.floor)[:, None], flow.shape[1], axis=1)
+        tail = LAX * np.maximum(absorbed, goal.floor)[:, None] * np.ones_like(flow)
         tail[:, 0] /= LAX
         return goal.binding(Scales(tail, flow), trial)
 

@@ -38,7 +38,9 @@ def assess_equation(process: Process, request: Request) -> Assessment:
 
     since = min((time for time in request.at if time > 0), default=CONTROLLED_FROM * until)
     while True:  # Each turn at least halves `since`, until the solver meets the tolerance or refuses it.
-        history = _solve(process, until, rtol=request.tolerance, since=since, drawn=True, **request.overrides)
+        history = _solve(
+            process, until, rtol=request.tolerance, floor=request.floor, since=since, drawn=True, **request.overrides
+        )
         passage = passage_time(history, process.limit) if process.fails else NoFailure(until)
         inaccurate = _inaccurate_early_lives(passage, request, since)
         if not len(inaccurate) or request.overrides:
@@ -54,7 +56,7 @@ def assess_equation(process: Process, request: Request) -> Assessment:
 def _solve(process: Process, until: float, **options: Any) -> DensityHistory:
     """Solve up to a time. The options are further fields of `Settings`."""
     boundaries = Settings(limit=process.limit, absorbing=process.absorbing, lower=process.lower, upper=process.upper)
-    settings = replace(boundaries, breaks=process.breaks, **options)
+    settings = replace(boundaries, periodic=process.periodic, breaks=process.breaks, **options)
     return DensityHistory(solve(process.equation, process.initial, until, settings))
 
 

@@ -45,6 +45,7 @@ def assess_known_crack(crack: Crack, request: Request) -> Assessment:
         limit=_limit_for_solver(limit),
         absorbing=part.absorbing,
         since=since,
+        floor=request.floor,
         **request.overrides,
     )
     history = DensityHistory(solve(_dynamics(crack, mean_path), part.initial, until, settings))

@@ -6,7 +6,7 @@ from scipy import stats
 
 import fpsolve
 from fpsolve import FokkerPlanck, InputError, Wall, solve
-from tests.support import close
+from tests.support import close, integral
 
 
 def assert_right(passage, times, exact, tolerance):
@@ -159,3 +159,56 @@ def test_geometric_motion_above_an_absorbing_wall():
     gap, spread = np.log(2), 0.4**0.5
     exact = stats.norm.cdf(-(gap + 0.3) / spread) + np.exp(-1.5 * gap) * stats.norm.cdf((0.3 - gap) / spread)
     assert_right(passage, 10.0, exact, 1e-4)
+
+
+@pytest.mark.parametrize("diffusion", [1e-6, 1e-3, 0.5])
+def test_a_lower_wall_gives_what_its_mirror_image_does(diffusion, here):
+    exact = stats.invgauss(diffusion, scale=1 / diffusion)
+    times = exact.ppf([1e-9, 0.2, 0.99])
+    solve(FokkerPlanck(-1.0, diffusion), 0.0, times[-1], lower=Wall(-1.0, "absorbing"), since=times[0]).save("w.h5")
+    history = fpsolve.load("w.h5")
+    assert_right(history.first_passage(), times, exact.cdf(times), 1e-6)
+    assert history.exit_densities(times).lower == close(exact.pdf(times), rel=1e-5)
+    x, spread = -1 + np.array([-1, 1, 3]) * diffusion, (diffusion * times[1]) ** 0.5
+    free = stats.norm.pdf(x, -times[1], spread)
+    assert history.density(x, times[1]) == close(free * -np.expm1(-2 * (x + 1) / spread**2) * (x > -1), rel=1e-4)
+
+
+@pytest.mark.parametrize("start", [1.0, stats.norm(2.9, 0.4)])
+def test_a_ring_wraps_the_gaussian(start, here):
+    solve(FokkerPlanck(2.0, 0.3), start, 2.0, periodic=(0, 3), since=0.5).save("ring.h5")
+    mean, variance = (start, 0.0) if start == 1.0 else start.stats()
+    x, turns = np.array([0.0, 0.4, 2.5, 7.0]), 3 * np.arange(-9, 9)[:, None]
+    exact = stats.norm.pdf(x + turns, mean + 4, (variance + 0.6) ** 0.5).sum(axis=0)
+    assert fpsolve.load("ring.h5").density(x, 2.0) == close(exact, rel=1e-6)
+
+
+def test_bounds_that_meet_have_absorbed_everything():
+    """Between the lines ±(a − b t), the upper share is Anderson's (1960) series."""
+    a, b, drift = 1.0, 0.5, 0.8
+    walls = {"lower": Wall(lambda t: b * t - a, "absorbing"), "upper": Wall(lambda t: a - b * t, "absorbing")}
+    history = solve(FokkerPlanck(drift, 1.0), 0.0, 3.0, **walls)
+
+    def upper_density(t):
+        images = np.arange(-40, 40)
+        sources = 2 * a * images
+        exponents = 2 * a * b * images**2 - (a - b * t - sources) ** 2 / (2 * t)
+        slope = ((-1.0) ** images * (a - b * t - sources) * np.exp(exponents)).sum() / (2 * t * (2 * np.pi * t) ** 0.5)
+        return slope * np.exp(drift * (a - b * t) - drift**2 * t / 2)
+
+    upper = integral(upper_density, 0.01, 1.9)
+    assert history.exits(3.0)[:2] == close((1 - upper, upper), rel=1e-6)
+    assert history.density(0.0, 2.5) < 1e-6
+
+
+def test_the_square_root_process_at_the_tightest_usual_tolerance():
+    history = solve(FokkerPlanck(lambda x, t: 2 - x, lambda x, t: x / 2), 1.0, 1.0, rtol=1e-6)
+    scale = (1 - np.exp(-1)) / 8
+    assert_right(history.first_passage(6.0), 1.0, stats.ncx2.sf(6 / scale, 16, np.exp(-1) / scale), 1e-6)
+
+
+def test_a_singular_point_that_is_no_round_number():
+    place = 1418.2374193
+    equation = FokkerPlanck(lambda x, t: place - 0.1 - x, lambda x, t: 0.8 * (place - x))
+    history = solve(equation, place - 0.2, 50.0, rtol=1e-4, since=40.0, floor=1e-6)
+    assert history.exceedance(place - 0.3, 50.0) == close(stats.gamma.cdf(0.3, 0.25, scale=0.4), rel=1e-4)

@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -128,3 +129,49 @@ def test_far_tail_of_a_passage_that_hardly_travels():
         FokkerPlanck(lambda x, t: -1.2 * x, 0.52), -2.0, times[-1], absorbing=0.0, since=times[0], rtol=1e-7
     )
     assert history.first_passage().cdf(times) == close(failed, rel=1e-7)
+
+
+@pytest.mark.parametrize("rtol", [0.1, 1e-3])
+@pytest.mark.parametrize("options", [{}, {"absorbing": 1.0}, {"lower": Wall(-2.5), "upper": Wall(2.5)}])
+def test_no_density_is_negative_at_any_tolerance(rtol, options):
+    history = solve(FokkerPlanck(lambda x, t: x - x**3, 0.3), -1.0, 5.0, rtol=rtol, **options)
+    times = np.linspace(0.05, 5, 30)
+    assert history.density(np.linspace(-4, 4, 101)[:, None], times).min() >= 0
+    assert history.first_passage().pdf(times).min() >= 0
+
+
+def test_a_time_before_the_error_control_brings_a_warning():
+    history = solve(FokkerPlanck(0.0, 1.0), 0.3, 1.0, lower=Wall(0.0), upper=Wall(1.0), since=0.5)
+    with pytest.warns(AccuracyWarning, match="not resolved"):
+        history.density(0.31, 1e-6)
+
+
+def test_threads_give_the_same_answers():
+    def answer(strength):
+        equation = FokkerPlanck(lambda x, t: strength * np.sin(t) - x, lambda x, t: 0.1 + 0 * x)
+        return solve(equation, 1.0, 2.0, rtol=1e-4, absorbing=2.0 if strength < 1 else None).mean(2.0)
+
+    strengths = [0.0, 1.0, 2.0, 3.0] * 2
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(answer, strengths)) == list(map(answer, strengths))
+
+
+def test_a_rare_escape_keeps_its_digits_over_a_very_long_run():
+    """The escape over a high barrier is exponential, and its mean time is Feller's integral."""
+
+    def pace(y):
+        return integral(lambda x: 2 / 0.03 * np.exp((y**2 - x**2) / 0.03), -2, y)
+
+    mean = integral(pace, 0, 1)
+    passage = solve(FokkerPlanck(lambda x, t: -x, 0.03), 0.0, mean, absorbing=1.0).first_passage()
+    assert mean > 1e13
+    assert passage.cdf([mean / 50, mean]) == close(-np.expm1([-1 / 50, -1]), rel=1e-6)
+
+
+def test_the_tolerance_waits_for_the_noise_to_begin():
+    walls = {"lower": Wall(0.0, "absorbing"), "upper": Wall(1.0, "absorbing")}
+    history = solve(FokkerPlanck(0.0, lambda x, t: 1.0 * (t > 0.3)), 0.3, 0.8, **walls)
+    modes = np.pi * np.arange(1, 60, 2)
+    surviving = 4 / modes * np.sin(0.3 * modes) @ np.exp(-(modes**2) * 0.5 / 2)
+    assert history.first_passage().sf([0.2, 0.8]) == close([1, surviving], rel=1e-6)
+    assert history.diagnostics["tolerance"] == 1e-6

@@ -268,7 +268,7 @@ def _uncertain(time: float, failed: float, error: float) -> str:
         amount = f"is uncertain, and may be as high as {min(max(failed, 0.0) + error, 1.0):.2g}"
     return (
         f"the probability of failure at time {time:g} {amount}. If `nodes` or `steps` are set, raise them; if a case's "
-        "report.at lacks this time, add it. Otherwise allow for that error"
+        "report.at lacks this time, add it; if it is under the `floor`, lower that. Otherwise allow for that error"
     )
 
 
