@@ -21,7 +21,7 @@ def orders():
         sizes, errors, order = study(name)
         show(f"observed order: {name}", order)
         axes.loglog(sizes, errors, "o-", label=f"{name}: order {order:.2f}")
-    axes.set(xlabel="Steps, or cells", ylabel="Largest error of the density", title="The manufactured solution")
+    axes.set(xlabel="Steps, or panels", ylabel="Largest error of the density", title="The manufactured solution")
     axes.legend(frameon=False)
     figure.savefig("docs/figures/convergence.png", dpi=110)
 

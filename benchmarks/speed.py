@@ -2,17 +2,14 @@
 
 import importlib.util
 import tempfile
-import time
 import tracemalloc
 import warnings
-from unittest.mock import patch
 
 import numpy as np
 from scipy import stats
 
 import fpsolve
 from benchmarks.measure import best_time, in_new_process, show
-from fpsolve.pde import stepper
 from tests.simulation import everything_at_once
 from tests.support import CASES, DATA, STRIP, column
 
@@ -23,26 +20,9 @@ def answer(case, overrides=None):
     return fpsolve.run(case, overrides).report()
 
 
-def band_solve_time(work):
-    solve, spent = stepper.dgbsv, []
-
-    def timed(*arguments, **options):
-        start = time.perf_counter()
-        result = solve(*arguments, **options)
-        spent.append(time.perf_counter() - start)
-        return result
-
-    with patch.object(stepper, "dgbsv", timed):
-        work()
-    return sum(spent)
-
-
 def strip():
     seconds = best_time(lambda: answer(STRIP))[0]
     show("strip: read, solved and post-processed", 1e3 * seconds, "ms")
-    own = min(band_solve_time(lambda: answer(STRIP)) for _ in range(20))
-    show("strip: over its own band solves", seconds / own, "×")
-    show("strip: without the report, over its band solves", best_time(lambda: fpsolve.run(STRIP))[0] / own, "×")
     with tempfile.TemporaryDirectory() as folder:
         commands = ("-m", "fpsolve", "run", STRIP), ("-c", "import numpy, scipy.linalg, h5py, findiff")
         whole, bare = np.min([[in_new_process(*c, cwd=folder)[:2] for c in commands] for _ in range(7)], axis=0)
