@@ -17,9 +17,10 @@ STORED = Path(__file__).parents[1] / "tests" / "data" / "acceptance" / "diffusio
 
 
 def main(*cases):
+    fpsolve.solve(fpsolve.FokkerPlanck(1.0, 1.0), 0.0, 1.0)  # The first solve pays for the imports.
     seconds = []
     for case in map(Path, cases or sorted(STORED.glob("*.toml"))):
-        seconds.append(best_time(lambda case=case: fpsolve.run(case).report(), budget=0.5)[0])
+        seconds.append(best_time(lambda case=case: fpsolve.run(case).report(), budget=1.0)[0])
         print(f"{case.stem:24} {seconds[-1]:6.3f} s", flush=True)
     print(f"median {np.median(seconds):.3f} s, slowest {max(seconds):.3f} s")
 

@@ -13,7 +13,7 @@ SLOW = [DATA / "acceptance" / "uncertain" / f"correlated-{name}.toml" for name i
 
 CASES = [
     case
-    for kind in ("core", "failure", "risk", "equations", "cracks", "uncertain")
+    for kind in ("core", "failure", "risk", "equations", "diffusions", "exits", "cracks", "uncertain")
     for case in sorted((DATA / "acceptance" / kind).glob("*.toml"))
     if case not in SLOW and case.stem != "six-inputs"
 ]
@@ -42,6 +42,8 @@ def check_case(case, tmp_path):
     result.save(tmp_path / "result.h5")
     assert fpsolve.load(tmp_path / "result.h5").report() == report
 
+    if report["points"][0].get("failure_probability") is None:
+        return  # Nothing fails.
     if list(expected) == ["deterministic_life"] and "noise = 0" in case.read_text():
         return  # Q is a step, over which f cannot be integrated.
     first, last = column(report, "time")[[0, -1]]
