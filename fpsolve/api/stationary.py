@@ -12,6 +12,7 @@ from fpsolve.core.quadrature import Array, floats, numbers
 from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.settings import Wall, check_ring
 from fpsolve.pde.stationary import Density, Estimate, solve_stationary
+from fpsolve.pde.truncation import ROUNDING
 
 
 class Stationary:
@@ -32,7 +33,7 @@ class Stationary:
     def flux_error(self) -> float:
         """The estimated absolute error of `flux`."""
         fine, coarse = self._estimate.fine, self._estimate.coarse
-        rounding = np.finfo(float).eps * fine.grid.nodes * fine.circulation
+        rounding = ROUNDING * fine.grid.count * fine.circulation
         return float(abs(fine.flux - coarse.flux) + abs(fine.flux) * self._reached + rounding)
 
     def pdf(self, x: ArrayLike) -> Any:

@@ -247,7 +247,7 @@ class _Queries:
 
 
 def _is_narrow(this: _Pass, last: _Pass) -> bool:
-    """Return whether reaching an open end explains the worst error. Ripple would change between passes."""
+    """Return whether an open end explains the worst error: refinement leaves it as it was, and paths get that far."""
     worst = np.argmax(this.chances.error / this.chances.scales)
-    cut_off = this.cut_off[worst]
-    return bool(cut_off > this.chances.error[worst] / 2 and abs(cut_off - last.cut_off[worst]) < cut_off / 2)
+    error = this.chances.error[worst]
+    return bool(this.cut_off[worst] > error / 2 and abs(last.in_space[worst] - error) < error / 2)

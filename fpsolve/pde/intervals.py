@@ -184,7 +184,7 @@ def _zoomed(dynamics: Dynamics, x: Array) -> tuple[Array, Array]:
     """Add samples until the coefficients change gently. Return those, and the points where they never do."""
     for _ in range(ROUNDS):
         abrupt = _abrupt_cells(dynamics, x)
-        is_tiny = np.diff(x) <= np.maximum(NEARLY * np.abs(x[1:]) / PARTS**2, 2 / FARTHEST)
+        is_tiny = np.diff(x) <= np.maximum(PARTS * np.spacing(np.abs(x[1:])), 2 / FARTHEST)
         cut = np.flatnonzero(abrupt & ~is_tiny)
         if not len(cut):
             break

@@ -9,10 +9,10 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import TINY, Array, floats, gauss_panels
 from fpsolve.pde.boundaries import ABSORBING, END_NODES, OPEN
 from fpsolve.pde.chain import ANY_TIME, INNER, Chain
-from fpsolve.pde.operator import INTO_PANEL, PAST_ROUNDING
 from fpsolve.pde.control import Demand
 from fpsolve.pde.equation import Dynamics, FokkerPlanck
 from fpsolve.pde.intervals import BORDERLINE, Interval, Terminus, Walls, find_intervals, steady_dynamics
+from fpsolve.pde.operator import INTO_PANEL, PAST_ROUNDING
 from fpsolve.pde.panels import Panels
 from fpsolve.pde.settings import Wall
 from fpsolve.pde.survey import SIDES
@@ -184,7 +184,7 @@ def _relative_errors(fine: Density, coarse: Density, shared: slice) -> Array:
     # Beyond those the coarser one is a power law, which may cross the finer by chance.
     for outwards in (errors[shared.start :: -1], errors[shared.stop - 1 :]):
         outwards[:] = np.maximum.accumulate(outwards)
-    return errors
+    return floats(errors)
 
 
 def _rounding(dynamics: Dynamics, grid: Panels) -> Array:
