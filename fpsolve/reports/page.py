@@ -16,6 +16,7 @@ from fpsolve.io.case.objects import lost_objects
 from fpsolve.reports import tables
 from fpsolve.reports.assumptions import assumptions
 from fpsolve.reports.figures.canvas import Heading, Panel, canvas, figure_of
+from fpsolve.reports.figures.fonts import add_fonts
 from fpsolve.reports.figures.result import panels, usual_panels
 from fpsolve.reports.figures.spectrum import spectrum_panel
 from fpsolve.reports.inputs import inputs
@@ -171,5 +172,6 @@ def _image(panel: Panel) -> str:
         figure = figure_of(axes)
         figure.set_size_inches(*PANEL_SIZE)
         panel(axes)
+        add_fonts(figure)
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

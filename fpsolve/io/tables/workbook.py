@@ -8,7 +8,7 @@ written into the text as error values.
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import PurePosixPath
 from typing import TYPE_CHECKING
@@ -16,9 +16,20 @@ from xml.etree import ElementTree
 
 from fpsolve.core import limits
 from fpsolve.core.errors import InputError
+from fpsolve.io.tables.sheet_size import (
+    attributes_of,
+    check_size,
+    column_number,
+    filled_in_ods,
+    filled_in_xls,
+    filled_in_xlsx,
+    ods_cells,
+    ods_sheets,
+)
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
+    from xlrd.sheet import Sheet
 
 NO_VALUE = "#NOVALUE!"
 """The text that stands for a formula with no stored value."""
@@ -46,12 +57,14 @@ def sheets(raw: bytes, file: str, chosen: str | None) -> Iterator[tuple[str, str
                 f"{file} unpacks to more than {limits.TABLE_BYTES:,} bytes, which is the limit; "
                 "save the sheet that you want as CSV"
             )
+        errors_in = _error_finder(raw, zipped, file)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         if chosen is not None and chosen not in book.sheet_names:
             raise InputError(f"{file} has no sheet {chosen!r}; its sheets are {', '.join(book.sheet_names)}")
         for name in book.sheet_names if chosen is None else [chosen]:
+            errors = errors_in(name)
             rows = _rows_of(book.get_sheet_by_name(name))
-            _insert(rows, _error_cells(raw, zipped, name))
+            _insert(rows, errors)
             first_column = min((index for row in rows for index, cell in enumerate(row) if cell), default=0)
             yield name, "\n".join("\t".join(row[first_column:]) for row in rows)
     except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as error:
@@ -82,21 +95,32 @@ def _insert(rows: list[list[str]], cells: ErrorCells) -> None:
         rows[row][column] = text
 
 
-def _error_cells(raw: bytes, zipped: zipfile.ZipFile | None, sheet_name: str) -> ErrorCells:
+def _error_finder(raw: bytes, zipped: zipfile.ZipFile | None, file: str) -> Callable[[str], ErrorCells]:
+    """Return the function that finds the error cells of a named sheet, and refuse any sheet that is too large to read.
+
+    Calamine loads all the sheets of an xls or ods file as it opens it, so those are checked at once. It loads that of
+    an xlsx file only when asked, so the function checks it.
+    """
     if zipped is None:
-        return _errors_in_xls(raw, sheet_name)
+        xls = {sheet.name: sheet for sheet in _xls_sheets(raw)}
+        for name, sheet in xls.items():
+            check_size(filled_in_xls(sheet), file, name)
+        return lambda name: _errors_in_xls(xls[name])
     if "content.xml" in zipped.namelist():
-        return _errors_in_ods(zipped, sheet_name)
-    return _errors_in_xlsx(zipped, sheet_name)
+        ods = ods_sheets(zipped)
+        for name, table in ods.items():
+            check_size(filled_in_ods(table), file, name)
+        return lambda name: _errors_in_ods(ods[name])
+
+    def in_xlsx(name: str) -> ErrorCells:
+        xml = _xlsx_sheet(zipped, name)
+        check_size(filled_in_xlsx(xml), file, name)
+        return _errors_in_xlsx(xml)
+
+    return in_xlsx
 
 
-def _attributes(element: ElementTree.Element) -> dict[str, str]:
-    """Return an element's attributes without their namespaces. Of two with one name, the later is kept."""
-    return {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
-
-
-def _errors_in_xlsx(zipped: zipfile.ZipFile, sheet_name: str) -> ErrorCells:
-    xml = _xlsx_sheet(zipped, sheet_name)
+def _errors_in_xlsx(xml: bytes) -> ErrorCells:
     if not _FORMULA_OR_ERROR.search(xml):  # This search is much faster than parsing.
         return
     row_number = 0
@@ -105,14 +129,14 @@ def _errors_in_xlsx(zipped: zipfile.ZipFile, sheet_name: str) -> ErrorCells:
             continue
         # A row or a cell that does not give its place, in `r`, follows the one before.
         row_number = int(row.get("r", row_number + 1))
-        column_number = 0
+        column = 0
         for cell in row:
-            column_number = _column_number(cell.get("r", "")) or column_number + 1
+            column = column_number(cell.get("r", "")) or column + 1
             value = cell.findtext("{*}v")
             is_empty_text = value == "" and cell.get("t") == "str"
             is_uncalculated = cell.find("{*}f") is not None and not value and not is_empty_text
             if cell.get("t") == "e" or is_uncalculated:
-                yield row_number - 1, column_number - 1, value or NO_VALUE
+                yield row_number - 1, column - 1, value or NO_VALUE
         row.clear()
 
 
@@ -121,38 +145,20 @@ def _xlsx_sheet(zipped: zipfile.ZipFile, sheet_name: str) -> bytes:
     book = ElementTree.fromstring(zipped.read("xl/workbook.xml"))
     links = ElementTree.fromstring(zipped.read("xl/_rels/workbook.xml.rels"))
     sheet = next(sheet for sheet in book.iterfind(".//{*}sheet") if sheet.get("name") == sheet_name)
-    link = next(link for link in links if link.get("Id") == _attributes(sheet)["id"])
+    link = next(link for link in links if link.get("Id") == attributes_of(sheet)["id"])
     path = PurePosixPath("/xl") / link.attrib["Target"]
     return zipped.read(str(path).lstrip("/"))
 
 
-def _column_number(reference: str) -> int:
-    """Return the column of a cell reference, from 1: "AB7" gives 28, and "" gives 0."""
-    number = 0
-    for letter in reference.rstrip("0123456789"):
-        number = 26 * number + ord(letter) - ord("A") + 1
-    return number
-
-
-def _errors_in_ods(zipped: zipfile.ZipFile, sheet_name: str) -> ErrorCells:
-    tables = ElementTree.fromstring(zipped.read("content.xml")).iterfind(".//{*}table")
-    sheet = next(table for table in tables if _attributes(table).get("name") == sheet_name)
-    top = 0
-    for row in sheet.iterfind(".//{*}table-row"):
-        height = int(_attributes(row).get("number-rows-repeated", 1))
-        left = 0
-        for cell in row:
-            width = int(_attributes(cell).get("number-columns-repeated", 1))
-            if text := _ods_error(cell):
-                for row_index, column_index in product(range(top, top + height), range(left, left + width)):
-                    yield row_index, column_index, text
-            left += width
-        top += height
+def _errors_in_ods(sheet: ElementTree.Element) -> ErrorCells:
+    for rows, columns, cell in ods_cells(sheet):
+        if text := _ods_error(cell):
+            yield from ((row, column, text) for row, column in product(rows, columns))
 
 
 def _ods_error(cell: ElementTree.Element) -> str:
     """Return the error value of a cell, or "" if it is sound."""
-    attributes = _attributes(cell)
+    attributes = attributes_of(cell)
     shown = "".join(cell.itertext()).strip()
     has_no_value = "value-type" not in attributes and len(cell) == 0
     formula_failed = "formula" in attributes and (has_no_value or shown.startswith(("#", "Err:")))
@@ -161,13 +167,20 @@ def _ods_error(cell: ElementTree.Element) -> str:
     return ""
 
 
-def _errors_in_xls(raw: bytes, sheet_name: str) -> ErrorCells:
+def _xls_sheets(raw: bytes) -> list["Sheet"]:
     import xlrd
 
     try:
-        sheet = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO()).sheet_by_name(sheet_name)
+        book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO(), ragged_rows=True)
     except (xlrd.XLRDError, xlrd.compdoc.CompDocError) as error:
         raise KeyError(error) from None  # `sheets` reports this, and need not import xlrd.
-    for row, column in product(range(sheet.nrows), range(sheet.ncols)):
-        if sheet.cell_type(row, column) == xlrd.XL_CELL_ERROR:
-            yield row, column, xlrd.error_text_from_code.get(sheet.cell_value(row, column), NO_VALUE)
+    return list(book.sheets())
+
+
+def _errors_in_xls(sheet: "Sheet") -> ErrorCells:
+    import xlrd
+
+    for row in range(sheet.nrows):
+        for column, cell in enumerate(sheet.row(row)):
+            if cell.ctype == xlrd.XL_CELL_ERROR:
+                yield row, column, xlrd.error_text_from_code.get(cell.value, NO_VALUE)

@@ -15,6 +15,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.atomic import check_writable, write_atomically
 from fpsolve.io.provenance import Provenance
+from fpsolve.reports.figures.fonts import add_fonts, drawable
 from fpsolve.reports.tables import provenance_line
 
 if TYPE_CHECKING:
@@ -82,6 +83,7 @@ def canvas(path: Path | None, heading: Heading, rows: int, columns: int) -> Iter
             lines = textwrap.wrap(provenance_line(heading.provenance), FOOTER_LETTERS * width, max_lines=FOOTER_LINES)
             figure.supxlabel("\n".join(lines), fontsize=6, color=GREY, parse_math=False)
         yield list(figure.subplots(rows, columns, squeeze=False).flat)
+        add_fonts(figure)
         if path is not None:
             save(figure, path, heading)
 
@@ -111,6 +113,7 @@ def draw_panels(
         raise InputError(f"there is no panel {chosen!r} here; choose from {', '.join(panels)}")
     if user_axes is not None and chosen is not None:
         panels[chosen](user_axes)
+        add_fonts(user_axes)
         if path is not None:
             save(figure_of(user_axes), path, heading)
         return figure_of(user_axes)
@@ -161,7 +164,7 @@ def rounded(times: Array) -> Array:
 def literal(text: str, most: int = 40) -> str:
     """Return a user's text, shortened and without control characters. Draw it with `parse_math=False`."""
     text = re.sub(r"[\x00-\x1f\x7f]", " ", text)
-    return text if len(text) <= most else text[: most - 1] + "…"
+    return drawable(text if len(text) <= most else text[: most - 1] + "…")
 
 
 def label(name: str, unit: str, per: bool = False) -> str:
