@@ -13,7 +13,7 @@ import numpy as np
 
 from fpsolve.core.passage.base import SAME_TIME
 from fpsolve.core.quadrature import Array, floats, level_off
-from fpsolve.pde.boundaries import DRIVEN, OPEN
+from fpsolve.pde.boundaries import DRIVEN, REFLECTING
 from fpsolve.pde.clock import Clock
 from fpsolve.pde.control import MARCHING_ORDER, Demand, Outcome, converge
 from fpsolve.pde.equation import Dynamics, Guide
@@ -149,7 +149,8 @@ def _first_grid(free: Field, barrier: Barrier, times: Array, layer: float, toler
     far_end = free.frame.nodes(free.frame.clock.at(times), free.grid.points[[-1 - barrier.node]]).ravel()
     depth = max((barrier.side * (barrier.wall.centre(times) - far_end)).max() / layer, LEAST_DEPTH)
     p = np.sort(-barrier.side * np.expm1(np.linspace(0, np.log1p(depth), DEPTH_SAMPLES)))
-    ends = (OPEN, DRIVEN) if barrier.side > 0 else (DRIVEN, OPEN)
+    # The correction is less than the free solution, whose own open end has been checked.
+    ends = (REFLECTING, DRIVEN) if barrier.side > 0 else (DRIVEN, REFLECTING)
     return in_layer(Panels(p[[0, -1]], ends), p, tolerance)
 
 

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from fpsolve.core.passage.base import AIMED
+from fpsolve.core.passage.base import AIMED, REQUIRED
 from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
 from fpsolve.pde import mesh as meshes
 from fpsolve.pde import work
@@ -21,7 +21,7 @@ from fpsolve.pde.field import Field
 from fpsolve.pde.goal import NEIGHBOURS, SURVIVING_FLOOR, Goal, Scales
 from fpsolve.pde.operator import Problem
 from fpsolve.pde.panels import Panels
-from fpsolve.pde.passes import LOWER_DEGREE, Resolution, Start, Trial, solve_once
+from fpsolve.pde.passes import LOWER_DEGREE, Errors, Resolution, Start, Trial, solve_once
 
 AIM = 0.2
 """Each of the three sources of error aims at this share of the tolerance, so that one more pass is usually enough."""
@@ -226,9 +226,12 @@ def _judged_nodes(grid: Panels) -> Array:
 
 def _refined(last: Resolution, clock: Clock, verdict: Verdict, tolerance: float, demand: Demand) -> Resolution | None:
     """Return the resolution that should meet a tolerance, or None if nothing that may be refined needs it."""
-    allowed = AIM * tolerance
-    in_space = 0.0 if demand.hold_grid else verdict.by_panel.max() / allowed
-    in_time = 0.0 if demand.hold_mesh else max(verdict.by_interval.max(), verdict.marching) / allowed
+    in_space, in_time = verdict.by_panel.max(), max(verdict.by_interval.max(), verdict.marching)
+    # Nothing is gained by refining far below the error of what the user holds.
+    held_error = max(in_space * demand.hold_grid, in_time * demand.hold_mesh)
+    allowed = AIM * max(tolerance, min(held_error, REQUIRED))
+    in_space = 0.0 if demand.hold_grid else in_space / allowed
+    in_time = 0.0 if demand.hold_mesh else in_time / allowed
     finer = last
     if in_space > max(1, in_time / MASKING):
         finer = replace(finer, grid=_refined_grid(last.grid, verdict, allowed))
@@ -277,7 +280,9 @@ def _shares_of_steps(need: Array, lengths: Array) -> Array:
 
 
 def _outcome(trial: Trial, scales: Scales, verdict: Verdict, demand: Demand) -> Outcome:
-    errors = trial.errors.values()
+    # The error of interpolation shows only at every other saved time, and may pass through zero at one of those.
+    between = Errors(*(maximum_filter1d(table, TIME_POINTS - 1, axis=0) for table in trial.errors["interpolation"]))
+    errors = (trial.errors | {"interpolation": between}).values()
     error = sum(source.tail for source in errors) + _cut_off(trial, scales, demand)
     if trial.mass_error > demand.aim:
         error += trial.mass_error

@@ -15,7 +15,7 @@ from itertools import count, pairwise
 import numpy as np
 from scipy.integrate import OdeSolution, solve_ivp
 
-from fpsolve.core.distributions import Distribution, has_edges, median
+from fpsolve.core.distributions import Distribution, corners, is_random, median
 from fpsolve.core.errors import ToleranceError
 from fpsolve.core.passage.base import SAME_TIME
 from fpsolve.core.quadrature import LARGEST, Array, floats, gauss_panels, running_sum
@@ -70,7 +70,7 @@ def _starting_span(dynamics: Dynamics, initial: Distribution, until: float, scor
     """Return the start's lower edge, median and upper edge in z."""
     middle = dynamics.coordinate.z(median(initial))
     span = np.insert(start_edges(dynamics, initial, np.full(2, score)), 1, middle)
-    if has_edges(initial):
+    if np.isfinite(dynamics.coordinate.z(corners(initial))).any() and is_random(initial):
         times = np.linspace(0, until, GAUSS_POINTS)
         diffusion = dynamics.checked(np.full(len(times), middle), times)[1].max()
         room = np.clip(score * np.sqrt(diffusion * until), *np.ptp(span) * floats(SHARP_EDGE_ROOM))

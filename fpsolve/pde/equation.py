@@ -188,13 +188,15 @@ def natural_coordinate(equation: FokkerPlanck, lowest: float, centre: float, unt
 
     `lowest` and `centre` are the start's lower end and its median.
     """
-    if not callable(equation.diffusion):
-        return Coordinate()
 
     def probe(function: Coefficient, x: ArrayLike) -> Array:
         with np.errstate(all="ignore"):
             return evaluate(function, floats(x), floats(until / 2))
 
+    if not callable(equation.diffusion):
+        # With no noise, a start that is spread over positive values keeps its shape best in ln x.
+        stays_positive = 0 <= lowest < centre and probe(equation.drift, [0.0])[0] == 0
+        return Coordinate("log" if equation.diffusion == 0 and stays_positive else "linear")
     at_zero, near_zero, at_centre = probe(equation.diffusion, floats([0.0, NEAR_ZERO, 1.0]) * centre)
     if not 0 < at_centre < np.inf:
         return Coordinate()

@@ -22,6 +22,9 @@ NARROWEST = 1 / LARGEST
 PASSING_SAMPLES = 60
 """A limit that crosses the whole grid is sampled at least so often on the way: thrice in a standard deviation."""
 
+EARLY_SHARES = 0.8 ** np.arange(1, 100)
+"""It is also looked for at these shares of the first interval, down to 1e-19 of that interval's time."""
+
 MOST_QUARTERINGS = 27
 """An interval in which it moves faster is quartered at most so often. 4²⁷ is past the precision of a time."""
 
@@ -233,10 +236,21 @@ def _sample(table: Array, in_time: Stencils, in_space: Stencils) -> Array:
 
 def passing_times(free: Field, limit: Callable[[Array], Array]) -> Array:
     """Return times that sample the passage of a limit, given in z, through the frame, however brief it is."""
-    s = subdivide(free.mesh, 2)
-    for _ in range(MOST_QUARTERINGS):
+
+    def locate(s: Array) -> tuple[Array, Array]:
         times = free.frame.clock.time(s)
-        p = free.locate(limit(times)[:, None], times)[0][:, 0]
+        p, on_grid = free.locate(limit(times)[:, None], times)
+        return p[:, 0], on_grid[:, 0]
+
+    s = subdivide(free.mesh, 2)
+    # The limit may enter the grid and leave it again between two of those: at a turn of the frame, or very early.
+    closer = np.append(free.frame.path.x[free.frame.path.x < s[-1]], s[1] * EARLY_SHARES)
+    after = np.searchsorted(s, closer).clip(1)
+    is_off = ~locate(s)[1]
+    unseen = closer[is_off[after - 1] & is_off[after]]
+    s = np.union1d(s, unseen[locate(unseen)[1]])
+    for _ in range(MOST_QUARTERINGS):
+        p = locate(s)[0]
         fast = np.abs(np.diff(p)) > np.ptp(free.grid.points) / PASSING_SAMPLES
         if not fast.any():
             break

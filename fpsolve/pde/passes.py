@@ -15,7 +15,7 @@ import numpy as np
 
 from fpsolve.core.quadrature import Array, extrapolated, floats, lagrange_stencils, stencil_matrix, subdivide
 from fpsolve.pde import squaring, stepper
-from fpsolve.pde.boundaries import DRIVEN
+from fpsolve.pde.boundaries import ABSORBING, DRIVEN, END_NODES
 from fpsolve.pde.clock import TIME_POINTS, Clock
 from fpsolve.pde.field import NARROWEST, States, Tails
 from fpsolve.pde.frame import Frame
@@ -24,6 +24,9 @@ from fpsolve.pde.panels import DEGREE, Panels
 
 LOWER_DEGREE = DEGREE - 2
 """Where the density is smooth, this degree errs some thirty times more. At a kink, it errs about twice as much."""
+
+SINGULAR_WALL_SAFETY = 10.0
+"""At a singular wall that absorbs, the error falls only as a power 2e of the degree. This factor covers e ≥ 0.3."""
 
 MARCHING_SAFETY = 3.0
 """The difference between two extrapolations is divided by this. Order 4 would allow 15; 3 still covers order 2."""
@@ -105,6 +108,9 @@ class Trial:
     def errors(self) -> dict[str, Errors]:
         """The errors by their source."""
         errors = {"space": self._errors_of(self.runs.in_space), "interpolation": self._interpolation_errors()}
+        for boundary, is_singular, node in zip(self.grid.ends, self.grid.singular, END_NODES, strict=True):
+            for table in errors["space"] if is_singular and boundary == ABSORBING else ():
+                table[:, node] *= SINGULAR_WALL_SAFETY
         if self.runs.in_marching is not None:
             errors["marching"] = self._errors_of(self.runs.in_marching)
         return errors

@@ -15,6 +15,7 @@ from fpsolve.core.distributions import Distribution, has_edges, median
 from fpsolve.core.errors import InputError, ToleranceError
 from fpsolve.core.passage.base import REQUIRED
 from fpsolve.core.quadrature import LARGEST, Array, floats
+from fpsolve.pde import work
 from fpsolve.pde.boundaries import DRIVEN, OPEN
 from fpsolve.pde.breaks import clock_for, stopped_before_closing
 from fpsolve.pde.control import Demand, NarrowGrid
@@ -26,7 +27,6 @@ from fpsolve.pde.layouts import Fixed, Moving, Solved, Task, continuous
 from fpsolve.pde.panels import DEGREE
 from fpsolve.pde.settings import Settings, check, place
 from fpsolve.pde.solution import Solution
-from fpsolve.pde.work import Budget
 
 FIRST_BINDING, FIRST_BINDING_IF_SHARP = 0.01, 0.1
 """By default the tolerance binds from this share of the run: later if the start has sharp edges to smooth."""
@@ -40,6 +40,9 @@ NARROW = 15.0
 FEW_PANELS = 16
 """On so few, repeated squaring takes less time than finding a frame that moves."""
 
+MANY_PANELS = 150
+"""On more, a fixed grid takes several seconds."""
+
 STRAIGHT = 1e-6
 """A coefficient is constant or straight if its differences across the domain are under this share of its size."""
 
@@ -49,7 +52,7 @@ Layout = Moving | Fixed
 def solve(equation: FokkerPlanck | Dynamics, initial: Distribution, until: float, settings: Settings) -> Solution:
     """Solve an equation from time 0. A tolerance that is set is met, or `ToleranceError` is raised."""
     task = prepared(equation, initial, until, settings)
-    budget = Budget()
+    budget = work.Budget()
     for widening in WIDENING ** np.arange(WIDENINGS):
         with suppress(NarrowGrid):
             return _solution(*_best_layout(replace(task, widening=widening), budget))
@@ -107,7 +110,7 @@ def _in_z(equation: FokkerPlanck, initial: Distribution, until: float, settings:
     return transform(equation, coordinate, start), settings
 
 
-def _best_layout(task: Task, budget: Budget) -> tuple[Layout, Solved]:
+def _best_layout(task: Task, budget: work.Budget) -> tuple[Layout, Solved]:
     """Return the first layout that meets what is required, with its solution. With no tolerance set, any will do."""
     best: tuple[Layout, Solved] | None = None
     for layout in _layouts(task):
@@ -145,12 +148,19 @@ def _layouts(task: Task) -> Iterator[Layout]:
 
 def _suits_a_moving_frame(task: Task, fixed: Fixed) -> bool:
     survey, dynamics = task.survey, task.dynamics
-    if max(reach.peclet for reach in survey.reaches) > NARROW:
-        return True
+    # Only a fixed grid has an edge at each jump, and tells what a rate took from what a wall took.
     is_walled = any(end.boundary != OPEN for end in survey.ends)
+    if len(survey.features.sharp):
+        return fixed.grid.count > MANY_PANELS
+    if is_walled and dynamics.rate is not None and work.of_squaring(fixed.grid.nodes, 1) <= work.MOST_SQUARING:
+        return False
+    # What a wall takes from a density that is leaving it would have to travel too, on a grid that is tied to the wall.
+    towards_walls = [reach for reach, end in zip(survey.reaches, survey.ends, strict=True) if end.boundary != OPEN]
+    if max(reach.peclet for reach in towards_walls or survey.reaches) > NARROW:
+        return True
     if dynamics.uniform:  # The free solution is then a Gaussian, which a frame follows exactly.
         return not (is_walled and fixed.problem.steady)
-    if is_walled or len(survey.features.sharp):
+    if is_walled:
         return False
     if fixed.grid.count <= FEW_PANELS and fixed.problem.steady:
         return False

@@ -8,7 +8,7 @@ import numpy as np
 from fpsolve.core import limits
 from fpsolve.core.distributions import Distribution, at_score, is_random, median
 from fpsolve.core.quadrature import LARGEST, Array, floats
-from fpsolve.pde.boundaries import END_NODES, OPEN, PERIODIC
+from fpsolve.pde.boundaries import ABSORBING, END_NODES, OPEN, PERIODIC
 from fpsolve.pde.coordinate import Coordinate
 from fpsolve.pde.features import Features
 from fpsolve.pde.panels import DEGREE, Panels
@@ -31,6 +31,9 @@ SINGULAR_SHARE = 1e-6
 NARROWEST = 1e-8
 """No first panel is narrower than this share of the domain."""
 
+ABSORBED_SHARE, NARROWEST_SINGULAR = 1e-2, 1e-11
+"""If that end absorbs, some of the panel's mass counts as absorbed. So it holds less, and may be narrower."""
+
 WIDEST_SINGULAR = 2e-3
 """The density in that panel is not controlled, so it is never wider than this share of the domain."""
 
@@ -38,7 +41,7 @@ CLEAR_OF_ROUNDING = 1e-3
 """Nor is one at a singular end narrower than this share of the end's distance from zero, or rounding would show."""
 
 SAMPLES = np.linspace(0, 1, 257)
-NEAR_AN_END = np.geomspace(NARROWEST, 0.1, 57)
+NEAR_AN_END = np.geomspace(NARROWEST_SINGULAR, 0.1, 81)
 """κ is sampled at these shares of the domain: evenly, and from each end that is a wall."""
 
 START_SCORES = np.arange(-9.0, 10.0)
@@ -154,7 +157,10 @@ def _layer(end: End, z: float, width: float, outward_drift: float, diffusion: fl
     if end.boundary in (OPEN, PERIODIC):
         return np.inf
     if end.exponent is not None:
-        share = np.clip(SINGULAR_SHARE ** (1 / end.exponent), NARROWEST, WIDEST_SINGULAR)
+        held = SINGULAR_SHARE * (ABSORBED_SHARE if end.boundary == ABSORBING else 1.0)
+        share = np.clip(
+            held ** (1 / end.exponent), NARROWEST_SINGULAR if end.boundary == ABSORBING else NARROWEST, WIDEST_SINGULAR
+        )
         return float(max(width * share, min(CLEAR_OF_ROUNDING * abs(z), WIDEST_SINGULAR * width)) / GRADING)
     pressed = diffusion / max(2 * outward_drift, 1 / LARGEST)
     after_break = np.sqrt(diffusion * shortest_time) / BULK_SCORE

@@ -44,7 +44,7 @@ SINGULAR = 0.1
 """A coefficient is singular at a point if it goes as a higher power of the distance than this, up or down."""
 
 RAREST = 1e-14
-"""Where a start reaches to minus infinity in z, so much of it is cut off."""
+"""Where a start reaches to infinity in z, so much of it is cut off."""
 
 
 @dataclass(frozen=True)
@@ -152,9 +152,7 @@ def survey(
 def start_edges(dynamics: Dynamics, initial: Distribution, scores: Array) -> Array:
     """Return z at a normal score below the start's median and at one above it, shaped (2,)."""
     edges = dynamics.coordinate.z(at_score(initial, SIDES * scores))
-    if not np.isfinite(edges[0]):
-        edges[0] = dynamics.coordinate.z(initial.ppf(RAREST))
-    return edges
+    return np.where(np.isfinite(edges), edges, dynamics.coordinate.z([initial.ppf(RAREST), initial.isf(RAREST)]))
 
 
 def probe_times(dynamics: Dynamics, clock: Clock) -> Array:

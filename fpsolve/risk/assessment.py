@@ -21,6 +21,9 @@ EVEN_TIMES = 41
 FIRST_SNAPSHOT = 1e-3
 """A known crack has no density at time 0, so the first snapshot is taken at this fraction of the horizon."""
 
+FIRST_ON_FIXED_GRID = 1e-2
+"""A grid that stands still resolves a point start only from this fraction on."""
+
 
 @dataclass(frozen=True)
 class OneSolve:
@@ -43,7 +46,8 @@ class OneSolve:
     def snapshots(self, times: Sequence[float] = ()) -> Snapshots:
         """Return the density at evenly spaced times, and at those of `times` that are within the horizon."""
         until = self.history.until
-        even = np.linspace(0, until, EVEN_TIMES).clip(FIRST_SNAPSHOT * until)
+        first = FIRST_SNAPSHOT if self.history.diagnostics.get("grid") == "moving" else FIRST_ON_FIXED_GRID
+        even = np.linspace(0, until, EVEN_TIMES).clip(first * until)
         asked = [time for time in times[:MOST_ASKED] if time <= until]
         return snapshots(self.history, np.union1d(even, asked))
 

@@ -22,6 +22,9 @@ CONTROLLED_FROM = 1 / 30
 """If no time is asked for, the error is controlled from this fraction of the horizon on. Earlier times cost far more,
 as the density is still narrow."""
 
+MOST_EARLIER = 0.03
+"""A life that is not resolved may be far off, so the control starts at no less than this share of its last start."""
+
 
 def assess_equation(process: Process, request: Request) -> Assessment:
     """Solve a general equation up to its horizon, and find its passage time."""
@@ -45,7 +48,7 @@ def assess_equation(process: Process, request: Request) -> Assessment:
         inaccurate = _inaccurate_early_lives(passage, request, since)
         if not len(inaccurate) or request.overrides:
             break
-        since = inaccurate.min() / 2
+        since = max(inaccurate.min() / 2, MOST_EARLIER * since)
 
     if not callable(process.limit):
         return Assessment(passage, OneSolve(history), history.diagnostics, process.limit)

@@ -212,3 +212,20 @@ def test_a_singular_point_that_is_no_round_number():
     equation = FokkerPlanck(lambda x, t: place - 0.1 - x, lambda x, t: 0.8 * (place - x))
     history = solve(equation, place - 0.2, 50.0, rtol=1e-4, since=40.0, floor=1e-6)
     assert history.exceedance(place - 0.3, 50.0) == close(stats.gamma.cdf(0.3, 0.25, scale=0.4), rel=1e-4)
+
+
+def test_a_density_that_leaves_its_limit_behind():
+    passage = solve(FokkerPlanck(-1.0, 1.0), 0.0, 300.0, absorbing=3.0).first_passage()
+    assert_right(passage, 300.0, np.exp(-6), 1e-6)
+
+
+def test_a_limit_that_is_near_only_at_the_very_start_is_seen():
+    passage = solve(FokkerPlanck(-1.0, 1.0), 0.0, 1e6).first_passage(3.0)
+    assert passage.cdf(passage.ppf(1e-4)) == close(1e-4)
+    assert stats.norm.sf(3, -passage.ppf(1e-4), passage.ppf(1e-4) ** 0.5) == close(1e-4, rel=1e-5)
+
+
+def test_a_square_root_process_is_absorbed_at_zero_within_its_estimate():
+    equation, times = FokkerPlanck(0.25, lambda x, t: x), np.array([1.0, 3.0])
+    passage = solve(equation, 1.0, 3.0, lower=Wall(0.0, "absorbing"), rtol=1e-4, since=1.0).first_passage()
+    assert_right(passage, times, stats.gamma.sf(2 / times, 0.5), 1e-4)

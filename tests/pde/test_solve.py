@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 from scipy.linalg import eigh_tridiagonal
 
 from fpsolve import AccuracyWarning, FokkerPlanck, InputError, ToleranceError, Wall, solve
@@ -175,3 +175,19 @@ def test_the_tolerance_waits_for_the_noise_to_begin():
     surviving = 4 / modes * np.sin(0.3 * modes) @ np.exp(-(modes**2) * 0.5 / 2)
     assert history.first_passage().sf([0.2, 0.8]) == close([1, surviving], rel=1e-6)
     assert history.diagnostics["tolerance"] == 1e-6
+
+
+def test_a_rate_that_jumps_gives_the_arcsine_law():
+    passage = solve(FokkerPlanck(0.0, 1.0, rate=lambda x, t: 2.0 * (x > 0)), 0.0, 2.0, since=1.0).first_passage()
+    assert passage.sf(1.0) == close(special.i0e(1.0), rel=1e-6)
+
+
+def test_the_estimate_covers_the_error_between_saved_times():
+    passage = solve(FokkerPlanck(1.0, 0.02), 0.0, 2.0, absorbing=1.0, rtol=1e-2).first_passage()
+    times = np.linspace(0.6, 1.4, 33)
+    assert (np.abs(passage.cdf(times) - stats.invgauss.cdf(times, 0.02, scale=50)) <= 3 * passage.error(times)).all()
+
+
+def test_growth_with_no_noise_from_a_lognormal_start():
+    history = solve(FokkerPlanck(lambda x, t: 0.1 * x, 0.0), stats.lognorm(0.3), 30.0, absorbing=10.0)
+    assert history.first_passage().cdf(25.0) == close(stats.norm.cdf((2.5 - np.log(10)) / 0.3), rel=1e-6)

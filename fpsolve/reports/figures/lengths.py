@@ -73,7 +73,7 @@ def _keeps_all(history: DensityHistory) -> bool:
     """Return whether no probability ever leaves the density, by a limit, a wall or a rate of failure."""
     solution = solution_of(history)
     states = solution.free.states
-    return solution.absorbing_limit is None and not (states.removed + states.escaped).any()
+    return solution.limit is None and solution.returned is None and not (states.removed + states.escaped).any()
 
 
 def _mark_limit(axes: "Axes", assessment: Assessment, upright: bool) -> None:
