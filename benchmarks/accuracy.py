@@ -2,6 +2,8 @@
 
 import warnings
 
+import warnings
+
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.optimize import brentq
@@ -77,6 +79,7 @@ def model_error():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", fpsolve.CaseWarning)
     warnings.simplefilter("ignore", fpsolve.AccuracyWarning)
     orders()
     coverage()

@@ -63,7 +63,7 @@ def test_a_history_saved_from_python(here):
 def test_stored_archives_still_open_whole(path, here):
     result, expected = fpsolve.load(path), json.loads(path.with_suffix(".json").read_text())
     report = result.report()
-    for point in report["points"]:
+    for point in report["points"] if path.parent.name < "format-3" else ():
         # What was stored is a rate times one flight. The curve must still give that.
         point["single_flight_probability"] = rate_times_flight(result, point["time"])
     for name in ("lives", "points", "inspections"):
