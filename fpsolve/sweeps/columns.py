@@ -9,6 +9,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.io import text
 from fpsolve.io.case import schema
 from fpsolve.io.case.case import parse_value
+from fpsolve.io.case.scatter import KINDS
 from fpsolve.io.case.table_keys import names_a_table
 from fpsolve.io.tables.columns import TableLike, content_of
 from fpsolve.io.tables.headers import Wanted
@@ -18,16 +19,20 @@ from fpsolve.io.units import Kind, Units, time_unit
 from fpsolve.sweeps.weights import WEIGHT
 
 _KIND_OF_KEY: dict[str, Kind] = {
-    **dict.fromkeys(("crack.initial", "crack.limit", "geometry.width", "inspection.repaired"), "length"),
+    **{f"{section}.{key}": kind for section in ("geometry", "material") for key, kind in KINDS.items()},
+    **dict.fromkeys(("crack.initial", "crack.limit", "inspection.repaired"), "length"),
     **dict.fromkeys(("fracture.stress", "loading.narrow_band.rms"), "stress"),
+    **dict.fromkeys(("service.clear_until", "initiation.time"), "time"),
     **dict.fromkeys(("report.at", "report.until", "inspection.at", "inspection.every"), "time"),
     "fracture.toughness": "K",
 }
 """Only these keys may have a unit in their header."""
+_STRENGTH = re.compile(r"fracture\.\w*(stress|strength)")
+"""The keys of a failure criterion that are stresses."""
 _DIMENSIONAL_PARAMETER = re.compile(r"\.(median|mean|std|scale|location|lower|upper)$")
 """These parameters of a distribution have the unit of the quantity itself."""
 _HEADER = re.compile(
-    rf"(?P<name>name|title|{WEIGHT}|equation\.parameters(?:\.\w+)+|[a-z]+(?:\.[a-z_]+)+)"
+    rf"(?P<name>name|title|{WEIGHT}|equation\.parameters(?:\.\w+)+|[a-z]+(?:\.[a-z_][a-z_\d]*)+)"
     r"\s*(?:[\[(](?P<unit>.*)[\])])?",  # The unit is in square or round brackets.
     re.IGNORECASE,
 )
@@ -119,12 +124,20 @@ def _read_column(table: Table, index: int, key: str, units: Units, k_unit: str |
     return values
 
 
+def _kind_of(key: str) -> Kind | None:
+    """Return the kind of quantity that a key holds, or None if it takes no unit."""
+    quantity = _DIMENSIONAL_PARAMETER.sub("", key)
+    if quantity == "inspection.pod" and key != quantity:  # Alone it is a probability, and otherwise a size.
+        return "length"
+    return "stress" if _STRENGTH.fullmatch(quantity) else _KIND_OF_KEY.get(quantity)
+
+
 def _unit_factor(table: Table, index: int, key: str, units: Units, k_unit: str | None) -> float:
     """Return the factor from a column's unit to the one in which the case gives its key, and record the unit."""
-    kind = _KIND_OF_KEY.get(_DIMENSIONAL_PARAMETER.sub("", key))
+    kind = _kind_of(key)
     if kind == "K" and k_unit is None:
         kind = None
-    toughness_unit = k_unit if kind == "K" else None  # A toughness alone is not in the case's own units.
+    toughness_unit = k_unit if kind == "K" else None  # A K alone is not in the case's own units.
     case_unit = toughness_unit or (units.name(kind) if kind else "")
     header_unit = table.units[index]
     table.extract.taken[index] = key, header_unit or case_unit

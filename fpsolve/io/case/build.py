@@ -107,4 +107,5 @@ def _analysis(
     subject: Part | Process | ProcessFamily, request: Request, units: Units, keys: schema.CaseKeys, inputs: Inputs
 ) -> Analysis:
     tables = tuple(extract.summary() for extract in inputs.extracts)
-    return Analysis(subject, request, units, keys, tuple(inputs.notes), tables, inputs.case)
+    unused = [note for extract in inputs.extracts for note in extract.unused_columns()]
+    return Analysis(subject, request, units, keys, (*inputs.notes, *unused), tables, inputs.case)

@@ -8,11 +8,12 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.core.watch import watch
 from fpsolve.io import text
-from fpsolve.io.case.history_order import require_order
+from fpsolve.io.case.history_order import refuse_counted_cycles, require_order
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.loads import title_cautions
 from fpsolve.io.case.schema import TableFile
 from fpsolve.io.tables.headers import is_value, simple
+from fpsolve.io.tables.mentions import STRESS
 from fpsolve.io.tables.table import Table
 from fpsolve.model.loading.history import count_cycles
 
@@ -52,6 +53,7 @@ def read_history(inputs: Inputs, source: TableFile) -> tuple[Array, Array, Array
         columns["stress"] += " " + simple(without_unit)
     number = chosen if isinstance(chosen, int) else 0
     table = inputs.open(source, columns, "of stresses", nameless=True, by_number=number)
+    refuse_counted_cycles(table, chosen)
     column = _column_of_stresses(table, chosen)
     if len(table.gaps) and len(table.headers) == 1:
         raise InputError(
@@ -93,6 +95,7 @@ def _column_of_stresses(table: Table, chosen: str | int | None) -> int:
     if table.has("stress"):
         return table.index("stress")
     others = [index for index, name in enumerate(table.names) if name is None]
+    others = [index for index in others if STRESS.search(table.headers[index])] or others
     if len(others) != 1:
         raise InputError(
             f"{table.file} has the columns {', '.join(table.headers)}; "

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io import text
 from fpsolve.io.tables.headers import is_value, numbered_header, spaced
@@ -25,12 +26,35 @@ DURATIONS = r"delta|\bd ?t|hold|dwell|rise|ramp|duration|step|interval|increment
 """Matches the header of a duration, such as "hold time", which need not rise."""
 PASSES = r"flight|run|block|segment|mission|pass|event|file|day|date|datum|cycle|hour"
 """Matches the header of a column that numbers the parts of a history, in each of which the time may start again."""
+PART_NUMBERS = [part + number for part in PASSES.split("|") for number in ("", " no", " number")]
+"""The headers of such a column that can mean nothing else."""
+COUNTED = r"\b(ranges?|amplitudes?|ampl?|schwingbreite)\b|(^|\s)([Δ∆]|d|delta) ?(σ|s|sigma|stress)\b|^(s|σ|sigma) ?a\b"
+"""Matches the header of the ranges or amplitudes of cycles."""
 RISING_SHARE = 0.9
 """A nameless column that rises in this share of its steps is a clock. A load falls about as often as it rises."""
 EVEN_STEPS = 0.02
 """The steps of an even clock may differ by this share, because its times are rounded."""
 _DATE_FORMATS = ("%d/%m/%Y ", "%m/%d/%Y ", "%d.%m.%Y ", "%Y/%m/%d ", "%d-%m-%Y ", "%d/%m/%y ", "%m/%d/%y ", "")
 _TIME_FORMATS = ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%M:%S.%f", "%I:%M:%S %p", "")
+
+
+def refuse_counted_cycles(table: Table, chosen: str | int | None) -> None:
+    """Refuse ranges or amplitudes as a history: counting them again would find only the differences between them.
+
+    `chosen` is the case's choice of a column. A signal that is headed "amplitude" is told by its negative values.
+    """
+    if chosen:
+        candidates = [chosen - 1 if isinstance(chosen, int) else table.index_of_header(chosen)]
+    else:
+        candidates = [] if table.has("stress") else table.unnamed
+    for index, header in enumerate(table.headers):
+        if index not in candidates or not re.search(COUNTED, spaced(header).replace("_", " "), re.IGNORECASE):
+            continue
+        if not any(cell.startswith("-") for cell in table.cells(index)):
+            raise InputError(
+                f"{table.file}: column {header!r} holds cycles that are already counted, and not a history; give the "
+                "file as loading.spectrum. If it does hold the load at each instant, head it `stress`"
+            )
 
 
 def require_order(table: Table, load_column: int) -> Iterator[str]:
@@ -116,6 +140,8 @@ def _restarts(table: Table) -> dict[int, Array]:
             each_part_once = changes.sum() < len(set(cells))
             numbers_rows = changes.all()
             restarts[index] = changes & (each_part_once and not numbers_rows)
+            if restarts[index].any() and table.extract.columns[index].words in PART_NUMBERS:
+                table.extract.taken[index] = "order", ""
     return restarts
 
 

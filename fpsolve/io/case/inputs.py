@@ -22,11 +22,16 @@ from fpsolve.model.laws.table import RateCurves
 
 MOST_NOTES = 3
 """At most this many of the reader's warnings about one table are passed on, so that they do not bury the others."""
-LENGTH = "a l crack cracklength cracksize size flaw halflength"
+STEP_ROWS = 4
+"""A POD that steps from 0 to 1 needs no more rows than this. More suggest the results of trials."""
+HITS_AND_MISSES = "holds hits and misses, which are not a POD curve: fit a curve to them with `fpsolve fit-pod`"
+PLAUSIBLE_FACTORS = (0.1, 15.0)
+"""Some of a table's M_k lie in this range. Taking √m for √mm, or the reverse, puts it out by a factor of 32."""
+LENGTH = "a l crack cracklength cracksize size flaw halflength flawsize flawlength defectsize halfcracklength crackhalflength"
 """The other spellings of the header `length`. `RATIO` has those of `R`."""
 RATIO = "r ratio stressratio rratio loadratio rvalue ratior stressratior loadratior"
 TIMES = {
-    "cycles": "cycle n",
+    "cycles": "cycle n numberofcycles noofcycles cyclecount cyclesn numberofcyclesn elapsedcycles totalcycles",
     "flights": "flight",
     "hours": "hour flighthours",
     "days": "day",
@@ -82,6 +87,8 @@ class Inputs:
         table = table.with_case_options(source.units, source.ignore)
         if source.where:
             table = table.where({key: str(value) for key, value in source.where.items()})
+        if table.by_ratio or source.ignore or source.where:
+            table.record_columns()
         return table
 
     def geometry(self, source: TableFile) -> FactorRows:
@@ -89,7 +96,7 @@ class Inputs:
         columns = {
             "length": LENGTH,
             "l/b": "ab aw lw",
-            "factor": "mk beta y f geometryfactor",
+            "factor": "mk beta β y f geometryfactor",
             "K/sigma": "koversigma ks",
         }
         table = self.open(source, columns, "length (or l/b), and factor or K/sigma")
@@ -100,6 +107,9 @@ class Inputs:
             lengths = table.numbers("length", "length", self.units)
         name = "K/sigma" if table.has("K/sigma") else "factor"
         values = table.numbers(name, "K/stress" if name == "K/sigma" else "number", self.units)
+        if name == "K/sigma" and not relative:
+            _require_root_unit(table, lengths, values, self.units)
+        _refuse_other_dimensions(table, self.case, self.units)
         _require_rising(table, lengths, "length", strictly=False)
         table.require((values > 0) | ((values == 0) & (lengths == 0)), name + " {} is not positive", values)
         distinct, row = np.unique(lengths, return_inverse=True)
@@ -167,9 +177,21 @@ class Inputs:
 
     def pod(self, source: TableFile) -> tuple[Array, Array]:
         """Read lengths and the probability of detection at each. Both have the shape (rows,)."""
-        table = self.open(source, {"length": f"{LENGTH} value", "pod": "probability p cdf"}, "length and pod")
+        columns = {
+            "length": f"{LENGTH} value depth crackdepth flawdepth",
+            "pod": "probability p cdf probabilityofdetection detectionprobability",
+            "hit": "hits hitmiss detected found",
+        }
+        table = self.open(source, columns, "length and pod")
+        if table.has("hit") and not table.has("pod"):
+            raise InputError(f"{source.file} {HITS_AND_MISSES}")
         lengths = table.numbers("length", "length", self.units)
         chances = table.numbers("pod", "number", self.units)
+        if np.isin(chances, (0, 1)).all():
+            if (np.diff(chances) < 0).any() or (np.diff(lengths) <= 0).any():
+                raise InputError(f"{source.file} {HITS_AND_MISSES}")
+            if len(chances) > STEP_ROWS:
+                self.notes.append(f"{source.file} is read as a step from 0 to 1. If it {HITS_AND_MISSES}")
         _require_rising(table, lengths, "length")
         table.require(
             (chances >= 0) & (chances <= 1),
@@ -188,6 +210,33 @@ class Inputs:
         _require_rising(table, times, "t", strictly=False)
         table.require((values >= 0) | (name == "drift"), name + " {} is negative", values)
         return times, values
+
+
+def _require_root_unit(table: Table, lengths: Array, intensities: Array, units: Units) -> None:
+    """Refuse K/σ with no unit, if its lengths' unit or its size suggests that it is not in the case's."""
+    index = table.index("K/sigma")
+    if table.units[index] or not (lengths > 0).any():
+        return
+    length_unit = table.units[table.index("length")]
+    factors = intensities[lengths > 0] / np.sqrt(np.pi * lengths[lengths > 0])
+    if units.factor(length_unit, "length", table.file) != 1:
+        doubt, likely = f"the lengths are in {length_unit}", length_unit
+    elif factors.max() < PLAUSIBLE_FACTORS[0] or factors.min() > PLAUSIBLE_FACTORS[1]:
+        doubt, likely = f"that makes the geometry factor about {np.median(factors):.2g}", "…"
+    else:
+        return
+    header = table.headers[index]
+    raise InputError(
+        f"{table.file}: column {header!r} has no unit and would be read in {units.name('K/stress')}, but {doubt}. "
+        f"Give its true unit in its header, as {header} [sqrt({likely})]"
+    )
+
+
+def _refuse_other_dimensions(table: Table, case: Case, units: Units) -> None:
+    """Refuse a table of geometry factors that was made for a part of another width."""
+    width = case.data.get("geometry", {}).get("width")
+    if isinstance(width, int | float):
+        table.refuse_other_values({"width": ("", "length", width)}, units)
 
 
 def _require_rising(table: Table, values: Array, name: str, strictly: bool = True, signed: bool = False) -> None:

@@ -30,8 +30,6 @@ _SPECTRUM = {
 }
 AGREEMENT = 0.02
 """Two descriptions of one level may differ by this share of it, from rounding."""
-MULTIPLIERS = r"scale|factor|multipl|repeat|repetition|\bgain|offset|^(blocks|flights|missions|passes)$"
-"""Matches the header of a column that may be meant to multiply the loads or the counts."""
 FEW_LEVELS = 2
 """In a table of no more rows than this, a count that equals the sum of the others is as likely chance as a total."""
 TOTALS = r"tota|\bsum|\ball\b|cumul|overall|combined|gesamt|[Σ∑]"
@@ -55,7 +53,6 @@ def read_spectrum(inputs: Inputs, source: TableFile) -> tuple[Array, Array, Arra
     table = inputs.open(source, _SPECTRUM, "max and min, mean and amplitude, or range and R; and count")
     table.refuse_misspelt(["retardation", "count"])
     inputs.notes.extend(title_cautions(table))
-    _refuse_multipliers(table)
     _refuse_ambiguous_counts(table)
     # The counts are read first, so that a remark such as "in thousands" is taken to be about them.
     count = table.numbers("count", "number", inputs.units)
@@ -112,17 +109,6 @@ def level_forms(table: Table, units: Units) -> list[tuple[Array, Array]]:
         table.require(ratio != 1, "R = 1 fixes no stress level; give max and min")
         high = loads["max"] if table.has("max") else 2 * amplitude / (1 - ratio)
     return [*forms, (high, high * ratio)]
-
-
-def _refuse_multipliers(table: Table) -> None:
-    """Refuse an unused column that looks like a factor on the levels, unless every value in it is 1."""
-    for index in table.unnamed:
-        header = table.headers[index]
-        if re.search(MULTIPLIERS, header, re.IGNORECASE) and set(table.cells(index)) - {"1", ""}:
-            raise InputError(
-                f"{table.file}: column {header!r} may change the levels, and is not used; "
-                f'apply it in the table and delete it, or add ignore = ["{header}"] beside `file`'
-            )
 
 
 def _refuse_ambiguous_counts(table: Table) -> None:

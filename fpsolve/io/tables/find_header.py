@@ -79,6 +79,13 @@ def _header_of_names(lines: Sequence[str], wanted: Wanted) -> Header | None:
                     return best
                 continue
             named = _count_named(cells, separator, wanted)
+            if (
+                named
+                and separator == SPACES
+                and wanted.nameless
+                and _heads_one_column(cells, lines[index + 1 :], wanted)
+            ):
+                continue
             rank = (named, not commented, index, len(cells) > 1)
             if named and rank > best_rank:
                 row_separator = separator if len(cells) > 1 else _separator_of_one_column(lines[index + 1 :])
@@ -87,6 +94,14 @@ def _header_of_names(lines: Sequence[str], wanted: Wanted) -> Header | None:
         if wanted.text_rows and best_rank[:2] >= (1, True):  # Rows of text cannot be told from a later header.
             break
     return best
+
+
+def _heads_one_column(words: list[str], below: Sequence[str], wanted: Wanted) -> bool:
+    """Tell whether words such as "Axial stress" are one name, because single numbers stand under them."""
+    if all(wanted.name_of(word)[0] for word in words):
+        return False
+    rows = [line.strip() for line in below[:SAMPLE_ROWS] if not has_no_cells(line) and not _is_row_of_units(line)]
+    return bool(rows) and all(len(row.split()) == 1 and is_number(row) for row in rows)
 
 
 def _lists_only_units(line: str) -> bool:

@@ -18,6 +18,8 @@ _CAMEL_CASE_JOIN = r"(?<=[a-z]{2})(?=[A-Z])"
 """The place where two words meet in camelCase. Two small letters must come first, so that kPa stays one word."""
 _WORD_BREAK = re.compile(rf"\s+in\s+|[\s_,/]+|{_CAMEL_CASE_JOIN}")
 _UNIT_IN_BRACKETS = re.compile(r"(?P<name>.*?)\s*[\[({](?P<unit>.*)[\])}]")
+_ARGUMENT = re.compile(r"^(pod|y|f|beta|β|mk|cdf|pdf) ?\((?:[aclx]|[al]/[wb])\)", re.IGNORECASE)
+"""A function with its argument, as in POD(a), which is not a unit."""
 _STRESS_UNIT = re.compile(r"(?<![a-z])([mkg]pa|[kp]si|pa|n/mm\^?[2²]|kn|lbf|kips?)(?![a-z])", re.IGNORECASE)
 _DATE_OR_TIME = re.compile(r"\d+[-/.:]\d[\d/.:,TZ +-]*([AP]M)?")
 STRESS_RATIO = re.compile(r"^([+-]?[\d.,]+)$|(?<![a-z])R\s*[=_ ]?\s*([+-]?[\d.,]*\d(?:e[+-]?\d+)?)", re.IGNORECASE)
@@ -66,12 +68,29 @@ def column_namer(columns: Mapping[str, str]) -> ColumnNamer:
     """
     names = {simple(spelling): name for name, others in columns.items() for spelling in (name, *others.split())}
 
+    def name_in(words: str) -> str | None:
+        """Look up a spelling, or two of one name, as in "Crack length, a"."""
+        if simple(words) in names:
+            return names[simple(words)]
+        for gap in re.finditer(r"[\s,]+", words):
+            name = names.get(simple(words[: gap.start()]))
+            if (
+                name
+                and name == names.get(simple(words[gap.end() :]))
+                and not _is_unit_without_brackets(words[gap.end() :])
+            ):
+                return name
+        return None
+
     def name_and_unit(cell: str) -> tuple[str | None, str]:
+        cell = _ARGUMENT.sub(r"\1", cell)
         bracketed = _UNIT_IN_BRACKETS.fullmatch(cell)
-        if bracketed and simple(bracketed["name"]) in names:
-            return names[simple(bracketed["name"])], bracketed["unit"].strip()
-        if simple(cell) in names:
-            return names[simple(cell)], ""
+        if bracketed and (name := name_in(bracketed["name"])):
+            unit = bracketed["unit"].strip()
+            is_symbol = names.get(simple(unit)) == name != "time" and not is_unit(unit)  # As in "Crack length (a)".
+            return name, "" if is_symbol else unit
+        if name := name_in(cell):
+            return name, ""
         for word_break in reversed(list(_WORD_BREAK.finditer(cell))):
             spelling = simple(cell[: word_break.start()])
             unit = cell[word_break.end() :]

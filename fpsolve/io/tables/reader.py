@@ -84,6 +84,7 @@ def read_table(raw: bytes, file: str, wanted: Wanted, sheet: str | None = None, 
         raise InputError(f"{file} has such a table on the sheets {names}; {advice}")
     table = _parse(file, candidates[0], wanted, as_text)
     table.refuse_totals()
+    table.record_columns()
     table.extract.sha256 = hashlib.sha256(raw).hexdigest()
     return table
 

@@ -13,10 +13,11 @@ import numpy as np
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.io import text
-from fpsolve.io.tables.headers import ColumnNamer, Wanted, simple, stress_unit_in
+from fpsolve.io.tables.headers import ColumnNamer, Wanted, column_namer, simple, stress_unit_in
 from fpsolve.io.tables.lines import is_error_value
 from fpsolve.io.tables.mentions import multiplier_in, other_quantity_in, speaks_of
 from fpsolve.io.tables.remarks import contradiction
+from fpsolve.io.tables.unused import Column, judge_unused
 from fpsolve.io.tables.workbook import NO_VALUE
 from fpsolve.io.units import Kind, Units, to_si
 
@@ -26,6 +27,8 @@ IGNORED = "ignored"
 """The name that a column is given if the case says to pass over it."""
 MISSPELLING_SIMILARITY = 0.7
 """A header this similar to a wanted one, by difflib's ratio, is a misspelling. One wrong letter in "count" is 0.8."""
+SAME_VALUE = 0.005
+"""A table's value agrees with the case's within this share, which allows for rounding to three digits."""
 _TOTAL = re.compile(
     r"((.*[ _-]|grand|sub)?tota+l[es]?|(grand|sub)?[ -]?(sum(me|ma)?|gesamt\w*|overall|[Σ∑]))"
     r"([ :=-]*(cycles|counts?|all|\(.*\)|(of|for|per|no\.?|number) .*))?[ :=]*",
@@ -51,6 +54,14 @@ class Extract:
     notes: list[str] = field(default_factory=list)
     sha256: str = ""
     """The digest of the whole file."""
+    columns: dict[int, Column] = field(default_factory=dict)
+    """By its index, each column that must be used or accounted for."""
+    in_case: bool = False
+
+    def unused_columns(self) -> list[str]:
+        """Apply the rule for unused columns, once the table has been read. Return its warnings."""
+        unused = [column for index, column in self.columns.items() if index not in self.taken]
+        return judge_unused(self.file, unused, self.in_case)
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -112,6 +123,15 @@ class Table:
             for index, (name, header) in enumerate(zip(self.names, self.headers, strict=True))
             if name is None and simple(header) not in NOTE_HEADERS and (header or any(self.cells(index)))
         ]
+
+    def record_columns(self) -> None:
+        """Describe the columns to the extract, for its rule on unused ones. Call it again if the rows change."""
+        self.extract.in_case = self.wanted.in_case
+        self.extract.columns = {
+            index: Column.of(header, name is not None, cells)
+            for index, (header, name, cells) in enumerate(zip(self.headers, self.names, self.columns, strict=True))
+            if name != IGNORED and simple(header) not in NOTE_HEADERS and len(cells)
+        }
 
     def has(self, *names: str) -> bool:
         return all(name in self.names for name in names)
@@ -264,6 +284,24 @@ class Table:
             similar = difflib.get_close_matches(simple(header), missing, n=1, cutoff=MISSPELLING_SIMILARITY)
             if name is None and similar:
                 raise InputError(f"{self.file}: column {header!r} is not known; did you mean {similar[0]!r}?")
+
+    def refuse_other_values(self, stated: Mapping[str, tuple[str, Kind, float]], units: Units) -> None:
+        """Refuse an unused column that contradicts the case.
+
+        `stated` maps the name of a quantity to its other spellings, its kind, and its value in the case.
+        """
+        name_of = column_namer({name: spellings for name, (spellings, _, _) in stated.items()})
+        for index, column in self.extract.columns.items():
+            name, unit = name_of(column.header)
+            if name is None or index in self.extract.taken or not column.numeric:
+                continue
+            _, kind, value = stated[name]
+            values = self.numbers(index, kind, units, unit, gaps=True)
+            self.require(
+                np.isnan(values) | np.isclose(values, value, rtol=SAME_VALUE, atol=0),
+                f"{name} is {{}}, but the case has {value:g}; change the case to match, or delete the column",
+                values,
+            )
 
     def refuse_totals(self) -> None:
         """Refuse a row that is labelled as a total, since it would count the others twice."""
