@@ -5,10 +5,11 @@ from typing import Any
 
 from fpsolve.api.fitted import Fit
 from fpsolve.api.run import CaseLike, Overrides, open_case
+from fpsolve.api.specimens import constant_cycle
 from fpsolve.core.errors import InputError, warn_of
 from fpsolve.fitting import initiation
 from fpsolve.fitting.initiation import FAMILIES, Family
-from fpsolve.io.case.build import time_units_of
+from fpsolve.io.case.build import build, time_units_of
 from fpsolve.io.provenance import provenance_of
 from fpsolve.io.tables.columns import TableLike
 from fpsolve.io.tables.measurements import read_initiations
@@ -27,7 +28,7 @@ def fit_initiation(case: CaseLike, data: TableLike, *, family: Family = "ageing"
     case : path or dict
         It needs only [units]. The fitted case keeps whatever else it has.
     data : path, DataFrame or dict
-        A table of times, with `initiated` and optionally `last_clear` and `count`.
+        A table of times, with `initiated` and optionally `last_clear`, `entry` and `count`.
     family : {"ageing", "weibull", "lognormal"}
         "ageing" fits the rising rate: `rate` μ_0 and `ageing` μ. "weibull" and "lognormal" fit `initiation.time`.
     overrides : dict, optional
@@ -42,7 +43,9 @@ def fit_initiation(case: CaseLike, data: TableLike, *, family: Family = "ageing"
         raise InputError(f"family is {family!r}; choose from {', '.join(FAMILIES)}")
     source = open_case(case, overrides)
     units, cycle_rate = time_units_of(source)
-    records, extract = read_initiations(data, units)
+    has_part = "material" in source.data and "crack" in source.data
+    case_cycle = constant_cycle(build(source.with_values({"initiation": None})).part) if has_part else None
+    records, extract = read_initiations(data, units, case_cycle)
     chosen = initiation.fit_initiation(records, family, cycle_rate or 1.0)
 
     log_likelihoods = {family: chosen.log_likelihood}

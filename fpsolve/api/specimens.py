@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fpsolve.core.errors import InputError
 from fpsolve.fitting.specimens import Specimen
 from fpsolve.growth.known import ROUGH, KnownCrack
@@ -9,8 +11,10 @@ from fpsolve.io.case import fitted
 from fpsolve.io.case.build import Analysis, build
 from fpsolve.io.case.case import Case
 from fpsolve.io.tables.columns import TableLike
+from fpsolve.io.tables.conditions import Cycle
 from fpsolve.io.tables.measurements import read_specimens
 from fpsolve.io.tables.table import Extract
+from fpsolve.model.mechanics import GrowthByCurve
 from fpsolve.model.part import Part
 
 
@@ -19,6 +23,17 @@ class AsTested(NamedTuple):
 
     case: Case
     part: Part
+
+
+def constant_cycle(part: Part) -> Cycle | None:
+    """Return the maximum and minimum of a part's loading, or None unless its amplitude is constant."""
+    mechanics = part.mechanics
+    if isinstance(mechanics, GrowthByCurve) or mechanics.band:
+        return None
+    spectrum = mechanics.spectrum
+    if np.ptp(spectrum.maximum) or np.ptp(spectrum.minimum):
+        return None
+    return float(spectrum.maximum[0]), float(spectrum.minimum[0])
 
 
 def read_tests(source: Case, analysis: Analysis, data: TableLike) -> tuple[list[Specimen], list[AsTested], Extract]:
@@ -35,7 +50,8 @@ def read_tests(source: Case, analysis: Analysis, data: TableLike) -> tuple[list[
     """
     if analysis.part.later:
         raise InputError("readings are compared with one loading; remove loading.phase, or give their own phase alone")
-    specimens, all_conditions, extract = read_specimens(data, analysis.units, analysis.part.mechanics.cycle_rate)
+    cycle_rate = analysis.part.mechanics.cycle_rate
+    specimens, all_conditions, extract = read_specimens(data, analysis.units, cycle_rate, constant_cycle(analysis.part))
     tests = []
     for conditions in all_conditions:
         case = fitted.as_tested(source, conditions, analysis.units)

@@ -34,7 +34,9 @@ class ExitTest:
 
 def check_exits(records: ExitTimes, prediction: Prediction, parameters: int) -> ExitTest | None:
     """Test an equation of which so many parameters were fitted. Return None if there are too few exits."""
-    times, place = np.unique(records.times, return_inverse=True)
+    # The number at risk is constant between these times.
+    times = np.union1d(records.times, records.entries[records.entries > 0])
+    place = np.searchsorted(times, records.times)
     shares = prediction.shares(np.append(0.0, times))
     exposure = records.at_risk(times) * -np.diff(np.log(np.maximum(shares[NOT_LEFT], TINY)))
     by_any_way = np.maximum(np.diff(shares[ANY_WAY]), TINY)
@@ -46,9 +48,10 @@ def check_exits(records: ExitTimes, prediction: Prediction, parameters: int) -> 
         observed, expected = _in_cells(observed, expected)
         deviance += 2 * float(np.sum(xlogy(observed, observed / expected) - observed + expected))
         cells += len(observed)
-        differences = shares[way, 1:] - records.incidence(way)[1]
+        seen, incidence = records.incidence(way)
+        differences = shares[way, 1:][np.unique(place)] - incidence
         worst = np.abs(differences).argmax()
-        errors.append((float(differences[worst]), name, float(times[worst])))
+        errors.append((float(differences[worst]), name, float(seen[worst])))
     if cells <= parameters:
         return None
     return ExitTest(float(chdtrc(cells - parameters, deviance)), *max(errors, key=lambda error: abs(error[0])))

@@ -1,7 +1,8 @@
 """Records of when paths left, and their likelihood under an equation with named parameters.
 
 A path that left by some way adds the density of that way at its time. One whose way is not known adds the sum of those
-densities, and one that had not left adds the probability of remaining.
+densities, and one that had not left adds the probability of remaining. For a path that was first watched late,
+each is divided by the probability of remaining until then (left truncation).
 """
 
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpsolve.core.passage.base import KNOWN
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.model.process import Process
 from fpsolve.risk.assessment import Assessment
 from fpsolve.risk.equation import assess_equation
@@ -37,12 +38,15 @@ class ExitTimes:
         How many paths the row stands for.
     lines : (row,) integer array
         The row's line in its table, for messages.
+    entries : (row,) array
+        The time from which the path was watched.
     """
 
     times: Array
     outcomes: Array
     counts: Array
     lines: Array
+    entries: Array
 
     @property
     def left(self) -> float:
@@ -62,9 +66,13 @@ class ExitTimes:
 
     def at_risk(self, times: Array) -> Array:
         """Return the number of paths that were still watched just before each of some times."""
-        order = np.argsort(self.times)
+        return floats(self._not_before(self.times, times) - self._not_before(self.entries, times))
+
+    def _not_before(self, events: Array, times: Array) -> Array:
+        """Return the number of paths whose event, shaped (row,), is at or after each of some times."""
+        order = np.argsort(events)
         later = np.append(np.cumsum(self.counts[order][::-1])[::-1], 0.0)
-        return floats(later[np.searchsorted(self.times[order], times)])
+        return floats(later[np.searchsorted(events[order], times)])
 
     def incidence(self, way: int) -> tuple[Array, Array]:
         """Return the distinct times, and the Aalen-Johansen estimate of the share that has left by a way by each."""
@@ -87,16 +95,26 @@ class Prediction:
 
     assessment: Assessment
     floor: float
+    since: float
+    """The earliest entry. The records say nothing of what happened before it."""
 
     @classmethod
     def of(cls, process: Process, records: ExitTimes, accuracy: Request) -> "Prediction":
         """Solve over the span of the records, with the `tolerance`, the `floor` and the `overrides` of a request."""
         first, last = float(records.times.min()), float(records.times.max())
         request = Request((first,), (), last, accuracy.tolerance, accuracy.overrides, floor=accuracy.floor)
-        return cls(assess_equation(process, request), accuracy.floor)
+        return cls(assess_equation(process, request), accuracy.floor, float(records.entries.min()))
 
     def shares(self, times: Array) -> Array:
-        """Return the probability of each outcome by some times, shaped (outcome, time)."""
+        """Return the probability of each outcome by some times, shaped (outcome, time), for paths that remain at `since`."""
+        if not self.since:
+            return self._shares_from_start(times)
+        at_entry = self._shares_from_start(floats([self.since]))
+        shares = self._shares_from_start(np.maximum(times, self.since))
+        shares[:NOT_LEFT] -= at_entry[:NOT_LEFT]
+        return floats(shares / np.maximum(at_entry[NOT_LEFT], TINY))
+
+    def _shares_from_start(self, times: Array) -> Array:
         chances = self.assessment.passage.at(times)
         return np.vstack([self.assessment.exits(times), chances.failed, chances.surviving])
 
@@ -112,4 +130,6 @@ class Prediction:
         resolved = as_probabilities > KNOWN * self.assessment.passage.tolerance * self.floor
         # Long after nearly all have left, what the solver gives for the rest is its own error.
         resolved &= chances.surviving > chances.error
+        if (late := records.entries > 0).any():
+            likelihoods[late] /= np.maximum(self.assessment.passage.at(records.entries[late]).surviving, TINY)
         return np.where(resolved | np.isnan(likelihoods), likelihoods, 0.0)

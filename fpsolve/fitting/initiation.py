@@ -1,5 +1,8 @@
 """Maximum-likelihood fits of the time to initiation, from exact, interval-censored and right-censored records.
 
+A part that came under observation late is in the records only because it had no crack then. So its likelihood is
+divided by the probability of that (left truncation).
+
 Each family has two parameters. They are found by nested searches in one variable, which also give the profile
 likelihoods for their intervals.
 """
@@ -52,12 +55,15 @@ class Records:
         For a cracked part, the last time at which it had no crack. It equals `times` if the start is known exactly.
     counts : (row,) array
         How many parts the row stands for.
+    entries : (row,) array
+        The time at which the part came under observation, with no crack.
     """
 
     times: Array
     started: Array
     clear: Array
     counts: Array
+    entries: Array
 
     @property
     def cracked(self) -> float:
@@ -111,7 +117,7 @@ def _cost(records: Records, model: Initiation) -> float:
     """Return minus the log-likelihood of the records."""
     if_started = np.where(records.exact, model.pdf(records.times), model.between(records.clear, records.times))
     costs = np.where(records.started, -np.log(np.maximum(if_started, TINY)), model.cumulative_hazard(records.times))
-    return float(records.counts @ costs)
+    return float(records.counts @ (costs - model.cumulative_hazard(records.entries)))
 
 
 def _fit_rising_rate(records: Records, cycle_rate: float) -> InitiationFit:
@@ -119,8 +125,8 @@ def _fit_rising_rate(records: Records, cycle_rate: float) -> InitiationFit:
     # Each is sought in units of the value at which it alone would explain the records.
     # For that rough value, a crack is taken to start in the middle of its interval.
     times = np.where(records.started, (records.clear + records.times) / 2, records.times)
-    rate_unit = records.cracked / (records.counts @ times)
-    ageing_unit = 2 * records.cracked / (records.counts @ times**2) / cycle_rate
+    rate_unit = records.cracked / (records.counts @ (times - records.entries))
+    ageing_unit = 2 * records.cracked / (records.counts @ (times**2 - records.entries**2)) / cycle_rate
 
     def cost(rate: float, ageing: float) -> float:
         return _cost(records, RisingRate(rate * rate_unit, ageing * ageing_unit, cycle_rate))
@@ -179,7 +185,11 @@ def _cost_in_logs(records: Records, standard: _Standard, log_scale: float, sprea
     in_interval = larger + np.log(np.maximum(-np.expm1(smaller - larger), TINY))
 
     if_started = np.where(records.exact, at_seen.pdf - np.log(spread * records.times), in_interval)
-    return float(-records.counts @ np.where(records.started, if_started, at_seen.sf))
+    log_likelihood = records.counts @ np.where(records.started, if_started, at_seen.sf)
+
+    late = records.entries > 0
+    at_entry = standard((np.log(records.entries[late]) - log_scale) / spread)
+    return float(records.counts[late] @ at_entry.sf - log_likelihood)
 
 
 def _fit_log_location_scale(records: Records, standard: _Standard, widest: float) -> tuple[Estimate, Estimate, float]:

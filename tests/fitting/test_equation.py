@@ -97,5 +97,5 @@ def test_tables_that_do_not_say_the_way():
 
 
 def test_the_observed_shares_allow_for_censoring():
-    records = ExitTimes(np.arange(1.0, 5), np.array([0, NOT_LEFT, 1, 0]), np.ones(4), np.arange(4))
+    records = ExitTimes(np.arange(1.0, 5), np.array([0, NOT_LEFT, 1, 0]), np.ones(4), np.arange(4), np.zeros(4))
     assert records.incidence(0)[1] == close([1 / 4, 1 / 4, 1 / 4, 1 / 4 + 3 / 8])

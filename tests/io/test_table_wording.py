@@ -222,7 +222,7 @@ def test_the_toughness_of_a_sweep_has_a_unit(here):
     [
         ("specimen,length,cycles\n1,1,0\n1,2,100\n# 1,9,150\n# 1,10,160", ["1"], "line 4 looks like a row"),
         ("specimen,length,cycles\n#1,1,0\n#1,2,100\n# 2,1,0\n# 2,2,100", ["#1", "# 2"], "lines 2, 3, 4, 5: #"),
-        ("cycles,SD1,S2 max,Mean\n0,1,1,1\n100,2,3,2.5", ["SD1", "S2 max"], "'Mean' is not taken"),
+        ("cycles,SD1,S2 max,Mean\n0,1,1,1\n100,2,3,2.5", ["SD1", "S2 max"], "'Mean' is not used"),
     ],
 )
 def test_what_is_a_specimen(content, names, note, here):

@@ -10,10 +10,10 @@ from fpsolve.fitting.exit_times import ANY_WAY, NOT_LEFT, WAYS, ExitTimes
 from fpsolve.io.case.inputs import time_column, times_in
 from fpsolve.io.tables.columns import TableLike, content_of
 from fpsolve.io.tables.headers import Wanted, column_namer
-from fpsolve.io.tables.measurements import CRACKED, INITIATION_COLUMNS, INTACT, counts_in, initiated_in
+from fpsolve.io.tables.measurements import CRACKED, INITIATION_COLUMNS, INTACT, counts_in, entries_in, initiated_in
 from fpsolve.io.tables.reader import read_table
 from fpsolve.io.tables.table import MISSING_VALUES, Extract, Table
-from fpsolve.io.units import Units
+from fpsolve.io.units import Units, time_unit
 
 _COLUMNS = {**INITIATION_COLUMNS, "exit": "exits way side boundary bound choice outcome"}
 _OUTCOMES = {
@@ -31,7 +31,7 @@ def read_exit_times(data: TableLike, units: Units) -> tuple[ExitTimes, Extract]:
     Parameters
     ----------
     data : TableLike
-        A table with a column of times. It may have `exit`, or `failed` or `censored` in its place, and `count`.
+        A table with a column of times. It may have `exit`, or `failed` or `censored` in its place, `entry` and `count`.
     units : Units
         The case's units, to which the times are converted. If it has no unit of time, they are taken as they stand.
 
@@ -43,15 +43,19 @@ def read_exit_times(data: TableLike, units: Units) -> tuple[ExitTimes, Extract]:
         What was taken from the table.
     """
     table = read_table(*content_of(data, "exits"), Wanted(column_namer(_COLUMNS), "time and exit"))
-    table.refuse_misspelt(["exit", "count"])
+    table.refuse_misspelt(["exit", "entry", "count"])
     if table.has("last_clear"):
         raise InputError(f"{table.file}: an exit must have its exact time, so `last_clear` cannot be used; delete it")
     times = times_in(table, units) if units.time else _times_as_they_stand(table, units)
+    if not units.time and table.has("entry"):
+        table = _with_entries_as_they_stand(table, units)
     table.require(times > 0, "time {} is not positive", times)
     outcomes = _outcomes(table)
     counts = counts_in(table, units)
-    kept = counts > 0
-    return ExitTimes(times[kept], outcomes[kept], counts[kept], table.lines[kept]), table.extract
+    entries = entries_in(table, units, times, outcomes != NOT_LEFT)
+    table.extract.notes += table.extract.unused_columns()
+    kept = (counts > 0) & (entries < times)  # A path that was watched for no time adds nothing.
+    return ExitTimes(times[kept], outcomes[kept], counts[kept], table.lines[kept], entries[kept]), table.extract
 
 
 def _times_as_they_stand(table: Table, units: Units) -> Array:
@@ -65,6 +69,14 @@ def _times_as_they_stand(table: Table, units: Units) -> Array:
     )
     without_units = replace(table, units=[""] * len(table.units))
     return without_units.numbers(name, "number", units)
+
+
+def _with_entries_as_they_stand(table: Table, units: Units) -> Table:
+    """Drop the unit of the entries, which a case with no unit of time cannot convert, if it is that of the times."""
+    index = table.index("entry")
+    if time_unit(table.units[index]) != time_unit(time_column(table, units)[1]):
+        return table
+    return replace(table, units=["" if column == index else unit for column, unit in enumerate(table.units)])
 
 
 def _outcomes(table: Table) -> Array:

@@ -5,38 +5,48 @@ one has a column of times or of lengths that all specimens share, and a column f
 """
 
 import re
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.fitting.dwell import start_of_growth
 from fpsolve.fitting.initiation import Records
 from fpsolve.fitting.specimens import Specimen
 from fpsolve.io.case.inputs import LENGTH, TIMES, time_column, times_in
 from fpsolve.io.tables.columns import TableLike, content_of
-from fpsolve.io.tables.conditions import SpecimenConditions, conditions_of
+from fpsolve.io.tables.conditions import Cycle, SpecimenConditions, conditions_of, refuse_other_loads
 from fpsolve.io.tables.headers import Wanted, column_namer, simple
 from fpsolve.io.tables.reader import read_table
+from fpsolve.io.tables.specimen_columns import (
+    is_tip_to_tip,
+    specimen_columns,
+    with_lettered_specimens,
+    with_measured_length,
+)
 from fpsolve.io.tables.table import Extract, Table
 from fpsolve.io.units import Units
 
 READING_ERROR = 0.1
 """A reading may fall short of an earlier one by this share of its length. More is taken for a mistake in the table."""
-_READING_COLUMNS = {"specimen": "id panel part test sample name coupon", "length": LENGTH, **TIMES}
-_STATISTIC = re.compile(
-    r"(\D*[\s_])?(mean|average|avg|median|std|stdev|sd|deviation|variance|min(imum)?|max(imum)?|total)"
-    r"([\W_].*)?|units?",
-    re.IGNORECASE,
-)
-"""The header of a wide table's column that is not a specimen. A numbered one, such as "S1 max", is a specimen."""
+_READING_COLUMNS = {
+    "specimen": " ".join(
+        noun + suffix
+        for noun in ("specimen", "spec", "panel", "part", "test", "sample", "coupon", "serial")
+        for suffix in ("", "id", "no", "nr", "number", "name")
+    )
+    + " id name",
+    "length": f"{LENGTH} depth crackdepth",
+    **TIMES,
+}
 
 INITIATION_COLUMNS = {
     **TIMES,
     "initiated": "event cracked started observed status failed",
     "censored": "runout",
     "last_clear": "clear",
+    "entry": "entered entrytime entryage ageatentry timeatentry start starttime startage truncation lefttruncation",
     "count": "counts number frequency freq weight weights quantity qty parts specimens",
 }
 _YES = ("1", "1.0", "yes", "y", "true")
@@ -44,7 +54,6 @@ _NO = ("0", "0.0", "no", "n", "false")
 CRACKED = ("failed", "failure", "fail", "cracked", "initiated")
 INTACT = ("censored", "suspended", "suspension", "survived", "runout", "run-out", "uncracked", "no crack", "intact")
 _HEADER_OF_COUNTS = re.compile(r"count|numberof|^no?of|^num|freq|weight|quantit|qty|multiplic")
-_HEADER_OF_NAMES = re.compile(r"id$|serial|specimen|sample|part|unit|name|index|^(row|no|nr|test|obs|)$")
 
 
 class _Readings(NamedTuple):
@@ -57,7 +66,7 @@ class _Readings(NamedTuple):
 
 
 def read_specimens(
-    data: TableLike, units: Units, cycle_rate: float
+    data: TableLike, units: Units, cycle_rate: float, case_cycle: Cycle | None = None
 ) -> tuple[list[Specimen], list[SpecimenConditions], Extract]:
     """Read the crack lengths of specimens from a long or a wide table.
 
@@ -69,6 +78,8 @@ def read_specimens(
         The case's units, to which the readings are converted.
     cycle_rate : float
         The number of cycles in one unit of the case's time.
+    case_cycle : (float, float), optional
+        The maximum and minimum of the case's loading, if its amplitude is constant.
 
     Returns
     -------
@@ -80,13 +91,14 @@ def read_specimens(
         What was taken from the table, with notes on what was left out.
     """
     wanted = Wanted(column_namer(_READING_COLUMNS), "specimen, length and cycles")
-    table = _with_lettered_specimens(read_table(*content_of(data, "readings"), wanted))
+    table = with_measured_length(with_lettered_specimens(read_table(*content_of(data, "readings"), wanted)))
     conditions: dict[str, SpecimenConditions] = {}
     if _has_times(table) and table.has("length"):
         by_name = _long_readings(table, units)
-        conditions = conditions_of(table, units, {name: readings.rows for name, readings in by_name.items()})
-    elif table.unnamed and not table.has("specimen"):
-        by_name = _wide_readings(table, units)
+        rows = {name: readings.rows for name, readings in by_name.items()}
+        conditions = conditions_of(table, units, rows, case_cycle)
+    elif (columns := specimen_columns(table)) and not table.has("specimen"):
+        by_name = _wide_readings(table, units, columns)
     else:
         raise InputError(f"{table.file} has the columns {', '.join(table.headers)}; it needs both length and cycles")
 
@@ -101,9 +113,11 @@ def read_specimens(
             tests.append(test)
         readings = _in_order_of_time(readings)
         _check_readings(table, name, readings)
+        readings = _after_dwell(table, name, readings)
         specimens.append(Specimen(name, readings.times * cycle_rate, readings.lengths, test=tests.index(test)))
     if not specimens:
         raise InputError(f"{table.file} has no specimen with two readings")
+    table.extract.notes += table.extract.unused_columns()
     return specimens, tests, table.extract
 
 
@@ -111,18 +125,29 @@ def _has_times(table: Table) -> bool:
     return any(map(table.has, TIMES))
 
 
-def _with_lettered_specimens(table: Table) -> Table:
-    """In a wide table, take a column headed A or L for a specimen, and not for the symbol of length."""
-    if table.has("specimen") or not table.unnamed or not _has_times(table):
-        return table
-    columns = zip(table.names, table.headers, strict=True)
-    names = [None if name == "length" and len(header) == 1 else name for name, header in columns]
-    return replace(table, names=names)
+def _lengths_in(table: Table, index: int, units: Units, gaps: bool = False) -> Array:
+    """Return a column of crack lengths, shaped (rows,). One that is measured from tip to tip is halved."""
+    lengths = table.numbers(index, "length", units, gaps=gaps)
+    if not is_tip_to_tip(table, index):
+        return lengths
+    table.extract.notes.append(f"{table.file}: column {table.headers[index]!r} runs from tip to tip, so it is halved")
+    return lengths / 2
+
+
+def _after_dwell(table: Table, name: str, readings: _Readings) -> _Readings:
+    """Leave out, with a warning, the readings from before the crack began to grow."""
+    start = start_of_growth(readings.times, readings.lengths)
+    if start:
+        table.extract.notes.append(
+            f"{table.file}: the crack of specimen {name} sat still, or grew far too slowly for its later readings, "
+            f"until line {table.lines[readings.rows[start]]}. Its growth is counted from there"
+        )
+    return _Readings(*(column[start:] for column in readings))
 
 
 def _long_readings(table: Table, units: Units) -> dict[str, _Readings]:
     times = times_in(table, units)
-    lengths = table.numbers("length", "length", units)
+    lengths = _lengths_in(table, table.index("length"), units)
     names = np.asarray(table.words("specimen") if table.has("specimen") else ["1"] * len(times))
     table.require(names != "", "the specimen is not named; name it in every row")
     by_name = {}
@@ -132,16 +157,16 @@ def _long_readings(table: Table, units: Units) -> dict[str, _Readings]:
     return by_name
 
 
-def _wide_readings(table: Table, units: Units) -> dict[str, _Readings]:
+def _wide_readings(table: Table, units: Units, columns: list[int]) -> dict[str, _Readings]:
     shares_times = _has_times(table)
-    shared = times_in(table, units) if shares_times else table.numbers("length", "length", units)
+    shared = times_in(table, units) if shares_times else _lengths_in(table, table.index("length"), units)
     by_name = {}
-    for index in table.unnamed:
+    for index in columns:
         header = table.headers[index]
-        if _STATISTIC.fullmatch(header):
-            table.extract.notes.append(f"{table.file}: column {header!r} is not taken for a specimen")
-            continue
-        measured = table.numbers(index, "length" if shares_times else "time", units, gaps=True)
+        if shares_times:
+            measured = _lengths_in(table, index, units, gaps=True)
+        else:
+            measured = table.numbers(index, "time", units, gaps=True)
         times, lengths = (shared, measured) if shares_times else (measured, shared)
         rows = np.flatnonzero(np.isfinite(measured))
         name = header + " " * table.headers[:index].count(header)  # Spaces keep equal headers apart.
@@ -174,15 +199,18 @@ def _check_readings(table: Table, name: str, readings: _Readings) -> None:
         refuse(rows[-1:], "no growth from its first reading to its last; correct its readings, or leave it out")
 
 
-def read_initiations(data: TableLike, units: Units) -> tuple[Records, Extract]:
+def read_initiations(data: TableLike, units: Units, case_cycle: Cycle | None = None) -> tuple[Records, Extract]:
     """Read the times at which parts were seen to be cracked, or still clear.
 
     Parameters
     ----------
     data : TableLike
-        A table with a column of times and one headed `initiated` or `censored`. It may have `last_clear` and `count`.
+        A table with a column of times and one headed `initiated` or `censored`. It may have `last_clear`, `entry` and
+        `count`.
     units : Units
         The case's units, to which the times are converted.
+    case_cycle : (float, float), optional
+        The maximum and minimum of the case's loading, if its amplitude is constant.
 
     Returns
     -------
@@ -193,14 +221,34 @@ def read_initiations(data: TableLike, units: Units) -> tuple[Records, Extract]:
     """
     wanted = Wanted(column_namer(INITIATION_COLUMNS), "time and initiated")
     table = read_table(*content_of(data, "records"), wanted)
-    table.refuse_misspelt(["last_clear", "count"])
+    table.refuse_misspelt(["last_clear", "entry", "count"])
     counts = counts_in(table, units)
     times = times_in(table, units)
     table.require(times > 0, "time {} is not positive", times)
     initiated = initiated_in(table)
     last_clear = _last_clear(table, units, times)
+    entries = entries_in(table, units, times, initiated)
+    last_clear = np.maximum(last_clear, entries)  # A part was clear when it entered.
+    if case_cycle:
+        refuse_other_loads(table, units, case_cycle)
+    table.extract.notes += table.extract.unused_columns()
     kept = counts > 0
-    return Records(times[kept], initiated[kept], last_clear[kept], counts[kept]), table.extract
+    return Records(times[kept], initiated[kept], last_clear[kept], counts[kept], entries[kept]), table.extract
+
+
+def entries_in(table: Table, units: Units, times: Array, ended: Array) -> Array:
+    """Return the age at which each row's parts came under observation, of shape (rows,). By default it is zero.
+
+    `times` are those of the rows, and `ended` says whether each is the time of an event.
+    """
+    if not table.has("entry"):
+        return np.zeros(len(times))
+    unit = time_column(table, units)[1] if units.time else ""
+    entries = floats(np.nan_to_num(table.numbers("entry", "time", units, unit, gaps=True)))
+    in_range = (entries >= 0) & np.where(ended, entries < times, entries <= times)
+    message = "entry {} is not from 0 to before the time {}; give both as ages since new"
+    table.require(in_range, message, entries, times)
+    return entries
 
 
 def counts_in(table: Table, units: Units) -> Array:
@@ -208,7 +256,6 @@ def counts_in(table: Table, units: Units) -> Array:
     _refuse_hidden_counts(table)
     counts = table.numbers("count", "number", units) if table.has("count") else np.ones(len(table.lines))
     table.require((counts >= 0) & (counts == counts.round()), "count {} is not a whole number of parts", counts)
-    _note_unused_integers(table)
     return counts
 
 
@@ -250,11 +297,3 @@ def _refuse_hidden_counts(table: Table) -> None:
     doubtful += [header for header in unused_headers if _HEADER_OF_COUNTS.search(simple(header))]
     if doubtful:
         raise InputError(f"{table.file}: column {doubtful[0]!r} may count parts; head it `count`, or delete it")
-
-
-def _note_unused_integers(table: Table) -> None:
-    for index in table.unnamed:
-        header = table.headers[index]
-        if not _HEADER_OF_NAMES.search(simple(header)) and all(map(str.isdigit, table.cells(index))):
-            note = f"{table.file}: column {header!r} is not used; if it counts parts, head it `count`"
-            table.extract.notes.append(note)
