@@ -51,7 +51,9 @@ def read_tests(source: Case, analysis: Analysis, data: TableLike) -> tuple[list[
     if analysis.part.later:
         raise InputError("readings are compared with one loading; remove loading.phase, or give their own phase alone")
     cycle_rate = analysis.part.mechanics.cycle_rate
-    specimens, all_conditions, extract = read_specimens(data, analysis.units, cycle_rate, constant_cycle(analysis.part))
+    specimens, all_conditions, extract = read_specimens(
+        data, analysis.units, cycle_rate, constant_cycle(analysis.part), source.data.get("geometry", {})
+    )
     tests = []
     for conditions in all_conditions:
         case = fitted.as_tested(source, conditions, analysis.units)

@@ -14,7 +14,7 @@ FEWEST_STEPS, MOST_STEPS = 3, 8
 SIGNIFICANCE = 1e-3
 """Steady growth is taken for a dwell about this seldom."""
 LEAST_DELAY, PLAIN_DELAY = 1.3, 5.0
-"""A first step is kept unless it is the first of these times too slow, and no scatter of a metal explains the second."""
+"""A first step that is too slow by less than the first factor is kept. No scatter of a metal explains the second."""
 STEEPENING = 3.0
 """Near a threshold the rate rises ever less steeply. A dwell is a jump of so many times the next one, in ln(rate)."""
 

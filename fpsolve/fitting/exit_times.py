@@ -106,7 +106,7 @@ class Prediction:
         return cls(assess_equation(process, request), accuracy.floor, float(records.entries.min()))
 
     def shares(self, times: Array) -> Array:
-        """Return the probability of each outcome by some times, shaped (outcome, time), for paths that remain at `since`."""
+        """Return the probability of each outcome by some times, shaped (outcome, time), given no exit by `since`."""
         if not self.since:
             return self._shares_from_start(times)
         at_entry = self._shares_from_start(floats([self.since]))

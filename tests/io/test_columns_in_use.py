@@ -6,6 +6,7 @@ import pytest
 from fpsolve.api.run import open_case
 from fpsolve.core.errors import InputError
 from fpsolve.io.case.build import build
+from fpsolve.io.tables.columns import as_bytes
 from fpsolve.io.tables.measurements import read_initiations, read_specimens
 from fpsolve.io.units import Units
 from fpsolve.sweeps.rows import Rows
@@ -25,10 +26,12 @@ def readings(columns, case_cycle=(100.0, 10.0)):
     return read_specimens(columns, UNITS, 1.0, case_cycle)
 
 
-def test_an_unused_column_is_named_unless_it_is_constant_a_label_or_ignored():
+def test_an_unused_column_is_named_unless_it_is_constant_a_label_or_ignored(tmp_path):
     table = {**LEVELS, "sorties": [1, 2, 3], "Level": [1, 2, 3], "temperature": [20, 20, 20]}
     assert "column 'sorties' is not used" in notes_of(loading={"spectrum": table})
-    assert not notes_of(loading={"spectrum": {"file": table, "ignore": ["sorties"]}})
+    path = tmp_path / "levels.csv"
+    path.write_bytes(as_bytes(table, "levels"))
+    assert not notes_of(loading={"spectrum": {"file": str(path), "ignore": ["sorties"]}})
 
 
 @pytest.mark.parametrize(
@@ -83,6 +86,19 @@ def test_one_column_of_load_changes_the_cycle_of_the_case(header, value, cycle):
     assert readings(columns)[1][0].cycle == close(cycle)
     with pytest.raises(InputError, match="does not fix their cycles"):
         readings(columns, None)
+
+
+def test_readings_from_a_plate_of_another_width_are_refused():
+    columns = {"N": CYCLES, "a": LENGTHS, "W (mm)": [100] * 11}
+    assert read_specimens(columns, UNITS, 1.0, None, {"width": 50})[0]
+    with pytest.raises(InputError, match="the case has 80"):
+        read_specimens(columns, UNITS, 1.0, None, {"width": 80})
+
+
+@pytest.mark.parametrize(("header", "entry"), [("entry", 48), ("Hours at entry", 2), ("start", 48)])
+def test_an_entry_is_in_the_unit_of_the_times_unless_it_has_its_own(header, entry):
+    records, _ = read_initiations({header: [2], "days": [5], "initiated": [1]}, Units(time="hours"))
+    assert records.entries == close([entry])
 
 
 def test_records_at_another_stress_are_refused():

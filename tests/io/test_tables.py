@@ -23,7 +23,9 @@ def read(kind, content, **options):
         curves = inputs.rates(source, "m/cycle", "MPa*sqrt(m)")
         return curves.ratios, np.exp(curves.log_rates), np.exp(curves.log_ranges)
     loads = {"spectrum": read_spectrum, "history": read_history}
-    return np.array(loads[kind](inputs, source) if kind in loads else getattr(inputs, kind)(source))
+    columns = loads[kind](inputs, source) if kind in loads else getattr(inputs, kind)(source)
+    inputs.extracts[0].unused_columns()
+    return np.array(columns)
 
 
 SAVED = {

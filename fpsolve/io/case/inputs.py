@@ -27,7 +27,10 @@ STEP_ROWS = 4
 HITS_AND_MISSES = "holds hits and misses, which are not a POD curve: fit a curve to them with `fpsolve fit-pod`"
 PLAUSIBLE_FACTORS = (0.1, 15.0)
 """Some of a table's M_k lie in this range. Taking √m for √mm, or the reverse, puts it out by a factor of 32."""
-LENGTH = "a l crack cracklength cracksize size flaw halflength flawsize flawlength defectsize halfcracklength crackhalflength"
+LENGTH = (
+    "a l crack cracklength cracksize size flaw flawsize flawlength defectsize "
+    "halflength halfcracklength crackhalflength"
+)
 """The other spellings of the header `length`. `RATIO` has those of `R`."""
 RATIO = "r ratio stressratio rratio loadratio rvalue ratior stressratior loadratior"
 TIMES = {
@@ -109,7 +112,7 @@ class Inputs:
         values = table.numbers(name, "K/stress" if name == "K/sigma" else "number", self.units)
         if name == "K/sigma" and not relative:
             _require_root_unit(table, lengths, values, self.units)
-        _refuse_other_dimensions(table, self.case, self.units)
+        refuse_other_dimensions(table, self.case.data.get("geometry", {}), self.units)
         _require_rising(table, lengths, "length", strictly=False)
         table.require((values > 0) | ((values == 0) & (lengths == 0)), name + " {} is not positive", values)
         distinct, row = np.unique(lengths, return_inverse=True)
@@ -232,11 +235,17 @@ def _require_root_unit(table: Table, lengths: Array, intensities: Array, units: 
     )
 
 
-def _refuse_other_dimensions(table: Table, case: Case, units: Units) -> None:
-    """Refuse a table of geometry factors that was made for a part of another width."""
-    width = case.data.get("geometry", {}).get("width")
-    if isinstance(width, int | float):
-        table.refuse_other_values({"width": ("", "length", width)}, units)
+def refuse_other_dimensions(table: Table, geometry: Mapping[str, Any], units: Units) -> None:
+    """Refuse a table whose unused columns give another size of part than the case's [geometry]."""
+    sizes = {key: value for key, value in geometry.items() if isinstance(value, int | float)}
+    stated: dict[str, tuple[str, Kind, tuple[float, ...]]] = {}
+    if "width" in sizes:  # The case gives half the width of a plate with a central crack.
+        stated["width"] = "w", "length", (sizes["width"], 2 * sizes["width"])
+    if "radius" in sizes:
+        stated["radius"] = "holeradius", "length", (sizes["radius"],)
+    if "thickness" in sizes:
+        stated["thickness"] = "", "length", (sizes["thickness"],)
+    table.refuse_other_values(stated, units)
 
 
 def _require_rising(table: Table, values: Array, name: str, strictly: bool = True, signed: bool = False) -> None:

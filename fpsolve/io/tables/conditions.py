@@ -98,7 +98,7 @@ def _by_specimen(table: Table, rows: Mapping[str, Array], column: Array, name: s
 
 
 def _cycle_from_one_column(table: Table, units: Units, case_cycle: Cycle | None) -> Cycle | None:
-    """Return the cycle of all the tests, if a single constant column gives its size or its R. The case gives the other."""
+    """Return the cycle of all the tests, if a single constant column gives its size or R, and the case the other."""
     given = [name for name in LEVEL if table.has(name)]
     if case_cycle is None or len(given) != 1 or given[0] in ("min", "mean"):
         return None
@@ -118,7 +118,7 @@ def _cycle_from_one_column(table: Table, units: Units, case_cycle: Cycle | None)
         raise table.error(0, f"{name} = {value:g} does not open the crack; correct it")
     table.extract.notes.append(
         f"{table.file}: the tests have {name} = {value:g}, and the case {in_case:g}. With the case's "
-        f"{'max' if name == 'R' else 'R'}, their cycle is taken to run from {low:g} to {high:g}; if not, give max and min"
+        f"{'max' if name == 'R' else 'R'}, their cycle is taken as {low:g} to {high:g}; if not, give max and min"
     )
     return high, low
 
@@ -135,7 +135,8 @@ def refuse_other_loads(table: Table, units: Units, case_cycle: Cycle | None) -> 
     if case_cycle:
         quantities = _quantities(case_cycle).items()
         table.refuse_other_values(
-            {name: (LEVEL[name], "number" if name == "R" else units.load, value) for name, value in quantities}, units
+            {name: (LEVEL[name], "number" if name == "R" else units.load, (value,)) for name, value in quantities},
+            units,
         )
     for index, column in table.extract.columns.items():
         is_load = table.names[index] in LEVEL or _LOAD.search(column.words)

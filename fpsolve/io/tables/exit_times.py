@@ -9,8 +9,16 @@ from fpsolve.core.quadrature import Array
 from fpsolve.fitting.exit_times import ANY_WAY, NOT_LEFT, WAYS, ExitTimes
 from fpsolve.io.case.inputs import time_column, times_in
 from fpsolve.io.tables.columns import TableLike, content_of
-from fpsolve.io.tables.headers import Wanted, column_namer
-from fpsolve.io.tables.measurements import CRACKED, INITIATION_COLUMNS, INTACT, counts_in, entries_in, initiated_in
+from fpsolve.io.tables.headers import Wanted
+from fpsolve.io.tables.measurements import (
+    CRACKED,
+    INITIATION_COLUMNS,
+    INTACT,
+    counts_in,
+    entries_in,
+    initiated_in,
+    record_namer,
+)
 from fpsolve.io.tables.reader import read_table
 from fpsolve.io.tables.table import MISSING_VALUES, Extract, Table
 from fpsolve.io.units import Units, time_unit
@@ -42,7 +50,7 @@ def read_exit_times(data: TableLike, units: Units) -> tuple[ExitTimes, Extract]:
     extract : Extract
         What was taken from the table.
     """
-    table = read_table(*content_of(data, "exits"), Wanted(column_namer(_COLUMNS), "time and exit"))
+    table = read_table(*content_of(data, "exits"), Wanted(record_namer(_COLUMNS), "time and exit"))
     table.refuse_misspelt(["exit", "entry", "count"])
     if table.has("last_clear"):
         raise InputError(f"{table.file}: an exit must have its exact time, so `last_clear` cannot be used; delete it")

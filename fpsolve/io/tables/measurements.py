@@ -5,7 +5,8 @@ one has a column of times or of lengths that all specimens share, and a column f
 """
 
 import re
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.dwell import start_of_growth
 from fpsolve.fitting.initiation import Records
 from fpsolve.fitting.specimens import Specimen
-from fpsolve.io.case.inputs import LENGTH, TIMES, time_column, times_in
+from fpsolve.io.case.inputs import LENGTH, TIMES, refuse_other_dimensions, time_column, times_in
 from fpsolve.io.tables.columns import TableLike, content_of
 from fpsolve.io.tables.conditions import Cycle, SpecimenConditions, conditions_of, refuse_other_loads
-from fpsolve.io.tables.headers import Wanted, column_namer, simple
+from fpsolve.io.tables.headers import ColumnNamer, Wanted, column_namer, simple
 from fpsolve.io.tables.reader import read_table
 from fpsolve.io.tables.specimen_columns import (
     is_tip_to_tip,
@@ -26,7 +27,7 @@ from fpsolve.io.tables.specimen_columns import (
     with_measured_length,
 )
 from fpsolve.io.tables.table import Extract, Table
-from fpsolve.io.units import Units
+from fpsolve.io.units import Units, time_unit
 
 READING_ERROR = 0.1
 """A reading may fall short of an earlier one by this share of its length. More is taken for a mistake in the table."""
@@ -43,6 +44,7 @@ _READING_COLUMNS = {
 
 INITIATION_COLUMNS = {
     **TIMES,
+    "time": "t age stop end stoptime endtime",
     "initiated": "event cracked started observed status failed",
     "censored": "runout",
     "last_clear": "clear",
@@ -53,6 +55,7 @@ _YES = ("1", "1.0", "yes", "y", "true")
 _NO = ("0", "0.0", "no", "n", "false")
 CRACKED = ("failed", "failure", "fail", "cracked", "initiated")
 INTACT = ("censored", "suspended", "suspension", "survived", "runout", "run-out", "uncracked", "no crack", "intact")
+_AT_ENTRY = re.compile(r"(?P<unit>.+?)[ _]+(at|on)[ _]+(entry|start)", re.IGNORECASE)
 _HEADER_OF_COUNTS = re.compile(r"count|numberof|^no?of|^num|freq|weight|quantit|qty|multiplic")
 
 
@@ -66,7 +69,7 @@ class _Readings(NamedTuple):
 
 
 def read_specimens(
-    data: TableLike, units: Units, cycle_rate: float, case_cycle: Cycle | None = None
+    data: TableLike, units: Units, cycle_rate: float, case_cycle: Cycle | None = None, geometry: Mapping[str, Any] = {}
 ) -> tuple[list[Specimen], list[SpecimenConditions], Extract]:
     """Read the crack lengths of specimens from a long or a wide table.
 
@@ -80,6 +83,8 @@ def read_specimens(
         The number of cycles in one unit of the case's time.
     case_cycle : (float, float), optional
         The maximum and minimum of the case's loading, if its amplitude is constant.
+    geometry : mapping, optional
+        The case's [geometry], which the table must not contradict.
 
     Returns
     -------
@@ -97,6 +102,7 @@ def read_specimens(
         by_name = _long_readings(table, units)
         rows = {name: readings.rows for name, readings in by_name.items()}
         conditions = conditions_of(table, units, rows, case_cycle)
+        refuse_other_dimensions(table, geometry, units)
     elif (columns := specimen_columns(table)) and not table.has("specimen"):
         by_name = _wide_readings(table, units, columns)
     else:
@@ -199,6 +205,17 @@ def _check_readings(table: Table, name: str, readings: _Readings) -> None:
         refuse(rows[-1:], "no growth from its first reading to its last; correct its readings, or leave it out")
 
 
+def record_namer(columns: Mapping[str, str]) -> ColumnNamer:
+    """Make the function that reads the headers of records. In "hours at entry", the unit comes first."""
+    name_of = column_namer(columns)
+
+    def name_and_unit(header: str) -> tuple[str | None, str]:
+        at_entry = _AT_ENTRY.fullmatch(header)
+        return ("entry", at_entry["unit"]) if at_entry and time_unit(at_entry["unit"]) else name_of(header)
+
+    return name_and_unit
+
+
 def read_initiations(data: TableLike, units: Units, case_cycle: Cycle | None = None) -> tuple[Records, Extract]:
     """Read the times at which parts were seen to be cracked, or still clear.
 
@@ -219,7 +236,7 @@ def read_initiations(data: TableLike, units: Units, case_cycle: Cycle | None = N
     extract : Extract
         What was taken from the table.
     """
-    wanted = Wanted(column_namer(INITIATION_COLUMNS), "time and initiated")
+    wanted = Wanted(record_namer(INITIATION_COLUMNS), "time and initiated")
     table = read_table(*content_of(data, "records"), wanted)
     table.refuse_misspelt(["last_clear", "entry", "count"])
     counts = counts_in(table, units)
@@ -243,6 +260,9 @@ def entries_in(table: Table, units: Units, times: Array, ended: Array) -> Array:
     """
     if not table.has("entry"):
         return np.zeros(len(times))
+    header = table.headers[table.index("entry")]
+    if simple(header).startswith("start"):  # It could also be when a crack started.
+        table.extract.notes.append(f"{table.file}: column {header!r} is taken as the age at which observation began")
     unit = time_column(table, units)[1] if units.time else ""
     entries = floats(np.nan_to_num(table.numbers("entry", "time", units, unit, gaps=True)))
     in_range = (entries >= 0) & np.where(ended, entries < times, entries <= times)

@@ -285,21 +285,21 @@ class Table:
             if name is None and similar:
                 raise InputError(f"{self.file}: column {header!r} is not known; did you mean {similar[0]!r}?")
 
-    def refuse_other_values(self, stated: Mapping[str, tuple[str, Kind, float]], units: Units) -> None:
+    def refuse_other_values(self, stated: Mapping[str, tuple[str, Kind, tuple[float, ...]]], units: Units) -> None:
         """Refuse an unused column that contradicts the case.
 
-        `stated` maps the name of a quantity to its other spellings, its kind, and its value in the case.
+        `stated` maps the name of a quantity to its other spellings, its kind, and the values that agree with the case.
         """
         name_of = column_namer({name: spellings for name, (spellings, _, _) in stated.items()})
         for index, column in self.extract.columns.items():
             name, unit = name_of(column.header)
             if name is None or index in self.extract.taken or not column.numeric:
                 continue
-            _, kind, value = stated[name]
+            _, kind, agreeing = stated[name]
             values = self.numbers(index, kind, units, unit, gaps=True)
             self.require(
-                np.isnan(values) | np.isclose(values, value, rtol=SAME_VALUE, atol=0),
-                f"{name} is {{}}, but the case has {value:g}; change the case to match, or delete the column",
+                np.isnan(values) | np.isclose(values[:, None], agreeing, rtol=SAME_VALUE, atol=0).any(axis=1),
+                f"{name} is {{}}, but the case has {agreeing[0]:g}; change the case to match, or delete the column",
                 values,
             )
 
