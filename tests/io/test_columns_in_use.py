@@ -101,6 +101,12 @@ def test_an_entry_is_in_the_unit_of_the_times_unless_it_has_its_own(header, entr
     assert records.entries == close([entry])
 
 
+def test_a_missing_entry_is_zero_with_a_warning():
+    records, extract = read_initiations({"entry": [2, None], "cycles": [5, 6], "initiated": [1, 0]}, UNITS)
+    assert records.entries.tolist() == [2, 0]
+    assert "watched from new" in extract.notes[0]
+
+
 def test_records_at_another_stress_are_refused():
     records = {"cycles": [5, 6], "initiated": [1, 0], "Max stress (MPa)": [120, 120]}
     assert read_initiations(records, UNITS, (120.0, 0.0))[0].cracked == 1

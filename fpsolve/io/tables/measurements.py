@@ -264,7 +264,13 @@ def entries_in(table: Table, units: Units, times: Array, ended: Array) -> Array:
     if simple(header).startswith("start"):  # It could also be when a crack started.
         table.extract.notes.append(f"{table.file}: column {header!r} is taken as the age at which observation began")
     unit = time_column(table, units)[1] if units.time else ""
-    entries = floats(np.nan_to_num(table.numbers("entry", "time", units, unit, gaps=True)))
+    entries = table.numbers("entry", "time", units, unit, gaps=True)
+    if (missing := np.isnan(entries)).any():
+        table.extract.notes.append(
+            f"{table.file}: {missing.sum()} row(s) have no entry, from line {table.lines[missing][0]}, "
+            "and are taken as watched from new; write 0 if they were"
+        )
+        entries = floats(np.where(missing, 0.0, entries))
     in_range = (entries >= 0) & np.where(ended, entries < times, entries <= times)
     message = "entry {} is not from 0 to before the time {}; give both as ages since new"
     table.require(in_range, message, entries, times)
