@@ -87,6 +87,13 @@ def _of_growth(case: Keys) -> Iterator[str]:
             "The growth law holds at every length, short cracks included. Cycles do not interact: their order is "
             "ignored, and a high load slows later growth only through a spectrum's own factors of retardation."
         )
+    if _value(case, "loading.psd") is not None:
+        yield (
+            "The stress is stationary and Gaussian, and its ranges follow Dirlik's formula, which can understate the "
+            "growth by a tenth or more. Its cycles are taken to be independent."
+        )
+    if any(_value(case, f"loading.{key}") is not None for key in ("weibull", "psd", "exceedance")):
+        yield "The largest ranges count in the mean growth. That one of them may break the part is left to [fracture]."
     if _value(case, "model.noise") == 0:
         yield "A given part grows steadily, with no noise from cycle to cycle."
     elif _value(case, "material.law") != "curve" or _value(case, "model.noise"):

@@ -45,6 +45,15 @@ MEANINGS = {
     "geometry.table_end": ("The end of the table", ""),
     "loading.spectrum": ("Spectrum of one flight", "levels"),
     "loading.history": ("Load history of one flight", ""),
+    "loading.exceedance": ("Exceedances of each range in one flight", ""),
+    "loading.weibull.shape": ("Shape of the Weibull distribution of ranges", ""),
+    "loading.weibull.scale": ("Its scale", "load"),
+    "loading.weibull.largest": ("Range that is exceeded once", "load"),
+    "loading.weibull.cycles": ("Cycles in which it is exceeded once", "cycles"),
+    "loading.psd": ("Power spectral density of the load", ""),
+    "loading.R": ("Stress ratio of the ranges", ""),
+    "loading.mean": ("Mean load of the ranges", "load"),
+    "loading.clip": ("Range at which larger ones are counted", "load"),
     "loading.narrow_band.rms": ("Root mean square of the stress", "load"),
     "loading.narrow_band.bandwidth": ("Relative bandwidth", ""),
     "loading.scale": ("Factor on every load", ""),
@@ -58,6 +67,13 @@ MEANINGS = {
     "loading.phase.scale": ("Its factor on every load", ""),
     "loading.phase.spectrum": ("Its spectrum", "levels"),
     "loading.phase.history": ("Its load history", ""),
+    "loading.phase.exceedance": ("Its exceedances of each range", ""),
+    "loading.phase.weibull": ("Its Weibull distribution of ranges", ""),
+    "loading.phase.psd": ("Its power spectral density", ""),
+    "loading.phase.R": ("Its stress ratio", ""),
+    "loading.phase.mean": ("Its mean load", "load"),
+    "loading.phase.clip": ("Its largest range", "load"),
+    "loading.phase.flight_cycles": ("Its cycles in a flight", "cycles"),
     "crack.initial": ("Initial crack", "length"),
     "crack.limit": ("Length that counts as failure", "length"),
     "crack.aspect": ("Initial depth over surface length, a/c", ""),
@@ -171,7 +187,8 @@ def _unit_names(material: Mapping[str, Any], units: Units) -> dict[str, str]:
 
 def _has_unit(value: Any, kind: str) -> bool:
     """Return whether a value is shown with a unit. A file has its own, and a name or a constant POD has none."""
-    in_a_file = isinstance(value, dict) and "file" in value
+    first = value[0] if isinstance(value, list) and value else value
+    in_a_file = isinstance(first, dict) and "file" in first
     named = isinstance(value, str) and kind in ("levels", "noise", "pod")
     return not (in_a_file or named or (kind == "pod" and not isinstance(value, dict)))
 

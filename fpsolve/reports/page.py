@@ -12,6 +12,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.io.archive.record import Record
 from fpsolve.io.atomic import check_writable
 from fpsolve.io.case.build import build
+from fpsolve.io.case.loading import SOURCES
 from fpsolve.io.case.objects import lost_objects
 from fpsolve.reports import tables
 from fpsolve.reports.assumptions import assumptions
@@ -141,7 +142,7 @@ def _probability_sentence(point: Report, unit: str) -> str:
 
 def _spectrum(record: Record) -> dict[str, Any] | None:
     """Return what the page shows of a case's spectrum. An archive does not store its levels, so they are rebuilt."""
-    if record.case is None or not {"spectrum", "history"} & set(record.case.data.get("loading", {})):
+    if record.case is None or not (set(SOURCES) - {"narrow_band"}) & set(record.case.data.get("loading", {})):
         return None
     if lost := list(lost_objects(record.case.data)):
         return {"missing": f"Its levels cannot be worked out again without what was given in Python for {lost[0]}."}

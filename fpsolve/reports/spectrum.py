@@ -19,7 +19,7 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
     """Return the levels of a case's spectrum, with each one's share of the growth at the median initial length."""
     part, mechanics = built.part, built.part.mechanics
     if not isinstance(mechanics, GrowthByLaw) or mechanics.band:
-        raise InputError("this case has no spectrum; that needs loading.spectrum or loading.history")
+        raise InputError("this case has no spectrum; narrow_band and a growth curve have no levels")
     spectrum = mechanics.spectrum
     crack = KnownCrack(part)
     start = floats([median(part.initial)])
@@ -39,6 +39,7 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
     return {
         "levels": json_rows(columns),
         "cycles_per_flight": spectrum.cycles,
+        "period": _period(built),
         "growth_per_cycle": growth,
         "noise": noise,
         "tables": list(built.tables),
@@ -46,6 +47,13 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
         "warnings": list(built.notes),
         "provenance": built.provenance,
     }
+
+
+def _period(built: Analysis) -> str:
+    """Return what the counts cover. Weibull ranges and a spectral density need not say what a flight is."""
+    if built.units.flight_cycles:
+        return "flight"
+    return "hour" if built.keys.loading.psd else "cycle"
 
 
 def spectrum_table(report: Report, levels: Sequence[Report] | None = None) -> TextTable:
@@ -65,7 +73,9 @@ def spectrum_table(report: Report, levels: Sequence[Report] | None = None) -> Te
 
 
 def spectrum_sentence(report: Report) -> str:
+    cycles = f"{report['cycles_per_flight']:.8g} cycles in"
+    counts = {"flight": f"{cycles} a flight", "hour": f"{cycles} an hour", "cycle": "The counts are shares of 1 cycle"}
     return (
-        f"{report['cycles_per_flight']:.8g} cycles in a flight. At the initial length: "
+        f"{counts[report['period']]}. At the initial length: "
         f"{report['growth_per_cycle']:.5g} {report['units']['length']} per cycle, noise {report['noise']:.5g}."
     )

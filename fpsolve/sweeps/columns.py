@@ -20,6 +20,7 @@ from fpsolve.sweeps.weights import WEIGHT
 _KIND_OF_KEY: dict[str, Kind] = {
     **dict.fromkeys(("crack.initial", "crack.limit", "geometry.width", "inspection.repaired"), "length"),
     **dict.fromkeys(("fracture.stress", "loading.narrow_band.rms"), "stress"),
+    **dict.fromkeys(("loading.mean", "loading.clip", "loading.weibull.scale", "loading.weibull.largest"), "stress"),
     **dict.fromkeys(("report.at", "report.until", "inspection.at", "inspection.every"), "time"),
     "fracture.toughness": "K",
 }

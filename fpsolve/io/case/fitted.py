@@ -11,6 +11,7 @@ from fpsolve.fitting.forms import Spline
 from fpsolve.fitting.uncertainty import Uncertainty
 from fpsolve.growth.known import UNHEARD_OF
 from fpsolve.io.case.case import Case
+from fpsolve.io.case.loading import SOURCES
 from fpsolve.io.tables.conditions import SpecimenConditions
 from fpsolve.io.units import Units
 from fpsolve.model.mechanics import GrowthByLaw
@@ -28,7 +29,7 @@ def as_tested(case: Case, conditions: SpecimenConditions, units: Units) -> Case:
     """Return the case with the loading and the keys of one test."""
     values: dict[str, Any] = {}
     if conditions.cycle:
-        values = dict.fromkeys(f"loading.{key}" for key in ("history", "narrow_band", "flight_cycles", "scale"))
+        values = dict.fromkeys(f"loading.{key}" for key in (*SOURCES, "R", "mean", "clip", "flight_cycles", "scale"))
         high, low = conditions.cycle
         values["loading.spectrum"] = [{"max": high, "min": low, "count": units.flight_cycles or 1.0}]
     return case.with_values(values | dict(conditions.keys))

@@ -9,12 +9,10 @@ import numpy as np
 from fpsolve.core.distributions import Distribution, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.functions import Function
-from fpsolve.core.quadrature import floats
 from fpsolve.io.case import schema
 from fpsolve.io.case.chosen import check_choice, check_keys, construct, geometry_of, law_of
-from fpsolve.io.case.histories import read_history
 from fpsolve.io.case.inputs import Inputs
-from fpsolve.io.case.loads import read_spectrum
+from fpsolve.io.case.loading import SOURCES, build_loading, cycle_rate, in_phase, with_flight
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.units import Units, to_si
 from fpsolve.model.choices import keys_of
@@ -23,8 +21,9 @@ from fpsolve.model.geometries.function import FactorCurve, FactorFunction
 from fpsolve.model.geometries.tip_function import TipFunction
 from fpsolve.model.laws.base import Law, PowerLaw, RateLaw
 from fpsolve.model.laws.curve import GrowthCurve
-from fpsolve.model.laws.function import RateCurve, unused_arguments
+from fpsolve.model.laws.function import RateCurve, ratio_argument, unused_arguments
 from fpsolve.model.laws.paris import Paris
+from fpsolve.model.laws.table import RateTable
 from fpsolve.model.loading.narrow_band import NarrowBand
 from fpsolve.model.loading.spectrum import LOWEST_CLOSURE_RATIO, Spectrum
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, Mechanics
@@ -54,22 +53,21 @@ def build_mechanics(keys: schema.CaseKeys, inputs: Inputs, longest: float) -> Se
     check_choice(kind, material, "material", chosen, "law rate_unit K_unit")
     by_depth = keys.crack is None or keys.crack.measure == "depth"
     geometry = _geometry(keys.geometry, inputs, (longest, np.inf) if by_depth else (np.inf, longest))
-    loading = _loading(keys.loading, kind, inputs)
-    units = _with_flight(inputs.units, loading, keys.loading)
-    inputs = replace(inputs, units=units)
+    inputs = replace(inputs, units=with_flight(inputs.units, None, keys.loading))
     coefficient = uncertain(material.C or 1.0, "material.C", inputs, "number")
     law = _law(kind, material, median(coefficient), inputs)
 
-    def under(loads: Spectrum | NarrowBand | None) -> Mechanics:
-        return _mechanics(keys, law, geometry, loads, replace(inputs, units=_with_flight(units, loads, keys.loading)))
+    def under(loading_keys: schema.Loading) -> tuple[Mechanics, Units]:
+        loading = _loading(keys, loading_keys, law, inputs)
+        units = _with_cycles(with_flight(inputs.units, loading, loading_keys), loading)
+        return _mechanics(keys, law, geometry, loading, cycle_rate(units, loading, loading_keys), inputs), units
 
-    later = []
-    for phase in keys.loading.phase:
-        later.append((phase.start, under(_loading(_in_phase(keys.loading, phase), kind, inputs))))
+    first, units = under(keys.loading)
+    later = [(phase.start, under(in_phase(keys.loading, phase))[0]) for phase in keys.loading.phase]
     for (before, _), (after, _) in pairwise(later):
         if after <= before:
             raise InputError(f"loading.phase: from = {after:g} is not after the phase before it; put them in order")
-    return Service(under(loading), later, coefficient, replace(inputs, units=_with_cycles(units, loading)))
+    return Service(first, later, coefficient, replace(inputs, units=units))
 
 
 def _law(kind: type[Law], material: Any, C: float, inputs: Inputs) -> Law:
@@ -84,13 +82,8 @@ def _law(kind: type[Law], material: Any, C: float, inputs: Inputs) -> Law:
 
 
 def cycles_per_flight(keys: schema.Loading, inputs: Inputs) -> float | None:
-    loading = _loading(keys, Paris, inputs) if keys.spectrum or keys.history else None
-    return _with_flight(inputs.units, loading, keys).flight_cycles
-
-
-def _with_flight(units: Units, loading: Spectrum | NarrowBand | None, keys: schema.Loading) -> Units:
-    """Return the units with the number of cycles in a flight, which a spectrum gives."""
-    return replace(units, flight_cycles=loading.cycles if isinstance(loading, Spectrum) else keys.flight_cycles)
+    loading = build_loading(keys, inputs) if any(getattr(keys, source) for source in SOURCES) else None
+    return with_flight(inputs.units, loading, keys).flight_cycles
 
 
 def _with_cycles(units: Units, loading: Spectrum | NarrowBand | None) -> Units:
@@ -99,22 +92,16 @@ def _with_cycles(units: Units, loading: Spectrum | NarrowBand | None) -> Units:
     return replace(units, flight_cycles=1.0) if unknown else units
 
 
-def _in_phase(loading: schema.Loading, phase: schema.PhaseKeys) -> schema.Loading:
-    """Return the loading with the keys that a phase gives in place of its own."""
-    changed = {key: getattr(phase, key) for key in phase.model_fields_set - {"start"}}
-    kept = {key: getattr(loading, key) for key in loading.model_fields_set - {"phase"}}
-    if changed.keys() - {"scale"}:
-        kept = {key: value for key, value in kept.items() if key not in ("spectrum", "history")}
-    return schema.Loading.model_construct(**(kept | changed))
-
-
 def _mechanics(
-    keys: schema.CaseKeys, law: Law, geometry: Geometry, loading: Spectrum | NarrowBand | None, inputs: Inputs
+    keys: schema.CaseKeys,
+    law: Law,
+    geometry: Geometry,
+    loading: Spectrum | NarrowBand | None,
+    cycle_rate: float,
+    inputs: Inputs,
 ) -> Mechanics:
     noise: Any = keys.model.noise
     material: Any = keys.material
-    units = _with_cycles(inputs.units, loading)
-    cycle_rate = 1 / units.factor("cycles", "time", f'units.time = "{units.time}"')
     if isinstance(noise, str) and not isinstance(loading, Spectrum):
         raise InputError(f'model.noise = "{noise}" needs a spectrum or a history; give a number, or remove it')
     quoted = _quoted_units(material, inputs)
@@ -185,34 +172,19 @@ def _geometry(keys: Any, inputs: Inputs, needed_up_to: tuple[float, float]) -> G
     return construct(kind, keys, "geometry", inputs, **known)
 
 
-def _loading(keys: schema.Loading, law: type[Law], inputs: Inputs) -> Spectrum | NarrowBand | None:
-    if law is GrowthCurve:
+def _loading(case: schema.CaseKeys, keys: schema.Loading, law: Law, inputs: Inputs) -> Spectrum | NarrowBand | None:
+    if not isinstance(law, RateLaw):
         check_keys(keys, "loading", 'law = "curve"', "", "flight_hours flight_cycles")
         return None
-    sources = [name for name in ("spectrum", "history", "narrow_band") if getattr(keys, name) is not None]
-    if len(sources) != 1:
-        raise InputError(
-            f"[loading] needs one of spectrum, history and narrow_band, but has {' and '.join(sources) or 'none'}"
-        )
-    if keys.narrow_band is not None:
-        check_keys(keys, "loading", "narrow_band", "narrow_band", "scale flight_hours flight_cycles phase")
-        return NarrowBand(keys.narrow_band.rms * keys.scale, keys.narrow_band.bandwidth)
-    check_keys(
-        keys,
-        "loading",
-        f"a {sources[0]}",
-        sources[0],
-        "scale flight_hours closure closure_on driver compression phase",
-    )
-    if keys.history is not None:
-        high, low, count, slowing = read_history(inputs, keys.history)
-    elif isinstance(keys.spectrum, list):
-        high, low, count, slowing = floats([(r.max, r.min, r.count, r.retardation) for r in keys.spectrum]).T
-        for row in np.flatnonzero(low > high):
-            raise InputError(f"loading.spectrum[{row + 1}]: min {low[row]:g} is above max {high[row]:g}; swap them")
-    else:
-        high, low, count, slowing = read_spectrum(inputs, keys.spectrum)
-    if not count.any():
-        raise InputError("loading.spectrum has no cycles: every count is zero")
-    options = tuple(keys.closure), keys.closure_on, keys.driver, keys.compression
-    return Spectrum(high * keys.scale, low * keys.scale, count, slowing, *options)
+    ends = isinstance(law, RateTable) or bool(np.isfinite(law.critical_range(np.zeros(1))).any())
+    return build_loading(keys, inputs, _needs_ratio(case, law), ends)
+
+
+def _needs_ratio(keys: Any, law: RateLaw) -> str:
+    """Return the input, if any, that depends on the stress ratio, as a message names it."""
+    chosen = keys.material.law
+    if isinstance(law, RateTable) and len(law.table.ratios):
+        return "material.table"
+    if law.uses_ratio and (not callable(chosen) or ratio_argument(chosen) or keys.material.Kc):
+        return law_of(chosen)[1]
+    return 'geometry.surface_factor = "nasa"' if keys.geometry.surface_factor == "nasa" else ""

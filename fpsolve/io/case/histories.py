@@ -8,6 +8,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.core.watch import watch
 from fpsolve.io import text
+from fpsolve.io.case.counted import Cycles
 from fpsolve.io.case.history_order import require_order
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.loads import title_cautions
@@ -35,13 +36,15 @@ PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999.25, -999.9, -9999.9, 9999.0, 999
 """Data loggers write these numbers for a reading that is missing."""
 
 
-def read_history(inputs: Inputs, source: TableFile) -> tuple[Array, Array, Array, Array]:
+def read_history(inputs: Inputs, source: TableFile) -> tuple[Cycles, Array]:
     """Read a history of loads, and count its cycles by the rainflow method.
 
     Returns
     -------
-    maximum, minimum, count, retardation : ndarray, shape (levels,)
-        The spectrum, as `read_spectrum` returns it. Every retardation is 1.
+    cycles : Cycles
+        The levels. Every retardation is 1.
+    sequence : ndarray of int, shape (cycles,)
+        The level of each cycle, in order of time.
     """
     chosen = source.column
     columns = dict(_HISTORY)
@@ -65,10 +68,12 @@ def read_history(inputs: Inputs, source: TableFile) -> tuple[Array, Array, Array
     _refuse_placeholders(table, column, stresses)
     del table  # A long history's text takes much memory, which counting needs.
     try:
-        high, low, count = count_cycles(stresses, lambda points, total: watch(points, total, "counting cycles"))
+        high, low, count, sequence = count_cycles(
+            stresses, lambda points, total: watch(points, total, "counting cycles")
+        )
     except InputError as error:
         raise InputError(f"{source.file}: {error}") from None
-    return high, low, count, np.ones(len(count))
+    return Cycles(high, low, count, np.ones(len(count))), sequence
 
 
 def _refuse_placeholders(table: Table, column: int, stresses: Array) -> None:

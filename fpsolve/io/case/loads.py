@@ -8,7 +8,9 @@ import numpy as np
 
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
+from fpsolve.io.case.counted import Cycles, Placement
 from fpsolve.io.case.inputs import RATIO, Inputs
+from fpsolve.io.case.matrices import CORNERS, is_matrix, one_row_per_count
 from fpsolve.io.case.schema import TableFile
 from fpsolve.io.tables.headers import simple
 from fpsolve.io.tables.table import Table
@@ -23,11 +25,21 @@ LEVEL = {
     "R": RATIO,
 }
 """The columns that describe a cycle, with their other spellings."""
+EXCEEDANCES = (
+    "exceedance exceedences exceedence exceeded exceedancesperflight numberofexceedances cyclesexceeding "
+    "cumulative cumulativecycles cumulativecount cumulativecounts cumulativeoccurrences cumulativefrequency"
+)
+"""The other spellings of the header `exceedances`."""
 _SPECTRUM = {
     **LEVEL,
     "count": "counts n cycles occurrences cyclecount numberofcycles noofcycles ncycles cyclesperflight",
     "retardation": "retardationfactor",
+    "weight": "weights weighting weightfactor weightingfactor",
+    "from": "fromstress fromload fromlevel stressfrom",
+    "to": "tostress toload tolevel stressto",
+    "corner": CORNERS,
 }
+_FORMS = "max and min, mean and amplitude, range and R, from and to, or range alone"
 AGREEMENT = 0.02
 """Two descriptions of one level may differ by this share of it, from rounding."""
 MULTIPLIERS = r"scale|factor|multipl|repeat|repetition|\bgain|offset|^(blocks|flights|missions|passes)$"
@@ -40,43 +52,87 @@ FACTOR_IN_TITLE = r"\b(?:scal(?:e|ing)|multipl\w+|gain|offset)(?:[ _]factor| by)
 """Matches a remark such as "scale factor: 1.5" above a table."""
 
 
-def read_spectrum(inputs: Inputs, source: TableFile) -> tuple[Array, Array, Array, Array]:
-    """Read a table that has a row for each level of load.
+def read_spectrum(inputs: Inputs, source: TableFile, placement: Placement | None = None) -> Cycles:
+    """Read a table that has a row for each level of load, or a matrix that has a cell for each.
 
-    Returns
-    -------
-    maximum, minimum : ndarray, shape (levels,)
-        The loads at the peak and the valley of each level's cycle, in the case's unit.
-    count : ndarray, shape (levels,)
-        The number of cycles of each level in one flight.
-    retardation : ndarray, shape (levels,)
-        The factor on each level's stress, which is 1 if the table gives none.
+    A table that gives only ranges takes its peaks and valleys from `placement`.
     """
-    table = inputs.open(source, _SPECTRUM, "max and min, mean and amplitude, or range and R; and count")
+    table = inputs.open(source, _SPECTRUM, f"{_FORMS}; and count. A matrix has range/mean in its first cell")
+    matrix = is_matrix(table)
+    if matrix:
+        table = one_row_per_count(table, inputs.units)
+    _refuse_exceedances(table)
     table.refuse_misspelt(["retardation", "count"])
     inputs.notes.extend(title_cautions(table))
-    _refuse_multipliers(table)
+    refuse_multipliers(table)
     _refuse_ambiguous_counts(table)
     # The counts are read first, so that a remark such as "in thousands" is taken to be about them.
     count = table.numbers("count", "number", inputs.units)
-    high, low = _peaks_and_valleys(table, inputs.units)
+    high, low = _peaks_and_valleys(table, inputs.units, placement or Placement(), matrix)
     table.require(count >= 0, "count {} is negative", count)
     retardation = np.ones(len(count))
     if table.has("retardation"):
         retardation = table.numbers("retardation", "number", inputs.units)
         table.require(retardation >= 0, "retardation {} is negative", retardation)
-    inputs.notes.extend(_check_totals(table, high, low, count))
-    return high, low, count, retardation
+    if not matrix:
+        inputs.notes.extend(_check_totals(table, high, low, count))
+    if table.has("weight"):
+        weight = table.numbers("weight", "number", inputs.units)
+        table.require(weight >= 0, "weight {} is negative", weight)
+        count = count * weight
+    return Cycles(high, low, count, retardation)
 
 
-def _peaks_and_valleys(table: Table, units: Units) -> tuple[Array, Array]:
+def _refuse_exceedances(table: Table) -> None:
+    """Refuse an exceedance curve, whose counts are cumulative."""
+    if not table.has("count") and any(simple(h) in f"exceedances {EXCEEDANCES}".split() for h in table.headers):
+        raise InputError(f"{table.file} has exceedances, and no count of each level; give it as loading.exceedance")
+
+
+def _of_one_kind(table: Table, units: Units, placement: Placement, matrix: bool) -> tuple[Array, Array]:
+    """Return the maximum and minimum of levels that are given by from and to, or by their range alone."""
+    present = {name for name in LEVEL if table.has(name)}
+    if table.has("from", "to") and not present & {"max", "min", "mean", "R"}:
+        start, end = (table.numbers(name, units.load, units) for name in ("from", "to"))
+        if not matrix and _are_classes(start, end):
+            raise InputError(
+                f"{table.file}: from and to look like the limits of classes, and not the two ends of a cycle; "
+                "give each class one range, or head the columns min and max if they are cycles"
+            )
+        if not present:
+            return np.maximum(start, end), np.minimum(start, end)
+        raise InputError(f"{table.file} gives both from and to, and {present.pop()}; keep one, or `ignore` the other")
+    if present and present <= {"range", "amplitude"}:
+        _refuse_unread_level(table)
+        name = "range" if "range" in present else "amplitude"
+        ranges = table.numbers(name, units.load, units) * (1 if name == "range" else 2)
+        return placement.peaks_and_valleys(ranges)
+    raise InputError(f"{table.file} has the columns {', '.join(table.headers)}; it needs {_FORMS}")
+
+
+def _are_classes(start: Array, end: Array) -> bool:
+    """Return whether three or more rows adjoin one another without overlap, as the classes of a histogram do."""
+    low, high = np.sort(np.minimum(start, end)), np.sort(np.maximum(start, end))
+    one_way = (start < end).all() or (start > end).all()
+    return bool(len(low) > FEW_LEVELS and one_way and np.allclose(low[1:], high[:-1]))
+
+
+def _refuse_unread_level(table: Table) -> None:
+    """Refuse to take ranges as all that a table gives, if an unknown column may hold their mean or their R."""
+    for index in table.unnamed:
+        header = table.headers[index]
+        if re.search(r"mean|ratio\b|max|\bmin|average", header, re.IGNORECASE):
+            raise InputError(
+                f"{table.file}: column {header!r} may give the level of the ranges, and is not known; "
+                f'head it mean or R, or add ignore = ["{header}"] beside `file`'
+            )
+
+
+def _peaks_and_valleys(table: Table, units: Units, placement: Placement, matrix: bool) -> tuple[Array, Array]:
     """Return each level's maximum and minimum. If the table gives them in several ways, those must agree."""
     forms = level_forms(table, units)
     if not forms:
-        raise InputError(
-            f"{table.file} has the columns {', '.join(table.headers)}; "
-            "it needs max and min, or mean and amplitude, or range and R"
-        )
+        return _of_one_kind(table, units, placement, matrix)
     high, low = forms[0]
     table.require(low <= high, "min {} is above max {}; swap them", low, high)
     allowed = AGREEMENT * np.maximum(np.abs(high), np.abs(low))
@@ -114,7 +170,7 @@ def level_forms(table: Table, units: Units) -> list[tuple[Array, Array]]:
     return [*forms, (high, high * ratio)]
 
 
-def _refuse_multipliers(table: Table) -> None:
+def refuse_multipliers(table: Table) -> None:
     """Refuse an unused column that looks like a factor on the levels, unless every value in it is 1."""
     for index in table.unnamed:
         header = table.headers[index]

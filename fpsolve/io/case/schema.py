@@ -39,6 +39,10 @@ class TableFile(Section):
 File = Annotated[TableFile, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)]
 
 
+class WeightedFile(TableFile):
+    weight: NotNegative
+
+
 class NormalKeys(Section):
     distribution: Literal["normal"]
     mean: float
@@ -114,6 +118,8 @@ def _form(value: object) -> str:
         return "<object>"
     if callable(value):
         return "<function>"
+    if isinstance(value, list) and any(isinstance(item, dict) and "file" in item for item in value):
+        return "<files>"
     return "<text>" if isinstance(value, str) else "<list>" if isinstance(value, list) else "<number>"
 
 
@@ -198,8 +204,14 @@ NoiseKey: Any = _one_of(
     number=Annotated[float, Field(ge=0, le=1e9)],
     text=Literal["poisson", "fixed-count", "equivalent-cycle"],
 )
+_MIX = Annotated[list[WeightedFile], Field(min_length=1)]
+MixKey: Any = _one_of("a file or a list of { file, weight }", text=File, keys=File, list=_MIX, files=_MIX)
 SpectrumKey: Any = _one_of(
-    "a file or a list of levels", text=File, keys=File, list=Annotated[list[Level], Field(min_length=1)]
+    "a file, a list of levels or a list of { file, weight }",
+    text=File,
+    keys=File,
+    list=Annotated[list[Level], Field(min_length=1)],
+    files=_MIX,
 )
 LevelKey: Any = _one_of("a number or a formula in t", number=float, text=str)
 ConstantKey: Any = _one_of("a number or a formula in the parameters", number=float, text=str)
@@ -230,20 +242,36 @@ class NarrowBandKeys(Section):
     bandwidth: Annotated[float, Field(gt=0, le=1)]
 
 
-class PhaseKeys(Section):
+class WeibullRangeKeys(Section):
+    shape: Annotated[float, Field(ge=0.3, le=20)]
+    scale: Positive | None = None
+    largest: Positive | None = None
+    cycles: Annotated[float, Field(ge=2, le=1e20)] | None = None
+
+
+class LoadKeys(Section):
+    """The keys that both [loading] and a later phase have."""
+
+    spectrum: SpectrumKey = None
+    history: MixKey = None
+    exceedance: File | None = None
+    weibull: WeibullRangeKeys | None = None
+    psd: MixKey = None
+    R: Annotated[float, Field(ge=-1e6, lt=1)] | None = None
+    mean: float | None = None
+    clip: Positive | None = None
+    flight_cycles: Positive | None = None
+
+
+class PhaseKeys(LoadKeys):
     start: Positive = Field(alias="from")
     scale: NotNegative | None = None
-    spectrum: SpectrumKey = None
-    history: File | None = None
 
 
-class Loading(Section):
-    spectrum: SpectrumKey = None
-    history: File | None = None
+class Loading(LoadKeys):
     narrow_band: NarrowBandKeys | None = None
     scale: UncertainKey = 1.0
     flight_hours: Positive | None = None
-    flight_cycles: Positive | None = None
     closure: Annotated[list[float], Listed, Field(min_length=1, max_length=6)] = [1.0]
     closure_on: Literal["rate", "K"] = "rate"
     driver: Literal["range", "peak"] = "range"

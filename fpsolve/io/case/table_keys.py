@@ -7,7 +7,7 @@ from typing import Any
 from fpsolve.core.errors import InputError
 from fpsolve.io.tables.columns import as_bytes, is_columns
 
-_FILE_KEYS = ("file", "spectrum", "history", "table", "pod")
+_FILE_KEYS = ("file", "spectrum", "history", "exceedance", "psd", "table", "pod")
 _COEFFICIENTS = ("drift", "diffusion", "rate")
 """The keys of [equation] whose text is either a formula or the name of a table."""
 _KEYED_BY_COLUMN = ("where", "units")
@@ -15,6 +15,8 @@ _KEYED_BY_COLUMN = ("where", "units")
 _DEFAULT_HEADERS = {
     "spectrum": ("max", "min", "count", "retardation"),
     "history": ("load",),
+    "exceedance": ("range", "exceedances"),
+    "psd": ("frequency", "psd"),
     "pod": ("length", "pod"),
     "geometry.table": ("length", "factor"),
     "material.table": ("dK", "dadN", "R"),
@@ -95,6 +97,6 @@ def extract_tables(
 
 
 def _default_headers(dotted: str, section: Mapping[str, Any]) -> tuple[str, ...]:
-    kind = "curve" if section.get("law") == "curve" else dotted.removesuffix(".file")
+    kind = "curve" if section.get("law") == "curve" else re.sub(r"(\[\d+\])?\.file$", "", dotted)
     last_key = kind.rpartition(".")[2]
     return _DEFAULT_HEADERS.get(kind) or _DEFAULT_HEADERS.get(last_key, ())

@@ -96,9 +96,14 @@ class RateLaw(Law):
         """Return each level's Δl, shaped (..., level), for κ and lengths shaped (...)."""
         # The levels vary slowest in memory, as numpy is slow over a short last axis.
         ranges = np.moveaxis(np.multiply.outer(levels.stresses, intensity), 0, -1)
+        active = ranges >= self.cut_off
+        factors = levels.rate_factors
+        if levels.bands is not None and np.any(self.cut_off):
+            above = levels.shares_above(self.cut_off / np.maximum(intensity, TINY)[..., None])
+            active, factors, ranges = above > 0, factors * above, np.maximum(ranges, self.cut_off)
         stable = np.clip(ranges, TINY, self.critical_range(levels.ratios) * (1 - NEARLY))
         rates = self.rate(stable, levels.ratios, length[..., None])
-        growths = np.where(ranges >= self.cut_off, rates * levels.rate_factors, 0.0)
+        growths = np.where(active, rates * factors, 0.0)
         if not (growths >= 0).all():
             first = np.unravel_index(np.argmin(growths >= 0), growths.shape)
             dK, R, at = (np.broadcast_to(x, growths.shape)[first] for x in (ranges, levels.ratios, length[..., None]))
@@ -140,16 +145,27 @@ class PowerLaw(RateLaw):
         growths = self.unit_growths(levels)
         means = np.cumulative_sum(levels.shares * growths, axis=-1, include_initial=True)
         squares = np.cumulative_sum(levels.shares * growths**2, axis=-1, include_initial=True)
-        rising = -levels.stresses  # searchsorted needs them so.
+        least = levels.stresses if levels.bands is None else levels.stresses * levels.bands[:, 0]
+        rising = -least  # searchsorted needs them so.
         # Constants that differ from crack to crack have an axis for the levels, which these sums have used up.
         exponent, threshold = (np.atleast_1d(constant)[..., 0] for constant in (self.m, self.threshold))
         first_of_crack = np.arange(0, means.size, means.shape[-1]).reshape(means.shape[:-1])
 
         def scaled(intensity: Array, length: Array) -> tuple[Array, Array]:
-            active: Array | int = len(rising)
-            if threshold.any():
-                active = np.searchsorted(rising, -threshold / np.maximum(intensity, TINY), "right")
             scale = intensity**exponent
-            return means.take(first_of_crack + active) * scale, squares.take(first_of_crack + active) * scale**2
+            if not threshold.any():
+                return means.take(first_of_crack + len(rising)) * scale, squares.take(
+                    first_of_crack + len(rising)
+                ) * scale**2
+            cut = threshold / np.maximum(intensity, TINY)
+            active = np.searchsorted(rising, -cut, "right")
+            mean, square = means.take(first_of_crack + active), squares.take(first_of_crack + active)
+            if levels.bands is not None:
+                # The threshold may cut the next band. After the last, the two sums are the same.
+                with_next = np.minimum(active + 1, len(rising))
+                above = levels.shares_above(cut, with_next - 1)
+                mean = mean + above * (means.take(first_of_crack + with_next) - mean)
+                square = square + above * (squares.take(first_of_crack + with_next) - square)
+            return mean * scale, square * scale**2
 
         return scaled

@@ -13,7 +13,7 @@ _RAINFLOW_CYCLE = np.dtype([("range", float), ("mean", float), ("count", float),
 
 def count_cycles(
     stresses: Array, watch: Callable[[Iterable[float], int], Iterable[float]] = lambda points, _: points
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array]:
     """Count the cycles of a repeating history by the rainflow method of ASTM E1049.
 
     Parameters
@@ -27,6 +27,8 @@ def count_cycles(
     -------
     maximum, minimum, count : ndarray, shape (levels,)
         Each distinct cycle and how often it occurs, from the highest maximum down.
+    sequence : ndarray of int, shape (cycles,)
+        The level of each cycle, in the order in which their peaks occur. It starts at the highest peak.
     """
     import rainflow
 
@@ -37,7 +39,11 @@ def count_cycles(
     # Complex numbers sort by the real part first, which is a quick way to find equal pairs.
     pairs = -np.maximum(starts, ends) + 1j * np.minimum(starts, ends)
     levels, level_of = np.unique(pairs, return_inverse=True)
-    return -levels.real, levels.imag.copy(), np.bincount(level_of, cycles["count"])
+    # Half cycles come in pairs, from the highest peak and back to it. The falling one stands for both.
+    whole = (cycles["count"] == 1) | (starts > ends)
+    peak_index = np.where(starts > ends, cycles["from"], cycles["to"])
+    sequence = level_of[whole][np.argsort(peak_index[whole])]
+    return -levels.real, levels.imag.copy(), np.bincount(level_of, cycles["count"]), sequence
 
 
 def _reversals(stresses: Array) -> Array:

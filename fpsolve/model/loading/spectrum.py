@@ -1,6 +1,6 @@
 """A spectrum: the levels of stress in one flight, and how many cycles each has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -29,12 +29,16 @@ class Levels:
         Each level's share of all the cycles. They sum to less than 1 if some cycles do no damage.
     rate_factors : ndarray, shape (levels,)
         The closure factor U where closure multiplies the growth rate, and otherwise 1.
+    bands : ndarray, shape (levels, 2), optional
+        If the levels are adjoining bands of a continuous distribution, from the largest down: the least and the
+        greatest stress in each, over its own. A threshold then stops only the part of a band that is below it.
     """
 
     stresses: Array
     ratios: Array
     shares: Array
     rate_factors: Array
+    bands: Array | None = None
 
     def merged(self, most: int) -> "Levels":
         """Return at most `most` levels, by merging those of similar stress and R.
@@ -45,16 +49,37 @@ class Levels:
         damage = self.shares * self.stresses**3
         class_shares = np.bincount(class_of, self.shares)
         class_damage = np.bincount(class_of, damage)
+        stresses = np.cbrt(class_damage / class_shares)
         return Levels(
-            stresses=np.cbrt(class_damage / class_shares),
+            stresses=stresses,
             ratios=np.bincount(class_of, damage * self.ratios) / class_damage,
             shares=class_shares,
             rate_factors=np.bincount(class_of, damage * self.rate_factors) / class_damage,
+            bands=self._merged_bands(class_of, stresses),
         )
+
+    def shares_above(self, stress: Array, which: slice | Array = slice(None)) -> Array:
+        """Return the share of each chosen level that is at or above a stress, with which the levels broadcast."""
+        if self.bands is None:
+            return floats(self.stresses[which] >= stress)
+        least, greatest = (self.stresses[which] * self.bands[which, end] for end in (0, 1))
+        part = (greatest - stress) / np.where(greatest > least, greatest - least, np.inf)
+        return np.where(stress <= least, 1.0, np.maximum(part, 0.0))
+
+    def _merged_bands(self, class_of: Array, stresses: Array) -> Array | None:
+        if self.bands is None or not len(class_of):
+            return None
+        ends = self.bands * self.stresses[:, None]
+        first = np.flatnonzero(np.diff(class_of, prepend=-1))
+        merged = [np.minimum.reduceat(ends[:, 0], first), np.maximum.reduceat(ends[:, 1], first)]
+        return floats(np.column_stack(merged) / stresses[:, None])
 
     def _classes(self, most: int) -> Array:
         """Return the number of each level's class. The classes are widened until there are at most `most`."""
         class_of = np.arange(len(self.shares))
+        if self.bands is not None and len(class_of) > most:
+            # Bands are already graded, so equally many go to a class. The largest, where a law ends, stays alone.
+            return np.ceil(class_of * (most - 1) / class_of[-1]).astype(int)
         # R changes the rate less than ln(stress) does, so its classes are twice as wide.
         coordinates = np.column_stack([np.log(self.stresses), np.maximum(self.ratios, -1) / 2])
         width = FINEST_CLASS
@@ -65,7 +90,8 @@ class Levels:
         return class_of
 
     def __getitem__(self, which: slice | Array) -> "Levels":
-        return Levels(self.stresses[which], self.ratios[which], self.shares[which], self.rate_factors[which])
+        bands = None if self.bands is None else self.bands[which]
+        return Levels(self.stresses[which], self.ratios[which], self.shares[which], self.rate_factors[which], bands)
 
 
 @dataclass(frozen=True)
@@ -84,6 +110,11 @@ class Spectrum:
         The coefficients of the closure factor U as a polynomial in R, from the constant term up.
     closure_on, driver, compression : str
         The keys of these names in a case's [loading].
+    bands : ndarray, shape (levels, 2), optional
+        If the levels are adjoining bands of a continuous distribution, from the largest down: the least and the
+        greatest range in each, over its own.
+    sequence : ndarray of int, shape (cycles,), optional
+        The level of each cycle in order of time, from the highest peak on. Only a single history has one.
     """
 
     maximum: Array
@@ -94,6 +125,8 @@ class Spectrum:
     closure_on: Literal["rate", "K"] = "rate"
     driver: Literal["range", "peak"] = "range"
     compression: Literal["count", "ignore"] = "count"
+    bands: Array | None = None
+    sequence: Array | None = None
 
     @property
     def cycles(self) -> float:
@@ -150,4 +183,12 @@ class Spectrum:
 
     def _opening_levels(self) -> Levels:
         rate_factors = self.closure_factors if self.closure_on == "rate" else np.ones(len(self.count))
-        return Levels(self.stresses, self.ratios, self.shares, rate_factors)[self.stresses > 0]
+        opening = self.stresses > 0
+        levels = Levels(self.stresses, self.ratios, self.shares, rate_factors)[opening]
+        if self.bands is None or not opening.any():
+            return levels
+        # Closure and the driver make the stress a smooth function of the range, which is read at each band's ends.
+        ranges, bands = (self.maximum - self.minimum)[opening], self.bands[opening]
+        factors = levels.stresses / ranges
+        at_ends = np.interp(bands * ranges[:, None], ranges[::-1], factors[::-1])
+        return replace(levels, bands=bands * at_ends / factors[:, None])

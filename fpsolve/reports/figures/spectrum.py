@@ -11,6 +11,9 @@ from fpsolve.reports.figures.canvas import BLUE, RED, label, legend
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+COUNTS = {"flight": "Cycles in a flight", "hour": "Cycles in an hour", "cycle": "Share of the cycles"}
+"""What the counts are, by the period that they cover."""
+
 
 def spectrum_panel(axes: "Axes", report: Mapping[str, Any]) -> None:
     """Draw the exceedance curves of the peaks and of the valleys."""
@@ -22,6 +25,6 @@ def spectrum_panel(axes: "Axes", report: Mapping[str, Any]) -> None:
         exceedances = np.cumsum(counts[order])
         axes.step([exceedances[0] / 2, *exceedances], [loads[order[0]], *loads[order]], color=colour, label=name)
     units = report["units"]
-    axes.set(title="Spectrum", xscale="log", xlabel="Cycles in a flight")
+    axes.set(title="Spectrum", xscale="log", xlabel=COUNTS[report["period"]])
     axes.set_ylabel(label("Force", units["force"]) if "force" in units else label("Stress", units["stress"]))
     legend(axes)

@@ -1,0 +1,82 @@
+"""Reading a rainflow matrix: counts of cycles, with one load down the side and another along the top."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from fpsolve.core.errors import InputError
+from fpsolve.core.quadrature import floats
+from fpsolve.io import text
+from fpsolve.io.tables.headers import stress_unit_in
+from fpsolve.io.tables.table import IGNORED, Table
+from fpsolve.io.units import Units
+
+_PAIRS = (("range", "mean"), ("amplitude", "mean"), ("from", "to"), ("max", "min"))
+_AXES = [axes for pair in _PAIRS for axes in (pair, pair[::-1])]
+"""What may stand down the side of a matrix, and what then stands along its top."""
+CORNERS = " ".join(f"{side}{link}{top}" for side, top in _AXES for link in ("", "by", "vs"))
+"""The spellings of a matrix's first cell, such as "range/mean", without their punctuation."""
+_AXIS = re.compile(r"(?<![a-z])(range|mean|amplitude|from|to|max|min)(?![a-z])", re.IGNORECASE)
+
+
+def is_matrix(table: Table) -> bool:
+    """Return whether a table has numbers along its top."""
+    return table.has("corner") or (any(map(text.is_number, table.headers[1:])) and not table.has("count"))
+
+
+def one_row_per_count(table: Table, units: Units) -> Table:
+    """Return a matrix as a table with a row for each cell that holds cycles. An empty cell holds none."""
+    corner = table.headers[0]
+    axes = tuple(word.lower() for word in _AXIS.findall(corner))
+    if axes not in _AXES:
+        raise InputError(
+            f"{table.file} looks like a matrix, but {corner!r} does not say what its rows and its columns are; "
+            "write both in that cell, rows first: range/mean, mean/range, amplitude/mean, from/to or max/min"
+        )
+    columns = [index for index in range(1, len(table.headers)) if table.names[index] != IGNORED]
+    headers = [table.headers[index] for index in columns]
+    for header in headers:
+        if not text.is_number(header):
+            raise InputError(
+                f"{table.file}: column {header!r} is not headed by a value of {axes[1]}; give each class one value, "
+                f'and delete any other column or add ignore = ["{header}"] beside `file`'
+            )
+    if not headers:
+        raise InputError(f"{table.file} has no values of {axes[1]} along its top; add them after {corner!r}")
+    # The top is written as the cells are, so the decimal mark is chosen from both.
+    with_top = replace(
+        table,
+        names=["cell"] * len(table.names),
+        units=[""] * len(table.units),
+        columns=[
+            [header if index in columns else "0", *table.cells(index)] for index, header in enumerate(table.headers)
+        ],
+        lines=np.append(table.lines[0] - 1, table.lines),
+    )
+    side = with_top.numbers(0, "number", units)[1:]
+    with_headers = floats([with_top.numbers(index, "number", units, gaps=True) for index in columns])
+    top, counts = with_headers[:, 0], with_headers[:, 1:].T
+    row, column = np.nonzero(np.nan_to_num(counts))
+    if not len(row):
+        raise InputError(f"{table.file} has no cycles: every count is zero")
+    unit = _unit(table)
+    table.extract.taken.clear()
+    table.extract.headers = [corner, "first row", "cells"]
+    return replace(
+        table,
+        names=[*axes, "count"],
+        units=[unit, unit, ""],
+        columns=[side[row], top[column], counts[row, column]],
+        lines=table.lines[row],
+        units_from_case=frozenset(),
+    )
+
+
+def _unit(table: Table) -> str:
+    """Return the one unit of both loads, which the corner gives once or for each, or "" if it gives none."""
+    corner = table.headers[0]
+    given = set(re.findall(r"[\[(]\s*(.*?)\s*[\])]", corner))
+    if len(given) > 1:
+        raise InputError(f"{table.file}: {corner!r} has two units; give the rows and the columns in one")
+    return given.pop() if given else stress_unit_in(corner) or table.units[0]
