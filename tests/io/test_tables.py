@@ -22,7 +22,7 @@ def read(kind, content, **options):
     if kind == "rates":
         curves = inputs.rates(source, "m/cycle", "MPa*sqrt(m)")
         return curves.ratios, np.exp(curves.log_rates), np.exp(curves.log_ranges)
-    loads = {"spectrum": read_spectrum, "history": read_history}
+    loads = {"spectrum": read_spectrum, "history": lambda *given: read_history(*given)[0]}
     return np.array(loads[kind](inputs, source) if kind in loads else getattr(inputs, kind)(source))
 
 

@@ -16,12 +16,12 @@ ASTM = np.array([-2, 1, -3, 5, -1, 3, -4, 4, -2.0])
     ids=["plain", "plateaus", "points between", "another start"],
 )
 def test_a_repeating_history_closes_its_residue(history):
-    high, low, count = count_cycles(history)
+    high, low, count, _ = count_cycles(history)
     assert sorted(zip(high - low, count, strict=True)) == [(3, 1), (4, 1), (7, 1), (9, 1)]
 
 
 def test_two_points_are_one_cycle():
-    assert np.array(count_cycles(np.array([0.0, 5.0]))).tolist() == [[5], [0], [1]]
+    assert np.array(count_cycles(np.array([0.0, 5.0]))[:3]).tolist() == [[5], [0], [1]]
 
 
 def test_narrow_band_moments_agree_with_a_simulated_stress_history():
@@ -99,3 +99,8 @@ def test_a_weak_part_meets_overloads_at_the_highest_rate_of_any_level(bandwidth)
     of_envelope = np.sqrt(2 * np.pi) * bandwidth * stats.rayleigh.pdf(levels)
     highest = np.minimum(of_envelope, stats.rayleigh.sf(levels)).max()
     assert NarrowBand(50.0, bandwidth).crossing_rate(np.array([0.0, 25.0])) == close([highest] * 2, rel=1e-4)
+
+
+def test_cycles_keep_the_order_of_their_peaks():
+    high, low, _, sequence = count_cycles(np.array([0.0, 3, 1, 9, 2, 5, -1, 9, 4, 6]))
+    assert list(zip(high[sequence], low[sequence], strict=True)) == [(9, -1), (5, 2), (9, 0), (6, 4), (3, 1)]

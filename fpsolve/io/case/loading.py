@@ -217,5 +217,5 @@ def _check_placement(keys: schema.Loading, source: str, placement: Placement, ne
     for what, applies in needs.items():
         if applies and not placement.given:
             raise InputError(
-                f"{what} needs the stress ratio R, but loading.{source} gives only ranges; set loading.R or loading.mean"
+                f"{what} needs the stress ratio, but loading.{source} gives only ranges; set loading.R or loading.mean"
             )
