@@ -267,6 +267,8 @@ def _levelled_coefficients(spline: PPoly, trusted: float) -> Coefficients:
         if room > 0 and y.max() > trusted:
             y = level_off(y, trusted, room)
         table = spline(y.clip(bottom, top))
-        return table[..., 0], table[..., 1]
+        drift, diffusion = table[..., 0], table[..., 1]
+        # A monotone interpolant is below the least of its values only by rounding, which matters where that is zero.
+        return drift, np.maximum(diffusion, 0.0) if isinstance(spline, PchipInterpolator) else diffusion
 
     return coefficients

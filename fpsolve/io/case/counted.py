@@ -13,7 +13,7 @@ class Cycles(NamedTuple):
 
     maximum: Array
     minimum: Array
-    count: Array
+    counts: Array
     retardation: Array
 
 

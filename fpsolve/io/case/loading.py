@@ -76,7 +76,7 @@ def build_loading(
         distribution = _distribution(keys, inputs)
         ranges, count, bands = cut_into_bands(distribution, _clip(keys, distribution, inputs, ends))
         cycles = placement.cycles(ranges, count)
-    if not cycles.count.any():
+    if not cycles.counts.any():
         raise InputError(f"loading.{source} has no cycles: every count is zero")
     _check_placement(keys, source, placement, needs_ratio)
     high, low, count, retardation = cycles
@@ -139,7 +139,7 @@ def _mixed(files: list[schema.WeightedFile], read: Callable[[schema.TableFile], 
     missions = []
     for file in files:
         cycles = read(file)
-        missions.append(cycles._replace(count=cycles.count * file.weight))
+        missions.append(cycles._replace(counts=cycles.counts * file.weight))
     return Cycles(*np.concatenate(missions, axis=1))
 
 

@@ -71,14 +71,14 @@ class Bands(NamedTuple):
 
     Attributes
     ----------
-    ranges, count : ndarray, shape (levels,)
+    ranges, counts : ndarray, shape (levels,)
         The range that stands for each band, and its cycles in a flight.
     ends : ndarray, shape (levels, 2)
         The least and the greatest range in each band, over the range that stands for it.
     """
 
     ranges: Array
-    count: Array
+    counts: Array
     ends: Array
 
 
@@ -103,7 +103,7 @@ def cut_into_bands(distribution: RangeDistribution, clip: float = np.inf) -> Ban
     ends = np.column_stack([lower[filled], upper[filled]]) / ranges[:, None]
     return Bands(
         ranges=np.append(edges[-1], ranges[::-1]),
-        count=np.append(exceedances[-1], count[filled][::-1]),
+        counts=np.append(exceedances[-1], count[filled][::-1]),
         ends=np.vstack([np.ones(2), ends[::-1]]),
     )
 

@@ -64,7 +64,7 @@ class Levels:
             return floats(self.stresses[which] >= stress)
         least, greatest = (self.stresses[which] * self.bands[which, end] for end in (0, 1))
         part = (greatest - stress) / np.where(greatest > least, greatest - least, np.inf)
-        return np.where(stress <= least, 1.0, np.maximum(part, 0.0))
+        return floats(np.where(stress <= least, 1.0, np.maximum(part, 0.0)))
 
     def _merged_bands(self, class_of: Array, stresses: Array) -> Array | None:
         if self.bands is None or not len(class_of):
