@@ -63,7 +63,7 @@ def one_row_per_count(table: Table, units: Units) -> Table:
     unit = _unit(table)
     table.extract.taken.clear()
     table.extract.headers = [corner, "first row", "cells"]
-    return replace(
+    levels = replace(
         table,
         names=[*axes, "count"],
         units=[unit, unit, ""],
@@ -71,6 +71,8 @@ def one_row_per_count(table: Table, units: Units) -> Table:
         lines=table.lines[row],
         units_from_case=frozenset(),
     )
+    levels.record_columns()
+    return levels
 
 
 def _unit(table: Table) -> str:

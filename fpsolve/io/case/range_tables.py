@@ -8,7 +8,7 @@ import numpy as np
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.io.case.inputs import Inputs
-from fpsolve.io.case.loads import EXCEEDANCES, LEVEL, refuse_multipliers, title_cautions
+from fpsolve.io.case.loads import EXCEEDANCES, LEVEL, title_cautions
 from fpsolve.io.case.schema import TableFile
 from fpsolve.io.tables.table import Table
 from fpsolve.io.units import to_si
@@ -33,7 +33,6 @@ def read_exceedances(inputs: Inputs, source: TableFile) -> ExceedanceCurve:
     """Read how often in a flight each range is exceeded. The rows may be in any order."""
     table = inputs.open(source, _CURVE, "range (or amplitude) and exceedances")
     inputs.notes.extend(title_cautions(table))
-    refuse_multipliers(table)
     index = table.index("exceedances")
     # Under the name of a count, the column is checked against remarks such as "per 1000 flights".
     as_counts = replace(table, names=["count" if name == "exceedances" else name for name in table.names])
@@ -58,7 +57,6 @@ def read_spectral_moments(inputs: Inputs, source: TableFile) -> Array:
     """Read a one-sided power spectral density. Return its moments m0 to m4, in the case's unit of load and hertz."""
     table = inputs.open(source, _DENSITY, "frequency and psd")
     inputs.notes.extend(title_cautions(table))
-    refuse_multipliers(table)
     axis = table.index("omega" if table.has("omega") and not table.has("frequency") else "frequency")
     column = table.index("psd")
     for remark in _OTHER_DENSITY.finditer(table.remarks):

@@ -92,6 +92,9 @@ def _named_columns(table: Any, name: str, headers: Sequence[str]) -> list[tuple[
     """Return each column's header, and its values as an array of shape (rows,)."""
     if isinstance(table, Mapping):
         return [(str(header), np.ravel(column)) for header, column in table.items()]
+    side, top = (getattr(getattr(table, axis, None), "name", None) for axis in ("index", "columns"))
+    if side and top and "count" in headers and all(is_number(str(at)) for at in table.columns):  # A pivot of cycles.
+        return [(f"{side}/{top}", np.ravel(table.index)), *((str(at), np.ravel(table[at])) for at in table.columns)]
     if hasattr(table, "columns") and not all(isinstance(header, int) for header in table.columns):
         index_names = getattr(getattr(table, "index", None), "names", ())
         frame = table.reset_index() if any(index_names) else table  # A named index is a column too.
