@@ -45,19 +45,15 @@ def one_row_per_count(table: Table, units: Units) -> Table:
     if not headers:
         raise InputError(f"{table.file} has no values of {axes[1]} along its top; add them after {corner!r}")
     # The top is written as the cells are, so the decimal mark is chosen from both.
-    with_top = replace(
-        table,
-        names=["cell"] * len(table.names),
-        units=[""] * len(table.units),
-        columns=[
-            [header if index in columns else "0", *table.cells(index)] for index, header in enumerate(table.headers)
-        ],
-        lines=np.append(table.lines[0] - 1, table.lines),
-    )
+    cells = [["0", *table.cells(0)], *(["0"] * (len(table.lines) + 1) for _ in table.headers[1:])]
+    for index in columns:
+        cells[index] = [table.headers[index], *(cell or "0" for cell in table.cells(index))]
+    lines = np.append(table.lines[0] - 1, table.lines)
+    with_top = replace(table, names=["cell"] * len(cells), units=[""] * len(cells), columns=cells, lines=lines)
     side = with_top.numbers(0, "number", units)[1:]
-    with_headers = floats([with_top.numbers(index, "number", units, gaps=True) for index in columns])
+    with_headers = floats([with_top.numbers(index, "number", units) for index in columns])
     top, counts = with_headers[:, 0], with_headers[:, 1:].T
-    row, column = np.nonzero(np.nan_to_num(counts))
+    row, column = np.nonzero(counts)
     if not len(row):
         raise InputError(f"{table.file} has no cycles: every count is zero")
     unit = _unit(table)
