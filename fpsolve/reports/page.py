@@ -21,7 +21,7 @@ from fpsolve.reports.figures.fonts import add_fonts
 from fpsolve.reports.figures.result import panels, usual_panels
 from fpsolve.reports.figures.spectrum import spectrum_panel
 from fpsolve.reports.inputs import inputs
-from fpsolve.reports.spectrum import spectrum_report, spectrum_sentence, spectrum_table
+from fpsolve.reports.spectrum import listed_levels, spectrum_report, spectrum_sentence, spectrum_table
 from fpsolve.reports.tables import Report, TextTable
 from fpsolve.version import __version__
 
@@ -150,7 +150,7 @@ def _spectrum(record: Record) -> dict[str, Any] | None:
         report = spectrum_report(build(record.case))
     except InputError as error:
         return {"missing": f"Its levels cannot be worked out again by this version of fpsolve: {error}"}
-    levels = report["levels"]
+    levels = listed_levels(report)
     largest = sorted(levels, key=lambda level: -level["damage_share"])[:MOST_LEVELS]
     return {
         "missing": None,

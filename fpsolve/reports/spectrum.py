@@ -7,12 +7,15 @@ import numpy as np
 
 from fpsolve.core.distributions import median
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import floats
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.known import KnownCrack
 from fpsolve.io.case.build import Analysis
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.reports.numbers import json_rows
 from fpsolve.reports.tables import Report, TextTable
+
+BAND_ROWS = 25
+"""The bands of a continuous distribution are shown in this many groups, which fit on a screen or a page."""
 
 
 def spectrum_report(built: Analysis) -> dict[str, Any]:
@@ -39,6 +42,7 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
     return {
         "levels": json_rows(columns),
         "cycles_per_flight": spectrum.cycles,
+        "continuous": spectrum.bands is not None,
         "period": _period(built),
         "growth_per_cycle": growth,
         "noise": noise,
@@ -56,6 +60,21 @@ def _period(built: Analysis) -> str:
     return "hour" if built.keys.loading.psd else "cycle"
 
 
+def listed_levels(report: Report) -> list[Report]:
+    """Return the rows of a table: every level, or groups of neighbouring bands, each at its mean stresses."""
+    levels: list[Report] = report["levels"]
+    if not report["continuous"] or len(levels) <= BAND_ROWS:
+        return levels
+    columns = {key: np.array([level[key] for level in levels], dtype=float) for key in levels[0]}
+    group_of = np.arange(len(levels)) * BAND_ROWS // len(levels)
+    counts = columns["count"]
+    grouped: dict[str, Array] = {
+        key: np.bincount(group_of, counts * column) / np.bincount(group_of, counts) for key, column in columns.items()
+    }
+    grouped |= {key: np.bincount(group_of, columns[key]) for key in ("count", "share", "damage_share")}
+    return list(json_rows(grouped))
+
+
 def spectrum_table(report: Report, levels: Sequence[Report] | None = None) -> TextTable:
     """Return the table of some levels, or by default of all the report's levels."""
     load = report["units"].get("force") or report["units"]["stress"]
@@ -69,13 +88,14 @@ def spectrum_table(report: Report, levels: Sequence[Report] | None = None) -> Te
         "retardation": "c",
         "damage_share": "share of growth",
     }
-    return TextTable.of(levels or report["levels"], {key: (heading, ".5g") for key, heading in headings.items()})
+    return TextTable.of(levels or listed_levels(report), {key: (heading, ".5g") for key, heading in headings.items()})
 
 
 def spectrum_sentence(report: Report) -> str:
     cycles = f"{report['cycles_per_flight']:.8g} cycles in"
     counts = {"flight": f"{cycles} a flight", "hour": f"{cycles} an hour", "cycle": "The counts are shares of 1 cycle"}
+    grouped = f" The table groups {len(report['levels'])} bands of ranges." if report["continuous"] else ""
     return (
         f"{counts[report['period']]}. At the initial length: "
-        f"{report['growth_per_cycle']:.5g} {report['units']['length']} per cycle, noise {report['noise']:.5g}."
+        f"{report['growth_per_cycle']:.5g} {report['units']['length']} per cycle, noise {report['noise']:.5g}.{grouped}"
     )

@@ -7,14 +7,14 @@ from scipy.special import gamma, gammaincc
 from fpsolve.core.errors import InputError
 from fpsolve.io.case.build import build
 from fpsolve.io.case.case import Case
-from fpsolve.reports.spectrum import spectrum_report
+from fpsolve.reports.spectrum import listed_levels, spectrum_report
 from tests.support import close
 
 PARIS = {"C": 1.0, "m": 3}
 TWO_STAGE = {"law": "two-stage", "C": 3.98e-13, "m": 2.88, "C_low": 1.21e-26, "m_low": 8.16, "threshold": 63}
 FORMAN = {"law": "forman", "C": 1e-9, "m": 3, "Kc": 2000}
 WAVES = {"weibull": {"shape": 1, "largest": 300, "cycles": 1e8}}
-FLAT = {"frequency": [1, 21], "psd": [5, 5]}
+FLAT = {"f": [1, 21], "G(f)": [5, 5]}
 
 
 def built(loading, material=PARIS, time="cycles", **files):
@@ -98,6 +98,8 @@ def test_an_exceedance_curve_counts_the_cycles_above_its_end_there():
         "range/mean,30,50.5\n20,5,\n40,0,2",
         "Mean \\ Range [kPa];20000;40000\n30000;5;0\n50500;0;2",
         "amplitude (MPa) / mean (MPa);30;50,5\n10;5;0\n20;0;2",
+        "Stress range / Mean stress,30,50.5\n20,5,0\n40,0,2",
+        "range/mean 30 50.5\n20 5 0\n40 0 2",
         "from/to,20,70.5\n40,5,0\n30.5,0,2",
         "from,to,cycles\n40,20,5\n30.5,70.5,2",
         "range,mean,count,weight\n20,30,1,5\n40,50.5,4,0.5",
@@ -105,6 +107,14 @@ def test_an_exceedance_curve_counts_the_cycles_above_its_end_there():
 )
 def test_other_ways_to_write_two_levels(content):
     assert levels(built({"spectrum": "t"}, t=content)) == close(np.array([[40, 20, 5], [70.5, 30.5, 2]]))
+
+
+def test_the_advice_on_units_can_be_followed():
+    matrix = "# kPa, per 1000 flights\nrange/mean,30000\n20000,5"
+    source = {"file": "t", "units": {"range/mean": "kPa", "count": "1"}}
+    assert levels(built({"spectrum": source}, t=matrix))[0] == close([40, 20, 5])
+    density = {"file": "t", "units": {"psd": "kPa"}}
+    assert growth(built({"psd": density}, t="# kPa\nf,psd\n1,5e6\n21,5e6")) == close(3.11139e5 / 16.26741, 1e-5)
 
 
 def test_ranges_take_their_level_from_the_case():
@@ -136,6 +146,7 @@ def test_a_law_that_becomes_unstable_does_so_at_the_stated_clip():
 def test_the_levels_of_a_density_are_those_of_an_hour():
     report = spectrum_report(built({"psd": FLAT}, time="years"))
     assert (report["period"], report["cycles_per_flight"]) == ("hour", close(16.26741 * 3600))
+    assert sum(row["damage_share"] for row in listed_levels(report)) == close(1)
 
 
 @pytest.mark.parametrize(

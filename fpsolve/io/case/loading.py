@@ -19,7 +19,7 @@ from fpsolve.io.units import Units
 from fpsolve.model.loading.dirlik import dirlik_ranges
 from fpsolve.model.loading.narrow_band import NarrowBand
 from fpsolve.model.loading.ranges import RangeDistribution, WeibullRanges, cut_into_bands
-from fpsolve.model.loading.spectrum import Spectrum
+from fpsolve.model.loading.spectrum import LONG_TERM_CYCLES, Spectrum
 
 SOURCES = ("spectrum", "history", "exceedance", "weibull", "psd", "narrow_band")
 """The keys of which a loading has exactly one."""
@@ -32,8 +32,6 @@ _OWN_KEYS = {
     "psd": "R mean clip",
 }
 """The further keys that each source of levels takes."""
-LONG_TERM_CYCLES = 1e8
-"""The customary life of a ship or a platform: 20 years of waves. Its largest range is the usual design load."""
 WHOLE = 0.01
 """Shares of the time whose sum is within this of 1 differ from it only by rounding."""
 

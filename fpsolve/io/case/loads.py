@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from fpsolve.io.case.matrices import CORNERS, is_matrix, one_row_per_count
 from fpsolve.io.case.schema import TableFile
 from fpsolve.io.tables.headers import simple
 from fpsolve.io.tables.table import Table
-from fpsolve.io.units import Units
+from fpsolve.io.units import Units, to_si
 
 LEVEL = {
     "max": "maximum pmax fmax smax sigmamax maxstress stressmax maximumstress peak",
@@ -55,10 +56,16 @@ def read_spectrum(inputs: Inputs, source: TableFile, placement: Placement | None
 
     A table that gives only ranges takes its peaks and valleys from `placement`.
     """
-    table = inputs.open(source, _SPECTRUM, f"{_FORMS}; and count. A matrix has range/mean in its first cell")
+    # A matrix has no column of counts until it is rearranged, so their unit is applied after that.
+    count_units = {key: unit for key, unit in source.units.items() if key == "count"}
+    others = source.model_copy(update={"units": {key: unit for key, unit in source.units.items() if key != "count"}})
+    table = inputs.open(others, _SPECTRUM, f"{_FORMS}; and count. A matrix has range/mean in its first cell")
     matrix = is_matrix(table)
     if matrix:
         table = one_row_per_count(table, inputs.units)
+    if count_units:
+        given = table.with_case_options(count_units, [])
+        table = replace(given, units_from_case=given.units_from_case | table.units_from_case)
     _refuse_exceedances(table)
     table.refuse_misspelt(["retardation", "count"])
     inputs.notes.extend(title_cautions(table))
@@ -74,6 +81,13 @@ def read_spectrum(inputs: Inputs, source: TableFile, placement: Placement | None
     if not matrix:
         inputs.notes.extend(_check_totals(table, high, low, count))
     if table.has("weight"):
+        index = table.index("weight")
+        if table.units[index] and not to_si(table.units[index], "number"):
+            header = table.headers[index]
+            raise InputError(
+                f"{table.file}: column {header!r} would multiply the counts, but has a unit; "
+                f'remove the unit, or add ignore = ["{header}"] beside `file`'
+            )
         weight = table.numbers("weight", "number", inputs.units)
         table.require(weight >= 0, "weight {} is negative", weight)
         count = count * weight

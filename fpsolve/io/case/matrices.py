@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -15,7 +16,11 @@ from fpsolve.io.units import Units
 _PAIRS = (("range", "mean"), ("amplitude", "mean"), ("from", "to"), ("max", "min"))
 _AXES = [axes for pair in _PAIRS for axes in (pair, pair[::-1])]
 """What may stand down the side of a matrix, and what then stands along its top."""
-CORNERS = " ".join(f"{side}{link}{top}" for side, top in _AXES for link in ("", "by", "vs"))
+_SPELLINGS = ("{}", "stress{}", "{}stress", "load{}", "{}load")
+CORNERS = " ".join(
+    first.format(side) + link + second.format(top)
+    for (side, top), link, first, second in product(_AXES, ("", "by", "vs"), _SPELLINGS, _SPELLINGS)
+)
 """The spellings of a matrix's first cell, such as "range/mean", without their punctuation."""
 _AXIS = re.compile(r"(?<![a-z])(range|mean|amplitude|from|to|max|min)(?![a-z])", re.IGNORECASE)
 
@@ -57,6 +62,8 @@ def one_row_per_count(table: Table, units: Units) -> Table:
     if not len(row):
         raise InputError(f"{table.file} has no cycles: every count is zero")
     unit = _unit(table)
+    if not unit:
+        _refuse_other_units(table, units)
     table.extract.taken.clear()
     table.extract.headers = [corner, "first row", "cells"]
     levels = replace(
@@ -69,6 +76,12 @@ def one_row_per_count(table: Table, units: Units) -> Table:
     )
     levels.record_columns()
     return levels
+
+
+def _refuse_other_units(table: Table, units: Units) -> None:
+    """Refuse a matrix with no unit whose remarks name another. The advice is about its corner, which holds the unit."""
+    by_header = replace(table, names=[None] * len(table.names))
+    by_header.refuse_other_units(0, units.load, units.name(units.load))
 
 
 def _unit(table: Table) -> str:

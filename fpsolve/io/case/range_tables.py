@@ -15,12 +15,14 @@ from fpsolve.io.units import to_si
 from fpsolve.model.loading.dirlik import spectral_moments
 from fpsolve.model.loading.ranges import ExceedanceCurve
 
-_CURVE = {"range": LEVEL["range"], "amplitude": LEVEL["amplitude"], "exceedances": f"{EXCEEDANCES} h"}
+_CURVE = {**{name: LEVEL[name] for name in ("range", "amplitude", "mean", "R")}, "exceedances": f"{EXCEEDANCES} h"}
 _DENSITY = {
     "frequency": "f freq",
     "omega": "ω angularfrequency circularfrequency",
     "psd": "g gf s density spectraldensity powerspectraldensity stresspsd",
 }
+_ARGUMENTS = ("f", "w", "ω", "omega")
+"""In a header such as G(f), the brackets hold one of these and not a unit."""
 _HERTZ = {"hz": 1.0, "hertz": 1.0, "1/s": 1.0, "khz": 1e3, "rad/s": 1 / (2 * np.pi), "rad/sec": 1 / (2 * np.pi)}
 """The size in hertz of each unit of frequency."""
 _DENSITY_UNIT = re.compile(r"\(?(?P<load>.+?)\)?(?:\^|\*\*)?[2²](?:/\(?(?P<per>.+?)\)?|[*·.]?s(?P<radian>/rad)?)")
@@ -33,6 +35,9 @@ def read_exceedances(inputs: Inputs, source: TableFile) -> ExceedanceCurve:
     """Read how often in a flight each range is exceeded. The rows may be in any order."""
     table = inputs.open(source, _CURVE, "range (or amplitude) and exceedances")
     inputs.notes.extend(title_cautions(table))
+    for key in ("mean", "R"):
+        if table.has(key):
+            raise InputError(f"{table.file}: a curve has one {key}; give it as loading.{key}, and delete the column")
     index = table.index("exceedances")
     # Under the name of a count, the column is checked against remarks such as "per 1000 flights".
     as_counts = replace(table, names=["count" if name == "exceedances" else name for name in table.names])
@@ -59,6 +64,7 @@ def read_spectral_moments(inputs: Inputs, source: TableFile) -> Array:
     inputs.notes.extend(title_cautions(table))
     axis = table.index("omega" if table.has("omega") and not table.has("frequency") else "frequency")
     column = table.index("psd")
+    table = replace(table, units=["" if unit in _ARGUMENTS else unit for unit in table.units])
     for remark in _OTHER_DENSITY.finditer(table.remarks):
         if "sided" in remark[0].lower() or not (table.units[axis] and table.units[column]):
             raise InputError(
@@ -70,7 +76,10 @@ def read_spectral_moments(inputs: Inputs, source: TableFile) -> Array:
     load_unit = inputs.units.name(inputs.units.load)
     if not table.units[column]:
         table.refuse_other_units(column, inputs.units.load, load_unit)
-    density_unit = table.units[column] or f"{load_unit}^2/({frequency_unit})"
+    density_unit = table.units[column]
+    if not density_unit or (column in table.units_from_case and to_si(density_unit, inputs.units.load)):
+        per = f"({frequency_unit})" if "/" in frequency_unit else frequency_unit
+        density_unit = f"{density_unit or load_unit}^2/{per}"
     plain = replace(table, units=["1"] * len(table.units))
     frequencies, densities = (plain.numbers(index, "number", inputs.units) for index in (axis, column))
     table.extract.taken.update({axis: ("frequency", frequency_unit), column: ("psd", density_unit)})

@@ -7,10 +7,12 @@ from typing import Literal
 import numpy as np
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import NEARLY, Array, floats
 
 FINEST_CLASS = 0.01
 """Levels are first merged in classes of this width in ln(stress), which is about the accuracy of a measured load."""
+LONG_TERM_CYCLES = 1e8
+"""The customary life of a ship or a platform: 20 years of waves. Its largest range is the usual design load."""
 LOWEST_CLOSURE_RATIO = -1.0
 """Closure polynomials are fitted above this R. Below it, U is held at its value there."""
 
@@ -61,7 +63,7 @@ class Levels:
     def shares_above(self, stress: Array, which: slice | Array = slice(None)) -> Array:
         """Return the share of each chosen level that is at or above a stress, with which the levels broadcast."""
         if self.bands is None:
-            return floats(self.stresses[which] >= stress)
+            return np.asarray(self.stresses[which] >= stress, dtype=float)
         least, greatest = (self.stresses[which] * self.bands[which, end] for end in (0, 1))
         part = (greatest - stress) / np.where(greatest > least, greatest - least, np.inf)
         return floats(np.where(stress <= least, 1.0, np.maximum(part, 0.0)))
@@ -135,6 +137,13 @@ class Spectrum:
     @property
     def shares(self) -> Array:
         return self.count / self.cycles
+
+    @property
+    def peak(self) -> float:
+        """The largest stress. Of a continuous distribution, it is the one that a long life reaches once."""
+        if self.bands is None:
+            return float(self.maximum[self.count > 0].max())
+        return float(self.maximum[np.argmax(np.cumsum(self.shares) * LONG_TERM_CYCLES >= 1 - np.sqrt(NEARLY))])
 
     @property
     def opens(self) -> Array:
