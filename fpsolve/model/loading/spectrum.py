@@ -81,7 +81,7 @@ class Levels:
         class_of = np.arange(len(self.shares))
         if self.bands is not None and len(class_of) > most:
             # Bands are already graded, so equally many go to a class. The largest, where a law ends, stays alone.
-            return np.ceil(class_of * (most - 1) / class_of[-1]).astype(int)
+            return np.asarray(np.ceil(class_of * (most - 1) / class_of[-1]), dtype=int)
         # R changes the rate less than ln(stress) does, so its classes are twice as wide.
         coordinates = np.column_stack([np.log(self.stresses), np.maximum(self.ratios, -1) / 2])
         width = FINEST_CLASS
