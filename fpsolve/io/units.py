@@ -88,6 +88,8 @@ _SIZES = {
 _UNMISTAKABLE_FORCES = ("kn", "lbf", "kip", "kips", "kgf")
 """The units of force that count as units wherever they stand. Others, such as Dan and Mn, are also words."""
 
+_FREQUENCIES = ("hz", "khz", "rad/s")
+
 _TIMES = {
     **dict.fromkeys(("cycle", "n"), "cycles"),
     "flight": "flights",
@@ -145,7 +147,11 @@ def is_time(text: str) -> bool:
 def is_unit(text: str) -> bool:
     """Tell whether some text is a unit of any kind."""
     kinds: tuple[Kind, ...] = ("length", "stress", "K", "K/stress", "rate", "number")
-    return is_time(text) or text.lower() in _UNMISTAKABLE_FORCES or any(to_si(text, kind) for kind in kinds)
+    return (
+        is_time(text)
+        or text.lower() in (*_UNMISTAKABLE_FORCES, *_FREQUENCIES)
+        or any(to_si(text, kind) for kind in kinds)
+    )
 
 
 @dataclass(frozen=True)

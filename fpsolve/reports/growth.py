@@ -74,7 +74,7 @@ def _columns(function: PartFunction, a: Array, c: Array) -> dict[str, Array]:
     K_unit = getattr(mechanics, "K_unit", 1.0)
     peak = np.nan
     if isinstance(mechanics, GrowthByLaw) and not mechanics.band:
-        peak = mechanics.spectrum.maximum[mechanics.spectrum.count > 0].max() / K_unit
+        peak = mechanics.spectrum.peak / K_unit
     unstable_at = getattr(mechanics.law, "Kc", np.inf) * K_unit / intensity
     columns = {
         "length": lengths,

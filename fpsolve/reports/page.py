@@ -12,6 +12,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.io.archive.record import Record
 from fpsolve.io.atomic import check_writable
 from fpsolve.io.case.build import build
+from fpsolve.io.case.loading import SOURCES
 from fpsolve.io.case.objects import lost_objects
 from fpsolve.reports import tables
 from fpsolve.reports.assumptions import assumptions
@@ -20,7 +21,7 @@ from fpsolve.reports.figures.fonts import add_fonts
 from fpsolve.reports.figures.result import panels, usual_panels
 from fpsolve.reports.figures.spectrum import spectrum_panel
 from fpsolve.reports.inputs import inputs
-from fpsolve.reports.spectrum import spectrum_report, spectrum_sentence, spectrum_table
+from fpsolve.reports.spectrum import listed_levels, spectrum_report, spectrum_sentence, spectrum_table
 from fpsolve.reports.tables import Report, TextTable
 from fpsolve.version import __version__
 
@@ -141,7 +142,7 @@ def _probability_sentence(point: Report, unit: str) -> str:
 
 def _spectrum(record: Record) -> dict[str, Any] | None:
     """Return what the page shows of a case's spectrum. An archive does not store its levels, so they are rebuilt."""
-    if record.case is None or not {"spectrum", "history"} & set(record.case.data.get("loading", {})):
+    if record.case is None or not (set(SOURCES) - {"narrow_band"}) & set(record.case.data.get("loading", {})):
         return None
     if lost := list(lost_objects(record.case.data)):
         return {"missing": f"Its levels cannot be worked out again without what was given in Python for {lost[0]}."}
@@ -149,7 +150,7 @@ def _spectrum(record: Record) -> dict[str, Any] | None:
         report = spectrum_report(build(record.case))
     except InputError as error:
         return {"missing": f"Its levels cannot be worked out again by this version of fpsolve: {error}"}
-    levels = report["levels"]
+    levels = listed_levels(report)
     largest = sorted(levels, key=lambda level: -level["damage_share"])[:MOST_LEVELS]
     return {
         "missing": None,

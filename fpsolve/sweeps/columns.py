@@ -22,6 +22,7 @@ _KIND_OF_KEY: dict[str, Kind] = {
     **{f"{section}.{key}": kind for section in ("geometry", "material") for key, kind in KINDS.items()},
     **dict.fromkeys(("crack.initial", "crack.limit", "inspection.repaired"), "length"),
     **dict.fromkeys(("fracture.stress", "loading.narrow_band.rms"), "stress"),
+    **dict.fromkeys(("loading.mean", "loading.clip", "loading.weibull.scale", "loading.weibull.largest"), "stress"),
     **dict.fromkeys(("service.clear_until", "initiation.time"), "time"),
     **dict.fromkeys(("report.at", "report.until", "inspection.at", "inspection.every"), "time"),
     "fracture.toughness": "K",

@@ -74,7 +74,8 @@ def _header_of_names(lines: Sequence[str], wanted: Wanted) -> Header | None:
             cells = split(uncommented(line), separator)
             # In a table with a column for each specimen, the header itself may hold numbers: "cycles, 1, 2, 3".
             names_specimens = best is None and separator != SPACES and len(cells) > 2 and wanted.name_of(cells[0])[0]
-            if any(map(is_number, cells)) and not names_specimens:
+            is_matrix = len(cells) > 1 and wanted.name_of(cells[0])[0] == "corner"
+            if any(map(is_number, cells)) and not (names_specimens or is_matrix):
                 if best and not commented and _is_row_under(best, cells, separator, wanted.name_of):
                     return best
                 continue
@@ -120,7 +121,7 @@ def _count_named(cells: list[str], separator: str, wanted: Wanted) -> int:
     """Count the wanted columns that the cells name. A sentence that happens to hold such a name counts as none."""
     filled = [cell for cell in cells if cell]
     names = [name for cell in filled if (name := wanted.name_of(cell)[0])]
-    if separator == SPACES:
+    if separator == SPACES and names != ["corner"]:
         mostly_names = 2 * len(names) > len(filled)
         clock_and_load = wanted.nameless and len(filled) == 2  # One of the two may have any name.
         linked = any(word.lower() in _LINKING_WORDS for word in filled)
