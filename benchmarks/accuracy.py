@@ -2,8 +2,6 @@
 
 import warnings
 
-import warnings
-
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.optimize import brentq

@@ -85,16 +85,16 @@ def keys_of(choice: type[Choice]) -> dict[str, Key]:
 
 
 def with_values(choice: Chosen, table: str, values: Mapping[str, Any]) -> Chosen:
-    """Return a copy of a choice with some fields set, from those dotted keys of `values` that lie in its `table`.
+    """Return a copy of a choice with some fields set, from those dotted keys of `values` that it has in its `table`.
 
     The key `name[2]` stands for the second item of a list.
     """
     changes: dict[str, Any] = {}
     for key, value in values.items():
         table_of_key, _, name = key.partition(".")
-        if table_of_key != table:
-            continue
         name, _, number = name.removesuffix("]").partition("[")
+        if table_of_key != table or not hasattr(choice, name):
+            continue
         if number:
             listed = changes.get(name, getattr(choice, name))
             value = (*listed[: int(number) - 1], value, *listed[int(number) :])

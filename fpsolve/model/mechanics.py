@@ -53,7 +53,7 @@ class GrowthByLaw:
         law = with_values(self.law, "material", columns)
         if self.band and isinstance(self.law, PowerLaw) and "material.m" in values:
             load = load * self.band.range_per_rms(values["material.m"]) / self.band.range_per_rms(floats(self.law.m))
-        if isinstance(law, PowerLaw) and not any(key.startswith("material.") for key in values):
+        if isinstance(law, PowerLaw) and law is self.law:
             most_levels = None  # One sum serves every crack, so merging would save nothing.
         geometry = with_values(self.geometry, "geometry", values)
         return replace(self, law=law, geometry=geometry, load=load, most_levels=most_levels)

@@ -13,6 +13,7 @@ from fpsolve.model.inspection import Inspection
 from fpsolve.model.laws.base import PowerLaw
 from fpsolve.model.mechanics import Mechanics
 from fpsolve.model.scatter import RandomInput, Scatter
+from fpsolve.model.strength import Strength
 
 NO_LIMIT = Fixed(np.inf)
 
@@ -54,6 +55,7 @@ class Part:
     """The ratio a/c of a new flaw."""
     by_depth: bool = True
     """Whether lengths are measured at the a tip. A through crack has a = c."""
+    strength: Strength = field(default_factory=Strength)
 
     @property
     def geometry(self) -> Geometry:

@@ -72,6 +72,7 @@ class PartFunction:
         self._fracture = part.phases[phase].fracture
         fields = {key: value for key, value in self._values.items() if key != TOUGHNESS}
         self.criterion = with_values(self._fracture.criterion, "fracture", fields)
+        self.strength = with_values(part.strength, "material", self._values)
 
     def __getitem__(self, cracks: Array) -> "PartFunction":
         """Return the function for some of its cracks."""
@@ -126,6 +127,10 @@ class PartFunction:
         if through.all():
             return of_through_crack
         return np.where(through, of_through_crack, self.geometry.tips(a, c))
+
+    def residual_K(self, a: Array, c: Array) -> Array | float:
+        """Return the K of the residual stress at each tip, shaped as `intensities` is, or 0 if there is none."""
+        return 0.0
 
     def in_range(self, a: Array, c: Array) -> Array:
         """Return whether each crack is in the range of the geometry's formula."""
@@ -184,7 +189,8 @@ class PartFunction:
             return floats(np.maximum(np.fmin(self.intensities(a, c), HUGE), 0.0))
 
     def _loaded(self, intensities: Array, a: Array, c: Array) -> LoadedCrack:
-        return LoadedCrack(self.carried_stress, intensities.max(axis=0), self.measured(a, c), a, c, self.geometry)
+        residual, length = self.residual_K(a, c), self.measured(a, c)
+        return LoadedCrack(self.carried_stress, intensities, residual, length, a, c, self.geometry, self.strength)
 
     def _growth(self, intensities: Array, a: Array, c: Array) -> tuple[Array, Array]:
         with np.errstate(over="ignore", invalid="ignore"):

@@ -27,6 +27,7 @@ from fpsolve.model.laws.table import RateTable
 from fpsolve.model.loading.narrow_band import NarrowBand
 from fpsolve.model.loading.spectrum import LOWEST_CLOSURE_RATIO, Spectrum
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, Mechanics
+from fpsolve.model.strength import Strength
 
 FASTEST = 1e60
 """Past this growth in a cycle at κ = 1, the squares of rates overflow."""
@@ -50,7 +51,7 @@ def build_mechanics(keys: schema.CaseKeys, inputs: Inputs, longest: float) -> Se
     """Return the growth of a case's crack. Every part has failed by the time its measured length is `longest`."""
     material: Any = keys.material
     kind, chosen = law_of(material.law)
-    check_choice(kind, material, "material", chosen, "law rate_unit K_unit")
+    check_choice(kind, material, "material", chosen, " ".join(["law", "rate_unit", "K_unit", *keys_of(Strength)]))
     by_depth = keys.crack is None or keys.crack.measure == "depth"
     geometry = _geometry(keys.geometry, inputs, (longest, np.inf) if by_depth else (np.inf, longest))
     inputs = replace(inputs, units=with_flight(inputs.units, None, keys.loading))

@@ -14,7 +14,7 @@ from fpsolve.growth.extremes import require_meaning
 from fpsolve.growth.integrator import AGE
 from fpsolve.growth.known import COVERED, ROUGH, UNHEARD_OF, KnownCrack
 from fpsolve.io.case import schema
-from fpsolve.io.case.chosen import check_keys, refuse_swapped
+from fpsolve.io.case.chosen import check_keys, construct, refuse_swapped
 from fpsolve.io.case.fracture import build_fracture, failure_without_value, require_sound_criterion
 from fpsolve.io.case.growth import build_mechanics
 from fpsolve.io.case.inputs import Inputs
@@ -31,6 +31,7 @@ from fpsolve.model.laws.function import RateFunction
 from fpsolve.model.mechanics import GrowthByCurve, Mechanics
 from fpsolve.model.part import FLAW, NO_LIMIT, Part, Phase
 from fpsolve.model.scatter import Scatter
+from fpsolve.model.strength import Strength
 
 SMALLEST_CRACK = 1e-12
 """In any unit of length, this is below the size of an atom."""
@@ -79,6 +80,7 @@ def build_part(keys: schema.CaseKeys, crack: schema.CrackKeys, inputs: Inputs) -
         later=tuple(phases[1:]),
         scatter=Scatter(random),
         clear_until=keys.service.clear_until,
+        strength=construct(Strength, cast(schema.Section, keys.material), "material", inputs),
     )
     part = replace(part, scatter=Scatter(random, correlations_of(keys, part)))
     if isinstance(geometry, TwoTips):

@@ -18,10 +18,12 @@ from fpsolve.io.units import Kind
 from fpsolve.model.choices import Choice, Range, keys_of
 from fpsolve.model.part import Part
 from fpsolve.model.scatter import RandomInput, Scatter
+from fpsolve.model.strength import Strength
 
 KINDS: dict[str, Kind] = {
     **dict.fromkeys(("threshold", "threshold_1", "Kc"), "K"),
     **dict.fromkeys(("a0", "width", "thickness", "radius", "weld_length"), "length"),
+    **dict.fromkeys(keys_of(Strength), "stress"),
 }
 """The kind of unit of each key, for a distribution in a file whose header has one. Other keys are plain numbers."""
 ROUNDING = 1e-9
@@ -38,8 +40,9 @@ def at_medians(keys: schema.CaseKeys, inputs: Inputs) -> tuple[schema.CaseKeys, 
     material: Any = keys.material
     geometry: Any = keys.geometry
     fracture: Any = keys.fracture
+    of_law = {key: allowed for key, allowed in _ranges(law_of(material.law)[0]).items() if key != "C"}
     ranges = {
-        "material": {key: allowed for key, allowed in _ranges(law_of(material.law)[0]).items() if key != "C"},
+        "material": of_law | _ranges(Strength),
         "geometry": _ranges(geometry_of(geometry.factor)[0]),
         "loading": {"scale": Range(0, above=True)},
         "crack": {"aspect": schema.ASPECTS},

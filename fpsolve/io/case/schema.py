@@ -14,6 +14,7 @@ from fpsolve.model.choices import Choice, FromTable, Range, keys_of
 from fpsolve.model.criteria import CRITERIA
 from fpsolve.model.geometries import GEOMETRIES
 from fpsolve.model.laws import LAWS
+from fpsolve.model.strength import Strength
 
 Positive = Annotated[float, Field(gt=0, le=1e100)]
 NotNegative = Annotated[float, Field(ge=0, le=1e100)]
@@ -228,7 +229,7 @@ class UnitsKeys(Section):
 
 Material: Any = _keys_of_all(
     "Material",
-    LAWS.values(),
+    [*LAWS.values(), Strength],
     law=(LawKey, "paris"),
     C=(UncertainKey, None),
     rate_unit=(str | None, None),

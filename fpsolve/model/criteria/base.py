@@ -5,6 +5,7 @@ A random field reaches a criterion as an array, with a value for each crack, so 
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from fpsolve.core.functions import last_allowed
 from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
 from fpsolve.model.choices import Choice
 from fpsolve.model.geometries.base import Geometry
+from fpsolve.model.strength import Strength
 
 STRESSES = (1e-9, 1e15)
 """The residual strength is sought between these, which hold that of any part in any unit from the pascal to the ksi."""
@@ -23,18 +25,28 @@ class LoadedCrack(NamedTuple):
 
     stress: Array | float
     """The remote stress, or the force on a specimen."""
-    intensity: Array
-    """κ, which is K per unit of stress, at the tip where it is larger."""
+    intensities: Array
+    """κ, which is K per unit of stress, at each tip. The tips are its first axis."""
+    residual_K: Array | float
+    """The K of the residual stress at each tip, likewise, or 0 if there is none."""
     length: Array
     """The measured length."""
     a: Array
     c: Array
     """A through crack has a = c."""
     geometry: Geometry
+    strength: Strength
+
+    @property
+    def intensity(self) -> Array:
+        """κ at the tip where it is larger."""
+        return floats(self.intensities.max(axis=0))
 
     @property
     def K(self) -> Array:
-        return self.stress * self.intensity
+        """K at the worse tip, of the stress and the residual stress together. It is 0 for a crack that they shut."""
+        tips = zip(*np.broadcast_arrays(self.intensities, self.residual_K), strict=True)
+        return floats(reduce(np.maximum, (self.stress * intensity + residual for intensity, residual in tips), 0.0))
 
 
 @dataclass(frozen=True, kw_only=True)
