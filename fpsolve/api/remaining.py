@@ -56,7 +56,7 @@ def remaining_life(case: CaseLike, readings: TableLike, overrides: Overrides = N
     specimen, test = specimens[0], tests[0]
     part = test.part
 
-    if part.scatter.inputs or part.scatter.correlations or not part.mechanics.law.proportional:
+    if part.scatter.inputs or part.scatter.correlations or not part.mechanics.proportional:
         changes, score = _update_jointly(test.case, part, specimen)
     else:
         changes, score = _update_coefficient(part, specimen)

@@ -28,6 +28,8 @@ PROGRAMMES = 20
 RANDOM_INPUTS = 8
 """The random inputs of a case, not counting the initial flaw."""
 PHASES = 100
+ORDERED_CYCLES = 20_000
+"""The cycles of a block under retardation, counting a run of equal ones as at most 24."""
 CRACKS = 1_000
 SWEEP_ROWS = 1_000_000
 TOLERANCES = (1e-12, 0.1)

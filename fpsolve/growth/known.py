@@ -6,7 +6,7 @@ integrating. Before its start and past its end, a crack with two tips keeps the 
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +23,7 @@ from fpsolve.model.fracture import UNBREAKABLE
 from fpsolve.model.geometries.base import SAME_LENGTH, Bound
 from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.laws.base import RateLaw
-from fpsolve.model.mechanics import GrowthByLaw
+from fpsolve.model.mechanics import GrowthByLaw, LawEnd
 from fpsolve.model.part import LIMIT, NO_LIMIT, TOUGHNESS, Part
 from fpsolve.model.response import SHORT_OF_THE_END, Inputs, PartFunction
 
@@ -143,8 +143,8 @@ class KnownCrack:
     def longest(self) -> Bound:
         """The length at which the part, the geometry or the law ends."""
         bounds = [self._end_of_geometry]
-        for intensity, bound in self.function.mechanics.law_ends:
-            bounds.append(replace(bound, length=float(self._first_length(self.intensity, intensity))))
+        for end in self.function.mechanics.law_ends:
+            bounds.append(replace(end.bound, length=float(self._first_length(partial(self._share_of, end), 1.0))))
         return min(bounds, key=lambda bound: bound.length)
 
     @property
@@ -294,6 +294,10 @@ class KnownCrack:
         per_length = np.divide(hazards, speeds, out=np.zeros(len(lengths)), where=speeds > 0)
         broken = np.cumsum(per_length[:-1] * np.diff(lengths)) > BROKEN
         return float(lengths[np.argmax(broken) + 1]) if broken.any() else np.inf
+
+    def _share_of(self, end: LawEnd, lengths: Array) -> Array:
+        a, c = self.state(lengths)
+        return end.share_reached(self.function.intensities(a, c), self.function.residual_K(a, c))
 
     def _first_length(self, quantity: Callable[[Array], Array], value: ArrayLike) -> Array:
         return _first_reaching(quantity, value, self._lengths_up_to(self._end_of_geometry.length))

@@ -91,7 +91,7 @@ def with_values(choice: Chosen, table: str, values: Mapping[str, Any]) -> Chosen
     """
     changes: dict[str, Any] = {}
     for key, value in values.items():
-        table_of_key, _, name = key.partition(".")
+        table_of_key, _, name = key.rpartition(".")
         name, _, number = name.removesuffix("]").partition("[")
         if table_of_key != table or not hasattr(choice, name):
             continue

@@ -1,9 +1,9 @@
 """From a law and a loading to the growth of one crack tip, given its stress intensity κ per unit of load."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from functools import cached_property, partial
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,17 @@ from fpsolve.model.loading.spectrum import Levels, Spectrum
 Noise = Literal["poisson", "fixed-count", "equivalent-cycle"] | float
 
 
-class LawEnd(NamedTuple):
-    """The κ at which a law starts or ends. The length in its `bound` is left for a crack's path to fill in."""
+class LawStart(NamedTuple):
+    """The κ at which a law starts. The length in its `bound` is left for a crack's path to fill in."""
 
     intensity: Array
+    bound: Bound
+
+
+class LawEnd(NamedTuple):
+    """Where a law ends. `share_reached` takes κ and the residual K at each tip, and reaches 1 there."""
+
+    share_reached: Callable[[Array, Array | float], Array]
     bound: Bound
 
 
@@ -46,6 +53,9 @@ class GrowthByLaw:
     most_levels: int | None = None
     """If it is given, like levels are merged until there are no more than so many."""
 
+    scales_with_stress: ClassVar[bool] = True
+    """Whether every K is in proportion to the stress."""
+
     def with_values(self, values: Mapping[str, Any], load: Array | float, most_levels: int | None) -> "GrowthByLaw":
         """Return these mechanics with the law's and the geometry's inputs set to a number or an array each."""
         # A law has a last axis for the levels.
@@ -62,13 +72,15 @@ class GrowthByLaw:
         spectrum = self.band.equivalent(law.m) if self.band and isinstance(law, PowerLaw) else self.spectrum
         return replace(self, law=law, spectrum=spectrum)
 
-    def per_cycle(self, intensity: Array, length: Array) -> tuple[Array, Array]:
+    def per_cycle(self, intensity: Array, length: Array, residual_K: Array | float = 0.0) -> tuple[Array, Array]:
         """Return a tip's growth in a cycle of the spectrum.
 
         Parameters
         ----------
         intensity, length : (..., crack) array
             κ and the crack's length at that tip.
+        residual_K : (..., crack) array or float
+            The K of a residual stress there. A part that has one has a `GrowthByShiftedLaw`, which uses it.
 
         Returns
         -------
@@ -77,7 +89,9 @@ class GrowthByLaw:
         """
         return self._growth(self._moments, intensity, length)
 
-    def per_cycle_at_surface(self, intensity: Array, length: Array) -> tuple[Array, Array]:
+    def per_cycle_at_surface(
+        self, intensity: Array, length: Array, residual_K: Array | float = 0.0
+    ) -> tuple[Array, Array]:
         """Return `per_cycle` for the c tip of a crack with two, whose ΔK is multiplied by β_R."""
         factor = self._two_tips.surface_factor
         if isinstance(factor, str):
@@ -101,6 +115,11 @@ class GrowthByLaw:
         return bool(len(self.levels.shares))
 
     @property
+    def proportional(self) -> bool:
+        """Whether the growth is in proportion to C."""
+        return self.law.proportional
+
+    @property
     def smooth(self) -> bool:
         return self.law.smooth and self.geometry.smooth
 
@@ -118,34 +137,38 @@ class GrowthByLaw:
         return self.geometry.shortest, self.geometry.longest
 
     @cached_property
-    def law_starts(self) -> list[LawEnd]:
+    def law_starts(self) -> list[LawStart]:
         """The κ, if any, below which a level that the threshold does not stop has a ΔK where the law is not known."""
-        lowest = self.law.known_ranges(self.levels.ratios)[0]
+        lowest = self._lowest_known() * np.ones(len(self.levels.shares))
         uncovered = lowest > self.law.cut_off * (1 + SAME_LENGTH)
         if not uncovered.any():
             return []
         source, kind, _ = self.law.extent
         cause = f"a cycle's ΔK falls below {source} (if such cycles do nothing, set material.threshold to its start)"
         intensity = (lowest / self.levels.stresses)[uncovered].max() / self.load
-        return [LawEnd(intensity, Bound(0.0, cause, extent=kind))]
+        return [LawStart(intensity, Bound(0.0, cause, extent=kind))]
+
+    def _lowest_known(self) -> Array:
+        """Return the lowest ΔK at which the law is known, for each level."""
+        return self.law.known_ranges(self.levels.ratios)[0]
 
     @cached_property
     def law_ends(self) -> list[LawEnd]:
-        """The κ at which growth becomes unstable, and that at which the law is no longer known, if there are such."""
-        ratios = self.levels.ratios
+        """Where growth becomes unstable, and where the law is no longer known, if there are such places."""
+        ends = []
+        for largest_range, bound in self._ends_of_law:
+            at_end = np.min(largest_range(self.levels.ratios) / self.levels.stresses, axis=-1, initial=np.inf)
+            if np.isfinite(at_end).any():
+                ends.append(LawEnd(partial(_share_of, at_end / self.load), bound))
+        return ends
+
+    @property
+    def _ends_of_law(self) -> list[tuple[Callable[[Array], Array], Bound]]:
+        """The functions of R that give the ΔK at which the law becomes unstable, and at which it is no longer known."""
         source, kind, remedy = self.law.extent
-
-        def first_reached(ranges: Array) -> Array:
-            return floats(np.min(ranges / self.levels.stresses, axis=-1, initial=np.inf) / self.load)
-
         unstable = Bound(np.inf, "the law gives unstable growth", failure=True)
         unknown = Bound(np.inf, f"ΔK leaves {source}", remedy=remedy, extent=kind)
-        _, highest_known = self.law.known_ranges(ratios)
-        ends = [
-            LawEnd(first_reached(self.law.critical_range(ratios)), unstable),
-            LawEnd(first_reached(highest_known), unknown),
-        ]
-        return [end for end in ends if np.isfinite(end.intensity).any()]
+        return [(self.law.critical_range, unstable), (lambda R: self.law.known_ranges(R)[1], unknown)]
 
     @property
     def cycle_sum(self) -> CycleSum | None:
@@ -161,7 +184,7 @@ class GrowthByLaw:
         shares = self.spectrum.shares
         return CycleSum(steps / (shares @ steps or 1.0), shares, fixed=self.noise == "fixed-count")
 
-    def level_growths(self, intensity: float, length: float) -> Array:
+    def level_growths(self, intensity: float, length: float, residual_K: float = 0.0) -> Array:
         """Return a tip's growth in one cycle of each level of the spectrum."""
         return self._of_all_levels(self.law.growths(self.levels, floats(intensity), floats(length)) * self.rate_unit)
 
@@ -186,7 +209,10 @@ class GrowthByLaw:
         return self.geometry
 
     def _growth(self, moments: Moments, intensity: Array, length: Array) -> tuple[Array, Array]:
-        mean, square = moments(intensity * self.load, length)
+        return self._with_noise(*moments(intensity * self.load, length))
+
+    def _with_noise(self, mean: Array, square: Array) -> tuple[Array, Array]:
+        """Return g in the case's unit and ω, from the mean and the mean square of a cycle's growth in the law's."""
         if not self.ito:
             return mean * self.rate_unit, np.full(mean.shape, self.noise)
         if self.noise == "equivalent-cycle":
@@ -195,6 +221,10 @@ class GrowthByLaw:
         if self.noise == "fixed-count":
             omega = np.where(omega > 1 + NEARLY, omega - 1, 0.0)
         return mean * self.rate_unit, omega
+
+
+def _share_of(end: Array, intensities: Array, residual_K: Array | float) -> Array:
+    return floats(intensities.max(axis=0) / end)
 
 
 @dataclass(frozen=True)
@@ -208,14 +238,15 @@ class GrowthByCurve:
 
     band = cycle_sum = None
     smooth = ito = False
-    loaded, levels_summed = True, 1
-    law_starts = law_ends = tuple[LawEnd, ...]()
+    loaded = proportional = scales_with_stress = True
+    levels_summed = 1
+    law_starts, law_ends = tuple[LawStart, ...](), tuple[LawEnd, ...]()
 
     def with_values(self, values: Mapping[str, Any], load: Array | float, most_levels: int | None) -> "GrowthByCurve":
         law, geometry = with_values(self.law, "material", values), with_values(self.geometry, "geometry", values)
         return replace(self, law=law, geometry=geometry)
 
-    def per_cycle(self, intensity: Array, length: Array) -> tuple[Array, Array]:
+    def per_cycle(self, intensity: Array, length: Array, residual_K: Array | float = 0.0) -> tuple[Array, Array]:
         return self.law.speed(length) / self.cycle_rate, np.full(length.shape, self.noise)
 
     per_cycle_at_surface = per_cycle

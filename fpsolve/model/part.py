@@ -96,7 +96,7 @@ class Part:
     @property
     def speed_exponents(self) -> dict[str, float]:
         """The random inputs that only multiply the rate of growth, each with the power to which it does."""
-        exponents = {"material.C": 1.0} if self.mechanics.law.proportional else {}
+        exponents = {"material.C": 1.0} if self.mechanics.proportional else {}
         if power := self._power_of_stress:
             exponents["loading.scale"] = power
         if power and not self.fracture.can_break:
@@ -114,6 +114,8 @@ class Part:
     def _power_of_stress(self) -> float | None:
         """The exponent m, if the stress does nothing but multiply the growth by that power of itself."""
         law = self.mechanics.law
+        if not self.mechanics.scales_with_stress:
+            return None
         if isinstance(law, PowerLaw) and law.smooth and "material.m" not in self.scatter.inputs:
             return None if self.fracture.by_loading else law.m
         return None

@@ -83,13 +83,13 @@ class PartFunction:
 
     def __call__(self, a: Array, c: Array) -> Response:
         intensities = self._meaningful_intensities(a, c)
-        rates, noise = self._growth(intensities, a, c)
         crack = self._loaded(intensities, a, c)
+        rates, noise = self._growth(intensities, crack.residual_K, a, c)
         return Response(rates, noise, self._margin(crack), self._hazard(crack))
 
     def growth(self, a: Array, c: Array) -> tuple[Array, Array]:
         """Return the `rates` and the `noise` of the response alone."""
-        return self._growth(self._meaningful_intensities(a, c), a, c)
+        return self._growth(self._meaningful_intensities(a, c), self.residual_K(a, c), a, c)
 
     def margin(self, a: Array, c: Array) -> Array:
         return self._margin(self.loaded(a, c))
@@ -192,27 +192,30 @@ class PartFunction:
         residual, length = self.residual_K(a, c), self.measured(a, c)
         return LoadedCrack(self.carried_stress, intensities, residual, length, a, c, self.geometry, self.strength)
 
-    def _growth(self, intensities: Array, a: Array, c: Array) -> tuple[Array, Array]:
+    def _growth(self, intensities: Array, residual_K: Array | float, a: Array, c: Array) -> tuple[Array, Array]:
+        residuals = np.broadcast_to(residual_K, intensities.shape) if np.ndim(residual_K) else np.zeros(2)
         with np.errstate(over="ignore", invalid="ignore"):
             if len(intensities) == 1:
-                growth, omega = self.mechanics.per_cycle(intensities[0], c)
+                growth, omega = self.mechanics.per_cycle(intensities[0], c, residuals[0])
                 growths = [growth, growth]
             else:
-                growths, omega = self._growth_of_two_tips(intensities, a, c)
+                growths, omega = self._growth_of_two_tips(intensities, residuals, a, c)
         cycle_rate = self.mechanics.cycle_rate
         return np.fmin(growths, HUGE) * cycle_rate, omega / cycle_rate
 
-    def _growth_of_two_tips(self, intensities: Array, a: Array, c: Array) -> tuple[list[Array], Array]:
+    def _growth_of_two_tips(
+        self, intensities: Array, residuals: Array, a: Array, c: Array
+    ) -> tuple[list[Array], Array]:
         """Return the growth of a and of c in a cycle, and the noise ω of the measured one."""
         at_depth, at_surface = intensities
         through = a >= self.wall
         if through.all():
-            growth, omega = self.mechanics.per_cycle(at_surface, c)
+            growth, omega = self.mechanics.per_cycle(at_surface, c, residuals[1])
             return [np.zeros(growth.shape), growth], omega
-        growth_a, omega_a = self.mechanics.per_cycle(at_depth, a)
-        of_c = self.mechanics.per_cycle_at_surface(at_surface, c)
+        growth_a, omega_a = self.mechanics.per_cycle(at_depth, a, residuals[0])
+        of_c = self.mechanics.per_cycle_at_surface(at_surface, c, residuals[1])
         if through.any():
-            of_c = tuple(np.where(through, self.mechanics.per_cycle(at_surface, c), of_c))
+            of_c = tuple(np.where(through, self.mechanics.per_cycle(at_surface, c, residuals[1]), of_c))
         growth_c, omega_c = of_c
         return [growth_a * ~through, growth_c], self.measured(omega_a, omega_c)
 
@@ -221,7 +224,7 @@ class PartFunction:
         if self.part.two_tips and self.part.by_depth:
             used = np.maximum(used, crack.a / self._deepest)
         for end in self.mechanics.law_ends:
-            used = np.maximum(used, crack.intensity / end.intensity)
+            used = np.maximum(used, end.share_reached(crack.intensities, crack.residual_K))
         margin = floats(-np.log(used + TINY))
         if self.carried_stress:
             margin = np.minimum(margin, self.criterion.margin(crack, self._toughness))

@@ -27,7 +27,9 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
     crack = KnownCrack(part)
     start = floats([median(part.initial)])
     growth, noise = (float(value[0]) for value in crack.per_cycle(start))
-    level_growths = mechanics.level_growths(crack.intensity(start)[0], start[0])
+    tips = crack.function.intensities(*crack.state(start))
+    residual_K = np.broadcast_to(crack.function.residual_K(*crack.state(start)), tips.shape)
+    level_growths = mechanics.level_growths(float(tips.max()), start[0], float(residual_K.flat[tips.argmax()]))
     mean_growth = spectrum.shares @ level_growths
     columns = {
         "max": spectrum.maximum,

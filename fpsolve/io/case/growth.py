@@ -1,8 +1,9 @@
 """From [material], [geometry] and [loading] to how the crack grows."""
 
+from dataclasses import fields as dataclass_fields
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from fpsolve.core.functions import Function
 from fpsolve.io.case import schema
 from fpsolve.io.case.chosen import check_choice, check_keys, construct, geometry_of, law_of
 from fpsolve.io.case.inputs import Inputs
+from fpsolve.io.case.interaction import build_interaction, ordered_block
 from fpsolve.io.case.loading import SOURCES, build_loading, cycle_rate, in_phase, with_flight
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.units import Units, to_si
@@ -24,9 +26,11 @@ from fpsolve.model.laws.curve import GrowthCurve
 from fpsolve.model.laws.function import RateCurve, ratio_argument, unused_arguments
 from fpsolve.model.laws.paris import Paris
 from fpsolve.model.laws.table import RateTable
+from fpsolve.model.loading.interaction import Willenborg
 from fpsolve.model.loading.narrow_band import NarrowBand
 from fpsolve.model.loading.spectrum import LOWEST_CLOSURE_RATIO, Spectrum
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, Mechanics
+from fpsolve.model.shifted import GrowthByShiftedLaw
 from fpsolve.model.strength import Strength
 
 FASTEST = 1e60
@@ -61,7 +65,8 @@ def build_mechanics(keys: schema.CaseKeys, inputs: Inputs, longest: float) -> Se
     def under(loading_keys: schema.Loading) -> tuple[Mechanics, Units]:
         loading = _loading(keys, loading_keys, law, inputs)
         units = _with_cycles(with_flight(inputs.units, loading, loading_keys), loading)
-        return _mechanics(keys, law, geometry, loading, cycle_rate(units, loading, loading_keys), inputs), units
+        mechanics = _mechanics(keys, law, geometry, loading, cycle_rate(units, loading, loading_keys), inputs)
+        return _shifted(mechanics, keys, loading_keys, inputs), units
 
     first, units = under(keys.loading)
     later = [(phase.start, under(in_phase(keys.loading, phase))[0]) for phase in keys.loading.phase]
@@ -121,6 +126,38 @@ def _mechanics(
             _refuse_overflow(mechanics)
             return mechanics
     raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
+
+
+def _shifted(mechanics: Mechanics, keys: schema.CaseKeys, loading: schema.Loading, inputs: Inputs) -> Mechanics:
+    """Return the mechanics with the shift of R by a residual stress or by retardation, where the case has either."""
+    if loading.interaction is None and getattr(keys, "residual", None) is None:
+        return mechanics
+    if not isinstance(mechanics, GrowthByLaw) or mechanics.band:
+        if loading.interaction is not None:
+            ordered_block(None, loading, inputs)
+        return mechanics
+    law, spectrum = mechanics.law, mechanics.spectrum
+    if isinstance(law, RateTable) and len(law.table.ratios) and law.outside_R == "refuse":
+        raise InputError(
+            "a residual stress or retardation can take R anywhere, and so outside material.table; "
+            'set material.outside_R = "nearest"'
+        )
+    fields = {field.name: getattr(mechanics, field.name) for field in dataclass_fields(mechanics)}
+    if loading.interaction is None:
+        return GrowthByShiftedLaw(**fields)
+    interaction = build_interaction(loading.interaction, inputs)
+    strength = construct(Strength, cast(schema.Section, keys.material), "material", inputs)
+    strength.require("loading.interaction", "yield_strength")
+    feels_ratio = law.uses_ratio or len(spectrum.closure) > 1 or spectrum.compression == "ignore"
+    if isinstance(interaction, Willenborg) and not (
+        feels_ratio or isinstance(law, RateTable) or spectrum.driver == "peak"
+    ):
+        inputs.notes.append(
+            "Willenborg's model acts through R, which this law ignores, so it retards only cycles that it shuts; "
+            'use a law such as "walker", or loading.closure'
+        )
+    fields["spectrum"] = ordered_block(spectrum, loading, inputs)
+    return GrowthByShiftedLaw(**fields, interaction=interaction, strength=strength)
 
 
 def _quoted_units(material: Any, inputs: Inputs) -> tuple[float, float]:

@@ -23,7 +23,7 @@ from fpsolve.model.loading.spectrum import LONG_TERM_CYCLES, Spectrum
 
 SOURCES = ("spectrum", "history", "exceedance", "weibull", "psd", "narrow_band")
 """The keys of which a loading has exactly one."""
-_SHARED_KEYS = "scale flight_hours closure closure_on driver compression phase"
+_SHARED_KEYS = "scale flight_hours closure closure_on driver compression phase interaction"
 _OWN_KEYS = {
     "spectrum": "R mean",
     "history": "",
@@ -55,7 +55,7 @@ def build_loading(
         listed = f"{', '.join(SOURCES[:-1])} and {SOURCES[-1]}"
         raise InputError(f"[loading] needs one of {listed}, but has {' and '.join(sources) or 'none'}")
     if keys.narrow_band is not None:
-        check_keys(keys, "loading", "narrow_band", "narrow_band", "scale flight_hours flight_cycles phase")
+        check_keys(keys, "loading", "narrow_band", "narrow_band", "scale flight_hours flight_cycles phase interaction")
         return NarrowBand(keys.narrow_band.rms * keys.scale, keys.narrow_band.bandwidth)
     source = sources[0]
     check_keys(keys, "loading", f"loading.{source}", source, f"{_SHARED_KEYS} {_OWN_KEYS[source]}")
@@ -70,6 +70,7 @@ def build_loading(
         cycles, sequence = read_history(inputs, keys.history)
     elif keys.spectrum is not None:
         cycles = _of_spectrum(keys.spectrum, inputs, placement)
+        sequence = _order_of_rows(keys.spectrum, cycles, inputs)
     else:
         distribution = _distribution(keys, inputs)
         ranges, count, bands = cut_into_bands(distribution, _clip(keys, distribution, inputs, ends))
@@ -130,6 +131,15 @@ def _of_spectrum(spectrum: Any, inputs: Inputs, placement: Placement) -> Cycles:
     for row in np.flatnonzero(low > high):
         raise InputError(f"loading.spectrum[{row + 1}]: min {low[row]:g} is above max {high[row]:g}; swap them")
     return Cycles(high, low, count, retardation)
+
+
+def _order_of_rows(spectrum: Any, cycles: Cycles, inputs: Inputs) -> Array | None:
+    """Return the levels of a spectrum in the order of its rows, if those can be a programme of whole cycles."""
+    if isinstance(spectrum, list):
+        is_programme = isinstance(spectrum[0], schema.Level)
+    else:
+        is_programme = {"max", "min"} <= inputs.extracts[-1].roles
+    return np.flatnonzero(cycles.counts) if is_programme and not (cycles.counts % 1).any() else None
 
 
 def _mixed(files: list[schema.WeightedFile], read: Callable[[schema.TableFile], Cycles]) -> Cycles:

@@ -19,6 +19,7 @@ from fpsolve.io.case.fracture import build_fracture, failure_without_value, requ
 from fpsolve.io.case.growth import build_mechanics
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.inspection import build_inspection
+from fpsolve.io.case.interaction import long_blocks
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.case.scatter import at_medians, correlations_of
 from fpsolve.io.units import Units
@@ -100,6 +101,7 @@ def build_part(keys: schema.CaseKeys, crack: schema.CrackKeys, inputs: Inputs) -
             "a part whose loads are 10% above the median in the first phase is 10% above it in every phase"
         )
     inputs.notes.extend(failure_without_value(part))
+    inputs.notes.extend(long_blocks(part))
     inputs.notes.extend(_implausible(part, inputs.units))
     return part, inputs.units
 

@@ -16,6 +16,7 @@ from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.quantities import REAL_WEIGHT, uncertain
 from fpsolve.io.units import Kind
 from fpsolve.model.choices import Choice, Range, keys_of
+from fpsolve.model.loading.interaction import INTERACTIONS
 from fpsolve.model.part import Part
 from fpsolve.model.scatter import RandomInput, Scatter
 from fpsolve.model.strength import Strength
@@ -59,12 +60,15 @@ def at_medians(keys: schema.CaseKeys, inputs: Inputs) -> tuple[schema.CaseKeys, 
         random[key] = _random_input(value, key, allowed, inputs, material.K_unit or "")
         return median(random[key].distribution)
 
-    tables = {}
-    for name, allowed in ranges.items():
-        table = getattr(keys, name)
+    def table_at_medians(table: schema.Section, name: str, allowed: dict[str, Range]) -> schema.Section:
         present = [key for key in allowed if key in table.model_fields_set]
         medians = {key: at_median(getattr(table, key), f"{name}.{key}", allowed[key]) for key in present}
-        tables[name] = table.model_copy(update=medians)
+        return table.model_copy(update=medians)
+
+    tables = {name: table_at_medians(getattr(keys, name), name, allowed) for name, allowed in ranges.items()}
+    if (interaction := keys.loading.interaction) is not None:
+        at_medians = table_at_medians(interaction, "loading.interaction", _ranges(INTERACTIONS[interaction.model]))
+        tables["loading"] = tables["loading"].model_copy(update={"interaction": at_medians})
     return keys.model_copy(update=tables), random
 
 
@@ -73,7 +77,7 @@ def _ranges(choice: type[Choice]) -> dict[str, Range]:
 
 
 def _random_input(value: Any, key: str, allowed: Range, inputs: Inputs, K_unit: str) -> RandomInput:
-    kind = KINDS.get(key.partition(".")[2], "number")
+    kind = KINDS.get(key.rpartition(".")[2], "number")
     unit = K_unit if kind == "K" else ""
     distribution = uncertain(value, key, inputs, kind, unit, signed=True, convert=False)
     weight = float(distribution.cdf(allowed.least) + distribution.sf(allowed.most))

@@ -14,6 +14,7 @@ from fpsolve.model.choices import Choice, FromTable, Range, keys_of
 from fpsolve.model.criteria import CRITERIA
 from fpsolve.model.geometries import GEOMETRIES
 from fpsolve.model.laws import LAWS
+from fpsolve.model.loading.interaction import INTERACTIONS
 from fpsolve.model.strength import Strength
 
 Positive = Annotated[float, Field(gt=0, le=1e100)]
@@ -269,7 +270,11 @@ class PhaseKeys(LoadKeys):
     scale: NotNegative | None = None
 
 
+InteractionKeys: Any = _keys_of_all("Interaction", INTERACTIONS.values(), model=(_names(INTERACTIONS), ...))
+
+
 class Loading(LoadKeys):
+    interaction: InteractionKeys | None = None
     narrow_band: NarrowBandKeys | None = None
     scale: UncertainKey = 1.0
     flight_hours: Positive | None = None

@@ -64,8 +64,8 @@ class RateLaw(Law):
         ----------
         dK : (..., level) array
             ΔK, which is positive and below `critical_range`.
-        R : (level,) array
-            The stress ratio.
+        R : (level,) or (..., level) array
+            The stress ratio. It differs from crack to crack under a residual stress or retardation.
         length : (..., 1) array
             The crack's length at this tip, in the case's unit.
         """
@@ -95,7 +95,10 @@ class RateLaw(Law):
     def growths(self, levels: Levels, intensity: Array, length: Array) -> Array:
         """Return each level's Δl, shaped (..., level), for κ and lengths shaped (...)."""
         # The levels vary slowest in memory, as numpy is slow over a short last axis.
-        ranges = np.moveaxis(np.multiply.outer(levels.stresses, intensity), 0, -1)
+        if levels.stresses.ndim == 1:
+            ranges = np.moveaxis(np.multiply.outer(levels.stresses, intensity), 0, -1)
+        else:
+            ranges = levels.stresses * intensity[..., None]
         active = ranges >= self.cut_off
         factors = levels.rate_factors
         if levels.bands is not None and np.any(self.cut_off):
@@ -154,9 +157,8 @@ class PowerLaw(RateLaw):
         def scaled(intensity: Array, length: Array) -> tuple[Array, Array]:
             scale = intensity**exponent
             if not threshold.any():
-                return means.take(first_of_crack + len(rising)) * scale, squares.take(
-                    first_of_crack + len(rising)
-                ) * scale**2
+                of_all = first_of_crack + len(rising)
+                return means.take(of_all) * scale, squares.take(of_all) * scale**2
             cut = threshold / np.maximum(intensity, TINY)
             active = np.searchsorted(rising, -cut, "right")
             mean, square = means.take(first_of_crack + active), squares.take(first_of_crack + active)

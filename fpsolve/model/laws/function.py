@@ -33,6 +33,9 @@ LENGTH_WORDS = frozenset({"a", "l", "length", "crack", "depth", "size"})
 OTHER_QUANTITY = re.compile(r"[Kk].*|d[Kk].+|[Cmn]")
 """An argument with such a name, as Kmax or m, is meant for neither R nor the length."""
 
+SHIFTED_RATIOS = np.linspace(-1, 0.95, 14)
+"""Where a residual stress or retardation moves R, the function's range is found at these values of it."""
+
 
 def _is_a_rate(values: Array) -> Array:
     return np.asarray((values >= 0) & (values < np.inf))
@@ -124,6 +127,8 @@ class RateCurve:
         """Return the ends of the first stretch of ΔK in which the function gives a rate, shaped (2, *R.shape)."""
         if self.takes_length:
             return np.multiply.outer(floats(RANGES) * self.unit, np.ones(R.shape))
+        if R.ndim > 1:  # R differs from crack to crack, so the ends are found once and interpolated.
+            return floats([np.interp(R, SHIFTED_RATIOS, end) for end in self.ranges(SHIFTED_RATIOS)])
         key = R.tobytes()
         if key not in self._known_ranges:
             self._known_ranges[key] = self._sampled_ranges(R)

@@ -44,12 +44,12 @@ class RateCurves(FromTable):
         return np.asarray(np.abs(R - np.clip(R, self.ratios[0], self.ratios[-1])) > SAME_RATIO)
 
     def at(self, R: Array, columns: slice | list[int]) -> Array:
-        """Return ln ΔK for each R at some of the rates, shaped (R, column)."""
+        """Return ln ΔK for each R at some of the rates, shaped (*R.shape, column)."""
         place = np.interp(R, self.ratios, np.arange(len(self.ratios))) if len(self.ratios) else np.zeros(R.shape)
         lower = place.astype(int)
         table = self.log_ranges[:, columns]
         below, above = table[lower], table[np.minimum(lower + 1, len(table) - 1)]
-        return floats(below + (place - lower)[:, None] * (above - below))
+        return floats(below + (place - lower)[..., None] * (above - below))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,8 +69,9 @@ class RateTable(RateLaw):
 
     def rate(self, dK: Array, R: Array, length: Array) -> Array:
         curves, logs = self.table.at(R, slice(None)), np.log(dK)
-        row = (logs[..., None] > curves[:, 1:-1]).sum(axis=-1)
-        left, right = (curves[np.arange(len(curves)), row + step] for step in (0, 1))
+        row = (logs[..., None] > curves[..., 1:-1]).sum(axis=-1)
+        curves = np.broadcast_to(curves, (*row.shape, curves.shape[-1]))
+        left, right = (np.take_along_axis(curves, row[..., None] + step, -1)[..., 0] for step in (0, 1))
         share = np.clip((logs - left) / (right - left), 0, 1)
         log_rates = self.table.log_rates
         return floats(self.C * np.exp(log_rates[row] + share * np.diff(log_rates)[row]))
@@ -83,11 +84,11 @@ class RateTable(RateLaw):
                 f"the loading has a cycle with R = {R[outside][0]:g}, but material.table covers R from "
                 f'{ratios[0]:g} to {ratios[-1]:g}; extend the table, or set material.outside_R = "nearest"{hint}'
             )
-        lowest, highest = np.exp(self.table.at(R, [0, -1])).T
+        lowest, highest = np.moveaxis(np.exp(self.table.at(R, [0, -1])), -1, 0)
         return lowest, highest
 
     def critical_range(self, R: Array) -> Array:
-        return np.exp(self.table.at(R, [-1]))[:, 0] if self.table_end == "failure" else super().critical_range(R)
+        return np.exp(self.table.at(R, [-1]))[..., 0] if self.table_end == "failure" else super().critical_range(R)
 
     def cautions(self, R: Array) -> Iterator[str]:
         if (outside := self.table.lacks(R)).any():

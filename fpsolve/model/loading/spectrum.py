@@ -116,7 +116,8 @@ class Spectrum:
         If the levels are adjoining bands of a continuous distribution, from the largest down: the least and the
         greatest range in each, over its own.
     sequence : ndarray of int, shape (cycles,), optional
-        The level of each cycle in order of time, from the highest peak on. Only a single history has one.
+        The order in time, where there is one: the level of each cycle of a single history, from its highest peak on,
+        or of each run of equal cycles in a spectrum's rows.
     """
 
     maximum: Array
@@ -158,7 +159,7 @@ class Spectrum:
     @property
     def ratios(self) -> Array:
         """The stress ratio R of each level. It is zero for a level that does not open the crack."""
-        return np.divide(self.trough, self.maximum, out=np.zeros(len(self.count)), where=self.opens)
+        return np.divide(self.trough, self.maximum, out=np.zeros(self.maximum.shape), where=self.opens)
 
     @property
     def closure_factors(self) -> Array:
@@ -178,6 +179,45 @@ class Spectrum:
         driving = self.maximum if self.driver == "peak" else self.maximum - self.trough
         closure = self.closure_factors if self.closure_on == "K" else 1.0
         return np.where(self.opens, driving * self.retardation * closure, 0.0)
+
+    def shifted(self, stress: Array) -> Levels:
+        """Return every level with a stress added to its peak and its valley. One that is then shut has no stress.
+
+        The stress is shaped (..., level) or (..., 1), and the levels' stresses, ratios and factors (..., level).
+        """
+        cycles = replace(self, maximum=self.maximum + stress, minimum=self.minimum + stress)
+        has_closure = self.closure != (1.0,)
+        rate_factors = cycles.closure_factors if has_closure and self.closure_on == "rate" else np.ones(1)
+        return Levels(cycles.stresses, np.minimum(cycles.ratios, 1 - NEARLY), self.shares, rate_factors, self.bands)
+
+    def merged(self, most: int | None) -> "Spectrum":
+        """Return at most `most` levels, by merging those of similar range and mean. It keeps those that are shut."""
+        ranges = self.maximum - self.minimum
+        cycling = (ranges > 0) & (self.count > 0)
+        if most is None or len(self.count) <= most or not cycling.any():
+            return self
+        if most not in self._merged:
+            # Levels are merged by their ratios, so each mean stands as one: above the lowest, over the largest range.
+            means, largest = (self.maximum + self.minimum) / 2, ranges.max()
+            levels = Levels(ranges, (means - means.min()) / largest, self.count, self.retardation, self.bands)
+            merged = levels[cycling].merged(most)
+            peaks = means.min() + merged.ratios * largest + merged.stresses / 2
+            counts = np.append(merged.shares, self.count[~cycling].sum())
+            self._merged[most] = replace(
+                self,
+                maximum=np.append(peaks, 0.0),
+                minimum=np.append(peaks - merged.stresses, 0.0),
+                count=counts,
+                retardation=np.append(merged.rate_factors, 1.0),
+                bands=None if merged.bands is None else np.vstack([merged.bands, [1.0, 1.0]]),
+                sequence=None,
+            )
+        return self._merged[most]
+
+    @cached_property
+    def _merged(self) -> dict[int, "Spectrum"]:
+        """The cache of `merged`, by its argument."""
+        return {}
 
     def levels(self, most: int | None = None) -> Levels:
         """Return the levels that open the crack. If there are more than `most`, similar ones are merged."""
