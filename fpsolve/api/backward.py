@@ -1,7 +1,6 @@
 """The chance of having left, as a function of the start."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from fpsolve.api.questions import checked_demand, checked_starts, hold_to, plain
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage.base import SAME_TIME
-from fpsolve.core.quadrature import LARGEST, Array, floats, numbers
+from fpsolve.core.quadrature import LARGEST, Array, Values, floats, numbers
 from fpsolve.pde import backward
 from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.settings import Settings, Wall, check_breaks, require_number
@@ -33,16 +32,55 @@ class Backward:
         """The latest time that may be asked about."""
         return self._until
 
-    def cdf(self, starts: ArrayLike, t: ArrayLike) -> Any:
-        """Return the chance that a path which starts at time 0 has been absorbed or removed by the time t."""
+    def cdf(self, starts: ArrayLike, t: ArrayLike) -> Values:
+        """Return the chance that a path which starts at time 0 has been absorbed or removed by the time t.
+
+        Parameters
+        ----------
+        starts : array_like
+            Where the paths start.
+        t : array_like
+            Times from 0 to `until`.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape to which the two broadcast.
+        """
         return plain(self._chances(starts, t)[0])
 
-    def sf(self, starts: ArrayLike, t: ArrayLike) -> Any:
-        """Return the chance that it has not."""
+    def sf(self, starts: ArrayLike, t: ArrayLike) -> Values:
+        """Return the chance that it has not.
+
+        Parameters
+        ----------
+        starts : array_like
+            Where the paths start.
+        t : array_like
+            Times from 0 to `until`.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape to which the two broadcast.
+        """
         return plain(self._chances(starts, t)[1])
 
-    def error(self, starts: ArrayLike, t: ArrayLike) -> Any:
-        """Return the estimated absolute error of `cdf` and of `sf`."""
+    def error(self, starts: ArrayLike, t: ArrayLike) -> Values:
+        """Return the estimated absolute error of `cdf` and of `sf`.
+
+        Parameters
+        ----------
+        starts : array_like
+            Where the paths start.
+        t : array_like
+            Times from 0 to `until`.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape to which the two broadcast.
+        """
         return plain(self._chances(starts, t)[2])
 
     def __repr__(self) -> str:

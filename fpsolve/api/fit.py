@@ -29,7 +29,6 @@ from fpsolve.model.choices import keys_of
 from fpsolve.model.laws.base import RateLaw
 from fpsolve.model.mechanics import GrowthByCurve
 from fpsolve.model.part import Part
-from fpsolve.model.shifted import GrowthByShiftedLaw
 
 WIDEST_SIGMA = 5.0
 """The largest sigma that a case file accepts for a lognormal distribution."""
@@ -113,7 +112,7 @@ def fit(
 def _law(part: Part) -> RateLaw:
     if isinstance(part.mechanics, GrowthByCurve):
         raise InputError('fitting needs a case with a growth law, not law = "curve"; set material.law to one')
-    if isinstance(part.mechanics, GrowthByShiftedLaw) and part.mechanics.interaction:
+    if part.mechanics.interaction:
         raise InputError("a law is fitted to tests without retardation; remove loading.interaction for the fit")
     return part.mechanics.law
 

@@ -1,11 +1,10 @@
 """The mean time until a path leaves."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve.api.questions import checked_demand, checked_starts, hold_to, plain
+from fpsolve.core.quadrature import Values
 from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.mean_time import solve_mean_times
 from fpsolve.pde.settings import Wall
@@ -19,7 +18,7 @@ def mean_passage_time(
     upper: Wall | None = None,
     rtol: float | None = None,
     return_error: bool = False,
-) -> Any:
+) -> Values | tuple[Values, Values]:
     """Find the mean time until an absorbing wall or the rate removes a path.
 
     Parameters

@@ -7,7 +7,7 @@ import numpy as np
 from fpsolve.core import limits
 from fpsolve.core.errors import AccuracyWarning, InputError, ToleranceError, warn
 from fpsolve.core.passage.base import REQUIRED
-from fpsolve.core.quadrature import LARGEST, Array, numbers
+from fpsolve.core.quadrature import LARGEST, Array, Values, numbers
 from fpsolve.pde.control import Demand
 from fpsolve.pde.intervals import Walls
 from fpsolve.pde.settings import DEFAULT_AIM, check_equation, check_wall, place, require_number
@@ -65,6 +65,6 @@ def hold_to(rtol: float | None, reached: float, subject: str) -> None:
     )
 
 
-def plain(values: Array) -> Any:
+def plain(values: Array) -> Values:
     """Return an array, or a float in place of one that has no axes."""
     return values if values.ndim else float(values)

@@ -1,14 +1,14 @@
 """The stationary density of an equation."""
 
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve.api.questions import checked_demand, hold_to, plain
 from fpsolve.core.errors import InputError, warn
-from fpsolve.core.quadrature import Array, floats, numbers
+from fpsolve.core.quadrature import Array, Values, floats, numbers
 from fpsolve.pde.equation import FokkerPlanck
 from fpsolve.pde.settings import Wall, check_ring
 from fpsolve.pde.stationary import Density, Estimate, solve_stationary
@@ -36,20 +36,66 @@ class Stationary:
         rounding = ROUNDING * fine.grid.count * fine.circulation
         return float(abs(fine.flux - coarse.flux) + abs(fine.flux) * self._reached + rounding)
 
-    def pdf(self, x: ArrayLike) -> Any:
-        """Return the density at x."""
+    def pdf(self, x: ArrayLike) -> Values:
+        """Return the density at x.
+
+        Parameters
+        ----------
+        x : array_like
+            The places.
+
+        Returns
+        -------
+        float or ndarray
+            Per unit of x.
+        """
         return plain(_value(self._estimate.fine, "pdf", _places(x)))
 
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return the probability below x."""
+    def cdf(self, x: ArrayLike) -> Values:
+        """Return the probability below x.
+
+        Parameters
+        ----------
+        x : array_like
+            The places.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of x.
+        """
         return plain(_value(self._estimate.fine, "cdf", _places(x)))
 
-    def sf(self, x: ArrayLike) -> Any:
-        """Return the probability above x. A small one keeps its digits."""
+    def sf(self, x: ArrayLike) -> Values:
+        """Return the probability above x. A small one keeps its digits.
+
+        Parameters
+        ----------
+        x : array_like
+            The places.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of x.
+        """
         return plain(_value(self._estimate.fine, "sf", _places(x)))
 
-    def error(self, x: ArrayLike, of: Literal["pdf", "cdf", "sf"] = "pdf") -> Any:
-        """Return the estimated absolute error of `pdf` at x, or of the method that `of` names."""
+    def error(self, x: ArrayLike, of: Literal["pdf", "cdf", "sf"] = "pdf") -> Values:
+        """Return the estimated absolute error of `pdf` at x, or of the method that `of` names.
+
+        Parameters
+        ----------
+        x : array_like
+            The places.
+        of : {"pdf", "cdf", "sf"}
+            The method.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of x.
+        """
         if of not in ("pdf", "cdf", "sf"):
             raise InputError(f'of is {of!r:.60}; it must be "pdf", "cdf" or "sf"')
         places, estimate = _places(x), self._estimate
@@ -59,7 +105,13 @@ class Stationary:
             return plain(np.fmax(np.abs(fine - coarse), local))
 
     def mean(self) -> float:
-        """Return the mean. If a tail is too heavy it is infinite, and if both are it is NaN, with a warning."""
+        """Return the mean.
+
+        Returns
+        -------
+        float
+            If a tail is too heavy it is infinite, and if both are it is NaN, with a warning.
+        """
         fine, coarse = self._estimate.fine, self._estimate.coarse
         mean = _mean(fine)
         if not math.isfinite(mean):
@@ -71,7 +123,13 @@ class Stationary:
         return mean
 
     def std(self) -> float:
-        """Return the standard deviation. If a tail is too heavy it is infinite, or NaN with no mean, with a warning."""
+        """Return the standard deviation.
+
+        Returns
+        -------
+        float
+            If a tail is too heavy it is infinite, or NaN where there is no mean, with a warning.
+        """
         fine, coarse = self._estimate.fine, self._estimate.coarse
         mean = _mean(fine)
         variance = fine.moment(2, mean) if math.isfinite(mean) else math.nan

@@ -14,10 +14,30 @@ from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.laws.base import Moments, PowerLaw, RateLaw
 from fpsolve.model.laws.curve import GrowthCurve
 from fpsolve.model.loading.cycles import CycleSum
+from fpsolve.model.loading.interaction import Interaction
 from fpsolve.model.loading.narrow_band import NarrowBand
 from fpsolve.model.loading.spectrum import Levels, Spectrum
 
 Noise = Literal["poisson", "fixed-count", "equivalent-cycle"] | float
+
+
+class Tip(NamedTuple):
+    """One tip of some cracks. The arrays are shaped (..., crack).
+
+    Attributes
+    ----------
+    intensity, length : array
+        κ and the crack's length at that tip.
+    residual_K : array or float
+        The K of a residual stress there.
+    slope : array or float
+        d ln κ / d ln l. Only retardation needs it.
+    """
+
+    intensity: Array
+    length: Array
+    residual_K: Array | float = 0.0
+    slope: Array | float = 0.0
 
 
 class LawStart(NamedTuple):
@@ -53,6 +73,9 @@ class GrowthByLaw:
     most_levels: int | None = None
     """If it is given, like levels are merged until there are no more than so many."""
 
+    interaction: Interaction | None = None
+    """The model of retardation, which only a `GrowthByShiftedLaw` has."""
+
     scales_with_stress: ClassVar[bool] = True
     """Whether every K is in proportion to the stress."""
 
@@ -72,31 +95,16 @@ class GrowthByLaw:
         spectrum = self.band.equivalent(law.m) if self.band and isinstance(law, PowerLaw) else self.spectrum
         return replace(self, law=law, spectrum=spectrum)
 
-    def per_cycle(self, intensity: Array, length: Array, residual_K: Array | float = 0.0) -> tuple[Array, Array]:
-        """Return a tip's growth in a cycle of the spectrum.
+    def per_cycle(self, tip: Tip) -> tuple[Array, Array]:
+        """Return a tip's mean growth g in a cycle of the spectrum, and its noise ω. The variance is ω g²."""
+        return self._growth(self._moments, tip.intensity, tip.length)
 
-        Parameters
-        ----------
-        intensity, length : (..., crack) array
-            κ and the crack's length at that tip.
-        residual_K : (..., crack) array or float
-            The K of a residual stress there. A part that has one has a `GrowthByShiftedLaw`, which uses it.
-
-        Returns
-        -------
-        growth, omega : (..., crack) array
-            The mean growth g, and the noise ω. The variance of the growth is ω g².
-        """
-        return self._growth(self._moments, intensity, length)
-
-    def per_cycle_at_surface(
-        self, intensity: Array, length: Array, residual_K: Array | float = 0.0
-    ) -> tuple[Array, Array]:
+    def per_cycle_at_surface(self, tip: Tip) -> tuple[Array, Array]:
         """Return `per_cycle` for the c tip of a crack with two, whose ΔK is multiplied by β_R."""
         factor = self._two_tips.surface_factor
         if isinstance(factor, str):
-            return self._growth(self._surface_moments, intensity, length)
-        return self._growth(self._moments, intensity * factor, length)
+            return self._growth(self._surface_moments, tip.intensity, tip.length)
+        return self._growth(self._moments, tip.intensity * factor, tip.length)
 
     @cached_property
     def levels(self) -> Levels:
@@ -184,9 +192,9 @@ class GrowthByLaw:
         shares = self.spectrum.shares
         return CycleSum(steps / (shares @ steps or 1.0), shares, fixed=self.noise == "fixed-count")
 
-    def level_growths(self, intensity: float, length: float, residual_K: float = 0.0) -> Array:
-        """Return a tip's growth in one cycle of each level of the spectrum."""
-        return self._of_all_levels(self.law.growths(self.levels, floats(intensity), floats(length)) * self.rate_unit)
+    def level_growths(self, tip: Tip) -> Array:
+        """Return one tip's growth in one cycle of each level of the spectrum."""
+        return self._of_all_levels(self.law.growths(self.levels, tip.intensity, tip.length) * self.rate_unit)
 
     def _of_all_levels(self, of_opening: Array) -> Array:
         values = np.zeros(len(self.spectrum.count))
@@ -236,7 +244,7 @@ class GrowthByCurve:
     noise: float
     cycle_rate: float
 
-    band = cycle_sum = None
+    band = cycle_sum = interaction = None
     smooth = ito = False
     loaded = proportional = scales_with_stress = True
     levels_summed = 1
@@ -246,8 +254,8 @@ class GrowthByCurve:
         law, geometry = with_values(self.law, "material", values), with_values(self.geometry, "geometry", values)
         return replace(self, law=law, geometry=geometry)
 
-    def per_cycle(self, intensity: Array, length: Array, residual_K: Array | float = 0.0) -> tuple[Array, Array]:
-        return self.law.speed(length) / self.cycle_rate, np.full(length.shape, self.noise)
+    def per_cycle(self, tip: Tip) -> tuple[Array, Array]:
+        return self.law.speed(tip.length) / self.cycle_rate, np.full(tip.length.shape, self.noise)
 
     per_cycle_at_surface = per_cycle
 

@@ -17,10 +17,14 @@ from fpsolve.model.choices import with_values
 from fpsolve.model.criteria.base import STRESSES, LoadedCrack, ToughnessCriterion
 from fpsolve.model.geometries.base import SAME_LENGTH
 from fpsolve.model.geometries.two_tips import TwoTips
+from fpsolve.model.mechanics import Tip
 from fpsolve.model.part import LIMIT, TOUGHNESS, Part
 
 SHORT_OF_THE_END = 1e-7
 """The rate may be infinite at the edge of the part, so a crack has failed when it is within this share of it."""
+
+SLOPE_STEP = 1.001
+"""The slope of κ is taken over this factor in the length: far above rounding, and within a block's own growth."""
 
 HUGE = 1e50
 """This stands for a κ or a rate at which a formula has no meaning. Such a crack fails at once."""
@@ -192,30 +196,39 @@ class PartFunction:
         residual, length = self.residual_K(a, c), self.measured(a, c)
         return LoadedCrack(self.carried_stress, intensities, residual, length, a, c, self.geometry, self.strength)
 
+    def tips(self, intensities: Array, residual_K: Array | float, a: Array, c: Array) -> list[Tip]:
+        """Return each tip as the mechanics see it, from κ and the residual K at all of them."""
+        count = len(intensities)
+        residuals = np.broadcast_to(residual_K, intensities.shape) if np.ndim(residual_K) else np.zeros(count)
+        slopes = np.zeros(count)
+        if self.mechanics.interaction:
+            # A crack that has broken through stays so.
+            shorter = np.where(a >= self.wall, a, a / SLOPE_STEP), c / SLOPE_STEP
+            ratios = (intensities + TINY) / (self._meaningful_intensities(*shorter) + TINY)
+            slopes = np.log(ratios) / np.log(SLOPE_STEP)
+        return [Tip(*fields) for fields in zip(intensities, (a, c)[-count:], residuals, slopes, strict=True)]
+
     def _growth(self, intensities: Array, residual_K: Array | float, a: Array, c: Array) -> tuple[Array, Array]:
-        residuals = np.broadcast_to(residual_K, intensities.shape) if np.ndim(residual_K) else np.zeros(2)
         with np.errstate(over="ignore", invalid="ignore"):
-            if len(intensities) == 1:
-                growth, omega = self.mechanics.per_cycle(intensities[0], c, residuals[0])
+            tips = self.tips(intensities, residual_K, a, c)
+            if len(tips) == 1:
+                growth, omega = self.mechanics.per_cycle(tips[0])
                 growths = [growth, growth]
             else:
-                growths, omega = self._growth_of_two_tips(intensities, residuals, a, c)
+                growths, omega = self._growth_of_two_tips(*tips)
         cycle_rate = self.mechanics.cycle_rate
         return np.fmin(growths, HUGE) * cycle_rate, omega / cycle_rate
 
-    def _growth_of_two_tips(
-        self, intensities: Array, residuals: Array, a: Array, c: Array
-    ) -> tuple[list[Array], Array]:
+    def _growth_of_two_tips(self, at_depth: Tip, at_surface: Tip) -> tuple[list[Array], Array]:
         """Return the growth of a and of c in a cycle, and the noise ω of the measured one."""
-        at_depth, at_surface = intensities
-        through = a >= self.wall
+        through = at_depth.length >= self.wall
         if through.all():
-            growth, omega = self.mechanics.per_cycle(at_surface, c, residuals[1])
+            growth, omega = self.mechanics.per_cycle(at_surface)
             return [np.zeros(growth.shape), growth], omega
-        growth_a, omega_a = self.mechanics.per_cycle(at_depth, a, residuals[0])
-        of_c = self.mechanics.per_cycle_at_surface(at_surface, c, residuals[1])
+        growth_a, omega_a = self.mechanics.per_cycle(at_depth)
+        of_c = self.mechanics.per_cycle_at_surface(at_surface)
         if through.any():
-            of_c = tuple(np.where(through, self.mechanics.per_cycle(at_surface, c, residuals[1]), of_c))
+            of_c = tuple(np.where(through, self.mechanics.per_cycle(at_surface), of_c))
         growth_c, omega_c = of_c
         return [growth_a * ~through, growth_c], self.measured(omega_a, omega_c)
 

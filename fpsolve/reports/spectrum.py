@@ -27,9 +27,9 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
     crack = KnownCrack(part)
     start = floats([median(part.initial)])
     growth, noise = (float(value[0]) for value in crack.per_cycle(start))
-    tips = crack.function.intensities(*crack.state(start))
-    residual_K = np.broadcast_to(crack.function.residual_K(*crack.state(start)), tips.shape)
-    level_growths = mechanics.level_growths(float(tips.max()), start[0], float(residual_K.flat[tips.argmax()]))
+    function, (a, c) = crack.function, crack.state(start[0])
+    tips = function.tips(function.intensities(a, c), function.residual_K(a, c), a, c)
+    level_growths = mechanics.level_growths(max(tips, key=lambda tip: float(tip.intensity)))
     mean_growth = spectrum.shares @ level_growths
     columns = {
         "max": spectrum.maximum,

@@ -7,6 +7,7 @@ from scipy.special import gamma, gammaincc
 from fpsolve.core.errors import InputError
 from fpsolve.io.case.build import build
 from fpsolve.io.case.case import Case
+from fpsolve.model.mechanics import Tip
 from fpsolve.reports.spectrum import listed_levels, spectrum_report
 from tests.support import close
 
@@ -33,7 +34,7 @@ def growth(analysis, intensity=1.0, most_levels=None):
     """The mean growth in a unit of time, at some K per unit of stress."""
     mechanics = analysis.part.mechanics.with_values({}, 1.0, most_levels)
     intensity = np.atleast_1d(intensity)
-    return mechanics.per_cycle(intensity, np.ones(intensity.shape))[0] * mechanics.cycle_rate
+    return mechanics.per_cycle(Tip(intensity, np.ones(intensity.shape)))[0] * mechanics.cycle_rate
 
 
 def levels(analysis):

@@ -1,7 +1,6 @@
 """From [material], [geometry] and [loading] to how the crack grows."""
 
-from dataclasses import fields as dataclass_fields
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
@@ -142,9 +141,9 @@ def _shifted(mechanics: Mechanics, keys: schema.CaseKeys, loading: schema.Loadin
             "a residual stress or retardation can take R anywhere, and so outside material.table; "
             'set material.outside_R = "nearest"'
         )
-    fields = {field.name: getattr(mechanics, field.name) for field in dataclass_fields(mechanics)}
+    shifted = GrowthByShiftedLaw(**{field.name: getattr(mechanics, field.name) for field in fields(mechanics)})
     if loading.interaction is None:
-        return GrowthByShiftedLaw(**fields)
+        return shifted
     interaction = build_interaction(loading.interaction, inputs)
     strength = construct(Strength, cast(schema.Section, keys.material), "material", inputs)
     strength.require("loading.interaction", "yield_strength")
@@ -156,8 +155,8 @@ def _shifted(mechanics: Mechanics, keys: schema.CaseKeys, loading: schema.Loadin
             "Willenborg's model acts through R, which this law ignores, so it retards only cycles that it shuts; "
             'use a law such as "walker", or loading.closure'
         )
-    fields["spectrum"] = ordered_block(spectrum, loading, inputs)
-    return GrowthByShiftedLaw(**fields, interaction=interaction, strength=strength)
+    block = ordered_block(spectrum, loading, inputs)
+    return replace(shifted, spectrum=block, interaction=interaction, strength=strength)
 
 
 def _quoted_units(material: Any, inputs: Inputs) -> tuple[float, float]:

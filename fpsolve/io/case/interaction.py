@@ -17,11 +17,11 @@ from fpsolve.io.case.inputs import Inputs
 from fpsolve.model.loading.interaction import INTERACTIONS, Interaction
 from fpsolve.model.loading.narrow_band import NarrowBand
 from fpsolve.model.loading.spectrum import Spectrum
+from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.part import Part
-from fpsolve.model.shifted import GrowthByShiftedLaw
 
 PIECES = 24
-"""A run of equal cycles is cut into at most so many pieces, the shortest first. That is right to 0.05% of its growth."""
+"""A run of equal cycles is cut into so many pieces or fewer, the shortest first. The life is then right to 0.1%."""
 
 LONG_BLOCK, TOO_LONG = 0.02, 0.1
 """A block that grows the median flaw by more than these shares of its length brings a warning, and is refused."""
@@ -75,7 +75,7 @@ def long_blocks(part: Part) -> Iterator[str]:
     """Refuse a block within which the crack changes, and yield a caution for one within which it changes a little."""
     for number, phase in enumerate(part.phases):
         mechanics = phase.mechanics
-        if not (isinstance(mechanics, GrowthByShiftedLaw) and mechanics.interaction):
+        if not (isinstance(mechanics, GrowthByLaw) and mechanics.interaction):
             continue
         flaw = np.array([median(part.initial)])
         growth = KnownCrack(part.in_phase(number), ROUGH).per_cycle(flaw)[0]

@@ -138,7 +138,8 @@ def _order_of_rows(spectrum: Any, cycles: Cycles, inputs: Inputs) -> Array | Non
     if isinstance(spectrum, list):
         is_programme = isinstance(spectrum[0], schema.Level)
     else:
-        is_programme = {"max", "min"} <= inputs.extracts[-1].roles
+        columns = {name for name, _ in inputs.extracts[-1].taken.values()}
+        is_programme = "max" in columns and "weight" not in columns
     return np.flatnonzero(cycles.counts) if is_programme and not (cycles.counts % 1).any() else None
 
 
