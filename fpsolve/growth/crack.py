@@ -1,23 +1,28 @@
 """A part's median crack, worked out once: where it ends, how long it takes to get there, and its noise on the way."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from fpsolve.core.distributions import Quantiles, at_score, is_random, median
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.growth.cycle_life import CycleLife
 from fpsolve.growth.damage import Damage
 from fpsolve.growth.known import FAR, PRECISE, ROUGH, KnownCrack
 from fpsolve.growth.noise import NoiseTerms
 from fpsolve.growth.trajectory import LONGEST_LIFE, Trajectory
+from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.part import Part
+from fpsolve.model.response import PartFunction
 from fpsolve.pde.coordinate import Coordinate
 
 MEDIAN_TOLERANCE = 1e-7
 """The integrator's tolerance for the median crack. Where the law is smooth, the life is about as accurate."""
+
+BAND_SAMPLES = 32
+"""The error of the bands is averaged over so many lengths, which is ample for an estimate."""
 
 SAME_LIFE = 1e-4
 """The lives by the damage and by the integrator should agree to this fraction. If they do not, the measured tip is
@@ -98,6 +103,22 @@ class Crack:
         if not self.part.two_tips:
             return 0.0
         return abs(self.known.time_to(median(self.limit)) - self._life_by_damage)
+
+    @cached_property
+    def band_error(self) -> float:
+        """An estimate of the error in the time of failure that comes from cutting a distribution of ranges into bands.
+
+        That error is of second order, so it is a third of the change that half as many bands make.
+        """
+        mechanics = self.part.mechanics
+        if not isinstance(mechanics, GrowthByLaw) or mechanics.spectrum.bands is None:
+            return 0.0
+        lengths = np.geomspace(self.known.start, median(self.limit), BAND_SAMPLES, endpoint=False)
+        halved = replace(mechanics, spectrum=mechanics.spectrum.merged(len(mechanics.spectrum.count) // 2))
+        functions = self.known.function, PartFunction(replace(self.part, mechanics=halved))
+        rates = [function.measured(*function.growth(*self.known.state(lengths))[0]) for function in functions]
+        times_per_log = lengths / np.maximum(rates, TINY)
+        return float(self.life * np.abs(np.diff(times_per_log, axis=0)).sum() / times_per_log[0].sum() / 3)
 
     @cached_property
     def life(self) -> float:

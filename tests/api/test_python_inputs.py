@@ -37,7 +37,9 @@ def test_a_function_for_the_geometry_factor(factor):
     result = fpsolve.run(case, {"report.at": [life / 3]})
     assert result.deterministic_life == close(life)
     assert result.passage.cdf(life / 3) == close(stats.norm.sf(np.log(3) / 0.2), rel=1e-3)
-    assert fpsolve.run(crack_case(geometry={"factor": factor})).life(0.5) == close(life, rel=1e-4)
+    assert fpsolve.run(crack_case(geometry={"factor": factor}), {"report.reliability": 0.5}).life(0.5) == close(
+        life, rel=1e-4
+    )
 
 
 def test_a_smooth_function_is_solved_as_closely_as_its_formula():

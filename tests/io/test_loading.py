@@ -140,7 +140,7 @@ def test_a_law_that_becomes_unstable_does_so_at_the_stated_clip():
         analysis = built({**loading, "R": 0.5}, FORMAN)
         for most_levels in (None, 16):
             (end,) = analysis.part.mechanics.with_values({}, 1.0, most_levels).law_ends
-            assert end.intensity == close(1000 / largest)
+            assert end.share_reached(np.array([1000 / largest]), 0.0) == close(1)
         assert any("clipped at 300 MPa" in note for note in analysis.notes) == ("clip" not in loading)
 
 

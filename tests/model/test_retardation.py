@@ -34,6 +34,8 @@ def spectrum(rows):
 
 def counted_life(model, rows, C=C, strength=YIELD):
     block = [(high, low) for high, low, count in rows for _ in range(count)]
+    highest = block.index(max(block))
+    block = block[highest:] + block[:highest]
     a, zone_end, cycles = 0.3, 0.0, 0
     while a < 1:
         K_max, K_min = (1.22 * stress * math.sqrt(math.pi * a) for stress in block[cycles % len(block)])
