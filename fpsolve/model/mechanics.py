@@ -112,10 +112,9 @@ class GrowthByLaw:
         levels = self.spectrum.levels(self.most_levels)
         return replace(levels, stresses=levels.stresses / self.K_unit)
 
-    @property
-    def levels_summed(self) -> int:
-        """The number of levels at which the law is evaluated for one rate."""
-        return 1 if isinstance(self.law, PowerLaw) else len(self.levels.shares)
+    def levels_summed(self, most: int) -> int:
+        """Return at how many levels the law is evaluated for one rate, if like levels are merged down to `most`."""
+        return 1 if isinstance(self.law, PowerLaw) else min(len(self.levels.shares), most)
 
     @property
     def loaded(self) -> bool:
@@ -247,7 +246,6 @@ class GrowthByCurve:
     band = cycle_sum = interaction = None
     smooth = ito = False
     loaded = proportional = scales_with_stress = True
-    levels_summed = 1
     law_starts, law_ends = tuple[LawStart, ...](), tuple[LawEnd, ...]()
 
     def with_values(self, values: Mapping[str, Any], load: Array | float, most_levels: int | None) -> "GrowthByCurve":
@@ -258,6 +256,9 @@ class GrowthByCurve:
         return self.law.speed(tip.length) / self.cycle_rate, np.full(tip.length.shape, self.noise)
 
     per_cycle_at_surface = per_cycle
+
+    def levels_summed(self, most: int) -> int:
+        return 1
 
     @property
     def knots(self) -> Array:

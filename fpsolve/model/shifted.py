@@ -15,12 +15,15 @@ from typing import Any
 
 import numpy as np
 
-from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
+from fpsolve.core.quadrature import NEARLY, TINY, Array, floats, ranks
 from fpsolve.model.choices import with_values
 from fpsolve.model.laws.base import BLOCK
 from fpsolve.model.loading.spectrum import Levels, Spectrum
 from fpsolve.model.mechanics import GrowthByLaw, LawEnd, Tip
 from fpsolve.model.strength import Strength
+
+PIECES = 24
+"""A run of equal cycles is cut into so many pieces or fewer, the shortest first. The life is then right to 0.1%."""
 
 ITERATIONS, SETTLED = 40, 1e-8
 """The iteration stops when a block's growth changes by less than the share. Only too long a block needs more."""
@@ -67,9 +70,10 @@ class GrowthByShiftedLaw(GrowthByLaw):
     def loaded(self) -> bool:
         return bool(((self.spectrum.maximum > self.spectrum.minimum) & (self.spectrum.count > 0)).any())
 
-    @property
-    def levels_summed(self) -> int:
-        return len(self._cycles.count) * (USUAL_ITERATIONS if self.interaction else 1)
+    def levels_summed(self, most: int) -> int:
+        if self.interaction is None:
+            return min(len(self.spectrum.count), most)
+        return len(self._cycles.count) * USUAL_ITERATIONS
 
     def per_cycle(self, tip: Tip) -> tuple[Array, Array]:
         return self._summed(tip, at_surface=False)
@@ -78,7 +82,10 @@ class GrowthByShiftedLaw(GrowthByLaw):
         return self._summed(tip, at_surface=True)
 
     def level_growths(self, tip: Tip) -> Array:
-        return replace(self, most_levels=None)._growths(tip, at_surface=False) * self.rate_unit
+        growths = replace(self, most_levels=None)._growths(tip, at_surface=False) * self.rate_unit
+        if self.interaction is None:
+            return growths
+        return floats(np.bincount(self._pieces[0], growths * self._cycles.count) / self.spectrum.count)
 
     @cached_property
     def law_ends(self) -> list[LawEnd]:
@@ -98,8 +105,19 @@ class GrowthByShiftedLaw(GrowthByLaw):
 
     @cached_property
     def _cycles(self) -> Spectrum:
-        """The levels that are summed. Those of an ordered block cannot be merged."""
-        return self.spectrum if self.interaction else self.spectrum.merged(self.most_levels)
+        """The levels that are summed. In an ordered block, none is merged, and each long run is cut into pieces."""
+        if self.interaction is None:
+            return self.spectrum.merged(self.most_levels)
+        run, piece = self._pieces
+        counts = self.spectrum.count[run]
+        pieces = np.minimum(counts, PIECES)
+        # Each piece has one cycle, and the rest of the run is shared out in proportion to 1, 3, 5, …
+        return self.spectrum.rearranged(run, 1 + (counts - pieces) * (2 * piece + 1) / pieces**2)
+
+    @property
+    def _pieces(self) -> tuple[Array, Array]:
+        """The run that each piece of an ordered block belongs to, and its place in that run."""
+        return ranks(np.minimum(self.spectrum.count, PIECES).astype(int))
 
     def _shifted_levels(self, per_stress: Array, added_K: Array) -> Levels:
         """Return levels whose stresses are ΔK in the law's unit. The arguments broadcast against (..., level)."""

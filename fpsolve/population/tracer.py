@@ -261,7 +261,7 @@ class Tracer:
     def _follow(self, batch: Batch, sizes: Array, accuracy: Accuracy) -> Paths:
         paths, effort = batch.follow(sizes, accuracy)
         self.longest = max(self.longest, float(np.exp(paths.log_length.max())))
-        levels = min(self._part.mechanics.levels_summed, accuracy.levels)
+        levels = self._part.mechanics.levels_summed(accuracy.levels)
         tips = 2 if self._part.two_tips else 1
         self.work += WORK_OF_CALL * effort.calls + (WORK_OF_TIP + WORK_OF_LEVEL * levels) * tips * effort.evaluations
         return paths

@@ -82,11 +82,11 @@ def _sampled_once(subject: str, names: list[str], related: str = "") -> str:
 def _of_growth(case: Keys) -> Iterator[str]:
     if _value(case, "material.law") == "curve":
         yield "Cracks follow the given curve of length against time, whose own assumptions are not known here."
-    elif model := _value(case, "loading.interaction.model"):
+    elif interaction := _value(case, "loading.interaction"):
         yield (
             "The growth law holds at every length, short cracks included. The block of cycles repeats in its given "
-            f"order, and overloads retard the cycles after them by {model.capitalize()}'s model, which needs fitting "
-            "to tests of this spectrum."
+            f"order, and overloads retard the cycles after them by {interaction['model'].capitalize()}'s model, which "
+            "needs fitting to tests of this spectrum."
         )
     else:
         yield (

@@ -1,7 +1,6 @@
 """From [loading.interaction] to a model of retardation, and a block of cycles in the order of time."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from fpsolve.core import limits
 from fpsolve.core.distributions import median
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import ranks
 from fpsolve.growth.known import ROUGH, KnownCrack
 from fpsolve.io.case import schema
 from fpsolve.io.case.chosen import check_choice, construct
@@ -19,9 +17,7 @@ from fpsolve.model.loading.narrow_band import NarrowBand
 from fpsolve.model.loading.spectrum import Spectrum
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.part import Part
-
-PIECES = 24
-"""A run of equal cycles is cut into so many pieces or fewer, the shortest first. The life is then right to 0.1%."""
+from fpsolve.model.shifted import PIECES
 
 LONG_BLOCK, TOO_LONG = 0.02, 0.1
 """A block that grows the median flaw by more than these shares of its length brings a warning, and is refused."""
@@ -50,25 +46,12 @@ def ordered_block(loading: Spectrum | NarrowBand | None, keys: schema.Loading, i
         levels, counts = loading.sequence[firsts], np.diff(firsts, append=len(loading.sequence))
     highest = int(np.argmax(loading.maximum[levels]))
     levels, counts = np.roll(levels, -highest), np.roll(counts, -highest)
-
-    run, piece = ranks(np.minimum(counts, PIECES).astype(int))
-    pieces = np.minimum(counts, PIECES)[run]
-    # Each piece has one cycle, and the rest of the run is shared out in proportion to 1, 3, 5, …
-    in_piece = 1 + (counts[run] - pieces) * (2 * piece + 1) / pieces**2
-    if len(run) > limits.ORDERED_CYCLES:
+    if (followed := int(np.minimum(counts, PIECES).sum())) > limits.ORDERED_CYCLES:
         raise InputError(
             f"loading.interaction follows at most {limits.ORDERED_CYCLES:,} different cycles in a block, and this "
-            f"has {len(run):,}; leave out those that are too small to do damage, or give a shorter block"
+            f"has {followed:,}; leave out those that are too small to do damage, or give a shorter block"
         )
-    chosen = levels[run]
-    return replace(
-        loading,
-        maximum=loading.maximum[chosen],
-        minimum=loading.minimum[chosen],
-        count=in_piece,
-        retardation=loading.retardation[chosen],
-        sequence=None,
-    )
+    return loading.rearranged(levels, counts)
 
 
 def long_blocks(part: Part) -> Iterator[str]:

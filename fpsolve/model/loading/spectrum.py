@@ -180,6 +180,13 @@ class Spectrum:
         closure = self.closure_factors if self.closure_on == "K" else 1.0
         return np.where(self.opens, driving * self.retardation * closure, 0.0)
 
+    def rearranged(self, levels: Array, counts: Array) -> "Spectrum":
+        """Return the spectrum whose rows are some of these levels, by their indices, with new counts."""
+        maximum, minimum, retardation = self.maximum[levels], self.minimum[levels], self.retardation[levels]
+        return replace(
+            self, maximum=maximum, minimum=minimum, count=floats(counts), retardation=retardation, sequence=None
+        )
+
     def shifted(self, stress: Array) -> Levels:
         """Return every level with a stress added to its peak and its valley. One that is then shut has no stress.
 
