@@ -2,20 +2,23 @@
 
     python -m benchmarks.parts speed [CASE ...]
     python -m benchmarks.parts drawn FIRST_SEED COUNT
+    python -m benchmarks.parts structures FIRST_SEED COUNT
 
-`speed` times a run with its report, in process, by default of the stored parts. `drawn` checks seeded parts.
+`speed` times a run with its report, in process, by default of the stored parts. `drawn` checks seeded parts,
+and `structures` those with an assessment diagram, a pipe, a residual stress, a pin load or retardation.
 """
 
 import resource
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import fpsolve
-from tests.real_parts import draw, simulate
+from tests.real_parts import draw, hole, joint, simulate, steel, weld
 from tests.support import DATA, column
 
 POINTS = 2048
@@ -44,11 +47,11 @@ def speed(*cases):
     print(f"median {np.median(seconds):.2f} s, slowest {max(seconds):.1f} s, peak memory {megabytes:.0f} MB")
 
 
-def drawn(first, count):
+def drawn(first, count, kinds=(hole, weld)):
     """Print a row for each part: how far its worst Q is from the simulation, beyond what that one's error explains."""
     rows = []
     for seed in range(int(first), int(first) + int(count)):
-        case = draw(seed)
+        case = draw(seed, kinds)
         (report, taken), simulated = timed(case), simulate(case, POINTS)
         found, error = column(report, "failure_probability"), column(report, "failure_probability_error")
         seen = simulated.error < 0.1 * simulated.Q
@@ -67,4 +70,4 @@ def drawn(first, count):
 
 
 if __name__ == "__main__":
-    {"speed": speed, "drawn": drawn}[sys.argv[1]](*sys.argv[2:])
+    {"speed": speed, "drawn": drawn, "structures": partial(drawn, kinds=(steel, joint))}[sys.argv[1]](*sys.argv[2:])

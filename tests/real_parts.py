@@ -86,10 +86,62 @@ def hole(rng):
     return case
 
 
-def draw(seed):
+def steel(rng):
+    """A plate or a pipe that is judged by an assessment diagram, most often with a weld's residual stress."""
+    thickness, strength, peak = rng.uniform(10, 30), rng.uniform(330, 460), rng.uniform(110, 170)
+    walker = {"law": "walker", "C": lognormal(2e-13, rng.uniform(0.2, 0.45)), "m": 3.0, "gamma": 0.7}
+    pipe = {"radius": thickness * rng.uniform(8, 25), "side": rng.choice(["inside", "outside"]).item()}
+    geometry = rng.choice(
+        [
+            {"factor": "surface-crack", "width": 300.0},
+            {"factor": "pipe-circumferential-crack", **pipe},
+            {"factor": "pipe-axial-crack", **pipe},
+        ]
+    )
+    load = peak * thickness / pipe["radius"] if geometry["factor"] == "pipe-axial-crack" else peak
+    overloads = {"distribution": "gumbel", "location": 1.3 * load, "scale": 0.05 * load}
+    case = {
+        "material": rng.choice([walker, {"C": lognormal(2.5e-13, rng.uniform(0.2, 0.45)), "m": 3.0}])
+        | {"yield_strength": rng.choice([strength, lognormal(strength, 0.05)])}
+        | {"tensile_strength": 1.6 * strength, "modulus": 207000.0},
+        "geometry": geometry | {"thickness": thickness},
+        "loading": {"spectrum": spectrum(WELD_LOADS, load)},
+        "crack": {"initial": flaw(rng, rng.uniform(0.3, 0.6)), "aspect": rng.uniform(0.2, 0.6)},
+        "fracture": {
+            "criterion": rng.choice(["bs7910", "api579"]).item(),
+            "toughness": rng.choice([3000.0, lognormal(3200.0, 0.12)]),
+            "stress": rng.choice([1.5 * load, 1.5 * load, overloads]),
+        },
+    }
+    if rng.random() < 0.75:
+        profile = {"depth": [0, 0.3 * thickness, 0.6 * thickness, thickness], "stress": [250, 60, -120, 40]}
+        case["residual"] = rng.choice([{"stress": 200.0}, profile]) | {"scale": rng.choice([1.0, lognormal(1.0, 0.15)])}
+    return case
+
+
+def joint(rng):
+    """A pin-loaded hole with a through crack, which may be cold-worked, and whose overloads may retard it."""
+    peak = rng.uniform(90, 130)
+    case = {
+        "material": {"law": "walker", "C": lognormal(4e-12, rng.uniform(0.1, 0.25)), "m": 3.0, "gamma": 0.55},
+        "geometry": {"factor": "hole-through-crack", "radius": 3.0, "width": 40.0, "bearing": rng.uniform(0.3, 2)},
+        "loading": {"spectrum": spectrum(HOLE_LOADS, peak)},
+        "crack": {"initial": flaw(rng, rng.uniform(0.15, 0.4)), "limit": 12.0},
+    }
+    if rng.random() < 0.7:
+        profile = {"depth": [0, 0.5, 1.5, 3, 6, 40], "stress": [-130, -120, -45, 22, 12, 0]}
+        case["residual"] = profile | {"scale": rng.choice([1.0, lognormal(1.0, 0.1)])}
+    if rng.random() < 0.4:
+        case["material"]["yield_strength"] = 450.0
+        models = [{"model": "wheeler", "exponent": 1.2}, {"model": "willenborg", "shutoff": 2.5}]
+        case["loading"]["interaction"] = rng.choice(models)
+    return case
+
+
+def draw(seed, kinds=(hole, weld)):
     """Return a case whose horizon is near the life of one of its larger flaws."""
     rng = np.random.default_rng(seed)
-    case = (weld if seed % 2 else hole)(rng)
+    case = kinds[seed % len(kinds)](rng)
     case |= {"units": {"length": "mm", "stress": "MPa", "time": "flights"}, "model": {"noise": 0}}
     part = build(open_case(case, {})).part
     lives = lives_of(part, {}, at_score(part.initial, [1.5, 2.5, 3.5, 4.5]), 1e-4)

@@ -250,7 +250,7 @@ def test_the_geometry_and_the_criterion_of_the_architecture_page_need_nothing_bu
     case = crack_case(
         geometry={"factor": "double-edge-crack", "width": 50},
         fracture={"criterion": "net-section", "stress": 200, "flow_stress": flow_stress},
-        model=STILL,
+        model=STILL | {"tolerance": 0.05},
         report={"at": [time]},
     )
     script = f"import fpsolve; result = fpsolve.run({case}); result.to_html(); print(result.passage.cdf({time}))"
