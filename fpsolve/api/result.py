@@ -72,6 +72,16 @@ class Result:
         return self._record.assessment.deterministic_life
 
     @property
+    def failure_mode(self) -> str | None:
+        """The way in which the median part fails, such as "fracture" or "plastic collapse". None if it never does."""
+        return self._record.assessment.ending.mode
+
+    @property
+    def leaks_first(self) -> bool | None:
+        """Whether the median pipe leaks before it breaks. None for other parts, and where it is not judged."""
+        return self._record.assessment.ending.leaks_first
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings about the model or the input that the run gave."""
         return self._record.assessment.notes
@@ -264,8 +274,8 @@ class Result:
         level : float, optional
             Mark this single-flight probability of failure.
         panel : str, optional
-            Draw just one of "growth", "density", "probability", "first-passage", "single-flight", "sensitivities"
-            and "ranking".
+            Draw just one of "growth", "density", "probability", "first-passage", "single-flight", "sensitivities",
+            "ranking" and "diagram".
         ax : matplotlib.axes.Axes, optional
             Draw that panel on these axes.
 

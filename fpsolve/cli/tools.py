@@ -12,7 +12,7 @@ import click
 from fpsolve.cli import options
 from fpsolve.cli.output import print_json, print_lines, print_provenance
 from fpsolve.core.errors import InputError, warn_of
-from fpsolve.reports.tables import TextTable, tables_read
+from fpsolve.reports.tables import TextTable, how_it_fails, tables_read
 
 _PACKAGE = Path(__file__).parent.parent
 CASES = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parent / "cases"
@@ -44,6 +44,8 @@ def _growth_table(report: dict[str, Any]) -> TextTable:
         "K": f"K ({units['K']})",
         "rate": f"{length}/cycle",
         "residual_strength": f"strength ({units['load']})",
+        "Lr": "Lr",
+        "Kr": "Kr",
     }
     columns = {"time": (f"time ({units['time']})", ".7g")}
     columns |= {key: (heading, ".5g") for key, heading in headings.items()}
@@ -117,6 +119,7 @@ def growth(case: Path, figure: Path | None, overrides: dict[str, Any], as_json: 
     life = report["deterministic_life"]
     life_text = "no failure" if life is None else f"{life:.7g} {report['units']['time']}"
     print_lines([*tables_read(report["tables"]), str(_growth_table(report)), "", f"Deterministic life: {life_text}"])
+    print_lines(list(how_it_fails(report)))
     print_provenance(report)
 
 

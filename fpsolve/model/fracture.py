@@ -33,6 +33,13 @@ class Fracture:
     """The strengths at which that rate has corners, as it has if the stress is bounded."""
     by_loading: bool = False
     """Whether the overloads are the loading's own peaks, and so scale with it."""
+    usual_stress: float = 0.0
+    """The median of a flight's largest stress, if that is random."""
+
+    @property
+    def shown_stress(self) -> float:
+        """The stress under which a diagram is drawn, or 0 if the case gives none."""
+        return self.stress or self.usual_stress
 
     @property
     def overloaded(self) -> bool:

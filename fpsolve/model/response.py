@@ -5,8 +5,9 @@ a equal to the wall. Whatever integrates a crack or counts its failures asks thi
 or criterion.
 """
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from fpsolve.core.distributions import median
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.model.choices import with_values
 from fpsolve.model.criteria.base import STRESSES, LoadedCrack, ToughnessCriterion
+from fpsolve.model.criteria.diagram import Diagram
 from fpsolve.model.geometries.base import SAME_LENGTH
 from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.part import LIMIT, TOUGHNESS, Part
@@ -108,6 +110,27 @@ class PartFunction:
     def residual_strength(self, a: Array, c: Array) -> Array:
         return self.criterion.residual_strength(self.loaded(a, c), self._toughness)
 
+    def on_diagram(self, a: Array, c: Array, stress: float) -> tuple[Array, Array]:
+        """Return L_r and K_r under a stress."""
+        if not isinstance(self.criterion, Diagram):
+            raise TypeError("this criterion has no diagram")
+        return self.criterion.point(self.loaded(a, c)._replace(stress=stress), self._toughness)
+
+    def failure_mode(self, a: Array, c: Array) -> str:
+        """Name the way in which one crack has failed: the first end that it is past, or else the nearest."""
+        crack = self.loaded(a, c)
+        margins = [(mode, -np.log(used + TINY)) for mode, used in self._shares_used(crack)]
+        if self.carried_stress:
+            margins.append((self.criterion.mode(crack), self.criterion.margin(crack, self._toughness)))
+        return min(margins, key=lambda named: max(named[1].item(), 0.0))[0]
+
+    def holds_once_through(self, c: Array, stress: float) -> bool:
+        """Return whether the part would carry a stress if one crack of the surface length c were a through crack."""
+        through = PartFunction(replace(self.part, by_depth=False), self._phase, self._values)
+        crack = through.loaded(np.full(c.shape, through.wall), c)._replace(stress=stress)
+        stable = all(crack.intensity < end.intensity for end in self.mechanics.law_ends if end.bound.failure)
+        return stable and bool(self.criterion.margin(crack, self._toughness) > 0)
+
     def demand(self, key: str, a: Array, c: Array) -> Array:
         """Return the least limit or toughness, as the key says, with which the part bears each crack."""
         if key == LIMIT:
@@ -190,7 +213,8 @@ class PartFunction:
 
     def _loaded(self, intensities: Array, a: Array, c: Array) -> LoadedCrack:
         residual, length = self.residual_K(a, c), self.measured(a, c)
-        return LoadedCrack(self.carried_stress, intensities, residual, length, a, c, self.geometry, self.strength)
+        stress = self.carried_stress
+        return LoadedCrack(stress, intensities, residual, length, a, c, self.geometry, self.strength, self.wall)
 
     def _growth(self, intensities: Array, a: Array, c: Array) -> tuple[Array, Array]:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -216,12 +240,17 @@ class PartFunction:
         growth_c, omega_c = of_c
         return [growth_a * ~through, growth_c], self.measured(omega_a, omega_c)
 
-    def _margin(self, crack: LoadedCrack) -> Array:
-        used = np.maximum(crack.c / self._edge, crack.length / self._limit)
+    def _shares_used(self, crack: LoadedCrack) -> Iterator[tuple[str, Array]]:
+        """Yield each end of a crack but the criterion's, with the share of the way to it that the cracks have come."""
         if self.part.two_tips and self.part.by_depth:
-            used = np.maximum(used, crack.a / self._deepest)
+            yield "breakthrough", crack.a / self._deepest
+        yield "the limit", crack.length / self._limit
+        yield "severance", crack.c / self._edge
         for end in self.mechanics.law_ends:
-            used = np.maximum(used, crack.intensity / end.intensity)
+            yield "unstable growth", crack.intensity / end.intensity
+
+    def _margin(self, crack: LoadedCrack) -> Array:
+        used = reduce(np.maximum, (share for _, share in self._shares_used(crack)))
         margin = floats(-np.log(used + TINY))
         if self.carried_stress:
             margin = np.minimum(margin, self.criterion.margin(crack, self._toughness))

@@ -6,6 +6,8 @@ from typing import Any
 from fpsolve.io.archive.record import Record
 from fpsolve.io.case.chosen import has_two_tips
 from fpsolve.model.criteria import CRITERIA
+from fpsolve.model.criteria.diagram import Diagram
+from fpsolve.model.geometries import GEOMETRIES
 
 Keys = Mapping[str, Any]
 
@@ -116,6 +118,15 @@ def _of_the_crack(case: Keys) -> Iterator[str]:
         )
     if named.startswith("hole"):
         yield "The hole is open: it carries no pin load, and has no residual stress."
+    if named == "pipe-axial-crack":
+        yield "The loads are internal pressures. The pipe is long, straight and round."
+    if named == "pipe-circumferential-crack":
+        yield "The loads are axial stresses, the same all round the pipe. They include any pressure on the crack."
+    if named.startswith("pipe") and "fracture" in case:
+        yield (
+            "Failure of the ligament counts as failure, even if the pipe then only leaks. It is said to leak first if "
+            "a through crack of the same length would hold. Whether the leak would be noticed is not judged."
+        )
     if factor is None or isinstance(factor, int | float):
         yield "The geometry factor does not change as the crack grows."
     if isinstance(initial := _value(case, "crack.initial"), list) and len(initial) > 1:
@@ -137,6 +148,11 @@ def _of_failure(case: Keys) -> Iterator[str]:
         yield "Yield of the net section is not checked."
     elif isinstance(criterion, str):
         yield f'The stress that it can carry follows from the criterion "{criterion}": {CRITERIA[criterion].source}.'
+        if issubclass(CRITERIA[criterion], Diagram):
+            yield (
+                f"The reference stress is {GEOMETRIES[_value(case, 'geometry.factor')].collapse}. The diagram is a "
+                "lower bound to tests, and a part that leaves it counts as failed. No credit is taken for tearing."
+            )
     else:
         yield "The stress that it can carry follows from the function given for fracture.criterion, and nothing else."
 

@@ -1,5 +1,6 @@
 """The numbers that `growth` shows: the median crack, growing at its mean rate."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ from fpsolve.core.distributions import median
 from fpsolve.core.passage.curve import JUST_AFTER
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
+from fpsolve.growth.ending import ending_of
 from fpsolve.growth.known import PRECISE
 from fpsolve.growth.trajectory import Trajectory
 from fpsolve.io.case.build import Analysis
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.response import PartFunction
-from fpsolve.reports.numbers import number
+from fpsolve.reports.numbers import ending_fields, number
 from fpsolve.risk.cautions import cautions
 
 POINTS = 20
@@ -32,15 +34,21 @@ def growth_report(built: Analysis) -> dict[str, Any]:
     trajectory = Trajectory.of(part, median(part.initial), PRECISE)
     last = int(trajectory.steps.phase[-1])
     ends = [*(phase.start for phase in part.phases[: last + 1]), trajectory.end]
+    ending = ending_of(crack)
     points = []
     for phase in range(last + 1):
         times = _times(trajectory, part.by_depth, ends[phase], ends[phase + 1])
-        columns = {"time": times, **_columns(PartFunction(part, phase), *trajectory.at(times))}
+        function, (a, c) = PartFunction(part, phase), trajectory.at(times)
+        columns = {"time": times, **_columns(function, a, c)}
+        if ending.diagram:
+            columns["Lr"], columns["Kr"] = function.on_diagram(a, c, ending.diagram.stress)
         points += [{name: number(column[row]) for name, column in columns.items()} for row in range(len(times))]
     return {
         "title": built.keys.title,
         "limit": points[-1]["length"] if part.later and trajectory.fails else number(median(crack.limit)),
         "deterministic_life": number(crack.life),
+        **ending_fields(ending),
+        "diagram": ending.diagram and asdict(ending.diagram),
         "points": points,
         "units": built.units.names
         | {
@@ -76,9 +84,10 @@ def _columns(function: PartFunction, a: Array, c: Array) -> dict[str, Array]:
     if isinstance(mechanics, GrowthByLaw) and not mechanics.band:
         peak = mechanics.spectrum.peak / K_unit
     unstable_at = getattr(mechanics.law, "Kc", np.inf) * K_unit / intensity
+    by_stress = not (function.geometry.takes_force or function.geometry.takes_pressure)
     columns = {
         "length": lengths,
-        "Mk": np.full(len(lengths), np.nan) if function.geometry.takes_force else intensity / np.sqrt(np.pi * lengths),
+        "Mk": intensity / np.sqrt(np.pi * lengths) if by_stress else np.full(len(lengths), np.nan),
         "K": peak * intensity,
         "residual_strength": np.minimum(function.residual_strength(a, c), unstable_at),
     }

@@ -14,6 +14,7 @@ from fpsolve.core.passage.curve import Curve
 from fpsolve.core.passage.flight import single_flight
 from fpsolve.core.passage.public import Passage, lives_at
 from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.growth.ending import Ending
 from fpsolve.io.archive.record import Record
 from fpsolve.pde.exceedance import Exits
 from fpsolve.reports.assumptions import left_out_of_deterministic_life
@@ -38,6 +39,11 @@ def slip(reliability: float) -> str:
 def number(value: Any) -> float | None:
     """Return a value as JSON can hold it: a float, or None if it is missing or not finite."""
     return float(value) if value is not None and math.isfinite(value) else None
+
+
+def ending_fields(ending: Ending) -> dict[str, Any]:
+    """Return the fields of a report that say how the median crack ends."""
+    return {"failure_mode": ending.mode, "by_overload": ending.by_overload, "leaks_first": ending.leaks_first}
 
 
 def report(record: Record, at: Sequence[float], reliability: Sequence[float]) -> dict[str, Any]:
@@ -125,6 +131,7 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
         "limit": number(assessment.limit),
         "deterministic_life": number(assessment.deterministic_life),
         "deterministic_life_leaves_out": left_out_of_deterministic_life(record),
+        **ending_fields(assessment.ending),
         "lives": _lives(assessment, reliabilities, life_times) if len(life_times) else [],
         "points": _points(record, times),
         "units": record.units.names,

@@ -107,6 +107,15 @@ def plan_sentence(plan: Report, unit: str | None) -> str:
     return f"{opening} {risk}; it peaks at {peak}."
 
 
+def how_it_fails(report: Report) -> Iterator[str]:
+    """Yield the lines that say how the median crack ends."""
+    if mode := report["failure_mode"]:
+        how = "reaching the limit" if mode == "the limit" else mode
+        yield f"The median part fails by {how}{', under an overload' * report['by_overload']}."
+    if report["leaks_first"] is not None:
+        yield "It leaks before it breaks." if report["leaks_first"] else "It breaks without leaking first."
+
+
 def facts(report: Report) -> Iterator[str]:
     """Yield the lines that stand above the tables, such as the limit and the deterministic life."""
     length, time = (report["units"][name] or "" for name in ("length", "time"))
@@ -118,6 +127,7 @@ def facts(report: Report) -> Iterator[str]:
             yield f"That is for the median crack, by steady growth alone. It leaves out {'; and '.join(left_out)}."
     elif any(message.startswith("no failure") for message in report["warnings"]):
         yield "Deterministic life: no failure"
+    yield from how_it_fails(report)
     diagnostics = report["diagnostics"]
     if "updated_C" in diagnostics:
         yield (

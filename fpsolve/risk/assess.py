@@ -13,6 +13,7 @@ from fpsolve.core.passage.sensitivities import no_sensitivities
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.cycle_life import CycleLife
+from fpsolve.growth.ending import Ending, ending_of
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.part import Part
 from fpsolve.model.process import Process, ProcessFamily
@@ -63,7 +64,7 @@ def assess_crack(crack: Crack, request: Request, population: Population | None =
         assessment = assess_several(part, request, lambda alone, asked: _solve(Crack.of(alone), asked))
     else:
         assessment = _solve(crack, request, population)
-    return replace(assessment, notes=(*cautions(crack), *assessment.notes))
+    return replace(assessment, notes=(*cautions(crack), *assessment.notes), ending=ending_of(crack))
 
 
 def _solve(crack: Crack, request: Request, population: Population | None = None) -> Assessment:
@@ -122,6 +123,7 @@ def at_another_limit(assessment: Assessment, limit: float) -> Assessment:
         deterministic_life=life,
         by_cycles=by_cycles,
         sensitivities=no_sensitivities,
+        ending=Ending(),
     )
 
 

@@ -12,6 +12,7 @@ from fpsolve.core.passage.base import SAME_TIME, NoFailure, PassageTime
 from fpsolve.core.passage.sensitivities import Sensitivities, no_sensitivities
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.cycle_life import CycleLife
+from fpsolve.growth.ending import Ending
 from fpsolve.model.initiation import Initiation
 from fpsolve.pde.history import DensityHistory, Snapshots, moments_of, snapshots
 
@@ -161,6 +162,8 @@ class Assessment:
         The 5% and 95% quantiles of a random limit.
     exit_shares : (4, time) array or None
         For an equation with random parameters: time, and the shares of Q that left by `lower`, `upper` and `rate`.
+    ending : Ending
+        How the median crack ends, where that is known.
     """
 
     passage: PassageTime
@@ -178,6 +181,7 @@ class Assessment:
     by_cycles: CycleLife | None = None
     limit_band: tuple[float, float] | None = None
     exit_shares: Array | None = None
+    ending: Ending = field(default_factory=Ending)
 
     @property
     def fails(self) -> bool:

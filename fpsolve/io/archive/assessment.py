@@ -13,6 +13,7 @@ from fpsolve.core.passage.curve import JUST_AFTER, Curve, tabulate
 from fpsolve.core.passage.sensitivities import Sensitivities, no_sensitivities
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.cycle_life import CycleLife
+from fpsolve.growth.ending import DiagramPath, Ending
 from fpsolve.io.archive.container import put, put_json, read_json
 from fpsolve.io.archive.initiation import initiation_from_json, initiation_to_json
 from fpsolve.io.archive.solution import put_solution, read_solution
@@ -68,6 +69,7 @@ def put_assessment(file: h5py.File, assessment: Assessment, units: Units, times:
         "limit_band": assessment.limit_band,
         "by_cycles": by_cycles,
         "initiation": initiation_to_json(assessment.initiation) if assessment.initiation else None,
+        "ending": _ending_to_json(assessment.ending),
         "passage": _source_of_passage(assessment),
     }
 
@@ -94,7 +96,26 @@ def read_assessment(file: h5py.File, summary: dict[str, Any], more_notes: Sequen
         by_cycles=_read_cycle_life(file["run"], by_cycles) if by_cycles else None,
         limit_band=tuple(limit_band) if limit_band else None,
         exit_shares=file["run/exit_shares"][()] if "run/exit_shares" in file else None,
+        ending=_ending_from_json(summary["ending"]) if "ending" in summary else Ending(),
     )
+
+
+DIAGRAM_FIELDS = ("source", "stress", "Lr", "Kr", "curve_Lr", "curve_Kr")
+
+
+def _ending_to_json(ending: Ending) -> dict[str, Any]:
+    diagram = ending.diagram and {name: getattr(ending.diagram, name) for name in DIAGRAM_FIELDS}
+    return {
+        "mode": ending.mode,
+        "by_overload": ending.by_overload,
+        "leaks_first": ending.leaks_first,
+        "diagram": diagram,
+    }
+
+
+def _ending_from_json(stored: dict[str, Any]) -> Ending:
+    diagram = stored["diagram"] and DiagramPath(**{name: stored["diagram"][name] for name in DIAGRAM_FIELDS})
+    return Ending(stored["mode"], stored["by_overload"], stored["leaks_first"], diagram)
 
 
 # The time to failure

@@ -11,12 +11,15 @@ from fpsolve.core.functions import Function
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.known import COVERED, ROUGH, SHORTEST, KnownCrack
 from fpsolve.io.case import schema
-from fpsolve.io.case.chosen import check_choice, construct, criterion_of, refuse_swapped
+from fpsolve.io.case.chosen import check_choice, construct, criterion_of, geometry_of, refuse_swapped
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.model.criteria.base import STRESSES, Criterion, ToughnessCriterion
+from fpsolve.model.criteria.bs7910 import Bs7910
+from fpsolve.model.criteria.diagram import Diagram
 from fpsolve.model.criteria.function import MarginFunction
 from fpsolve.model.fracture import NO_TOUGHNESS, UNBREAKABLE, Fracture, flight_overloads
+from fpsolve.model.geometries import GEOMETRIES
 from fpsolve.model.geometries.base import SAME_LENGTH
 from fpsolve.model.mechanics import GrowthByCurve, Mechanics
 from fpsolve.model.part import Part
@@ -31,6 +34,12 @@ def build_fracture(keys: schema.CaseKeys, mechanics: Mechanics, inputs: Inputs) 
         raise InputError('[fracture] with law = "curve" needs the geometry: set geometry.factor')
     K_unit = getattr(keys.material, "K_unit", None) or ""
     criterion = _criterion(fracture, K_unit, inputs)
+    if isinstance(criterion, Diagram) and not mechanics.geometry.collapse:
+        able = ", ".join(name for name, geometry in GEOMETRIES.items() if geometry.collapse)
+        raise InputError(
+            f'criterion = "{criterion.name}" needs a reference stress, and {geometry_of(keys.geometry.factor)[1]} '
+            f'has none; set geometry.factor to one of {able}, or use criterion = "toughness"'
+        )
     toughness = _toughness(fracture, criterion, K_unit, inputs)
     if fracture.stress is None and mechanics.band is None:
         raise InputError(
@@ -47,7 +56,10 @@ def build_fracture(keys: schema.CaseKeys, mechanics: Mechanics, inputs: Inputs) 
             raise InputError("a random fracture.stress and loading.narrow_band both give the peaks; remove one")
         flights = 1 / inputs.units.factor("flights", "time", "a random fracture.stress")
         bends = corners(stress)
-        return Fracture(toughness, criterion, 0.0, flight_overloads(stress, flights), tuple(bends[bends > 0]))
+        peaks = flight_overloads(stress, flights)
+        return Fracture(
+            toughness, criterion, 0.0, peaks, tuple(bends[bends > 0]), usual_stress=max(median(stress), 0.0)
+        )
 
     carried = 0.0 if stress is None else median(stress) * np.sqrt(fracture.safety_factor)
     band = mechanics.band
@@ -67,7 +79,8 @@ def _criterion(fracture: Any, K_unit: str, inputs: Inputs) -> Criterion:
         refuse_swapped(fracture.criterion, "fracture.criterion", "K", "length")
         function = Function(fracture.criterion, "fracture.criterion")
         return MarginFunction(function=function, K_unit=inputs.units.factor(K_unit, "K", "material.K_unit"))
-    return construct(kind, fracture, "fracture", inputs)
+    known = {"megapascal": inputs.units.factor("MPa", "stress", "units")} if kind is Bs7910 else {}
+    return construct(kind, fracture, "fracture", inputs, **known)
 
 
 def _toughness(fracture: Any, criterion: Criterion, K_unit: str, inputs: Inputs) -> Distribution:
@@ -81,8 +94,10 @@ def _toughness(fracture: Any, criterion: Criterion, K_unit: str, inputs: Inputs)
 
 
 def require_sound_criterion(part: Part) -> None:
-    """Refuse a user's criterion that has no value for the smallest flaws, or that has the wrong sign."""
+    """Refuse a diagram that does not suit the material, and a user's criterion with no value or the wrong sign."""
     criterion = part.fracture.criterion
+    if isinstance(criterion, Diagram):
+        criterion.require(part.strength)
     if not isinstance(criterion, MarginFunction):
         return
     crack = KnownCrack(part, ROUGH)

@@ -14,6 +14,7 @@ from fpsolve.core.functions import last_allowed
 from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
 from fpsolve.model.choices import Choice
 from fpsolve.model.geometries.base import Geometry
+from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.strength import Strength
 
 STRESSES = (1e-9, 1e15)
@@ -36,6 +37,16 @@ class LoadedCrack(NamedTuple):
     """A through crack has a = c."""
     geometry: Geometry
     strength: Strength
+    wall: Array | float = np.inf
+    """A crack with two tips has become a through crack if its depth is this."""
+
+    @property
+    def reference_stress(self) -> Array:
+        """σ_ref per unit of stress."""
+        if not isinstance(self.geometry, TwoTips):
+            return self.geometry.reference(self.c)
+        within, through = self.geometry.reference_for(self.a, self.c), self.a >= self.wall
+        return np.where(through, self.geometry.reference(self.c), within) if through.any() else within
 
     @property
     def intensity(self) -> Array:
@@ -59,6 +70,10 @@ class Criterion(Choice):
 
         It must fall as the stress rises. Only a `ToughnessCriterion` is given a finite `toughness`.
         """
+
+    def mode(self, crack: LoadedCrack) -> str:
+        """Name the way in which one crack has failed."""
+        return "the criterion"
 
     def has_value(self, crack: LoadedCrack) -> Array:
         """Return whether the criterion is known for each crack. One for which it is not counts as failed."""
@@ -84,6 +99,9 @@ class ToughnessCriterion(Criterion):
     @abstractmethod
     def toughness_needed(self, crack: LoadedCrack) -> Array:
         """Return the least toughness with which the part holds. It is infinite where none would do, as in collapse."""
+
+    def mode(self, crack: LoadedCrack) -> str:
+        return "fracture"
 
     def margin(self, crack: LoadedCrack, toughness: Array) -> Array:
         needed = np.minimum(self.toughness_needed(crack), LARGEST)

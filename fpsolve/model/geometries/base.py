@@ -50,6 +50,12 @@ class Geometry(Choice):
     """Whether the loading is a force, and κ is K per unit of it."""
     valid: ClassVar[str] = ""
     """The range of the formula, in words."""
+    collapse: ClassVar[str] = ""
+    """What its reference stress is, in words. It is empty if there is none."""
+    takes_pressure: ClassVar[bool] = False
+    """Whether the loading is a pressure, and κ is K per unit of it."""
+    can_leak: ClassVar[bool] = False
+    """Whether the part is a wall that holds a fluid."""
 
     @abstractmethod
     def formula(self, length: Array) -> Array:
@@ -75,6 +81,10 @@ class Geometry(Choice):
     def holds(self, length: Array) -> Array:
         """Return whether each length is in the formula's range."""
         return np.ones(length.shape, dtype=bool)
+
+    def reference(self, length: Array) -> Array:
+        """Return the reference stress σ_ref per unit of load, if the geometry names one in `collapse`."""
+        raise TypeError("this geometry has no reference stress")
 
     def intensity(self, length: ArrayLike) -> Array:
         """Return κ. Callers check the range, and the far tails of a density that stray past it get the end value."""

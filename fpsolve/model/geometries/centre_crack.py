@@ -6,6 +6,7 @@ import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.base import Geometry
+from fpsolve.model.geometries.collapse import net_section
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +15,10 @@ class CentreCrack(Geometry):
 
     name = "centre-crack"
     source = "Feddersen (1966)"
+    collapse = "the stress on the net section"
 
     def formula(self, length: Array) -> Array:
         return floats(np.sqrt(np.pi * length / np.cos(np.pi * length / (2 * self.width))))
+
+    def reference(self, length: Array) -> Array:
+        return net_section(length / self.width)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.geometries.collapse import net_section
 from fpsolve.model.geometries.edge_crack import EdgeCrack
 from fpsolve.model.geometries.newman_raju import AtAFace, Ellipse
 
@@ -17,6 +18,7 @@ class CornerCrack(AtAFace):
     name = "corner-crack"
     source = "Newman and Raju (1984)"
     valid = "0.2 ≤ a/c ≤ 2 and c/b < 0.5"
+    collapse = "the stress on the net section"
 
     def factor(self, ellipse: Ellipse, c: Array) -> Array:
         x, y, v = ellipse.x, ellipse.y, ellipse.v
@@ -34,3 +36,9 @@ class CornerCrack(AtAFace):
 
     def holds_for(self, a: Array, c: Array) -> Array:
         return np.asarray((a >= 0.2 * c) & (a <= 2 * c) & (c < self.width / 2))
+
+    def reference(self, length: Array) -> Array:
+        return net_section(length / self.width, self.bending)
+
+    def reference_for(self, a: Array, c: Array) -> Array:
+        return net_section(np.pi * a * c / (4 * self.thickness * self.width), self.bending)

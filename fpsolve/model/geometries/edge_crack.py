@@ -8,6 +8,7 @@ from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.model.choices import NotNegative
 from fpsolve.model.geometries import weld_toe
 from fpsolve.model.geometries.base import Geometry
+from fpsolve.model.geometries.collapse import net_section
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +17,7 @@ class EdgeCrack(Geometry):
 
     name = "edge-crack"
     source = "Tada, Paris and Irwin (1973)"
+    collapse = "the stress on the net section"
 
     weld_length: NotNegative = 0.0
     """This makes it a long crack under the toe of a weld, in a plate of the thickness b."""
@@ -30,3 +32,6 @@ class EdgeCrack(Geometry):
     @property
     def smooth(self) -> bool:
         return not self.weld_length
+
+    def reference(self, length: Array) -> Array:
+        return net_section(length / self.width)

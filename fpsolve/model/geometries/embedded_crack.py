@@ -6,6 +6,7 @@ import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.centre_crack import CentreCrack
+from fpsolve.model.geometries.collapse import net_section
 from fpsolve.model.geometries.newman_raju import Ellipse, Elliptical, finite_width, not_too_deep
 
 
@@ -16,6 +17,7 @@ class EmbeddedCrack(Elliptical):
     name = "embedded-crack"
     source = "Newman and Raju (1984)"
     valid = "a/c ≤ 2 and c/b < 0.5"
+    collapse = "the stress on the net section"
 
     @property
     def deepest(self) -> float:
@@ -33,3 +35,9 @@ class EmbeddedCrack(Elliptical):
 
     def holds_for(self, a: Array, c: Array) -> Array:
         return np.asarray(not_too_deep(a / c, a / self.deepest, 1.0) & (c < self.width / 2))
+
+    def reference(self, length: Array) -> Array:
+        return net_section(length / self.width)
+
+    def reference_for(self, a: Array, c: Array) -> Array:
+        return net_section(np.pi * a * c / (2 * self.thickness * self.width))

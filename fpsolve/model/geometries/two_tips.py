@@ -27,6 +27,10 @@ class TwoTips(Geometry):
         """Return whether each crack is in the formula's range."""
         return np.ones(a.shape, dtype=bool)
 
+    def reference_for(self, a: Array, c: Array) -> Array:
+        """Return σ_ref per unit of load for cracks within the wall. `reference` is that of the through crack."""
+        raise TypeError("this geometry has no reference stress")
+
     @property
     def deepest(self) -> float:
         """The a at which the crack breaks through."""

@@ -119,8 +119,10 @@ def draw_panels(
         return figure_of(user_axes)
     names = usual if chosen is None else [chosen]
     with canvas(path, heading, (len(names) + 1) // 2, min(len(names), 2)) as all_axes:
-        for name, axes in zip(names, all_axes, strict=True):
+        for name, axes in zip(names, all_axes, strict=False):
             panels[name](axes)
+        for axes in all_axes[len(names) :]:
+            axes.set_visible(False)
     return figure_of(all_axes[0])
 
 

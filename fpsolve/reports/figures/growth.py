@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from fpsolve.core.quadrature import Array
+from fpsolve.growth.ending import DiagramPath
 from fpsolve.reports.figures.canvas import BLUE, RED, Heading, canvas, label, label_time, legend, literal
+from fpsolve.reports.figures.diagram import diagram_panel
 
 
 def draw_growth(report: dict[str, Any], path: Path) -> None:
-    """Draw the first four panels for which a report of `growth` has values."""
+    """Draw the first four panels for which a report of `growth` has values. A diagram takes the last place."""
     units = report["units"]
     columns = {name: np.array([point[name] for point in report["points"]], dtype=float) for name in report["points"][0]}
     two_tips = "aspect" in columns
@@ -34,6 +36,8 @@ def draw_growth(report: dict[str, Any], path: Path) -> None:
         if known_lines := {key: name for key, name in lines.items() if key in known}:
             shown.append((title, known_lines))
     with canvas(path, Heading(report["title"], report["provenance"]), 2, 2) as all_axes:
+        if report["diagram"]:
+            diagram_panel(all_axes.pop(), DiagramPath(**report["diagram"]), units["load"])
         for axes, (title, lines) in zip(all_axes, shown, strict=False):
             _panel(axes, title, columns["time"], {name: columns[key] for key, name in lines.items()})
             label_time(axes, units["time"])

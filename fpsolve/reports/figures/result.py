@@ -25,6 +25,7 @@ from fpsolve.reports.figures.canvas import (
     rounded,
     say,
 )
+from fpsolve.reports.figures.diagram import diagram_panel
 from fpsolve.reports.figures.drivers import draw_scores_at, draw_scores_in_time
 from fpsolve.reports.figures.lengths import density_panel, growth_panel
 
@@ -68,7 +69,10 @@ def panels(record: Record, level: float | None = None) -> dict[str, Panel]:
         named["single-flight"] = partial(single_flight_panel, level=level)
     if assessment.fails and len(assessment.sensitivities().failed):
         named |= {"sensitivities": sensitivities_panel, "ranking": ranking_panel}
-    return {name: partial(panel, record=record) for name, panel in named.items()}
+    drawn: dict[str, Panel] = {name: partial(panel, record=record) for name, panel in named.items()}
+    if path := assessment.ending.diagram:
+        drawn["diagram"] = partial(diagram_panel, path=path, load_unit=record.units.name(record.units.load))
+    return drawn
 
 
 def usual_panels(record: Record, level: float | None = None) -> list[str]:
