@@ -34,3 +34,5 @@ TOLERANCES = (1e-12, 0.1)
 """The tightest and the loosest relative tolerance."""
 FLOORS = (1e-30, 1.0)
 """The lowest and the highest probability down to which the tolerance may be relative."""
+PROFILE_ROWS = 2000
+"""The rows of a profile of residual stress. The work of tabulating its moments goes as their square."""

@@ -9,6 +9,7 @@ from fpsolve.core.distributions import at_score, median
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import NEARLY, Array, floats
 from fpsolve.growth.known import COVERED, FAR, ROUGH, KnownCrack
+from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.part import Part
 
 
@@ -16,7 +17,7 @@ def require_meaning(part: Part) -> None:
     """Refuse a part whose random inputs can take a crack off a table, or make its geometry factor negative."""
     if not part.scatter.inputs:
         return
-    has_tables = hasattr(part.mechanics.law, "table") or hasattr(part.geometry, "table")
+    has_tables = hasattr(part.mechanics.law, "table") or hasattr(part.geometry, "table") or _may_leave_profile(part)
     lengths = np.empty(0)  # The formulas of cracks with two tips hold at every length, so only building them can fail.
     if has_tables or not part.two_tips:
         median_crack = KnownCrack(part, ROUGH)
@@ -39,6 +40,14 @@ def require_meaning(part: Part) -> None:
                 f"more than one part in a million goes as far as {where}, where the model has no meaning: {error}. "
                 f"Or narrow the distribution of {' or '.join(values)}"
             ) from None
+
+
+def _may_leave_profile(part: Part) -> bool:
+    """Return whether the profile of the residual stress ends before both the limit and the body do."""
+    body = part.geometry.deepest if isinstance(part.geometry, TwoTips) else part.geometry.longest.length
+    if part.scatter.inputs.keys() & {"geometry.thickness", "geometry.width", "geometry.radius"}:
+        body = np.inf
+    return part.profile_end < min(body, float(at_score(part.limit, FAR)))
 
 
 def _extreme_values(part: Part) -> Iterator[dict[str, float]]:

@@ -82,12 +82,15 @@ class KnownCrack:
     @property
     def smooth(self) -> bool:
         """Whether the growth has no kink or jump. The two branches of an ellipse's formula do not quite meet."""
-        return self.part.mechanics.smooth and not self.part.two_tips
+        return self.part.mechanics.smooth and not self.part.two_tips and self.part.profile_end == np.inf
 
     @property
     def knots(self) -> Array:
         """The lengths at which the growth is known to jump or bend."""
-        return floats([self._through_from]) if self.part.two_tips else self.function.mechanics.knots
+        if self.part.two_tips:
+            return floats([self._through_from])
+        knots, residual = self.function.mechanics.knots, self.part.residual
+        return np.union1d(knots, residual.profile.depths[1:]) if residual else knots
 
     def with_law(self, law: RateLaw) -> "KnownCrack":
         if not isinstance(mechanics := self.part.mechanics, GrowthByLaw):
@@ -221,6 +224,13 @@ class KnownCrack:
 
     @cached_property
     def _end_of_geometry(self) -> Bound:
+        """The length at which the body ends, or before that the profile of its residual stress."""
+        if self.part.profile_end < self._end_of_body.length * (1 - SAME_LENGTH):
+            return Bound(self.part.profile_end, "residual.stress ends", extent="profile")
+        return self._end_of_body
+
+    @cached_property
+    def _end_of_body(self) -> Bound:
         geometry, end = self.function.geometry, self.function.mechanics.lengths_covered[1]
         if not (isinstance(geometry, TwoTips) and self.part.by_depth):
             return end

@@ -12,6 +12,7 @@ from fpsolve.model.initiation import Initiation
 from fpsolve.model.inspection import Inspection
 from fpsolve.model.laws.base import PowerLaw
 from fpsolve.model.mechanics import Mechanics
+from fpsolve.model.residual import ResidualStress
 from fpsolve.model.scatter import RandomInput, Scatter
 from fpsolve.model.strength import Strength
 
@@ -56,6 +57,7 @@ class Part:
     by_depth: bool = True
     """Whether lengths are measured at the a tip. A through crack has a = c."""
     strength: Strength = field(default_factory=Strength)
+    residual: ResidualStress | None = None
 
     @property
     def geometry(self) -> Geometry:
@@ -64,6 +66,11 @@ class Part:
     @property
     def two_tips(self) -> bool:
         return isinstance(self.geometry, TwoTips)
+
+    @property
+    def profile_end(self) -> float:
+        """The measured length past which the residual stress is not known. One that spans the wall has none."""
+        return self.residual.profile.end if self.residual and self.by_depth else np.inf
 
     @property
     def phases(self) -> tuple[Phase, ...]:

@@ -73,6 +73,7 @@ class PartFunction:
         fields = {key: value for key, value in self._values.items() if key != TOUGHNESS}
         self.criterion = with_values(self._fracture.criterion, "fracture", fields)
         self.strength = with_values(part.strength, "material", self._values)
+        self._residual = part.residual and with_values(part.residual, "residual", self._values)
 
     def __getitem__(self, cracks: Array) -> "PartFunction":
         """Return the function for some of its cracks."""
@@ -130,7 +131,17 @@ class PartFunction:
 
     def residual_K(self, a: Array, c: Array) -> Array | float:
         """Return the K of the residual stress at each tip, shaped as `intensities` is, or 0 if there is none."""
-        return 0.0
+        if self._residual is None:
+            return 0.0
+        if not isinstance(self.geometry, TwoTips):
+            return self._residual.through(self.geometry, c)[None]
+        through = a >= self.wall
+        if not through.any():
+            return self._residual.tips(self.geometry, a, c)
+        of_through_crack = np.stack([np.zeros(through.shape), self._residual.through(self.geometry, c)])
+        if through.all():
+            return of_through_crack
+        return np.where(through, of_through_crack, self._residual.tips(self.geometry, a, c))
 
     def in_range(self, a: Array, c: Array) -> Array:
         """Return whether each crack is in the range of the geometry's formula."""
@@ -217,7 +228,7 @@ class PartFunction:
         return [growth_a * ~through, growth_c], self.measured(omega_a, omega_c)
 
     def _margin(self, crack: LoadedCrack) -> Array:
-        used = np.maximum(crack.c / self._edge, crack.length / self._limit)
+        used = np.maximum(crack.c / self._edge, crack.length / np.minimum(self._limit, self.part.profile_end))
         if self.part.two_tips and self.part.by_depth:
             used = np.maximum(used, crack.a / self._deepest)
         for end in self.mechanics.law_ends:

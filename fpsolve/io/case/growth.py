@@ -178,14 +178,22 @@ def _loading(case: schema.CaseKeys, keys: schema.Loading, law: Law, inputs: Inpu
         check_keys(keys, "loading", 'law = "curve"', "", "flight_hours flight_cycles")
         return None
     ends = isinstance(law, RateTable) or bool(np.isfinite(law.critical_range(np.zeros(1))).any())
-    return build_loading(keys, inputs, _needs_ratio(case, law), ends)
+    needs_ratio = ratio_in_law(case, law) or _ratio_outside_law(case)
+    return build_loading(keys, inputs, needs_ratio, ends)
 
 
-def _needs_ratio(keys: Any, law: RateLaw) -> str:
-    """Return the input, if any, that depends on the stress ratio, as a message names it."""
+def ratio_in_law(keys: Any, law: RateLaw) -> str:
+    """Return the law or its table, if it depends on the stress ratio, as a message names it."""
     chosen = keys.material.law
     if isinstance(law, RateTable) and len(law.table.ratios):
         return "material.table"
     if law.uses_ratio and (not callable(chosen) or ratio_argument(chosen) or keys.material.Kc):
         return law_of(chosen)[1]
+    return ""
+
+
+def _ratio_outside_law(keys: Any) -> str:
+    """Return any other input that depends on the stress ratio, likewise."""
+    if keys.residual is not None:
+        return "[residual]"
     return 'geometry.surface_factor = "nasa"' if keys.geometry.surface_factor == "nasa" else ""

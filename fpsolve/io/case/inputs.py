@@ -203,6 +203,17 @@ class Inputs:
         )
         return lengths, chances
 
+    def stress_profile(self, source: TableFile) -> tuple[Array, Array]:
+        """Read depths and the residual stress at each. Both have the shape (rows,)."""
+        columns = {
+            "depth": "x z d distance position length distancefromhole distancefromedge distancefromsurface",
+            "stress": "sigma σ residual residualstress hoopstress sigmares",
+        }
+        table = self.open(source, columns, "depth and stress")
+        depths = table.numbers("depth", "length", self.units)
+        _require_rising(table, depths, "depth")
+        return depths, table.numbers("stress", "stress", self.units)
+
     def series(self, source: TableFile, name: str) -> tuple[Array, Array]:
         """Read times and the equation's coefficient `name` at each. Both have the shape (rows,)."""
         spellings = {"drift": "alpha α", "diffusion": "beta β", "rate": "k", "value": "values"}

@@ -20,6 +20,7 @@ from fpsolve.io.case.growth import build_mechanics
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.inspection import build_inspection
 from fpsolve.io.case.quantities import uncertain
+from fpsolve.io.case.residual import build_residual, require_residual_acts, residual_without_effect
 from fpsolve.io.case.scatter import at_medians, correlations_of
 from fpsolve.io.units import Units
 from fpsolve.model.geometries.base import SAME_LENGTH
@@ -81,6 +82,7 @@ def build_part(keys: schema.CaseKeys, crack: schema.CrackKeys, inputs: Inputs) -
         scatter=Scatter(random),
         clear_until=keys.service.clear_until,
         strength=construct(Strength, cast(schema.Section, keys.material), "material", inputs),
+        residual=build_residual(keys, geometry, inputs),
     )
     part = replace(part, scatter=Scatter(random, correlations_of(keys, part)))
     if isinstance(geometry, TwoTips):
@@ -89,6 +91,7 @@ def build_part(keys: schema.CaseKeys, crack: schema.CrackKeys, inputs: Inputs) -
     else:
         check_keys(crack, "crack", "a through crack", "initial", "limit")
     _refuse_combinations(part)
+    require_residual_acts(part)
     if isinstance(geometry, TipFunction):
         refuse_swapped(geometry.function, "geometry.factor", "a", "c")
         _require_factors(part)
@@ -99,6 +102,7 @@ def build_part(keys: schema.CaseKeys, crack: schema.CrackKeys, inputs: Inputs) -
             "loading.scale is random, so a phase's scale is taken as a median: "
             "a part whose loads are 10% above the median in the first phase is 10% above it in every phase"
         )
+    inputs.notes.extend(residual_without_effect(part, keys))
     inputs.notes.extend(failure_without_value(part))
     inputs.notes.extend(_implausible(part, inputs.units))
     return part, inputs.units

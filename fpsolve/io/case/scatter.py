@@ -17,13 +17,14 @@ from fpsolve.io.case.quantities import REAL_WEIGHT, uncertain
 from fpsolve.io.units import Kind
 from fpsolve.model.choices import Choice, Range, keys_of
 from fpsolve.model.part import Part
+from fpsolve.model.residual import ResidualStress
 from fpsolve.model.scatter import RandomInput, Scatter
 from fpsolve.model.strength import Strength
 
 KINDS: dict[str, Kind] = {
     **dict.fromkeys(("threshold", "threshold_1", "Kc"), "K"),
     **dict.fromkeys(("a0", "width", "thickness", "radius", "weld_length"), "length"),
-    **dict.fromkeys(keys_of(Strength), "stress"),
+    **dict.fromkeys((*keys_of(Strength), "stress"), "stress"),
 }
 """The kind of unit of each key, for a distribution in a file whose header has one. Other keys are plain numbers."""
 ROUNDING = 1e-9
@@ -49,6 +50,8 @@ def at_medians(keys: schema.CaseKeys, inputs: Inputs) -> tuple[schema.CaseKeys, 
     }
     if fracture is not None:
         ranges["fracture"] = _ranges(criterion_of(fracture.criterion)[0])
+    if keys.residual is not None:
+        ranges["residual"] = _ranges(ResidualStress)
     random: dict[str, RandomInput] = {}
 
     def at_median(value: Any, key: str, allowed: Range) -> Any:

@@ -308,6 +308,22 @@ FractureKeys: Any = _keys_of_all(
 )
 
 
+StressKey: Any = _one_of(
+    f"a number, a file, a list beside residual.depth, or {_RANDOM}",
+    number=Annotated[float, Field(ge=-1e100, le=1e100)],
+    text=File,
+    keys=File,
+    list=list[Annotated[float, Field(ge=-1e100, le=1e100)]],
+    **_RANDOM_FORMS,
+)
+
+
+class ResidualKeys(Section):
+    stress: StressKey
+    depth: list[NotNegative] | None = None
+    scale: NumberKey = 1.0
+
+
 class InitiationKeys(Section):
     rate: Annotated[float, Field(ge=0, le=1e6)] = 0.0
     ageing: Annotated[float, Field(ge=0, le=1e6)] = 0.0
@@ -371,6 +387,7 @@ class CaseKeys(Section):
     material: Material | None = None
     geometry: GeometryKeys = Field(default_factory=GeometryKeys)
     loading: Loading = Field(default_factory=Loading)
+    residual: ResidualKeys | None = None
     crack: CrackKeys | None = None
     model: Model = Field(default_factory=Model)
     fracture: FractureKeys | None = None

@@ -8,6 +8,8 @@ from fpsolve.core.errors import InputError
 from fpsolve.io.tables.columns import as_bytes, is_columns
 
 _FILE_KEYS = ("file", "spectrum", "history", "exceedance", "psd", "table", "pod")
+_PROFILE = "residual.stress"
+"""This key may name a table, or list the stresses themselves."""
 _COEFFICIENTS = ("drift", "diffusion", "rate")
 """The keys of [equation] whose text is either a formula or the name of a table."""
 _KEYED_BY_COLUMN = ("where", "units")
@@ -20,6 +22,7 @@ _DEFAULT_HEADERS = {
     "pod": ("length", "pod"),
     "geometry.table": ("length", "factor"),
     "material.table": ("dK", "dadN", "R"),
+    _PROFILE: ("depth", "stress"),
     "curve": ("time", "length"),
     **dict.fromkeys(_COEFFICIENTS, ("t", "value")),
 }
@@ -47,16 +50,16 @@ def require_same_table(name: str, content: bytes, other: bytes) -> None:
         raise InputError(f"the case has two different tables that are both named {name}; give one as a DataFrame")
 
 
-def table_keys(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    """Yield (section, key) wherever `section[key]` is the name of a table, at any depth."""
+def table_keys(data: dict[str, Any], name: str = "") -> Iterator[tuple[dict[str, Any], str]]:
+    """Yield (section, key) wherever `section[key]` is the name of a table, at any depth of the section `name`."""
     for key, value in data.items():
         if isinstance(value, str):
-            if key in _FILE_KEYS or (key in _COEFFICIENTS and names_a_table(value)):
+            if key in _FILE_KEYS or f"{name}.{key}" == _PROFILE or (key in _COEFFICIENTS and names_a_table(value)):
                 yield data, key
         elif key not in _KEYED_BY_COLUMN:
             for section in value if isinstance(value, list) else [value]:
                 if isinstance(section, dict):
-                    yield from table_keys(section)
+                    yield from table_keys(section, key)
 
 
 def extract_tables(
@@ -84,7 +87,8 @@ def extract_tables(
     key = path[-1] if path else ""
     inline_series = isinstance(value, Mapping) and set(value) == {"t", "values"}
     is_coefficient = path[:-1] == ("equation",) and key in _COEFFICIENTS
-    takes_table = key in _FILE_KEYS or (is_coefficient and not inline_series)
+    is_profile = dotted == _PROFILE and "depth" not in section and not _is_listed(value)
+    takes_table = key in _FILE_KEYS or is_profile or (is_coefficient and not inline_series)
     if takes_table and is_columns(value):
         name = f"<{dotted}>"
         tables[name] = as_bytes(value, dotted, _default_headers(dotted, section))
@@ -94,6 +98,11 @@ def extract_tables(
     if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
         return [extract_tables(item, tables, (*path[:-1], f"{key}[{number}]")) for number, item in enumerate(value, 1)]
     return value
+
+
+def _is_listed(value: Any) -> bool:
+    """Return whether a value is one row of numbers."""
+    return isinstance(value, list | tuple) and all(isinstance(item, int | float) for item in value)
 
 
 def _default_headers(dotted: str, section: Mapping[str, Any]) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Linear elastic fracture."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -19,4 +20,6 @@ class Toughness(ToughnessCriterion):
         return crack.K
 
     def residual_strength(self, crack: LoadedCrack, toughness: Array) -> Array:
-        return floats(np.maximum(toughness, 0.0) / np.maximum(crack.intensity, 1 / LARGEST))
+        tips = zip(*np.broadcast_arrays(crack.intensities, crack.residual_K), strict=True)
+        strengths = (np.maximum(toughness - K, 0.0) / np.maximum(intensity, 1 / LARGEST) for intensity, K in tips)
+        return floats(reduce(np.minimum, strengths))

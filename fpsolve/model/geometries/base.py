@@ -5,13 +5,14 @@ A random number reaches a geometry as an array, with a value for each crack, so 
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve.core.quadrature import NEARLY, Array, floats
 from fpsolve.model.choices import NOT_A_KEY, Choice, Positive
+from fpsolve.model.profile import StressProfile
 
 LONGEST = 1e12
 """No length is followed past this, in any unit."""
@@ -29,7 +30,7 @@ class Bound:
     remedy: str = ""
     """The key that lets a case go past it."""
     extent: str = "table"
-    """The thing that would have to be extended: a table or a function."""
+    """The thing that would have to be extended: a table, a function or a profile."""
 
     @property
     def way_out(self) -> str:
@@ -54,6 +55,15 @@ class Geometry(Choice):
     @abstractmethod
     def formula(self, length: Array) -> Array:
         """Return κ, which is K per unit of stress, for an array of lengths between the bounds."""
+
+    @property
+    def takes_residual(self) -> Literal["none", "uniform", "profile"]:
+        """The kind of residual stress whose K is known."""
+        return "none"
+
+    def residual_formula(self, profile: StressProfile, length: Array) -> Array:
+        """Return the K of a stress in the uncracked part. No bending, weld or pin of the loading multiplies it."""
+        raise TypeError("this geometry has no weight function")
 
     @property
     def shortest(self) -> Bound:

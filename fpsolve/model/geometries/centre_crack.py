@@ -1,11 +1,14 @@
 """A through crack in the middle of a strip under tension."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.geometries import weight_functions
 from fpsolve.model.geometries.base import Geometry
+from fpsolve.model.profile import StressProfile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,3 +20,10 @@ class CentreCrack(Geometry):
 
     def formula(self, length: Array) -> Array:
         return floats(np.sqrt(np.pi * length / np.cos(np.pi * length / (2 * self.width))))
+
+    @property
+    def takes_residual(self) -> Literal["profile"]:
+        return "profile"
+
+    def residual_formula(self, profile: StressProfile, length: Array) -> Array:
+        return floats(self.formula(length) * weight_functions.on_centre_crack(profile, length, self.width))

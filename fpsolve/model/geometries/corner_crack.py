@@ -1,6 +1,7 @@
 """A quarter-elliptical crack at a corner of a plate."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -8,6 +9,7 @@ from numpy.polynomial.polynomial import polyval
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.edge_crack import EdgeCrack
 from fpsolve.model.geometries.newman_raju import AtAFace, Ellipse
+from fpsolve.model.profile import StressProfile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,3 +36,13 @@ class CornerCrack(AtAFace):
 
     def holds_for(self, a: Array, c: Array) -> Array:
         return np.asarray((a >= 0.2 * c) & (a <= 2 * c) & (c < self.width / 2))
+
+    @property
+    def takes_residual(self) -> Literal["uniform"]:
+        return "uniform"
+
+    def residual_tip_formulas(self, profile: StressProfile, a: Array, c: Array) -> Array:
+        return floats(profile.stresses[0] * CornerCrack(width=self.width, thickness=self.thickness).tip_formulas(a, c))
+
+    def residual_formula(self, profile: StressProfile, length: Array) -> Array:
+        return EdgeCrack(width=self.width).residual_formula(profile, length)

@@ -1,13 +1,15 @@
 """One through crack at the edge of a strip under tension."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.model.choices import NotNegative
-from fpsolve.model.geometries import weld_toe
+from fpsolve.model.geometries import weight_functions, weld_toe
 from fpsolve.model.geometries.base import Geometry
+from fpsolve.model.profile import StressProfile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,3 +32,11 @@ class EdgeCrack(Geometry):
     @property
     def smooth(self) -> bool:
         return not self.weld_length
+
+    @property
+    def takes_residual(self) -> Literal["profile"]:
+        return "profile"
+
+    def residual_formula(self, profile: StressProfile, length: Array) -> Array:
+        in_tension = EdgeCrack(width=self.width).formula(length)
+        return floats(in_tension * weight_functions.on_edge_crack(profile, length, self.width))

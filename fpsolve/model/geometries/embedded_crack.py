@@ -1,12 +1,14 @@
 """An elliptical crack in the middle of a plate, under tension."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.centre_crack import CentreCrack
 from fpsolve.model.geometries.newman_raju import Ellipse, Elliptical, finite_width, not_too_deep
+from fpsolve.model.profile import StressProfile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,3 +35,13 @@ class EmbeddedCrack(Elliptical):
 
     def holds_for(self, a: Array, c: Array) -> Array:
         return np.asarray(not_too_deep(a / c, a / self.deepest, 1.0) & (c < self.width / 2))
+
+    @property
+    def takes_residual(self) -> Literal["uniform"]:
+        return "uniform"
+
+    def residual_tip_formulas(self, profile: StressProfile, a: Array, c: Array) -> Array:
+        return floats(profile.stresses[0] * self.tip_formulas(a, c))
+
+    def residual_formula(self, profile: StressProfile, length: Array) -> Array:
+        return CentreCrack(width=self.width).residual_formula(profile, length)

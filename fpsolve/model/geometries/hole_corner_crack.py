@@ -1,6 +1,7 @@
 """One or two quarter-elliptical cracks at the corners of an open hole, in a plate under tension."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -35,3 +36,7 @@ class HoleCornerCrack(Elliptical, HoleThroughCrack):
     def holds_for(self, a: Array, c: Array) -> Array:
         usual_hole = 0.5 <= self.radius / self.thickness <= 2
         return np.asarray((a >= 0.2 * c) & (a <= 2 * c) & self.holds(c) & usual_hole)
+
+    @property
+    def takes_residual(self) -> Literal["none"]:
+        return "none"

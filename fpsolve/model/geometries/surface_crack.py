@@ -1,12 +1,22 @@
 """A semi-elliptical crack in the middle of a plate's face."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.geometries import weight_functions
 from fpsolve.model.geometries.centre_crack import CentreCrack
-from fpsolve.model.geometries.newman_raju import AtAFace, Ellipse, finite_width, not_too_deep, semi_elliptical
+from fpsolve.model.geometries.newman_raju import (
+    THROUGH_BENDING,
+    AtAFace,
+    Ellipse,
+    finite_width,
+    not_too_deep,
+    semi_elliptical,
+)
+from fpsolve.model.profile import StressProfile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,3 +35,15 @@ class SurfaceCrack(AtAFace):
 
     def holds_for(self, a: Array, c: Array) -> Array:
         return np.asarray(not_too_deep(a / c, a / self.thickness, 0.8) & (c < self.width / 2))
+
+    @property
+    def takes_residual(self) -> Literal["profile"]:
+        return "profile"
+
+    def residual_tip_formulas(self, profile: StressProfile, a: Array, c: Array) -> Array:
+        in_tension = SurfaceCrack(width=self.width, thickness=self.thickness).tip_formulas(a, c)
+        return weight_functions.on_surface_crack(profile, a, a / c, a / self.thickness, in_tension)
+
+    def residual_formula(self, profile: StressProfile, length: Array) -> Array:
+        membrane, bending = weight_functions.linearised(profile, self.thickness)
+        return floats(CentreCrack(width=self.width).formula(length) * (membrane + THROUGH_BENDING * bending))

@@ -9,6 +9,7 @@ import numpy as np
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.choices import Positive, Range
 from fpsolve.model.geometries.base import Geometry
+from fpsolve.model.profile import StressProfile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +23,10 @@ class TwoTips(Geometry):
     @abstractmethod
     def tip_formulas(self, a: Array, c: Array) -> Array:
         """Return κ at the a tip and at the c tip, shaped (2, *a.shape)."""
+
+    def residual_tip_formulas(self, profile: StressProfile, a: Array, c: Array) -> Array:
+        """Return the K of a stress in the uncracked part at both tips, shaped (2, *a.shape)."""
+        raise TypeError("this geometry has no weight function")
 
     def holds_for(self, a: Array, c: Array) -> Array:
         """Return whether each crack is in the formula's range."""
