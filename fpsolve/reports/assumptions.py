@@ -36,7 +36,7 @@ def assumptions(record: Record) -> list[str]:
         random = [name for name, value in parameters.items() if _is_random(value)]
         given = "The equation is taken as given: nothing here shows that it describes a real part."
         return [given, _sampled_once("path", random)] if random else [given]
-    topics = (_of_scatter, _of_growth, _of_the_crack, _of_failure, _of_inspections, _of_service)
+    topics = (_of_scatter, _of_growth, _of_the_crack, _of_residual_stress, _of_failure, _of_inspections, _of_service)
     return [sentence for topic in topics for sentence in topic(case)]
 
 
@@ -64,7 +64,7 @@ def _of_scatter(case: Keys) -> Iterator[str]:
             f"Every part has exactly the same {_listed(known)}. Where real parts differ, "
             "a small risk is understated, often by orders of magnitude."
         )
-    tables = ("material", "geometry", "loading", "crack", "fracture")
+    tables = ("material", "geometry", "loading", "residual", "crack", "fracture")
     random = [f"{name}.{key}" for name in tables for key, value in case.get(name, {}).items() if _is_random(value)]
     if sampled := [key for key in random if key != "fracture.stress"]:
         related = ", but for the correlations that are listed" if "correlation" in case else ""
@@ -115,11 +115,30 @@ def _of_the_crack(case: Keys) -> Iterator[str]:
             + ("breaks through. It then goes on as a through crack." if goes_on else "breaks through. That is failure.")
         )
     if named.startswith("hole"):
-        yield "The hole is open: it carries no pin load, and has no residual stress."
+        yield (
+            "The pin fits without friction or interference, does not bend, and keeps its share of the load as the "
+            "crack grows. The reverse of a cycle is taken to act on the crack as the load itself does."
+            if _value(case, "geometry.bearing")
+            else "The hole is open: it carries no pin load."
+        )
     if factor is None or isinstance(factor, int | float):
         yield "The geometry factor does not change as the crack grows."
     if isinstance(initial := _value(case, "crack.initial"), list) and len(initial) > 1:
         yield "The cracks grow independently and never join. The part fails with the first of them."
+
+
+def _of_residual_stress(case: Keys) -> Iterator[str]:
+    if "residual" not in case:
+        yield "The part has no residual stress, beyond any that the law's constants allow for."
+        return
+    yield (
+        "The residual stress adds its K to both ends of each cycle, and to the K of fracture. It does not relax in "
+        "service, and a crack whose tip is open is taken to be open along its whole length."
+    )
+    if not isinstance(_value(case, "geometry.factor"), str):
+        yield "The geometry factor multiplies the residual stress as it does the load."
+    if has_two_tips(case) and _value(case, "crack.measure") == "surface":
+        yield "A crack that has broken through feels the mean residual stress in the wall, and half its bending part."
 
 
 def _of_failure(case: Keys) -> Iterator[str]:

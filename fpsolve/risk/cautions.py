@@ -7,6 +7,7 @@ import numpy as np
 from fpsolve.core.distributions import is_random
 from fpsolve.core.quadrature import floats
 from fpsolve.growth.crack import Crack
+from fpsolve.model.geometries.weight_functions import SURFACE_ASPECTS
 
 LEAST_LIFE = 100
 """A life of fewer cycles is too short for the diffusion limit, whatever their sizes."""
@@ -62,6 +63,21 @@ def _outside_range(crack: Crack) -> Iterator[str]:
         f"{amount} of the life lies outside the range of the geometry's formula, which is {geometry.valid}; "
         "K is extrapolated there"
     )
+
+
+def _outside_weight_function(crack: Crack) -> Iterator[str]:
+    """Yield a caution if the median crack has a shape for which a profile's weight function is not known."""
+    part = crack.part
+    if part.residual is None or part.residual.profile.uniform or not part.two_tips or crack.life == np.inf:
+        return
+    a, c = crack.states(crack.life * (np.arange(RANGE_SAMPLES) + 1 / 2) / RANGE_SAMPLES)
+    least, most = SURFACE_ASPECTS
+    outside = ((a < least * c) | (a > most * c * (1 + NEGLIGIBLE_FRACTION))) & (a < crack.known.function.wall)
+    if outside.any():
+        yield (
+            f"{100 * outside.mean():.3g}% of the life lies outside the range of the residual stress's weight function, "
+            f"which is {least:g} ≤ a/c ≤ {most:g}; its shape at the end of that range is used there"
+        )
 
 
 def _arrested(crack: Crack, length: float) -> str:

@@ -29,9 +29,7 @@ def build_residual(keys: schema.CaseKeys, geometry: Geometry, inputs: Inputs) ->
     if isinstance(stress, list):
         residual = ResidualStress(scale=scale, profile=_profile(*_listed(depth, stress)))
     elif depth is not None:
-        raise InputError(
-            "residual.depth goes with a list for residual.stress; give a stress at each depth, or remove it"
-        )
+        raise InputError("residual.depth goes with a list for residual.stress; list the stresses, or remove it")
     elif isinstance(stress, schema.TableFile):
         residual = ResidualStress(scale=scale, profile=_profile(*inputs.stress_profile(stress)))
     else:
@@ -116,6 +114,6 @@ def residual_without_effect(part: Part, keys: schema.CaseKeys) -> Iterator[str]:
         return
     acts = "acts on fracture, but changes" if part.fracture.can_break else "changes"
     yield (
-        f"{chosen} ignores the stress ratio R, so the residual stress {acts} growth only where it holds the crack shut; "
-        'use a law with R, such as "walker", or loading.closure, unless the constants already allow for it'
+        f"{chosen} ignores the stress ratio R, so the residual stress {acts} growth only where it holds the crack "
+        'shut; use a law with R, such as "walker", or loading.closure, unless the constants already allow for it'
     )

@@ -1,4 +1,4 @@
-"""One or two quarter-elliptical cracks at the corners of an open hole, in a plate under tension."""
+"""One or two quarter-elliptical cracks at the corners of a hole, in a plate under tension or a pin's load."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -7,8 +7,11 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.geometries.hole_through_crack import TWO_CRACKS, HoleThroughCrack
+from fpsolve.model.geometries.hole_through_crack import ONE_CRACK, PIN, TWO_CRACKS, HoleThroughCrack
 from fpsolve.model.geometries.newman_raju import Ellipse, Elliptical, semi_elliptical
+
+HANDBOOK_PIN = (0, 0.078, 0.7588, -0.4293, 0.0644, 0.651)
+"""f1 in z, for one corner crack (USAF Damage Tolerant Design Handbook, tables 11.3.10 to 11.3.12)."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +34,16 @@ class HoleCornerCrack(Elliptical, HoleThroughCrack):
         g4 = ellipse.either(1 - 0.7 * (1 - v) * (x - 0.2) * (1 - x), 1.0)
         area = v * c / r
         shah = np.sqrt((4 / np.pi + area / 2) / (4 / np.pi + area)) if self.cracks == 1 else 1.0
-        return floats(semi_elliptical(ellipse) * g2 * g3 * g4 * self.finite_width(c, v) * shah)
+        return floats(semi_elliptical(ellipse) * g2 * g3 * g4 * self.finite_width(c, v) * shah * self.loads(z))
+
+    def loads(self, z: Array) -> Array | float:
+        """Return K under the bypass stress and the pin together, over K of the open hole under the loading's stress."""
+        if not np.any(self.bearing):
+            return self.bypass
+        pin = polyval(z, HANDBOOK_PIN) * np.sqrt((self.width + self.radius) / (self.width - self.radius))
+        if self.cracks == 2:  # The Handbook has one crack only. A second does what it does to a through crack.
+            pin = pin * polyval(z, PIN[2]) / polyval(z, PIN[1])
+        return floats(self.remote_load + self.bearing * pin / polyval(z, ONE_CRACK if self.cracks == 1 else TWO_CRACKS))
 
     def holds_for(self, a: Array, c: Array) -> Array:
         usual_hole = 0.5 <= self.radius / self.thickness <= 2

@@ -42,7 +42,7 @@ HOLE_TERMS = {
 elements, within 0.4% up to c = 4 r and 1.3% at 10 r."""
 
 SURFACE_ASPECTS, SURFACE_DEEPEST = (0.05, 1.0), 0.8
-"""The a/c and the a/t that Wang and Lambert cover. Beyond them the weight function keeps the shape that it has there."""
+"""The a/c and the a/t that Wang and Lambert cover. Beyond them the weight function keeps its shape."""
 
 
 def _weighted_mean(terms: Array, moments: Array, powers: Array) -> Array:
