@@ -19,6 +19,7 @@ from fpsolve.io.case.fracture import build_fracture, failure_without_value, requ
 from fpsolve.io.case.growth import build_mechanics
 from fpsolve.io.case.inputs import Inputs
 from fpsolve.io.case.inspection import build_inspection
+from fpsolve.io.case.interaction import long_blocks
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.case.residual import build_residual, require_residual_acts, residual_without_effect
 from fpsolve.io.case.scatter import at_medians, correlations_of
@@ -104,6 +105,7 @@ def build_part(keys: schema.CaseKeys, crack: schema.CrackKeys, inputs: Inputs) -
         )
     inputs.notes.extend(residual_without_effect(part, keys))
     inputs.notes.extend(failure_without_value(part))
+    inputs.notes.extend(long_blocks(part))
     inputs.notes.extend(_implausible(part, inputs.units))
     return part, inputs.units
 
