@@ -42,6 +42,7 @@ def _growth_table(report: dict[str, Any]) -> TextTable:
         "aspect": "a/c",
         "Mk": "Mk",
         "K": f"K ({units['K']})",
+        "K_res": f"K_res ({units['K']})",
         "rate": f"{length}/cycle",
         "residual_strength": f"strength ({units['load']})",
     }

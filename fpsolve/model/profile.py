@@ -17,8 +17,8 @@ from scipy.interpolate import PPoly
 
 from fpsolve.core.quadrature import TINY, Array, floats
 
-NODES = (1 + chebpts2(9)) / 2
-"""The nodes of each piece of a table. Nine give the moments to about 1e-7 of the largest stress."""
+NODES = (1 + chebpts2(11)) / 2
+"""The nodes of each piece of a table. They give the moments to 3e-7 of the largest stress, beside a sharp kink too."""
 BLOCK = 256
 """The closed form is summed for so many lengths at once, which keeps its arrays in the cache."""
 

@@ -11,6 +11,7 @@ from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import PRECISE
 from fpsolve.growth.trajectory import Trajectory
 from fpsolve.io.case.build import Analysis
+from fpsolve.model.criteria.toughness import Toughness
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.response import PartFunction
 from fpsolve.reports.numbers import number
@@ -75,7 +76,8 @@ def _columns(function: PartFunction, a: Array, c: Array) -> dict[str, Array]:
     peak = np.nan
     if isinstance(mechanics, GrowthByLaw) and not mechanics.band:
         peak = mechanics.spectrum.peak / K_unit
-    unstable_at = getattr(mechanics.law, "Kc", np.inf) * K_unit / intensity
+    unstable_K = floats(getattr(mechanics.law, "Kc", np.inf) * K_unit)
+    unstable_at = Toughness().residual_strength(function.loaded(a, c), unstable_K)
     columns = {
         "length": lengths,
         "Mk": np.full(len(lengths), np.nan) if function.geometry.takes_force else intensity / np.sqrt(np.pi * lengths),
@@ -86,5 +88,10 @@ def _columns(function: PartFunction, a: Array, c: Array) -> dict[str, Array]:
         through = a >= function.wall
         columns |= {"depth": a, "surface_length": c, "aspect": np.where(through, np.nan, a / c)}
         columns |= {"K_depth": np.where(through, np.nan, peak * tips[0]), "K_surface": peak * tips[1]}
+    if function.part.residual:
+        residual = floats(function.residual_K(a, c)) / K_unit
+        columns["K_res"] = np.take_along_axis(residual, tips.argmax(axis=0)[None], axis=0)[0]
+        if function.part.two_tips:
+            columns |= {"K_res_depth": np.where(through, np.nan, residual[0]), "K_res_surface": residual[1]}
     rates, _ = function.growth(a, c)
     return columns | {"rate": function.measured(*rates) / mechanics.cycle_rate}

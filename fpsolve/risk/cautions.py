@@ -35,6 +35,7 @@ def cautions(crack: Crack) -> Iterator[str]:
             'prefer model.coefficients = "length-dependent"'
         )
     yield from _outside_range(crack)
+    yield from _outside_weight_function(crack)
     if part.others and part.random_inputs:
         yield "each crack draws the random inputs for itself; if a part's cracks share them, the true Q is smaller"
     if crack.arrest is not None:
