@@ -112,6 +112,8 @@ def fit(
 def _law(part: Part) -> RateLaw:
     if isinstance(part.mechanics, GrowthByCurve):
         raise InputError('fitting needs a case with a growth law, not law = "curve"; set material.law to one')
+    if part.mechanics.interaction:
+        raise InputError("a law is fitted to tests without retardation; remove loading.interaction for the fit")
     return part.mechanics.law
 
 

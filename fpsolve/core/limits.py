@@ -28,9 +28,13 @@ PROGRAMMES = 20
 RANDOM_INPUTS = 8
 """The random inputs of a case, not counting the initial flaw."""
 PHASES = 100
+ORDERED_CYCLES = 20_000
+"""The cycles of a block under retardation, counting a run of equal ones as at most 24."""
 CRACKS = 1_000
 SWEEP_ROWS = 1_000_000
 TOLERANCES = (1e-12, 0.1)
 """The tightest and the loosest relative tolerance."""
 FLOORS = (1e-30, 1.0)
 """The lowest and the highest probability down to which the tolerance may be relative."""
+PROFILE_ROWS = 2000
+"""The rows of a profile of residual stress. The work of tabulating its moments goes as their square."""

@@ -6,7 +6,7 @@ integrating. Before its start and past its end, a crack with two tips keeps the 
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +23,7 @@ from fpsolve.model.fracture import UNBREAKABLE
 from fpsolve.model.geometries.base import SAME_LENGTH, Bound
 from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.laws.base import RateLaw
-from fpsolve.model.mechanics import GrowthByLaw
+from fpsolve.model.mechanics import GrowthByLaw, LawEnd
 from fpsolve.model.part import LIMIT, NO_LIMIT, TOUGHNESS, Part
 from fpsolve.model.response import SHORT_OF_THE_END, Inputs, PartFunction
 
@@ -82,12 +82,15 @@ class KnownCrack:
     @property
     def smooth(self) -> bool:
         """Whether the growth has no kink or jump. The two branches of an ellipse's formula do not quite meet."""
-        return self.part.mechanics.smooth and not self.part.two_tips
+        return self.part.mechanics.smooth and not self.part.two_tips and self.part.profile_end == np.inf
 
     @property
     def knots(self) -> Array:
         """The lengths at which the growth is known to jump or bend."""
-        return floats([self._through_from]) if self.part.two_tips else self.function.mechanics.knots
+        if self.part.two_tips:
+            return floats([self._through_from])
+        knots, residual = self.function.mechanics.knots, self.part.residual
+        return np.union1d(knots, residual.profile.depths[1:]) if residual else knots
 
     def with_law(self, law: RateLaw) -> "KnownCrack":
         if not isinstance(mechanics := self.part.mechanics, GrowthByLaw):
@@ -143,8 +146,8 @@ class KnownCrack:
     def longest(self) -> Bound:
         """The length at which the part, the geometry or the law ends."""
         bounds = [self._end_of_geometry]
-        for intensity, bound in self.function.mechanics.law_ends:
-            bounds.append(replace(bound, length=float(self._first_length(self.intensity, intensity))))
+        for end in self.function.mechanics.law_ends:
+            bounds.append(replace(end.bound, length=float(self._first_length(partial(self._share_of, end), 1.0))))
         return min(bounds, key=lambda bound: bound.length)
 
     @property
@@ -221,6 +224,13 @@ class KnownCrack:
 
     @cached_property
     def _end_of_geometry(self) -> Bound:
+        """The length at which the body ends, or before that the profile of its residual stress."""
+        if self.part.profile_end < self._end_of_body.length * (1 - SAME_LENGTH):
+            return Bound(self.part.profile_end, "residual.stress ends", extent="profile")
+        return self._end_of_body
+
+    @cached_property
+    def _end_of_body(self) -> Bound:
         geometry, end = self.function.geometry, self.function.mechanics.lengths_covered[1]
         if not (isinstance(geometry, TwoTips) and self.part.by_depth):
             return end
@@ -294,6 +304,10 @@ class KnownCrack:
         per_length = np.divide(hazards, speeds, out=np.zeros(len(lengths)), where=speeds > 0)
         broken = np.cumsum(per_length[:-1] * np.diff(lengths)) > BROKEN
         return float(lengths[np.argmax(broken) + 1]) if broken.any() else np.inf
+
+    def _share_of(self, end: LawEnd, lengths: Array) -> Array:
+        a, c = self.state(lengths)
+        return end.share_reached(self.function.intensities(a, c), self.function.residual_K(a, c))
 
     def _first_length(self, quantity: Callable[[Array], Array], value: ArrayLike) -> Array:
         return _first_reaching(quantity, value, self._lengths_up_to(self._end_of_geometry.length))

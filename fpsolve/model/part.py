@@ -12,6 +12,7 @@ from fpsolve.model.initiation import Initiation
 from fpsolve.model.inspection import Inspection
 from fpsolve.model.laws.base import PowerLaw
 from fpsolve.model.mechanics import Mechanics
+from fpsolve.model.residual import ResidualStress
 from fpsolve.model.scatter import RandomInput, Scatter
 from fpsolve.model.strength import Strength
 
@@ -56,6 +57,7 @@ class Part:
     by_depth: bool = True
     """Whether lengths are measured at the a tip. A through crack has a = c."""
     strength: Strength = field(default_factory=Strength)
+    residual: ResidualStress | None = None
 
     @property
     def geometry(self) -> Geometry:
@@ -64,6 +66,11 @@ class Part:
     @property
     def two_tips(self) -> bool:
         return isinstance(self.geometry, TwoTips)
+
+    @property
+    def profile_end(self) -> float:
+        """The measured length past which the residual stress is not known. One that spans the wall has none."""
+        return self.residual.profile.end if self.residual and self.by_depth else np.inf
 
     @property
     def phases(self) -> tuple[Phase, ...]:
@@ -96,7 +103,7 @@ class Part:
     @property
     def speed_exponents(self) -> dict[str, float]:
         """The random inputs that only multiply the rate of growth, each with the power to which it does."""
-        exponents = {"material.C": 1.0} if self.mechanics.law.proportional else {}
+        exponents = {"material.C": 1.0} if self.mechanics.proportional else {}
         if power := self._power_of_stress:
             exponents["loading.scale"] = power
         if power and not self.fracture.can_break:
@@ -114,6 +121,8 @@ class Part:
     def _power_of_stress(self) -> float | None:
         """The exponent m, if the stress does nothing but multiply the growth by that power of itself."""
         law = self.mechanics.law
+        if not self.mechanics.scales_with_stress:
+            return None
         if isinstance(law, PowerLaw) and law.smooth and "material.m" not in self.scatter.inputs:
             return None if self.fracture.by_loading else law.m
         return None

@@ -19,10 +19,14 @@ from fpsolve.model.criteria.base import STRESSES, LoadedCrack, ToughnessCriterio
 from fpsolve.model.criteria.diagram import Diagram
 from fpsolve.model.geometries.base import SAME_LENGTH
 from fpsolve.model.geometries.two_tips import TwoTips
+from fpsolve.model.mechanics import Tip
 from fpsolve.model.part import LIMIT, TOUGHNESS, Part
 
 SHORT_OF_THE_END = 1e-7
 """The rate may be infinite at the edge of the part, so a crack has failed when it is within this share of it."""
+
+SLOPE_STEP = 1.001
+"""The slope of κ is taken over this factor in the length: far above rounding, and within a block's own growth."""
 
 HUGE = 1e50
 """This stands for a κ or a rate at which a formula has no meaning. Such a crack fails at once."""
@@ -75,6 +79,7 @@ class PartFunction:
         fields = {key: value for key, value in self._values.items() if key != TOUGHNESS}
         self.criterion = with_values(self._fracture.criterion, "fracture", fields)
         self.strength = with_values(part.strength, "material", self._values)
+        self._residual = part.residual and with_values(part.residual, "residual", self._values)
 
     def __getitem__(self, cracks: Array) -> "PartFunction":
         """Return the function for some of its cracks."""
@@ -85,13 +90,13 @@ class PartFunction:
 
     def __call__(self, a: Array, c: Array) -> Response:
         intensities = self._meaningful_intensities(a, c)
-        rates, noise = self._growth(intensities, a, c)
         crack = self._loaded(intensities, a, c)
+        rates, noise = self._growth(intensities, crack.residual_K, a, c)
         return Response(rates, noise, self._margin(crack), self._hazard(crack))
 
     def growth(self, a: Array, c: Array) -> tuple[Array, Array]:
         """Return the `rates` and the `noise` of the response alone."""
-        return self._growth(self._meaningful_intensities(a, c), a, c)
+        return self._growth(self._meaningful_intensities(a, c), self.residual_K(a, c), a, c)
 
     def margin(self, a: Array, c: Array) -> Array:
         return self._margin(self.loaded(a, c))
@@ -128,7 +133,8 @@ class PartFunction:
         """Return whether the part would carry a stress if one crack of the surface length c were a through crack."""
         through = PartFunction(replace(self.part, by_depth=False), self._phase, self._values)
         crack = through.loaded(np.full(c.shape, through.wall), c)._replace(stress=stress)
-        stable = all(crack.intensity < end.intensity for end in self.mechanics.law_ends if end.bound.failure)
+        ends = [end for end in self.mechanics.law_ends if end.bound.failure]
+        stable = all(end.share_reached(crack.intensities, crack.residual_K) < 1 for end in ends)
         return stable and bool(self.criterion.margin(crack, self._toughness) > 0)
 
     def demand(self, key: str, a: Array, c: Array) -> Array:
@@ -153,7 +159,17 @@ class PartFunction:
 
     def residual_K(self, a: Array, c: Array) -> Array | float:
         """Return the K of the residual stress at each tip, shaped as `intensities` is, or 0 if there is none."""
-        return 0.0
+        if self._residual is None:
+            return 0.0
+        if not isinstance(self.geometry, TwoTips):
+            return self._residual.through(self.geometry, c)[None]
+        through = a >= self.wall
+        if not through.any():
+            return self._residual.tips(self.geometry, a, c)
+        of_through_crack = np.stack([np.zeros(through.shape), self._residual.through(self.geometry, c)])
+        if through.all():
+            return of_through_crack
+        return np.where(through, of_through_crack, self._residual.tips(self.geometry, a, c))
 
     def in_range(self, a: Array, c: Array) -> Array:
         """Return whether each crack is in the range of the geometry's formula."""
@@ -216,27 +232,39 @@ class PartFunction:
         stress = self.carried_stress
         return LoadedCrack(stress, intensities, residual, length, a, c, self.geometry, self.strength, self.wall)
 
-    def _growth(self, intensities: Array, a: Array, c: Array) -> tuple[Array, Array]:
+    def tips(self, intensities: Array, residual_K: Array | float, a: Array, c: Array) -> list[Tip]:
+        """Return each tip as the mechanics see it, from κ and the residual K at all of them."""
+        count = len(intensities)
+        residuals = np.broadcast_to(residual_K, intensities.shape) if np.ndim(residual_K) else np.zeros(count)
+        slopes = np.zeros(count)
+        if self.mechanics.interaction:
+            # A crack that has broken through stays so.
+            shorter = np.where(a >= self.wall, a, a / SLOPE_STEP), c / SLOPE_STEP
+            ratios = (intensities + TINY) / (self._meaningful_intensities(*shorter) + TINY)
+            slopes = np.log(ratios) / np.log(SLOPE_STEP)
+        return [Tip(*fields) for fields in zip(intensities, (a, c)[-count:], residuals, slopes, strict=True)]
+
+    def _growth(self, intensities: Array, residual_K: Array | float, a: Array, c: Array) -> tuple[Array, Array]:
         with np.errstate(over="ignore", invalid="ignore"):
-            if len(intensities) == 1:
-                growth, omega = self.mechanics.per_cycle(intensities[0], c)
+            tips = self.tips(intensities, residual_K, a, c)
+            if len(tips) == 1:
+                growth, omega = self.mechanics.per_cycle(tips[0])
                 growths = [growth, growth]
             else:
-                growths, omega = self._growth_of_two_tips(intensities, a, c)
+                growths, omega = self._growth_of_two_tips(*tips)
         cycle_rate = self.mechanics.cycle_rate
         return np.fmin(growths, HUGE) * cycle_rate, omega / cycle_rate
 
-    def _growth_of_two_tips(self, intensities: Array, a: Array, c: Array) -> tuple[list[Array], Array]:
+    def _growth_of_two_tips(self, at_depth: Tip, at_surface: Tip) -> tuple[list[Array], Array]:
         """Return the growth of a and of c in a cycle, and the noise ω of the measured one."""
-        at_depth, at_surface = intensities
-        through = a >= self.wall
+        through = at_depth.length >= self.wall
         if through.all():
-            growth, omega = self.mechanics.per_cycle(at_surface, c)
+            growth, omega = self.mechanics.per_cycle(at_surface)
             return [np.zeros(growth.shape), growth], omega
-        growth_a, omega_a = self.mechanics.per_cycle(at_depth, a)
-        of_c = self.mechanics.per_cycle_at_surface(at_surface, c)
+        growth_a, omega_a = self.mechanics.per_cycle(at_depth)
+        of_c = self.mechanics.per_cycle_at_surface(at_surface)
         if through.any():
-            of_c = tuple(np.where(through, self.mechanics.per_cycle(at_surface, c), of_c))
+            of_c = tuple(np.where(through, self.mechanics.per_cycle(at_surface), of_c))
         growth_c, omega_c = of_c
         return [growth_a * ~through, growth_c], self.measured(omega_a, omega_c)
 
@@ -244,10 +272,10 @@ class PartFunction:
         """Yield each end of a crack but the criterion's, with the share of the way to it that the cracks have come."""
         if self.part.two_tips and self.part.by_depth:
             yield "breakthrough", crack.a / self._deepest
-        yield "the limit", crack.length / self._limit
+        yield "the limit", crack.length / np.minimum(self._limit, self.part.profile_end)
         yield "severance", crack.c / self._edge
         for end in self.mechanics.law_ends:
-            yield "unstable growth", crack.intensity / end.intensity
+            yield "unstable growth", end.share_reached(crack.intensities, crack.residual_K)
 
     def _margin(self, crack: LoadedCrack) -> Array:
         used = reduce(np.maximum, (share for _, share in self._shares_used(crack)))

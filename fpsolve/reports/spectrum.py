@@ -27,7 +27,9 @@ def spectrum_report(built: Analysis) -> dict[str, Any]:
     crack = KnownCrack(part)
     start = floats([median(part.initial)])
     growth, noise = (float(value[0]) for value in crack.per_cycle(start))
-    level_growths = mechanics.level_growths(crack.intensity(start)[0], start[0])
+    function, (a, c) = crack.function, crack.state(start[0])
+    tips = function.tips(function.intensities(a, c), function.residual_K(a, c), a, c)
+    level_growths = mechanics.level_growths(max(tips, key=lambda tip: float(tip.intensity)))
     mean_growth = spectrum.shares @ level_growths
     columns = {
         "max": spectrum.maximum,

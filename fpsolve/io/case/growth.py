@@ -1,8 +1,8 @@
 """From [material], [geometry] and [loading] to how the crack grows."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fpsolve.core.functions import Function
 from fpsolve.io.case import schema
 from fpsolve.io.case.chosen import check_choice, check_keys, construct, geometry_of, law_of
 from fpsolve.io.case.inputs import Inputs
+from fpsolve.io.case.interaction import build_interaction, ordered_block
 from fpsolve.io.case.loading import SOURCES, build_loading, cycle_rate, in_phase, with_flight
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.units import Units, to_si
@@ -24,9 +25,11 @@ from fpsolve.model.laws.curve import GrowthCurve
 from fpsolve.model.laws.function import RateCurve, ratio_argument, unused_arguments
 from fpsolve.model.laws.paris import Paris
 from fpsolve.model.laws.table import RateTable
+from fpsolve.model.loading.interaction import Willenborg
 from fpsolve.model.loading.narrow_band import NarrowBand
 from fpsolve.model.loading.spectrum import LOWEST_CLOSURE_RATIO, Spectrum
 from fpsolve.model.mechanics import GrowthByCurve, GrowthByLaw, Mechanics
+from fpsolve.model.shifted import GrowthByShiftedLaw
 from fpsolve.model.strength import Strength
 
 FASTEST = 1e60
@@ -61,7 +64,8 @@ def build_mechanics(keys: schema.CaseKeys, inputs: Inputs, longest: float) -> Se
     def under(loading_keys: schema.Loading) -> tuple[Mechanics, Units]:
         loading = _loading(keys, loading_keys, law, inputs)
         units = _with_cycles(with_flight(inputs.units, loading, loading_keys), loading)
-        return _mechanics(keys, law, geometry, loading, cycle_rate(units, loading, loading_keys), inputs), units
+        mechanics = _mechanics(keys, law, geometry, loading, cycle_rate(units, loading, loading_keys), inputs)
+        return _shifted(mechanics, keys, loading_keys, inputs), units
 
     first, units = under(keys.loading)
     later = [(phase.start, under(in_phase(keys.loading, phase))[0]) for phase in keys.loading.phase]
@@ -123,6 +127,38 @@ def _mechanics(
     raise InputError('loading.narrow_band needs law = "paris" with no threshold; use a history for other laws')
 
 
+def _shifted(mechanics: Mechanics, keys: schema.CaseKeys, loading: schema.Loading, inputs: Inputs) -> Mechanics:
+    """Return the mechanics with the shift of R by a residual stress or by retardation, where the case has either."""
+    if loading.interaction is None and getattr(keys, "residual", None) is None:
+        return mechanics
+    if not isinstance(mechanics, GrowthByLaw) or mechanics.band:
+        if loading.interaction is not None:
+            ordered_block(None, loading, inputs)
+        return mechanics
+    law, spectrum = mechanics.law, mechanics.spectrum
+    if isinstance(law, RateTable) and len(law.table.ratios) and law.outside_R == "refuse":
+        raise InputError(
+            "a residual stress or retardation can take R anywhere, and so outside material.table; "
+            'set material.outside_R = "nearest"'
+        )
+    shifted = GrowthByShiftedLaw(**{field.name: getattr(mechanics, field.name) for field in fields(mechanics)})
+    if loading.interaction is None:
+        return shifted
+    interaction = build_interaction(loading.interaction, inputs)
+    strength = construct(Strength, cast(schema.Section, keys.material), "material", inputs)
+    strength.require("loading.interaction", "yield_strength")
+    feels_ratio = law.uses_ratio or len(spectrum.closure) > 1 or spectrum.compression == "ignore"
+    if isinstance(interaction, Willenborg) and not (
+        feels_ratio or isinstance(law, RateTable) or spectrum.driver == "peak"
+    ):
+        inputs.notes.append(
+            "Willenborg's model acts through R, which this law ignores, so it retards only cycles that it shuts; "
+            'use a law such as "walker", or loading.closure'
+        )
+    block = ordered_block(spectrum, loading, inputs)
+    return replace(shifted, spectrum=block, interaction=interaction, strength=strength)
+
+
 def _quoted_units(material: Any, inputs: Inputs) -> tuple[float, float]:
     """Return the law's units of K and of the rate, in the case's."""
     rate = inputs.units.factor(material.rate_unit, "rate", "material.rate_unit")
@@ -178,14 +214,22 @@ def _loading(case: schema.CaseKeys, keys: schema.Loading, law: Law, inputs: Inpu
         check_keys(keys, "loading", 'law = "curve"', "", "flight_hours flight_cycles")
         return None
     ends = isinstance(law, RateTable) or bool(np.isfinite(law.critical_range(np.zeros(1))).any())
-    return build_loading(keys, inputs, _needs_ratio(case, law), ends)
+    needs_ratio = ratio_in_law(case, law) or _ratio_outside_law(case)
+    return build_loading(keys, inputs, needs_ratio, ends)
 
 
-def _needs_ratio(keys: Any, law: RateLaw) -> str:
-    """Return the input, if any, that depends on the stress ratio, as a message names it."""
+def ratio_in_law(keys: Any, law: RateLaw) -> str:
+    """Return the law or its table, if it depends on the stress ratio, as a message names it."""
     chosen = keys.material.law
     if isinstance(law, RateTable) and len(law.table.ratios):
         return "material.table"
     if law.uses_ratio and (not callable(chosen) or ratio_argument(chosen) or keys.material.Kc):
         return law_of(chosen)[1]
+    return ""
+
+
+def _ratio_outside_law(keys: Any) -> str:
+    """Return any other input that depends on the stress ratio, likewise."""
+    if keys.residual is not None:
+        return "[residual]"
     return 'geometry.surface_factor = "nasa"' if keys.geometry.surface_factor == "nasa" else ""

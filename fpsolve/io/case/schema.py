@@ -14,6 +14,7 @@ from fpsolve.model.choices import Choice, FromTable, Range, keys_of
 from fpsolve.model.criteria import CRITERIA
 from fpsolve.model.geometries import GEOMETRIES
 from fpsolve.model.laws import LAWS
+from fpsolve.model.loading.interaction import INTERACTIONS
 from fpsolve.model.strength import Strength
 
 Positive = Annotated[float, Field(gt=0, le=1e100)]
@@ -269,7 +270,11 @@ class PhaseKeys(LoadKeys):
     scale: NotNegative | None = None
 
 
+InteractionKeys: Any = _keys_of_all("Interaction", INTERACTIONS.values(), model=(_names(INTERACTIONS), ...))
+
+
 class Loading(LoadKeys):
+    interaction: InteractionKeys | None = None
     narrow_band: NarrowBandKeys | None = None
     scale: UncertainKey = 1.0
     flight_hours: Positive | None = None
@@ -306,6 +311,22 @@ FractureKeys: Any = _keys_of_all(
     stress=(UncertainKey, None),
     safety_factor=(Annotated[float, Field(ge=1)], 1.0),
 )
+
+
+StressKey: Any = _one_of(
+    f"a number, a file, a list beside residual.depth, or {_RANDOM}",
+    number=Annotated[float, Field(ge=-1e100, le=1e100)],
+    text=File,
+    keys=File,
+    list=list[Annotated[float, Field(ge=-1e100, le=1e100)]],
+    **_RANDOM_FORMS,
+)
+
+
+class ResidualKeys(Section):
+    stress: StressKey
+    depth: list[NotNegative] | None = None
+    scale: NumberKey = 1.0
 
 
 class InitiationKeys(Section):
@@ -371,6 +392,7 @@ class CaseKeys(Section):
     material: Material | None = None
     geometry: GeometryKeys = Field(default_factory=GeometryKeys)
     loading: Loading = Field(default_factory=Loading)
+    residual: ResidualKeys | None = None
     crack: CrackKeys | None = None
     model: Model = Field(default_factory=Model)
     fracture: FractureKeys | None = None

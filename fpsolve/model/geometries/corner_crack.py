@@ -1,6 +1,7 @@
 """A quarter-elliptical crack at a corner of a plate."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -9,6 +10,7 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.collapse import net_section
 from fpsolve.model.geometries.edge_crack import EdgeCrack
 from fpsolve.model.geometries.newman_raju import AtAFace, Ellipse
+from fpsolve.model.profile import StressProfile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,3 +44,13 @@ class CornerCrack(AtAFace):
 
     def reference_for(self, a: Array, c: Array) -> Array:
         return net_section(np.pi * a * c / (4 * self.thickness * self.width), self.bending)
+
+    @property
+    def takes_residual(self) -> Literal["uniform"]:
+        return "uniform"
+
+    def residual_tip_formulas(self, profile: StressProfile, a: Array, c: Array) -> Array:
+        return floats(profile.stresses[0] * CornerCrack(width=self.width, thickness=self.thickness).tip_formulas(a, c))
+
+    def residual_formula(self, profile: StressProfile, length: Array) -> Array:
+        return EdgeCrack(width=self.width).residual_formula(profile, length)

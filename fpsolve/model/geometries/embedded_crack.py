@@ -1,6 +1,7 @@
 """An elliptical crack in the middle of a plate, under tension."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.centre_crack import CentreCrack
 from fpsolve.model.geometries.collapse import net_section
 from fpsolve.model.geometries.newman_raju import Ellipse, Elliptical, finite_width, not_too_deep
+from fpsolve.model.profile import StressProfile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,3 +43,13 @@ class EmbeddedCrack(Elliptical):
 
     def reference_for(self, a: Array, c: Array) -> Array:
         return net_section(np.pi * a * c / (2 * self.thickness * self.width))
+
+    @property
+    def takes_residual(self) -> Literal["uniform"]:
+        return "uniform"
+
+    def residual_tip_formulas(self, profile: StressProfile, a: Array, c: Array) -> Array:
+        return floats(profile.stresses[0] * self.tip_formulas(a, c))
+
+    def residual_formula(self, profile: StressProfile, length: Array) -> Array:
+        return CentreCrack(width=self.width).residual_formula(profile, length)
