@@ -5,8 +5,9 @@ a equal to the wall. Whatever integrates a crack or counts its failures asks thi
 or criterion.
 """
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from fpsolve.core.distributions import median
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.model.choices import with_values
 from fpsolve.model.criteria.base import STRESSES, LoadedCrack, ToughnessCriterion
+from fpsolve.model.criteria.diagram import Diagram
 from fpsolve.model.geometries.base import SAME_LENGTH
 from fpsolve.model.geometries.two_tips import TwoTips
 from fpsolve.model.mechanics import Tip
@@ -77,6 +79,7 @@ class PartFunction:
         fields = {key: value for key, value in self._values.items() if key != TOUGHNESS}
         self.criterion = with_values(self._fracture.criterion, "fracture", fields)
         self.strength = with_values(part.strength, "material", self._values)
+        self._residual = part.residual and with_values(part.residual, "residual", self._values)
 
     def __getitem__(self, cracks: Array) -> "PartFunction":
         """Return the function for some of its cracks."""
@@ -112,6 +115,28 @@ class PartFunction:
     def residual_strength(self, a: Array, c: Array) -> Array:
         return self.criterion.residual_strength(self.loaded(a, c), self._toughness)
 
+    def on_diagram(self, a: Array, c: Array, stress: float) -> tuple[Array, Array]:
+        """Return L_r and K_r under a stress."""
+        if not isinstance(self.criterion, Diagram):
+            raise TypeError("this criterion has no diagram")
+        return self.criterion.point(self.loaded(a, c)._replace(stress=stress), self._toughness)
+
+    def failure_mode(self, a: Array, c: Array) -> str:
+        """Name the way in which one crack has failed: the first end that it is past, or else the nearest."""
+        crack = self.loaded(a, c)
+        margins = [(mode, -np.log(used + TINY)) for mode, used in self._shares_used(crack)]
+        if self.carried_stress:
+            margins.append((self.criterion.mode(crack), self.criterion.margin(crack, self._toughness)))
+        return min(margins, key=lambda named: max(named[1].item(), 0.0))[0]
+
+    def holds_once_through(self, c: Array, stress: float) -> bool:
+        """Return whether the part would carry a stress if one crack of the surface length c were a through crack."""
+        through = PartFunction(replace(self.part, by_depth=False), self._phase, self._values)
+        crack = through.loaded(np.full(c.shape, through.wall), c)._replace(stress=stress)
+        ends = [end for end in self.mechanics.law_ends if end.bound.failure]
+        stable = all(end.share_reached(crack.intensities, crack.residual_K) < 1 for end in ends)
+        return stable and bool(self.criterion.margin(crack, self._toughness) > 0)
+
     def demand(self, key: str, a: Array, c: Array) -> Array:
         """Return the least limit or toughness, as the key says, with which the part bears each crack."""
         if key == LIMIT:
@@ -134,7 +159,17 @@ class PartFunction:
 
     def residual_K(self, a: Array, c: Array) -> Array | float:
         """Return the K of the residual stress at each tip, shaped as `intensities` is, or 0 if there is none."""
-        return 0.0
+        if self._residual is None:
+            return 0.0
+        if not isinstance(self.geometry, TwoTips):
+            return self._residual.through(self.geometry, c)[None]
+        through = a >= self.wall
+        if not through.any():
+            return self._residual.tips(self.geometry, a, c)
+        of_through_crack = np.stack([np.zeros(through.shape), self._residual.through(self.geometry, c)])
+        if through.all():
+            return of_through_crack
+        return np.where(through, of_through_crack, self._residual.tips(self.geometry, a, c))
 
     def in_range(self, a: Array, c: Array) -> Array:
         """Return whether each crack is in the range of the geometry's formula."""
@@ -194,7 +229,8 @@ class PartFunction:
 
     def _loaded(self, intensities: Array, a: Array, c: Array) -> LoadedCrack:
         residual, length = self.residual_K(a, c), self.measured(a, c)
-        return LoadedCrack(self.carried_stress, intensities, residual, length, a, c, self.geometry, self.strength)
+        stress = self.carried_stress
+        return LoadedCrack(stress, intensities, residual, length, a, c, self.geometry, self.strength, self.wall)
 
     def tips(self, intensities: Array, residual_K: Array | float, a: Array, c: Array) -> list[Tip]:
         """Return each tip as the mechanics see it, from κ and the residual K at all of them."""
@@ -232,12 +268,17 @@ class PartFunction:
         growth_c, omega_c = of_c
         return [growth_a * ~through, growth_c], self.measured(omega_a, omega_c)
 
-    def _margin(self, crack: LoadedCrack) -> Array:
-        used = np.maximum(crack.c / self._edge, crack.length / self._limit)
+    def _shares_used(self, crack: LoadedCrack) -> Iterator[tuple[str, Array]]:
+        """Yield each end of a crack but the criterion's, with the share of the way to it that the cracks have come."""
         if self.part.two_tips and self.part.by_depth:
-            used = np.maximum(used, crack.a / self._deepest)
+            yield "breakthrough", crack.a / self._deepest
+        yield "the limit", crack.length / np.minimum(self._limit, self.part.profile_end)
+        yield "severance", crack.c / self._edge
         for end in self.mechanics.law_ends:
-            used = np.maximum(used, end.share_reached(crack.intensities, crack.residual_K))
+            yield "unstable growth", end.share_reached(crack.intensities, crack.residual_K)
+
+    def _margin(self, crack: LoadedCrack) -> Array:
+        used = reduce(np.maximum, (share for _, share in self._shares_used(crack)))
         margin = floats(-np.log(used + TINY))
         if self.carried_stress:
             margin = np.minimum(margin, self.criterion.margin(crack, self._toughness))

@@ -7,6 +7,8 @@ import numpy as np
 from fpsolve.core.distributions import is_random
 from fpsolve.core.quadrature import floats
 from fpsolve.growth.crack import Crack
+from fpsolve.model.criteria.diagram import LARGEST_CHI, Demand, Diagram
+from fpsolve.model.geometries.weight_functions import SURFACE_ASPECTS
 
 LEAST_LIFE = 100
 """A life of fewer cycles is too short for the diffusion limit, whatever their sizes."""
@@ -34,6 +36,8 @@ def cautions(crack: Crack) -> Iterator[str]:
             'prefer model.coefficients = "length-dependent"'
         )
     yield from _outside_range(crack)
+    yield from _outside_range_of_rho(crack)
+    yield from _outside_weight_function(crack)
     if part.others and part.random_inputs:
         yield "each crack draws the random inputs for itself; if a part's cracks share them, the true Q is smaller"
     if crack.arrest is not None:
@@ -62,6 +66,35 @@ def _outside_range(crack: Crack) -> Iterator[str]:
         f"{amount} of the life lies outside the range of the geometry's formula, which is {geometry.valid}; "
         "K is extrapolated there"
     )
+
+
+def _outside_weight_function(crack: Crack) -> Iterator[str]:
+    """Yield a caution if the median crack has a shape for which a profile's weight function is not known."""
+    part = crack.part
+    if part.residual is None or part.residual.profile.uniform or not part.two_tips or crack.life == np.inf:
+        return
+    a, c = crack.states(crack.life * (np.arange(RANGE_SAMPLES) + 1 / 2) / RANGE_SAMPLES)
+    least, most = SURFACE_ASPECTS
+    outside = ((a < least * c) | (a > most * c * (1 + NEGLIGIBLE_FRACTION))) & (a < crack.known.function.wall)
+    if outside.any():
+        yield (
+            f"{100 * outside.mean():.3g}% of the life lies outside the range of the residual stress's weight function, "
+            f"which is {least:g} ≤ a/c ≤ {most:g}; its shape at the end of that range is used there"
+        )
+
+
+def _outside_range_of_rho(crack: Crack) -> Iterator[str]:
+    function = crack.known.function
+    if not (isinstance(function.criterion, Diagram) and crack.part.residual) or crack.arrest is not None:
+        return
+    last = function.loaded(*crack.states(floats([crack.life * (1 - NEGLIGIBLE_FRACTION)])))
+    # Only the tip with the larger K of the load is judged, as χ has no bound at one that bending all but shuts.
+    chi = float(Demand.of(last).chi[last.intensities.argmax(), 0])
+    if chi > LARGEST_CHI:
+        yield (
+            f"at failure the residual stress has K_s L_r / K_p = {chi:.3g}, and the diagram's ρ is meant for up to "
+            f"{LARGEST_CHI:g}; it is extrapolated there. Check residual.stress against material.yield_strength"
+        )
 
 
 def _arrested(crack: Crack, length: float) -> str:

@@ -1,13 +1,16 @@
 """A quarter-elliptical crack at a corner of a plate."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.model.geometries.collapse import net_section
 from fpsolve.model.geometries.edge_crack import EdgeCrack
 from fpsolve.model.geometries.newman_raju import AtAFace, Ellipse
+from fpsolve.model.profile import StressProfile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +20,7 @@ class CornerCrack(AtAFace):
     name = "corner-crack"
     source = "Newman and Raju (1984)"
     valid = "0.2 ≤ a/c ≤ 2 and c/b < 0.5"
+    collapse = "the stress on the net section"
 
     def factor(self, ellipse: Ellipse, c: Array) -> Array:
         x, y, v = ellipse.x, ellipse.y, ellipse.v
@@ -34,3 +38,19 @@ class CornerCrack(AtAFace):
 
     def holds_for(self, a: Array, c: Array) -> Array:
         return np.asarray((a >= 0.2 * c) & (a <= 2 * c) & (c < self.width / 2))
+
+    def reference(self, length: Array) -> Array:
+        return net_section(length / self.width, self.bending)
+
+    def reference_for(self, a: Array, c: Array) -> Array:
+        return net_section(np.pi * a * c / (4 * self.thickness * self.width), self.bending)
+
+    @property
+    def takes_residual(self) -> Literal["uniform"]:
+        return "uniform"
+
+    def residual_tip_formulas(self, profile: StressProfile, a: Array, c: Array) -> Array:
+        return floats(profile.stresses[0] * CornerCrack(width=self.width, thickness=self.thickness).tip_formulas(a, c))
+
+    def residual_formula(self, profile: StressProfile, length: Array) -> Array:
+        return EdgeCrack(width=self.width).residual_formula(profile, length)

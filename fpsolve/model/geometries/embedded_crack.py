@@ -1,12 +1,15 @@
 """An elliptical crack in the middle of a plate, under tension."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.geometries.centre_crack import CentreCrack
+from fpsolve.model.geometries.collapse import net_section
 from fpsolve.model.geometries.newman_raju import Ellipse, Elliptical, finite_width, not_too_deep
+from fpsolve.model.profile import StressProfile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +19,7 @@ class EmbeddedCrack(Elliptical):
     name = "embedded-crack"
     source = "Newman and Raju (1984)"
     valid = "a/c ≤ 2 and c/b < 0.5"
+    collapse = "the stress on the net section"
 
     @property
     def deepest(self) -> float:
@@ -33,3 +37,19 @@ class EmbeddedCrack(Elliptical):
 
     def holds_for(self, a: Array, c: Array) -> Array:
         return np.asarray(not_too_deep(a / c, a / self.deepest, 1.0) & (c < self.width / 2))
+
+    def reference(self, length: Array) -> Array:
+        return net_section(length / self.width)
+
+    def reference_for(self, a: Array, c: Array) -> Array:
+        return net_section(np.pi * a * c / (2 * self.thickness * self.width))
+
+    @property
+    def takes_residual(self) -> Literal["uniform"]:
+        return "uniform"
+
+    def residual_tip_formulas(self, profile: StressProfile, a: Array, c: Array) -> Array:
+        return floats(profile.stresses[0] * self.tip_formulas(a, c))
+
+    def residual_formula(self, profile: StressProfile, length: Array) -> Array:
+        return CentreCrack(width=self.width).residual_formula(profile, length)
