@@ -193,7 +193,7 @@ def test_refusals(geometry, residual, tables, message):
 
 @pytest.mark.parametrize(
     ("cracks", "elements"),
-    [(1, (0.6633, 0.4808, 0.3251, 0.1904, 0.0973)), (2, (0.6667, 0.4926, 0.3474, 0.2213, 0.1295))],,
+    [(1, (0.6633, 0.4808, 0.3251, 0.1904, 0.0973)), (2, (0.6667, 0.4926, 0.3474, 0.2213, 0.1295))],
 )
 def test_pin_against_finite_elements(cracks, elements):
     c = np.array([0.1, 0.25, 0.5, 1, 2])
