@@ -209,3 +209,16 @@ def test_pin_at_a_corner_crack_against_the_handbook():
     a, open_hole = np.array([0.5]), HoleCornerCrack(radius=1, width=10, thickness=1)
     at_tips = hole.loads(1 / (1 + 0.5 * np.cos(0.85 * np.radians([90, 0]))))
     assert (hole.tips(a, a) / open_hole.tips(a, a))[:, 0] == close(at_tips)
+
+
+def test_pin_against_the_handbooks_example():
+    """Example FAC-1 of the USAF Handbook, by FRANC2D: a pin load of 10 kip in a plate 10 in wide and 1 in thick."""
+    hole = HoleThroughCrack(radius=0.5, width=5, bearing=1, bypass=0)
+    assert 10 * hole.intensity([0.09, 0.23, 0.45, 0.90, 1.35]) == close([3.62, 3.73, 3.36, 2.85, 2.63], rel=0.03)
+
+
+@pytest.mark.parametrize("factor", ["pipe-axial-crack", "pipe-circumferential-crack"])
+def test_pipe_has_the_weight_function_of_a_plate(factor):
+    pipe = {"factor": factor, "radius": 2000, "thickness": 10}
+    in_pipe, in_plate = (residual_K(body, [0, 3, 10], [300, 50, -100], 4.0, 8.0) for body in (pipe, PLATE))
+    assert in_pipe == close(in_plate, rel=1e-4)
