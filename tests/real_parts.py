@@ -22,6 +22,9 @@ STEP = 0.05
 
 REPLICATES = 8
 
+LEVELS = 64
+"""More than any drawn spectrum has. It also sets how finely a retarded block is followed."""
+
 FLAW_WIDTH = 1.7
 """The flaws' scores are drawn so much wider than they are. Parts fail both from very large flaws, before the first
 inspection, and from middling ones that every inspection misses, and a sample that is only shifted finds one kind."""
@@ -213,7 +216,7 @@ def failures(case, part, scores, weights):
     """Return the weight that each part has lost to failure by each of the case's times."""
     times, inputs = case["report"]["at"], part.random_inputs
     values = {key: own.at(scores[key]) for key, own in inputs.items() if key != "crack.initial"}
-    functions = [PartFunction(part, phase, values) for phase in range(len(part.phases))]
+    functions = [PartFunction(part, phase, values, LEVELS) for phase in range(len(part.phases))]
 
     def flaws(key, scores):
         return np.log(functions[0].flaw(at_score(part.flaws[key], scores)))

@@ -25,14 +25,17 @@ from fpsolve.model.strength import Strength
 PIECES = 24
 """A run of equal cycles is cut into so many pieces or fewer, the shortest first. The life is then right to 0.1%."""
 
-ITERATIONS, SETTLED = 40, 1e-8
-"""The iteration stops when a block's growth changes by less than the share. Only too long a block needs more."""
+LEVELS_PER_PIECE = 16
+"""A solution that allows so many levels more has one more piece."""
+
+ITERATIONS, SETTLED = 40, 1e-6
+"""The iteration stops when a block's growth changes by less than the share. What is left is then far smaller."""
 
 MOST_CHANGE = 0.5
 """κ changes by no more than this share within a block. A crack that would go further fails in that block anyway."""
 
-USUAL_ITERATIONS = 6
-"""The work of a rate is counted as so many iterations."""
+USUAL_ITERATIONS = 8
+"""The work of a rate is counted as that of so many plain sums over the pieces."""
 
 ANY_RATIO = np.linspace(-1, 0.9, 20)[None]
 """The range in which a law is known is taken as the least over these values of R, since a shift may bring any."""
@@ -73,7 +76,7 @@ class GrowthByShiftedLaw(GrowthByLaw):
     def levels_summed(self, most: int) -> int:
         if self.interaction is None:
             return min(len(self.spectrum.count), most)
-        return len(self._cycles.count) * USUAL_ITERATIONS
+        return len(replace(self, most_levels=most)._cycles.count) * USUAL_ITERATIONS
 
     def per_cycle(self, tip: Tip) -> tuple[Array, Array]:
         return self._summed(tip, at_surface=False)
@@ -110,14 +113,19 @@ class GrowthByShiftedLaw(GrowthByLaw):
             return self.spectrum.merged(self.most_levels)
         run, piece = self._pieces
         counts = self.spectrum.count[run]
-        pieces = np.minimum(counts, PIECES)
+        pieces = np.minimum(counts, self._most_pieces)
         # Each piece has one cycle, and the rest of the run is shared out in proportion to 1, 3, 5, …
         return self.spectrum.rearranged(run, 1 + (counts - pieces) * (2 * piece + 1) / pieces**2)
 
     @property
     def _pieces(self) -> tuple[Array, Array]:
         """The run that each piece of an ordered block belongs to, and its place in that run."""
-        return ranks(np.minimum(self.spectrum.count, PIECES).astype(int))
+        return ranks(np.minimum(self.spectrum.count, self._most_pieces).astype(int))
+
+    @property
+    def _most_pieces(self) -> int:
+        """A coarse solution, which merges levels, cuts a run into fewer pieces too. Its error control then sees that."""
+        return PIECES if self.most_levels is None else int(np.clip(self.most_levels // LEVELS_PER_PIECE, 1, PIECES))
 
     def _shifted_levels(self, per_stress: Array, added_K: Array) -> Levels:
         """Return levels whose stresses are ΔK in the law's unit. The arguments broadcast against (..., level)."""
@@ -173,7 +181,8 @@ class GrowthByShiftedLaw(GrowthByLaw):
             share = zones / np.maximum(_zone_ahead(zones, middles, lasts=ends - steps), TINY)
             lowering, factor = self.interaction.effect(K_max / self.K_unit, share)
             previous, growths = growths, factor * growths_under(in_block, residual_K - lowering * self.K_unit)
-            if not (np.abs(growths - previous) @ counts > SETTLED * (growths @ counts)).any():
+            is_short = np.abs(change[..., 0]) < MOST_CHANGE
+            if not (is_short & (np.abs(growths - previous) @ counts > SETTLED * (growths @ counts))).any():
                 break
         return growths
 
