@@ -13,7 +13,7 @@ SLOW = [DATA / "acceptance" / "uncertain" / f"correlated-{name}.toml" for name i
 
 CASES = [
     case
-    for kind in ("core", "failure", "risk", "equations", "diffusions", "exits", "cracks", "uncertain")
+    for kind in ("core", "failure", "risk", "equations", "diffusions", "exits", "cracks", "uncertain", "structures")
     for case in sorted((DATA / "acceptance" / kind).glob("*.toml"))
     if case not in SLOW and case.stem != "six-inputs"
 ]

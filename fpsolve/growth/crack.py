@@ -107,7 +107,7 @@ class Crack:
     @property
     def runaway_life(self) -> float:
         """The time in which the crack reaches the edge of the part or runs away, or infinity if it does neither."""
-        has_edge = self.part.geometry.width < np.inf
+        has_edge = self.part.geometry.width < np.inf or self.part.geometry.can_leak
         ends = has_edge or self.trajectory.last_rate * self.trajectory.end > 1 / RUNAWAY_FRACTION
         return self.trajectory.life if ends and self.known.longest.failure else np.inf
 

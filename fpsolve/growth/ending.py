@@ -82,7 +82,7 @@ def ending_of(crack: Crack) -> Ending:
     else:
         failing_stress = function.carried_stress or stress
         mode = function.failure_mode(*last)
-    leaks_first = _leaks_first(function, mode, failing_stress, a, c)
+    leaks_first = _leaks_first(crack, function, mode, failing_stress, end)
     return Ending(mode, by_overload, leaks_first, _on_diagram(function, stress, a, c))
 
 
@@ -108,17 +108,17 @@ def _exceeded_once(function: PartFunction, phase: int, time: float) -> float:
     return float(last_allowed(lambda stress: overloads(stress) * time > 1, floats([lowest]), floats([highest]))[0])
 
 
-def _leaks_first(function: PartFunction, mode: str, stress: float, a: Array, c: Array) -> bool | None:
-    """Return whether a pipe leaks before it breaks, from a and c along the path of its crack."""
-    geometry = function.geometry
-    if not (geometry.can_leak and stress) or a[0] >= function.wall:
+def _leaks_first(crack: Crack, function: PartFunction, mode: str, stress: float, end: float) -> bool | None:
+    """Return whether a pipe leaks before it breaks, given how it fails, under which stress and when."""
+    if not (function.geometry.can_leak and stress):
         return None
-    if a[-1] >= function.wall:
-        # It went on as a through crack, unless it broke in the moment of getting through.
-        return bool(c[-1] > c[a >= function.wall][0] * JUST_PAST)
-    if mode == "the limit":
+    a, c = crack.states(floats([0.0, end / JUST_PAST, end]))
+    starts_through, ends_through, _ = a >= function.wall
+    if starts_through:
         return None
-    return function.holds_once_through(c[-1:], stress)
+    if ends_through:
+        return True
+    return None if mode == "the limit" else function.holds_once_through(c[-1:], stress)
 
 
 def _on_diagram(function: PartFunction, stress: float, a: Array, c: Array) -> DiagramPath | None:

@@ -14,9 +14,9 @@ from scipy.interpolate import PchipInterpolator
 
 from fpsolve.core.distributions import Fixed, Mapped, Quantiles, at_score, is_random, median
 from fpsolve.core.errors import InputError
-from fpsolve.core.functions import last_allowed
+from fpsolve.core.functions import last_allowed, logarithm
 from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
-from fpsolve.core.roots import root
+from fpsolve.core.roots import PRECISION, root
 from fpsolve.growth.integrator import AGE, LOG_A, LOG_C
 from fpsolve.growth.trajectory import Trajectory
 from fpsolve.model.fracture import UNBREAKABLE
@@ -50,6 +50,9 @@ BROKEN = 60.0
 
 SEARCH_RANGE = 1e8
 """The length with that hazard is sought up to this multiple of the flaw."""
+
+JUMP = 10.0
+"""A quantity has jumped between two samples if it rises by so many times what it does on either side of them."""
 
 WELL_BELOW = 1e-3
 """A part that is too weak for its flaw has a permissible length below it: down to this share of it."""
@@ -100,6 +103,8 @@ class KnownCrack:
     def state(self, lengths: ArrayLike) -> tuple[Array, Array]:
         """Return a and c when the crack has each measured length."""
         lengths = floats(lengths)
+        if self._starts_through:
+            return np.full(lengths.shape, self.function.wall), lengths
         if not self.part.two_tips or (lengths <= self.start).all():
             return self.function.flaw(lengths)
         logs = np.clip(np.log(np.maximum(lengths, TINY)), *self._log_aspect.x[[0, -1]])
@@ -218,6 +223,10 @@ class KnownCrack:
         return PchipInterpolator(np.append(logs, logs[-1] + 1), np.append(aspects, aspects[-1]))
 
     @cached_property
+    def _starts_through(self) -> bool:
+        return bool(self.function.flaw(floats(self.start))[0] >= self.function.wall)
+
+    @cached_property
     def _through_from(self) -> float:
         when = self._trajectory.breakthrough
         return float(self._trajectory.at(floats(when))[1]) if when < np.inf else np.inf
@@ -260,6 +269,8 @@ class KnownCrack:
 
         def demand(at: Array) -> Array:
             return self.function.demand(TOUGHNESS, *self.state(at))
+
+        lengths = _with_both_sides_of_jumps(demand, lengths)
 
         def length(value: Array) -> Array:
             return _first_reaching(demand, value, lengths)
@@ -328,3 +339,14 @@ def _first_reaching(quantity: Callable[[Array], Array], value: ArrayLike, length
     low, high = lengths[after[between] - 1], lengths[after[between]]
     first[between] = root(lambda length, target: quantity(length) - target, low, high, wanted[between])
     return first
+
+
+def _with_both_sides_of_jumps(quantity: Callable[[Array], Array], lengths: Array) -> Array:
+    """Add the lengths on either side of each jump up in a quantity, so that no later search has to bisect it."""
+    logs = logarithm(quantity(lengths))
+    rises = np.diff(logs)
+    around = np.pad(np.abs(rises), 1)
+    before = np.flatnonzero(rises > JUMP * np.maximum(around[:-2], around[2:]) + SAME_LENGTH)
+    halfway = logs[before] + rises[before] / 2
+    jumps = root(lambda at, target: logarithm(quantity(at)) - target, lengths[before], lengths[before + 1], halfway)
+    return np.union1d(lengths, np.outer(jumps, [1 - 2 * PRECISION, 1 + 2 * PRECISION]))

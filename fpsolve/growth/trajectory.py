@@ -93,7 +93,7 @@ class Trajectory:
     @property
     def breakthrough(self) -> float:
         """The time at which the crack becomes a through crack, or infinity if it never does."""
-        ends = self.steps.states[1]
+        ends = np.hstack([self.steps.states[0, :, :1], self.steps.states[1]])
         through = ends[LOG_A] >= np.log(self.wall)
         return float(ends[AGE, through].min(initial=np.inf))
 
@@ -101,7 +101,8 @@ class Trajectory:
         """Return a and c at some times, each in the shape of `times`."""
         a, c = (np.exp(np.interp(times, self.points[AGE], self.points[tip])) for tip in (LOG_A, LOG_C))
         within_wall = np.minimum(a, self.wall * (1 - NEARLY))
-        return np.where(times > self.breakthrough, self.wall, within_wall), c
+        through = (times > self.breakthrough) | (self.breakthrough == 0)
+        return np.where(through, self.wall, within_wall), c
 
 
 def _integrate(part: Part, values: Inputs, sizes: Array, tolerance: float) -> Integrator:

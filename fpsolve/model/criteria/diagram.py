@@ -118,8 +118,10 @@ class Diagram(ToughnessCriterion):
         return np.where(Lr < cut_off(crack.strength), needed, np.inf)
 
     def mode(self, crack: LoadedCrack) -> str:
-        collapsed = crack.stress * Demand.of(crack).Lr_per_load >= cut_off(crack.strength)
-        return "plastic collapse" if collapsed.all() else "fracture"
+        Lr = (crack.stress * Demand.of(crack).Lr_per_load).item()
+        if Lr >= cut_off(crack.strength):
+            return "plastic collapse"
+        return "fracture after yielding" if Lr >= 1 else "fracture"
 
     def residual_strength(self, crack: LoadedCrack, toughness: Array) -> Array:
         """Return the stress at which a rising load first takes each crack out of the diagram."""

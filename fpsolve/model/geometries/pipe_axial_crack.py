@@ -31,7 +31,7 @@ class PipeAxialCrack(PipeCrack):
     def factor(self, ellipse: Ellipse, c: Array) -> Array:
         plate = super().factor(ellipse, c)
         if self.side == "outside":
-            bulging = self._surface_bulging(np.minimum(ellipse.v, DEEPEST_BULGE), c)
+            bulging = self._surface_bulging(np.minimum(ellipse.v, DEEPEST_BULGE), c, self.mean_radius)
             return floats(plate * bulging * self.mean_radius / self.thickness)
         inner, outer = self.radius**2, (self.radius + self.thickness) ** 2
         return floats(plate * 0.97 * ((outer + inner) / (outer - inner) + 1 - 0.5 * np.sqrt(ellipse.v)))
@@ -54,13 +54,13 @@ class PipeAxialCrack(PipeCrack):
         return floats((membrane + self.bending_reference(0 * length, length)) * self.radius / self.thickness)
 
     def reference_for(self, a: Array, c: Array) -> Array:
-        membrane = MARGIN * self._surface_bulging(np.minimum(a / self.thickness, 1.0), c)
+        membrane = MARGIN * self._surface_bulging(np.minimum(a / self.thickness, 1.0), c, self.cracked_radius)
         return floats((membrane + self.bending_reference(a, c)) * self.radius / self.thickness)
 
     def _folias(self, c: Array, radius: float) -> Array:
         """Return M_t, the bulging factor of a through crack."""
         return floats(np.sqrt(1 + 1.6 * c**2 / (radius * self.thickness)))
 
-    def _surface_bulging(self, v: Array, c: Array) -> Array:
+    def _surface_bulging(self, v: Array, c: Array, radius: float) -> Array:
         """Return M_s, the bulging factor of a surface crack with a/t = v."""
-        return floats((1 - v / self._folias(c, self.cracked_radius)) / remaining(v))
+        return floats((1 - v / self._folias(c, radius)) / remaining(v))
