@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.interpolate import PchipInterpolator
 
 import fpsolve
 from fpsolve.api.run import open_case
 from fpsolve.growth.crack import Crack
+from fpsolve.growth.noise import _levelled_coefficients
 from fpsolve.io.case.build import build
 from tests.support import close, crack_case
 
@@ -56,3 +58,13 @@ def test_the_solvers_coefficients_are_those_of_itos_formula():
     eta = 1e-12 * (np.pi * 100**2) ** 2 * lengths
     assert 1 - drift == close(eta**2 / 2, rel=1e-2)
     assert diffusion == close((1 + eta) ** 2)
+
+
+def test_an_averaged_diffusion_that_falls_to_zero_does_not_round_below_it():
+    y = np.linspace(3 - 1e-8, 3, 50)
+    unguarded = []
+    for diffusion in np.linspace(0.1, 2, 20):
+        spline = PchipInterpolator([0, 1.3, 3], [[1, 1.7 * diffusion], [1, diffusion], [1, 0]])
+        unguarded.append(spline(y)[:, 1].min())
+        assert _levelled_coefficients(spline, np.inf)(y, 0 * y)[1].min() >= 0
+    assert min(unguarded) < 0

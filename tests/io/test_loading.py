@@ -101,13 +101,51 @@ def test_an_exceedance_curve_counts_the_cycles_above_its_end_there():
         "amplitude (MPa) / mean (MPa);30;50,5\n10;5;0\n20;0;2",
         "Stress range / Mean stress,30,50.5\n20,5,0\n40,0,2",
         "range/mean 30 50.5\n20 5 0\n40 0 2",
+        "# rows: range, columns: mean\n,30,50.5\n20,5,\n40,0,2",
+        "range/mean,-20-80,50 to 51\n10-30,5,\n30–50,0,2",
+        "range/mean;30;50,25-50,75\n10-30;5;\n40;0;2",
+        "from,to\n" + "40,20\n" * 5 + "30.5,70.5\n" * 2,
         "from/to,20,70.5\n40,5,0\n30.5,0,2",
         "from,to,cycles\n40,20,5\n30.5,70.5,2",
         "range,mean,count,weight\n20,30,1,5\n40,50.5,4,0.5",
     ],
 )
 def test_other_ways_to_write_two_levels(content):
-    assert levels(built({"spectrum": "t"}, t=content)) == close(np.array([[40, 20, 5], [70.5, 30.5, 2]]))
+    rows = levels(built({"spectrum": "t"}, t=content))
+    cycles, which = np.unique(rows[:, :2], axis=0, return_inverse=True)
+    assert cycles == close(np.array([[40, 20], [70.5, 30.5]]))
+    assert np.bincount(which, rows[:, 2]) == close([5, 2])
+
+
+def test_columns_in_memory_may_be_ignored():
+    source = {"file": {"max": [40], "min": [20], "count": [5], "gain": [2]}, "ignore": ["gain"]}
+    assert levels(built({"spectrum": source}))[0] == close([40, 20, 5])
+
+
+def test_a_frame_of_classes_needs_the_names_of_its_axes():
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame([[5, 0, 0]], index=pd.IntervalIndex.from_breaks([10, 30]), columns=[30, 50, 70])
+    with pytest.raises(InputError, match="rename_axis"):
+        built({"spectrum": frame})
+    assert levels(built({"spectrum": frame.rename_axis(index="range", columns="mean")}))[0] == close([40, 20, 5])
+
+
+def test_omega_in_a_header_is_in_radians():
+    radians = {"frequency (ω)": 2 * np.pi * np.array([1, 21]), "S(ω)": np.full(2, 5 / 2 / np.pi)}
+    assert growth(built({"psd": radians}, time="hours")) / 3600 == close(3.11139e5, 3e-5)
+
+
+@pytest.mark.parametrize(
+    ("key", "content", "warning"),
+    [
+        ("spectrum", "range/mean,30\n0-20,5", "at its middle"),
+        ("spectrum", "# half cycles\nfrom,to,count\n10,40,4", "whole cycles"),
+        ("spectrum", "range,count,SCF\n10,4,1.3\n20,1,1.3", "'SCF' is not used"),
+        ("exceedance", "range,exceedance [%]\n10,100\n40,9", "one cycle in a flight"),
+    ],
+)
+def test_a_doubtful_reading_is_stated(key, content, warning):
+    assert any(warning in note for note in built({key: "t"}, t=content).notes)
 
 
 def test_the_advice_on_units_can_be_followed():
@@ -165,6 +203,16 @@ def test_the_levels_of_a_density_are_those_of_an_hour():
         ({"spectrum": "t"}, {"t": "range,30,50\n20,5,1"}, "rows first"),
         ({"spectrum": "t"}, {"t": "from,to,cycles\n0,10,9\n10,20,5\n20,30,1"}, "limits of classes"),
         ({"spectrum": "t"}, {"t": "range,mean level,count\n10,20,9"}, "level of the ranges"),
+        ({"spectrum": "t"}, {"t": "from,to,cycles\n0,9,9\n10,19,5\n30,39,1"}, "limits of classes"),
+        ({"spectrum": "t"}, {"t": "from,to,Anzahl\n0,90,9\n10,19,9"}, "head the counts"),
+        ({"spectrum": "t"}, {"t": "from,to\n0,90\n90,20\n20,70"}, "half cycles"),
+        ({"spectrum": "t"}, {"t": ",30,50\n20,5,1"}, "empty first cell.*rows first"),
+        ({"spectrum": "t"}, {"t": "range/mean,30\n40-20,5"}, "lower limit first"),
+        ({"spectrum": "t"}, {"t": "range,count\n0-20,5"}, "one value"),
+        ({"spectrum": "t"}, {"t": "max,min,range,count\n50,0,100,1"}, "other columns make it 50"),
+        ({"spectrum": "t"}, {"t": "range,amplitude,count\n50,50,1"}, "other columns make it 25"),
+        ({"psd": "t"}, {"t": "frequency,S(ω)\n1,1\n2,1"}, "suggests rad/s"),
+        ({"psd": "t"}, {"t": "# acceleration\nf,psd\n1,1\n2,1"}, "density of stress"),
     ],
 )
 def test_what_cannot_be_known_is_refused(loading, options, message):

@@ -49,6 +49,8 @@ TOTALS = r"tota|\bsum|\ball\b|cumul|overall|combined|gesamt|[Σ∑]"
 """Matches the label of a row of totals. A level may have such a label too, so its count must also be the sum."""
 FACTOR_IN_TITLE = r"\b(?:scal(?:e|ing)|multipl\w+|gain|offset)(?:[ _]factor| by)?\s*[:=,;]?\s*-?\d*[.]?\d+"
 """Matches a remark such as "scale factor: 1.5" above a table."""
+HALF_CYCLES = r"half[ -]?cycles?|reversals"
+"""Matches a remark that the counts may be twice those of whole cycles."""
 
 
 def read_spectrum(inputs: Inputs, source: TableFile, placement: Placement | None = None) -> Cycles:
@@ -62,7 +64,7 @@ def read_spectrum(inputs: Inputs, source: TableFile, placement: Placement | None
     table = inputs.open(others, _SPECTRUM, f"{_FORMS}; and count. A matrix has range/mean in its first cell")
     matrix = is_matrix(table)
     if matrix:
-        table = one_row_per_count(table, inputs.units)
+        table = one_row_per_count(table, inputs.units, inputs.notes)
     if count_units:
         given = table.with_case_options(count_units, [])
         table = replace(given, units_from_case=given.units_from_case | table.units_from_case)
@@ -71,7 +73,11 @@ def read_spectrum(inputs: Inputs, source: TableFile, placement: Placement | None
     inputs.notes.extend(title_cautions(table))
     _refuse_ambiguous_counts(table)
     # The counts are read first, so that a remark such as "in thousands" is taken to be about them.
-    count = table.numbers("count", "number", inputs.units)
+    count = _counts(table, inputs.units)
+    if half := re.search(HALF_CYCLES, table.remarks, re.IGNORECASE):
+        inputs.notes.append(
+            f"{table.file} mentions {half[0]!r}, but its counts are read as whole cycles; a half cycle must count 0.5"
+        )
     high, low = _peaks_and_valleys(table, inputs.units, placement or Placement(), matrix)
     table.require(count >= 0, "count {} is negative", count)
     retardation = np.ones(len(count))
@@ -92,6 +98,26 @@ def read_spectrum(inputs: Inputs, source: TableFile, placement: Placement | None
         table.require(weight >= 0, "weight {} is negative", weight)
         count = count * weight
     return Cycles(high, low, count, retardation)
+
+
+def _counts(table: Table, units: Units) -> Array:
+    """Return the count of each row. A list of from and to that has no counts has one cycle in each row."""
+    if table.has("count") or not table.has("from", "to"):
+        return table.numbers("count", "number", units)
+    for index in table.unnamed:
+        column = table.extract.columns[index]
+        if not column.numbers_rows:
+            raise InputError(
+                f"{table.file} has no column 'count', and {column.header!r} may say how much each row counts; head "
+                f'the counts `count`, or add ignore = ["{column.header}"] beside `file` if each row is one cycle'
+            )
+    start, end = (table.numbers(name, units.load, units) for name in ("from", "to"))
+    if len(start) > 1 and (start[1:] == end[:-1]).all() and not _are_classes(start, end):
+        raise InputError(
+            f"{table.file}: each row starts where the last ended, so these look like half cycles; give the turning "
+            "points as loading.history, or add a column `count`"
+        )
+    return np.ones(len(start))
 
 
 def _refuse_exceedances(table: Table) -> None:
@@ -117,15 +143,18 @@ def _of_one_kind(table: Table, units: Units, placement: Placement, matrix: bool)
         _refuse_unread_level(table)
         name = "range" if "range" in present else "amplitude"
         ranges = table.numbers(name, units.load, units) * (1 if name == "range" else 2)
+        _require_agreement(table, units, ranges, np.zeros(len(ranges)))
         return placement.peaks_and_valleys(ranges)
     raise InputError(f"{table.file} has the columns {', '.join(table.headers)}; it needs {_FORMS}")
 
 
 def _are_classes(start: Array, end: Array) -> bool:
-    """Return whether three or more rows adjoin one another without overlap, as the classes of a histogram do."""
+    """Return whether the rows run one way and do not overlap, as a histogram's classes do. Two must also adjoin."""
     low, high = np.sort(np.minimum(start, end)), np.sort(np.maximum(start, end))
     one_way = (start < end).all() or (start > end).all()
-    return bool(len(low) > FEW_LEVELS and one_way and np.allclose(low[1:], high[:-1]))
+    adjoin = np.isclose(low[1:], high[:-1])
+    apart = (adjoin | (low[1:] > high[:-1])).all()
+    return bool(one_way and apart and (len(low) > FEW_LEVELS or adjoin.any()))
 
 
 def _refuse_unread_level(table: Table) -> None:
@@ -150,7 +179,19 @@ def _peaks_and_valleys(table: Table, units: Units, placement: Placement, matrix:
     for other_high, other_low in forms[1:]:
         difference = np.maximum(np.abs(other_high - high), np.abs(other_low - low))
         table.require(difference <= allowed, "its columns describe two different cycles; keep one pair of them")
+    _require_agreement(table, units, high, low)
     return high, low
+
+
+def _require_agreement(table: Table, units: Units, high: Array, low: Array) -> None:
+    """Refuse a single further column, such as a range beside max and min, that does not fit the levels."""
+    allowed = AGREEMENT * np.maximum(np.abs(high), np.abs(low))
+    implied = {"max": high, "min": low, "mean": (high + low) / 2, "amplitude": (high - low) / 2, "range": high - low}
+    for name, expected in implied.items():
+        if table.has(name):
+            given = table.numbers(name, units.load, units)
+            message = name + " is {}, but the other columns make it {}; correct it, or delete that column"
+            table.require(np.abs(given - expected) <= allowed, message, given, expected)
 
 
 def level_forms(table: Table, units: Units) -> list[tuple[Array, Array]]:

@@ -21,13 +21,15 @@ _DENSITY = {
     "omega": "ω angularfrequency circularfrequency",
     "psd": "g gf s density spectraldensity powerspectraldensity stresspsd",
 }
-_ARGUMENTS = ("f", "w", "ω", "omega")
-"""In a header such as G(f), the brackets hold one of these and not a unit."""
+_ARGUMENTS = {"f": "Hz", "w": "rad/s", "ω": "rad/s", "omega": "rad/s"}
+"""In a header such as G(f), the brackets hold one of these symbols, which only implies a unit of frequency."""
 _HERTZ = {"hz": 1.0, "hertz": 1.0, "1/s": 1.0, "khz": 1e3, "rad/s": 1 / (2 * np.pi), "rad/sec": 1 / (2 * np.pi)}
 """The size in hertz of each unit of frequency."""
 _DENSITY_UNIT = re.compile(r"\(?(?P<load>.+?)\)?(?:\^|\*\*)?[2²](?:/\(?(?P<per>.+?)\)?|[*·.]?s(?P<radian>/rad)?)")
 """Matches a unit such as "MPa^2/Hz", "(N/mm2)²/(rad/s)" or "MPa² s", once its spaces are removed."""
-_OTHER_DENSITY = re.compile(r"(two|double)[ -]?sided|\bdB\b|\brad/s|\bkHz|\bg\^?[2²]", re.IGNORECASE)
+_OTHER_DENSITY = re.compile(
+    r"(two|double)[ -]?sided|\bdB\b|\brad/s|\bkHz|\b[gm]\^?[2²]|acceleration|wave (spectrum|elevation)", re.IGNORECASE
+)
 """Matches a remark that a density is not the one-sided one of stress, against hertz."""
 
 
@@ -42,6 +44,8 @@ def read_exceedances(inputs: Inputs, source: TableFile) -> ExceedanceCurve:
     # Under the name of a count, the column is checked against remarks such as "per 1000 flights".
     as_counts = replace(table, names=["count" if name == "exceedances" else name for name in table.names])
     counts = as_counts.numbers(index, "number", inputs.units)
+    if table.units[index] == "%":
+        inputs.notes.append(f"{table.file}: 100% is read as one cycle in a flight; if there are more, give numbers")
     name = "amplitude" if table.has("amplitude") and not table.has("range") else "range"
     loads = table.numbers(name, inputs.units.load, inputs.units)
     table.require(loads >= 0, name + " {} is negative", loads)
@@ -64,6 +68,7 @@ def read_spectral_moments(inputs: Inputs, source: TableFile) -> Array:
     inputs.notes.extend(title_cautions(table))
     axis = table.index("omega" if table.has("omega") and not table.has("frequency") else "frequency")
     column = table.index("psd")
+    axis_symbol, argument = (_ARGUMENTS.get(table.units[index]) for index in (axis, column))
     table = replace(table, units=["" if unit in _ARGUMENTS else unit for unit in table.units])
     for remark in _OTHER_DENSITY.finditer(table.remarks):
         if "sided" in remark[0].lower() or not (table.units[axis] and table.units[column]):
@@ -71,8 +76,13 @@ def read_spectral_moments(inputs: Inputs, source: TableFile) -> Array:
                 f"{table.file} mentions {remark[0]!r}, but would be read as a one-sided density of stress; make it "
                 "one, delete those words, and give the units in its header, as frequency [Hz] and psd [MPa^2/Hz]"
             )
-    frequency_unit = table.units[axis] or ("rad/s" if table.names[axis] == "omega" else "Hz")
+    frequency_unit = table.units[axis] or axis_symbol or ("rad/s" if table.names[axis] == "omega" else "Hz")
     hertz = _hertz(table, frequency_unit)
+    if argument and (argument == "rad/s") != ("rad" in frequency_unit.lower()):
+        raise InputError(
+            f"{table.file}: {table.headers[column]!r} suggests {argument}, but the frequencies would be read in "
+            f"{frequency_unit}; give both units in the header, as frequency [rad/s] and psd [MPa^2/(rad/s)]"
+        )
     load_unit = inputs.units.name(inputs.units.load)
     if not table.units[column]:
         table.refuse_other_units(column, inputs.units.load, load_unit)

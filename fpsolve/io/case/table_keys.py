@@ -84,8 +84,9 @@ def extract_tables(
     key = path[-1] if path else ""
     inline_series = isinstance(value, Mapping) and set(value) == {"t", "values"}
     is_coefficient = path[:-1] == ("equation",) and key in _COEFFICIENTS
+    names_its_file = isinstance(value, Mapping) and "file" in value  # Its `ignore` is a list, but is not a column.
     takes_table = key in _FILE_KEYS or (is_coefficient and not inline_series)
-    if takes_table and is_columns(value):
+    if takes_table and not names_its_file and is_columns(value):
         name = f"<{dotted}>"
         tables[name] = as_bytes(value, dotted, _default_headers(dotted, section))
         return name

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from fpsolve.core import limits
 from fpsolve.core.errors import InputError
+from fpsolve.io.tables.headers import is_class
 from fpsolve.io.text import is_number, read_bytes
 
 
@@ -93,8 +94,15 @@ def _named_columns(table: Any, name: str, headers: Sequence[str]) -> list[tuple[
     if isinstance(table, Mapping):
         return [(str(header), np.ravel(column)) for header, column in table.items()]
     side, top = (getattr(getattr(table, axis, None), "name", None) for axis in ("index", "columns"))
-    if side and top and "count" in headers and all(is_number(str(at)) for at in table.columns):  # A pivot of cycles.
+    if side and top and "count" in headers and all(is_class(str(at)) for at in table.columns):  # A pivot of cycles.
         return [(f"{side}/{top}", np.ravel(table.index)), *((str(at), np.ravel(table[at])) for at in table.columns)]
+    labels = list(getattr(table, "columns", ()))
+    # Columns with no names are numbered one after another. Other numbers along the top are loads.
+    if "count" in headers and labels and all(isinstance(at, int) for at in labels) and (np.diff(labels) != 1).any():
+        raise InputError(
+            f'{name} looks like a matrix; name its axes, as in .rename_axis(index="range", columns="mean"), '
+            f"or name its columns {', '.join(headers[: len(labels)])} if it is not one"
+        )
     if hasattr(table, "columns") and not all(isinstance(header, int) for header in table.columns):
         index_names = getattr(getattr(table, "index", None), "names", ())
         frame = table.reset_index() if any(index_names) else table  # A named index is a column too.

@@ -1,7 +1,7 @@
 """Finding a table's header and separator among the titles and comments above its rows.
 
-Four kinds of header are tried in turn: a data logger's, values of R, the names of wanted columns, and, for a history
-of loads, whatever stands over the first values.
+Five kinds of header are tried in turn: a data logger's, values of R, the names of wanted columns, the top of a matrix
+with an empty corner, and, for a history of loads, whatever stands over the first values.
 """
 
 import re
@@ -13,6 +13,7 @@ from fpsolve.io.tables.headers import (
     STRESS_RATIO,
     ColumnNamer,
     Wanted,
+    is_class,
     is_value,
     numbered_header,
     ratio_in,
@@ -52,6 +53,8 @@ def find_header(lines: Sequence[str], wanted: Wanted) -> Header | None:
         return header
     if not wanted.by_number and (header := _header_of_names(lines, wanted)):
         return header
+    if wanted.name_of("range/mean")[0] == "corner":
+        return _header_with_empty_corner(lines)
     return _header_over_values(lines, wanted.by_number) if wanted.nameless else None
 
 
@@ -95,6 +98,19 @@ def _header_of_names(lines: Sequence[str], wanted: Wanted) -> Header | None:
         if wanted.text_rows and best_rank[:2] >= (1, True):  # Rows of text cannot be told from a later header.
             break
     return best
+
+
+def _header_with_empty_corner(lines: Sequence[str]) -> Header | None:
+    """Find the top of a matrix whose first cell is empty. Titles such as "rows: range" may say what belongs there."""
+    for index, (line, below) in enumerate(pairwise(lines)):
+        separator = _separator_of(below)
+        cells, row = trimmed(split(line, separator)), split(below, separator)
+        if len(cells) > 1 and not cells[0] and all(map(is_class, cells[1:])) and row and is_class(row[0]):
+            titles = "\n".join(lines[:index])
+            side, top = (re.findall(rf"\b{axis}s? *[:=] *([a-z ]*[a-z])", titles, re.I) for axis in ("row", "column"))
+            corner = f"{side[0]}/{top[0]}" if len(side) == len(top) == 1 else ""
+            return Header([corner, *cells[1:]], separator, index + 1)
+    return None
 
 
 def _heads_one_column(words: list[str], below: Sequence[str], wanted: Wanted) -> bool:

@@ -22,6 +22,8 @@ _ARGUMENT = re.compile(r"^(pod|y|f|beta|β|mk|cdf|pdf) ?\((?:[aclx]|[al]/[wb])\)
 """A function with its argument, as in POD(a), which is not a unit."""
 _STRESS_UNIT = re.compile(r"(?<![a-z])([mkg]pa|[kp]si|pa|n/mm\^?[2²]|kn|lbf|kips?)(?![a-z])", re.IGNORECASE)
 _DATE_OR_TIME = re.compile(r"\d+[-/.:]\d[\d/.:,TZ +-]*([AP]M)?")
+_LIMIT = r"[+-]?\d+(?:[.,]\d+)?"
+_CLASS = re.compile(rf"({_LIMIT}) ?(?:[-–…]|\.\.\.?|to) ?({_LIMIT})|[\[(]({_LIMIT}), ({_LIMIT})[\])]")
 STRESS_RATIO = re.compile(r"^([+-]?[\d.,]+)$|(?<![a-z])R\s*[=_ ]?\s*([+-]?[\d.,]*\d(?:e[+-]?\d+)?)", re.IGNORECASE)
 """A cell that is a bare number, or that holds something like "R = 0.1"."""
 
@@ -124,6 +126,17 @@ def stress_unit_in(words: str) -> str:
 def is_value(cell: str) -> bool:
     """Tell whether a cell is a number, a date or a time of day, and so belongs to a row and not to a header."""
     return is_number(cell) or bool(_DATE_OR_TIME.fullmatch(cell))
+
+
+def class_limits(cell: str) -> tuple[str, str] | None:
+    """Return the two limits of a class such as "0-20", "-40 to -20" or "(0, 20]", or None if the cell is not one."""
+    match = None if is_number(cell) else _CLASS.fullmatch(cell)
+    return match and (match[1] or match[3], match[2] or match[4])
+
+
+def is_class(cell: str) -> bool:
+    """Tell whether a cell could head a row or a column of a matrix, by one value or by two limits."""
+    return is_number(cell) or bool(class_limits(cell))
 
 
 def units_in_row(cells: Sequence[str]) -> list[str] | None:

@@ -13,7 +13,7 @@ import numpy as np
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import Array
 from fpsolve.io import text
-from fpsolve.io.tables.headers import ColumnNamer, Wanted, column_namer, simple, stress_unit_in
+from fpsolve.io.tables.headers import ColumnNamer, Wanted, class_limits, column_namer, simple, stress_unit_in
 from fpsolve.io.tables.lines import is_error_value
 from fpsolve.io.tables.mentions import multiplier_in, other_quantity_in, speaks_of
 from fpsolve.io.tables.remarks import contradiction
@@ -403,5 +403,7 @@ def _without_unit(header: str) -> str:
 def _not_a_number(cell: str, header: str) -> str:
     if cell == NO_VALUE:
         return f"a formula in column {header!r} has no stored value; open the workbook, let it calculate, and save it"
+    if class_limits(cell):
+        return f"{cell!r} in column {header!r} is not a finite number; give a class one value, such as its middle"
     fault = f"{cell!r} is not a finite number" if cell else "the cell is empty"
     return f"{fault} in column {header!r}; correct it"

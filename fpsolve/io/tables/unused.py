@@ -24,6 +24,8 @@ _MULTIPLIES = re.compile(
     r"scal(e|ing)|(?<!load )(?<!gauge )(?<!gage )(?<!intensity )(?<!geometry )factor|multipl|repeat|repetition|\bgain"
     r"|^(blocks|flights|missions|passes|weights?|weighting|counts?|occurrences|quantity|qty)$"
 )
+_MAY_MULTIPLY = re.compile(r"\b(scf|k ?t|daf|rao|blocks|flights|missions|sorties|passes|probability|share)\b")
+"""Such a column may only describe the rows, so it is not refused, but it is named even if it is constant."""
 _ADDS = re.compile(r"offset")
 _SELECTS = re.compile(
     r"\b(entry|entered|truncat\w*|censor\w*|run ?outs?|(in)?valid|(ex|in)cluded?|outliers?|rejected)\b"
@@ -65,6 +67,10 @@ class Column:
         return re.sub(r"[^\w/]+|_", " ", bare).strip().lower()
 
     @property
+    def is_one(self) -> bool:
+        return bool(re.fullmatch(r"1([.,]0*)?", self.constant or ""))
+
+    @property
     def numbers_rows(self) -> bool:
         return self.consecutive and bool(_COUNTS_ROWS.fullmatch(self.words))
 
@@ -74,7 +80,7 @@ class Column:
         if self.recognised or self.constant == "":
             return False
         if _MULTIPLIES.search(self.words):
-            return not re.fullmatch(r"1([.,]0*)?", self.constant or "")
+            return not self.is_one
         if _ADDS.search(self.words):
             return not re.fullmatch(r"0([.,]0*)?", self.constant or "")
         return self.constant is None and bool(_SELECTS.search(self.words))
@@ -94,7 +100,8 @@ def judge_unused(file: str, columns: Iterable[Column], in_case: bool) -> list[st
                 f"apply it in the table and delete it{otherwise}"
             )
         is_label = column.numbers_rows or _IDENTIFIES.search(column.words)
-        if column.numeric and column.constant is None and not is_label:
+        may_multiply = _MAY_MULTIPLY.search(column.words) and not column.is_one
+        if column.numeric and (column.constant is None or may_multiply) and not is_label:
             varying.append(column.header)
     if not varying:
         return []
