@@ -13,7 +13,7 @@ DOCS = ROOT / "docs"
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", DOCS / "tutorial.md", DOCS / "calibration.md"], ids=lambda p: p.name
+    "page", [ROOT / "README.md", DOCS / "tutorial.md", DOCS / "calibration.md", DOCS / "pipe.md"], ids=lambda p: p.name
 )
 def test_commands_print_what_the_page_shows(page, command):
     blocks = re.findall(r"```console\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)

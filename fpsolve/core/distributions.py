@@ -445,6 +445,8 @@ class Mapped:
     forward: Callable[[Array], Array]
     backward: Callable[[Array], Array]
     cap: float
+    knots: tuple[float, ...] = ()
+    """The values at which `backward` bends or jumps."""
 
     def cdf(self, x: ArrayLike) -> Array:
         return np.where(floats(x) < self.cap, self.base.cdf(self.backward(floats(x))), 1.0)
@@ -477,3 +479,10 @@ class Shifted:
 
     def isf(self, p: ArrayLike) -> Array:
         return at_score(self.base, self.shift - ndtri(p))
+
+
+def knots_of(quantity: Quantiles) -> Array:
+    """Return the values at which the maps behind a distribution bend or jump."""
+    if not isinstance(quantity, Mapped | Shifted):
+        return np.empty(0)
+    return np.append(quantity.knots if isinstance(quantity, Mapped) else (), knots_of(quantity.base))

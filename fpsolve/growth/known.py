@@ -14,7 +14,7 @@ from scipy.interpolate import PchipInterpolator
 
 from fpsolve.core.distributions import Fixed, Mapped, Quantiles, at_score, is_random, median
 from fpsolve.core.errors import InputError
-from fpsolve.core.functions import last_allowed, logarithm
+from fpsolve.core.functions import last_allowed
 from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
 from fpsolve.core.roots import PRECISION, root
 from fpsolve.growth.integrator import AGE, LOG_A, LOG_C
@@ -50,9 +50,6 @@ BROKEN = 60.0
 
 SEARCH_RANGE = 1e8
 """The length with that hazard is sought up to this multiple of the flaw."""
-
-JUMP = 10.0
-"""A quantity has jumped between two samples if it rises by so many times what it does on either side of them."""
 
 WELL_BELOW = 1e-3
 """A part that is too weak for its flaw has a permissible length below it: down to this share of it."""
@@ -270,7 +267,8 @@ class KnownCrack:
         def demand(at: Array) -> Array:
             return self.function.demand(TOUGHNESS, *self.state(at))
 
-        lengths = _with_both_sides_of_jumps(demand, lengths)
+        knots = self._knots_of_criterion(lengths)
+        lengths = np.union1d(lengths, knots)
 
         def length(value: Array) -> Array:
             return _first_reaching(demand, value, lengths)
@@ -282,7 +280,17 @@ class KnownCrack:
             before = np.maximum(np.searchsorted(lengths, at) - 1, 0)
             return floats(np.maximum(demand(at), peaks[before]))
 
-        return Mapped(toughness, length, survived, np.inf)
+        return Mapped(toughness, length, survived, np.inf, tuple(knots))
+
+    def _knots_of_criterion(self, lengths: Array) -> Array:
+        """Return the lengths on both sides of each bend or jump of the criterion. Some rising `lengths` bracket them."""
+        criterion = self.function.criterion
+
+        def progress(at: Array) -> Array:
+            return criterion.progress(self.function.loaded(*self.state(at)))
+
+        knots = _first_reaching(progress, criterion.knots(self.function.strength), lengths)
+        return np.outer(knots[(knots > lengths[0]) & (knots < np.inf)], [1 - 2 * PRECISION, 1 + 2 * PRECISION]).ravel()
 
     @cached_property
     def _collapse(self) -> float:
@@ -339,14 +347,3 @@ def _first_reaching(quantity: Callable[[Array], Array], value: ArrayLike, length
     low, high = lengths[after[between] - 1], lengths[after[between]]
     first[between] = root(lambda length, target: quantity(length) - target, low, high, wanted[between])
     return first
-
-
-def _with_both_sides_of_jumps(quantity: Callable[[Array], Array], lengths: Array) -> Array:
-    """Add the lengths on either side of each jump up in a quantity, so that no later search has to bisect it."""
-    logs = logarithm(quantity(lengths))
-    rises = np.diff(logs)
-    around = np.pad(np.abs(rises), 1)
-    before = np.flatnonzero(rises > JUMP * np.maximum(around[:-2], around[2:]) + SAME_LENGTH)
-    halfway = logs[before] + rises[before] / 2
-    jumps = root(lambda at, target: logarithm(quantity(at)) - target, lengths[before], lengths[before + 1], halfway)
-    return np.union1d(lengths, np.outer(jumps, [1 - 2 * PRECISION, 1 + 2 * PRECISION]))

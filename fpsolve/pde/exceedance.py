@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fpsolve.core.distributions import Quantiles, at_score, normal_density, score_of
+from fpsolve.core.distributions import Quantiles, at_score, knots_of, normal_density, score_of
 from fpsolve.core.passage.base import PassageTime, Probabilities
 from fpsolve.core.quadrature import NEARLY, Array, floats, gauss_panels
 from fpsolve.pde.boundaries import ABSORBING
@@ -173,7 +173,8 @@ class AtRandomLimit(SolvedPassage):
         The marks are values of x, shaped (time, mark). The results are shaped (time, level).
         """
         cap = np.full((len(marks), 1), at_score(self._limit, OUTERMOST) * (1 - NEARLY))  # A capped limit bends there.
-        scores = np.clip(score_of(self._limit, np.hstack([marks, cap])), -OUTERMOST, OUTERMOST)
+        knots = np.tile(knots_of(self._limit), (len(marks), 1))
+        scores = np.clip(score_of(self._limit, np.hstack([marks, knots, cap])), -OUTERMOST, OUTERMOST)
         breaks = np.sort(np.hstack([scores, np.tile(np.arange(-OUTERMOST, OUTERMOST + 1), (len(marks), 1))]))
         score, weights = (values.reshape(len(marks), -1) for values in gauss_panels(breaks, PANEL_POINTS))
         return self._solution.coordinate.z(at_score(self._limit, score)), weights * normal_density(score)

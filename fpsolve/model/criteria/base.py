@@ -75,6 +75,14 @@ class Criterion(Choice):
         """Name the way in which one crack has failed."""
         return "the criterion"
 
+    def progress(self, crack: LoadedCrack) -> Array:
+        """Return the quantity in which `knots` are given."""
+        return crack.length
+
+    def knots(self, strength: Strength) -> Array:
+        """Return the values of `progress` at which the criterion bends or jumps."""
+        return np.empty(0)
+
     def has_value(self, crack: LoadedCrack) -> Array:
         """Return whether the criterion is known for each crack. One for which it is not counts as failed."""
         return np.ones(crack.intensity.shape, dtype=bool)

@@ -117,8 +117,15 @@ class Diagram(ToughnessCriterion):
         needed = np.where(room > 0, K / np.maximum(room, 1 / LARGEST), np.inf).max(axis=0)
         return np.where(Lr < cut_off(crack.strength), needed, np.inf)
 
+    def progress(self, crack: LoadedCrack) -> Array:
+        """Return L_r."""
+        return floats(crack.stress * Demand.of(crack).Lr_per_load)
+
+    def knots(self, strength: Strength) -> Array:
+        return floats([FULL_RHO, 1.0, NO_RHO, cut_off(strength)])
+
     def mode(self, crack: LoadedCrack) -> str:
-        Lr = (crack.stress * Demand.of(crack).Lr_per_load).item()
+        Lr = self.progress(crack).item()
         if Lr >= cut_off(crack.strength):
             return "plastic collapse"
         return "fracture after yielding" if Lr >= 1 else "fracture"
