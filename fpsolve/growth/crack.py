@@ -13,6 +13,7 @@ from fpsolve.growth.damage import Damage
 from fpsolve.growth.known import FAR, PRECISE, ROUGH, KnownCrack
 from fpsolve.growth.noise import NoiseTerms
 from fpsolve.growth.trajectory import LONGEST_LIFE, Trajectory
+from fpsolve.model.geometries.pipe import PipeCrack
 from fpsolve.model.mechanics import GrowthByLaw
 from fpsolve.model.part import Part
 from fpsolve.model.response import PartFunction
@@ -128,7 +129,7 @@ class Crack:
     @property
     def runaway_life(self) -> float:
         """The time in which the crack reaches the edge of the part or runs away, or infinity if it does neither."""
-        has_edge = self.part.geometry.width < np.inf or self.part.geometry.can_leak
+        has_edge = self.part.geometry.width < np.inf or isinstance(self.part.geometry, PipeCrack)
         ends = has_edge or self.trajectory.last_rate * self.trajectory.end > 1 / RUNAWAY_FRACTION
         return self.trajectory.life if ends and self.known.longest.failure else np.inf
 

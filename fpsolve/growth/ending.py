@@ -11,6 +11,8 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.model.criteria.base import STRESSES
 from fpsolve.model.criteria.diagram import Diagram, cut_off
+from fpsolve.model.geometries.base import SAME_LENGTH
+from fpsolve.model.geometries.pipe import PipeCrack
 from fpsolve.model.response import PartFunction
 
 JUST_PAST = 1 + 1e-4
@@ -45,7 +47,8 @@ class Ending:
         Whether an overload is more likely than not to break it before it grows to its limit.
     leaks_first : bool or None
         Whether a through crack as long as the crack that reaches the far side would hold. It is None unless the part
-        is a pipe with a criterion, whose crack starts within the wall and gets through it.
+        is a pipe with a criterion, whose crack starts within the wall and gets through it, and whose residual stress
+        is known through the whole wall.
     diagram : DiagramPath or None
         The path, if the criterion is a diagram.
     """
@@ -110,7 +113,7 @@ def _exceeded_once(function: PartFunction, phase: int, time: float) -> float:
 
 def _leaks_first(crack: Crack, function: PartFunction, mode: str, stress: float, end: float) -> bool | None:
     """Return whether a pipe leaks before it breaks, given how it fails, under which stress and when."""
-    if not (function.geometry.can_leak and stress):
+    if not (isinstance(function.geometry, PipeCrack) and stress):
         return None
     a, c = crack.states(floats([0.0, end / JUST_PAST, end]))
     starts_through, ends_through, _ = a >= function.wall
@@ -118,7 +121,8 @@ def _leaks_first(crack: Crack, function: PartFunction, mode: str, stress: float,
         return None
     if ends_through:
         return True
-    return None if mode == "the limit" else function.holds_once_through(c[-1:], stress)
+    residual_unknown = crack.part.profile_end < function.geometry.thickness * (1 - SAME_LENGTH)
+    return None if mode == "the limit" or residual_unknown else function.holds_once_through(c[-1:], stress)
 
 
 def _on_diagram(function: PartFunction, stress: float, a: Array, c: Array) -> DiagramPath | None:

@@ -283,7 +283,7 @@ class KnownCrack:
         return Mapped(toughness, length, survived, np.inf, tuple(knots))
 
     def _knots_of_criterion(self, lengths: Array) -> Array:
-        """Return the lengths on both sides of each bend or jump of the criterion. Some rising `lengths` bracket them."""
+        """Return the lengths on both sides of each bend or jump of the criterion. The rising `lengths` bracket them."""
         criterion = self.function.criterion
 
         def progress(at: Array) -> Array:

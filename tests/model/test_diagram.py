@@ -17,7 +17,7 @@ from fpsolve.model.geometries.collapse import net_section, restrained_ligament
 from fpsolve.model.response import PartFunction
 from fpsolve.model.strength import Strength
 from fpsolve.reports.growth import growth_report
-from tests.support import close, crack_case
+from tests.support import close, column, crack_case, integral
 
 STEEL = {"yield_strength": 400.0, "tensile_strength": 580.0, "modulus": 207000.0}
 
@@ -129,6 +129,23 @@ def test_a_random_toughness_cannot_outlast_collapse():
     toughness = stats.lognorm(0.25, scale=16000)
     limit = KnownCrack(build(plate({"fracture.toughness": toughness})).part).limit
     assert limit.ppf(np.array([0.9, 0.999])) == close([100 * (1 - 250 / 490)] * 2, rel=1e-9)
+
+
+def test_random_toughness_on_both_sides_of_the_plateau():
+    toughness = stats.lognorm(0.3, scale=6000)
+    lengths = np.array([30.0, 37.0, 38.0])
+    Lr, factor = 250 / 400 / (1 - lengths / 100), np.sqrt(np.pi * lengths / np.cos(np.pi * lengths / 200))
+    stretch = 1 + 207000 / 400 * 0.0375 * 0.6
+    N = 0.3 * (1 - 400 / 580)
+    f = np.where(Lr < 1, (1 + Lr**2 / 2) ** -0.5, (stretch + 0.5 / stretch) ** -0.5 * Lr ** ((N - 1) / (2 * N)))
+
+    def cycles_per_length(c):
+        return 1 / (5.21e-13 * (100 * np.sqrt(np.pi * c / np.cos(np.pi * c / 200))) ** 3)
+
+    times = [integral(cycles_per_length, 2, length) for length in lengths]
+    changes = {"fracture.toughness": toughness, "fracture.plateau": True, "model.noise": 0, "report.at": times}
+    report = fpsolve.run(plate().data, changes).report()
+    assert column(report, "failure_probability") == close(toughness.cdf(250 * factor / f), rel=1e-4)
 
 
 @pytest.mark.parametrize(

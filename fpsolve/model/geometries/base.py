@@ -55,8 +55,6 @@ class Geometry(Choice):
     """What its reference stress is, in words. It is empty if there is none."""
     takes_pressure: ClassVar[bool] = False
     """Whether the loading is a pressure, and κ is K per unit of it."""
-    can_leak: ClassVar[bool] = False
-    """Whether the part is a wall that holds a fluid."""
 
     @abstractmethod
     def formula(self, length: Array) -> Array:

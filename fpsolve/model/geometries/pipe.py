@@ -19,8 +19,6 @@ THICKEST = 0.25
 class PipeCrack(SurfaceCrack):
     """A plate's surface crack in the wall of a long cylinder, whose inner radius is `radius`."""
 
-    can_leak = True
-
     width: float = field(default=np.inf, metadata=NOT_A_KEY)
     radius: Positive
     side: Literal["inside", "outside"] = "inside"
