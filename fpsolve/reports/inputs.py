@@ -134,10 +134,15 @@ MEANINGS = {
     "report.at": ("Times asked for", "time"),
     "report.reliability": ("Reliabilities asked for", ""),
     "report.until": ("End of the solution", "time"),
+    "report.author": ("Author", ""),
+    "report.checker": ("Checker", ""),
+    "report.reference": ("Reference", ""),
 }
 """The meaning of each key, and the kind of its unit. A key that is not listed is shown without them."""
 PARAMETERS = "equation.parameters"
 """The keys in this table are the user's own, and share one meaning."""
+SIGNED_BY = ("author", "checker", "reference")
+"""These keys of [report] stand at the head of the page, and are not inputs."""
 LONGEST_LIST = 50
 """Of a longer list, only the ends are shown. The archive has it all."""
 
@@ -150,7 +155,7 @@ class Input(NamedTuple):
 
 
 def inputs(case: Case, units: Units) -> list[Input]:
-    """Return every key of a case but its title and its units."""
+    """Return every key of a case but its title, its units and the names at the head of the page."""
     data = plain(case.data, describe=True)
     unit_names = _unit_names(data.get("material", {}), units)
     listed = []
@@ -158,6 +163,8 @@ def inputs(case: Case, units: Units) -> list[Input]:
         if table in ("title", "units"):
             continue
         for key, value in _leaves(data[table], table):
+            if key.removeprefix("report.") in SIGNED_BY:
+                continue
             meaning, kind = MEANINGS.get(PARAMETERS if key.startswith(PARAMETERS) else _unnumbered(key), ("", ""))
             unit = unit_names.get(kind, kind) if _has_unit(value, kind) else ""
             listed.append(Input(key, meaning, _text(value), unit))

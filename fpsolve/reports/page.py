@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 from functools import cache, partial
 from operator import itemgetter
 from pathlib import Path
@@ -11,16 +12,18 @@ from typing import TYPE_CHECKING, Any
 from fpsolve.core.errors import InputError
 from fpsolve.io.archive.record import Record
 from fpsolve.io.atomic import check_writable
-from fpsolve.io.case.build import build
+from fpsolve.io.case.build import Analysis, build
+from fpsolve.io.case.case import Case
 from fpsolve.io.case.loading import SOURCES
 from fpsolve.io.case.objects import lost_objects
 from fpsolve.reports import tables
 from fpsolve.reports.assumptions import assumptions
 from fpsolve.reports.figures.canvas import Heading, Panel, canvas, figure_of
+from fpsolve.reports.figures.detection import detection_panel
 from fpsolve.reports.figures.fonts import add_fonts
 from fpsolve.reports.figures.result import panels, usual_panels
 from fpsolve.reports.figures.spectrum import spectrum_panel
-from fpsolve.reports.inputs import inputs
+from fpsolve.reports.inputs import SIGNED_BY, inputs
 from fpsolve.reports.spectrum import listed_levels, spectrum_report, spectrum_sentence, spectrum_table
 from fpsolve.reports.tables import Report, TextTable
 from fpsolve.version import __version__
@@ -81,9 +84,12 @@ def page(record: Record, report: Report) -> str:
     """Return the whole report as one HTML document that needs no other file."""
     drawn = panels(record)
     figures = {name: (DESCRIPTIONS[name], _image(drawn[name])) for name in usual_panels(record)}
+    asked = record.case.data.get("report", {}) if record.case else {}
     template = _templates().get_template("report.html")
     return template.render(
         report=report,
+        date=date.today().isoformat(),
+        signed={key: asked.get(key, "") for key in SIGNED_BY},
         version=__version__,
         answer=list(_answer(report)),
         facts=list(tables.facts(report)),
@@ -94,8 +100,8 @@ def page(record: Record, report: Report) -> str:
         inspections=tables.inspections(report),
         sensitivities=tables.sensitivities(report),
         inputs=inputs(record.case, record.units) if record.case else [],
-        tables_read=list(tables.tables_read(report["tables"])),
         spectrum=_spectrum(record),
+        detection=_detection(record),
         figures=[figure for name, figure in figures.items() if name not in SENSITIVITY_PANELS],
         sensitivity_figures=[figure for name, figure in figures.items() if name in SENSITIVITY_PANELS],
         assumptions=assumptions(record),
@@ -145,12 +151,10 @@ def _spectrum(record: Record) -> dict[str, Any] | None:
     """Return what the page shows of a case's spectrum. An archive does not store its levels, so they are rebuilt."""
     if record.case is None or not (set(SOURCES) - {"narrow_band"}) & set(record.case.data.get("loading", {})):
         return None
-    if lost := list(lost_objects(record.case.data)):
-        return {"missing": f"Its levels cannot be worked out again without what was given in Python for {lost[0]}."}
     try:
-        report = spectrum_report(build(record.case))
+        report = spectrum_report(_rebuilt(record.case))
     except InputError as error:
-        return {"missing": f"Its levels cannot be worked out again by this version of fpsolve: {error}"}
+        return {"missing": f"Its levels cannot be worked out again: {error}"}
     levels = listed_levels(report)
     largest = sorted(levels, key=lambda level: -level["damage_share"])[:MOST_LEVELS]
     return {
@@ -162,6 +166,26 @@ def _spectrum(record: Record) -> dict[str, Any] | None:
         "phases": "phase" in record.case.data["loading"],
         "image": _image(partial(spectrum_panel, report=report)),
     }
+
+
+def _detection(record: Record) -> dict[str, Any] | None:
+    """Return the figure of a case's POD curves. An archive does not store them, so they are rebuilt."""
+    if record.case is None or "inspection" not in record.case.data:
+        return None
+    try:
+        inspection = _rebuilt(record.case).part.inspection
+    except InputError as error:
+        return {"missing": f"The curve cannot be worked out again: {error}"}
+    if inspection is None:
+        return None
+    panel = partial(detection_panel, programmes=inspection.programmes, length_unit=record.units.length)
+    return {"missing": None, "image": _image(panel)}
+
+
+def _rebuilt(case: Case) -> Analysis:
+    if lost := list(lost_objects(case.data)):
+        raise InputError(f"{lost[0]} was given in Python, and the archive does not hold it.")
+    return build(case)
 
 
 def _image(panel: Panel) -> str:

@@ -3,16 +3,22 @@
 import hashlib
 import json
 import re
+from datetime import date
 from html.parser import HTMLParser
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
+from scipy.stats import lognorm
 
 import fpsolve
 from fpsolve.io.case import schema
 from fpsolve.io.case.case import Case
+from fpsolve.model.inspection import Programme
 from fpsolve.reports.assumptions import assumptions
+from fpsolve.reports.figures.detection import detection_panel
 from fpsolve.reports.inputs import MEANINGS
 from fpsolve.reports.tables import cell
 from tests.support import CASES, DATA, STRIP, close, crack_case
@@ -109,7 +115,9 @@ def test_the_page_of_a_plan(command, here):
     headings = [
         "Answer",
         "Inputs",
+        "Tables read",
         "Spectrum",
+        "Inspection",
         "Figures",
         "Sensitivities",
         "Warnings",
@@ -125,8 +133,40 @@ def test_the_page_of_a_plan(command, here):
     assert digest(CASES / "flight.csv") in page.text
     assert HOSTILE in page.words
     assert not page.tags & {"script", "link", "iframe"}
-    assert len(page.addresses) == 7
+    assert len(page.addresses) == 8
     assert all(address.startswith("data:image/svg+xml;") for address in page.addresses)
+
+
+def test_the_head_of_the_page_names_who_signs_it():
+    names = {"report.author": HOSTILE, "report.checker": "Ó. Checker", "report.reference": "CALC-17 rev B"}
+    today = date.today().isoformat()
+    page = Page(fpsolve.run(crack_case(), names).to_html())
+    head = page.words[: page.words.index("Answer")]
+    assert set(names.values()) <= set(head)
+    assert {today, date.today().isoformat()} & set(head)
+    assert "script" not in page.tags
+
+
+def test_the_page_says_how_each_column_was_read(here):
+    (here / "loads.csv").write_text("Peak (ksi),Valley (ksi),count,note\n12,1,10,climb\n")
+    page = Page(fpsolve.run(crack_case(), {"loading.spectrum": "loads.csv"}).to_html())
+    assert "loads.csv 1 Peak (ksi) max ksi Valley (ksi) min ksi count count note passed over" in page.text
+
+
+@pytest.mark.parametrize(
+    ("miss_probability", "sizes"),
+    [
+        (lognorm(0.5, scale=2.0).sf, "a50 = 2 mm, a90 = 3.8 mm"),  # a90 is 2 exp(1.2816 × 0.5).
+        (lambda lengths: np.where(lengths < 3, 1.0, 0.3), "a50 = 3 mm"),
+        (lambda lengths: np.full_like(lengths, 0.2), "0.8 at every length"),
+    ],
+)
+def test_the_pod_is_drawn_with_its_sizes(miss_probability, sizes):
+    axes = Figure().subplots()
+    detection_panel(axes, [Programme(miss_probability)], "mm")
+    (line,) = axes.lines
+    assert line.get_label() == sizes
+    assert line.get_ydata() == pytest.approx(1 - miss_probability(line.get_xdata()))
 
 
 def test_assumptions_are_those_of_the_case():

@@ -384,6 +384,9 @@ class Report(Section):
     at: Annotated[list[NotNegative], Listed, Field(max_length=limits.OUTPUT_TIMES)] = []
     reliability: Annotated[list[float], Listed, Field(max_length=limits.OUTPUT_TIMES)] = []
     until: Positive | None = None
+    author: str = ""
+    checker: str = ""
+    reference: str = ""
 
 
 class CaseKeys(Section):
