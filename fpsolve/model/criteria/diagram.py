@@ -122,7 +122,7 @@ class Diagram(ToughnessCriterion):
         return floats(crack.stress * Demand.of(crack).Lr_per_load)
 
     def knots(self, strength: Strength) -> Array:
-        return floats([FULL_RHO, 1.0, NO_RHO, cut_off(strength)])
+        return np.append([FULL_RHO, 1.0, NO_RHO], cut_off(strength))
 
     def mode(self, crack: LoadedCrack) -> str:
         Lr = self.progress(crack).item()
