@@ -124,7 +124,7 @@ class GrowthByShiftedLaw(GrowthByLaw):
 
     @property
     def _most_pieces(self) -> int:
-        """A coarse solution, which merges levels, cuts a run into fewer pieces too. Its error control then sees that."""
+        """A coarse solution merges levels, and cuts a run into fewer pieces too, so its error control sees that."""
         return PIECES if self.most_levels is None else int(np.clip(self.most_levels // LEVELS_PER_PIECE, 1, PIECES))
 
     def _shifted_levels(self, per_stress: Array, added_K: Array) -> Levels:

@@ -166,7 +166,7 @@ def test_the_pod_is_drawn_with_its_sizes(miss_probability, sizes):
     detection_panel(axes, [Programme(miss_probability)], "mm")
     (line,) = axes.lines
     assert line.get_label() == sizes
-    assert line.get_ydata() == pytest.approx(1 - miss_probability(line.get_xdata()))
+    assert line.get_ydata() == close(1 - miss_probability(line.get_xdata()), 1e-12)
 
 
 def test_assumptions_are_those_of_the_case():

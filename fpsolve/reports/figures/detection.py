@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LENGTHS = np.geomspace(1e-9, 1e5, 140_001)
-"""These cover any crack in any unit. They are 0.02% apart, so a size that is read from them is good to three figures."""
+"""These cover any crack in any unit. They are 0.02% apart, so a size read from them is good to three figures."""
 UNSEEN = 1e-3
 """A change in the POD that is smaller than this is thinner than the line."""
 MARGIN = 2.0
@@ -24,7 +24,7 @@ def detection_panel(axes: "Axes", programmes: Sequence[Programme], length_unit: 
     """Draw the POD of each programme, with the lengths at which it reaches 50% and 90%."""
     curves = np.array([1 - programme.miss_probability(LENGTHS) for programme in programmes])
     shortest, longest = _where_changing(curves)
-    shown = (LENGTHS >= shortest / MARGIN) & (LENGTHS <= longest * MARGIN)
+    shown = slice(*np.searchsorted(LENGTHS, [shortest / MARGIN, longest * MARGIN]))
     for number, curve in enumerate(curves, 1):
         name = f"programme {number}: " if len(curves) > 1 else ""
         axes.plot(LENGTHS[shown], curve[shown], label=name + _sizes(curve, length_unit))
