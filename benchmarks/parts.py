@@ -1,8 +1,8 @@
 """Real parts, with two tips: their speed, and their agreement with a simulation.
 
     python -m benchmarks.parts speed [CASE ...]
-    python -m benchmarks.parts drawn FIRST_SEED COUNT
-    python -m benchmarks.parts structures FIRST_SEED COUNT
+    python -m benchmarks.parts drawn FIRST_SEED COUNT [POINTS]
+    python -m benchmarks.parts structures FIRST_SEED COUNT [POINTS]
 
 `speed` times a run with its report, in process, by default of the stored parts. `drawn` checks seeded parts,
 and `structures` those with an assessment diagram, a pipe, a residual stress, a pin load or retardation.
@@ -47,12 +47,12 @@ def speed(*cases):
     print(f"median {np.median(seconds):.2f} s, slowest {max(seconds):.1f} s, peak memory {megabytes:.0f} MB")
 
 
-def drawn(first, count, kinds=(hole, weld)):
+def drawn(first, count, points=POINTS, kinds=(hole, weld)):
     """Print a row for each part: how far its worst Q is from the simulation, beyond what that one's error explains."""
     rows = []
     for seed in range(int(first), int(first) + int(count)):
         case = draw(seed, kinds)
-        (report, taken), simulated = timed(case), simulate(case, POINTS)
+        (report, taken), simulated = timed(case), simulate(case, int(points))
         found, error = column(report, "failure_probability"), column(report, "failure_probability_error")
         seen = simulated.error < 0.1 * simulated.Q
         excess = (np.abs(found - simulated.Q) - SPREAD * simulated.error)[seen]
