@@ -81,9 +81,7 @@ class GrowthByLaw:
 
     def with_values(self, values: Mapping[str, Any], load: Array | float, most_levels: int | None) -> "GrowthByLaw":
         """Return these mechanics with the law's and the geometry's inputs set to a number or an array each."""
-        # A law has a last axis for the levels.
-        columns = {key: value[..., None] if np.ndim(value) else value for key, value in values.items()}
-        law = with_values(self.law, "material", columns)
+        law = with_values(self.law, "material", as_columns(values))
         if self.band and isinstance(self.law, PowerLaw) and "material.m" in values:
             load = load * self.band.range_per_rms(values["material.m"]) / self.band.range_per_rms(floats(self.law.m))
         if isinstance(law, PowerLaw) and law is self.law:
@@ -228,6 +226,11 @@ class GrowthByLaw:
         if self.noise == "fixed-count":
             omega = np.where(omega > 1 + NEARLY, omega - 1, 0.0)
         return mean * self.rate_unit, omega
+
+
+def as_columns(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the inputs with a last axis on each array, along which a law has its levels."""
+    return {key: value[..., None] if np.ndim(value) else value for key, value in values.items()}
 
 
 def _share_of(end: Array, intensities: Array, residual_K: Array | float) -> Array:

@@ -19,7 +19,7 @@ from fpsolve.core.quadrature import NEARLY, TINY, Array, floats, ranks
 from fpsolve.model.choices import with_values
 from fpsolve.model.laws.base import BLOCK
 from fpsolve.model.loading.spectrum import Levels, Spectrum
-from fpsolve.model.mechanics import GrowthByLaw, LawEnd, Tip
+from fpsolve.model.mechanics import GrowthByLaw, LawEnd, Tip, as_columns
 from fpsolve.model.strength import Strength
 
 PIECES = 24
@@ -53,7 +53,7 @@ class GrowthByShiftedLaw(GrowthByLaw):
     def with_values(
         self, values: Mapping[str, Any], load: Array | float, most_levels: int | None
     ) -> "GrowthByShiftedLaw":
-        columns = {key: value[..., None] if np.ndim(value) else value for key, value in values.items()}
+        columns = as_columns(values)
         return replace(
             self,
             law=with_values(self.law, "material", columns),

@@ -8,7 +8,7 @@ Z = range / 2√m0 is the sum of an exponential and two Rayleigh terms:
 
 import numpy as np
 
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import Array, floats, gauss_panels
 from fpsolve.model.loading.ranges import WeibullRanges
 
 NARROW = 1e-5
@@ -17,11 +17,8 @@ NARROW = 1e-5
 
 def spectral_moments(frequencies: Array, densities: Array) -> Array:
     """Return m0 to m4 of a density that is straight between its rows, and zero outside them."""
-    nodes, weights = np.polynomial.legendre.leggauss(3)  # They are exact for f⁴ times a straight line.
-    shares = (nodes + 1) / 2
-    widths = np.diff(frequencies)[:, None]
-    points = frequencies[:-1, None] + widths * shares
-    variances = (densities[:-1, None] + np.diff(densities)[:, None] * shares) * widths * weights / 2
+    points, weights = gauss_panels(frequencies, 3)  # Three are exact for f⁴ times a straight line.
+    variances = np.interp(points, frequencies, densities) * weights
     return floats([(variances * points**order).sum() for order in range(5)])
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
-from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.quadrature import Array, floats, gauss_panels
+from fpsolve.core.roots import PRECISION, root
 
 BANDS = 800
 """The error of a growth rate falls as the square of this number. It is under the 1,000 levels that are never merged."""
@@ -38,10 +38,11 @@ class WeibullRanges:
         """Return the range that this share of the cycles exceeds."""
         of_each_term = self.scales * (-np.log(share)) ** (1 / self.shapes)
 
-        def excess(log_range: float) -> float:
-            return float(self.exceedances(floats(np.exp(log_range))) / self.cycles.sum() - share)
+        def excess(log_ranges: Array) -> Array:
+            return floats(self.exceedances(np.exp(log_ranges)) / self.cycles.sum() - share)
 
-        return float(np.exp(brentq(excess, np.log(of_each_term.min() / 2), np.log(of_each_term.max() * 2))))
+        low, high = np.log([of_each_term.min() / 2, of_each_term.max() * 2])
+        return float(np.exp(root(excess, low, high, within=PRECISION)))
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -91,11 +92,9 @@ def cut_into_bands(distribution: RangeDistribution, clip: float = np.inf) -> Ban
     count = -np.diff(exceedances)
 
     # By parts, the sum of s³ over a band is s1³ (H(s1) − H(s2)) + ∫ 3 s² (H(s) − H(s2)) ds.
-    nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
-    half_widths = (upper - lower) / 2
-    points = lower[:, None] + half_widths[:, None] * (nodes + 1)
+    points, weights = gauss_panels(edges, GAUSS_POINTS)
     still_above = distribution.exceedances(points) - exceedances[1:, None]
-    cubes = lower**3 * count + half_widths * ((3 * points**2 * still_above) @ weights)
+    cubes = lower**3 * count + (3 * points**2 * still_above * weights).sum(axis=-1)
 
     filled = count > 0
     # Where H is all but flat, rounding could put a level outside its band.
