@@ -23,7 +23,8 @@ from fpsolve.model.mechanics import GrowthByLaw, LawEnd, Tip, as_columns
 from fpsolve.model.strength import Strength
 
 PIECES = 24
-"""A run of equal cycles is cut into so many pieces or fewer, the shortest first. The life is then right to 0.1%."""
+"""A run of equal cycles is cut into so many pieces or fewer, the shortest first. Where the crack leaves an
+overload's zone within one run, the life then comes out short, by 0.1% to 2.5% against counts cycle by cycle."""
 
 LEVELS_PER_PIECE = 16
 """A solution that allows so many levels more has one more piece."""
