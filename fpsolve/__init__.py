@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from fpsolve.api.decide import Decision, inspection_interval, largest_safe_crack
     from fpsolve.api.fit import fit
     from fpsolve.api.fit_equation import fit_equation
+    from fpsolve.api.fit_flaws import fit_flaws
     from fpsolve.api.fit_initiation import fit_initiation
+    from fpsolve.api.fit_pod import fit_pod
     from fpsolve.api.fitted import Fit
     from fpsolve.api.history import History
     from fpsolve.api.mean_time import mean_passage_time
@@ -51,7 +53,9 @@ __all__ = [
     "cycle_by_cycle",
     "fit",
     "fit_equation",
+    "fit_flaws",
     "fit_initiation",
+    "fit_pod",
     "inspection_interval",
     "largest_safe_crack",
     "load",
@@ -73,6 +77,8 @@ _NAMES_BY_MODULE = {
     "api.backward": ("Backward", "solve_backward"),
     "api.fit": ("fit",),
     "api.fit_equation": ("fit_equation",),
+    "api.fit_flaws": ("fit_flaws",),
+    "api.fit_pod": ("fit_pod",),
     "api.fit_initiation": ("fit_initiation",),
     "api.fitted": ("Fit",),
     "api.remaining": ("remaining_life",),

@@ -1,5 +1,6 @@
 """Fitting the [initiation] of a case to records of when cracks started."""
 
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -54,11 +55,7 @@ def fit_initiation(case: CaseLike, data: TableLike, *, family: Family = "ageing"
             with suppress(InputError):  # A family that the records do not determine is left out of the comparison.
                 log_likelihoods[other] = initiation.fit_initiation(records, other, cycle_rate or 1.0).log_likelihood
 
-    notes = list(extract.notes)
-    best = max(log_likelihoods, key=lambda name: log_likelihoods[name])
-    gain = log_likelihoods[best] - chosen.log_likelihood
-    if gain > CLEARLY_BETTER:
-        notes.append(f"the {best} family fits clearly better, by {gain:.1f} in log-likelihood; use --family {best}")
+    notes = [*extract.notes, *better_family(log_likelihoods, family)]
     if family == "ageing" and cycle_rate is None:
         notes.append(
             f"the case has no loading, so `ageing` is for one cycle in each of its {units.time}. "
@@ -86,6 +83,14 @@ def fit_initiation(case: CaseLike, data: TableLike, *, family: Family = "ageing"
         provenance=provenance_of(source, {extract.file: extract.sha256}),
         _case=source.with_values(_case_keys(family, values)),
     )
+
+
+def better_family(log_likelihoods: Mapping[Any, float], family: str) -> Iterator[str]:
+    """Yield a warning if another family has a clearly higher log-likelihood than the chosen one."""
+    best = max(log_likelihoods, key=lambda name: log_likelihoods[name])
+    gain = log_likelihoods[best] - log_likelihoods[family]
+    if gain > CLEARLY_BETTER:
+        yield f"the {best} family fits clearly better, by {gain:.1f} in log-likelihood; use --family {best}"
 
 
 def _case_keys(family: Family, values: dict[str, float]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The `Fit` that `fit`, `fit_initiation` and `fit_equation` return."""
+"""The `Fit` that `fit` and the other fitting functions return."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
@@ -16,6 +16,7 @@ from fpsolve.io.case.case import Case
 from fpsolve.io.case.objects import objects_in
 from fpsolve.io.provenance import provenance_of
 from fpsolve.reports import tables
+from fpsolve.reports.evidence import FlawCurves, PodCurves
 from fpsolve.reports.exit_fit import ExitCurves
 
 if TYPE_CHECKING:
@@ -36,7 +37,8 @@ class Fit(PickledWhole):
         By name, each with its `value` and the `lower` and `upper` ends of its 95% interval. For growth: the law's
         constants, among them the median `C`, in the units in which the case quotes them; `scatter`, the standard
         deviation of ln C; and `noise`, ω in cycles. For initiation: `rate` and `ageing`, `shape` and `scale`, or
-        `median` and `sigma`. For an equation: its parameters. What was not fitted is absent.
+        `median` and `sigma`. For an equation: its parameters. For a POD: `a50` and `a90`. For flaws: the keys of
+        their family. What was not fitted is absent.
     diagnostics : dict
         How much data there was, how the readings were merged into blocks, and the test for lack of fit.
     warnings : tuple of str
@@ -60,6 +62,7 @@ class Fit(PickledWhole):
     _tested: Case | None = field(default=None, compare=False)
     """The fitted case under the conditions of the first test, with its estimates taken as certain."""
     _exits: ExitCurves | None = field(default=None, compare=False)
+    _evidence: PodCurves | FlawCurves | None = field(default=None, compare=False)
 
     @property
     def case(self) -> dict[str, Any]:
@@ -111,13 +114,15 @@ class Fit(PickledWhole):
         """Draw the readings over the predicted bands, the lives, the rates against ΔK, and the residuals.
 
         For an equation, draw the observed and the fitted shares that have left, and their differences.
+        For a POD, draw the curve over the trials. For flaws, draw those that were found and those expected.
 
         Parameters
         ----------
         path : path, optional
             Also save the figure there, as PNG, SVG or PDF.
         panel : {"readings", "lives", "rates", "residuals"}, optional
-            Draw just this one. An equation has "exits" and "residuals".
+            Draw just this one. An equation has "exits" and "residuals", a POD "pod" and perhaps "signals", and
+            flaws have "found" and "flaws".
         ax : matplotlib.axes.Axes, optional
             Draw that panel on these axes.
 
@@ -126,7 +131,7 @@ class Fit(PickledWhole):
         matplotlib.figure.Figure
             The figure that was drawn on.
         """
-        from fpsolve.reports.figures import exit_fit
+        from fpsolve.reports.figures import evidence, exit_fit
         from fpsolve.reports.figures.canvas import Heading
         from fpsolve.reports.figures.fit import draw
 
@@ -134,8 +139,10 @@ class Fit(PickledWhole):
         path = None if path is None else Path(path)
         if self._exits is not None:
             return exit_fit.draw(self._exits, heading, path, panel, ax)
+        if self._evidence is not None:
+            return evidence.draw(self._evidence, heading, path, panel, ax)
         if self._curve is None or self._tested is None:
-            raise InputError("only a fit to crack lengths, or to times of exit, has a figure")
+            raise InputError("only a fit to crack lengths, to times of exit, to trials or to a teardown has a figure")
         # The figure shows the tests, which have none of the case's service history.
         removed = dict.fromkeys(("initiation", "inspection", "service", "report", "model.tolerance"))
         record = record_of(run_case(self._tested.with_values(removed)))
@@ -161,8 +168,9 @@ class Fit(PickledWhole):
             yield tables.printable(f"# From {source['file'] or 'a case in Python'}, SHA-256 {source['sha256']}")
         for key, value in self.provenance["overrides"].items():
             yield tables.printable(f"# With {key} = {value}")
+        level = tables.confidence_of(self.diagnostics)
         for name, estimate in self.estimates.items():
-            yield f"# {name}: {estimate.value:.5g}, 95% interval {estimate.lower:.5g} to {estimate.upper:.5g}"
+            yield f"# {name}: {estimate.value:.5g}, {level} interval {estimate.lower:.5g} to {estimate.upper:.5g}"
 
 
 def _check_replaceable(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Commands that read measurements: fit, fit-initiation, fit-equation and remaining."""
+"""Commands that read measurements: fit, fit-initiation, fit-equation, fit-pod, fit-flaws and remaining."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _data = click.argument("data", type=options.PATH)
 _fitted_case = click.option("-o", "--output", type=options.PATH, help="The fitted case to write.")
+_confidence = click.option("--confidence", type=float, default=0.95, show_default=True, help="That of the intervals.")
+_programme = click.option("--programme", type=int, metavar="N", help="Which of several [[inspection]], from 1.")
 
 
 def _held(hold: tuple[str, ...]) -> list[str]:
@@ -106,6 +108,53 @@ def fit_equation(
     _deliver_fit(fit_equation(case, data, hold=_held(hold), **arguments), output, figure, as_json)
 
 
+@click.command("fit-pod")
+@options.case
+@_data
+@_fitted_case
+@click.option("--link", type=click.Choice(["logit", "probit"]), help="For hits and misses.  [default: logit]")
+@click.option("--decision", type=float, metavar="SIGNAL", help="The signal above which a crack is found.")
+@click.option("--floor", type=float, metavar="SIGNAL", help="A signal at or below this is only known to be so.")
+@click.option("--saturation", type=float, metavar="SIGNAL", help="A signal at or above this is only known to be so.")
+@click.option("--log-signal", is_flag=True, help="Fit ln(signal) in place of the signal.")
+@click.option("--linear-length", is_flag=True, help="Fit against the length in place of ln(length).")
+@_programme
+@_confidence
+@options.overrides
+@options.figure
+@options.as_json
+def fit_pod(case: Path, data: Path, output: Path | None, figure: Path | None, as_json: bool, **arguments: Any) -> None:
+    """Estimate the probability of detection from hits and misses, or from signals."""
+    from fpsolve.api.fit_pod import fit_pod
+
+    _deliver_fit(fit_pod(case, data, **arguments), output, figure, as_json)
+
+
+@click.command("fit-flaws")
+@options.case
+@_data
+@_fitted_case
+@click.option(
+    "--family",
+    type=click.Choice(["lognormal", "weibull"]),
+    default="lognormal",
+    show_default=True,
+    help="The distribution of the initial flaws.",
+)
+@_programme
+@_confidence
+@options.overrides
+@options.figure
+@options.as_json
+def fit_flaws(
+    case: Path, data: Path, output: Path | None, figure: Path | None, as_json: bool, **arguments: Any
+) -> None:
+    """Estimate the equivalent initial flaws from the findings of a teardown."""
+    from fpsolve.api.fit_flaws import fit_flaws
+
+    _deliver_fit(fit_flaws(case, data, **arguments), output, figure, as_json)
+
+
 @click.command()
 @options.case
 @_data
@@ -122,4 +171,4 @@ def remaining(
     deliver_result(remaining_life(case, data, overrides), output, figure, as_json)
 
 
-COMMANDS = (fit, fit_initiation, fit_equation, remaining)
+COMMANDS = (fit, fit_initiation, fit_equation, fit_pod, fit_flaws, remaining)

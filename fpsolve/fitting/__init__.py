@@ -22,6 +22,8 @@ quasi_newton    the search for its maximum
 equation        the start, the estimates and their intervals
 exit_residuals  the test of the exits observed against those expected
 
-`initiation` fits times to initiation, `update` conditions a case on one part's readings, and `estimate` has the
+`initiation` fits times to initiation, `detection` a probability of detection, and `flaws` the initial flaws of a
+teardown, all with the search in `location_scale`.
+`update` conditions a case on one part's readings, and `estimate` has the
 confidence intervals that the fits share.
 """

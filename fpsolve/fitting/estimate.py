@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from fpsolve.core.errors import InputError
 from fpsolve.core.roots import scalar_root
 
 CONFIDENCE = 0.95
@@ -20,11 +22,33 @@ LARGEST_EXCESS = 1e6
 
 @dataclass(frozen=True)
 class Estimate:
-    """A maximum-likelihood value with its 95% confidence interval."""
+    """A maximum-likelihood value with its confidence interval, which is at 95% unless another was asked for."""
 
     value: float
     lower: float
     upper: float
+
+    def exponential(self) -> "Estimate":
+        """Return the estimate of a quantity, given this one of its logarithm."""
+        with np.errstate(over="ignore"):
+            return Estimate(*np.exp([self.value, self.lower, self.upper]).tolist())
+
+    def reciprocal(self) -> "Estimate":
+        """Return the estimate of 1 over a quantity that cannot be negative."""
+        return Estimate(1 / self.value, 1 / self.upper, 1 / self.lower if self.lower else np.inf)
+
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(self.value * factor, self.lower * factor, self.upper * factor)
+
+
+def check_confidence(confidence: float) -> None:
+    if not 0.5 <= confidence < 1:
+        raise InputError(f"confidence is {confidence:g}; give a share from 0.5 to below 1, such as 0.9 for 90%")
+
+
+def likelihood_drop(confidence: float = CONFIDENCE) -> float:
+    """Return how far the log-likelihood falls at the ends of a two-sided interval."""
+    return float(ndtri((1 + confidence) / 2) ** 2 / 2)
 
 
 def student_quantile(freedom: float) -> float:

@@ -43,6 +43,28 @@ def lives_of(part: Part, values: Inputs, sizes: Array, tolerance: float) -> Arra
     return np.where(integrator.failed, integrator.state[AGE], np.inf)
 
 
+def log_lengths_at(part: Part, sizes: Array, times: Array, tolerance: float) -> tuple[Array, Array]:
+    """Return what has become of some flaws at some times, with the other inputs at their medians.
+
+    Returns
+    -------
+    log_lengths : (time, crack) array
+        The logarithm of the measured length. A crack that has failed keeps its last.
+    whole : (time, crack) bool array
+        Whether the crack has not yet failed.
+    """
+    # The cracks are followed past the last time, so that none stops a rounding error short of it.
+    integrator = _integrate(part, {}, sizes, tolerance, until=1.01 * times.max() or 1.0)
+    steps = integrator.steps
+    order = np.argsort(steps.crack, kind="stable")
+    bounds = np.searchsorted(steps.crack[order], np.arange(len(sizes) + 1))
+    log_lengths = np.tile(np.log(sizes), (len(times), 1))
+    for crack in np.flatnonzero(np.diff(bounds)).tolist():
+        points = steps.take(order[bounds[crack] : bounds[crack + 1]]).dense_output(SUBSTEPS).reshape(3, -1)
+        log_lengths[:, crack] = np.interp(times, points[AGE], points[LOG_A if part.by_depth else LOG_C])
+    return log_lengths, ~integrator.failed | (times[:, None] < integrator.state[AGE])
+
+
 @dataclass(frozen=True)
 class Trajectory:
     """The path of one crack against time, up to its failure or its final arrest.
@@ -105,13 +127,15 @@ class Trajectory:
         return np.where(through, self.wall, within_wall), c
 
 
-def _integrate(part: Part, values: Inputs, sizes: Array, tolerance: float) -> Integrator:
-    """Follow flaws from time 0 until each has failed or has lasted `LONGEST_LIFE`."""
+def _integrate(part: Part, values: Inputs, sizes: Array, tolerance: float, until: float = np.inf) -> Integrator:
+    """Follow flaws from time 0 until each has failed, or has lasted to `until` or for `LONGEST_LIFE`."""
     a, c = PartFunction(part, 0, values).flaw(sizes)
     integrator = Integrator(a, c, tolerance)
     phase_ends = [*(phase.start for phase in part.later), LONGEST_LIFE / part.mechanics.cycle_rate]
     for phase, end in enumerate(phase_ends):
-        integrator.follow(PartFunction(part, phase, values, MOST_LEVELS), phase, np.full(len(sizes), end))
+        integrator.follow(PartFunction(part, phase, values, MOST_LEVELS), phase, np.full(len(sizes), min(end, until)))
+        if end >= until:
+            break
     return integrator
 
 

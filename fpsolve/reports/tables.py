@@ -240,9 +240,15 @@ def as_text(report: Report) -> str:
     return "\n\n".join(block for block in blocks if block)
 
 
+def confidence_of(diagnostics: Report) -> str:
+    """Return the confidence of a fit's intervals, as a percentage. A fit that offers no choice has 95%."""
+    return f"{100 * diagnostics.get('confidence', 0.95):g}%"
+
+
 def estimates(report: Report) -> TextTable:
-    """Return the table of a fit's estimates, with their 95% confidence intervals."""
-    columns = {"name": ("", ""), "value": ("estimate", ".5g"), "lower": ("95% from", ".5g"), "upper": ("to", ".5g")}
+    """Return the table of a fit's estimates, with their confidence intervals."""
+    lower = f"{confidence_of(report['diagnostics'])} from"
+    columns = {"name": ("", ""), "value": ("estimate", ".5g"), "lower": (lower, ".5g"), "upper": ("to", ".5g")}
     return TextTable.of([{"name": name, **estimate} for name, estimate in report["estimates"].items()], columns)
 
 
@@ -258,6 +264,12 @@ def fit_facts(report: Report) -> Iterator[str]:
     if "exits" in diagnostics:
         by_way = ", ".join(f"{count:,} left by {way}" for way, count in diagnostics["exits"].items())
         yield f"Of {diagnostics['paths']:,} paths, {by_way}."
+    if "a90_95" in diagnostics:
+        yield f"Model: {diagnostics['model']}. Lengths are in {diagnostics['length_unit']}."
+        yield f"a90/95 = {diagnostics['a90_95']:.5g}, by {diagnostics['method']}."
+    if "holes" in diagnostics:
+        found, holes = diagnostics["found"], diagnostics["holes"]
+        yield f"Cracks were found in {found:,} of {holes:,} holes. Lengths are in {diagnostics['length_unit']}."
     if lack := diagnostics.get("lack_of_fit"):
         variable = "time" if "exits" in diagnostics else "length"
         yield f"Test of the residuals against {variable}: p = {lack['p_value']:.2g}."

@@ -51,8 +51,8 @@ INITIATION_COLUMNS = {
     "entry": "entered entrytime entryage ageatentry timeatentry start starttime startage truncation lefttruncation",
     "count": "counts number frequency freq weight weights quantity qty parts specimens",
 }
-_YES = ("1", "1.0", "yes", "y", "true")
-_NO = ("0", "0.0", "no", "n", "false")
+YES = ("1", "1.0", "yes", "y", "true")
+NO = ("0", "0.0", "no", "n", "false")
 CRACKED = ("failed", "failure", "fail", "cracked", "initiated")
 INTACT = ("censored", "suspended", "suspension", "survived", "runout", "run-out", "uncracked", "no crack", "intact")
 _AT_ENTRY = re.compile(r"(?P<unit>.+?)[ _]+(at|on)[ _]+(entry|start)", re.IGNORECASE)
@@ -288,12 +288,12 @@ def counts_in(table: Table, units: Units) -> Array:
 def initiated_in(table: Table) -> Array:
     """Return whether each row's parts were cracked, of shape (rows,)."""
     if table.has("censored") and not table.has("initiated"):
-        name, cracked = "censored", _NO + CRACKED
+        name, cracked = "censored", NO + CRACKED
     else:
-        name, cracked = "initiated", _YES + CRACKED
+        name, cracked = "initiated", YES + CRACKED
     answers = np.char.lower(table.words(name))
     table.require(
-        np.isin(answers, _YES + _NO + CRACKED + INTACT),
+        np.isin(answers, YES + NO + CRACKED + INTACT),
         f"{name} must be 1 or 0 (or yes or no, cracked or censored); "
         "if a row stands for several parts, add a column `count`",
     )
