@@ -42,6 +42,8 @@ RUNS = (
     f"remaining fitted.toml part.csv {LOOSE}",
     "fit-initiation initiation.toml starts.csv",
     "fit-equation wear.toml worn.csv",
+    "fit-pod strip.toml trials.csv",
+    "fit-flaws strip.toml teardown.csv",
     "sweep strip.toml --vary crack.initial=9,10 --workers 1 -o swept",
     "verify",
     f"interval hole.toml --risk 1e-4 --set service.clear_until=5000 {LOOSE}",
@@ -132,6 +134,8 @@ def outputs():
             'equation = {drift = "v", diffusion = 1, initial = 0, limit = 9, parameters.v = 1}'
         )
         Path("worn.csv").write_text("time,exit\n" + "".join(f"{time},upper\n" for time in range(5, 15)))
+        Path("trials.csv").write_text("length,hit\n1,0\n2,1\n3,0\n4,1\n")
+        Path("teardown.csv").write_text("cycles,length\n" + "".join(f"0,{length}\n" for length in range(2, 12)))
         for line in RUNS:
             done = CliRunner().invoke(command, [*line.split(), "--json"], catch_exceptions=False)
             yield from fields(json.loads(done.stdout), "json " + " ".join(line.split()[:2]) + " ")

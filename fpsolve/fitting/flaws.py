@@ -72,8 +72,8 @@ class Growth:
     ages : (age,) array
         The different ages, in rising order.
     log_lengths, whole, missed : (age, cell) arrays
-        The logarithm of each crack's length, at failure if it has failed; 1 if it has not; and the probability that
-        it has not and is missed.
+        The logarithm of each crack's length, at failure if it has failed; the share of its cell that has not;
+        and the share that has not and is missed.
     """
 
     log_sizes: Array
@@ -90,15 +90,16 @@ class Growth:
         largest = min(LARGEST * lengths.max(), known.longest.length)
         log_sizes = np.arange(np.log(smallest) + CELL / 2, np.log(max(largest, 2 * smallest)), CELL)
         ages = np.unique(findings.ages)
-        log_lengths, whole = log_lengths_at(part, np.exp(log_sizes), ages, TOLERANCE)
-        return cls(log_sizes, ages, log_lengths, floats(whole), whole * miss_probability(np.exp(log_lengths)))
+        log_lengths, lives = log_lengths_at(part, np.exp(log_sizes), ages, TOLERANCE)
+        whole = _share_whole(lives, ages)
+        return cls(log_sizes, ages, log_lengths, whole, whole * miss_probability(np.exp(log_lengths)))
 
     def grown_back(self, findings: Findings, row: int) -> tuple[float, bool]:
         """Return ln(size) of the flaw that gives a row's crack, and whether it is where growth sets in or stops."""
         age, length = np.searchsorted(self.ages, findings.ages[row]), findings.lengths[row]
         crack, when = f"a crack of {length:g}", f"the age {findings.ages[row]:g}"
         # The first flaw to have failed closes the range of lengths.
-        last = int(np.argmin(np.append(self.whole[age], 0.0)))
+        last = int(np.argmax(np.append(self.whole[age], 0.0) <= 0.5))
         log_lengths = np.maximum.accumulate(self.log_lengths[age, : last + 1])
         if not last or np.log(length) < log_lengths[0]:
             raise findings.error(
@@ -117,6 +118,16 @@ class Growth:
         grows = log_lengths[either_side] - self.log_sizes[either_side] > STILL
         log_size = np.interp(np.log(length), log_lengths, self.log_sizes[: last + 1])
         return float(log_size), bool(grows[0] != grows[1])
+
+
+def _share_whole(lives: Array, ages: Array) -> Array:
+    """Return the share of each cell that outlives each age, shaped (age, cell). Life is linear between the flaws."""
+    whole = floats(lives > ages[:, None])
+    for age, cell in np.argwhere(np.diff(whole) < 0).tolist():
+        if np.isfinite(lives[cell]):
+            beyond_edge = (lives[cell] - ages[age]) / (lives[cell] - lives[cell + 1]) - 1 / 2
+            whole[age, cell + (beyond_edge > 0)] += beyond_edge
+    return whole
 
 
 @dataclass(frozen=True)

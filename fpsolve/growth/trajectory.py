@@ -50,11 +50,10 @@ def log_lengths_at(part: Part, sizes: Array, times: Array, tolerance: float) -> 
     -------
     log_lengths : (time, crack) array
         The logarithm of the measured length. A crack that has failed keeps its last.
-    whole : (time, crack) bool array
-        Whether the crack has not yet failed.
+    lives : (crack,) array
+        The time at which each fails, or infinity if that is over twice the last time.
     """
-    # The cracks are followed past the last time, so that none stops a rounding error short of it.
-    integrator = _integrate(part, {}, sizes, tolerance, until=1.01 * times.max() or 1.0)
+    integrator = _integrate(part, {}, sizes, tolerance, until=2 * times.max() or 1.0)
     steps = integrator.steps
     order = np.argsort(steps.crack, kind="stable")
     bounds = np.searchsorted(steps.crack[order], np.arange(len(sizes) + 1))
@@ -62,7 +61,7 @@ def log_lengths_at(part: Part, sizes: Array, times: Array, tolerance: float) -> 
     for crack in np.flatnonzero(np.diff(bounds)).tolist():
         points = steps.take(order[bounds[crack] : bounds[crack + 1]]).dense_output(SUBSTEPS).reshape(3, -1)
         log_lengths[:, crack] = np.interp(times, points[AGE], points[LOG_A if part.by_depth else LOG_C])
-    return log_lengths, ~integrator.failed | (times[:, None] < integrator.state[AGE])
+    return log_lengths, np.where(integrator.failed, integrator.state[AGE], np.inf)
 
 
 @dataclass(frozen=True)
