@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.quadrature import Array
+from fpsolve.core.quadrature import Array, floats
 from fpsolve.fitting.detection import Trials
 from fpsolve.fitting.flaws import Findings
 from fpsolve.io import text
@@ -126,7 +126,7 @@ def _hits(table: Table, index: int) -> Array:
     numbers = text.to_numbers(table.cells(index), table.mark)
     is_hit, is_miss = is_hit | (numbers == 1), is_miss | (numbers == 0)
     table.require(is_hit | is_miss, "a hit must be 1 or 0, yes or no, or hit or miss; give each trial its own row")
-    return is_hit.astype(float)
+    return floats(is_hit)
 
 
 def _signals(table: Table, index: int) -> Array:
