@@ -76,7 +76,8 @@ def fit_pod(
         raise InputError(f"link is {link!r}; choose from {', '.join(LINKS)}")
     source = open_case(case, overrides)
     section = programme_key(source, programme)
-    units, _ = time_units_of(source.with_values({"inspection": None}))
+    # The rest of the case may still be unfinished, as its flaws are often fitted next.
+    units, _ = time_units_of(Case.of({"units": source.data.get("units", {})}))
     if "equation" in source.data or not units.length:
         raise InputError('a POD needs a case with units.length, such as "mm", and with no [equation]')
     trials, extract = read_trials(data, units, signals=decision is not None)
