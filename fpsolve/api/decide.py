@@ -9,6 +9,7 @@ from fpsolve.api.run import CaseLike, Overrides, input_warnings_on_error, open_c
 from fpsolve.core.errors import InputError, warn, warn_of
 from fpsolve.core.quadrature import LARGEST
 from fpsolve.io.case.build import Analysis, build, check_reliabilities
+from fpsolve.io.units import Units
 from fpsolve.reports.numbers import number, slip
 from fpsolve.risk import decisions
 
@@ -55,6 +56,28 @@ def require_risk(name: str, value: float) -> None:
         raise InputError(f"{name} = {value:g}: it must be from {LEAST_RISK:g} to under 1")
 
 
+def require_level(level: float) -> None:
+    """Check a level of risk, and warn if it looks like a reliability."""
+    require_risk("the level", level)
+    if level > 1 / 2:
+        warn(
+            f"a level of {level:.10g} lets most parts fail; it is a risk, not a reliability. "
+            f"For that reliability, give {1 - level:.6g}"
+        )
+
+
+def period_of(kind: str, units: Units) -> float:
+    """Return the duration of the flight or the year that a "single-flight" or an "annual" risk is for."""
+    if kind == "single-flight":
+        return units.factor("flights", "time", "a single-flight risk")
+    if units.year is None:
+        raise InputError(
+            f"an annual risk needs time in hours, days or years, not {units.time or 'no unit'}; set units.time, "
+            "and loading.flight_hours to the hours that the loading covers: 8766 for a year"
+        )
+    return units.year
+
+
 def _allowed_risk(reliability: float | None, risk: float | None) -> float:
     """Return the probability of failure that is allowed, from whichever of the two is given."""
     if reliability is not None and risk is None:
@@ -95,7 +118,13 @@ def _decision(name: str, unit: str, answer: decisions.Answer, analysis: Analysis
 
 
 def inspection_interval(
-    case: CaseLike, reliability: float | None = None, overrides: Overrides = None, *, risk: float | None = None
+    case: CaseLike,
+    reliability: float | None = None,
+    overrides: Overrides = None,
+    *,
+    risk: float | None = None,
+    single_flight: float | None = None,
+    annual: float | None = None,
 ) -> Decision:
     """Find how long the case's crack may stay in service before the next inspection.
 
@@ -109,17 +138,34 @@ def inspection_interval(
         Values for dotted keys of the case.
     risk : float, optional
         In place of the reliability: the probability of failure, which is 1 less that.
+    single_flight, annual : float, optional
+        In place of either: the interval ends when the risk in one flight, or in one year, first reaches this level.
 
     Returns
     -------
     Decision
         A float, in the case's unit of time, with its `error`. Infinite if the crack never fails.
     """
-    risk = _allowed_risk(reliability, risk)
+    if sum(value is not None for value in (reliability, risk, single_flight, annual)) != 1:
+        raise InputError(
+            "give one of the reliability and the risk, which is 1 less the reliability; "
+            "or else a level for the single-flight or the annual risk"
+        )
+    kind, level = ("single-flight", single_flight) if annual is None else ("annual", annual)
+    question: dict[str, Any]
+    if level is None:
+        limit = _allowed_risk(reliability, risk)
+        question = {"reliability": reliability or 1 - limit, "risk": limit}
+    else:
+        require_level(level)
+        question = {"reliability": None, "risk": None, "kind": kind, "level": level}
     analysis = build(open_case(case, overrides))
+    part, tolerance = analysis.part, analysis.request.tolerance
     with input_warnings_on_error(analysis):
-        answer = decisions.safe_interval(analysis.part, risk, analysis.request.tolerance)
-    question: dict[str, Any] = {"reliability": reliability or 1 - risk, "risk": risk}
+        if level is None:
+            answer = decisions.safe_interval(part, limit, tolerance)
+        else:
+            answer = decisions.interval_to_level(part, period_of(kind, analysis.units), level, tolerance)
     if clear_until := analysis.part.clear_until:
         question["clear_until"] = clear_until
         question["due"] = clear_until + answer.value if answer.value < np.inf else None

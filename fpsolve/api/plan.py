@@ -1,29 +1,41 @@
-"""Inspection times that keep a risk under a level."""
+"""Inspection times that keep a risk under a level, or that cost least."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fpsolve.api.decide import require_positive, require_risk
+from fpsolve.api.decide import period_of, require_level, require_positive
 from fpsolve.api.result import Result
 from fpsolve.api.run import CaseLike, Overrides, input_warnings_on_error, issue_warnings, open_case
 from fpsolve.core import limits
 from fpsolve.core.errors import InputError, warn
+from fpsolve.core.quadrature import LARGEST, floats
 from fpsolve.io.archive.record import Record
 from fpsolve.io.atomic import PathLike
 from fpsolve.io.case.build import Analysis, build
 from fpsolve.io.case.case import Case
+from fpsolve.reports.numbers import json_rows
 from fpsolve.risk import planning
+from fpsolve.risk.costs import Prices
+from fpsolve.risk.least_cost import cost_of, least_cost
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+PRICED = ("inspection", "repair", "failure")
+"""The things that have a cost."""
+
+STEEP_DISCOUNT = 1e-4
+"""If a cost at the end of service counts for less than this share, the rate was probably meant for another unit."""
+
 
 @dataclass(frozen=True)
 class Plan:
-    """Inspection times for a level of risk.
+    """Inspection times for a level of risk, or of least cost.
 
     Attributes
     ----------
@@ -31,25 +43,37 @@ class Plan:
         Whether the level is kept. If not, `times` is the densest even schedule that was allowed.
     times : tuple of float
         When to inspect.
-    kind : {"single-flight", "cumulative"}
+    kind : {"single-flight", "annual", "cumulative"}
         The kind of risk.
-    level : float
-        The probability not to be exceeded.
+    level : float or None
+        The probability not to be exceeded. With costs alone it is None, and the kind is "cumulative".
     peak : float
         The largest risk of that kind under `times`.
     result : Result
         The case, run with those times.
     peak_error : float
         By how much the numerical errors could raise the peak. A plan is feasible only if their sum keeps the level.
+    peak_without : float or None
+        The largest risk of the same kind with no planned inspection.
+    schedule : tuple of dict
+        For each planned inspection: its `time`, the share of all parts `found`, and the risk `before` and `after` it.
+    cost : float or None
+        With costs, the expected cost of one part, discounted to the start of the plan.
+    cost_parts : dict or None
+        The parts of that cost: `inspection`, `repair` and `failure`.
     """
 
     feasible: bool
     times: tuple[float, ...]
     kind: str
-    level: float
+    level: float | None
     peak: float
     result: Result
     peak_error: float = 0.0
+    peak_without: float | None = None
+    schedule: tuple[dict[str, float | None], ...] = ()
+    cost: float | None = None
+    cost_parts: dict[str, float] | None = None
 
     def plot(self, path: PathLike | None = None, *, panel: str | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draw the result, with the level on its risk curve.
@@ -80,10 +104,14 @@ def plan_inspections(
     *,
     single_flight: float | None = None,
     cumulative: float | None = None,
+    annual: float | None = None,
+    costs: Mapping[str, float] | None = None,
+    discount: float = 0.0,
+    step: float | None = None,
     most: int = 40,
     overrides: Overrides = None,
 ) -> Plan:
-    """Find inspection times that keep one kind of risk under a level through a service life.
+    """Find inspection times that keep one kind of risk under a level through a service life, or that cost least.
 
     Parameters
     ----------
@@ -92,8 +120,15 @@ def plan_inspections(
         `service.clear_until`. Of several programmes, the first that has no times is planned, or else the first of all.
     until : float
         The service life.
-    single_flight, cumulative : float, optional
-        The level, for exactly one of them.
+    single_flight, cumulative, annual : float, optional
+        The level, for one of them. It may be left out if there are costs.
+    costs : dict, optional
+        The cost of one `inspection`, of the `repair` or retirement of a part in which a crack is found, and of a
+        `failure`. The plan is then the one of least expected cost that keeps any level.
+    discount : float
+        The rate r per unit of the case's time. A cost that is t later than the plan's start is divided by (1 + r)^t.
+    step : float, optional
+        Inspect only at multiples of this time.
     most : int
         The largest number of inspections to consider.
     overrides : dict, optional
@@ -104,40 +139,115 @@ def plan_inspections(
     Plan
         The times, and the case as run with them. If none keep the level, it is not `feasible`, and warns.
     """
-    level = cumulative if single_flight is None else single_flight
-    if level is None or (single_flight is not None and cumulative is not None):
-        raise InputError("give a level for one of the single-flight and the cumulative risk")
-    require_risk("the level", level)
+    asked: dict[planning.Kind, float | None] = {
+        "single-flight": single_flight,
+        "annual": annual,
+        "cumulative": cumulative,
+    }
+    levels = {kind: level for kind, level in asked.items() if level is not None}
+    if len(levels) > 1 or (not levels and costs is None):
+        raise InputError("give a level for one of the single-flight, the annual and the cumulative risk, or give costs")
+    kind, level = next(iter(levels.items()), ("cumulative", np.inf))
+    if levels:
+        require_level(level)
     if not 1 <= most <= limits.INSPECTIONS:
         raise InputError(f"most = {most}: it must be from 1 to {limits.INSPECTIONS}")
     require_positive("until", until)
-    if level > 1 / 2:
-        warn(
-            f"a level of {level:.10g} lets most parts fail; it is a risk, not a reliability. "
-            f"For that reliability, give {1 - level:.6g}"
-        )
+    if step is not None:
+        require_positive("step", step)
+    prices = _prices(costs, discount)
 
     source = open_case(case, overrides)
     analysis = build(source)
-    clear_until = analysis.part.clear_until
-    if single_flight is None:
-        target = planning.Target("cumulative", level, until, np.nan, most, clear_until)
-    else:
-        flight = analysis.units.factor("flights", "time", "a single-flight risk")
-        target = planning.Target("single-flight", level, until, flight, most, clear_until)
+    period = np.nan if kind == "cumulative" else period_of(kind, analysis.units)
+    if kind == "annual" and until < period:
+        raise InputError(f"until = {until:g} {analysis.units.time} is under a year; raise it, or use --cumulative")
+    target = planning.Target(kind, level, until, period, most, analysis.part.clear_until, step)
     with input_warnings_on_error(analysis):
-        schedule = planning.plan(analysis.part, target, analysis.request.tolerance)
+        planner = planning.Planner(analysis.part, target, analysis.request.tolerance)
+        schedule = least_cost(planner, prices) if prices else planning.plan(planner)
+        summary = _summary(planner, schedule, prices)
 
-    feasible = schedule.keeps(level)
-    result = _result_under(schedule, target, source, analysis)
+    notes = _cost_warnings(prices, schedule, target, analysis.units.time) if prices else []
+    result = _result_under(schedule, target, summary, source, replace(analysis, notes=(*analysis.notes, *notes)))
     issue_warnings(result)
-    if not feasible:
+    if not summary["feasible"]:
         warn(_infeasible_warning(schedule, target))
-    times = tuple(map(float, schedule.times))
-    return Plan(feasible, times, target.kind, level, schedule.peak, result, schedule.peak_error)
+    return Plan(
+        feasible=summary["feasible"],
+        times=tuple(summary["times"]),
+        kind=kind,
+        level=summary["level"],
+        peak=schedule.peak,
+        result=result,
+        peak_error=schedule.peak_error,
+        peak_without=summary["peak_without"],
+        schedule=tuple(map(dict, summary["schedule"])),
+        cost=summary.get("cost"),
+        cost_parts={name: summary[name] for name in PRICED} if prices else None,
+    )
 
 
-def _result_under(schedule: planning.Schedule, target: planning.Target, source: Case, analysis: Analysis) -> Result:
+def _prices(costs: Mapping[str, float] | None, discount: float) -> Prices | None:
+    if not 0 <= discount < 1:
+        raise InputError(f"discount = {discount:g}: it is a rate from 0 to under 1, such as 0.05 for 5%")
+    if costs is None:
+        if discount:
+            raise InputError("a discount applies to costs; give them, or leave it out")
+        return None
+    if set(costs) != set(PRICED):
+        raise InputError(
+            f"the costs name {', '.join(map(str, costs)) or 'nothing'}; give exactly inspection, repair and failure, "
+            "with 0 for one that is free"
+        )
+    for name, price in costs.items():
+        if not (isinstance(price, Real) and 0 <= float(price) < LARGEST):
+            raise InputError(f"the cost of {name} is {price!r}; it must be a finite number, 0 or more")
+    inspection, repair, failure = (float(costs[name]) for name in PRICED)
+    return Prices(inspection, repair, failure, discount)
+
+
+def _cost_warnings(prices: Prices, schedule: planning.Schedule, target: planning.Target, unit: str) -> list[str]:
+    notes = []
+    if (at_end := (1 + prices.discount) ** -target.span) < STEEP_DISCOUNT:
+        notes.append(
+            f"the discount of {prices.discount:g} is per {unit.removesuffix('s')}, so a cost at the end of service "
+            f"counts for only {at_end:.2g} of itself; if the rate is for a longer time, such as a year, convert it"
+        )
+    if len(schedule.times) == target.most and schedule.keeps(target.level):
+        notes.append(f"the plan has as many inspections as --most allows, {target.most}; more may cost less")
+    return notes
+
+
+def _summary(planner: planning.Planner, schedule: planning.Schedule, prices: Prices | None) -> dict[str, Any]:
+    """Return the plan as its JSON and its archive hold it."""
+    target, assessment = planner.target, schedule.assessment
+    times = floats(schedule.times)
+    visits = assessment.inspections
+    found = np.interp(times, visits.times, visits.found) if visits and len(times) else np.empty(0)
+    before, after = target.around(assessment.passage, times)
+    summary = {
+        "feasible": schedule.keeps(target.level),
+        "times": times.tolist(),
+        "kind": target.kind,
+        "level": target.level if target.level < np.inf else None,
+        "step": target.step,
+        "peak": schedule.peak,
+        "peak_error": schedule.peak_error,
+        "peak_without": planner.peak_without(),
+        "schedule": json_rows({"time": times, "found": found, "before": before, "after": after}),
+    }
+    if prices:
+        cost = cost_of(planner, prices, schedule)
+        summary |= {"cost": cost.total, "cost_error": cost.error}
+        summary |= {name: getattr(cost, name) for name in PRICED}
+        summary |= {"costs": {name: getattr(prices, name) for name in PRICED}, "discount": prices.discount}
+    return summary
+
+
+def _result_under(
+    schedule: planning.Schedule, target: planning.Target, summary: dict[str, Any], source: Case, analysis: Analysis
+) -> Result:
     """Return the schedule's solution as a result, with a case that has the planned times and so gives it again."""
     several_programmes = isinstance(analysis.keys.inspection, list)
     programme = f"inspection[{schedule.programme + 1}]" if several_programmes else "inspection"
@@ -148,14 +258,6 @@ def _result_under(schedule: planning.Schedule, target: planning.Target, source: 
             "report": {"until": target.until, "at": [*schedule.times, target.until]},
         }
     )
-    summary = {
-        "feasible": schedule.keeps(target.level),
-        "times": [float(time) for time in schedule.times],
-        "kind": target.kind,
-        "level": target.level,
-        "peak": float(schedule.peak),
-        "peak_error": schedule.peak_error,
-    }
     assessment = replace(schedule.assessment, notes=(*analysis.notes, *schedule.assessment.notes))
     return Result(Record(assessment, analysis.units, planned_case, analysis.tables, analysis.provenance, summary))
 
@@ -168,6 +270,8 @@ def _infeasible_warning(schedule: planning.Schedule, target: planning.Target) ->
     if schedule.peak <= target.level:
         return f"{opening}, which is uncertain by {schedule.peak_error:.2g}. A smaller model.tolerance may settle it"
     remedies = "a pod that finds smaller cracks, or a shorter service life"
-    if target.most < limits.INSPECTIONS:
+    if target.step and target.span / target.step <= target.most + 1:
+        remedies = f"a shorter step (--step is {target.step:g}), {remedies}"
+    elif target.most < limits.INSPECTIONS:
         remedies = f"more inspections (--most is {target.most}), {remedies}"
     return f"{opening}. Try {remedies}"

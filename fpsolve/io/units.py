@@ -182,6 +182,11 @@ class Units:
         return self._flight_in(self.time)
 
     @property
+    def year(self) -> float | None:
+        """The duration of a year in the case's unit of time, if that is hours, days or years."""
+        return _HOURS_IN["years"] / _HOURS_IN[self.time] if self.time in _HOURS_IN else None
+
+    @property
     def load(self) -> Kind:
         """The kind of quantity in which the loading is given."""
         return "force" if self.force else "stress"

@@ -91,6 +91,10 @@ class Population:
 
         A search uses this for its trials, and then checks its answer with `solve`.
         """
+        return self.trial(part, times, resolutions).curve
+
+    def trial(self, part: Part, times: Array, resolutions: tuple[int, ...] = (2, 3)) -> Solved:
+        """Return the solution behind a `forecast`, which also has the shares that inspections find."""
         timeline = Timeline.of(part, float(times[-1]), times.tolist(), gaps=1)
         solutions = [self._engine.solve(Design(timeline, resolution)) for resolution in resolutions]
-        return CurveEstimate.of(solutions).curve
+        return Solved(self._engine, CurveEstimate.of(solutions), np.inf)

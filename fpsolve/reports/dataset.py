@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fpsolve.core.passage.curve import JUST_AFTER, tabulate
-from fpsolve.core.passage.flight import single_flight
+from fpsolve.core.passage.flight import annual, single_flight
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.archive.record import Record
 
@@ -79,6 +79,10 @@ def _probabilities(record: Record) -> Variables:
         risk, error = single_flight(assessment.passage, times, units.flight)
         variables["single_flight_probability"] = "time", risk, _attributes("probability of failure in one flight")
         variables["single_flight_probability_error"] = "time", error, _attributes("its numerical error")
+    if units.year:
+        risk, error = annual(assessment.passage, times, units.year)
+        variables["annual_probability"] = "time", risk, _attributes("probability of failure in one year")
+        variables["annual_probability_error"] = "time", error, _attributes("its numerical error")
     if scores := assessment.sensitivities().at(chances.failed):
         variables["input"] = "input", list(scores), {}
         meaning = _attributes("mean normal score among the failures")

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from fpsolve.core.errors import collected_warnings
 from fpsolve.core.passage.base import STEP_POWER, PassageTime, Probabilities
 from fpsolve.core.passage.curve import Curve
-from fpsolve.core.passage.flight import single_flight
+from fpsolve.core.passage.flight import annual, single_flight
 from fpsolve.core.passage.public import Passage, lives_at
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.growth.ending import Ending
@@ -186,7 +186,7 @@ def _probabilities(record: Record, times: Array) -> dict[str, Array]:
         return np.where(np.abs(p - p.clip(0, 1)) <= chances.error, p.clip(0, 1), p)
 
     risk, risk_error = single_flight(passage, times, record.units.flight)
-    return {
+    columns = {
         "failure_probability": bounded(floats(checked.cdf(times))),
         "failure_probability_error": chances.error,
         "failure_density": chances.density,
@@ -197,6 +197,9 @@ def _probabilities(record: Record, times: Array) -> dict[str, Array]:
         "single_flight_probability": risk,
         "single_flight_probability_error": risk_error,
     }
+    if year := record.units.year:
+        columns["annual_probability"], columns["annual_probability_error"] = annual(passage, times, year)
+    return columns
 
 
 def _reliability_index(chances: Probabilities) -> Array:

@@ -40,6 +40,7 @@ DESCRIPTIONS = {
     "probability": "The probability of failure against time",
     "first-passage": "The density of the time to failure",
     "single-flight": "The probability of failure in one flight, against time",
+    "annual": "The probability of failure in one year, against time",
     "diagram": "The median crack's path on the failure assessment diagram",
     "sensitivities": "Each random input's mean normal score among the failures, against time",
     "ranking": "The same scores at one time, in order of size",

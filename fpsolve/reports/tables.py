@@ -13,6 +13,8 @@ EXITS = ("lower", "upper", "rate")
 """The ways in which the paths of a general equation can end."""
 LONGEST_VALUE = 120
 """The line of provenance shortens an overridden value to this many characters. The JSON has all of it."""
+MOST_ALTERNATIVES = 30
+"""The sums of this many alternatives of a sweep are printed, which is about a screenful."""
 SHORT_DIGEST = 12
 """This many digits of a SHA-256 are printed, which is enough to tell files apart."""
 
@@ -87,24 +89,40 @@ def provenance_line(provenance: Report) -> str:
 
 
 def plan_sentence(plan: Report, unit: str | None) -> str:
-    risk = f"the {plan['kind']} risk under {plan['level']:g}"
+    """Say when to inspect, what risk that leaves, and what it costs if the plan has prices."""
+    times = ", ".join(f"{time:.6g}" for time in plan["times"])
+    if len(plan["times"]) == 1:
+        subject, ending = f"One inspection at {times} {unit}", "s"
+    else:
+        subject, ending = f"Inspections at {times} {unit}", ""
     peak = f"{plan['peak']:.3g}"
     if "peak_error" in plan:
         peak += f" ± {plan['peak_error']:.1g}"
+    if plan["level"] is None:
+        opening = f"{subject} cost{ending} least" if times else "It costs least not to inspect"
+        return f"{opening}; the {plan['kind']} risk is then {peak}. {_cost_sentence(plan, unit)}"
+
+    risk = f"the {plan['kind']} risk under {plan['level']:g}"
     if not plan["feasible"]:
+        on_steps = f", on multiples of {plan['step']:g} {unit}" if plan.get("step") else ""
         return (
             f"No schedule was found that keeps {risk}. Tried: inspecting each time as late as the level allows, "
-            f"and every number of evenly spaced inspections up to {len(plan['times'])}. "
+            f"and every number of evenly spaced inspections up to {len(plan['times'])}{on_steps}. "
             f"That many let it reach {peak}. Uneven schedules of other kinds were not tried."
         )
-    times = ", ".join(f"{time:.6g}" for time in plan["times"])
-    if not times:
-        opening = "No inspection is needed to keep"
-    elif len(plan["times"]) == 1:
-        opening = f"One inspection at {times} {unit} keeps"
-    else:
-        opening = f"Inspections at {times} {unit} keep"
-    return f"{opening} {risk}; it peaks at {peak}."
+    opening = f"{subject} keep{ending}" if times else "No inspection is needed to keep"
+    sentence = f"{opening} {risk}; it peaks at {peak}."
+    return f"{sentence} {_cost_sentence(plan, unit)}" if "cost" in plan else sentence
+
+
+def _cost_sentence(plan: Report, unit: str | None) -> str:
+    per = (unit or "unit of time").removesuffix("s")
+    discounted = f", discounted at {plan['discount']:g} per {per}," if plan["discount"] else ""
+    return (
+        f"The expected cost of a part{discounted} is {plan['cost']:.4g} ± {plan['cost_error']:.1g}: "
+        f"{plan['inspection']:.4g} for inspections, {plan['repair']:.4g} for repairs "
+        f"and {plan['failure']:.4g} for failure."
+    )
 
 
 def how_it_fails(report: Report) -> Iterator[str]:
@@ -157,7 +175,10 @@ def _time_column(report: Report, name: str = "time") -> Columns:
 
 def probabilities(report: Report) -> TextTable:
     per_flight = {}
-    if "inspections" in report or report["units"]["time"] == "flights":
+    # Where the loading covers a year, the risk in a "flight" would only repeat the annual one.
+    flights = [point["single_flight_probability"] for point in report["points"]]
+    repeats = flights == [point.get("annual_probability") for point in report["points"]]
+    if ("inspections" in report or report["units"]["time"] == "flights") and not repeats:
         per_flight = {
             "single_flight_probability": ("per flight", ".3e"),
             "single_flight_probability_error": ("its numerical error", ".0e"),
@@ -169,6 +190,8 @@ def probabilities(report: Report) -> TextTable:
         "cycle_by_cycle": ("cycle by cycle", ".2e"),
         "closed_form": ("closed form", ".5e"),
         **per_flight,
+        "annual_probability": ("per year", ".3e"),
+        "annual_probability_error": ("its numerical error", ".0e"),
         "initiation_probability": ("initiated", ".3e"),
         "growth_probability": ("growth alone", ".3e"),
     }
@@ -267,14 +290,29 @@ def fit_facts(report: Report) -> Iterator[str]:
 
 
 def fleet_sums(report: Report) -> TextTable:
-    """Return the table of a fleet's expected failures at each time."""
+    """Return the table of a fleet's expected failures at each time, and for each alternative if keys were varied."""
     per = (report["time_unit"] or "unit of time").removesuffix("s")
-    columns = {
-        "times": ("time", ".7g"),
+    sums = {
         "expected_failures": ("expected failures", ".5g"),
         "expected_failures_error": ("numerical error", ".0e"),
         "chance_of_any": ("chance of at least one", ".5g"),
         "expected_failures_per_time": (f"expected per {per}", ".5g"),
     }
-    rows = zip(*(report[key] for key in columns), strict=False)
-    return TextTable.of([dict(zip(columns, row, strict=True)) for row in rows], columns)
+    fleets = report["alternatives"] or [report]
+    rows = []
+    for fleet in fleets[:MOST_ALTERNATIVES]:
+        varied = {key: printable(setting(value)) for key, value in fleet.get("values", {}).items()}
+        for time, *values in zip(report["times"], *(fleet[key] for key in sums), strict=False):
+            rows.append({**varied, "time": time, **dict(zip(sums, values, strict=True))})
+    caption = ""
+    if report["alternatives"]:
+        caption = "Each setting is an alternative, and is summed alone."
+    if len(fleets) > MOST_ALTERNATIVES:
+        caption += f" These are the first {MOST_ALTERNATIVES} of {len(fleets):,}; the JSON has them all."
+    varied_columns = {key: (key, "") for key in fleets[0].get("values", {})}
+    return TextTable.of(rows, {**varied_columns, "time": ("time", ".7g"), **sums}, caption)
+
+
+def setting(value: Any) -> str:
+    """Write the value of a varied key, without the rounding that a range of values leaves."""
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

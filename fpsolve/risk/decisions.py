@@ -23,6 +23,7 @@ from fpsolve.model.part import FLAW, Part
 from fpsolve.pde.settings import DEFAULT_AIM
 from fpsolve.population.solver import Population
 from fpsolve.risk.assess import assess
+from fpsolve.risk.due import due_time
 from fpsolve.risk.request import Request
 
 BRACKET_STEP = np.log(2)
@@ -82,11 +83,7 @@ class _Margin(NamedTuple):
 
 def safe_interval(part: Part, risk: float, tolerance: float | None) -> Answer:
     """Return the time from `part.clear_until` until Q reaches the risk, or infinity if the crack never fails."""
-    if part.clear_until:
-        # The question is when the next inspection should be, so those that are still to come are left out.
-        part = replace(part, inspection=part.inspection and part.inspection.up_to(part.clear_until))
-    else:
-        _require_present_crack(part, ", or say with service.clear_until how long the part is known to have lasted")
+    part = _until_next_inspection(part)
     assessment = assess(part, Request(reliability=(1 - risk,), tolerance=tolerance))
     passage = assessment.passage
     life = float(lives_at(passage, risk))
@@ -103,6 +100,33 @@ def safe_interval(part: Part, risk: float, tolerance: float | None) -> Answer:
     error = float(passage.time_errors(floats([life]))[0])
     by_cycles = float(assessment.by_cycles.ppf(risk)) if assessment.by_cycles else None
     return Answer(life - part.clear_until, error, assessment.notes, by_cycles)
+
+
+def interval_to_level(part: Part, flight: float, level: float, tolerance: float | None) -> Answer:
+    """Return the time from `part.clear_until` until the risk in one flight, or one year, reaches a level.
+
+    It is infinite if the crack never fails.
+    """
+    part = _until_next_inspection(part)
+    request = Request(reliability=(1 - level,), tolerance=tolerance)
+    time, error, assessment = due_time(part, request, assess(part, request), flight, level)
+    passage = assessment.passage
+    if not np.isnan(time):
+        return Answer(time - part.clear_until, error, assessment.notes)
+    if assessment.deterministic_life is None and passage.highest <= FLOOR:
+        return Answer(np.inf, np.nan, assessment.notes)
+    raise InputError(
+        f"the risk stays under {level:g} up to time {passage.until:g}, where the search ends with a probability of "
+        f"failure of {passage.highest:.3g}; give a lower level, or limit that probability with --risk"
+    )
+
+
+def _until_next_inspection(part: Part) -> Part:
+    """Return the part without the inspections that are still to come, as the question is when the next should be."""
+    if part.clear_until:
+        return replace(part, inspection=part.inspection and part.inspection.up_to(part.clear_until))
+    _require_present_crack(part, ", or say with service.clear_until how long the part is known to have lasted")
+    return part
 
 
 def safe_length(part: Part, interval: float, risk: float, tolerance: float | None) -> Answer:

@@ -13,18 +13,20 @@ from typing import Literal
 import numpy as np
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.passage.base import FLOOR, PassageTime
+from fpsolve.core.passage.base import FLOOR, REQUIRED, PassageTime
 from fpsolve.core.passage.curve import JUST_AFTER, Curve
 from fpsolve.core.passage.flight import single_flight
 from fpsolve.core.quadrature import TINY, Array, floats, subdivide
 from fpsolve.core.watch import watch
 from fpsolve.growth.crack import Crack
 from fpsolve.model.part import Part
-from fpsolve.population.solver import Population
+from fpsolve.population.goal import Goal
+from fpsolve.population.solver import Population, Solved
 from fpsolve.risk.assess import assess_crack
 from fpsolve.risk.assessment import Assessment
 from fpsolve.risk.request import Request
 
+Kind = Literal["single-flight", "annual", "cumulative"]
 Times = tuple[float, ...]
 Forecast = Callable[[Times, Array], Curve]
 """A function of the inspection times and of some rising times of interest. It gives the curve up to the last one."""
@@ -52,6 +54,9 @@ inspections, and ln(risk) rises across the bracket by no more than the second.""
 FIGURES = 4
 """A due time is rounded down to this many significant figures."""
 
+ON_STEP = 1e-6
+"""A time within this fraction of a step from one of its multiples is on it, but for rounding."""
+
 LEAST_INTERVAL = 0.05
 """Late inspections are given up once they are closer than this fraction of the densest even schedule's interval."""
 
@@ -62,26 +67,29 @@ class Target:
 
     Attributes
     ----------
-    kind : {"single-flight", "cumulative"}
+    kind : {"single-flight", "annual", "cumulative"}
         The kind of risk.
     level : float
-        The probability that is not to be exceeded.
+        The probability that is not to be exceeded. It is infinite if only the cost matters.
     until : float
         The end of the service life.
     flight : float
-        The duration of one flight. Only the single-flight risk uses it.
+        The duration of one flight, or of a year for the annual risk. The cumulative risk does not use it.
     most : int
         The largest number of inspections to consider.
     since : float
         The time up to which the part is known to be clear. The plan starts there.
+    step : float or None
+        Inspections may only be at multiples of this time.
     """
 
-    kind: Literal["single-flight", "cumulative"]
+    kind: Kind
     level: float
     until: float
     flight: float
     most: int
     since: float = 0.0
+    step: float | None = None
 
     def risk(self, passage: PassageTime, times: Array) -> tuple[Array, Array]:
         """Return the risk and its absolute error, each in the shape of `times`."""
@@ -109,7 +117,41 @@ class Target:
     def even_schedule(self, count: int) -> Times:
         """Return the times of `count` inspections that cut the service into equal intervals."""
         times = self.since + self.span * np.arange(1, count + 1) / (count + 1)
-        return tuple(times.tolist())
+        return self.on_steps(times)
+
+    def even_schedules(self) -> list[Times]:
+        """Return every evenly spaced schedule that is allowed, those with the fewest inspections first.
+
+        Equal shares of the service seldom fall on steps. So with a step, those at every so many steps are added.
+        """
+        schedules = [self.even_schedule(count) for count in range(1, self.most + 1)]
+        if self.step:
+            steps = self.span / self.step
+            first = np.floor(self.since / self.step + ON_STEP)
+            for stride in np.unique(np.linspace(1, np.ceil(steps), self.most).round()):
+                if steps / stride < self.most + 2:
+                    schedules.append(self.on_steps(self.step * np.arange(first + stride, first + steps + 1, stride)))
+        return sorted((times for times in dict.fromkeys(schedules) if 0 < len(times) <= self.most), key=len)
+
+    def on_steps(self, times: Array) -> Times:
+        """Move each time to the nearest multiple of any step, and return the distinct ones within the service."""
+        if self.step:
+            # Twelve figures take off the rounding of the product, so that three steps of 0.1 are 0.3.
+            times = floats([float(f"{time:.12g}") for time in self.step * np.round(times / self.step)])
+        within = (times > self.since * (1 + JUST_AFTER)) & (times < self.until * (1 - JUST_AFTER))
+        return tuple(np.unique(times[within]).tolist())
+
+    def around(self, passage: PassageTime, times: Array) -> tuple[Array, Array]:
+        """Return the risk in the flight or year that ends at each inspection, and in the one that starts there.
+
+        The second is NaN if the service ends first. A cumulative risk is the same on both sides.
+        """
+        before, _ = self.risk(passage, times)
+        if self.kind == "cumulative":
+            return before, before
+        ends = times + self.flight
+        after, _ = self.risk(passage, np.minimum(ends, self.until))
+        return before, np.where(ends <= self.until * (1 + JUST_AFTER), after, np.nan)
 
 
 @dataclass(frozen=True)
@@ -141,44 +183,74 @@ class Schedule:
         return self.peak + self.peak_error <= level
 
 
-def plan(part: Part, target: Target, tolerance: float | None) -> Schedule:
+class Planner:
+    """One part under any schedule. Every forecast and every solve uses the same paths."""
+
+    def __init__(self, part: Part, target: Target, tolerance: float | None) -> None:
+        if part.inspection is None:
+            raise InputError("planning needs [inspection] with its pod; add it")
+        if target.until <= target.since:
+            raise InputError(f"until = {target.until:g} is not after service.clear_until = {target.since:g}; raise it")
+        if target.step and not target.even_schedules():
+            raise InputError(
+                f"no multiple of step = {target.step:g} is between {target.since:g} and until = {target.until:g}; "
+                "give a shorter step, in the case's unit of time"
+            )
+        self.target = target
+        self._inspection = part.inspection
+        self._tolerance = tolerance
+        self._crack = Crack.of(part)
+        self._population = Population(self._crack, target.until)
+        self._solved: dict[Times, Schedule] = {}
+
+    def inspected(self, times: Times) -> Part:
+        """Return the part with some planned inspections."""
+        return replace(self._crack.part, inspection=self._inspection.with_plan(self.target.since, times))
+
+    def forecast(self, times: Times, at: Array) -> Curve:
+        return self._population.forecast(self.inspected(times), at)
+
+    def trial(self, times: Times) -> Solved:
+        """Return the forecast of the whole service, with the shares that the inspections find."""
+        return self._population.trial(self.inspected(times), floats([self.target.until]))
+
+    def solve(self, times: Times) -> Schedule:
+        """Return the full solve under a schedule, at the case's tolerance."""
+        if times not in self._solved:
+            target, programme = self.target, self._inspection.planned
+            request = Request(at=(*times, target.until), until=target.until, tolerance=self._tolerance)
+            assessment = assess_crack(replace(self._crack, part=self.inspected(times)), request, self._population)
+            history = self._inspection.programmes[programme].up_to(target.since).at
+            self._solved[times] = Schedule(times, assessment, *target.peak(assessment.passage), programme, history)
+        return self._solved[times]
+
+    def peak_without(self) -> float:
+        """Return the largest risk with no planned inspection. It is only for comparison, so 1% in Q is enough."""
+        if () in self._solved:
+            return self._solved[()].peak
+        until = self.target.until
+        goal = Goal(REQUIRED, (until,), (), False, FLOOR)
+        return self.target.peak(self._population.solve(self.inspected(()), until, goal).curve)[0]
+
+
+def plan(planner: Planner) -> Schedule:
     """Return a schedule that keeps the target's level, or the densest even schedule if none is found."""
-    inspection = part.inspection
-    if inspection is None:
-        raise InputError("planning needs [inspection] with its pod; add it")
-    if target.until <= target.since:
-        raise InputError(f"until = {target.until:g} is not after service.clear_until = {target.since:g}; raise it")
-    crack = Crack.of(part)
-    population = Population(crack, target.until)
-    history = inspection.programmes[inspection.planned].up_to(target.since).at
-
-    def inspected(times: Times) -> Part:
-        return replace(part, inspection=inspection.with_plan(target.since, times))
-
-    def forecast(times: Times, at: Array) -> Curve:
-        return population.forecast(inspected(times), at)
-
-    def solve(times: Times) -> Schedule:
-        request = Request(at=(*times, target.until), until=target.until, tolerance=tolerance)
-        assessment = assess_crack(replace(crack, part=inspected(times)), request, population)
-        peak, peak_error = target.peak(assessment.passage)
-        return Schedule(times, assessment, peak, peak_error, inspection.planned, history)
-
+    target = planner.target
     aim = AIM * target.level
     for _ in range(ATTEMPTS):
-        times = _latest_schedule(forecast, target, aim)
+        times = _latest_schedule(planner.forecast, target, aim)
         if times is None:
             break
-        schedule = solve(times)
+        schedule = planner.solve(times)
         if schedule.keeps(target.level):
             return schedule
         aim *= AIM * target.level / (schedule.peak + schedule.peak_error)
 
-    for times in _even_candidates(forecast, target):
-        schedule = solve(times)
+    for times in _even_candidates(planner.forecast, target):
+        schedule = planner.solve(times)
         if schedule.keeps(target.level):
             return schedule
-    return solve(target.even_schedule(target.most))
+    return planner.solve(target.even_schedules()[-1])
 
 
 def _latest_schedule(forecast: Forecast, target: Target, aim: float) -> Times | None:
@@ -189,7 +261,9 @@ def _latest_schedule(forecast: Forecast, target: Target, aim: float) -> Times | 
         if due is None:
             return times
         last = times[-1] if times else target.since
-        if due - last < target.least_interval:
+        if target.step:
+            due = max(target.on_steps(floats([np.floor(due / target.step + ON_STEP) * target.step])), default=last)
+        if due - last < (ON_STEP * target.step if target.step else target.least_interval):
             break
         times = (*times, due)
     return None
@@ -221,7 +295,7 @@ def _next_due(forecast: Forecast, target: Target, aim: float, planned: Times) ->
     last = planned[-1] if planned else target.since
     time_left = target.until - last
     # A flight that began before the last inspection gained nothing from it.
-    first_helped = last + target.flight if target.kind == "single-flight" else last
+    first_helped = last + target.flight if target.kind != "cumulative" else last
     grid = np.minimum(last + time_left * LOOK_AHEAD, target.until)
     while True:
         curve = forecast(planned, grid)
@@ -246,22 +320,22 @@ def _next_due(forecast: Forecast, target: Target, aim: float, planned: Times) ->
         within_rounding = high - low < high / 10 ** (FIGURES + 1)
         if (narrow and gentle) or within_rounding:
             around = slice(crossing - 1, crossing + 1)
-            return _round_down(np.interp(0.0, log_excess[around], times[around]))
+            return round_down(np.interp(0.0, log_excess[around], times[around]))
 
         # The finer grid goes one part past the bracket, as the crossing may move when it is forecast again.
         finer = np.minimum(low + (high - low) * np.arange(SUBDIVISIONS + 2) / SUBDIVISIONS, target.until)
         grid = np.union1d(grid[grid < low], finer[finer > last * (1 + 2 * JUST_AFTER)])
 
 
-def _round_down(time: float) -> float:
+def round_down(time: float) -> float:
     unit = 10 ** (np.floor(np.log10(time + TINY)) + 1 - FIGURES)
     return float(f"{np.floor(time / unit) * unit:.{FIGURES}g}")
 
 
 def _even_candidates(forecast: Forecast, target: Target) -> Iterator[Times]:
     """Yield the even schedules that may keep the level, those with the fewest inspections first."""
-    for count in watch(range(1, target.most + 1), target.most, "even schedules"):
-        times = target.even_schedule(count)
+    schedules = target.even_schedules()
+    for times in watch(schedules, len(schedules), "even schedules"):
         peak, _ = target.peak(forecast(times, floats([target.until])))
         if FORECAST_DISCOUNT * peak <= target.level:
             yield times

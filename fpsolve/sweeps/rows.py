@@ -91,18 +91,21 @@ class Rows:
         """The number of rows. Before it is checked, it may be too large for `len`."""
         return len(self.names) * math.prod(len(values) for values in self.grid.values())
 
+    @property
+    def settings(self) -> list[dict[str, Any]]:
+        """The values at each point of the grid, in the order in which each row of the table takes them."""
+        return [dict(zip(self.grid, point, strict=True)) for point in itertools.product(*self.grid.values())]
+
     def __len__(self) -> int:
         return self.count
 
     def __iter__(self) -> Iterator[Row]:
         uses: Counter[str] = Counter()
-        points = itertools.product(*self.grid.values())
-        for number, (index, point) in enumerate(itertools.product(range(len(self.names)), points), 1):
+        for number, (index, from_grid) in enumerate(itertools.product(range(len(self.names)), self.settings), 1):
             name = self.names[index] or f"row-{number}"
             stem = _file_stem(name, uses[name.casefold()])
             uses[name.casefold()] += 1
             from_table = {key: column[index] for key, column in self.columns.items() if column[index] is not None}
-            from_grid = dict(zip(self.grid, point, strict=True))
             weight = self.weights[index] if self.weights else Weight()
             yield Row(name, stem, from_table | from_grid, weight)
 

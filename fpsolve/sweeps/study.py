@@ -1,13 +1,17 @@
 """The `sweep` function, from the rows to their summary, and the `Fleet` that it returns."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from fpsolve.api.decide import require_level
 from fpsolve.api.run import CaseLike, Overrides, open_case, run_case
 from fpsolve.core.errors import InputError, ToleranceError, warn_of
 from fpsolve.core.watch import watch
@@ -15,7 +19,7 @@ from fpsolve.io.archive.container import check_replaceable
 from fpsolve.io.atomic import PathLike, guarding_inputs, write_atomically
 from fpsolve.io.case.build import build
 from fpsolve.io.case.case import Case
-from fpsolve.io.case.objects import objects_in
+from fpsolve.io.case.objects import objects_in, plain
 from fpsolve.io.provenance import provenance_of, sha256
 from fpsolve.io.tables.columns import TableLike
 from fpsolve.io.units import Units
@@ -24,7 +28,8 @@ from fpsolve.reports.tables import fleet_sums, provenance_line
 from fpsolve.sweeps.executors import dask_pool, local_pool, run_all
 from fpsolve.sweeps.journal import Journal, open_journal
 from fpsolve.sweeps.rows import Row, Rows
-from fpsolve.sweeps.summary import SweepSummary, check_folder, draw_figure, summarise, write_table
+from fpsolve.sweeps.summary import SweepSummary, check_folder, draw_figure, summarise, warnings_of, write_table
+from fpsolve.sweeps.weights import Risks
 from fpsolve.sweeps.worker import Job, RowResult, run_job
 from fpsolve.version import __version__
 
@@ -35,6 +40,9 @@ MOST_WORKERS = 1024
 @dataclass(frozen=True)
 class Fleet:
     """The sums over the rows of a sweep. The details of each row are in `summary.csv`.
+
+    The settings of `vary` are alternatives, and are never added together. Each has its sums in `alternatives`, and the
+    fleet's own are then those of the worst: at each time, the one with the most expected failures.
 
     Attributes
     ----------
@@ -57,6 +65,11 @@ class Fleet:
         The warnings that the sweep raised.
     provenance : dict
         The `version` of fpsolve, the `overrides`, and the SHA-256 of the `case` and of each of the `tables`.
+    alternatives : tuple of dict
+        For each setting of the varied keys: their `values`, and its four sums under the names above. A sum is None if
+        none of its rows ran. It is empty if nothing was varied.
+    first_due : dict or None
+        With `due`: the `name` of the row that is due first, and that `time`.
     """
 
     rows: int
@@ -71,6 +84,8 @@ class Fleet:
     time_unit: str | None = None
     warnings: tuple[str, ...] = ()
     provenance: dict[str, Any] = field(default_factory=provenance_of, repr=False)
+    alternatives: tuple[dict[str, Any], ...] = ()
+    first_due: dict[str, Any] | None = None
 
     def _repr_html_(self) -> str:
         from fpsolve.reports.page import fragment
@@ -88,6 +103,7 @@ class _Queue:
     folder: Path
     archives: bool
     journal: Journal
+    due: float | None = None
     reused: int = 0
     """How many rows were already done."""
     table_hashes: dict[str, str] = field(default_factory=dict)
@@ -127,11 +143,13 @@ class _Queue:
         for name, content in case.tables.items():
             self.table_hashes[name] = sha256(content)
             fingerprint.update(hashlib.sha256(content).digest())
-        return Job(row.stem, fingerprint.hexdigest(), case, self.archives)
+        return Job(row.stem, fingerprint.hexdigest(), case, self.archives, self.due)
 
     def _is_done(self, job: Job) -> bool:
         entry = self.journal.get(job.stem)
         if "error" in entry or entry.get("fingerprint") != job.fingerprint:
+            return False
+        if job.due is not None and entry.get("due", {}).get("level") != job.due:
             return False
         if any(objects_in(job.case.data)):  # A function is known only by its name, so it may have changed.
             return False
@@ -149,6 +167,7 @@ def sweep(
     *,
     table: TableLike | None = None,
     vary: Mapping[str, Iterable[Any]] | None = None,
+    due: float | None = None,
     archives: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -169,6 +188,8 @@ def sweep(
         A column `weight` says how many such cracks there are, which can be far below 1.
     vary : dict, optional
         Values for dotted keys. Every combination is run, with every row of the table.
+    due : float, optional
+        A level of single-flight risk. The summary gains the column `due`, the time at which each row first reaches it.
     archives : bool
         Whether to keep an archive for each row.
     workers : int, optional
@@ -187,6 +208,8 @@ def sweep(
         raise InputError("workers has no meaning with a scheduler, whose own workers are used; leave out one of them")
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
         raise InputError(f"workers must be from 1 to {MOST_WORKERS}, not {workers}")
+    if due is not None:
+        require_level(due)
     base = open_case(case, overrides)
     units = _units(base)
     rows = Rows.of(table, vary or {}, units, _k_unit(base))
@@ -198,32 +221,65 @@ def sweep(
     pool = partial(dask_pool, scheduler) if scheduler else partial(local_pool, workers)
     with open_journal(output) as journal:
         table_hashes = {extract.file: extract.sha256 for extract in rows.extracts}
-        queue = _Queue(base, rows, output, archives, journal, table_hashes=table_hashes)
+        queue = _Queue(base, rows, output, archives, journal, due, table_hashes=table_hashes)
         for job, result in run_all(pool, run_job, queue):
             queue.store(job, result)
         provenance = provenance_of(base, queue.table_hashes)
-        summary = summarise(base, rows, journal)
+        summary = summarise(base, rows, journal, due is not None)
         write_table(summary, rows, journal, output)
         draw_figure(summary, base, rows, units, provenance, output)
         row_notes = list(_row_warnings(rows, journal, summary))
     warn_of(row_notes)
 
-    expected = tuple(summary.risks.expected().tolist())
-    per_time = tuple(count / time if time else None for count, time in zip(expected, summary.times, strict=True))
+    settings = rows.settings
+    fleets = summary.risks.split(len(settings))
+    sums = [_sums(risks, summary.times) for risks in fleets]
+    worst = np.argmax([risks.expected() for risks in fleets], axis=0)
+    of_worst = {name: tuple(sums[fleet][name][time] for time, fleet in enumerate(worst)) for name in sums[0]}
     return Fleet(
         rows=len(rows),
         reused=queue.reused,
         bad=summary.bad,
         times=summary.times,
-        expected_failures=expected,
-        chance_of_any=tuple(summary.risks.chance_of_any().tolist()),
+        expected_failures=of_worst["expected_failures"],
+        chance_of_any=of_worst["chance_of_any"],
         tables=tuple(extract.summary() for extract in rows.extracts),
-        expected_failures_error=tuple(summary.risks.expected_error().tolist()),
-        expected_failures_per_time=per_time,
+        expected_failures_error=of_worst["expected_failures_error"],
+        expected_failures_per_time=of_worst["expected_failures_per_time"],
         time_unit=None if "units.time" in rows.keys else units.time or None,
         warnings=(*table_notes, *row_notes),
         provenance=provenance,
+        alternatives=tuple(map(_alternative, settings, fleets, sums)) if rows.grid else (),
+        first_due=_first_due(rows, summary),
     )
+
+
+def _sums(risks: Risks, times: Sequence[float | None]) -> dict[str, tuple[Any, ...]]:
+    """Return the sums of one fleet at each time, under the names that `Fleet` gives them."""
+    expected = tuple(risks.expected().tolist())
+    per_time = tuple(count / time if time else None for count, time in zip(expected, times, strict=True))
+    return {
+        "expected_failures": expected,
+        "expected_failures_error": tuple(risks.expected_error().tolist()),
+        "chance_of_any": tuple(risks.chance_of_any().tolist()),
+        "expected_failures_per_time": per_time,
+    }
+
+
+def _alternative(values: dict[str, Any], risks: Risks, sums: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
+    """Return one setting with its sums. Where none of its rows ran, they are None, since 0 would pass for no risk."""
+    ran = (~np.isnan(risks.probabilities)).any(axis=0)
+    known = {
+        name: tuple(np.where(ran, np.array(column, dtype=object), np.array(None))) for name, column in sums.items()
+    }
+    return {"values": {key: plain(value, key, describe=True) for key, value in values.items()}, **known}
+
+
+def _first_due(rows: Rows, summary: SweepSummary) -> dict[str, Any] | None:
+    if summary.due is None or np.isnan(summary.due).all():
+        return None
+    index = int(np.nanargmin(summary.due))
+    return {"name": next(islice(rows, index, None)).name, "time": float(summary.due[index])}
 
 
 def _prepared_folder(folder: Path) -> Path:
@@ -238,7 +294,7 @@ def _prepared_folder(folder: Path) -> Path:
 def _row_warnings(rows: Rows, journal: Journal, summary: SweepSummary) -> Iterator[str]:
     count, example = 0, ""
     for row in rows:
-        if message := journal.get(row.stem).get("warnings"):
+        if message := warnings_of(journal.get(row.stem), summary):
             count += 1
             example = example or f"For {row.name}: {message}"
     if count:

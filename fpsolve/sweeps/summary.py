@@ -17,6 +17,7 @@ from fpsolve.io.case.objects import plain
 from fpsolve.io.provenance import Provenance
 from fpsolve.io.tables.write import as_csv
 from fpsolve.io.units import Units
+from fpsolve.reports.tables import setting
 from fpsolve.sweeps.journal import JOURNAL_NAME, Journal
 from fpsolve.sweeps.rows import Row, Rows
 from fpsolve.sweeps.weights import WEIGHT, Risks
@@ -39,6 +40,8 @@ class SweepSummary:
         Q at each row and time.
     bad : int
         How many rows could not be run.
+    due : ndarray of shape (rows,), or None
+        Each row's due time, if those were asked for. NaN where a row has none.
     """
 
     times: tuple[float | None, ...]
@@ -46,6 +49,7 @@ class SweepSummary:
     lives: Array
     risks: Risks
     bad: int
+    due: Array | None = None
 
 
 def check_folder(folder: Path) -> None:
@@ -70,7 +74,7 @@ def _is_summary_table(path: Path) -> bool:
     return header.startswith(b"row,name,status,") and header.endswith(b",archive,message")
 
 
-def summarise(base: Case, rows: Rows, journal: Journal) -> SweepSummary:
+def summarise(base: Case, rows: Rows, journal: Journal, with_due: bool = False) -> SweepSummary:
     """Gather the rows' numbers from the journal."""
     times = _reported(base, rows, "at")
     reliabilities = _reported(base, rows, "reliability")
@@ -78,6 +82,7 @@ def summarise(base: Case, rows: Rows, journal: Journal) -> SweepSummary:
     errors = np.full((len(rows), len(times)), np.nan)
     lives = np.full((len(rows), len(reliabilities)), np.nan)
     weights = np.full(len(rows), np.nan)
+    due = np.full(len(rows), np.nan)
     bad = 0
     for index, row in enumerate(rows):
         entry = _entry(row, journal)
@@ -86,8 +91,10 @@ def summarise(base: Case, rows: Rows, journal: Journal) -> SweepSummary:
         errors[index] = [error for _, _, error in points]
         lives[index] = _lives(entry, len(reliabilities))
         weights[index] = row.weight.value
+        due[index] = entry.get("due", {}).get("time")
         bad += "error" in entry
-    return SweepSummary(times, reliabilities, lives, Risks(probabilities, errors, weights), bad)
+    risks = Risks(probabilities, errors, weights)
+    return SweepSummary(times, reliabilities, lives, risks, bad, due if with_due else None)
 
 
 def write_table(summary: SweepSummary, rows: Rows, journal: Journal, folder: Path) -> None:
@@ -99,6 +106,8 @@ def write_table(summary: SweepSummary, rows: Rows, journal: Journal, folder: Pat
     header += [f"life_{label}" for label in _labels(summary.reliabilities)]
     for label in _labels(summary.times):
         header += [f"failure_probability_{label}", f"failure_probability_error_{label}"]
+    if summary.due is not None:
+        header += ["due", "due_error"]
     header += ["archive", "message"]
     write_atomically(folder / TABLE_NAME, as_csv(header, _lines(summary, rows, journal)))
 
@@ -114,9 +123,17 @@ def _lines(summary: SweepSummary, rows: Rows, journal: Journal) -> Iterator[list
         line += _lives(entry, len(summary.reliabilities))
         for _, probability, error in _points(entry, len(summary.times)):
             line += [probability, error]
+        if summary.due is not None:
+            line += [entry.get("due", {}).get(name) for name in ("time", "error")]
         line.append(f"{row.stem}.h5" if "archive_bytes" in entry else None)
-        line.append(entry.get("error") or entry.get("warnings"))
+        line.append(entry.get("error") or warnings_of(entry, summary))
         yield line
+
+
+def warnings_of(entry: dict[str, Any], summary: SweepSummary) -> str:
+    """Return a row's warnings, with those about its due time if that was asked for."""
+    about_due = entry.get("due", {}).get("message") if summary.due is not None else ""
+    return "; ".join(filter(None, [entry.get("warnings"), about_due]))
 
 
 def draw_figure(
@@ -132,7 +149,7 @@ def draw_figure(
     if only_a_grid and np.isfinite(summary.lives).any():
         draw_trend(rows.grid, summary.lives, summary.reliabilities, units, heading, path)
     else:
-        names = [row.name for row in rows]
+        names = [" ".join([row.name, *(setting(row.values[key]) for key in rows.grid)]) for row in rows]
         weights = summary.risks.weights if rows.weights else None
         draw_ranking(names, summary.risks.probabilities, weights, summary.lives, summary.times, units, heading, path)
 

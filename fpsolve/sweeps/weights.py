@@ -68,6 +68,11 @@ class Risks:
     errors: Array
     weights: Array
 
+    def split(self, count: int) -> list["Risks"]:
+        """Return the risks of each of so many alternatives, which the rows take in turn."""
+        turns = (slice(first, None, count) for first in range(count))
+        return [Risks(self.probabilities[rows], self.errors[rows], self.weights[rows]) for rows in turns]
+
     def expected(self) -> Array:
         """Return the expected number of failures, Σ w Q."""
         return self._sum(self.weights[:, None] * self.probabilities)

@@ -6,11 +6,16 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from fpsolve.api.decide import period_of
 from fpsolve.api.result import record_of
 from fpsolve.api.run import run_case
 from fpsolve.core.errors import InputError, ToleranceError
 from fpsolve.io.archive.record import encode
+from fpsolve.io.case.build import build
 from fpsolve.io.case.case import Case
+from fpsolve.reports.numbers import number
+from fpsolve.risk.assessment import Assessment
+from fpsolve.risk.due import due_time
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,8 @@ class Job:
     """A hash of all its inputs, by which a later sweep knows that it is already done."""
     case: Case
     keep_archive: bool
+    due: float | None = None
+    """The level of single-flight risk whose time is wanted."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +39,8 @@ class RowResult:
     entry: dict[str, Any]
     """The row's line of the journal: an `error`, or else `deterministic_life`, `lives`, `points` and `warnings`.
 
-    Each point is [time, Q, the error of Q].
+    Each point is [time, Q, the error of Q]. With a due time there is also `due`: its `level`, `time`, `error` and
+    `message`.
     """
     archive: bytes | None = None
 
@@ -48,10 +56,25 @@ def run_job(job: Job) -> RowResult:
     try:
         result = run_case(job.case)
         entry = _journal_entry(result.report())
+        if job.due is not None:
+            entry["due"] = _due_entry(job.case, record_of(result).assessment, job.due)
         archive = encode(record_of(result)) if job.keep_archive else None
     except (InputError, ToleranceError) as error:
         return RowResult({"error": str(error)})
     return RowResult(entry, archive)
+
+
+def _due_entry(case: Case, solved: Assessment, level: float) -> dict[str, Any]:
+    analysis = build(case)
+    if not solved.fails:
+        raise InputError("nothing fails in this case, so nothing is due; give it a limit, or leave out --due")
+    due = due_time(analysis.subject, analysis.request, solved, period_of("single-flight", analysis.units), level)
+    time = number(due.time)
+    messages = [note for note in due.assessment.notes if note not in solved.notes]
+    if time is None:
+        until = due.assessment.passage.until
+        messages.append(f"the single-flight risk stays under {level:g} up to time {until:g}, where the search ends")
+    return {"level": level, "time": time, "error": number(due.error), "message": "; ".join(messages)}
 
 
 def _journal_entry(report: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The single-flight probability.
+"""The single-flight probability, and the annual one, for which the flight is a year long.
 
 It is that of failing in the flight that ends at a time, among the parts in service at its start.
 """
@@ -6,8 +6,8 @@ It is that of failing in the flight that ends at a time, among the parts in serv
 import numpy as np
 
 from fpsolve.core.passage.base import FLOOR, KNOWN, PassageTime, Probabilities
-from fpsolve.core.passage.curve import JUST_AFTER
-from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.core.passage.curve import JUST_AFTER, Curve
+from fpsolve.core.quadrature import TINY, Array, floats, ranks
 
 SIMPSON = floats([1 / 6, 2 / 3, 1 / 6])
 TRAPEZOID = floats([1 / 2, 0, 1 / 2])
@@ -36,16 +36,50 @@ def single_flight(passage: PassageTime, times: Array, flight: float | None) -> t
         return np.full(len(times), np.nan), np.full(len(times), np.nan)
     ends = np.maximum(times, min(flight, passage.until))
     durations = np.minimum(flight, ends)
+    flights, starts, ends = _legs(ends - durations, ends, _jumps(passage))
+    # A whole flight keeps its duration, which the difference of two late times would round.
+    durations = np.where(np.bincount(flights)[flights] == 1, durations[flights], ends - starts)
     middles = ends - durations / 2
-    # A flight that starts at an inspection starts after it.
-    starts = np.minimum((ends - durations) * (1 + JUST_AFTER), middles)
-    during = passage.at([starts, middles, ends])
-    failing, failing_error = _failing_in_flight(during, durations)
+    # A leg that starts at an inspection starts after it.
+    during = passage.at([np.minimum(starts * (1 + JUST_AFTER), middles), middles, ends])
+    failing, failing_error = (np.bincount(flights, legs) for legs in _failing_in_flight(during, durations))
 
-    in_service, in_service_error = during.in_service[0], during.in_service_error[0]
+    first_legs = np.searchsorted(flights, np.arange(len(times)))
+    in_service, in_service_error = during.in_service[0, first_legs], during.in_service_error[0, first_legs]
     in_service = np.where(in_service > np.maximum(KNOWN * in_service_error, FLOOR), in_service, np.nan)
     probability = np.clip(failing / in_service, 0.0, 1.0)
     return probability, floats((failing_error + probability * in_service_error) / in_service)
+
+
+def annual(passage: PassageTime, times: Array, year: float | None) -> tuple[Array, Array]:
+    """Return the annual probability and its error, as `single_flight` does. They are NaN if no whole year is known."""
+    known = year is not None and (passage.until >= year or passage.is_certain())
+    return single_flight(passage, times, year if known else None)
+
+
+def _jumps(passage: PassageTime) -> Array:
+    """Return the rising times at which f may jump, such as those of inspections."""
+    if isinstance(passage, Curve):
+        return floats(passage.times[np.diff(passage.times, prepend=passage.times[0]) == 0])
+    return np.unique(passage.jumps)
+
+
+def _legs(starts: Array, ends: Array, jumps: Array) -> tuple[Array, Array, Array]:
+    """Cut flights at the jumps of f within them, across which no rule of quadrature holds.
+
+    Returns
+    -------
+    flights, starts, ends : (leg,) arrays
+        The index of each leg's flight, which never falls, and the leg's two ends.
+    """
+    first = np.searchsorted(jumps, starts * (1 + JUST_AFTER), side="right")
+    within = np.maximum(np.searchsorted(jumps, ends * (1 - JUST_AFTER)) - first, 0)
+    flights, rank = ranks(within + 1)
+    cuts = np.append(jumps, np.nan)
+    following = first[flights] + rank
+    leg_starts = np.where(rank == 0, starts[flights], cuts[following - 1])
+    leg_ends = np.where(rank == within[flights], ends[flights], cuts[following])
+    return flights, leg_starts, leg_ends
 
 
 def _failing_in_flight(during: Probabilities, durations: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage.base import FLOOR
 from fpsolve.core.passage.curve import JUST_AFTER
-from fpsolve.core.passage.flight import single_flight
+from fpsolve.core.passage.flight import annual, single_flight
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.io.archive.record import Record
 from fpsolve.reports.figures.canvas import (
@@ -67,6 +67,8 @@ def panels(record: Record, level: float | None = None) -> dict[str, Panel]:
         named |= {"probability": probability_panel, "first-passage": first_passage_panel}
     if assessment.fails and record.units.flight:
         named["single-flight"] = partial(single_flight_panel, level=level)
+    if assessment.fails and record.units.year:
+        named["annual"] = annual_panel
     if assessment.fails and len(assessment.sensitivities().failed):
         named |= {"sensitivities": sensitivities_panel, "ranking": ranking_panel}
     drawn: dict[str, Panel] = {name: partial(panel, record=record) for name, panel in named.items()}
@@ -76,11 +78,14 @@ def panels(record: Record, level: float | None = None) -> dict[str, Panel]:
 
 
 def usual_panels(record: Record, level: float | None = None) -> list[str]:
-    """Return the panels drawn by default. With a level or inspections, the risk per flight takes the place of f(t)."""
+    """Return the default panels. With a level or inspections, the risk per flight or year takes the place of f(t)."""
     names = list(panels(record, level))
-    by_flight = "single-flight" in names and (level or record.assessment.inspections)
-    left_out = "first-passage" if by_flight else "single-flight"
-    return [name for name in names if name != left_out]
+    rate = "first-passage"
+    if _planned_level(record, "annual") and not level:
+        rate = "annual"
+    elif "single-flight" in names and (level or record.assessment.inspections):
+        rate = "single-flight"
+    return [name for name in names if name == rate or name not in ("first-passage", "single-flight", "annual")]
 
 
 def probability_panel(axes: "Axes", record: Record) -> None:
@@ -106,6 +111,14 @@ def single_flight_panel(axes: "Axes", record: Record, level: float | None = None
     level = level or _planned_level(record, "single-flight")
     _log_curve(axes, times, risks, level, "Single-flight probability of failure")
     axes.set_ylabel("Probability per flight")
+    _time_axis(axes, record)
+
+
+def annual_panel(axes: "Axes", record: Record) -> None:
+    times = _curve_times(record)
+    risks = annual(record.assessment.passage, times, record.units.year)[0]
+    _log_curve(axes, times, risks, _planned_level(record, "annual"), "Annual probability of failure")
+    axes.set_ylabel("Probability per year")
     _time_axis(axes, record)
 
 
