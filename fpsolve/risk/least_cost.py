@@ -1,6 +1,6 @@
 """The inspection times of least expected cost, which may also have to keep a level of risk.
 
-Forecasts price every even schedule. From the cheapest, the simplex method of Nelder and Mead (1965) moves the first
+Forecasts price the even schedules. From the cheapest, the simplex method of Nelder and Mead (1965) moves the first
 and the last inspection and grades the intervals between them, and then does so with fewer inspections or more. Full
 solves decide between the best that it finds and every even schedule that might be as cheap.
 """
@@ -15,14 +15,17 @@ from fpsolve.core.watch import watch
 from fpsolve.risk.costs import Cost, Prices
 from fpsolve.risk.planning import ATTEMPTS, FORECAST_DISCOUNT, Planner, Schedule, Target, Times, plan, round_down
 
-TRIALS_PER_PARAMETER = 9
-"""One simplex search makes so many forecasts for each parameter. The minimum is flat, and more gain under 1%."""
+TRIALS_PER_PARAMETER = 7
+"""One simplex search makes so many forecasts for each parameter. The minimum is flat, so a few are enough."""
 
 FIRST_MOVE = 0.4
 """The first simplex changes each parameter, which is a logarithm of a ratio of intervals, by this much."""
 
-WORTHWHILE = 2e-3
-"""Another number of inspections is tried only while the last one saved this share of the cost."""
+LEAP = 1.4
+"""The first pass over even schedules raises their count by this factor, which tries every count up to three."""
+
+LEAST_DOUBT = 2e-3
+"""A forecast of cost is never trusted more closely than this share of it."""
 
 PENALTY = 3.0
 """A forecast above the level has ln(cost) raised by this multiple of ln(peak / level). Cost rises far more slowly than
@@ -72,35 +75,49 @@ class _Search:
             self.aim = MARGIN * self.target.level * ratio
 
     def price_even_schedules(self) -> list[Times]:
-        """Forecast even schedules until their inspections alone cost more than the best, and return those tried."""
-        tried = []
-        for times in watch([(), *self.target.even_schedules()], None, "even schedules"):
-            tried.append(times)
-            cost = self.forecast(times).cost
+        """Forecast the even schedules that might be the cheapest, and return them.
+
+        Their counts first rise by leaps, until inspections and repairs alone cost more than the best. The gaps on both
+        sides of the best are then filled.
+        """
+        even = [(), *self.target.even_schedules()]
+        leaps = np.unique(
+            np.minimum(LEAP ** np.arange(np.log(len(even)) / np.log(LEAP) + 1), len(even) - 1).astype(int)
+        )
+        tried: list[int] = []
+        # Schedules on steps are not quite even, so their cost is ragged and none is leapt over.
+        for number in watch(range(len(even)) if self.target.step else [0, *leaps], None, "even schedules"):
+            tried.append(number)
+            cost = self.forecast(even[number]).cost
             best = self.forecast(self.best())
-            # Of schedules with as many inspections, a later one is discounted more, so one more is allowed for.
-            paid_for_fewer = cost.inspection * (1 - 1 / max(len(times), 1))
-            if best.peak <= self.aim and paid_for_fewer >= best.cost.total:
+            # Of schedules with as many inspections, a later one is discounted more, so one fewer is charged for.
+            least_from_here = (cost.inspection + cost.repair) * (1 - 1 / max(len(even[number]), 1))
+            if best.peak <= self.aim and least_from_here >= best.cost.total:
                 break
-        return tried
+        place = int(np.argmin([self.score(even[number]) for number in tried]))
+        beside = range(tried[max(place - 1, 0)], tried[min(place + 1, len(tried) - 1)])
+        schedules = [even[number] for number in sorted({*tried, *beside})]
+        for times in schedules:
+            self.forecast(times)
+        return schedules
 
     def improve(self) -> None:
-        """Reshape the best schedule, and go on to fewer inspections, or else to more, for as long as that pays."""
+        """Reshape the best schedule. If that shape does better with fewer inspections or more, reshape that too."""
         start = min(self.forecasts, key=self.score) or self.target.even_schedules()[0]
-        best_score, shape = self._reshape(len(start), _shape_of(start, self.target))
-        for direction in (-1, 1):
-            count = len(start) + direction
-            while 1 <= count <= self.target.most:
-                score, next_shape = self._reshape(count, shape)
-                if score > best_score - WORTHWHILE:
-                    break
-                best_score, shape = score, next_shape
-                count += direction
-            if count != len(start) + direction:
-                return
+        count = len(start)
+        shape = self._reshape(count, _shape_of(start, self.target))
 
-    def _reshape(self, count: int, shape: Array) -> tuple[float, Array]:
-        """Return the best score that is found for so many inspections, and its shape, starting from another shape."""
+        def score(count: int) -> float:
+            return self.score(_times_of(shape, count, self.target)) if 1 <= count <= self.target.most else np.inf
+
+        for direction in (-1, 1):
+            while score(count + direction) < score(count):
+                count += direction
+        if count != len(start):
+            self._reshape(count, shape)
+
+    def _reshape(self, count: int, shape: Array) -> Array:
+        """Return the best shape that is found for so many inspections, starting from another."""
         free = min(count, len(shape))
 
         def score(parameters: Array) -> float:
@@ -109,7 +126,7 @@ class _Search:
         simplex = shape[:free] + FIRST_MOVE * np.eye(free + 1, free, -1)
         options = {"initial_simplex": simplex, "maxfev": TRIALS_PER_PARAMETER * free + 1}
         outcome = minimize(score, shape[:free], method="Nelder-Mead", options=options)
-        return float(outcome.fun), np.append(outcome.x, shape[free:])
+        return np.append(outcome.x, shape[free:])
 
 
 def _times_of(shape: Array, count: int, target: Target) -> Times:
@@ -173,6 +190,6 @@ def least_cost(planner: Planner, prices: Prices) -> Schedule:
         doubt = FORECAST_DOUBT * max(abs(cost - search.forecast(tried).cost.total) for tried, cost in costs.items())
         cost, peak = search.forecast(times)
         least = costs[cheapest()]
-        if cost.total - max(doubt, WORTHWHILE * least) < least and FORECAST_DISCOUNT * peak <= level:
+        if cost.total - max(doubt, LEAST_DOUBT * least) < least and FORECAST_DISCOUNT * peak <= level:
             solve(times)
     return planner.solve(cheapest())

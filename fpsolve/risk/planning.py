@@ -211,8 +211,8 @@ class Planner:
         return self._population.forecast(self.inspected(times), at)
 
     def trial(self, times: Times) -> Solved:
-        """Return the forecast of the whole service, with the shares that the inspections find."""
-        return self._population.trial(self.inspected(times), floats([self.target.until]))
+        """Return the coarsest solution of the whole service, with the shares that the inspections find."""
+        return self._population.trial(self.inspected(times), floats([self.target.until]), resolutions=(2,))
 
     def solve(self, times: Times) -> Schedule:
         """Return the full solve under a schedule, at the case's tolerance."""
