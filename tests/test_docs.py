@@ -13,9 +13,11 @@ DOCS = ROOT / "docs"
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", DOCS / "tutorial.md", DOCS / "calibration.md", DOCS / "joint.md"], ids=lambda p: p.name
+    "page",
+    [ROOT / "README.md", DOCS / "tutorial.md", DOCS / "calibration.md", DOCS / "joint.md", DOCS / "fleet.md"],
+    ids=lambda p: p.name,
 )
-def test_commands_print_what_the_page_shows(page, command):
+def test_commands_print_what_the_page_shows(page, command, in_process):
     blocks = re.findall(r"```console\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
     steps = re.findall(r"^\$ fpsolve (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks), re.MULTILINE)
     assert steps

@@ -274,8 +274,8 @@ class Result:
         level : float, optional
             Mark this single-flight probability of failure.
         panel : str, optional
-            Draw just one of "growth", "density", "probability", "first-passage", "single-flight", "sensitivities",
-            "ranking" and "diagram".
+            Draw just one of "growth", "density", "probability", "first-passage", "single-flight", "annual",
+            "sensitivities", "ranking" and "diagram".
         ax : matplotlib.axes.Axes, optional
             Draw that panel on these axes.
 

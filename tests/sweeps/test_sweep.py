@@ -95,7 +95,8 @@ def test_dask_workers_need_no_shared_disk(here, undrawn):
         (here / "client" / "levels.csv").write_text("max,min,count\n100,0,1\n")
         case = {**CASE, "loading": {"spectrum": "levels.csv"}}
         fleet = fpsolve.sweep(case, "out", vary={"crack.initial": [1.0, 1.1, 1.2]}, scheduler=cluster.scheduler_address)
-    assert fleet.expected_failures == close([exact_risks([1.0, 1.1, 1.2]).sum()], rel=1e-6)
+    risks = [alternative["expected_failures"][0] for alternative in fleet.alternatives]
+    assert risks == close(exact_risks([1.0, 1.1, 1.2]), rel=1e-6)
     assert len(list(here.glob("client/out/*.h5"))) == 3
 
 
