@@ -1,6 +1,7 @@
 """Annual risks, due times and costs, against a quadrature over the speed of cracks that grow without noise."""
 
 import csv
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -38,7 +39,7 @@ def failing(start, end, times, weight=lambda speeds: 1.0):
     edges = [start, *(time for time in times if start < time < end), end]
     return sum(
         share(LIFE / high, LIFE / max(low, LIFE / 8), [time for time in times if time <= low], weight)
-        for low, high in zip(edges[:-1], edges[1:], strict=True)
+        for low, high in pairwise(edges)
     )
 
 
@@ -124,7 +125,7 @@ def test_varied_values_are_summed_apart(tmp_path, in_process, undrawn):
     case = yearly_case(report={"at": [15]})
     fleet = fpsolve.sweep(case, tmp_path, table=table, vary={"loading.scale": scales}, archives=False)
     exact = [5 * SPEED.sf(LIFE / scale**3 / 15) for scale in scales]
-    assert [fleet["expected_failures"][0] for fleet in fleet.alternatives] == close(exact, rel=2e-3)
+    assert [each["expected_failures"][0] for each in fleet.alternatives] == close(exact, rel=2e-3)
     assert fleet.expected_failures == close([max(exact)], rel=2e-3)
 
 
