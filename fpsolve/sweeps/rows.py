@@ -16,6 +16,7 @@ from fpsolve.core.errors import InputError
 from fpsolve.io.tables.columns import TableLike
 from fpsolve.io.tables.table import Extract
 from fpsolve.io.units import Units
+from fpsolve.reports.tables import setting
 from fpsolve.sweeps.columns import case_key, read_columns
 from fpsolve.sweeps.weights import WEIGHT, Weight, read_weights
 
@@ -95,6 +96,11 @@ class Rows:
     def settings(self) -> list[dict[str, Any]]:
         """The values at each point of the grid, in the order in which each row of the table takes them."""
         return [dict(zip(self.grid, point, strict=True)) for point in itertools.product(*self.grid.values())]
+
+    def label(self, row: Row) -> str:
+        """Return a row's name with any varied values, which tell it from the same part's other rows."""
+        values = ", ".join(setting(row.values[key]) for key in self.grid)
+        return f"{row.name} ({values})" if values else row.name
 
     def __len__(self) -> int:
         return self.count

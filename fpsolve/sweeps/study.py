@@ -69,7 +69,7 @@ class Fleet:
         For each setting of the varied keys: their `values`, and its four sums under the names above. A sum is None if
         none of its rows ran. It is empty if nothing was varied.
     first_due : dict or None
-        With `due`: the `name` of the row that is due first, and that `time`.
+        With `due`: the `name` of the row that is due first, with any varied values, and that `time`.
     """
 
     rows: int
@@ -279,7 +279,7 @@ def _first_due(rows: Rows, summary: SweepSummary) -> dict[str, Any] | None:
     if summary.due is None or np.isnan(summary.due).all():
         return None
     index = int(np.nanargmin(summary.due))
-    return {"name": next(islice(rows, index, None)).name, "time": float(summary.due[index])}
+    return {"name": rows.label(next(islice(rows, index, None))), "time": float(summary.due[index])}
 
 
 def _prepared_folder(folder: Path) -> Path:

@@ -17,7 +17,6 @@ from fpsolve.io.case.objects import plain
 from fpsolve.io.provenance import Provenance
 from fpsolve.io.tables.write import as_csv
 from fpsolve.io.units import Units
-from fpsolve.reports.tables import setting
 from fpsolve.sweeps.journal import JOURNAL_NAME, Journal
 from fpsolve.sweeps.rows import Row, Rows
 from fpsolve.sweeps.weights import WEIGHT, Risks
@@ -149,9 +148,10 @@ def draw_figure(
     if only_a_grid and np.isfinite(summary.lives).any():
         draw_trend(rows.grid, summary.lives, summary.reliabilities, units, heading, path)
     else:
-        names = [" ".join([row.name, *(setting(row.values[key]) for key in rows.grid)]) for row in rows]
+        names = [rows.label(row) for row in rows]
         weights = summary.risks.weights if rows.weights else None
-        draw_ranking(names, summary.risks.probabilities, weights, summary.lives, summary.times, units, heading, path)
+        risks, varied = summary.risks.probabilities, bool(rows.grid)
+        draw_ranking(names, risks, weights, summary.lives, summary.times, units, heading, path, varied)
 
 
 def _entry(row: Row, journal: Journal) -> dict[str, Any]:

@@ -31,6 +31,7 @@ def draw_ranking(
     units: Units,
     heading: Heading,
     path: Path,
+    varied: bool = False,
 ) -> None:
     """Draw the parts in order of risk: the worst by name, and all of them by rank.
 
@@ -46,6 +47,8 @@ def draw_ranking(
     lives : ndarray, shape (parts, reliabilities)
     times : sequence of float or None
         A time is None if it differs between the parts.
+    varied : bool
+        Whether each part has several rows, one for each alternative.
     """
     by_risk = len(times) > 0
     shortest = np.fmin.reduce(lives, axis=1, initial=np.nan)
@@ -57,7 +60,7 @@ def draw_ranking(
         values, name = shortest, label("Shortest life", units.time)
     order = np.lexsort((shortest, -values if by_risk else values))  # The shortest life breaks ties.
     order = order[: np.isfinite(values).sum()]  # Parts with no result sort last.
-    things = "parts" if weights is None else "rows"
+    things = "parts" if weights is None and not varied else "rows"
     with canvas(path, heading, 1, 2) as (worst, everything):
         top = order[:MOST_NAMED]
         worst.plot(values[top], np.arange(len(top)), "o", color=BLUE, ms=4)
