@@ -19,11 +19,12 @@ from fpsolve.core.quadrature import NEARLY, TINY, Array, floats, ranks
 from fpsolve.model.choices import with_values
 from fpsolve.model.laws.base import BLOCK
 from fpsolve.model.loading.spectrum import Levels, Spectrum
-from fpsolve.model.mechanics import GrowthByLaw, LawEnd, Tip
+from fpsolve.model.mechanics import GrowthByLaw, LawEnd, Tip, as_columns
 from fpsolve.model.strength import Strength
 
 PIECES = 24
-"""A run of equal cycles is cut into so many pieces or fewer, the shortest first. The life is then right to 0.1%."""
+"""A run of equal cycles is cut into so many pieces or fewer, the shortest first. Where the crack leaves an
+overload's zone within one run, the life then comes out short, by 0.1% to 2.5% against counts cycle by cycle."""
 
 LEVELS_PER_PIECE = 16
 """A solution that allows so many levels more has one more piece."""
@@ -53,7 +54,7 @@ class GrowthByShiftedLaw(GrowthByLaw):
     def with_values(
         self, values: Mapping[str, Any], load: Array | float, most_levels: int | None
     ) -> "GrowthByShiftedLaw":
-        columns = {key: value[..., None] if np.ndim(value) else value for key, value in values.items()}
+        columns = as_columns(values)
         return replace(
             self,
             law=with_values(self.law, "material", columns),
