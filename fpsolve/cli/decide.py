@@ -28,7 +28,7 @@ def _interval_sentences(report: dict[str, Any]) -> Iterator[str]:
     unit = report["units"]["time"]
     yield f"Inspect within {report['interval']:.7g} {unit}."
     if "due" in report:
-        yield f"That is from {report['clear_until']:.7g}, when it was clear: so by {report['due']:.7g}."
+        yield f"That is from {report['clear_until']:.7g}, when it was last seen: so by {report['due']:.7g}."
     yield f"The numerical error is about {report['interval_error']:.2g} {unit}."
     if report.get("cycle_by_cycle"):
         yield f"Cycle by cycle, without treating growth as continuous, it is {report['cycle_by_cycle']:.6g} {unit}."

@@ -38,3 +38,6 @@ FLOORS = (1e-30, 1.0)
 """The lowest and the highest probability down to which the tolerance may be relative."""
 PROFILE_ROWS = 2000
 """The rows of a profile of residual stress. The work of tabulating its moments goes as their square."""
+
+SERVICE_READINGS = 30
+"""The most readings of one crack. Each cuts its likelihood by about e^(-1/2), which must stay far above rounding."""

@@ -12,6 +12,7 @@ from fpsolve.model.initiation import Initiation
 from fpsolve.model.inspection import Inspection
 from fpsolve.model.laws.base import PowerLaw
 from fpsolve.model.mechanics import Mechanics
+from fpsolve.model.reading import Reading
 from fpsolve.model.residual import ResidualStress
 from fpsolve.model.scatter import RandomInput, Scatter
 from fpsolve.model.strength import Strength
@@ -51,7 +52,9 @@ class Part:
     """Further phases of service, in order."""
     scatter: Scatter = field(default_factory=Scatter)
     clear_until: float = 0.0
-    """The part is known to have been whole then, with nothing found."""
+    """The part is known to have been whole then, with nothing found but what its `readings` say."""
+    readings: tuple[Reading, ...] = ()
+    """The readings of its crack, in order of time. The last is at `clear_until`."""
     aspect: float = 1.0
     """The ratio a/c of a new flaw."""
     by_depth: bool = True
@@ -138,6 +141,12 @@ class Part:
         """Whether one solve will not do: parts differ in more than their limit, or their history counts."""
         differ = self.random_inputs.keys() - {self.resistance}
         return bool(differ or self.inspection or self.later or self.clear_until)
+
+    @property
+    def known_until(self) -> str:
+        """The time `clear_until` as the case gives it, for messages."""
+        key = "the last service.reading, at" if self.readings else "service.clear_until ="
+        return f"{key} {self.clear_until:g}"
 
     def starting_from(self, length: float) -> "Part":
         """Return the part with one known crack."""

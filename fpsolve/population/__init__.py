@@ -29,5 +29,6 @@ tracer, lines, flaws    the paths of a generation's cracks in each sample
 cells, generation       those cracks in finite volumes, and their march through time
 timeline, service       the times of a solution; repairs, and parts with several cracks
 lengths, sensitivities  further results, which are solved for on request
+posterior               what the readings of a crack in service say of each input, and how likely they were
 initiation              a time to initiation added to a time of growth, where nothing is inspected
 """

@@ -84,8 +84,11 @@ class Axes:
 
     @property
     def rotatable(self) -> Array:
-        """The axes that can be rotated at no cost. On a grid, rotating the others would stop paths being shared."""
-        if self.all_on_grid and self.speed_only.any():
+        """The axes that can be rotated at no cost.
+
+        Rotating the others would stop paths being shared, which a grid needs, as do the close samples of readings.
+        """
+        if (self.all_on_grid or self.part.readings) and self.speed_only.any():
             return np.flatnonzero(self.speed_only)
         return np.flatnonzero([axis not in (self.strata, self.detection) for axis in range(len(self))])
 

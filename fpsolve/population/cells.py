@@ -69,6 +69,8 @@ class LineCells:
     ----------
     sample, label, delay : (edge,) arrays
         Those of the crack at each edge, as in `Line`.
+    node, share : (edge,) arrays
+        The line's node before each edge, and the share of the way from it to the next in ln(label + a constant).
     first_path, second_path, across : (edge,) arrays
         That crack lies the share `across` of the way between two paths.
     masses : (cell,) array
@@ -79,6 +81,8 @@ class LineCells:
     sample: Array
     label: Array
     delay: Array
+    node: Array
+    share: Array
     first_path: Array
     second_path: Array
     across: Array
@@ -87,16 +91,39 @@ class LineCells:
     @classmethod
     def of(cls, line: Line, labels: Array, splits: int) -> "LineCells":
         """Cut each interval between a line's nodes into `splits` cells, and also at some rising `labels`."""
-        node, share, label = _edges(line, labels, splits)
+        return cls._between(line, *_edges(line, labels, splits))
+
+    def cut(self, pieces: Array) -> "LineCells":
+        """Return the cells with each cut into so many pieces, shaped (cell,). Those between samples must stay whole."""
+        pieces = np.append(pieces, 1)
+        ends = np.where(np.diff(self.node, append=-1) == 0, np.roll(self.share, -1), 1.0)
+        cell, rank = ranks(pieces)
+        node = self.node[cell]
+        share = self.share[cell] + (ends - self.share)[cell] * rank / pieces[cell]
+        label = np.where(rank == 0, self.label[cell], _labels_at(self.line, node, share))
+        return self._between(self.line, node, share, label)
+
+    @classmethod
+    def _between(cls, line: Line, node: Array, share: Array, label: Array) -> "LineCells":
+        """Return the cells between some edges, which are given as `_edges` returns them."""
         label_share = (label - line.label[node]) / (line.rise(line.label)[node] + TINY)
         delay = line.delay[node] + line.rise(line.delay)[node] * label_share
+        across = share
         if line.tangents is not None:  # Hermite's cubic takes the place of the chord.
             at_start, at_end = line.tangents[:, node] - 1
-            share = share + share * (1 - share) * ((1 - share) * at_start - share * at_end)
-        coordinate = line.coordinate[node] + share * line.rise(line.coordinate)[node]
+            across = share + share * (1 - share) * ((1 - share) * at_start - share * at_end)
+        coordinate = line.coordinate[node] + across * line.rise(line.coordinate)[node]
         sample = line.sample[node]
         masses = _masses(line.score(coordinate, sample), sample)
-        return cls(line, sample, label, delay, line.path[node], line.path[line.next_node[node]], share, masses)
+        paths = line.path[node], line.path[line.next_node[node]]
+        return cls(line, sample, label, delay, node, share, *paths, across, masses)
+
+    @property
+    def coordinates(self) -> Array:
+        """The line's coordinate at the middle of each cell."""
+        return midpoints(
+            self.line.coordinate[self.node] + self.across * self.line.rise(self.line.coordinate)[self.node]
+        )
 
     @cached_property
     def centres(self) -> Array:
@@ -175,14 +202,11 @@ def _edges(line: Line, labels: Array, splits: int) -> tuple[Array, Array, Array]
     """
     has_next = line.next_node > np.arange(len(line.label))
     rise = line.rise(line.label)
-    # A logarithm that rises by next to nothing makes the label straight in the share.
-    log_rise = np.full(len(rise), NEARLY)
-    if line.log_rise is not None:
-        log_rise = np.where(has_next & (np.abs(line.log_rise) > NEARLY), line.log_rise, NEARLY)
+    log_rise = _log_rises(line)
 
     split, rank = ranks(np.where(has_next, splits, 1))
     split_share = rank / splits
-    split_label = line.label[split] + rise[split] * np.expm1(split_share * log_rise[split]) / np.expm1(log_rise[split])
+    split_label = _labels_at(line, split, split_share)
 
     at_start, at_end = np.searchsorted(labels, [line.label, line.label[line.next_node]])
     cut, rank = ranks(np.abs(at_end - at_start))
@@ -194,6 +218,20 @@ def _edges(line: Line, labels: Array, splits: int) -> tuple[Array, Array, Array]
     label = np.append(split_label, cut_label)
     order = np.argsort(2 * node + share, kind="stable")
     return node[order], share[order], label[order]
+
+
+def _log_rises(line: Line) -> Array:
+    """Return `Line.log_rise`. Where there is none, a rise of next to nothing makes the label straight in the share."""
+    if line.log_rise is None:
+        return np.full(len(line.label), NEARLY)
+    has_next = line.next_node > np.arange(len(line.label))
+    return np.where(has_next & (np.abs(line.log_rise) > NEARLY), line.log_rise, NEARLY)
+
+
+def _labels_at(line: Line, node: Array, share: Array) -> Array:
+    """Return the labels at some shares of the way from some nodes to the next."""
+    log_rise = _log_rises(line)[node]
+    return floats(line.label[node] + line.rise(line.label)[node] * np.expm1(share * log_rise) / np.expm1(log_rise))
 
 
 def _masses(scores: Array, sample: Array) -> Array:

@@ -9,22 +9,32 @@ which a core does some forty million in a second.
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from fpsolve.core.distributions import Distribution, Fixed, Quantiles, Shifted, median
+from fpsolve.core.distributions import Distribution, Fixed, Quantiles, Shifted, median, normal_density
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.usage import TimeTransformation
 from fpsolve.model.part import FLAW, Part
 from fpsolve.population.axes import DETECTION
 from fpsolve.population.cells import LineCells, edge_labels
-from fpsolve.population.generation import CRACKED, HISTOGRAM, Generation, MarchSettings, ResistanceCdf
+from fpsolve.population.generation import (
+    CRACKED,
+    HISTOGRAM,
+    IN_SERVICE,
+    Generation,
+    MarchSettings,
+    ResistanceCdf,
+    resolving_readings,
+)
 from fpsolve.population.pilot import Pilot
 from fpsolve.population.samples import SampleSet, samples_of
-from fpsolve.population.service import Repairs
+from fpsolve.population.service import AFTER, Repairs
 from fpsolve.population.solution import Design, DiscreteSolution, Sums, Work
 from fpsolve.population.timeline import Timeline
 from fpsolve.population.tracer import HORIZONS_FOLLOWED, SampledParts, Tracer, distinct_rows
@@ -45,6 +55,24 @@ Python's own time is worth in each step."""
 DETECTION_BLUR = 0.5
 """Unless the flaws' scatter hides the step between samples, each correlated inspection draws anew at least this share
 of that step, which hides it instead."""
+
+WEIGHTED_SCORES = np.linspace(-8.5, 8.5, 1701)
+"""The scores over which the powers of a random input are summed. The steps err by under 1e-5."""
+
+
+class History(NamedTuple):
+    """The first generation up to its last reading, with each crack weighted by the likelihood of all that was seen.
+
+    Attributes
+    ----------
+    in_service : (sample,) array
+        What is in service after that reading.
+    tails : (reading, 2, sample) array
+        See `Generation.tails`.
+    """
+
+    in_service: Array
+    tails: Array
 
 
 class Engine:
@@ -80,7 +108,7 @@ class Engine:
         repairs = Repairs([], [])
         if repaired is not None:
             repairs = Repairs.of(timeline, self._transformation, part.clear_until, samples.carried_out is None)
-        sums = Sums(samples, design, part.clear_until, counts, retires=repaired is None)
+        sums = Sums(samples, design, part, counts, retires=repaired is None)
 
         channels = CRACKED if design.bins is None else HISTOGRAM + len(design.bins)
         repair_times = max((len(later.times) for later in repairs.timelines), default=0)
@@ -94,6 +122,19 @@ class Engine:
             sums.add(batch, floats(readings))
         work = Work(self.work - before.total, self._marching_work - before.marching)
         return sums.solution(work, self._most_cells)
+
+    def history(self, design: Design) -> tuple[SampleSet, History]:
+        """Choose the samples of a part that has readings, and march them as far as the last."""
+        samples = samples_of(self.pilot, design.resolution, design.points, design.region, design.timeline)
+        timeline = design.timeline.up_to(self.part.clear_until)
+        parts = self._parts(samples, timeline)
+        in_service, tails = np.zeros(len(parts)), np.zeros((len(self.part.readings), 2, len(parts)))
+        for batch in self._batches(parts, samples.weights, design, 2 * len(timeline.times) * CRACKED):
+            blocks = self._blocks(parts[batch], samples, design, self.part.initial, timeline, first=True)
+            for block, generation, readings in blocks:
+                in_service[batch[block]] = readings[-1, AFTER, IN_SERVICE]
+                tails[..., batch[block]] = generation.tails
+        return samples, History(in_service, tails)
 
     def _parts(self, samples: SampleSet, timeline: Timeline) -> SampledParts:
         axes, count = self.pilot.axes, len(samples.weights)
@@ -136,6 +177,19 @@ class Engine:
         (time, side, channel, sample) array
             Its readings, as shares of the generation.
         """
+        blocks = self._blocks(parts, samples, design, flaw, timeline, first)
+        return np.concatenate([readings for _, _, readings in blocks], axis=-1)
+
+    def _blocks(
+        self,
+        parts: SampledParts,
+        samples: SampleSet,
+        design: Design,
+        flaw: Distribution,
+        timeline: Timeline,
+        first: bool,
+    ) -> Iterator[tuple[slice, Generation, Array]]:
+        """Do the work of `_march`. Yield each block of the samples, its generation once marched, and its readings."""
         flaw_scores = parts.scores.get(FLAW, np.zeros(len(parts))) + design.shifts.get(FLAW, 0.0) if first else None
         line_of = self._tracer.lines(parts, design.resolution, timeline.times, flaw, flaw_scores)
         usages = self._transformation.usage(timeline.times)
@@ -146,19 +200,22 @@ class Engine:
         # The first block of samples is sized by a guess at its cells, and each later one by the cells of the last.
         size = max(int(CELLS_AT_ONCE / (2 * len(labels) * design.splits)), 1)
         start = 0
-        readings = []
         while start < len(parts):
             block = slice(start, start + size)
-            cells = LineCells.of(line_of(block), labels, splits)
-            generation = Generation(cells, self._settings(parts[block], samples, design, timeline))
-            readings.append(generation.march(timeline))
+            settings = self._settings(parts[block], samples, design, timeline, first)
+            cells = resolving_readings(LineCells.of(line_of(block), labels, splits), settings)
+            if design.weighting and design.weighting[0] == FLAW:
+                cells = replace(cells, masses=cells.masses * np.exp(design.weighting[1] * cells.coordinates))
+            generation = Generation(cells, settings)
+            yield block, generation, generation.march(timeline)
             self._marching_work += (generation.work + WORK_OF_CELL) * (len(cells.masses) + OVERHEAD_CELLS)
             self._most_cells = max(self._most_cells, int(np.bincount(cells.sample).max()) - 1)
             start = block.stop
             size = int(np.clip(size * CELLS_AT_ONCE / len(cells.masses), 1, 8 * size))
-        return np.concatenate(readings, axis=-1)
 
-    def _settings(self, parts: SampledParts, samples: SampleSet, design: Design, timeline: Timeline) -> MarchSettings:
+    def _settings(
+        self, parts: SampledParts, samples: SampleSet, design: Design, timeline: Timeline, first: bool
+    ) -> MarchSettings:
         detection_step = 0.0 if self.pilot.flaw_spread else samples.spacing_of(self.pilot.axes.detection)
         inspections_before_birth = parts.carried_out.shape[1] - len(timeline.chances)
         return MarchSettings(
@@ -171,6 +228,7 @@ class Engine:
             least_independent_scatter=DETECTION_BLUR * detection_step,
             carried_out=parts.carried_out[:, inspections_before_birth:],
             bins=design.bins,
+            sized=self.part.readings if first else (),
         )
 
     def _resistance_cdf(self, parts: SampledParts, samples: SampleSet, design: Design) -> ResistanceCdf | None:
@@ -179,6 +237,12 @@ class Engine:
         if not key:
             return None
         resistance: Quantiles = self.part.random_inputs[key].distribution
+        if design.weighting and design.weighting[0] == key:
+            # What counts as in service, 1 less this function, is then the partial moment above each demand.
+            values = self.part.random_inputs[key].at(WEIGHTED_SCORES)
+            terms = values ** design.weighting[1] * normal_density(WEIGHTED_SCORES)
+            above = (np.cumsum(terms[::-1])[::-1] - terms / 2) / normal_density(WEIGHTED_SCORES).sum()
+            return lambda demands, _: floats(1 - np.interp(demands, values, above))
         if key not in parts.scores:
             shifted = Shifted(resistance, design.shifts[key]) if key in design.shifts else resistance
             return lambda demands, _: shifted.cdf(demands)

@@ -1,21 +1,24 @@
 """The march of one generation of cracks through time.
 
-The noise diffuses their masses in the label. Overloads and inspections multiply each cell by a chance that is read
-from its own path. What has passed its limit stays in its cell, thinned like the rest, so that the density is smooth
-there: the limit is a crossing one.
+The noise diffuses their masses in the label. Overloads, inspections and the readings of a crack in service multiply
+each cell by a chance that is read from its own path. What has passed its limit stays in its cell, thinned like the
+rest, so that the density is smooth there: the limit is a crossing one.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
+from scipy.special import ndtr
 
 from fpsolve.core.quadrature import TINY, Array, floats, ranks
 from fpsolve.growth.paths import Paths, Place
 from fpsolve.growth.usage import TimeTransformation
 from fpsolve.model.inspection import Programme
+from fpsolve.model.reading import Reading
 from fpsolve.population.cells import DiffusionStep, LineCells, midpoints
 from fpsolve.population.timeline import Timeline
 
@@ -30,6 +33,18 @@ into. A very short gap has very thin cells, which one step mixes as well as any 
 
 WORK_OF_SUM, WORK_OF_DIFFUSION, WORK_OF_LOOKUP = 0.3, 1.0, 1.0
 """The measured work on one cell: of summing it, of a step of its noise, and of reading it from a table."""
+
+WORK_OF_READING = 10.0
+"""The same for a reading in service, with the cutting of cells for it."""
+
+READING_REACH = 8.0
+"""Cells are made fine within so many errors of a reading. Beyond, its likelihood is under 1e-14 of the peak."""
+
+CELLS_PER_ERROR = 0.75
+"""Times the cells in a gap: the cells over which the length at a reading changes by its error."""
+
+CUTS, MOST_PIECES = 4, 6
+"""Cells near a reading are cut so many times over, into at most so many pieces, so that few are made far from it."""
 
 ResistanceCdf = Callable[[Array, Array], Array]
 """A function from demands and their samples, to the chance that the toughness or the limit is less than each."""
@@ -57,6 +72,8 @@ class MarchSettings:
         The chance that each inspection on the timeline is carried out.
     bins : (edge,) array, optional
         Even edges in ln l, if the lengths are wanted. If it is empty, only their moments are.
+    sized : tuple of Reading
+        The readings of the crack in service. A repair comes after them, and has none.
     """
 
     transformation: TimeTransformation
@@ -68,6 +85,7 @@ class MarchSettings:
     least_independent_scatter: float
     carried_out: Array
     bins: Array | None
+    sized: tuple[Reading, ...]
 
 
 class _CellStates:
@@ -145,8 +163,32 @@ class _CellStates:
         return midpoints(self._at_edges(table))
 
 
+def resolving_readings(cells: LineCells, settings: MarchSettings) -> LineCells:
+    """Return the cells, cut until they resolve the likelihood of each reading."""
+    for _ in range(CUTS if settings.sized else 0):
+        pieces = np.ones(len(cells.masses))
+        for reading in settings.sized:
+            states = _CellStates(cells, settings, float(settings.transformation.usage(reading.time)))
+            residuals = reading.residuals(states.log_lengths).clip(-READING_REACH, READING_REACH)
+            pieces = np.maximum(pieces, np.abs(np.diff(residuals)) * CELLS_PER_ERROR * settings.cells_per_gap)
+        pieces[np.diff(cells.sample) > 0] = 1
+        if pieces.max() == 1:
+            break
+        cells = cells.cut(np.ceil(pieces).clip(1, MOST_PIECES).astype(int))
+    return cells
+
+
 class Generation:
-    """The cracks that start together in some samples. `work` is what has been spent on each of their cells."""
+    """The cracks that start together in some samples.
+
+    Attributes
+    ----------
+    work : float
+        What has been spent on each of their cells.
+    tails : list of (2, sample) arrays
+        For each reading so far, the shares that were in service just before it and would be read as shorter, and as
+        longer.
+    """
 
     def __init__(self, cells: LineCells, settings: MarchSettings) -> None:
         self._cells = cells
@@ -157,6 +199,7 @@ class Generation:
         self._removed_failures = np.zeros(len(settings.detection_scores))
         """The share of each sample that has failed and is no longer in a cell."""
         self.work = 0.0
+        self.tails: list[Array] = []
 
     def march(self, timeline: Timeline) -> Array:
         """March the cracks from the first time of a timeline to its last.
@@ -171,15 +214,25 @@ class Generation:
         phases = transformation.phase_at(midpoints(times))
         visits = dict(zip(timeline.visit_numbers.tolist(), timeline.visits, strict=True))
         carried_out = iter(self._settings.carried_out.T)
+        sized_at = timeline.index(floats([reading.time for reading in self._settings.sized])).tolist()
         readings = []
         for number, usage in enumerate(usages.tolist()):
             if number:
                 self._advance(usage, times[number] - times[number - 1], phases[number - 1])
             before = after = self._read()
             if number in visits:
-                found = sum(self._inspect(programme, next(carried_out)) for programme in visits[number].programmes)
+                misses = (self._missed(programme, next(carried_out)) for programme in visits[number].programmes)
+                missed = np.prod(list(misses), axis=0)
+                if not sized_at or not sized_at[0] <= number <= sized_at[-1]:
+                    found = self._inspect(missed)
+                    after = self._read()
+                    after[FOUND] = found
+                elif number == sized_at[0]:  # This visit found the crack. Once that is known, a visit tells nothing.
+                    self._masses = self._masses * (1 - missed)
+            if number in sized_at:
+                for reading in compress(self._settings.sized, np.equal(sized_at, number)):
+                    self._weigh(reading)
                 after = self._read()
-                after[FOUND] = found
             readings.append((before, after))
         return floats(readings)
 
@@ -214,6 +267,10 @@ class Generation:
         blur = self._cells.line.blur
         if blur is not None and blur.any():
             cell_width = min(cell_width, float(np.median(blur[blur > 0])))
+        if self.tails and self._paths.mean_noise is not None:  # A reading has left the cracks in its fine cells.
+            widths = np.abs(np.diff(self._cells.label)) * (np.diff(self._cells.sample) == 0)
+            held = np.abs(self._masses)
+            cell_width = min(cell_width, float(widths @ held / (held.sum() + TINY)) or cell_width)
         spread = math.sqrt(self._settings.transformation.typical_noise * noise * gap)
         steps = max(math.ceil(spread / cell_width), 1)
         return min(steps, MOST_STEPS_PER_CELL * self._settings.cells_per_gap)
@@ -251,8 +308,8 @@ class Generation:
         histogram = [self._histogram(cracked, bins)] if len(bins) else []
         return np.vstack([reading, *moments, *histogram])
 
-    def _inspect(self, programme: Programme, carried_out: Array) -> Array:
-        """Take out what an inspection finds, and return the share of each sample that it found in service."""
+    def _missed(self, programme: Programme, carried_out: Array) -> Array:
+        """Return the chance that an inspection finds nothing in each cell."""
         cells, settings, now = self._cells, self._settings, self._now
         sample = cells.sample[:-1]
         shortest = np.minimum(now.log_lengths[:-1], now.log_lengths[1:])
@@ -261,11 +318,26 @@ class Generation:
             shortest, longest, settings.detection_scores[sample], settings.least_independent_scatter
         )
         inspected = carried_out[sample] * now.initiated
-        found = self._masses * inspected * (1 - missed)
-        self._masses = self._masses * (1 - inspected + inspected * missed)
-        self._removed_failures = self._removed_failures + cells.by_sample(found * now.failed)
         self.work += 2 * WORK_OF_LOOKUP
+        return floats(1 - inspected + inspected * missed)
+
+    def _inspect(self, missed: Array) -> Array:
+        """Take out what a visit finds, and return the share of each sample that it found in service."""
+        cells, now = self._cells, self._now
+        found = self._masses * (1 - missed)
+        self._masses = self._masses * missed
+        self._removed_failures = self._removed_failures + cells.by_sample(found * now.failed)
         return cells.by_sample(found * (1 - now.failed))
+
+    def _weigh(self, reading: Reading) -> None:
+        """Multiply each cell by the likelihood of a reading. A part that has broken, or has no crack, gives none."""
+        now = self._now
+        cracked = self._masses * now.initiated
+        residuals = midpoints(reading.residuals(now.log_lengths))
+        self.tails.append(self._cells.by_sample(cracked * (1 - now.failed) * ndtr([-residuals, residuals])))
+        self._masses = cracked * reading.likelihood_between(now.log_lengths)
+        self._removed_failures = np.zeros(len(self._removed_failures))
+        self.work += WORK_OF_READING
 
     def _histogram(self, masses: Array, bins: Array) -> Array:
         """Return the masses in each bin, shaped (bin, sample). Each cell's mass is spread evenly in ln l."""

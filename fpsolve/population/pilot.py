@@ -46,6 +46,13 @@ MOST_HORIZONS = 10.0
 ARREST_PRECISION = 1e-4
 """The precision of the score at which it does, which is far below any spacing of the samples."""
 
+LIFE_PER_LENGTH, LENGTH_PER_SPEED = 0.5, 2.0
+"""Under Paris's law with m = 3, ln(life left) changes by at least the first times the change in ln l. And ln l changes
+with ln(speed) by about the second times the growth so far in ln l. These only set the spacing under readings."""
+
+LEAST_SPEED_SLOPE = 0.25
+"""Under readings an axis of speed leads, as its samples share paths, if it has this share of the greatest slope."""
+
 Lives = Callable[[Axes, Array, Array], Array]
 """A function from points shaped (sample, axis), and a flaw's size for each, to their lives."""
 
@@ -118,6 +125,17 @@ class Pilot:
             kinks=kinks,
             repair_log_lives=repair_log_lives,
         )
+
+    @property
+    def reading_spread(self) -> float:
+        """Roughly the range of ln(speed) over which the readings' likelihood, or the risk after them, changes."""
+        part = self.axes.part
+        if not part.readings:
+            return np.inf
+        error = sum(reading.error**-2 for reading in part.readings) ** (-1 / 2)
+        growth = np.log(part.readings[-1].length / median(part.initial))
+        through_flaw = np.hypot(self.flaw_spread, error / max(LENGTH_PER_SPEED * growth, 1.0))
+        return float(min(LIFE_PER_LENGTH * error, through_flaw))
 
     def score_of_repair(self, life: float) -> float:
         """Return the score on the leading axis at which a repair to a known size has some life, or NaN if none has."""
@@ -209,6 +227,9 @@ def _leading_axis(lives: Lives, axes: Axes, slopes: Array) -> tuple[int, Array]:
     """Return `Pilot.leading` and `Pilot.repair_log_lives`."""
     part = axes.part
     leading = int(np.abs(slopes).argmax()) if len(axes) else 0
+    speed_slopes = np.abs(slopes) * axes.speed_only
+    if part.readings and speed_slopes.max(initial=0.0) > LEAST_SPEED_SLOPE * np.abs(slopes).max(initial=0.0):
+        leading = int(speed_slopes.argmax())
     if not len(axes) or not has_known_repair(part):
         return leading, np.full(len(SCORES), np.nan)
     points = _along_every_axis(np.zeros(len(axes)))

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from fpsolve.core.errors import InputError
 from fpsolve.core.passage.base import FLOOR
 from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.model.part import Part
 from fpsolve.population.generation import CRACKED, FAILED, FOUND, IN_SERVICE
 from fpsolve.population.samples import Region, SampleSet
 from fpsolve.population.service import AFTER, BEFORE, first_of
@@ -16,6 +17,9 @@ from fpsolve.population.timeline import Timeline
 
 FEWEST_CLEAR = 1e-9
 """The least share of the parts that must be clear. With fewer, the rounding of the rest would show in their risk."""
+
+LEAST_EVIDENCE = 1e-14
+"""The least likelihood of a part's readings. With less, the parts that explain them may lie beyond all the samples."""
 
 STILL_OMITTED = 0.25
 """A region has a margin, which takes back all but at most this share of what was left out before."""
@@ -49,6 +53,8 @@ class Design:
         Even edges in ln l, if the lengths are wanted. If it is empty, only their moments are.
     splits : int
         The fewest cells into which each interval of a line is cut.
+    weighting : (str, int), optional
+        The key of the flaw or of the resistance, and the power of it by which each crack is weighted.
     """
 
     timeline: Timeline
@@ -59,6 +65,7 @@ class Design:
     shifts: dict[str, float] = field(default_factory=dict)
     bins: Array | None = None
     splits: int = 1
+    weighting: tuple[str, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,8 @@ class DiscreteSolution:
     mean_scores : (time, axis) array
         The mean score of the parts that have failed.
     clear : float
-        The share of all parts that are clear. Every other result is a share of those.
+        The share of all parts that are clear, weighted by the likelihood of any readings. Every other result is a share
+        of those.
     lengths : (time of the timeline, side, channel) array
         The readings' channels from `CRACKED` on.
     """
@@ -126,21 +134,22 @@ class Sums:
 
     Parameters
     ----------
-    clear_until : float
-        The time up to which the part is known to be whole and clear. Results are conditional on that.
+    part : Part
+        Results are conditional on its service up to `clear_until`.
     counts : (crack,) array
         How many cracks of each size a part has.
     retires : bool
         Whether a part in which a crack is found leaves service.
     """
 
-    def __init__(self, samples: SampleSet, design: Design, clear_until: float, counts: Array, retires: bool) -> None:
+    def __init__(self, samples: SampleSet, design: Design, part: Part, counts: Array, retires: bool) -> None:
         self._samples = samples
         self._design = design
         self._counts = counts
         self._retires = retires
-        self._clear_until = clear_until
-        self._first_time = int(design.timeline.index(clear_until))
+        self._part = part
+        self._clear_until = part.clear_until
+        self._first_time = int(design.timeline.index(part.clear_until))
         self._group_weights = np.bincount(samples.group, samples.weights)
         self._importance = np.zeros(len(samples.weights))
         self._by_group: Array | float = 0.0
@@ -219,7 +228,13 @@ class Sums:
     def _condition_on_clear(self, by_replicate: Array) -> Array:
         """Take out of the readings what failed or was found up to `clear_until`, and return each replicate's rest."""
         at_clear = by_replicate[self._first_time, AFTER].copy()
-        if not at_clear[IN_SERVICE].sum() > FEWEST_CLEAR:
+        if self._part.readings and not at_clear[IN_SERVICE].sum() > LEAST_EVIDENCE:
+            raise InputError(
+                f"service.reading is impossible under this case: its likelihood is under {LEAST_EVIDENCE:g}. Check the "
+                "times and the unit of the readings, and whether their error, the flaw, C, the loads and the POD "
+                "allow for such a crack"
+            )
+        if not self._part.readings and not at_clear[IN_SERVICE].sum() > FEWEST_CLEAR:
             raise InputError(
                 f"fewer than {FEWEST_CLEAR:g} of the parts would be whole and clear at service.clear_until = "
                 f"{self._clear_until:g}, so the case does not describe this part; check that time, and whether the "

@@ -11,7 +11,7 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.model.part import LIMIT, TOUGHNESS, Part
 from fpsolve.pde.history import Snapshots
-from fpsolve.population import control, lengths
+from fpsolve.population import control, lengths, posterior
 from fpsolve.population.engine import Engine
 from fpsolve.population.estimate import CurveEstimate
 from fpsolve.population.goal import Goal
@@ -69,6 +69,14 @@ class Solved:
 
     def sensitivities(self) -> Sensitivities:
         return sensitivities(self._engine, self._estimate)
+
+    def updates(self) -> dict[str, posterior.Update]:
+        """Return each random input before and after the part's readings."""
+        return posterior.updates(self._engine, self._estimate)
+
+    def foresight(self) -> posterior.Foresight:
+        """Return how well the case foresaw the part's readings."""
+        return posterior.foresight(self._engine, self._estimate)
 
 
 class Population:

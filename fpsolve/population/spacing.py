@@ -26,14 +26,17 @@ ROUGH, FINE = 0.8, 0.3
 
 def spacing_of(pilot: Pilot, resolution: int) -> Array:
     """Return the spacing of each axis."""
+    step_for_readings = SMOOTHED * pilot.reading_spread / resolution
     if pilot.flaw_spread and not pilot.axes.all_on_grid:
         resolution = 1  # Sobol's lines are many, and the error along each is part of their scatter.
     slopes = np.abs(pilot.slopes)
     # An axis that moves the life by as much as all that smooths it has its samples closer by √2.
     smoothing = np.hypot(pilot.flaw_spread, slopes.max(initial=0.0)) or 1.0
+    if pilot.axes.part.readings and slopes.any():  # They pin the flaw, so that only the leading axis smooths.
+        smoothing = slopes[pilot.leading]
     spacing = floats(WEAK / np.sqrt(resolution) / np.hypot(1, slopes / smoothing))
     if slopes.any():
-        spacing[pilot.leading] = _leading_spacing(pilot, resolution)
+        spacing[pilot.leading] = min(_leading_spacing(pilot, resolution), step_for_readings / slopes[pilot.leading])
     return np.where(np.isfinite(pilot.kinks), np.minimum(spacing, _at_kinks(pilot.axes) / resolution), spacing)
 
 

@@ -30,7 +30,7 @@ class Timeline:
     times : (time,) array
         They rise, and include those of the stops.
     stops : tuple of Visit
-        The ends of the stages: inspections, changes of phase, and the time up to which the part is known to be clear.
+        The ends of the stages: inspections, changes of phase, readings, and the part's `clear_until`.
     """
 
     times: Array
@@ -43,7 +43,7 @@ class Timeline:
         Each stage has a power of two of gaps. The generations of an even schedule then have the same times.
         """
         visits = part.inspection.visits(until) if part.inspection else []
-        other_times = [*(phase.start for phase in part.later), part.clear_until]
+        other_times = [*(phase.start for phase in part.later), *(own.time for own in part.readings), part.clear_until]
         all_stops = merged([*visits, *(Visit(time) for time in other_times if time)])
         stops = tuple(stop for stop in all_stops if stop.time < until * (1 - JUST_AFTER))
         ends = np.unique([0.0, *(stop.time for stop in stops), until])
@@ -106,6 +106,11 @@ class Timeline:
     def since(self, birth: float) -> "Timeline":
         """Return the timeline of the generation that a repair starts at some time."""
         return Timeline(self.times[self.times >= birth], tuple(stop for stop in self.stops if stop.time > birth))
+
+    def up_to(self, time: float) -> "Timeline":
+        """Return the timeline as far as one of its stops, with what happens there."""
+        last = self.index(time)
+        return Timeline(self.times[: last + 1], tuple(stop for stop in self.stops if self.index(stop.time) <= last))
 
     def entries(self, since: float, stops: Array | None = None) -> tuple[Array, Array]:
         """Return the entries of a curve that starts at some time, as indices into readings.

@@ -30,6 +30,9 @@ FLAW_SIZES, TABLE_NODES = (16, 14, 7, 5), (64, 32, 24, 12)
 """The sizes of a random flaw, and the nodes of a path's tables, if 0, 1, 2 or more axes shape the paths. Each set has
 its kinks at other sizes, so the more sets there are, the more their errors cancel."""
 
+NODES_FOR_READINGS = 12
+"""Over the root of a reading's error: the fewest nodes of a table. Its ln l then errs by 2% of that error at first."""
+
 SPECTRUM_LEVELS = 16
 """The most levels of a spectrum that are summed."""
 
@@ -131,6 +134,9 @@ class Tracer:
         column = min(shaping_axes, len(FLAW_SIZES) - 1)
         self._flaw_sizes = FLAW_SIZES[column]
         self._table_nodes = TABLE_NODES[column]
+        if crack.part.readings:
+            error = min(reading.error for reading in crack.part.readings)
+            self._table_nodes = max(self._table_nodes, round(NODES_FOR_READINGS / math.sqrt(error)))
         self._noise_nodes = NOISE_NODES_WITH_SCATTER if len(axes) else NOISE_NODES_ALONE
         # A known flaw has no neighbours to average the errors of its tables with, so they have this many times more.
         self._lone_flaw_factor = self._table_nodes // 8

@@ -207,5 +207,10 @@ def _of_service(case: Keys) -> Iterator[str]:
         yield "Initiation and growth both run from time zero, which gives an upper bound on the risk."
     else:
         yield "The time to initiation is independent of the growth that follows it."
-    if since := _value(case, "service.clear_until"):
+    if _value(case, "service.reading"):
+        yield (
+            "The part was whole at each reading, and stayed in service. Inspections before the first reading found "
+            "nothing, and one at its time found the crack. The readings have no bias, and their errors are independent."
+        )
+    elif since := _value(case, "service.clear_until"):
         yield f"The part was whole at time {since:g}, and no inspection up to then found anything."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -144,6 +145,9 @@ def _report(record: Record, at: Sequence[float], reliability: Sequence[float]) -
         output["plan"] = record.plan
     if assessment.clear_until:
         output["clear_until"] = assessment.clear_until
+    if assessment.readings:
+        output["readings"] = [asdict(reading) for reading in assessment.readings]
+        output["updated_inputs"] = [{"key": key, **update._asdict()} for key, update in assessment.updates().items()]
     if assessment.initiation is not None and assessment.growth is not None:
         median_initiation = float(assessment.initiation.time_at(np.log(2)))
         output["stages"] = _stage_shares(median_initiation, assessment.growth)

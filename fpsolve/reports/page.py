@@ -92,6 +92,7 @@ def page(record: Record, report: Report) -> str:
         details=tables.details(report),
         exits=tables.exits(report),
         inspections=tables.inspections(report),
+        updated_inputs=tables.updated_inputs(report),
         sensitivities=tables.sensitivities(report),
         inputs=inputs(record.case, record.units) if record.case else [],
         tables_read=list(tables.tables_read(report["tables"])),

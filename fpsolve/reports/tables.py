@@ -134,7 +134,10 @@ def facts(report: Report) -> Iterator[str]:
             f"This part's C: median {diagnostics['updated_C']:.5g}, scatter {diagnostics['updated_scatter']:.3g}. "
             "Times count from its last reading."
         )
-    if "clear_until" in report:
+    if "readings" in report:
+        sizes = ", ".join(f"{reading['length']:g} {length} at {reading['time']:g}" for reading in report["readings"])
+        yield f"Given that the part was whole, and its crack was read as {sizes} {time}"
+    elif "clear_until" in report:
         yield f"Given that the part was whole, with nothing found, at {report['clear_until']:.7g} {time}"
     for name, stage in report.get("stages", {}).items():
         if stage["share"] is not None:
@@ -209,6 +212,18 @@ def sensitivities(report: Report) -> TextTable:
     return TextTable.of(_if_any(rows, *keys), {**_time_column(report), **{key: (key, "+.2f") for key in keys}}, caption)
 
 
+def updated_inputs(report: Report) -> TextTable:
+    columns = {
+        "key": ("input", ""),
+        "mean_before": ("mean before", ".4g"),
+        "std_before": ("std before", ".3g"),
+        "mean_after": ("mean after", ".4g"),
+        "std_after": ("std after", ".3g"),
+    }
+    caption = "What the readings say: each random input before and after them"
+    return TextTable.of(report.get("updated_inputs", []), columns, caption)
+
+
 def _if_any(rows: Sequence[Report], *keys: str) -> Sequence[Report]:
     """Return the rows if any has a value for one of the keys, and otherwise no rows."""
     return rows if any(row[key] is not None for row in rows for key in keys) else []
@@ -216,7 +231,8 @@ def _if_any(rows: Sequence[Report], *keys: str) -> Sequence[Report]:
 
 def tables(report: Report) -> list[TextTable]:
     """Return all the tables of a report that are not empty, in the order in which they are printed."""
-    every = (make(report) for make in (lives, probabilities, details, exits, inspections, sensitivities))
+    makers = (lives, probabilities, details, exits, inspections, updated_inputs, sensitivities)
+    every = (make(report) for make in makers)
     return [table for table in every if table.rows]
 
 

@@ -105,7 +105,7 @@ def at_another_limit(assessment: Assessment, limit: float) -> Assessment:
     if not isinstance(assessment.lengths, OneSolve) or assessment.cracks > 1:
         raise InputError(
             "another limit needs a new run, because this result is not of one known crack that grows steadily, as with "
-            "scatter, inspections, phases, service.clear_until or several cracks; use --set crack.limit=…, "
+            "scatter, inspections, phases, [service] or several cracks; use --set crack.limit=…, "
             "or for an equation with random parameters --set equation.limit=…"
         )
     passage = passage_time(assessment.lengths.history, limit)

@@ -14,7 +14,9 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.cycle_life import CycleLife
 from fpsolve.growth.ending import Ending
 from fpsolve.model.initiation import Initiation
+from fpsolve.model.reading import Reading
 from fpsolve.pde.history import DensityHistory, Snapshots, moments_of, snapshots
+from fpsolve.population.posterior import Update
 
 EVEN_TIMES = 41
 """The density is kept at this many evenly spaced times, and at the first `MOST_ASKED` of those that were asked for."""
@@ -155,7 +157,11 @@ class Assessment:
     sensitivities : callable
         It returns the sensitivity of the probability of failure to each random input.
     clear_until : float
-        The time up to which the part is known to have lasted, with nothing found.
+        The time up to which the part is known to have lasted, with nothing found but what its readings say.
+    readings : tuple of Reading
+        The readings of the crack in service.
+    updates : callable
+        It returns each random input before and after those readings, by its key.
     by_cycles : CycleLife or None
         The time to failure without the diffusion limit, where that is known.
     limit_band : tuple of float, or None
@@ -178,6 +184,8 @@ class Assessment:
     notes: tuple[str, ...] = ()
     sensitivities: Callable[[], Sensitivities] = no_sensitivities
     clear_until: float = 0.0
+    readings: tuple[Reading, ...] = ()
+    updates: Callable[[], dict[str, Update]] = dict
     by_cycles: CycleLife | None = None
     limit_band: tuple[float, float] | None = None
     exit_shares: Array | None = None

@@ -129,7 +129,8 @@ def safe_length(part: Part, interval: float, risk: float, tolerance: float | Non
         The length, rounded to the safe side by the precision of the search.
     """
     if part.clear_until:
-        raise InputError("this question is about a crack that is measured now; remove service.clear_until")
+        key = "service.reading" if part.readings else "service.clear_until"
+        raise InputError(f"this question is about a crack that is measured now; remove {key}")
     if any(FLAW in pair for pair in part.scatter.correlations):
         raise InputError("this question is about a crack of known length; remove the [[correlation]] of crack.initial")
     _require_present_crack(part)

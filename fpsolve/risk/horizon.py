@@ -92,9 +92,7 @@ def of_population(crack: Crack, request: Request) -> float:
     part = crack.part
     if request.until:
         if request.until <= part.clear_until:
-            raise InputError(
-                f"report.until = {request.until:g} is not after service.clear_until = {part.clear_until:g}; raise it"
-            )
+            raise InputError(f"report.until = {request.until:g} is not after {part.known_until}; raise it")
         return request.until
 
     last_inspection = part.inspection.last_time if part.inspection else 0.0

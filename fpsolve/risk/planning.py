@@ -147,7 +147,7 @@ def plan(part: Part, target: Target, tolerance: float | None) -> Schedule:
     if inspection is None:
         raise InputError("planning needs [inspection] with its pod; add it")
     if target.until <= target.since:
-        raise InputError(f"until = {target.until:g} is not after service.clear_until = {target.since:g}; raise it")
+        raise InputError(f"until = {target.until:g} is not after {part.known_until}; raise it")
     crack = Crack.of(part)
     population = Population(crack, target.until)
     history = inspection.programmes[inspection.planned].up_to(target.since).at

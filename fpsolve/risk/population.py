@@ -1,5 +1,6 @@
 """The time to failure of a part that needs the population engine."""
 
+from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
@@ -23,6 +24,12 @@ MOST_DOUBLINGS = 3
 
 STALLED = 1.01
 """If Q grows by less than this factor over the second half of the horizon, doubling the horizon is of no use."""
+
+UNLIKELY_READING = 5e-4
+"""A reading in a tail this small, shared among the readings, brings a warning. One part in 1,000 has one by chance."""
+
+UNLIKELY_FINDING = 1e-6
+"""So does a finding this unlikely. It is far less, since the one cracked part of a large fleet is the one assessed."""
 
 
 def assess_population(crack: Crack, request: Request, population: Population | None = None) -> Assessment:
@@ -79,18 +86,47 @@ def _assessment(crack: Crack, solved: Solved, request: Request) -> Assessment:
         retires = part.inspection.repaired is None
         inspections = Inspections(solved.inspection_times, solved.found, retires, lambda: densities()[1])
 
+    notes = list(_reading_notes(part, solved))
+    if solved.error > tolerance:
+        notes.append(shortfall_note(solved.curve, solved.error, reported_times, request.floor))
     return Assessment(
         solved.curve,
         lengths,
         solved.diagnostics | {"tolerance": tolerance, "tolerance_met": solved.error <= tolerance},
         cracks=1 + len(part.others),
         inspections=inspections,
-        notes=(shortfall_note(solved.curve, solved.error, reported_times, request.floor),)
-        if solved.error > tolerance
-        else (),
+        notes=tuple(notes),
         sensitivities=cache(solved.sensitivities),
         clear_until=part.clear_until,
+        readings=part.readings,
+        updates=cache(solved.updates) if part.readings else dict,
     )
+
+
+def _reading_notes(part: Part, solved: Solved) -> Iterator[str]:
+    """Yield a warning for each part of a crack's history that the case makes all but impossible."""
+    if not part.readings:
+        return
+    foresight = solved.foresight()
+    consequence = "The case may not describe this part, and its risk then rests on the far tails of the inputs"
+    if foresight.found < UNLIKELY_FINDING:
+        yield (
+            "the readings are all but impossible under this case: the chance that a part lasts, and that its crack "
+            f"is first found at time {part.readings[0].time:g}, is {foresight.found:.1g}. {consequence}; "
+            "check the flaw, the loads and the POD"
+        )
+    chances = np.minimum(foresight.shorter, foresight.longer)
+    worst = int(chances.argmin())
+    if chances[worst] < UNLIKELY_READING / len(chances):
+        reading = part.readings[worst]
+        side = "short" if foresight.shorter[worst] < foresight.longer[worst] else "long"
+        yield (
+            f"the readings are all but impossible under this case: given what went before, one as {side} as "
+            f"{reading.length:g} at time {reading.time:g} has a chance of {chances[worst]:.1g}. {consequence}; "
+            "check the unit and the error of the readings, the flaw, C and the loads"
+        )
+    if not (part.random_inputs or part.initiation):
+        yield "the case has no random input for service.reading to update; give the flaw or C a distribution"
 
 
 def stated_tolerance(request: Request, error: float) -> float:

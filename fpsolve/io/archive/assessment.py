@@ -1,7 +1,7 @@
 """The results in an archive: densities of length, probabilities of failure, inspections and sensitivities."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,9 @@ from fpsolve.io.archive.initiation import initiation_from_json, initiation_to_js
 from fpsolve.io.archive.solution import put_solution, read_solution
 from fpsolve.io.units import Units
 from fpsolve.model.loading.cycles import CycleSum
+from fpsolve.model.reading import Reading
 from fpsolve.pde.history import DensityHistory, Snapshots, passage_time, solution_of
+from fpsolve.population.posterior import Update
 from fpsolve.risk.assessment import Assessment, Inspections, ManyCracks, OneSolve
 
 
@@ -66,6 +68,8 @@ def put_assessment(file: h5py.File, assessment: Assessment, units: Units, times:
         "cracks": assessment.cracks,
         "notes": assessment.notes,
         "clear_until": assessment.clear_until,
+        "readings": [asdict(reading) for reading in assessment.readings],
+        "updates": {key: update._asdict() for key, update in assessment.updates().items()},
         "limit_band": assessment.limit_band,
         "by_cycles": by_cycles,
         "initiation": initiation_to_json(assessment.initiation) if assessment.initiation else None,
@@ -80,6 +84,7 @@ def read_assessment(file: h5py.File, summary: dict[str, Any], more_notes: Sequen
     initiation = summary["initiation"]
     by_cycles = summary.get("by_cycles")
     limit_band = summary.get("limit_band")
+    updates = {key: Update(**update) for key, update in summary.get("updates", {}).items()}
     return Assessment(
         _read_passage(file, summary, lengths),
         lengths,
@@ -93,6 +98,8 @@ def read_assessment(file: h5py.File, summary: dict[str, Any], more_notes: Sequen
         notes=tuple(dict.fromkeys([*summary["notes"], *more_notes])),
         sensitivities=_read_sensitivities(file),
         clear_until=summary.get("clear_until", 0.0),
+        readings=tuple(Reading(**reading) for reading in summary.get("readings", [])),
+        updates=updates.copy,
         by_cycles=_read_cycle_life(file["run"], by_cycles) if by_cycles else None,
         limit_band=tuple(limit_band) if limit_band else None,
         exit_shares=file["run/exit_shares"][()] if "run/exit_shares" in file else None,

@@ -23,6 +23,7 @@ from fpsolve.io.case.interaction import long_blocks
 from fpsolve.io.case.quantities import uncertain
 from fpsolve.io.case.residual import build_residual, require_residual_acts, residual_without_effect
 from fpsolve.io.case.scatter import at_medians, correlations_of
+from fpsolve.io.case.service import with_service
 from fpsolve.io.units import Units
 from fpsolve.model.geometries.base import SAME_LENGTH
 from fpsolve.model.geometries.tip_function import TipFunction
@@ -81,10 +82,10 @@ def build_part(keys: schema.CaseKeys, crack: schema.CrackKeys, inputs: Inputs) -
         absorbing=keys.model.barrier == "absorbing",
         later=tuple(phases[1:]),
         scatter=Scatter(random),
-        clear_until=keys.service.clear_until,
         strength=construct(Strength, cast(schema.Section, keys.material), "material", inputs),
         residual=build_residual(keys, geometry, inputs),
     )
+    part = with_service(part, keys.service)
     part = replace(part, scatter=Scatter(random, correlations_of(keys, part)))
     if isinstance(geometry, TwoTips):
         part = replace(part, aspect=crack.aspect, by_depth=crack.measure == "depth")
@@ -184,7 +185,7 @@ def _fractures_by_itself(mechanics: Mechanics) -> bool:
 
 def _refuse_combinations(part: Part) -> None:
     toughness = part.fracture.toughness
-    scatter = "a random flaw or growth, a random toughness under overloads, phases, [inspection] or clear_until"
+    scatter = "a random flaw or growth, a random toughness under overloads, phases, [inspection] or [service]"
     random_limit = is_random(part.limit) or is_random(toughness)
     refusals = (
         (
@@ -202,7 +203,7 @@ def _refuse_combinations(part: Part) -> None:
         ),
         (
             bool((part.inspection or part.clear_until) and part.initiation and part.initiation.combine == "parallel"),
-            'combine = "parallel" has no crack length for [inspection] or clear_until to act on; use "sequential"',
+            'combine = "parallel" has no crack length for [inspection] or [service] to act on; use "sequential"',
         ),
     )
     for refused, why in refusals:

@@ -358,8 +358,15 @@ class CorrelationKeys(Section):
     value: Annotated[float, Field(ge=-1, le=1)]
 
 
+class ReadingKeys(Section):
+    time: NotNegative
+    length: Positive
+    error: NotNegative
+
+
 class ServiceKeys(Section):
     clear_until: NotNegative = 0.0
+    reading: Annotated[list[ReadingKeys], Field(max_length=limits.SERVICE_READINGS)] = []
 
 
 class WallKeys(Section):
