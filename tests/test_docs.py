@@ -10,11 +10,16 @@ from fpsolve.io.case import schema
 from tests.support import ROOT
 
 DOCS = ROOT / "docs"
+PAGES_WITH_COMMANDS = [
+    ROOT / "README.md",
+    DOCS / "tutorial.md",
+    DOCS / "calibration.md",
+    DOCS / "joint.md",
+    DOCS / "pipe.md",
+]
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", DOCS / "tutorial.md", DOCS / "calibration.md", DOCS / "joint.md"], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", PAGES_WITH_COMMANDS, ids=lambda page: page.name)
 def test_commands_print_what_the_page_shows(page, command):
     blocks = re.findall(r"```console\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
     steps = re.findall(r"^\$ fpsolve (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks), re.MULTILINE)
