@@ -15,6 +15,7 @@ PAGES_WITH_COMMANDS = [
     DOCS / "tutorial.md",
     DOCS / "calibration.md",
     DOCS / "joint.md",
+    DOCS / "weld.md",
     DOCS / "pipe.md",
 ]
 

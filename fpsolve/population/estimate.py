@@ -184,9 +184,8 @@ def _truncation_error(solution: DiscreteSolution, values: Array) -> Array:
     """Return what no difference between solutions shows: omitted samples, the far tails, and rounding."""
     share = solution.design.omitted + ROUNDING
     errors = share * values
-    errors[0] += (
-        share * FLOOR + (BEYOND_FLAWS + BEYOND_SAMPLES * bool(len(solution.samples.grid_axes))) / solution.clear
-    )
+    beyond_samples = BEYOND_SAMPLES * bool(len(solution.samples.grid_axes)) * solution.likeliest
+    errors[0] += share * FLOOR + (BEYOND_FLAWS + beyond_samples) / solution.clear
     return errors
 
 

@@ -91,6 +91,8 @@ class DiscreteSolution:
     clear : float
         The share of all parts that are clear, weighted by the likelihood of any readings. Every other result is a share
         of those.
+    likeliest : float
+        The largest such share that any one sample has.
     lengths : (time of the timeline, side, channel) array
         The readings' channels from `CRACKED` on.
     """
@@ -108,6 +110,7 @@ class DiscreteSolution:
     replicates: list[tuple[Array, Array]]
     mean_scores: Array
     clear: float
+    likeliest: float
     lengths: Array
 
     @property
@@ -152,6 +155,7 @@ class Sums:
         self._first_time = int(design.timeline.index(part.clear_until))
         self._group_weights = np.bincount(samples.group, samples.weights)
         self._importance = np.zeros(len(samples.weights))
+        self._likeliest = 0.0
         self._by_group: Array | float = 0.0
         self._lengths: Array | float = 0.0
         self._totals_so_far: Array | float = 0.0
@@ -169,6 +173,7 @@ class Sums:
             return floats(values.reshape(-1, len(batch)) @ into_groups).reshape(*values.shape[:-1], groups)
 
         self._by_group = self._by_group + np.concatenate([by_group(shares), by_group(scored)], axis=3)
+        self._likeliest = max(self._likeliest, float(shares[:, self._first_time, AFTER, IN_SERVICE].max()))
         self._record_importance(batch, shares[:, self._first_time :, AFTER] * weights)
 
     def solution(self, work: Work, cells: int) -> DiscreteSolution:
@@ -200,6 +205,7 @@ class Sums:
             replicates=[(readings[:, FAILED], readings[:, IN_SERVICE]) for readings in replicates if len(clear) > 1],
             mean_scores=total[numbers, sides, SCORED] / np.where(failed > 0, failed, np.nan)[:, None],
             clear=float(clear.sum()),
+            likeliest=self._likeliest,
             lengths=floats(self._lengths) / clear.sum(),
         )
 
