@@ -8,7 +8,7 @@ change fastest, and the noise carries them over the limit.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from fpsolve.core.errors import ToleranceError
 from fpsolve.core.quadrature import NEARLY, TINY, Array, floats, ranks, subdivide
-from fpsolve.growth.paths import Place
+from fpsolve.growth.paths import Paths, Place
 from fpsolve.population.lines import Line
 
 GAMMA = 1 - np.sqrt(1 / 2)
@@ -145,11 +145,22 @@ class LineCells:
         from_noise = noise_variance / (noise_variance + self.line.blur**2 + TINY)
         return floats(usage - self.delay * from_noise[self.sample])
 
-    def place(self, usage: float, ages: Array) -> Place:
-        """Return where the paths' tables are to be read for the crack at each edge."""
+    def place(self, usage: float, ages: Array, noise: float) -> Place:
+        """Return where the paths' tables are to be read for the crack at each edge.
+
+        A label includes Itô's term. That is taken as spread evenly over the life, unless `noise` gives the multiple of
+        the paths' noise that holds. It is then taken out as it accrues along each path.
+        """
+        paths = self.line.paths
+        locate = partial(paths.locate, self.first_path, self.second_path, self.across)
         remaining = self.label - usage
-        share_left = remaining / np.maximum(remaining + ages, TINY ** (1 / 2))
-        return self.line.paths.locate(self.first_path, self.second_path, self.across, share_left)
+        place = locate(remaining / np.maximum(remaining + ages, TINY ** (1 / 2)))
+        if not noise or paths.delay is None:
+            return place
+        noise_if_fails = noise * (paths.fails[self.first_path] & paths.fails[self.second_path])
+        whole = noise_if_fails * Paths.read(paths.delay, locate(np.zeros(len(remaining))))
+        to_come = whole - noise_if_fails * Paths.read(paths.delay, place)
+        return locate((remaining - to_come) / np.maximum(remaining + ages - whole, TINY ** (1 / 2)))
 
     def diffusion(self, reach: float, noise: float) -> DiffusionStep:
         """Return the function that takes one step of u_t = ½ (v u)_xx, where x is the label and v the variance.

@@ -153,7 +153,10 @@ class _CellStates:
 
     @cached_property
     def _place(self) -> Place:
-        return self._cells.place(self.usage, self._ages)
+        # A POD is too broad to feel how Itô's term is spread over the life, but a reading is not.
+        transformation, sized = self._settings.transformation, self._settings.sized
+        noise = transformation.noises[transformation.phase_at(floats(sized[-1].time))] if sized else 0.0
+        return self._cells.place(self.usage, self._ages, float(noise))
 
     def _at_edges(self, table: Array) -> Array:
         self.lookups += 1

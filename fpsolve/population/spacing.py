@@ -8,7 +8,7 @@ import numpy as np
 
 from fpsolve.core.distributions import is_random
 from fpsolve.core.quadrature import Array, floats
-from fpsolve.model.part import Part
+from fpsolve.model.part import FLAW, Part
 from fpsolve.population.axes import Axes
 from fpsolve.population.pilot import Pilot, has_known_repair
 
@@ -37,6 +37,10 @@ def spacing_of(pilot: Pilot, resolution: int) -> Array:
     spacing = floats(WEAK / np.sqrt(resolution) / np.hypot(1, slopes / smoothing))
     if slopes.any():
         spacing[pilot.leading] = min(_leading_spacing(pilot, resolution), step_for_readings / slopes[pilot.leading])
+    if pilot.axes.part.readings and pilot.axes.part.timed_initiation and FLAW in pilot.axes.keys:
+        # A flaw that is too small to have reached the readings cuts an edge into the integrand along its axis.
+        flaw_axis = np.abs(pilot.axes.loadings[pilot.axes.keys.index(FLAW)]).argmax()
+        spacing[flaw_axis] = min(spacing[flaw_axis], ROUGH / resolution)
     return np.where(np.isfinite(pilot.kinks), np.minimum(spacing, _at_kinks(pilot.axes) / resolution), spacing)
 
 

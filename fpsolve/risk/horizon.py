@@ -100,6 +100,13 @@ def of_population(crack: Crack, request: Request) -> float:
     # In these cases the life of the median crack says little about when parts fail.
     if request.last_time and (part.inspection or part.fracture.overloaded or crack.arrest):
         return max(request.last_time, past_inspections)
+    if part.readings:
+        if request.last_time > part.clear_until and not request.reliability:
+            return max(request.last_time, past_inspections)
+        # The crack is no longer the median one, so what counts is the life from its last reading.
+        life_left = float(lives_of(part.in_phase(-1), {}, floats([part.readings[-1].length]), LIFE_TOLERANCE)[0])
+        if 0 < life_left < np.inf:
+            return max(request.last_time, past_inspections, part.clear_until + life_left)
     if crack.arrest:
         return max(part.clear_until + _horizon_if_arrested(part), past_inspections)
 

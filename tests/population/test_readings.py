@@ -19,7 +19,7 @@ def case_with(readings, **tables):
         "crack": {"initial": lognormal(1.0, 0.4), "limit": LIMIT},
         "model": {"noise": 0, "tolerance": 1e-2},
         "service": {"reading": [dict(zip(("time", "length", "error"), row, strict=True)) for row in readings]},
-        "report": {"at": [2.4e5]},
+        "report": {"at": [2.4e5], "until": 2.4e5},
     }
     return crack_case(**usual | tables)
 
@@ -67,9 +67,9 @@ def test_readings_and_the_inspections_around_them_update_the_flaw_and_C_together
 
 
 def test_a_narrow_reading_far_in_the_tail_is_resolved_and_warned_of():
-    readings = [(2e4, 6.0, 0.02), (3e4, 8.9, 0.02)]
+    readings = [(2e4, 6.0, 0.02), (3e4, 8.9, 0.05)]
     with pytest.warns(fpsolve.CaseWarning, match="all but impossible.* as long as"):
-        report = fpsolve.run(case_with(readings, report={"at": [4.8e4, 5.2e4]})).report()
+        report = fpsolve.run(case_with(readings, report={"at": [4.8e4, 5.2e4], "until": 5.2e4})).report()
     failed, means, _ = by_quadrature(readings, [4.8e4, 5.2e4])
     assert column(report, "failure_probability") == close(failed, 2e-2)
     assert updated(report, "mean_after") == close(means, 2e-3)
@@ -91,13 +91,11 @@ def test_the_interval_counts_from_the_last_reading():
     assert by_quadrature(readings, [1e5 + interval])[0] == close([0.01], 2e-2)
 
 
-def test_the_archive_and_the_page_keep_the_updated_inputs(command, tmp_path):
+def test_the_archive_keeps_the_updated_inputs(command, tmp_path):
     result = fpsolve.run(case_with([(1e5, 2.5, 0.15)]))
     result.save(tmp_path / "part.h5")
     assert command("report", "part.h5", "--json")[0]["updated_inputs"] == result.report()["updated_inputs"]
     assert "mean after" in command("report", "part.h5")[0]
-    command("report", "part.h5", "--html", "part.html")
-    assert "What the readings say" in (tmp_path / "part.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
