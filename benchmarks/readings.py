@@ -1,7 +1,7 @@
 """Readings from service on seeded welds, holes, pipes and joints, against a simulation with likelihood weights.
 
 Run `python -m benchmarks.readings [SEED ...]`. The readings of each case are those of one part that is drawn from its
-upper tail. The simulation steps every crack through time as `tests.real_parts` does, and shares no more with the engine.
+upper tail. The simulation steps every crack through time as `tests.real_parts` does.
 """
 
 import sys
