@@ -45,7 +45,7 @@ RUNS = (
     "sweep strip.toml --vary crack.initial=9,10 --workers 1 -o swept",
     "verify",
     f"interval hole.toml --risk 1e-4 --set service.clear_until=5000 {LOOSE}",
-    "run offshore.toml",
+    f"run hole.toml --set service.reading=[{{time=5000,length=1,error=0.3}}] {LOOSE}",
 )
 UNDOCUMENTED = ("run/", "solution/", "case/tables/")
 """Paths in an archive that only fpsolve reads. The stored archives of each format hold it to those."""
