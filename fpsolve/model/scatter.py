@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,3 +55,12 @@ class Scatter:
         """Return the correlation matrix of some inputs, with the shape (len(keys), len(keys))."""
         rows = [[self.correlations.get(frozenset((one, other)), one == other) for other in keys] for one in keys]
         return floats(rows).reshape(len(keys), len(keys))
+
+
+class Update(NamedTuple):
+    """The mean and the standard deviation of one random input, before a crack's readings and after them."""
+
+    mean_before: float
+    std_before: float
+    mean_after: float
+    std_after: float

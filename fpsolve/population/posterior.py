@@ -13,7 +13,7 @@ import numpy as np
 from fpsolve.core.distributions import normal_density
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.model.part import FLAW
-from fpsolve.model.scatter import RandomInput
+from fpsolve.model.scatter import RandomInput, Update
 from fpsolve.population.engine import WEIGHTED_SCORES, Engine
 from fpsolve.population.estimate import CurveEstimate, richardson_weight
 from fpsolve.population.solution import Design
@@ -23,15 +23,6 @@ POWERS = np.arange(1, 3)
 
 HERMITE_NODES = 16
 """The nodes of the rule over a score that no axis carries. They give a lognormal's moments to 1e-8 if sigma < 1."""
-
-
-class Update(NamedTuple):
-    """The mean and the standard deviation of one random input, before the readings and after them."""
-
-    mean_before: float
-    std_before: float
-    mean_after: float
-    std_after: float
 
 
 class Foresight(NamedTuple):

@@ -10,6 +10,7 @@ from fpsolve.core.passage.sensitivities import Sensitivities
 from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.model.part import LIMIT, TOUGHNESS, Part
+from fpsolve.model.scatter import Update
 from fpsolve.pde.history import Snapshots
 from fpsolve.population import control, lengths, posterior
 from fpsolve.population.engine import Engine
@@ -70,7 +71,7 @@ class Solved:
     def sensitivities(self) -> Sensitivities:
         return sensitivities(self._engine, self._estimate)
 
-    def updates(self) -> dict[str, posterior.Update]:
+    def updates(self) -> dict[str, Update]:
         """Return each random input before and after the part's readings."""
         return posterior.updates(self._engine, self._estimate)
 

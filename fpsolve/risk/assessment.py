@@ -15,8 +15,8 @@ from fpsolve.growth.cycle_life import CycleLife
 from fpsolve.growth.ending import Ending
 from fpsolve.model.initiation import Initiation
 from fpsolve.model.reading import Reading
+from fpsolve.model.scatter import Update
 from fpsolve.pde.history import DensityHistory, Snapshots, moments_of, snapshots
-from fpsolve.population.posterior import Update
 
 EVEN_TIMES = 41
 """The density is kept at this many evenly spaced times, and at the first `MOST_ASKED` of those that were asked for."""

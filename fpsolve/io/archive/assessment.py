@@ -20,8 +20,8 @@ from fpsolve.io.archive.solution import put_solution, read_solution
 from fpsolve.io.units import Units
 from fpsolve.model.loading.cycles import CycleSum
 from fpsolve.model.reading import Reading
+from fpsolve.model.scatter import Update
 from fpsolve.pde.history import DensityHistory, Snapshots, passage_time, solution_of
-from fpsolve.population.posterior import Update
 from fpsolve.risk.assessment import Assessment, Inspections, ManyCracks, OneSolve
 
 
