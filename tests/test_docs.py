@@ -16,6 +16,7 @@ PAGES_WITH_COMMANDS = [
     DOCS / "calibration.md",
     DOCS / "joint.md",
     DOCS / "fleet.md",
+    DOCS / "weld.md",
     DOCS / "pipe.md",
 ]
 

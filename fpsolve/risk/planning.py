@@ -190,7 +190,7 @@ class Planner:
         if part.inspection is None:
             raise InputError("planning needs [inspection] with its pod; add it")
         if target.until <= target.since:
-            raise InputError(f"until = {target.until:g} is not after service.clear_until = {target.since:g}; raise it")
+            raise InputError(f"until = {target.until:g} is not after {part.known_until}; raise it")
         if target.step and not target.even_schedules():
             raise InputError(
                 f"no multiple of step = {target.step:g} is between {target.since:g} and until = {target.until:g}; "
