@@ -255,7 +255,9 @@ def _result_under(
         {
             f"{programme}.at": (*schedule.history, *schedule.times),
             f"{programme}.every": None,
-            "report": {"until": target.until, "at": [*schedule.times, target.until]},
+            "report.until": target.until,
+            "report.at": [*schedule.times, target.until],
+            "report.reliability": None,
         }
     )
     assessment = replace(schedule.assessment, notes=(*analysis.notes, *schedule.assessment.notes))

@@ -146,6 +146,8 @@ def facts(report: Report) -> Iterator[str]:
     elif any(message.startswith("no failure") for message in report["warnings"]):
         yield "Deterministic life: no failure"
     yield from how_it_fails(report)
+    if (plan := report.get("plan", {})).get("schedule"):
+        yield f"Without the planned inspections, the {plan['kind']} risk would reach {plan['peak_without']:.2g}."
     diagnostics = report["diagnostics"]
     if "updated_C" in diagnostics:
         yield (
@@ -223,9 +225,18 @@ def exits(report: Report) -> TextTable:
 
 
 def inspections(report: Report) -> TextTable:
-    return TextTable.of(
-        report.get("inspections", []), {**_time_column(report, "inspection"), "found": ("share found", ".4g")}
-    )
+    """Return the share that each inspection finds, and for a planned one the risk just before and just after it."""
+    plan = report.get("plan", {})
+    planned = {row["time"]: row for row in plan.get("schedule", [])}
+    rows = [planned.get(row["time"], row) for row in report.get("inspections", [])]
+    columns = {**_time_column(report, "inspection"), "found": ("share found", ".4g")}
+    if not planned:
+        return TextTable.of(rows, columns)
+    if plan["kind"] == "cumulative":
+        columns["before"] = ("Q by then", ".3e")
+    else:
+        columns |= {side: (f"{plan['kind']} risk {side}", ".3e") for side in ("before", "after")}
+    return TextTable.of(rows, columns, "The schedule")
 
 
 def sensitivities(report: Report) -> TextTable:

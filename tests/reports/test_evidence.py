@@ -109,7 +109,8 @@ def test_what_rounds_to_zero_has_no_sign():
 
 def test_the_page_of_a_plan(command, here):
     line = "--until 300 --single-flight 1e-7 -o plan.h5 --set model.tolerance=1e-2 --json"
-    plan = command("plan", CASES / "flaws.toml", *line.split(), "--set", f"title={HOSTILE}")[0]["plan"]
+    signed = "--set", "report.checker=A. Checker"
+    plan = command("plan", CASES / "flaws.toml", *line.split(), "--set", f"title={HOSTILE}", *signed)[0]["plan"]
     command("report", "plan.h5", "--html")
     page = Page((here / "plan.html").read_text(encoding="utf-8"))
     headings = [
@@ -128,6 +129,10 @@ def test_the_page_of_a_plan(command, here):
     places = [page.words.index(heading) for heading in headings]
     assert places == sorted(places)
     assert f"Inspections at {plan['times'][0]:g}," in " ".join(page.words[places[0] : places[1]])
+    first = plan["schedule"][0]
+    assert f"{first['time']:g} {first['found']:.4g} {first['before']:.3e} {first['after']:.3e}" in page.text
+    assert f"risk would reach {plan['peak_without']:.2g}" in page.text
+    assert "A. Checker" in page.words
     assert "lognormal: median 0.3, sigma 0.5 mm" in page.text
     assert "Each inspection has a fresh chance" in page.text
     assert digest(CASES / "flight.csv") in page.text
