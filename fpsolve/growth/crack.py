@@ -106,20 +106,21 @@ class Crack:
         return abs(self.known.time_to(median(self.limit)) - self._life_by_damage)
 
     @cached_property
-    def band_error(self) -> float:
-        """An estimate of the error in the time of failure that comes from cutting a distribution of ranges into bands.
+    def grouping_error(self) -> float:
+        """An estimate of the error in the time of failure that comes from summing the cycles in groups.
 
-        That error is of second order, so it is a third of the change that half as many bands make.
+        The groups are the bands of a distribution of ranges, or the pieces of a retarded run. Half as many are tried.
+        The error of bands is of second order, and so a third of the change. That of pieces is of first order.
         """
         mechanics = self.part.mechanics
-        if not isinstance(mechanics, GrowthByLaw) or mechanics.spectrum.bands is None:
+        if not isinstance(mechanics, GrowthByLaw) or (halved := mechanics.with_half_the_groups()) is None:
             return 0.0
         lengths = np.geomspace(self.known.start, median(self.limit), BAND_SAMPLES, endpoint=False)
-        halved = replace(mechanics, spectrum=mechanics.spectrum.merged(len(mechanics.spectrum.count) // 2))
         functions = self.known.function, PartFunction(replace(self.part, mechanics=halved))
         rates = [function.measured(*function.growth(*self.known.state(lengths))[0]) for function in functions]
         times_per_log = lengths / np.maximum(rates, TINY)
-        return float(self.life * np.abs(np.diff(times_per_log, axis=0)).sum() / times_per_log[0].sum() / 3)
+        change = self.life * np.abs(np.diff(times_per_log, axis=0)).sum() / times_per_log[0].sum()
+        return float(change if mechanics.interaction else change / 3)
 
     @cached_property
     def life(self) -> float:

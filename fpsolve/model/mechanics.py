@@ -110,6 +110,12 @@ class GrowthByLaw:
         levels = self.spectrum.levels(self.most_levels)
         return replace(levels, stresses=levels.stresses / self.K_unit)
 
+    def with_half_the_groups(self) -> "GrowthByLaw | None":
+        """Return a copy that sums the cycles in half as many groups, or None if it sums them exactly."""
+        if self.spectrum.bands is None:
+            return None
+        return replace(self, spectrum=self.spectrum.merged(len(self.spectrum.count) // 2))
+
     def levels_summed(self, most: int) -> int:
         """Return at how many levels the law is evaluated for one rate, if like levels are merged down to `most`."""
         return 1 if isinstance(self.law, PowerLaw) else min(len(self.levels.shares), most)

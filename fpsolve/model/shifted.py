@@ -23,8 +23,11 @@ from fpsolve.model.mechanics import GrowthByLaw, LawEnd, Tip, as_columns
 from fpsolve.model.strength import Strength
 
 PIECES = 24
-"""A run of equal cycles is cut into so many pieces or fewer, the shortest first. Where the crack leaves an
-overload's zone within one run, the life then comes out short, by 0.1% to 2.5% against counts cycle by cycle."""
+"""A long run of equal cycles is cut into at least so many pieces, the shortest first."""
+
+BLOCK_PIECES = 600
+"""A block with few long runs shares out so many pieces instead. A crack may leave an overload's zone within one such
+run, and the life is then short by 2% with 24 pieces, and by under 0.2% with 200."""
 
 LEVELS_PER_PIECE = 16
 """A solution that allows so many levels more has one more piece."""
@@ -47,6 +50,8 @@ class GrowthByShiftedLaw(GrowthByLaw):
     """A law under cycles that are shifted. With an `interaction`, the spectrum's levels are in the order of time."""
 
     strength: Strength = field(default_factory=Strength)
+    coarsening: int = 1
+    """A run is cut into fewer pieces by this factor, to show their error."""
 
     cycle_sum = None
     smooth = scales_with_stress = False
@@ -73,6 +78,9 @@ class GrowthByShiftedLaw(GrowthByLaw):
     @property
     def loaded(self) -> bool:
         return bool(((self.spectrum.maximum > self.spectrum.minimum) & (self.spectrum.count > 0)).any())
+
+    def with_half_the_groups(self) -> GrowthByLaw | None:
+        return replace(self, coarsening=2) if self.interaction else super().with_half_the_groups()
 
     def levels_summed(self, most: int) -> int:
         if self.interaction is None:
@@ -126,7 +134,9 @@ class GrowthByShiftedLaw(GrowthByLaw):
     @property
     def _most_pieces(self) -> int:
         """A coarse solution merges levels, and cuts a run into fewer pieces too, so its error control sees that."""
-        return PIECES if self.most_levels is None else int(np.clip(self.most_levels // LEVELS_PER_PIECE, 1, PIECES))
+        long_runs = np.count_nonzero(self.spectrum.count > PIECES)
+        most = max(PIECES, BLOCK_PIECES // max(long_runs, 1)) // self.coarsening
+        return int(most if self.most_levels is None else np.clip(self.most_levels // LEVELS_PER_PIECE, 1, most))
 
     def _shifted_levels(self, per_stress: Array, added_K: Array) -> Levels:
         """Return levels whose stresses are ΔK in the law's unit. The arguments broadcast against (..., level)."""

@@ -81,7 +81,7 @@ def _dynamics(crack: Crack, mean_path: MeanPath | None) -> Dynamics:
     def fracture_rate(z: Array, t: Array) -> Array:
         return crack.known.hazard(coordinate.x(z))
 
-    dynamics = replace(dynamics, blur=dynamics.blur + crack.path_error + crack.band_error)
+    dynamics = replace(dynamics, blur=dynamics.blur + crack.path_error + crack.grouping_error)
     return replace(dynamics, rate=fracture_rate) if crack.part.fracture.overloaded else dynamics
 
 

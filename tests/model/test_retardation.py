@@ -7,7 +7,10 @@ import pytest
 from scipy import stats
 
 import fpsolve
+from fpsolve.api.run import open_case
+from fpsolve.io.case.build import build
 from fpsolve.model.loading.interaction import Wheeler, Willenborg
+from fpsolve.model.response import PartFunction
 from tests.support import close
 
 C, YIELD = 1e-4 / 32**3.5, 68.0
@@ -67,6 +70,20 @@ def test_the_effect_on_one_cycle():
 def test_the_life_is_that_of_a_count(model, rows):
     block = sum(count for *_, count in rows)
     assert fpsolve.run(case(model, spectrum(rows))).deterministic_life == close(counted_life(model, rows), abs=block)
+
+
+def test_a_crack_that_leaves_the_zone_within_a_run_grows_as_counted():
+    rows, strength, length = [(12, 1, 1), (5.5, 0.5, 4999)], 700, 0.5
+    K = 1.22 * math.sqrt(math.pi * length) * np.array([[12, 1], [5.5, 0.5]])
+    zones = (K[:, 0] / strength) ** 2 / (2 * math.pi)
+    grown = 0.0
+    for level in [0] + [1] * 4999:
+        retarded = min(zones[level] / max(zones[0] - grown, zones[level]), 1.0) ** 1.43
+        grown += retarded * C * (K[level, 0] * (1 - K[level, 1] / K[level, 0]) ** 0.6) ** 3.5
+    part = build(open_case(case("wheeler", spectrum(rows), yield_strength=strength), {})).part
+    rate = PartFunction(part).growth(np.array([length]), np.array([length]))[0][0]
+    assert grown > zones[0]
+    assert 5000 * rate == close([grown], rel=1e-3)
 
 
 def test_the_order_of_a_history_matters():
