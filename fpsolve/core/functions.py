@@ -15,11 +15,10 @@ from scipy.ndimage import find_objects, label, maximum_filter1d
 from fpsolve.core.distributions import is_distribution
 from fpsolve.core.errors import InputError
 from fpsolve.core.quadrature import TINY, Array, floats
+from fpsolve.core.roots import last_allowed
 
 SPACING = 2e-3
 """Samples lie so far apart in the logarithm. A spike narrower than 0.2% of its position can be missed."""
-HALVINGS = 34
-"""So many bisections find an end of the range to 1e-13, from between two samples."""
 ORDER = 6
 """Differences of this order show a kink: those of a smooth curve fall with their order, and those at a kink do not."""
 ROUNDING = 1e-9
@@ -141,15 +140,6 @@ class SampledCurve:
             sharpest = np.abs(np.diff(scale(self.function(np.exp(logs))), 2)).argmax(axis=1)
             left, right = logs[each, sharpest], logs[each, sharpest + 2]
         return floats(np.exp((left + right) / 2))
-
-
-def last_allowed(allowed: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
-    """Return the ends of the range in which `allowed` holds, by bisection between logarithms inside and outside it."""
-    for _ in range(HALVINGS):
-        middle = (inside + outside) / 2
-        good = allowed(np.exp(middle))
-        inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
-    return floats(np.exp(inside))
 
 
 def logarithm(values: Array) -> Array:

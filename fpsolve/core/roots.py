@@ -55,7 +55,9 @@ def scalar_root(function: Callable[[float], float], low: float, high: float, wit
     return float(root(np.vectorize(function, otypes=[float]), low, high, within=within))
 
 
-def first_where(holds: Callable[[Array], Array], low: Array, high: Array, within: float) -> tuple[Array, Array]:
+def first_where(
+    holds: Callable[[Array], Array], low: Array, high: Array, within: float, sections: int = SECTIONS
+) -> tuple[Array, Array]:
     """Bracket the first x from each `low` to its `high` at which a condition holds, to a width of `within`.
 
     Parameters
@@ -66,16 +68,28 @@ def first_where(holds: Callable[[Array], Array], low: Array, high: Array, within
         The ends of each bracket.
     within : float
         The width at which to stop.
+    sections : int
+        The parts into which a bracket is cut at once.
 
     Returns
     -------
     low, high : (bracket,) array
         The narrowed brackets. Where the condition holds nowhere, the bracket closes on `high`.
     """
-    brackets = np.arange(len(low))
-    while (high - low).max() > within:
-        points = np.linspace(low, high, SECTIONS + 1)
-        held = np.vstack([holds(points[1:-1]), np.ones(len(low), dtype=bool)])
-        first = held.argmax(axis=0)
-        low, high = points[first, brackets], points[first + 1, brackets]
+    while np.abs(high - low).max(initial=0.0) > within:
+        points = np.linspace(low, high, sections + 1)
+        held = np.ones(points[1:].shape, dtype=bool)
+        held[:-1] = holds(points[1:-1])
+        first = held.argmax(axis=0)[None]
+        low, high = (np.take_along_axis(points, end, axis=0)[0] for end in (first, first + 1))
     return low, high
+
+
+def last_allowed(allowed: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
+    """Return the ends of the range in which `allowed` holds, by bisection between logarithms inside and outside it."""
+
+    def is_outside(middle: Array) -> Array:
+        return np.logical_not(allowed(np.exp(middle[0])))
+
+    inside, outside = np.broadcast_arrays(inside, outside)
+    return floats(np.exp(first_where(is_outside, inside, outside, PRECISION, sections=2)[0]))

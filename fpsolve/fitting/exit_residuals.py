@@ -11,7 +11,7 @@ from scipy.special import chdtrc, xlogy
 
 from fpsolve.core.quadrature import TINY, Array, floats
 from fpsolve.fitting.exit_times import ANY_WAY, NOT_LEFT, ExitTimes, Prediction
-from fpsolve.fitting.lack_of_fit import LEAST_FLAGGED_ERROR, SIGNIFICANCE
+from fpsolve.fitting.lack_of_fit import is_flagged
 
 FEWEST_IN_CELL, MOST_CELLS = 5, 8
 """Each way's exits are cut into cells of equal numbers: enough for χ², and few enough to keep the test's power."""
@@ -29,7 +29,7 @@ class ExitTest:
 
     @property
     def flagged(self) -> bool:
-        return self.p_value < SIGNIFICANCE and abs(self.error) > LEAST_FLAGGED_ERROR
+        return is_flagged(self.p_value, self.error)
 
 
 def check_exits(records: ExitTimes, prediction: Prediction, parameters: int) -> ExitTest | None:

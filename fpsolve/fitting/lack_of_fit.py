@@ -39,7 +39,12 @@ class LackOfFit:
 
     @property
     def flagged(self) -> bool:
-        return self.p_value < SIGNIFICANCE and abs(self.error) > LEAST_FLAGGED_ERROR
+        return is_flagged(self.p_value, self.error)
+
+
+def is_flagged(p_value: float, error: float) -> bool:
+    """Return whether a lack of fit is both beyond chance and large enough to matter."""
+    return p_value < SIGNIFICANCE and abs(error) > LEAST_FLAGGED_ERROR
 
 
 def lack_of_fit(candidate: Candidate, log_likelihood: float) -> LackOfFit | None:

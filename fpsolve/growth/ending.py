@@ -6,8 +6,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from fpsolve.core.distributions import median
-from fpsolve.core.functions import last_allowed
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.roots import last_allowed
 from fpsolve.growth.crack import Crack
 from fpsolve.model.criteria.base import STRESSES
 from fpsolve.model.criteria.diagram import Diagram, cut_off

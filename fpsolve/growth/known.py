@@ -14,9 +14,8 @@ from scipy.interpolate import PchipInterpolator
 
 from fpsolve.core.distributions import Fixed, Mapped, Quantiles, at_score, is_random, median
 from fpsolve.core.errors import InputError
-from fpsolve.core.functions import last_allowed
 from fpsolve.core.quadrature import NEARLY, TINY, Array, floats
-from fpsolve.core.roots import PRECISION, root
+from fpsolve.core.roots import PRECISION, last_allowed, root
 from fpsolve.growth.integrator import AGE, LOG_A, LOG_C
 from fpsolve.growth.trajectory import Trajectory
 from fpsolve.model.fracture import UNBREAKABLE

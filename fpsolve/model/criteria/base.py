@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpsolve.core.functions import last_allowed
 from fpsolve.core.quadrature import LARGEST, TINY, Array, floats
+from fpsolve.core.roots import last_allowed
 from fpsolve.model.choices import Choice
 from fpsolve.model.geometries.base import Geometry
 from fpsolve.model.geometries.two_tips import TwoTips

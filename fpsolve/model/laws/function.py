@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from fpsolve.core.errors import InputError
-from fpsolve.core.functions import Function, SampledCurve, is_required, last_allowed, later_arguments, logarithm
+from fpsolve.core.functions import Function, SampledCurve, is_required, later_arguments, logarithm
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.core.roots import last_allowed
 from fpsolve.model.choices import NOT_A_KEY, Positive
 from fpsolve.model.laws.base import Extent, RateLaw
 
