@@ -70,7 +70,7 @@ def fit_flaws(
     with input_warnings_on_error(analysis):
         if part.initiation:
             raise InputError("an equivalent flaw grows from time 0, and so stands for initiation; remove [initiation]")
-        findings, extract = read_findings(data, analysis.units)
+        findings, extract = read_findings(data, analysis.units, part.by_depth)
         miss_probability = _miss_probability(part, programme or 1, findings)
         teardown = Teardown.of(findings, Growth.of(part, findings, miss_probability))
         searches = {name: teardown.search(name) for name in FAMILIES}

@@ -80,7 +80,9 @@ def fit_pod(
     units, _ = time_units_of(Case.of({"units": source.data.get("units", {})}))
     if "equation" in source.data or not units.length:
         raise InputError('a POD needs a case with units.length, such as "mm", and with no [equation]')
-    trials, extract = read_trials(data, units, signals=decision is not None)
+    crack = source.data.get("crack")
+    by_surface = isinstance(crack, dict) and crack.get("measure") == "surface"
+    trials, extract = read_trials(data, units, signals=decision is not None, by_depth=not by_surface)
     x = trials.lengths if linear_length else np.log(trials.lengths)
 
     levels = None

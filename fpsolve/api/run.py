@@ -118,7 +118,10 @@ def run_case(case: Case) -> Result:
     analysis = build(case)
     for name, programme in programmes_of(analysis.keys).items():
         if programme.at is None and programme.every is None:
-            raise InputError(f"[{name}] has neither `at` nor `every`; add one, or let `fpsolve plan` find the times")
+            raise InputError(
+                f"[{name}] has neither `at` nor `every`; add one, let `fpsolve plan` find the times, "
+                "or leave out all inspections with --set inspection=none"
+            )
 
     subject, request = analysis.subject, analysis.request
     can_fail = isinstance(subject, Part) or subject.fails

@@ -155,7 +155,8 @@ def sweep(case: Path, folder: Path, as_json: bool, **arguments: Any) -> None:
     where = f"See {folder / 'summary.csv'} and summary.png."
     lines = [f"{count} {where}"]
     if first := fleet.first_due:
-        lines.append(tables.printable(f"The first that is due is {first['name']}, at {first['time']:.7g}."))
+        when = f"{first['time']:.7g} {fleet.time_unit or ''}".rstrip()
+        lines.append(tables.printable(f"The first that is due is {first['name']}, at {when}."))
     _print_answer(report, as_json, [*lines, "", str(tables.fleet_sums(report))])
     sys.exit(1 if fleet.bad else 0)
 

@@ -92,6 +92,11 @@ def read_columns(source: TableLike, units: Units, k_unit: str, varied: list[str]
         try:
             key = case_key(name or header)
         except InputError as error:
+            if "." not in header:
+                raise InputError(
+                    f"{path}: the column {header} is not a case key; head it with a dotted key such as crack.initial, "
+                    "or `name` if it labels the rows, or `notes` if it has no effect"
+                ) from None
             raise InputError(f"{path}: the column {error}") from None
         columns[key] = _read_column(table, table.index(name or index), key, units, common_k_unit)
     return table, columns

@@ -28,7 +28,15 @@ from fpsolve.reports.tables import fleet_sums, provenance_line
 from fpsolve.sweeps.executors import dask_pool, local_pool, run_all
 from fpsolve.sweeps.journal import Journal, open_journal
 from fpsolve.sweeps.rows import Row, Rows
-from fpsolve.sweeps.summary import SweepSummary, check_folder, draw_figure, summarise, warnings_of, write_table
+from fpsolve.sweeps.summary import (
+    SweepSummary,
+    check_folder,
+    draw_figure,
+    entry_of,
+    summarise,
+    warnings_of,
+    write_table,
+)
 from fpsolve.sweeps.weights import Risks
 from fpsolve.sweeps.worker import Job, RowResult, run_job
 from fpsolve.version import __version__
@@ -52,7 +60,7 @@ class Fleet:
         The times of the sums. None where each row has its own.
     expected_failures, chance_of_any : tuple of float
         Σ w Q and 1 − Π (1 − Q)^⌊w⌋ (1 − frac(w) Q) over the rows that ran, with cracks taken as independent.
-        A row's weight w is 1 unless the table gives it.
+        A row's weight w is 1 unless the table gives it. Every sum is None if no row ran.
     tables : tuple of dict
         The rows, columns and units that were read from the table of rows.
     expected_failures_error : tuple of float
@@ -76,10 +84,10 @@ class Fleet:
     reused: int
     bad: int
     times: tuple[float | None, ...]
-    expected_failures: tuple[float, ...]
-    chance_of_any: tuple[float, ...]
+    expected_failures: tuple[float | None, ...]
+    chance_of_any: tuple[float | None, ...]
     tables: tuple[dict[str, Any], ...] = ()
-    expected_failures_error: tuple[float, ...] = ()
+    expected_failures_error: tuple[float | None, ...] = ()
     expected_failures_per_time: tuple[float | None, ...] = ()
     time_unit: str | None = None
     warnings: tuple[str, ...] = ()
@@ -249,30 +257,30 @@ def sweep(
         time_unit=None if "units.time" in rows.keys else units.time or None,
         warnings=(*table_notes, *row_notes),
         provenance=provenance,
-        alternatives=tuple(map(_alternative, settings, fleets, sums)) if rows.grid else (),
+        alternatives=tuple(map(_alternative, settings, sums)) if rows.grid else (),
         first_due=_first_due(rows, summary),
     )
 
 
 def _sums(risks: Risks, times: Sequence[float | None]) -> dict[str, tuple[Any, ...]]:
-    """Return the sums of one fleet at each time, under the names that `Fleet` gives them."""
+    """Return the sums of one fleet at each time, under the names that `Fleet` gives them.
+
+    Where none of its rows ran, they are None, since 0 would pass for no risk.
+    """
     expected = tuple(risks.expected().tolist())
     per_time = tuple(count / time if time else None for count, time in zip(expected, times, strict=True))
-    return {
+    sums = {
         "expected_failures": expected,
         "expected_failures_error": tuple(risks.expected_error().tolist()),
         "chance_of_any": tuple(risks.chance_of_any().tolist()),
         "expected_failures_per_time": per_time,
     }
-
-
-def _alternative(values: dict[str, Any], risks: Risks, sums: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
-    """Return one setting with its sums. Where none of its rows ran, they are None, since 0 would pass for no risk."""
     ran = (~np.isnan(risks.probabilities)).any(axis=0)
-    known = {
-        name: tuple(np.where(ran, np.array(column, dtype=object), np.array(None))) for name, column in sums.items()
-    }
-    return {"values": {key: plain(value, key, describe=True) for key, value in values.items()}, **known}
+    return {name: tuple(np.where(ran, np.array(column, dtype=object), np.array(None))) for name, column in sums.items()}
+
+
+def _alternative(values: dict[str, Any], sums: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
+    return {"values": {key: plain(value, key, describe=True) for key, value in values.items()}, **sums}
 
 
 def _first_due(rows: Rows, summary: SweepSummary) -> dict[str, Any] | None:
@@ -300,8 +308,10 @@ def _row_warnings(rows: Rows, journal: Journal, summary: SweepSummary) -> Iterat
     if count:
         yield f"{count} of the rows came with warnings, which summary.csv lists. {example}"
     if summary.bad:
+        first = next(row for row in rows if "error" in entry_of(row, journal))
         yield (
-            f"{summary.bad} of the rows could not be run, and the fleet's figures leave them out; summary.csv says why"
+            f"{summary.bad} of the rows could not be run, and the fleet's figures leave them out; "
+            f"summary.csv says why. For {first.name}: {entry_of(first, journal)['error']}"
         )
 
 

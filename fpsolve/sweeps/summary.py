@@ -84,7 +84,7 @@ def summarise(base: Case, rows: Rows, journal: Journal, with_due: bool = False) 
     due = np.full(len(rows), np.nan)
     bad = 0
     for index, row in enumerate(rows):
-        entry = _entry(row, journal)
+        entry = entry_of(row, journal)
         points = _points(entry, len(times))
         probabilities[index] = [probability for _, probability, _ in points]
         errors[index] = [error for _, _, error in points]
@@ -113,7 +113,7 @@ def write_table(summary: SweepSummary, rows: Rows, journal: Journal, folder: Pat
 
 def _lines(summary: SweepSummary, rows: Rows, journal: Journal) -> Iterator[list[Any]]:
     for number, row in enumerate(rows, 1):
-        entry = _entry(row, journal)
+        entry = entry_of(row, journal)
         line: list[Any] = [number, row.name, "error" if "error" in entry else "ok"]
         if rows.weights:
             line.append(row.weight.value)
@@ -154,7 +154,7 @@ def draw_figure(
         draw_ranking(names, risks, weights, summary.lives, summary.times, units, heading, path, varied)
 
 
-def _entry(row: Row, journal: Journal) -> dict[str, Any]:
+def entry_of(row: Row, journal: Journal) -> dict[str, Any]:
     return {"error": row.weight.error} if row.weight.error else journal.get(row.stem)
 
 

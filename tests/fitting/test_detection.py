@@ -87,3 +87,17 @@ def test_repeated_readings_do_not_narrow_the_intervals():
 def test_trials_that_give_no_curve_are_refused(columns, message):
     with pytest.raises(fpsolve.InputError, match=message):
         fpsolve.fit_pod(CASE, {"length": [1, 2, 3, 4], **columns})
+
+
+def test_depths_serve_only_a_case_that_measures_the_depth():
+    trials = {
+        "Flaw no": [3, 7, 8, 12],
+        "Depth (cm)": [0.1, 0.1, 0.2, 0.2],
+        "hit": [1, 0, 1, 0],
+        "count": [12, 28, 36, 4],
+    }
+    fit = fpsolve.fit_pod(CASE, trials)
+    assert fit.estimates["a90"].value == close(2, rel=1e-5)
+    assert not any("Flaw no" in warning for warning in fit.warnings)
+    with pytest.raises(fpsolve.InputError, match="gives depths"):
+        fpsolve.fit_pod(CASE | {"crack": {"measure": "surface"}}, trials)

@@ -75,3 +75,9 @@ def test_two_kinds_of_hole_are_flagged_and_a_random_C_is_mentioned():
 def test_findings_that_cannot_be_used_are_refused(case, lengths, message):
     with pytest.raises(fpsolve.InputError, match=message):
         fpsolve.fit_flaws(case, {"cycles": [1e5] * 3, "length": lengths})
+
+
+def test_a_teardown_may_give_depths():
+    sizes = 0.02 * np.exp(0.3 * np.random.default_rng(4).normal(size=30))
+    fit = fpsolve.fit_flaws(BARE, {"cycles": np.full(30, 2e5), "Crack depth (mm)": grown(sizes, 2e5)})
+    assert fit.estimates["median"].value == close(stats.gmean(sizes), rel=1e-4)

@@ -131,3 +131,14 @@ def test_a_lost_scheduler_gets_a_message_and_the_finished_rows_are_kept(here):
         with pytest.raises(OSError, match="was lost"):
             running.result(timeout=90)
     assert b'"error"' not in journal.read_bytes()
+
+
+def test_a_fleet_in_which_no_row_ran_has_no_risk_of_zero(here):
+    fleet = fpsolve.sweep(CASE, "out", table={"name": ["A7"], "weight": [-1], "crack.initial": [1]}, workers=1)
+    assert fleet.expected_failures == fleet.chance_of_any == fleet.expected_failures_per_time == (None,)
+    assert "For A7" in fleet.warnings[-1] and "negative" in fleet.warnings[-1]
+
+
+def test_a_column_of_labels_is_told_its_header(here):
+    with pytest.raises(fpsolve.InputError, match=r"Tail is not a case key.*`name` if it labels"):
+        fpsolve.sweep(CASE, "out", table={"Tail": ["A7"], "crack.initial": [1]})

@@ -207,7 +207,8 @@ class Inputs:
         """Read depths and the residual stress at each. Both have the shape (rows,)."""
         columns = {
             "depth": "x z d distance position length distancefromhole distancefromedge distancefromsurface",
-            "stress": "sigma σ residual residualstress hoopstress sigmares",
+            "stress": "sigma σ residual residualstress sigmares hoopstress hoopresidualstress residualhoopstress "
+            "axialstress axialresidualstress residualaxialstress",
         }
         table = self.open(source, columns, "depth and stress")
         depths = table.numbers("depth", "length", self.units)

@@ -19,22 +19,26 @@ from fpsolve.io.tables.table import Extract, Table
 from fpsolve.io.units import Units
 
 _COUNT = "counts frequency freq quantity qty"
+_DEPTH = "crackdepth flawdepth defectdepth"
 _name_in_trials = column_namer(
     {
         "length": LENGTH,
+        "depth": _DEPTH,
         "hit": "hits hitmiss found detected detection result",
         "signal": "signals ahat â amplitude response",
         "specimen": "id crackid flawid specimenid",
         "count": _COUNT,
     }
 )
-_name_in_findings = column_namer({**TIMES, "time": "t age", "length": LENGTH, "count": f"{_COUNT} holes"})
+_name_in_findings = column_namer(
+    {**TIMES, "time": "t age", "length": LENGTH, "depth": _DEPTH, "count": f"{_COUNT} holes"}
+)
 _REPEAT = re.compile(r"(?P<name>(hit|signal))[ _-]*(\d+|[ _-][a-z])(?P<unit>\s*[\[(].*)?", re.IGNORECASE)
 """The header of one of several readings of each crack, such as "signal_b" or "hit 2"."""
 _HITS, _MISSES = (*YES, "hit", "found", "detected"), (*NO, "miss", "missed", "not found", "not detected")
 
 
-def read_trials(data: TableLike, units: Units, signals: bool) -> tuple[Trials, Extract]:
+def read_trials(data: TableLike, units: Units, signals: bool, by_depth: bool) -> tuple[Trials, Extract]:
     """Read the trials of an inspection on cracks of known length.
 
     Parameters
@@ -45,6 +49,8 @@ def read_trials(data: TableLike, units: Units, signals: bool) -> tuple[Trials, E
         The case's units, to which the lengths are converted. Signals are taken as they stand.
     signals : bool
         Which to read, if the table has both hits and signals.
+    by_depth : bool
+        Whether the case measures a crack by its depth, so that `depth` can stand for `length`.
 
     Returns
     -------
@@ -55,7 +61,7 @@ def read_trials(data: TableLike, units: Units, signals: bool) -> tuple[Trials, E
     """
     table = read_table(*content_of(data, "trials"), Wanted(_trial_column, "length, and hit or signal"))
     table.refuse_misspelt(["count"])
-    lengths = _lengths(table, units, gaps=False)
+    lengths = _lengths(table, units, by_depth, gaps=False)
     table.require(lengths > 0, "length {} is not positive; leave out the sites that have no crack", lengths)
     name = "signal" if table.has("signal") and (signals or not table.has("hit")) else "hit"
     columns = [index for index, other in enumerate(table.names) if other == name] or [table.index(name)]
@@ -76,7 +82,7 @@ def read_trials(data: TableLike, units: Units, signals: bool) -> tuple[Trials, E
     return Trials(lengths, responses[kept].ravel(), counts, name == "signal", sum(cracks.values())), table.extract
 
 
-def read_findings(data: TableLike, units: Units) -> tuple[Findings, Extract]:
+def read_findings(data: TableLike, units: Units, by_depth: bool) -> tuple[Findings, Extract]:
     """Read the age of each hole of a teardown, and the length of any crack that was found in it.
 
     Parameters
@@ -85,6 +91,8 @@ def read_findings(data: TableLike, units: Units) -> tuple[Findings, Extract]:
         A table with a column of times and `length`, which is blank where nothing was found. It may have `count`.
     units : Units
         The case's units, to which both are converted.
+    by_depth : bool
+        Whether the case measures a crack by its depth, so that `depth` can stand for `length`.
 
     Returns
     -------
@@ -97,7 +105,7 @@ def read_findings(data: TableLike, units: Units) -> tuple[Findings, Extract]:
     table.refuse_misspelt(["count"])
     ages = times_in(table, units)
     table.require(ages >= 0, "time {} is negative", ages)
-    lengths = _lengths(table, units, gaps=True)
+    lengths = _lengths(table, units, by_depth, gaps=True)
     table.require(~(lengths <= 0), "length {} is not positive; leave it blank if nothing was found", lengths)
     counts = counts_in(table, units)
     table.extract.notes += table.extract.unused_columns()
@@ -110,9 +118,16 @@ def _trial_column(header: str) -> tuple[str | None, str]:
     return _name_in_trials(repeat["name"] + (repeat["unit"] or "") if repeat else header)
 
 
-def _lengths(table: Table, units: Units, gaps: bool) -> Array:
+def _lengths(table: Table, units: Units, by_depth: bool, gaps: bool) -> Array:
     """Return the lengths, shaped (row,). Those that are measured from tip to tip are halved, with a note."""
     table = with_measured_length(table)
+    if table.has("depth") and not table.has("length"):
+        if not by_depth:
+            raise InputError(
+                f'{table.file} gives depths, but crack.measure = "surface"; give the lengths on the surface as '
+                "`length`, or measure the depth"
+            )
+        return table.numbers("depth", "length", units, gaps=gaps)
     lengths = table.numbers("length", "length", units, gaps=gaps)
     if not is_tip_to_tip(table, table.index("length")):
         return lengths

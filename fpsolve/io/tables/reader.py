@@ -74,7 +74,10 @@ def read_table(raw: bytes, file: str, wanted: Wanted, sheet: str | None = None, 
     """
     candidates = _sheets_with_header(raw, file, wanted, sheet)
     if not candidates:
-        raise InputError(f"{file} has no header with the columns {wanted.columns}")
+        raise InputError(
+            f"{file} has no header with the columns {wanted.columns}; "
+            "put just those names above the rows, with any unit in brackets"
+        )
     if len(candidates) > 1:
         names = ", ".join(repr(candidate.name) for candidate in candidates)
         if wanted.in_case:

@@ -141,7 +141,10 @@ class Table:
         if isinstance(name, int):
             return name
         if name not in self.names:
-            raise InputError(f"{self.file} has no column {name!r}; its columns are {', '.join(self.headers)}")
+            raise InputError(
+                f"{self.file} has no column {name!r}; its columns are {', '.join(self.headers)}. "
+                "Rename the one that is meant, or add it"
+            )
         if self.names.count(name) > 1:
             headers = [header for header, other in zip(self.headers, self.names, strict=True) if other == name]
             raise InputError(f"{self.file} has more than one column for {name!r}: {', '.join(headers)}; keep one")

@@ -30,7 +30,10 @@ _ADDS = re.compile(r"offset")
 _SELECTS = re.compile(
     r"\b(entry|entered|truncat\w*|censor\w*|run ?outs?|(in)?valid|(ex|in)cluded?|outliers?|rejected)\b"
 )
-_IDENTIFIES = re.compile(r"\b(id|serial|s/?n|msn|name|tail)\b|^(specimen|sample|part|unit|test)( (no|nr|number))?$")
+_IDENTIFIES = re.compile(
+    r"\b(id|serial|s/?n|msn|name|tail)\b"
+    r"|^(specimen|sample|part|unit|test|flaw|defect|hole|weld|aircraft)( (no|nr|number))?$"
+)
 _COUNTS_ROWS = re.compile(r"(unnamed 0|no|nr|row|line|index|item|obs|point|record|reading|level|step|)( no| number)?")
 
 
