@@ -169,6 +169,7 @@ def plan_inspections(
         summary = _summary(planner, schedule, prices)
 
     notes = _cost_warnings(prices, schedule, target, analysis.units.time) if prices else []
+    notes += _failed_at_start(schedule, target)
     result = _result_under(schedule, target, summary, source, replace(analysis, notes=(*analysis.notes, *notes)))
     issue_warnings(result)
     if not summary["feasible"]:
@@ -217,6 +218,18 @@ def _cost_warnings(prices: Prices, schedule: planning.Schedule, target: planning
     if len(schedule.times) == target.most and schedule.keeps(target.level):
         notes.append(f"the plan has as many inspections as --most allows, {target.most}; more may cost less")
     return notes
+
+
+def _failed_at_start(schedule: planning.Schedule, target: planning.Target) -> list[str]:
+    """Warn if more parts have failed at time zero than the level allows in a flight or year, which leaves them out."""
+    failed = float(schedule.assessment.passage.at(floats([0.0])).failed[0])
+    if target.kind == "cumulative" or failed <= target.level:
+        return []
+    return [
+        f"a share of {failed:.2g} of the parts has failed at time zero, as the flaw is already critical. The "
+        f"{target.kind} risk leaves those out, and no inspection helps them; check the tails of the flaw and of "
+        "any toughness"
+    ]
 
 
 def _summary(planner: planning.Planner, schedule: planning.Schedule, prices: Prices | None) -> dict[str, Any]:

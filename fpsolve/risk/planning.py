@@ -334,8 +334,18 @@ def round_down(time: float) -> float:
 
 def _even_candidates(forecast: Forecast, target: Target) -> Iterator[Times]:
     """Yield the even schedules that may keep the level, those with the fewest inspections first."""
-    schedules = target.even_schedules()
+    schedules = _starting_in_time(forecast, target, target.even_schedules())
     for times in watch(schedules, len(schedules), "even schedules"):
         peak, _ = target.peak(forecast(times, floats([target.until])))
         if FORECAST_DISCOUNT * peak <= target.level:
             yield times
+
+
+def _starting_in_time(forecast: Forecast, target: Target, schedules: list[Times]) -> list[Times]:
+    """Leave out the schedules that pass the level before their first inspection. One forecast judges them all."""
+    firsts = floats([times[0] for times in schedules])
+    risk, _ = target.risk(forecast((), np.union1d(firsts, [target.until])), firsts)
+    # A time within the first flight has that whole flight's risk, which an inspection then may still lower.
+    settled = firsts >= target.since + (0.0 if target.kind == "cumulative" else target.flight)
+    too_late = settled & (FORECAST_DISCOUNT * risk > target.level)
+    return [times for times, late in zip(schedules, too_late, strict=True) if not late]

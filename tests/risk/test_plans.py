@@ -6,8 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from scipy.stats import norm
 
 import fpsolve
+from fpsolve.risk.planning import Planner
 from tests.part_by_part import lognormal
 from tests.support import close, crack_case
 from tests.synthetic import SCALE
@@ -142,3 +144,28 @@ def test_varied_values_are_summed_apart(tmp_path, in_process, undrawn):
 def test_a_question_that_cannot_be_meant_is_refused(arguments, message):
     with pytest.raises(fpsolve.InputError, match=message):
         fpsolve.plan_inspections(yearly_case(inspection={"pod": POD}), 20, **arguments)
+
+
+def test_schedules_that_start_too_late_are_not_forecast_one_by_one(monkeypatch):
+    inspected = []
+    forecast = Planner.forecast
+
+    def counted(planner, times, at):
+        inspected.append(times)
+        return forecast(planner, times, at)
+
+    monkeypatch.setattr(Planner, "forecast", counted)
+    step = LIFE / 2
+    assert annual_risk(step, []) > 1e-5
+    plan = fpsolve.plan_inspections(yearly_case(inspection={"pod": 0.9}), 2.5 * step, annual=1e-6, step=step)
+    assert not plan.feasible
+    assert not any(inspected)
+
+
+def test_a_plan_tells_of_parts_that_have_failed_at_time_zero():
+    flaw = {"distribution": "lognormal", "median": 1, "sigma": 1}
+    case = yearly_case(inspection={"pod": 0.9}, crack={"initial": flaw, "limit": 10})
+    case["material"]["C"] = 1e-14
+    plan = fpsolve.plan_inspections(case, 2, annual=1e-3)
+    assert plan.feasible
+    assert any(f"{norm.sf(np.log(10)):.2g} of the parts has failed at" in note for note in plan.result.warnings)
