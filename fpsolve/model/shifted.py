@@ -134,7 +134,7 @@ class GrowthByShiftedLaw(GrowthByLaw):
     @property
     def _most_pieces(self) -> int:
         """A coarse solution merges levels, and cuts a run into fewer pieces too, so its error control sees that."""
-        long_runs = np.count_nonzero(self.spectrum.count > PIECES)
+        long_runs = int(np.count_nonzero(self.spectrum.count > PIECES))
         most = max(PIECES, BLOCK_PIECES // max(long_runs, 1)) // self.coarsening
         return int(most if self.most_levels is None else np.clip(self.most_levels // LEVELS_PER_PIECE, 1, most))
 

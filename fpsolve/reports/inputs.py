@@ -95,7 +95,7 @@ MEANINGS = {
     "fracture.criterion": ("Criterion of failure", ""),
     "fracture.plateau": ("Whether the steel has a yield plateau", ""),
     "fracture.toughness": ("Fracture toughness", "K"),
-    "fracture.stress": ("Stress to be carried, or a flight's largest", "load"),
+    "fracture.stress": ("Load to be carried, or a flight's largest", "load"),
     "fracture.safety_factor": ("Safety factor on the permissible length", ""),
     "initiation.rate": ("Rate of initiation", "per time"),
     "initiation.ageing": ("Rise of that rate in a cycle", "per time"),

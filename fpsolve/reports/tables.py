@@ -228,7 +228,9 @@ def inspections(report: Report) -> TextTable:
     """Return the share that each inspection finds, and for a planned one the risk just before and just after it."""
     plan = report.get("plan", {})
     planned = {row["time"]: row for row in plan.get("schedule", [])}
-    rows = [planned.get(row["time"], row) for row in report.get("inspections", [])]
+    # What was found up to the last reading is given by the readings, and is not a share.
+    known_until = report["clear_until"] if "readings" in report else -1.0
+    rows = [planned.get(row["time"], row) for row in report.get("inspections", []) if row["time"] > known_until]
     columns = {**_time_column(report, "inspection"), "found": ("share found", ".4g")}
     if not planned:
         return TextTable.of(rows, columns)

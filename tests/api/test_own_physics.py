@@ -181,6 +181,7 @@ def test_a_criterion_under_overloads():
 
 
 @pytest.mark.parametrize("flaw", [1, stats.lognorm(0.3)])
+@pytest.mark.long
 def test_a_length_that_fails_under_any_overload_is_a_limit(flaw):
     times = integral(lambda a: 1 / plate_growth(a), 1, 5) * np.array([0.9, 0.999, 1.001])
     largest = stats.gumbel_r(110, 10)
@@ -233,6 +234,7 @@ def test_a_wrong_function_is_named(overrides, words):
         fpsolve.run(crack_case(), overrides)
 
 
+@pytest.mark.long
 def test_the_geometry_and_the_criterion_of_the_architecture_page_need_nothing_but_their_modules(here):
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     _, geometry, criterion = re.findall(r"```python\n(.*?)```", page, re.DOTALL)

@@ -124,6 +124,7 @@ def test_a_history_in_memory(form):
     assert result.deterministic_life == close(integral(lambda a: 1 / plate_growth(a), 1, 30))
 
 
+@pytest.mark.long
 def test_a_sweep_takes_a_dataframe_and_never_trusts_an_old_row_of_a_function(here):
     rows = pd.DataFrame({"name": ["a", "b"], "crack.initial": [1.0, np.nan]})
     life = integral(lambda a: 1 / plate_growth(a), 1, 30)

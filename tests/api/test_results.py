@@ -197,6 +197,7 @@ def test_closure_beside_a_law_with_its_own_effect_of_R_brings_a_warning():
 SURFACE = {"factor": "surface-crack", "thickness": 20, "width": 200}
 
 
+@pytest.mark.long
 def test_the_lengths_of_two_tipped_cracks_are_their_own():
     """Each flaw alone is followed exactly, and the population puts them all on one path."""
     flaws, time, (scores, weights) = stats.lognorm(0.3), 4e4, np.polynomial.hermite_e.hermegauss(5)
@@ -211,6 +212,7 @@ def test_the_lengths_of_two_tipped_cracks_are_their_own():
 
 
 @pytest.mark.parametrize(("measure", "lengths"), [("depth", [2, 3]), ("surface", [6, 8]), ("surface", [30, 40])])
+@pytest.mark.long
 def test_a_remaining_life_goes_on_from_the_shape_that_the_crack_has_reached(measure, lengths):
     first, limit = (1, 15) if measure == "depth" else (4, 60)
     case = crack_case(geometry=SURFACE, crack={"initial": first, "aspect": 0.25, "measure": measure, "limit": limit})

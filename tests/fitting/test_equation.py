@@ -27,6 +27,7 @@ def wear(parameters, **equation):
     return {"equation": keys | equation, "model": {"tolerance": 1e-4, "floor": 1e-5}}
 
 
+@pytest.mark.long
 def test_two_parameters_and_a_profile_interval():
     fit = fpsolve.fit_equation(wear({"v": 2.2, "D": 0.2}), ALL_LEFT)
     v, diffusion = 10 / TIMES.mean(), 100 * np.mean(1 / TIMES - 1 / TIMES.mean())

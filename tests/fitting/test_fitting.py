@@ -11,6 +11,7 @@ START = crack_case(material={"C": 5e-12, "m": 2.5})
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.6])
+@pytest.mark.long
 def test_intervals_hold_the_true_parameters(correlation, tmp_path):
     fits = [fpsolve.fit(START, write_long(tmp_path / "d.csv", readings(seed, correlation))) for seed in range(6)]
     for name, truth in TRUTH.items():
@@ -116,6 +117,7 @@ def test_two_specimens_named_a_and_b_keep_their_scatter(here):
         fit.save("mine.toml")
 
 
+@pytest.mark.long
 def test_a_fit_in_pascals_is_the_fit_in_megapascals(tmp_path):
     data = write_long(tmp_path / "d.csv", readings(0))
     case = crack_case(

@@ -77,6 +77,7 @@ def test_the_log_likelihood_is_that_of_the_increments(at_lengths):
     assert fit.log_likelihood == close(exact)
 
 
+@pytest.mark.long
 def test_a_spline_follows_a_bend_and_its_table_runs_as_it_is(command, here):
     (here / "out").mkdir()
     fit = fpsolve.fit(crack_case(material=PARIS), table(two_stage, scatter=0.0), law="spline")
@@ -92,6 +93,7 @@ def test_a_spline_follows_a_bend_and_its_table_runs_as_it_is(command, here):
         fit.save("mine.toml")
 
 
+@pytest.mark.long
 def test_specimens_at_different_loads_fix_the_effect_of_R():
     rng, high, low = np.random.default_rng(1), np.repeat([100, 150, 200], 4), np.repeat([0, 45, 120], 4)
     specimens = [
@@ -149,6 +151,7 @@ def test_any_exponent_can_be_held_and_set(command, here):
     assert found["log_likelihood"] is not None
 
 
+@pytest.mark.long
 def test_the_uncertainty_of_few_specimens_as_random_inputs():
     data = long_table(readings(2, specimens=4))
     certain, doubtful = (fpsolve.fit(crack_case(), data, uncertain=own) for own in (False, True))
@@ -182,6 +185,7 @@ def test_remaining_life_updates_correlated_inputs_together():
     assert result.life([0.95, 0.5, 0.05]) == close(expected, rel=0.01)
 
 
+@pytest.mark.long
 def test_tests_at_one_ratio_do_not_speak_for_a_case_at_another():
     data = table(paris, specimens=4) | {"max": [100.0], "R": [0.0]}
     data |= {name: np.repeat(data[name], len(data["length"])) for name in ("max", "R")}

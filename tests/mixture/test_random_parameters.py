@@ -76,6 +76,7 @@ def test_with_no_noise_q_is_a_step_in_the_parameter():
     assert drivers == close(norm.pdf(scores) / ndtr(scores), rel=1e-3)
 
 
+@pytest.mark.long
 def test_a_random_drift_and_a_random_limit(only_what_is_required):
     limit = {"distribution": "normal", "mean": 10, "std": 0.5}
     case = wear({"v": NORMAL, "L": limit}, [4], diffusion=1, limit="L")

@@ -120,6 +120,7 @@ def test_lognormal_inputs_give_the_closed_form_with_its_sensitivities():
         assert scores(report, key) == close(share / spread * stats.norm.pdf(indices) / ndtr(-indices), abs=0.02)
 
 
+@pytest.mark.long
 def test_eight_inputs_give_the_same_answer_on_every_run_within_their_estimate():
     """Those that the closed form lacks have no effect, but each has its axis."""
     case = crack_case(

@@ -31,6 +31,7 @@ def test_the_safe_crack_under_random_loading_is_the_references():
     ) == close(0.5, rel=1e-5)
 
 
+@pytest.mark.long
 def test_a_threshold_may_set_the_largest_safe_crack():
     """Any crack that grows at all fails within the interval, so the answer is where ΔK reaches the threshold."""
     length = fpsolve.largest_safe_crack(crack_case(), 1e6, risk=1e-7, overrides={"material.threshold": 300})

@@ -48,6 +48,7 @@ def test_overloads_on_a_noiseless_crack_give_the_integral_of_their_rate(stress):
     assert report["points"][1]["single_flight_probability"] == close(in_last_flight, rel=2e-3)
 
 
+@pytest.mark.long
 def test_a_tight_tolerance_is_met_where_overloads_break_parts_from_the_start():
     stress, time = stats.gumbel_r(150, 40), 1e4
     case = crack_case(fracture={"toughness": 700, "stress": stress}, model={"noise": 1e-4, "tolerance": 1e-8})

@@ -86,6 +86,7 @@ def test_a_job_that_kills_its_worker_spoils_no_other():
     assert "died" in str(outcomes[codes[3]])
 
 
+@pytest.mark.long
 def test_dask_workers_need_no_shared_disk(here, undrawn):
     private = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     workers = {0: {"cls": Nanny, "options": {**private, "nthreads": 1}}}

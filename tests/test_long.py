@@ -1,6 +1,6 @@
 """The cases of the tests that take too long for every run.
 
-pytest benchmarks
+pytest -m long
 """
 
 import h5py
@@ -14,6 +14,8 @@ from tests.population import test_real_parts as parts
 from tests.population import test_uncertain_inputs as uncertain
 from tests.simulation import everything_at_once
 from tests.support import CASES, DATA, close, column
+
+pytestmark = pytest.mark.long
 
 
 @pytest.mark.parametrize("case", acceptance.SLOW, ids=lambda path: path.stem)
