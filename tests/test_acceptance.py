@@ -9,7 +9,7 @@ import fpsolve
 from tests.support import DATA, close, column, look_up
 
 SLOW = [DATA / "acceptance" / "uncertain" / f"correlated-{name}.toml" for name in ("exponent", "inspections")]
-"""These and `six-inputs` are in benchmarks/test_long.py."""
+"""These and `six-inputs` are in tests/test_long.py."""
 
 CASES = [
     case

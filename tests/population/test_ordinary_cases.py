@@ -11,7 +11,7 @@ from tests.support import DATA, close, column, look_up, rate_times_flight
 
 FOLDER = DATA / "acceptance" / "populations"
 SLOW = [FOLDER / "c17.toml", FOLDER / "c26.toml"]
-"""These are in benchmarks/test_long.py."""
+"""These are in tests/test_long.py."""
 
 STORED = sorted(set(FOLDER.glob("*.toml")) - set(SLOW))
 

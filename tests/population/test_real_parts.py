@@ -25,7 +25,7 @@ def test_a_part_agrees_with_its_reference_within_its_estimate(case):
 
 
 SLOW_SEEDS = [5, 8, 9]
-"""These are in benchmarks/test_long.py."""
+"""These are in tests/test_long.py."""
 
 
 @pytest.mark.parametrize("seed", [0, 2, 7])
