@@ -26,6 +26,7 @@ def left_out_of_deterministic_life(record: Record) -> list[str]:
         "overloads, which break parts sooner": _overloaded(case),
         "the time to initiation": assessment.initiation is not None and assessment.initiation.combine == "sequential",
         "the inspections": assessment.inspections is not None and len(assessment.inspections.times) > 0,
+        "the readings from service": bool(assessment.readings),
         "the part's other cracks": assessment.cracks > 1,
     }
     return [cause for cause, applies in causes.items() if applies and assessment.deterministic_life is not None]

@@ -228,8 +228,8 @@ def inspections(report: Report) -> TextTable:
     """Return the share that each inspection finds, and for a planned one the risk just before and just after it."""
     plan = report.get("plan", {})
     planned = {row["time"]: row for row in plan.get("schedule", [])}
-    # What was found up to the last reading is given by the readings, and is not a share.
-    known_until = report["clear_until"] if "readings" in report else -1.0
+    # A schedule leaves out the past. Up to the last reading, what was found is known, and is not a share.
+    known_until = report.get("clear_until", -1.0) if planned or "readings" in report else -1.0
     rows = [planned.get(row["time"], row) for row in report.get("inspections", []) if row["time"] > known_until]
     columns = {**_time_column(report, "inspection"), "found": ("share found", ".4g")}
     if not planned:
@@ -324,7 +324,8 @@ def fit_facts(report: Report) -> Iterator[str]:
         yield f"Cracks were found in {found:,} of {holes:,} holes. Lengths are in {diagnostics['length_unit']}."
     if lack := diagnostics.get("lack_of_fit"):
         variable = "time" if "exits" in diagnostics else "length"
-        yield f"Test of the residuals against {variable}: p = {lack['p_value']:.2g}."
+        tested = "the family" if "holes" in diagnostics else f"the residuals against {variable}"
+        yield f"Test of {tested}: p = {lack['p_value']:.2g}."
     if "block" in diagnostics:
         trend = ", ".join(f"{block}: {noise:.3g}" for block, noise in diagnostics["noise_by_block"].items())
         yield f"Increments were merged in blocks of {diagnostics['block']}. Noise by block: {trend}."

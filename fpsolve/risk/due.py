@@ -55,12 +55,10 @@ def due_time(
         The probability of failure in that time.
     """
     request = replace(request, reliability=())
-    # Under inspections that never end, the risk may never get any higher.
-    endless = isinstance(subject, Part) and subject.inspection is not None and subject.inspection.endless
     if solved.passage.until < flight and not solved.passage.is_certain():
         solved = assess(subject, replace(request, at=(flight,), until=BEYOND * flight))
     due = _read(solved, flight, level)
-    for _ in range(0 if endless else MOST_DOUBLINGS):
+    for _ in range(MOST_DOUBLINGS):
         passage = due.assessment.passage
         if not np.isnan(due.time) or passage.is_certain():
             break

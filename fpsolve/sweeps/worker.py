@@ -68,7 +68,11 @@ def _due_entry(case: Case, solved: Assessment, level: float) -> dict[str, Any]:
     analysis = build(case)
     if not solved.fails:
         raise InputError("nothing fails in this case, so nothing is due; give it a limit, or leave out --due")
-    due = due_time(analysis.subject, analysis.request, solved, period_of("single-flight", analysis.units), level)
+    flight = period_of("single-flight", analysis.units)
+    try:
+        due = due_time(analysis.subject, analysis.request, solved, flight, level)
+    except (InputError, ToleranceError) as error:  # The row's own solution is good, and must stay in the sums.
+        return {"level": level, "time": None, "error": None, "message": f"no due time was found: {error}"}
     time = number(due.time)
     messages = [note for note in due.assessment.notes if note not in solved.notes]
     if time is None:

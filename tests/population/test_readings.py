@@ -63,6 +63,7 @@ def test_readings_and_the_inspections_around_them_update_the_flaw_and_C_together
     assert column(report, "failure_probability") == close(failed, 1e-2)
     assert updated(report, "mean_after") == close(means, 2e-3)
     assert updated(report, "std_after") == close(stds, 1e-2)
+    assert "the readings from service" in report["deterministic_life_leaves_out"]
     assert updated(report, "mean_before") == close([np.exp(0.4**2 / 2), 1e-12 * np.exp(0.3**2 / 2)])
 
 

@@ -122,6 +122,25 @@ def test_each_row_is_due_when_its_own_risk_reaches_the_level(tmp_path, in_proces
     assert fleet.first_due["name"] == "hard"
 
 
+def test_a_row_under_periodic_inspections_is_due_after_the_last_time_of_its_report(tmp_path, in_process, undrawn):
+    expected = due(1e-4, 1.0)
+    inspection = {"every": 1.2 * expected, "pod": POD}
+    case = yearly_case(report={"at": [0.7 * expected]}, inspection=inspection)
+    fleet = fpsolve.sweep(case, tmp_path, table={"loading.scale": [1.0]}, due=1e-4, archives=False)
+    assert fleet.first_due["time"] == close(expected, rel=2e-3)
+
+
+def test_a_row_whose_due_time_is_not_found_stays_in_the_sums(tmp_path, in_process, undrawn, monkeypatch):
+    def fail(*arguments):
+        raise fpsolve.InputError("too far")
+
+    monkeypatch.setattr("fpsolve.sweeps.worker.due_time", fail)
+    time = 0.8 * LIFE
+    fleet = fpsolve.sweep(yearly_case(report={"at": [time]}), tmp_path, table={"loading.scale": [1.0]}, due=1e-4)
+    assert fleet.expected_failures == close([SPEED.sf(LIFE / time)], rel=1e-2)
+    assert "no due time was found: too far" in (tmp_path / "summary.csv").read_text(encoding="utf-8-sig")
+
+
 def test_varied_values_are_summed_apart(tmp_path, in_process, undrawn):
     table, scales = {"crack.limit": [30, 30], "weight": [2, 3]}, [1.1, 1.0]
     case = yearly_case(report={"at": [15]})
