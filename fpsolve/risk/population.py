@@ -13,7 +13,6 @@ from fpsolve.core.quadrature import Array, floats
 from fpsolve.growth.crack import Crack
 from fpsolve.growth.known import FAR
 from fpsolve.model.part import Part
-from fpsolve.population.goal import Goal
 from fpsolve.population.solver import Population, Solved
 from fpsolve.risk import horizon
 from fpsolve.risk.assessment import Assessment, Inspections, ManyCracks
@@ -43,7 +42,7 @@ def assess_population(crack: Crack, request: Request, population: Population | N
             f"model.{next(iter(request.overrides))} applies to a single solve, but this case needs many, as those with "
             "scatter, inspections or phases do; remove it, and set model.tolerance instead"
         )
-    goal = Goal(request.tolerance, request.at, tuple(request.probabilities), request.whole_curve, request.floor)
+    goal = request.goal
     # If the median crack is arrested or inspections never end, a longer horizon may never reach the life.
     endless_inspections = part.inspection is not None and part.inspection.endless
     doublings = 0 if request.until or crack.arrest or endless_inspections else MOST_DOUBLINGS

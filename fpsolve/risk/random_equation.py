@@ -130,7 +130,7 @@ def assess_random_equation(family: ProcessFamily, request: Request) -> Assessmen
     if until > process.last_time:
         return assess_equation(process, replace(request, until=until))  # It refuses this too.
 
-    goal = Goal(request.tolerance, request.at, tuple(request.probabilities), request.whole_curve, request.floor)
+    goal = request.goal
     since = min([time for time in request.at if time > 0] or [CONTROLLED_FROM * until])
     for _ in range(MOST_RESTARTS):
         asked = floats(request.at[: limits.MOST_ASKED] or quarters(0.0, until))

@@ -7,6 +7,7 @@ import numpy as np
 
 from fpsolve.core.passage.base import FLOOR
 from fpsolve.core.quadrature import Array, floats
+from fpsolve.population.goal import Goal
 
 
 def quarters(since: float, until: float) -> Array:
@@ -48,6 +49,11 @@ class Request:
     def last_time(self) -> float:
         """The latest time that is asked for, or 0 if none is."""
         return max(self.at, default=0.0)
+
+    @property
+    def goal(self) -> Goal:
+        """What the error control of a population, or of an equation's random parameters, must meet."""
+        return Goal(self.tolerance, self.at, tuple(self.probabilities), self.whole_curve, self.floor)
 
     @property
     def probabilities(self) -> Array:
